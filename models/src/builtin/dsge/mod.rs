@@ -1,0 +1,162 @@
+//! A real business cycle model with technology and preference shocks (Creel 2021, §4.4).
+
+pub(crate) mod perturbation;
+mod statistics;
+pub(crate) mod taylor;
+
+use perturbation::{Equilibrium, SIZE, STATES, Variables};
+use taylor::{BASIS, Powers};
+
+use super::prelude::*;
+use crate::Error;
+
+/// Capital's share of output.
+pub(crate) const ALPHA: f64 = 0.33;
+/// Quarterly depreciation.
+pub(crate) const DELTA: f64 = 0.025;
+pub(crate) const BURN_IN: usize = 200;
+
+/// The rules, for k', z', η', y, c, n, r, w, as polynomials in k − k̄, z, η and the scale of the shocks.
+pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
+    let [beta, gamma, rho_z, sigma_z, rho_eta, sigma_eta, hours] = std::array::from_fn(|i| theta[i]);
+    let r = 1.0 / beta - 1.0 + DELTA;
+    let k = hours * (ALPHA / r).powf(1.0 / (1.0 - ALPHA));
+    let y = r * k / ALPHA;
+    let (c, w) = (y - DELTA * k, (1.0 - ALPHA) * y / hours);
+    let psi = w / c.powf(gamma);
+    let conditions = |next: &Variables, now: &Variables| {
+        let [k, z, eta, y, c, n, r, w] = *now;
+        let [k_next, z_next, eta_next, _, c_next, _, r_next, _] = *next;
+        [
+            k_next - (y - c + k * (1.0 - DELTA)),
+            z_next - z * rho_z,
+            eta_next - eta * rho_eta,
+            y - z.exp() * k.powf(ALPHA) * n.powf(1.0 - ALPHA),
+            r * k - y * ALPHA,
+            w * n - y * (1.0 - ALPHA),
+            w - eta.exp() * c.powf(gamma) * psi,
+            (c / c_next).powf(gamma) * (r_next + (1.0 - DELTA)) * beta + -1.0,
+        ]
+    };
+    let steady_state = [k, 0.0, 0.0, y, c, hours, r, w];
+    Equilibrium { conditions, steady_state, shocks: [(1, sigma_z), (2, sigma_eta)] }.solve().map_err(|why| {
+        Error::input(
+            format!("`dsge` cannot be solved at θ = {theta:?}: {why}"),
+            "choose θ further inside the prior",
+        )
+    })
+}
+
+/// The powers of k, z, η and the shocks' scale in the terms of a rule, in the order `pruned` takes them.
+#[rustfmt::skip]
+const POWERS: [[u8; STATES + 1]; TERMS] = [
+    [0, 0, 0, 0],
+    [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0],
+    [2, 0, 0, 0], [1, 1, 0, 0], [1, 0, 1, 0], [0, 2, 0, 0], [0, 1, 1, 0], [0, 0, 2, 0], [0, 0, 0, 2],
+    [3, 0, 0, 0], [2, 1, 0, 0], [2, 0, 1, 0], [1, 2, 0, 0], [1, 1, 1, 0], [1, 0, 2, 0],
+    [0, 3, 0, 0], [0, 2, 1, 0], [0, 1, 2, 0], [0, 0, 3, 0], [1, 0, 0, 2], [0, 1, 0, 2], [0, 0, 1, 2],
+];
+const TERMS: usize = 24;
+
+#[derive(Clone)]
+pub(crate) struct Dsge;
+
+impl Kernel for Dsge {
+    // Small shocks move the series only in their later digits.
+    type Value = Wide;
+    const SETS: &'static [StatisticSet<Wide>] = &[
+        StatisticSet { name: "default", version: 1, compute: statistics::default },
+        StatisticSet { name: "paper", version: 1, compute: statistics::paper },
+    ];
+
+    fn describe(&self) -> Result<Description> {
+        let mut description = Page {
+            name: "dsge",
+            summary: "a business cycle model, solved to third order",
+            columns: &["y", "c", "n", "r", "w"],
+            n: 160,
+            min_rows: 20,
+            parameters: &[
+                ("beta", [0.95, 0.995], UNIT, 0.99),
+                ("gamma", [0.0, 5.0], POSITIVE, 2.0),
+                ("rho_z", [0.0, 0.995], REAL, 0.9),
+                ("sigma_z", [0.0, 0.1], POSITIVE, 0.02),
+                ("rho_eta", [0.0, 0.995], REAL, 0.7),
+                ("sigma_eta", [0.0, 0.1], POSITIVE, 0.01),
+                ("nss", [0.25, 0.375], UNIT, 1.0 / 3.0),
+            ],
+        }
+        .describe()?;
+        description.training = Some((420_000, 128));
+        Ok(description)
+    }
+
+    /// The shocks to z and η for each period.
+    fn shock_counts(&self, n: usize) -> (usize, usize) {
+        (2 * (BURN_IN + n), 0)
+    }
+
+    fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        let offending = data.rows().position(|row| row.iter().any(|&x| x <= 0.0));
+        match offending {
+            Some(row) => Err(Error::input(
+                format!("observation {} has a value that is not positive", row + 1),
+                "give y, c, n, r and w in levels, not in logs or as deviations",
+            )),
+            None => Ok(data),
+        }
+    }
+
+    /// The terms of the rules for k', y, c, n, r and w, then θ.
+    fn coefficients(&self, theta: &[f64]) -> Result<Vec<f64>> {
+        let rules = solve(theta)?;
+        let index = |powers: &[u8; STATES + 1]| {
+            BASIS.powers.iter().position(|term: &Powers| term.starts_with(powers))
+        };
+        let indices: Vec<usize> = POWERS.iter().filter_map(index).collect();
+        let used = [0].into_iter().chain(STATES..SIZE);
+        Ok(used
+            .flat_map(|rule| indices.iter().map(move |&term| rules[rule].0[term]))
+            .chain(theta.to_vec())
+            .collect())
+    }
+
+    /// Pruned (Andreasen, Fernández-Villaverde and Rubio-Ramírez 2018), from the steady state. Only k has parts of
+    /// second and third order, since z and η are linear.
+    fn simulate(&self, coefficients: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Wide>) {
+        let mut series = sample.get_mut::<5>();
+        let (rules, theta) = coefficients.as_chunks::<TERMS>();
+        lanes!(|_| {
+            let (mut k, mut z, mut eta) = ([Wide::ZERO; 3], Wide::ZERO, Wide::ZERO);
+            for (t, [e_z, e_eta]) in shocks.normal.as_chunks().0.iter().enumerate() {
+                z = theta[2] * z + theta[3] * e_z.widen();
+                eta = theta[4] * eta + theta[5] * e_eta.widen();
+                if let Some(t) = t.checked_sub(BURN_IN) {
+                    for (series, rule) in series.iter_mut().zip(&rules[1..]) {
+                        let [first, second, third] = pruned(rule, k, z, eta);
+                        series[t] = rule[0] + first + second + third;
+                    }
+                }
+                k = pruned(&rules[0], k, z, eta);
+            }
+        })
+    }
+}
+
+/// A rule's parts of first, second and third order, from those of capital.
+#[inline(always)]
+fn pruned(a: &[Wide; TERMS], [k, k2, k3]: [Wide; 3], z: Wide, eta: Wide) -> [Wide; 3] {
+    let beside_k = a[5] * z + a[6] * eta;
+    let first = a[1] * k + a[2] * z + a[3] * eta;
+    let second =
+        a[1] * k2 + k * (a[4] * k + beside_k) + z * (a[7] * z + a[8] * eta) + a[9] * eta * eta + a[10];
+    let times_k =
+        k * (a[11] * k + a[12] * z + a[13] * eta) + z * (a[14] * z + a[15] * eta) + a[16] * eta * eta + a[21];
+    let times_z = z * (a[17] * z + a[18] * eta) + a[19] * eta * eta + a[22];
+    let times_eta = a[20] * eta * eta + a[23];
+    [
+        first,
+        second,
+        a[1] * k3 + k2 * (2.0 * a[4] * k + beside_k) + k * times_k + z * times_z + eta * times_eta,
+    ]
+}

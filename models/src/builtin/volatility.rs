@@ -1,0 +1,152 @@
+//! Statistics of a return series that the volatility models share.
+
+use super::prelude::*;
+
+/// Offsets c in log(y² + c), in units of the typical y². The small one keeps the log's resolution for wide swings
+/// in volatility; the large one discounts tiny returns, which say little.
+const OFFSETS: [f32; 2] = [0.01, 0.7];
+/// Decay rates of the averages of past log squares.
+const DECAYS: [f32; 4] = [0.5, 0.8, 0.93, 0.98];
+
+/// Persistence, gain and Student t degrees of freedom of each score-driven filter.
+const FILTERS: [(f32, f32, f32); 3] = [(0.8, 0.3, 5.0), (0.92, 0.2, 8.0), (0.98, 0.1, 12.0)];
+
+/// y² in units of (mean √|y|)⁴, and the log of that unit. Zeros and outliers barely move it.
+fn scaled_squares(y: &[Lane]) -> (Buffer<Lane>, Wide) {
+    let unit = mean(&derive!(y in y => y.abs().sqrt())).square();
+    let inverse = 1.0 / unit;
+    (derive!([inverse] y in y => (y * inverse).square()), unit.ln() * 2.0)
+}
+
+/// Moments of log squares, and of the errors of filters that track the log variance.
+pub(super) fn filtered(sample: &Columns<Lane>, out: &mut Statistics) {
+    let [y] = sample.get();
+    let (squares, log_unit) = scaled_squares(y);
+    out.put("log_scale", log_unit);
+    let levels = [1, 2].map(|band| log_square_moments(&squares, band, out));
+    filter_moments(&squares, levels[0], out);
+}
+
+/// Returns the mean log square.
+fn log_square_moments(squares: &[Lane], band: usize, out: &mut Statistics) -> Wide {
+    let x = derive!(square in squares => (square + OFFSETS[band - 1]).ln());
+    let level = mean(&x);
+    let mut sums = [Wide::ZERO; 3 + DECAYS.len()];
+    lanes!(|s| {
+        let level = s.narrow(level);
+        let (mut previous, mut averages) = (s.splat(0.0), [s.splat(0.0); DECAYS.len()]);
+        for block in x.chunks(BLOCK) {
+            let mut terms = [s.splat(0.0); 3 + DECAYS.len()];
+            for x in block {
+                let x = s.load(x) - level;
+                terms[0] = x.mul_add(x, terms[0]);
+                terms[1] = x.square().mul_add(x, terms[1]);
+                terms[2] = x.mul_add(previous, terms[2]);
+                for k in 0..DECAYS.len() {
+                    terms[3 + k] = x.mul_add(averages[k], terms[3 + k]);
+                    averages[k] = averages[k].mul_add(DECAYS[k], x);
+                }
+                previous = x;
+            }
+            add_block(&mut sums, &terms);
+        }
+    });
+    let variance = sums[0] / x.len() as f64;
+    out.put(format_args!("log{band}_mean"), level);
+    out.put(format_args!("log{band}_log_variance"), variance.ln());
+    out.put(format_args!("log{band}_skewness"), sums[1] / (sums[0] * variance.sqrt()));
+    out.put(format_args!("log{band}_acf1"), sums[2] / sums[0]);
+    for (decay, &sum) in DECAYS.iter().zip(&sums[3..]) {
+        out.put(format_args!("log{band}_memory_{decay}"), sum / sums[0] * f64::from(1.0 - decay));
+    }
+    level
+}
+
+/// Harvey's Beta-t-EGARCH filters at fixed settings. The moments of their errors are close to the scores of the
+/// true likelihood near those settings.
+fn filter_moments(squares: &[Lane], level: Wide, out: &mut Statistics) {
+    const NAMES: [&str; 5] = ["error", "error_square", "error_lag1", "error_state", "state_square"];
+    let mut sums = [[Wide::ZERO; NAMES.len()]; FILTERS.len()];
+    lanes!(|s| {
+        // The mean of log χ²₁ is −1.27, a little less with the offset.
+        let unit = (-s.narrow(level) - 1.1).exp();
+        let (mut h, mut previous) = ([s.splat(0.0); FILTERS.len()], [s.splat(0.0); FILTERS.len()]);
+        for block in squares.chunks(BLOCK) {
+            let mut terms = [[s.splat(0.0); NAMES.len()]; FILTERS.len()];
+            for square in block {
+                let square = s.load(square) * unit;
+                for k in 0..FILTERS.len() {
+                    let (persistence, gain, nu) = FILTERS[k];
+                    let error = square * (nu + 1.0) / h[k].exp().mul_add(nu, square) - 1.0;
+                    terms[k][0] += error;
+                    terms[k][1] = error.mul_add(error, terms[k][1]);
+                    terms[k][2] = error.mul_add(previous[k], terms[k][2]);
+                    terms[k][3] = error.mul_add(h[k], terms[k][3]);
+                    terms[k][4] = h[k].mul_add(h[k], terms[k][4]);
+                    h[k] = error.mul_add(gain, h[k] * persistence);
+                    previous[k] = error;
+                }
+            }
+            for k in 0..FILTERS.len() {
+                add_block(&mut sums[k], &terms[k]);
+            }
+        }
+    });
+    for (k, sums) in sums.iter().enumerate() {
+        for (name, &sum) in NAMES.iter().zip(sums) {
+            out.put(format_args!("filter{}_{name}", k + 1), (sum / squares.len() as f64).asinh());
+        }
+    }
+}
+
+/// [`filtered`], with the asymmetry and tails that identify a stable index.
+pub(super) fn filtered_with_tails(sample: &Columns<Lane>, out: &mut Statistics) {
+    filtered(sample, out);
+    let [r] = sample.get();
+    // Each return over the size of its eight nearest neighbours, which takes out most of the volatility.
+    let roots = moving_average(&derive!(r in r => r.abs().sqrt()), 4);
+    let z = derive!(r in r[4..], before in roots, after in roots[5..] => r / ((before + after).square() * 0.25 + 1e-30));
+    out.put("mean_sign", mean(&derive!(z in z => z / (z.abs() + 0.3))));
+    for cut in [3.0f32, 8.0, 25.0] {
+        let excess = derive!(z in z => ((z.abs() * (1.0 / cut)).square().min(1e30) + 1.0).ln().copysign(z));
+        out.put(format_args!("tail_{cut}"), mean(&derive!(x in excess => x.abs())).at_least(1e-6).ln());
+        out.put(format_args!("tail_asymmetry_{cut}"), (mean(&excess) * f64::from(cut * cut)).asinh());
+    }
+    // Skewed shocks to volatility make it fall faster than it rises.
+    let level = derive!(root in roots => (root + 1e-15).ln());
+    for gap in [4, 12] {
+        let change = Standardised::new(&derive!(now in level[gap..], before in level => now - before));
+        let (skewness, kurtosis) = change.shape();
+        out.put(format_args!("change{gap}_skewness"), skewness.asinh());
+        out.put(format_args!("change{gap}_log_kurtosis"), kurtosis.ln());
+    }
+}
+
+/// The sufficient statistics of a Gaussian AR(1) (Martin et al., eq. 28), with the sums divided by n.
+pub(super) fn ar1_sums(sample: &Columns<Lane>, out: &mut Statistics) {
+    let [y] = sample.get();
+    let (n, inner) = (y.len(), &y[1..y.len() - 1]);
+    let (first, last) = (y[0].widen(), y[n - 1].widen());
+    out.put("sum", Lane::sum(inner) / n as f64);
+    out.put("sum_of_squares", Lane::dot(inner, inner) / n as f64);
+    out.put("sum_of_lag_products", autocovariance(y, 1));
+    out.put("ends", first + last);
+    out.put("squared_ends", first.square() + last.square());
+}
+
+/// [`ar1_sums`] of log r².
+pub(super) fn ar1_sums_of_log_squares(sample: &Columns<Lane>, out: &mut Statistics) {
+    let [r] = sample.get();
+    let mut logs = Columns::new(r.len(), 1);
+    logs.get_mut::<1>()[0].copy_from_slice(&derive!(r in r => (r.square() + 1e-30).ln()));
+    ar1_sums(&logs, out);
+}
+
+/// The sets of Martin et al.'s three models.
+pub(super) const fn martin_sets(default: fn(&Columns<Lane>, &mut Statistics)) -> [StatisticSet<Lane>; 3] {
+    [
+        StatisticSet { name: "default", version: 1, compute: default },
+        StatisticSet { name: "paper", version: 1, compute: ar1_sums_of_log_squares },
+        StatisticSet { name: "paper-raw", version: 1, compute: ar1_sums },
+    ]
+}

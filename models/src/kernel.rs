@@ -1,0 +1,302 @@
+//! What a built-in model provides, and the driver that turns it into a [`Model`].
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use crate::auxiliary::{self, Auxiliary, AuxiliaryFit, AuxiliaryStatistic};
+use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
+use crate::model::{FixedShocks, LogLikelihood};
+use crate::{Description, Error, Frame, Matrix, Model, Prior, Result, Seed};
+
+/// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
+const CACHE_BYTES: usize = 64 << 20;
+
+/// A model written over lanes.
+pub(crate) trait Kernel: Clone + Send + Sync + 'static {
+    type Value: Packed;
+    /// The statistic sets, `default` first.
+    const SETS: &'static [StatisticSet<Self::Value>];
+    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = None;
+    const AUXILIARY: Option<&'static Auxiliary> = None;
+
+    /// Everything but the statistics, which the chosen set fills in.
+    fn describe(&self) -> Result<Description>;
+
+    /// How many normal and uniform shocks a sample of `n` rows takes.
+    fn shock_counts(&self, n: usize) -> (usize, usize);
+
+    /// What `simulate` needs of θ, worked out once for all samples that share it.
+    fn coefficients(&self, theta: &[f64]) -> Result<Vec<f64>> {
+        Ok(theta.to_vec())
+    }
+
+    fn simulate(
+        &self,
+        coefficients: &[Wide],
+        shocks: &Shocks,
+        frame: &Frame,
+        sample: &mut Columns<Self::Value>,
+    );
+
+    fn check_rows(&self, _frame: &Frame) -> Result<()> {
+        Ok(())
+    }
+
+    fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        Ok(data)
+    }
+}
+
+/// A released set never changes meaning: a better one gets a new version, and the old one stays.
+pub(crate) struct StatisticSet<T: Packed> {
+    pub name: &'static str,
+    pub version: u32,
+    pub compute: fn(&Columns<T>, &mut Statistics),
+}
+
+/// Sixteen samples, one column after another.
+pub(crate) struct Columns<T: Packed> {
+    values: Buffer<T>,
+    n: usize,
+}
+
+impl<T: Packed> Columns<T> {
+    pub fn new(n: usize, width: usize) -> Self {
+        Self { values: Buffer::new(n * width), n }
+    }
+
+    /// The same sample in every lane.
+    pub fn broadcast(sample: &Matrix) -> Self {
+        let mut columns = Self::new(sample.len(), sample.width());
+        for (t, row) in sample.rows().enumerate() {
+            for (j, &value) in row.iter().enumerate() {
+                columns.values[j * sample.len() + t] = T::pack(Wide::splat(value));
+            }
+        }
+        columns
+    }
+
+    pub fn get<const K: usize>(&self) -> [&[T]; K] {
+        std::array::from_fn(|j| &self.values[j * self.n..][..self.n])
+    }
+
+    pub fn get_mut<const K: usize>(&mut self) -> [&mut [T]; K] {
+        let mut columns = self.values.chunks_mut(self.n);
+        std::array::from_fn(|_| columns.next().unwrap_or_default())
+    }
+}
+
+/// Collects statistics. Each is named where it is computed; the names are formatted only once.
+#[derive(Default)]
+pub(crate) struct Statistics {
+    values: Vec<Wide>,
+    names: Option<Vec<String>>,
+}
+
+impl Statistics {
+    pub fn put(&mut self, name: impl Display, value: Wide) {
+        self.values.push(value);
+        if let Some(names) = &mut self.names {
+            names.push(name.to_string());
+        }
+    }
+}
+
+/// The randomness of sixteen samples.
+pub(crate) struct Shocks<'a> {
+    pub normal: &'a [Lane],
+    pub uniform: &'a [Lane],
+    /// For models with too many shocks to store: they declare none, and start a [`Stream`] from these.
+    pub seeds: &'a [Seed; WIDTH],
+}
+
+/// A short batch repeats its last member in the spare lanes.
+fn padded<T: Copy>(members: &[T]) -> [T; WIDTH] {
+    std::array::from_fn(|lane| members[lane.min(members.len() - 1)])
+}
+
+pub(crate) fn draw_shocks(seeds: &[Seed; WIDTH], normals: usize, out: &mut [Lane]) {
+    let mut stream = Stream::new(seeds);
+    let (normal, uniform) = out.split_at_mut(normals);
+    stream.fill_normal(normal);
+    stream.fill_uniform(uniform);
+}
+
+pub(crate) type Compute<T> = Arc<dyn Fn(&Columns<T>, &mut Statistics) + Send + Sync>;
+
+/// A kernel with one choice of statistics.
+pub(crate) struct Driver<K: Kernel> {
+    kernel: K,
+    description: Description,
+    compute: Compute<K::Value>,
+}
+
+impl<K: Kernel> Driver<K> {
+    /// `set` is a name, which means its latest version, or `name-vN`.
+    pub fn with_set(kernel: K, set: &str) -> Result<Arc<dyn Model>> {
+        let versioned = |set: &StatisticSet<K::Value>| format!("{}-v{}", set.name, set.version);
+        let named = K::SETS.iter().filter(|known| known.name == set || versioned(known) == set);
+        let Some(found) = named.max_by_key(|known| known.version) else {
+            let names: Vec<&str> = K::SETS.iter().map(|known| known.name).collect();
+            let cause = format!("`{}` has no statistics named `{set}`", kernel.describe()?.name);
+            return Err(Error::input(cause, format!("use {}", names.join(" or "))));
+        };
+        let mut description = kernel.describe()?;
+        let mut named = Statistics { names: Some(Vec::new()), ..Statistics::default() };
+        let blank = Matrix::zeros(description.min_rows, description.columns.len());
+        (found.compute)(&Columns::broadcast(&blank), &mut named);
+        description.statistics = named.names.unwrap_or_default();
+        description.statistic_set = versioned(found);
+        Ok(Arc::new(Self { kernel, description, compute: Arc::new(found.compute) }))
+    }
+
+    fn check_rows(&self, frame: &Frame) -> Result<()> {
+        let Description { name, min_rows, .. } = &self.description;
+        if frame.n < *min_rows {
+            let cause = format!("`{name}` needs at least {min_rows} rows, not {}", frame.n);
+            return Err(Error::input(cause, "use a longer sample"));
+        }
+        self.kernel.check_rows(frame)
+    }
+
+    /// Simulates one lane of samples from stored shocks, or else from fresh ones.
+    fn run(
+        &self,
+        coefficients: &[Wide],
+        frame: &Frame,
+        seeds: &[Seed],
+        stored: Option<&[Lane]>,
+    ) -> Columns<K::Value> {
+        let seeds = padded(seeds);
+        let (normals, uniforms) = self.kernel.shock_counts(frame.n);
+        let mut fresh = None;
+        let shocks = stored.unwrap_or_else(|| {
+            let buffer = fresh.insert(Buffer::new(normals + uniforms));
+            draw_shocks(&seeds, normals, buffer);
+            buffer
+        });
+        let (normal, uniform) = shocks.split_at(normals);
+        let mut sample = Columns::new(frame.n, self.description.columns.len());
+        self.kernel.simulate(coefficients, &Shocks { normal, uniform, seeds: &seeds }, frame, &mut sample);
+        sample
+    }
+
+    /// Writes the statistics of the first samples into the rows of `out`.
+    fn reduce(&self, sample: &Columns<K::Value>, statistics: &mut Statistics, out: &mut [f64]) {
+        statistics.values.clear();
+        (self.compute)(sample, statistics);
+        for (lane, row) in out.chunks_exact_mut(statistics.values.len()).enumerate() {
+            row.iter_mut().zip(&statistics.values).for_each(|(cell, value)| *cell = value.0[lane]);
+        }
+    }
+
+    fn shared_coefficients(&self, theta: &[f64]) -> Result<Vec<Wide>> {
+        Ok(self.kernel.coefficients(theta)?.into_iter().map(Wide::splat).collect())
+    }
+}
+
+impl<K: Kernel> Model for Driver<K> {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
+        self.check_rows(frame)?;
+        let columns = self.run(&self.shared_coefficients(theta)?, frame, &[seed], None);
+        let width = self.description.columns.len();
+        let cell = |i: usize| columns.values[i % width * frame.n + i / width].widen().0[0];
+        Ok(Matrix::new((0..frame.n * width).map(cell).collect(), width))
+    }
+
+    fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
+        let columns = &self.description.columns;
+        if sample.width() != columns.len() {
+            let cause = format!("the sample has {} columns instead of {}", sample.width(), columns.len());
+            return Err(Error::input(cause, format!("give the columns {}", columns.join(", "))));
+        }
+        self.check_rows(&self.description.frame_of(sample))?;
+        let mut row = vec![0.0; self.description.statistics.len()];
+        self.reduce(&Columns::broadcast(sample), &mut Statistics::default(), &mut row);
+        Ok(row)
+    }
+
+    fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
+        self.check_rows(frame)?;
+        let width = self.description.statistics.len();
+        let mut batch = Matrix::zeros(seeds.len(), width);
+        let mut statistics = Statistics::default();
+        let outputs = batch.values_mut().chunks_mut(WIDTH * width);
+        for (group, (seeds, out)) in seeds.chunks(WIDTH).zip(outputs).enumerate() {
+            let solved: Vec<_> =
+                (0..seeds.len()).map(|i| self.kernel.coefficients(thetas.row(group * WIDTH + i))).collect();
+            if let Some(stand_in) = solved.iter().flatten().next() {
+                let rows: Vec<&Vec<f64>> =
+                    solved.iter().map(|row| row.as_ref().unwrap_or(stand_in)).collect();
+                let rows = padded(&rows);
+                let coefficients: Vec<Wide> =
+                    (0..stand_in.len()).map(|j| Wide(rows.map(|row| row[j]))).collect();
+                self.reduce(&self.run(&coefficients, frame, seeds, None), &mut statistics, out);
+            }
+            out.chunks_mut(width)
+                .zip(&solved)
+                .filter(|(_, row)| row.is_err())
+                .for_each(|(row, _)| row.fill(f64::NAN));
+        }
+        Ok(batch)
+    }
+
+    fn fix_shocks<'a>(&'a self, frame: &'a Frame, seeds: Vec<Seed>) -> FixedShocks<'a> {
+        let (normals, uniforms) = self.kernel.shock_counts(frame.n);
+        let draw = |seeds: &[Seed]| {
+            let mut shocks = vec![Lane::default(); normals + uniforms];
+            draw_shocks(&padded(seeds), normals, &mut shocks);
+            shocks
+        };
+        let fits = seeds.len() * (normals + uniforms) * size_of::<f32>() <= CACHE_BYTES;
+        let stored: Vec<Vec<Lane>> = if fits { seeds.chunks(WIDTH).map(draw).collect() } else { Vec::new() };
+        let width = self.description.statistics.len();
+        Box::new(move |theta| {
+            self.check_rows(frame)?;
+            let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
+            let Ok(coefficients) = self.shared_coefficients(theta) else { return Ok(batch) };
+            let mut statistics = Statistics::default();
+            let outputs = batch.values_mut().chunks_mut(WIDTH * width);
+            for (group, (seeds, out)) in seeds.chunks(WIDTH).zip(outputs).enumerate() {
+                let sample = self.run(&coefficients, frame, seeds, stored.get(group).map(Vec::as_slice));
+                self.reduce(&sample, &mut statistics, out);
+            }
+            Ok(batch)
+        })
+    }
+
+    fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        self.kernel.arrange(data)
+    }
+
+    fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
+        let (function, data) = (K::LOG_LIKELIHOOD?, data.clone());
+        Some(Box::new(move |theta| function(theta, &data)))
+    }
+
+    fn fit_auxiliary(
+        &self,
+        data: &Matrix,
+        prior: &Prior,
+        statistic: AuxiliaryStatistic,
+    ) -> Option<Result<AuxiliaryFit>> {
+        let fitted = auxiliary::fit(K::AUXILIARY?, &data.column(0), prior, statistic);
+        Some(fitted.map(|fitted| {
+            let mut description = self.description.clone();
+            description.statistics.clone_from(&fitted.names);
+            let summarise = fitted.summarise;
+            let compute: Compute<K::Value> = Arc::new(move |sample, out| {
+                let [returns] = sample.get();
+                let mut narrowed = Buffer::new(returns.len());
+                narrowed.iter_mut().zip(returns).for_each(|(to, from)| *to = Lane::pack(from.widen()));
+                out.values.extend(summarise(&narrowed));
+            });
+            let model = Arc::new(Self { kernel: self.kernel.clone(), description, compute });
+            AuxiliaryFit { model, weight: fitted.weight, notice: fitted.notice }
+        }))
+    }
+}

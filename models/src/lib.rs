@@ -1,0 +1,35 @@
+//! The models of `neural-moments`: the [`Model`] trait, priors, seeds, and the built-in simulators.
+//!
+//! This crate has no files, threads or training, so it builds quickly. Programs should depend on
+//! `neural-moments`, which re-exports its stable part.
+
+#![warn(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod auxiliary;
+mod builtin;
+mod error;
+mod kernel;
+#[doc(hidden)]
+pub mod lanes;
+mod likelihood;
+mod matrix;
+mod model;
+mod prior;
+mod ready_made;
+mod scalar;
+mod seed;
+mod series;
+
+#[doc(hidden)]
+pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
+pub use builtin::{builtin, builtin_names};
+pub use error::{Error, Result};
+pub use matrix::Matrix;
+pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
+pub use prior::{Family, Marginal, Parameter, Prior};
+pub use ready_made::ReadyMade;
+pub use scalar::ScalarModel;
+#[doc(hidden)]
+pub use seed::Purpose;
+pub use seed::{Rng, Seed};

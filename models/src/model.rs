@@ -1,0 +1,186 @@
+//! The Model boundary: parameters and seeds in, raw statistics W out.
+
+use std::sync::Arc;
+
+use crate::auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
+use crate::{Error, Matrix, Prior, Result, Seed};
+
+/// A function of all the parameters, fixed ones included.
+pub(crate) type Function<T> = Arc<dyn Fn(&[f64]) -> T + Send + Sync>;
+
+/// W for each of a fixed list of seeds, as a function of θ.
+pub type FixedShocks<'a> = Box<dyn Fn(&[f64]) -> Result<Matrix> + Send + Sync + 'a>;
+
+/// The log likelihood of one sample, as a function of θ.
+pub type LogLikelihood = Box<dyn Fn(&[f64]) -> f64 + Send + Sync>;
+
+/// Anything that can be simulated. For a model that is two plain functions, see [`ScalarModel`](crate::ScalarModel).
+///
+/// θ always holds every parameter in the prior's order, fixed ones included. A simulation has *failed*
+/// when one of its statistics is not finite; it is counted and the run goes on. An `Err` stops the run.
+pub trait Model: Send + Sync {
+    /// Names, prior and sizes.
+    fn description(&self) -> &Description;
+
+    /// One sample, with a column for each of [`Description::columns`].
+    fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix>;
+
+    /// The raw statistics W of a sample, observed or simulated.
+    fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>>;
+
+    /// A row of W for each row of `thetas` and its seed.
+    fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
+        let mut batch = Matrix::zeros(0, self.description().statistics.len());
+        for (theta, &seed) in thetas.rows().zip(seeds) {
+            let statistics = self.statistics(&self.sample(theta, frame, seed)?)?;
+            if statistics.len() != batch.width() {
+                let (got, expected) = (statistics.len(), batch.width());
+                return Err(Error::simulator(
+                    theta,
+                    format!("it gave {got} statistics instead of {expected}"),
+                ));
+            }
+            batch.push(&statistics);
+        }
+        Ok(batch)
+    }
+
+    /// [`simulate`](Self::simulate) with the same seeds at every θ. Override it to draw the shocks once.
+    fn fix_shocks<'a>(&'a self, frame: &'a Frame, seeds: Vec<Seed>) -> FixedShocks<'a> {
+        Box::new(move |theta| {
+            let thetas = Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta));
+            self.simulate(&thetas, frame, &seeds)
+        })
+    }
+
+    /// Checks observed data against the model's own rules, and puts its rows in the order simulations use.
+    fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        Ok(data)
+    }
+
+    /// The exact log likelihood of `data`, for the models that have one.
+    fn log_likelihood(&self, _data: &Matrix) -> Option<LogLikelihood> {
+        None
+    }
+
+    /// Fits the model's auxiliary likelihood to `data`, if it has one.
+    #[doc(hidden)]
+    fn fit_auxiliary(
+        &self,
+        _data: &Matrix,
+        _prior: &Prior,
+        _: AuxiliaryStatistic,
+    ) -> Option<Result<AuxiliaryFit>> {
+        None
+    }
+}
+
+/// What simulations hold fixed at its observed value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The number of rows in a sample.
+    pub n: usize,
+    /// The observed [`Description::covariates`]. Without data it is `None`, and the model draws its own.
+    pub covariates: Option<Matrix>,
+}
+
+impl Frame {
+    /// Samples of `n` rows with no observed covariates.
+    pub fn new(n: usize) -> Self {
+        Self { n, covariates: None }
+    }
+
+    /// Samples of `n` rows that share these covariates.
+    pub fn with_covariates(n: usize, covariates: Matrix) -> Self {
+        Self { n, covariates: Some(covariates) }
+    }
+}
+
+/// Everything about a model but its simulator.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Description {
+    /// The name that results and nets carry.
+    pub name: String,
+    /// One line for listings.
+    pub summary: String,
+    /// The parameters and their prior.
+    pub prior: Prior,
+    /// The θ that `simulate` and `coverage` use by default.
+    pub design: Option<Vec<f64>>,
+    /// The default number of rows.
+    pub n: usize,
+    /// The fewest rows for which the statistics are defined.
+    pub min_rows: usize,
+    /// The columns of a sample. Empty when samples are not tables, and only their statistics are passed on.
+    pub columns: Vec<String>,
+    /// The columns that simulations hold at their observed values.
+    pub covariates: Vec<String>,
+    /// The columns that label rows, which may hold text in a data file.
+    pub keys: Vec<String>,
+    /// The names of the raw statistics W.
+    pub statistics: Vec<String>,
+    /// The name and version of the statistics' definition. A net works only with the one it was trained on.
+    pub statistic_set: String,
+    /// How many samples to ask for in one call to [`Model::simulate`].
+    pub batch: usize,
+    /// Functions of the parameters that results report beside them.
+    pub derived: Vec<Derived>,
+    /// The training effort that suits the model: pairs, and the width of the hidden layers.
+    #[doc(hidden)]
+    pub training: Option<(usize, usize)>,
+}
+
+impl Description {
+    /// A model with samples of `n` rows. Fill in the columns and statistics before use.
+    pub fn new(name: impl Into<String>, prior: Prior, n: usize) -> Self {
+        Self {
+            name: name.into(),
+            summary: String::new(),
+            prior,
+            design: None,
+            n,
+            min_rows: 2,
+            columns: Vec::new(),
+            covariates: Vec::new(),
+            keys: Vec::new(),
+            statistics: Vec::new(),
+            statistic_set: "custom".into(),
+            batch: 256,
+            derived: Vec::new(),
+            training: None,
+        }
+    }
+
+    /// What simulations of `data` hold fixed.
+    pub fn frame_of(&self, data: &Matrix) -> Frame {
+        let position = |name: &String| self.columns.iter().position(|column| column == name);
+        let held: Vec<usize> = self.covariates.iter().filter_map(position).collect();
+        Frame { n: data.len(), covariates: (!held.is_empty()).then(|| data.select_columns(&held)) }
+    }
+}
+
+/// A reported function of the parameters, such as a long-run multiplier.
+#[derive(Clone)]
+pub struct Derived {
+    name: String,
+    function: Function<f64>,
+}
+
+impl Derived {
+    /// `function` receives every parameter, fixed ones included.
+    pub fn new(name: impl Into<String>, function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
+        Self { name: name.into(), function: Arc::new(function) }
+    }
+
+    /// The name in results.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The value at θ.
+    pub fn at(&self, theta: &[f64]) -> f64 {
+        (self.function)(theta)
+    }
+}

@@ -1,0 +1,89 @@
+//! A model made of two plain functions.
+
+use crate::{Derived, Description, Error, Frame, Matrix, Model, Prior, Result, Rng, Seed};
+
+type Simulate = Box<dyn Fn(&[f64], &Frame, &mut Rng) -> Matrix + Send + Sync>;
+type Statistics = Box<dyn Fn(&Matrix) -> Vec<f64> + Send + Sync>;
+
+/// A prior, a function from θ to a sample, and a function from a sample to its statistics.
+pub struct ScalarModel {
+    description: Description,
+    simulate: Simulate,
+    statistics: Statistics,
+}
+
+impl ScalarModel {
+    /// A model whose samples have `n` rows unless the data have another number.
+    ///
+    /// It simulates once to learn the shapes. Columns are named `y1`, `y2`, … and statistics `w1`, `w2`, ….
+    pub fn new(
+        name: &str,
+        prior: Prior,
+        n: usize,
+        simulate: impl Fn(&[f64], &Frame, &mut Rng) -> Matrix + Send + Sync + 'static,
+        statistics: impl Fn(&Matrix) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let mut rng = Seed::new(0).rng();
+        let theta = prior.complete(&prior.draw(&mut rng)?);
+        let sample = simulate(&theta, &Frame::new(n), &mut rng);
+        let numbered = |stem: &str, count: usize| (1..=count).map(|i| format!("{stem}{i}")).collect();
+        let mut description = Description::new(name, prior, n);
+        description.columns = numbered("y", sample.width());
+        description.statistics = numbered("w", statistics(&sample).len());
+        Ok(Self { description, simulate: Box::new(simulate), statistics: Box::new(statistics) })
+    }
+
+    /// Names the columns of a sample.
+    pub fn with_columns(mut self, names: &[&str]) -> Result<Self> {
+        rename(&mut self.description.columns, names, "columns")?;
+        Ok(self)
+    }
+
+    /// Names the statistics.
+    pub fn with_statistics(mut self, names: &[&str]) -> Result<Self> {
+        rename(&mut self.description.statistics, names, "statistics")?;
+        Ok(self)
+    }
+
+    /// Marks columns as observed covariates, which `simulate` then finds in [`Frame::covariates`].
+    pub fn with_covariates(mut self, names: &[&str]) -> Result<Self> {
+        if let Some(name) = names.iter().find(|name| !self.description.columns.iter().any(|c| c == *name)) {
+            return Err(Error::input(
+                format!("the covariate `{name}` is not a column"),
+                "name the columns first",
+            ));
+        }
+        self.description.covariates = names.iter().map(ToString::to_string).collect();
+        Ok(self)
+    }
+
+    /// Reports a function of the parameters beside them.
+    #[must_use]
+    pub fn with_derived(mut self, derived: Derived) -> Self {
+        self.description.derived.push(derived);
+        self
+    }
+}
+
+fn rename(current: &mut Vec<String>, names: &[&str], what: &str) -> Result<()> {
+    if names.len() != current.len() {
+        let cause = format!("{} names were given for {} {what}", names.len(), current.len());
+        return Err(Error::input(cause, "give one name for each"));
+    }
+    *current = names.iter().map(ToString::to_string).collect();
+    Ok(())
+}
+
+impl Model for ScalarModel {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
+        Ok((self.simulate)(theta, frame, &mut seed.rng()))
+    }
+
+    fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
+        Ok((self.statistics)(sample))
+    }
+}

@@ -1,0 +1,88 @@
+//! Statistics of a series, for sixteen samples at once. Variances divide by n.
+
+mod order;
+mod regression;
+
+pub(crate) use order::Sorted;
+pub(crate) use regression::{Regression, partial_autocorrelations};
+
+use crate::lanes::{Buffer, Packed, Wide};
+
+/// A new series from old ones, a term at a time: `derive!(x in xs, y in ys => x * y)`.
+/// `[a, b]` in front brings [`Wide`] constants into the expression.
+macro_rules! derive {
+    ($([$($constant:ident),*])? $($x:ident in $xs:expr),+ => $value:expr) => {{
+        $(let $x: &[$crate::lanes::Lane] = &$xs;)+
+        let len = [$($x.len()),+].into_iter().min().unwrap_or(0);
+        let mut out = $crate::lanes::Buffer::<$crate::lanes::Lane>::new(len);
+        $crate::lanes!(|s| {
+            $($(let $constant = s.narrow($constant);)*)?
+            $(let $x = &$x[..len];)+
+            for (t, out) in out.iter_mut().enumerate() {
+                $(let $x = s.load(&$x[t]);)+
+                *out = ($value).lane();
+            }
+        });
+        out
+    }};
+}
+pub(crate) use derive;
+
+pub(crate) fn mean<T: Packed>(x: &[T]) -> Wide {
+    T::sum(x) / x.len() as f64
+}
+
+/// The mean of aᵢbᵢ over the shorter series.
+pub(crate) fn mean_product<T: Packed>(a: &[T], b: &[T]) -> Wide {
+    T::dot(a, b) / a.len().min(b.len()) as f64
+}
+
+pub(crate) fn sd<T: Packed>(x: &[T]) -> Wide {
+    Standardised::new(x).sd
+}
+
+pub(crate) fn correlation<T: Packed>(a: &[T], b: &[T]) -> Wide {
+    mean_product(&Standardised::new(a).z, &Standardised::new(b).z)
+}
+
+/// Σ xₜxₜ₊ₗ / n: the autocovariance of a series whose mean is zero.
+pub(crate) fn autocovariance<T: Packed>(x: &[T], lag: usize) -> Wide {
+    T::dot(x, &x[lag..]) / x.len() as f64
+}
+
+/// The means of each `width` consecutive terms.
+pub(crate) fn moving_average<T: Packed>(x: &[T], width: usize) -> Buffer<T> {
+    let mut sum = Buffer::copy_of(&x[width - 1..]);
+    for lag in 0..width - 1 {
+        T::add_scaled(&mut sum, Wide::ONE, &x[lag..]);
+    }
+    T::affine(&mut sum, Wide::splat(1.0 / width as f64), Wide::ZERO);
+    sum
+}
+
+/// A series as mean + sd · z. A constant one has z = 0.
+pub(crate) struct Standardised<T: Packed> {
+    pub mean: Wide,
+    pub sd: Wide,
+    pub z: Buffer<T>,
+}
+
+impl<T: Packed> Standardised<T> {
+    pub fn new(x: &[T]) -> Self {
+        let mean = mean(x);
+        let mut z = Buffer::copy_of(x);
+        T::affine(&mut z, Wide::ONE, -mean);
+        let sd = mean_product(&z, &z).sqrt();
+        T::affine(&mut z, sd.map(|sd| if sd == 0.0 { 0.0 } else { 1.0 / sd }), Wide::ZERO);
+        Self { mean, sd, z }
+    }
+}
+
+impl Standardised<crate::lanes::Lane> {
+    /// Skewness and kurtosis, which is 3 for a normal.
+    pub fn shape(&self) -> (Wide, Wide) {
+        use crate::lanes::{Load, Math};
+        let squares = derive!(z in self.z => z * z);
+        (mean_product(&squares, &self.z), mean_product(&squares, &squares))
+    }
+}
