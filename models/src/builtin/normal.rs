@@ -41,6 +41,6 @@ impl Kernel for Normal {
 fn sufficient(sample: &Columns<Wide>, out: &mut Statistics) {
     let [y] = sample.get();
     let standardised = Standardised::new(y);
-    out.put("mean", standardised.mean);
-    out.put("variance", standardised.sd.square());
+    out.put("sample_mean", standardised.mean);
+    out.put("sample_variance", standardised.sd.square());
 }
