@@ -41,6 +41,18 @@ impl Matrix {
         self.values.extend_from_slice(row);
     }
 
+    /// Keeps the rows whose flag is set.
+    pub fn retain(&mut self, keep: &[bool]) {
+        let mut kept = 0;
+        for row in (0..self.len()).filter(|&row| keep[row]) {
+            if kept != row {
+                self.values.copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
+            }
+            kept += 1;
+        }
+        self.values.truncate(kept * self.width);
+    }
+
     /// The number of rows.
     pub fn len(&self) -> usize {
         self.values.len().checked_div(self.width).unwrap_or(0)

@@ -12,6 +12,7 @@ mod stream;
 mod wide;
 
 pub use dispatch::{Backend, Dispatch, backend};
+pub use fearless_simd::i32x16 as Integers;
 pub use fearless_simd::prelude::*;
 pub use math::{Load, Math, Vector};
 pub use scratch::Buffer;
