@@ -125,6 +125,8 @@ pub struct Description {
     pub statistic_set: String,
     /// How many samples to ask for in one call to [`Model::simulate`].
     pub batch: usize,
+    /// Whether a sample depends on its own seed alone, and not on the rest of its batch.
+    pub seeds_each_sample: bool,
     /// Functions of the parameters that results report beside them.
     pub derived: Vec<Derived>,
     /// The training effort that suits the model: pairs, and the width of the hidden layers.
@@ -148,6 +150,7 @@ impl Description {
             statistics: Vec::new(),
             statistic_set: "custom".into(),
             batch: 256,
+            seeds_each_sample: true,
             derived: Vec::new(),
             training: None,
         }
