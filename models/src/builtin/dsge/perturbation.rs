@@ -3,6 +3,8 @@
 //! States x follow x' = h(x, s) + s·η·ε and controls are y = g(x, s), where s = 1 scales the shocks. The rules are
 //! polynomials in (x − x̄, s); next period's shocks s·ε are the last two Taylor variables.
 
+use std::cmp::Ordering;
+
 use nalgebra::{DMatrix, DVector, SMatrix};
 
 use super::taylor::{BASIS, ORDER, TERMS, Taylor, VARIABLES, degree};
@@ -163,40 +165,45 @@ struct Linear {
     lead: Square,
 }
 
-/// With v = (x', y), the linear model is a·v₊₁ + b·v + c·v₋₁ = 0. Cyclic reduction (Bini, Latouche and Meini 2002)
-/// finds the solution with the smallest roots; it is the only stable one if all other roots are explosive.
+/// With v = (x', y), the linear model is a·v₊₁ + b·v + c·v₋₁ = 0. Its solution is the one along the stable roots.
 fn first_order(next: &Square, now: &Square) -> Result<Linear, Unsolvable> {
     let pick = |states: &Square, controls: &Square| {
         Square::from_fn(|i, j| if j < STATES { states[(i, j)] } else { controls[(i, j)] })
     };
     let (a, b, c) = (pick(&Square::zeros(), next), pick(next, now), pick(now, &Square::zeros()));
-    let invert = |matrix: Square| matrix.try_inverse().ok_or(Unsolvable::Singular);
-    let (mut up, mut middle, mut down, mut reduced) = (a, b, c, b);
-    let mut converged = false;
-    for _ in 0..40 {
-        let inverse = invert(middle)?;
-        let (up_step, down_step) = (inverse * up, inverse * down);
-        let correction = up * down_step;
-        (middle, reduced) = (middle - correction - down * up_step, reduced - correction);
-        (up, down) = (-up * up_step, -down * down_step);
-        converged = correction.amax() < 1e-14 * reduced.amax();
-        if converged {
-            break;
-        }
+    let stable = stable_projector(next, now)?;
+    // Blanchard and Kahn's condition: one stable root for each state.
+    match (stable.trace().round() as usize).cmp(&STATES) {
+        Ordering::Less => return Err(Unsolvable::Explosive),
+        Ordering::Greater => return Err(Unsolvable::Indeterminate),
+        Ordering::Equal => {}
     }
-    let solution = -invert(reduced)? * c;
-    if !converged || !is_stable(solution) {
-        return Err(Unsolvable::Explosive);
-    }
-    let impact = invert(a * solution + b)?;
-    let lead = impact * a;
-    if is_stable(lead) { Ok(Linear { solution, impact, lead }) } else { Err(Unsolvable::Indeterminate) }
+    let basis = stable * stable.fixed_rows::<STATES>(0).transpose().qr().q();
+    let from_states = basis.fixed_rows::<STATES>(0).try_inverse().ok_or(Unsolvable::Singular)?;
+    let mut variables = Square::zeros();
+    variables.fixed_columns_mut::<STATES>(0).copy_from(&(basis * from_states));
+    let impact = invert(a * variables + b)?;
+    Ok(Linear { solution: -impact * c, impact, lead: impact * a })
 }
 
-/// Whether all eigenvalues are inside the unit circle, as they are exactly when some power has a norm below 1.
-fn is_stable(mut matrix: Square) -> bool {
-    (0..30).any(|_| {
-        matrix *= matrix;
-        matrix.norm() < 0.5
-    })
+/// Projects (x, y) on the directions whose roots are inside the unit circle. A Cayley transform moves those roots to
+/// the left half plane, and Newton's iteration for the matrix sign (Roberts 1980) then to −1.
+///
+/// Methods that iterate on the rules, such as cyclic reduction, break down on this model: with wages tied to
+/// consumption, capital does not enter the linear Euler equation, and the stable root is consumption's.
+fn stable_projector(next: &Square, now: &Square) -> Result<Square, Unsolvable> {
+    let mut sign = invert(now + next)? * (now - next);
+    for _ in 0..60 {
+        let step = (invert(sign)? - sign) * 0.5;
+        sign += step;
+        // Convergence is quadratic, so the error left is about the square of this.
+        if step.amax() < 1e-8 * sign.amax() {
+            return Ok((Square::identity() - sign) * 0.5);
+        }
+    }
+    Err(Unsolvable::Singular)
+}
+
+fn invert(matrix: Square) -> Result<Square, Unsolvable> {
+    matrix.try_inverse().ok_or(Unsolvable::Singular)
 }
