@@ -92,8 +92,10 @@ pub(super) fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     for (name, residuals) in
         [("returns", &on_volatility.residuals), ("bv", &on_own_lags.residuals), ("rv", &both)]
     {
-        out.put(format_args!("{name}_residual_sd"), sd(residuals));
-        out.put(format_args!("{name}_squared_residual_sd"), sd(&derive!(e in residuals => e * e)));
+        // Residuals have mean zero. Scaling them first keeps their fourth powers within f32.
+        let Standardised { sd: scale, z, .. } = Standardised::new(residuals);
+        out.put(format_args!("{name}_residual_sd"), scale);
+        out.put(format_args!("{name}_squared_residual_sd"), sd(&derive!(z in z => z * z)) * scale.square());
     }
 
     calm[..2].fill(Lane([1.0; WIDTH]));

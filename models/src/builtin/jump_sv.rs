@@ -126,7 +126,10 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
     let (pairs, past_ij) = (moving_average(&b, 2), standardise(&moving_average(ij, LAGS)));
     let lag = LAGS - 1;
     let mut fit = |number: usize, y: &[Lane], regressors: &[&[Lane]]| {
-        let fit = Regression::through_origin(&y[LAGS..], regressors);
+        // When κ is small, one slow path of h drives every regressor, and they are too nearly collinear for f32.
+        let regressors: Vec<Buffer<Wide>> = regressors.iter().map(|x| widened(x)).collect();
+        let regressors: Vec<&[Wide]> = regressors.iter().map(|x| &x[..]).collect();
+        let fit = Regression::through_origin(&widened(&y[LAGS..]), &regressors);
         for (j, &slope) in fit.slopes.iter().enumerate() {
             out.put(format_args!("aux{number}_slope{}", j + 1), slope);
         }
@@ -141,4 +144,10 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
     out.put("corr_aux2_aux3", correlation(&second, &third));
     out.put("corr_aux3_aux4", correlation(&third, &fourth));
     out.put("corr_aux2_aux4", correlation(&second, &fourth));
+}
+
+fn widened(series: &[Lane]) -> Buffer<Wide> {
+    let mut wide = Buffer::new(series.len());
+    wide.iter_mut().zip(series).for_each(|(wide, lane)| *wide = lane.widen());
+    wide
 }

@@ -39,8 +39,8 @@ fn returns(
         let (mut log_x, mut scale) = (s.splat(0.0), s.narrow(start_scale));
         for ((r, v), w) in r.iter_mut().zip(v).zip(w) {
             log_x = persistence.mul_add(log_x, scale * s.load(v));
-            // One stable shock can send ln x below anything f32 can square; the floor keeps r usable.
-            *r = ((log_x * power).max(-30.0).exp() * s.load(w)).lane();
+            // One stable shock can send ln x beyond anything f32 can square; the limits keep r usable.
+            *r = ((log_x * power).clamp(-30.0, 30.0).exp() * s.load(w)).lane();
             scale = later_scale;
         }
     })

@@ -72,8 +72,11 @@ impl<T: Packed> Standardised<T> {
         let mean = mean(x);
         let mut z = Buffer::copy_of(x);
         T::affine(&mut z, Wide::ONE, -mean);
-        let sd = mean_product(&z, &z).sqrt();
-        T::affine(&mut z, sd.map(|sd| if sd == 0.0 { 0.0 } else { 1.0 / sd }), Wide::ZERO);
+        // What rounding left of the mean, which matters when the mean is thousands of sds.
+        let rest = self::mean(&z);
+        let sd = (mean_product(&z, &z) - rest.square()).at_least(0.0).sqrt();
+        let scale = sd.map(|sd| if sd == 0.0 { 0.0 } else { 1.0 / sd });
+        T::affine(&mut z, scale, -rest * scale);
         Self { mean, sd, z }
     }
 }
