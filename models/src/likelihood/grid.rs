@@ -117,14 +117,21 @@ pub(crate) fn square_root_volatility(theta: &[f64], data: &Matrix) -> f64 {
     let (centre, spread) = ((theta[0] / theta[1]).sqrt(), 0.5 / stationary_rate.sqrt());
     // Near zero the density has a kink, which needs a finer grid.
     let spacing = SPACING * (0.5 / rate).sqrt() * if centre < REACH * spread { 0.5 } else { 1.0 };
-    let grid = points((centre - REACH * spread).max(0.0), centre + (REACH + 1.0) * spread, spacing);
-    let start = |root: f64| (2.0 * order + 1.0) * root.ln() - stationary_rate * root * root;
+    // Even steps in t, with √x = √(t² + bend²) − bend, also crowd the points there.
+    let bend = 4.0 * spacing;
+    let to_even = |root: f64| (root * (root + 2.0 * bend)).sqrt();
+    let (low, high) = ((centre - REACH * spread).max(0.0), centre + (REACH + 1.0) * spread);
+    let grid: Vec<f64> =
+        points(to_even(low), to_even(high), spacing).iter().map(|t| t.hypot(bend) - bend).collect();
+    let log_width = |root: f64| (to_even(root) / (root + bend)).ln();
+    let start = |root: f64| (2.0 * order + 1.0) * root.ln() - stationary_rate * root * root + log_width(root);
     let transition = |from: f64, to: f64| {
         let expected = (from * from * decay + (order + 1.0) / rate).sqrt();
         if rate * (to - expected).powi(2) > 50.0 {
             return f64::NEG_INFINITY;
         }
-        (order + 1.0) * to.ln() - rate * to * to + ln_bessel_i(order, 2.0 * rate * decay.sqrt() * from * to)
+        let bessel = ln_bessel_i(order, 2.0 * rate * decay.sqrt() * from * to);
+        (order + 1.0) * to.ln() - rate * to * to + bessel + log_width(to)
     };
     filter(&grid, |root| 2.0 * root.ln(), start, transition, data.values())
 }
