@@ -49,10 +49,11 @@ impl Recursion for Unscented {
         let predicted = beta[0] + persistence * mean;
         let spread = persistence.square() * variance + beta[2].square() * mean;
 
-        // The lower point stops at a tenth of the mean, where the log is still defined.
+        // The lower point levels off at a tenth of the mean, where the log is still defined. It does so smoothly:
+        // a corner would put a kink in the likelihood for every return, and leave it no usable Hessian.
         let reach = (spread * 3.0).sqrt();
         let relative = reach / predicted;
-        let down = (relative * -1.0).max(Dual::constant(r.simd.splat(-0.9)));
+        let down = relative * -1.0 / ((relative * (1.0 / 0.9)).square().square() + 1.0).sqrt().sqrt();
         let (above, below) = ((relative + 1.0).ln(), (down + 1.0).ln());
         let shift = (above + below) * (1.0 / 6.0);
         let forecast_variance = (above.square() + below.square()) * (1.0 / 6.0) - shift.square() + ERROR.1;
@@ -61,7 +62,9 @@ impl Recursion for Unscented {
         let error = Dual::constant((r.square() + 1e-30).ln() - ERROR.0) - predicted.ln() - shift;
         let precision = forecast_variance.recip();
         let gain = covariance * precision;
-        state.mean = (predicted + gain * error).max(predicted * 0.1);
+        // So does the updated mean, which a return near zero would otherwise make negative.
+        let excess = gain * error + predicted * 0.9;
+        state.mean = predicted * 0.1 + (excess + (excess.square() + predicted.square() * 0.01).sqrt()) * 0.5;
         state.variance = spread - gain * covariance;
         (forecast_variance.ln() + error.square() * precision + TAU.ln()) * -0.5
     }

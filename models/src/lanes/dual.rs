@@ -68,16 +68,6 @@ impl<S: Simd, const K: usize> Dual<S, K> {
     pub fn scale(self, factor: Vector<S>) -> Self {
         self.chain(self.value * factor, factor)
     }
-
-    #[inline(always)]
-    pub fn max(mut self, other: Self) -> Self {
-        let keep = self.value.simd_ge(other.value);
-        self.value = keep.select(self.value, other.value);
-        for i in 0..K {
-            self.slopes[i] = keep.select(self.slopes[i], other.slopes[i]);
-        }
-        self
-    }
 }
 
 macro_rules! linear {
