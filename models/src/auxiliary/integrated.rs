@@ -6,8 +6,10 @@ use crate::{Error, Prior, Result};
 
 /// Grid points per parameter when integrating the data's likelihood.
 const GRID: usize = 40;
-/// Nodes over which a simulated sample's likelihood is integrated.
-const NODES: usize = 24;
+/// Draws of the nodes over which a simulated sample's likelihood is integrated. A cell drawn twice is one node.
+const DRAWS: f64 = 800.0;
+/// The power of the data's likelihood in those draws. The likelihood is a narrow ridge that moves between samples.
+const TEMPERING: f64 = 0.1;
 
 /// Quadrature nodes for one parameter's integral, all with that parameter at its estimate.
 struct Quadrature {
@@ -99,7 +101,7 @@ fn grid(search: &Search, returns: &[Lane], prior: &Prior) -> Vec<Point> {
     points
 }
 
-/// Finds the slice of the grid with the largest integrated likelihood (eq. 32), and thins it to a few nodes.
+/// Finds the slice of the grid with the largest integrated likelihood (eq. 32), and thins it to the nodes.
 ///
 /// Nodes are drawn systematically from the slice's tempered posterior and weighted back to the prior, so they cover
 /// the region that matters for every sample close to the data.
@@ -113,15 +115,14 @@ fn quadrature(grid: &[Point], axis: usize, parameter: usize) -> Option<Quadratur
         })
     };
     let (best, _) = (0..GRID).filter_map(integral).max_by(|a, b| a.1.total_cmp(&b.1))?;
-    let tempered = |point: &Point| point.mass * (0.5 * (point.log_likelihood - top)).exp();
-    let stride = slice(best).map(tempered).sum::<f64>() / NODES as f64;
+    let tempered = |point: &Point| point.mass * (TEMPERING * (point.log_likelihood - top)).exp();
+    let stride = slice(best).map(tempered).sum::<f64>() / DRAWS;
     let mut reached = 0.5;
     let nodes: Vec<_> = slice(best)
         .filter_map(|point| {
-            let before = f64::floor(reached);
-            reached += tempered(point) / stride;
-            let copies = reached.floor() - before;
-            (copies > 0.0).then(|| (splat_all(&point.beta), (copies * point.mass / tempered(point)).ln()))
+            let (before, chance) = (f64::floor(reached), (tempered(point) / stride).min(1.0));
+            reached += chance;
+            (reached.floor() > before).then(|| (splat_all(&point.beta), (point.mass / chance).ln()))
         })
         .collect();
     (!nodes.is_empty()).then_some(Quadrature { parameter, nodes })
