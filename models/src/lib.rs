@@ -20,6 +20,8 @@ mod ready_made;
 mod scalar;
 mod seed;
 mod series;
+#[cfg(test)]
+mod tests;
 
 #[doc(hidden)]
 pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic};

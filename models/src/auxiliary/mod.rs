@@ -43,7 +43,7 @@ pub(crate) struct Auxiliary {
     pub parameters: &'static [&'static str],
     /// Whether parameter j plays the part of the model's parameter j.
     mirrors_model: bool,
-    bounds: fn(size: f64) -> Vec<(f64, f64)>,
+    pub bounds: fn(size: f64) -> Vec<(f64, f64)>,
     start: fn(size: f64, persistence: f64) -> Vec<f64>,
     pub evaluate: fn(returns: &[Lane], beta: &[Lane], Detail) -> Evaluation,
 }
