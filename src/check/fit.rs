@@ -1,0 +1,170 @@
+//! The posterior predictive check. Neural moments match almost any data; the raw statistics need not.
+
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::infer::{Estimator, Observed, Posterior};
+use crate::numeric::{Gaussian, Whitener, is_finite, quantile, resample, sorted, spread};
+use crate::simulate::shock_seeds;
+use crate::{Matrix, Monitor, Result, Seed, Warning, words};
+
+const SIMULATIONS: usize = 1_000;
+/// What the check takes of a slow simulator's budget.
+pub(crate) const SLOW_SIMULATIONS: usize = 400;
+const SIGNIFICANCE: f64 = 0.01;
+/// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.
+const RIDGE: f64 = 1e-3;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Fit {
+    /// The share of simulated samples at least as unusual as the data, over all statistics together.
+    pub p_value: f64,
+    pub simulations: usize,
+    pub statistics: Vec<StatisticFit>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct StatisticFit {
+    pub name: String,
+    pub observed: f64,
+    /// The predictive median and 95% range.
+    pub median: f64,
+    pub range: [f64; 2],
+    /// Two-sided.
+    pub p_value: f64,
+}
+
+impl StatisticFit {
+    /// The observed value's distance from the median, with the ends of the 95% range at ±1.
+    pub fn position(&self) -> f64 {
+        let reach = if self.observed < self.median {
+            self.median - self.range[0]
+        } else {
+            self.range[1] - self.median
+        };
+        (self.observed - self.median) / reach.max(f64::MIN_POSITIVE.sqrt())
+    }
+}
+
+impl Fit {
+    /// The statistics, worst first.
+    pub fn ranked(&self) -> Vec<&StatisticFit> {
+        let mut ranked: Vec<&StatisticFit> = self.statistics.iter().collect();
+        ranked.sort_by(|a, b| b.position().abs().total_cmp(&a.position().abs()));
+        ranked
+    }
+
+    pub fn warning(&self) -> Option<Warning> {
+        let describe = |s: &StatisticFit| {
+            let [observed, low, high] =
+                [s.observed, s.range[0], s.range[1]].map(|x| words::significant(x, 3));
+            format!("{} is {observed} where the model gives {low} to {high}", s.name)
+        };
+        let worst: Vec<String> =
+            self.ranked().into_iter().take(3).filter(|s| s.position().abs() > 1.0).map(describe).collect();
+        let detail = if worst.is_empty() {
+            "no one statistic is far off, but their combination is".into()
+        } else {
+            worst.join("; ")
+        };
+        let message = format!(
+            "The fitted model does not reproduce the data (p = {:.3}), so the estimates may mean little: {detail}.",
+            self.p_value
+        );
+        (self.p_value <= SIGNIFICANCE).then(|| Warning::new("poor-fit", message))
+    }
+}
+
+pub(super) fn untestable() -> Warning {
+    Warning::new(
+        "fit-not-checked",
+        "Most simulations from the posterior failed, so its fit could not be checked.",
+    )
+}
+
+/// Samples simulated at posterior draws, in random order.
+pub(super) struct Predictive {
+    pub thetas: Matrix,
+    pub statistics: Matrix,
+    asked: usize,
+}
+
+impl Predictive {
+    pub fn simulate(
+        estimator: &Estimator,
+        observed: &Observed,
+        posterior: &Posterior,
+        seed: Seed,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let asked = if estimator.options.msm.surrogate.is_some() { SLOW_SIMULATIONS } else { SIMULATIONS };
+        let mut rng = seed.rng();
+        let mut rows = resample(&posterior.weights, asked, &mut rng);
+        rows.shuffle(&mut rng);
+        // A normal approximation may reach outside the prior.
+        let usable = |row: usize| {
+            [posterior.draws.row(row)]
+                .into_iter()
+                .chain(posterior.point.as_deref())
+                .find(|theta| estimator.prior.contains(theta))
+        };
+        let mut thetas = Matrix::from_rows(posterior.draws.width(), rows.into_iter().filter_map(usable));
+        let mut statistics = estimator
+            .simulator(&observed.frame, monitor)
+            .simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
+        let keep: Vec<bool> = statistics.rows().map(is_finite).collect();
+        thetas.retain(&keep);
+        statistics.retain(&keep);
+        Ok(Self { thetas, statistics, asked })
+    }
+
+    /// Half of the samples define a Mahalanobis distance, and the other half give its distribution.
+    pub fn test(&self, names: &[String], observed: &[f64]) -> Option<Fit> {
+        let (count, p) = (self.statistics.len(), names.len());
+        if 2 * count < self.asked {
+            return None;
+        }
+        let columns: Vec<Vec<f64>> =
+            (0..p).into_par_iter().map(|j| sorted(self.statistics.column(j))).collect();
+        let scales: Vec<(f64, f64)> = columns
+            .iter()
+            .map(|column| (quantile(column, 0.5), spread(column).max(1e-12 * column[0].abs()).max(1e-100)))
+            .collect();
+        // asinh tames heavy tails but, unlike ranks, still tells far from very far.
+        let tamed = |row: &[f64]| {
+            row.iter()
+                .zip(&scales)
+                .map(|(x, (median, spread))| (0.5 * (x - median) / spread).clamp(-1e9, 1e9).asinh())
+                .collect::<Vec<f64>>()
+        };
+        let rows: Vec<Vec<f64>> = self.statistics.values().par_chunks(p).map(tamed).collect();
+        let (defining, reference) = rows.split_at(count / 2);
+        let mut law = Gaussian::of(&Matrix::from_rows(p, defining));
+        (0..p).for_each(|j| law.covariance[(j, j)] = law.covariance[(j, j)] * (1.0 + RIDGE) + 1e-6);
+        let shape = Whitener::new(&law.covariance)?;
+        let distance = shape.distance(&tamed(observed), &law.mean);
+        let as_far = reference.par_iter().filter(|row| shape.distance(row, &law.mean) >= distance).count();
+
+        let each = |((name, column), &observed): ((&String, &Vec<f64>), &f64)| {
+            let tail = column
+                .partition_point(|&x| x <= observed)
+                .min(count - column.partition_point(|&x| x < observed));
+            let (median, range) =
+                (quantile(column, 0.5), [0.025, 0.975].map(|level| quantile(column, level)));
+            StatisticFit {
+                name: name.clone(),
+                observed,
+                median,
+                range,
+                p_value: (2.0 * (1 + tail) as f64 / (1 + count) as f64).min(1.0),
+            }
+        };
+        let statistics = names.iter().zip(&columns).zip(observed).map(each).collect();
+        Some(Fit {
+            p_value: (1 + as_far) as f64 / (1 + reference.len()) as f64,
+            simulations: self.asked,
+            statistics,
+        })
+    }
+}

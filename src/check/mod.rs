@@ -1,0 +1,64 @@
+//! Reasons not to trust an estimate: a model that does not fit, or data that do not identify it.
+
+mod fit;
+mod identification;
+mod importance;
+mod model;
+mod range;
+
+use neural_moments_models::Purpose;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use fit::{Fit, SLOW_SIMULATIONS, StatisticFit};
+pub(crate) use importance::Importance;
+pub use model::ModelCheck;
+pub(crate) use model::check_model;
+
+use crate::infer::{Estimator, Observed, Posterior, Summary};
+use crate::{Monitor, Result, Seed, Warning};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Checks {
+    /// Absent without a simulator, or with the checks turned off.
+    pub fit: Option<Fit>,
+    pub importance: Option<Vec<Importance>>,
+}
+
+/// The checks, and their warnings with the gravest first. `simulate` allows the predictive simulations.
+pub(crate) fn diagnose(
+    estimator: &Estimator,
+    observed: &Observed,
+    posterior: &Posterior,
+    summaries: &[Summary],
+    simulate: bool,
+    seed: Seed,
+    monitor: &Monitor,
+) -> Result<(Checks, Vec<Warning>)> {
+    let (mut checks, mut warnings) = (Checks::default(), Vec::new());
+    warnings.extend(range::outside_training(estimator, observed));
+    if simulate {
+        let predictive = fit::Predictive::simulate(
+            estimator,
+            observed,
+            posterior,
+            seed.child(Purpose::Check, 0),
+            monitor,
+        )?;
+        let names = &estimator.model.description().statistics;
+        checks.fit = predictive.test(names, &observed.statistics);
+        checks.importance = checks.fit.is_some().then(|| importance::of(estimator, &predictive));
+        warnings.extend(checks.fit.as_ref().map_or_else(|| Some(fit::untestable()), Fit::warning));
+    }
+    if let Some((first, hint)) =
+        warnings.first_mut().and_then(|first| Some((first, range::hint(estimator, observed)?)))
+    {
+        first.message += &hint;
+    }
+    warnings.extend(identification::warnings(
+        &estimator.prior,
+        posterior,
+        summaries,
+        seed.child(Purpose::Check, 1),
+    )?);
+    Ok((checks, warnings))
+}

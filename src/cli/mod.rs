@@ -1,0 +1,128 @@
+//! The command line. It alone prints and handles signals, and it is no part of the library's stable API.
+
+mod check;
+mod compare;
+mod console;
+mod coverage;
+mod estimate;
+mod flags;
+mod generate;
+mod merge;
+mod models;
+mod select;
+mod simulate;
+mod stats;
+mod train;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use clap::{Parser, Subcommand};
+use console::Console;
+use flags::Global;
+
+use crate::{Error, Result};
+
+/// Estimate any model you can simulate, with intervals that cover.
+///
+/// MODEL is a built-in name, a TOML config, or a table of (θ, W) pairs. Flags beat the config.
+/// The exit code is 0 for a result, 2 for bad input and 1 for a failed run.
+#[derive(Parser)]
+#[command(name = "snm", version, max_term_width = 110)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the built-in models, or describe one
+    Models(models::Arguments),
+    /// Simulate one sample as CSV
+    Simulate(simulate::Arguments),
+    /// Show the raw statistics of a data file
+    Stats(stats::Arguments),
+    /// Try a simulator for common faults, and forecast the run time
+    Check(check::Arguments),
+    /// Simulate a table of (θ, W) pairs
+    Generate(generate::Arguments),
+    /// Train a net and save it for later estimates
+    Train(train::Arguments),
+    /// Estimate a model on data
+    Estimate(estimate::Arguments),
+    /// Select statistics by simulated annealing
+    Select(select::Arguments),
+    /// Run several methods on one sample
+    Compare(compare::Arguments),
+    /// Measure bias, RMSE and the coverage of intervals by Monte Carlo
+    Coverage(coverage::Arguments),
+    /// Join the shards of a coverage run or of a table
+    Merge(merge::Arguments),
+    /// Rewrite the HTML, plots and tables from a saved result
+    Report {
+        /// A folder that --out wrote
+        folder: PathBuf,
+    },
+}
+
+impl Command {
+    fn run(self, console: &Console) -> Result<()> {
+        match self {
+            Self::Models(arguments) => arguments.run(console),
+            Self::Simulate(arguments) => arguments.run(console),
+            Self::Stats(arguments) => arguments.run(console),
+            Self::Check(arguments) => arguments.run(console),
+            Self::Generate(arguments) => arguments.run(console),
+            Self::Train(arguments) => arguments.run(console),
+            Self::Estimate(arguments) => arguments.run(console),
+            Self::Select(arguments) => arguments.run(console),
+            Self::Compare(arguments) => arguments.run(console),
+            Self::Coverage(arguments) => arguments.run(console),
+            Self::Merge(arguments) => arguments.run(console),
+            Self::Report { folder } => {
+                crate::rewrite_report(&folder)?;
+                let page = folder.join("report.html");
+                console.print(
+                    &serde_json::json!({"format": 1, "report": page.to_string_lossy()}),
+                    format_args!("{}\n", page.display()),
+                )
+            }
+        }
+    }
+}
+
+/// The shell's code for a command ended by Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
+/// Runs `snm` and returns its exit code.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, global } = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            drop(error.print());
+            return if error.use_stderr() { 2 } else { 0 };
+        }
+    };
+    let console = Console::new(global);
+    // The first signal lets work wind down and workers be stopped. If that takes long, leave anyway.
+    let (monitor, was_signalled) = (console.monitor.clone(), AtomicBool::new(false));
+    drop(ctrlc::set_handler(move || {
+        monitor.cancel();
+        if !was_signalled.swap(true, Ordering::Relaxed) {
+            std::thread::spawn(|| {
+                std::thread::sleep(std::time::Duration::from_secs(2));
+                std::process::exit(INTERRUPTED.into())
+            });
+        }
+    }));
+    let outcome = command.run(&console);
+    console.finish(outcome.as_ref().err());
+    match outcome {
+        Ok(()) => 0,
+        Err(Error::Cancelled) => INTERRUPTED,
+        Err(error) => 1 + u8::from(error.is_bad_input()),
+    }
+}

@@ -1,0 +1,44 @@
+//! `snm simulate`: one sample as CSV.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Console;
+use super::flags::{ModelFlags, check_output};
+use crate::Result;
+use crate::io::files;
+
+#[derive(clap::Args, serde::Serialize)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    #[serde(flatten)]
+    model: ModelFlags,
+    /// The parameters, with commas [default: the published design]
+    #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "A,B,C")]
+    theta: Option<Vec<f64>>,
+    /// Rows in each sample [default: the model's]
+    #[arg(long)]
+    n: Option<usize>,
+    /// Write the CSV here instead of to stdout
+    #[arg(long, short, visible_alias = "output", value_name = "FILE")]
+    #[serde(skip)]
+    out: Option<PathBuf>,
+}
+
+impl Arguments {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let job = console.job(&self.model, &self)?;
+        self.out.iter().try_for_each(|path| check_output(path, &job, &self.model))?;
+        let (sample, description) = (job.simulate()?, job.description());
+        let csv = |out: &mut dyn std::io::Write| {
+            files::write_csv(out, &description.columns, sample.rows().map(|row| row.iter().copied()))
+        };
+        self.out.iter().try_for_each(|path| files::write_with(path, csv))?;
+        if self.out.is_none() && !console.global.json {
+            return console.write(csv);
+        }
+        let rows = self.out.is_none().then(|| sample.rows().collect::<Vec<_>>());
+        console.print(&json!({"format": 1, "model": description.name, "n": sample.len(), "columns": description.columns, "rows": rows}), "")
+    }
+}

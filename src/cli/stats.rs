@@ -1,0 +1,34 @@
+//! `snm stats`: the raw statistics of a data file.
+
+use serde_json::{Map, json};
+
+use super::Console;
+use super::flags::{DataFlags, ModelFlags};
+use crate::Result;
+use crate::report::{Cell, Table};
+use crate::words::significant;
+
+#[derive(clap::Args, serde::Serialize)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    #[serde(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    data: DataFlags,
+}
+
+impl Arguments {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let job = console.job(&self.model, &self)?;
+        let (data, description) = (job.read_data()?, job.description());
+        let values = job.statistics(&data)?;
+        let named = || description.statistics.iter().zip(values.iter().copied());
+        let row = |(name, value): (&String, f64)| {
+            vec![("statistic", Cell::text(name)), ("value", Cell::Number(value, significant(value, 6)))]
+        };
+        let statistics: Map<_, _> = named().map(|(name, value)| (name.clone(), value.into())).collect();
+        let result = json!({"format": 1, "model": description.name, "n": data.rows(), "statistic_set": description.statistic_set, "statistics": statistics});
+        console.print(&result, Table::new(named().map(row), ""))
+    }
+}

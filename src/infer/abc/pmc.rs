@@ -1,0 +1,77 @@
+//! Population Monte Carlo ABC (Beaumont, Cornuet, Marin and Robert 2009), with tolerances set from the population.
+
+use rayon::prelude::*;
+
+use super::perturbation::Perturbation;
+use super::{Metric, particle_count, require_spread, settle_tolerance};
+use crate::infer::{Posterior, Problem};
+use crate::numeric::{Weighted, effective_size, normalise_logs};
+use crate::{Matrix, Result};
+
+/// A generation with fewer effective particles than this share has collapsed.
+const COLLAPSE: f64 = 0.05;
+
+pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Posterior> {
+    let (options, particles) = (&problem.options.abc, particle_count(problem, 1_000)?);
+    let (budget, goal, mut rng) =
+        (options.budget(problem.method), options.tolerance.unwrap_or(0.0), problem.sampler_seed().rng());
+    let (thetas, moments) = problem.simulate_prior(3 * particles)?;
+    let metric = Metric::new(problem, &moments)?;
+    let (mut distances, rows): (Vec<f64>, Vec<usize>) =
+        metric.nearest(&moments, particles).into_iter().unzip();
+    let mut tolerance = distances[distances.len() - 1];
+    let mut posterior = Posterior::weighted(thetas.select_rows(rows), vec![1.0; distances.len()]);
+    let (mut stage, mut generations) = (0, 1);
+
+    while tolerance > goal {
+        let next = Weighted::new(&distances, &posterior.weights).quantile(0.5).max(goal);
+        // Twice the population's covariance, as in the paper.
+        let proposal = Perturbation::new(problem, &posterior.draws, &posterior.weights, 2.0)?;
+        let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());
+        while near.len() < particles && problem.simulator.spent() < budget && stage < budget {
+            stage += 1;
+            let offers = proposal.draw(particles.min(budget - problem.simulator.spent()), &mut rng);
+            let simulated =
+                metric.distances(&problem.simulate(&offers, &problem.stage_seeds(stage, offers.len()))?);
+            for (theta, distance) in offers
+                .rows()
+                .zip(simulated)
+                .filter(|&(_, distance)| distance <= next)
+                .take(particles - near.len())
+            {
+                accepted.push(theta);
+                near.push(distance);
+            }
+            problem.simulator.monitor.progress("sampling", problem.simulator.spent().min(budget - 1), budget);
+        }
+        // A generation that the budget cut short is still a valid sample, if it is at least half complete.
+        if 2 * near.len() < particles || next >= tolerance {
+            break;
+        }
+        let log_weights: Vec<f64> = accepted
+            .values()
+            .par_chunks(accepted.width())
+            .map(|theta| proposal.log_importance(theta))
+            .collect();
+        let weights = normalise_logs(&log_weights);
+        if !(effective_size(&weights) >= COLLAPSE * particles as f64
+            && weights.iter().all(|&weight| weight > 0.0))
+        {
+            posterior.warn(
+                "population-collapsed",
+                format!(
+                    "Generation {} collapsed onto a few particles, so the one before it is returned.",
+                    generations + 1
+                ),
+            );
+            break;
+        }
+        (posterior, distances, tolerance, generations) =
+            (Posterior::weighted(accepted, weights), near, next, generations + 1);
+    }
+    problem.simulator.monitor.progress("sampling", budget, budget);
+    posterior.note("generations", generations);
+    settle_tolerance(problem, &mut posterior, tolerance, &distances)?;
+    require_spread(&mut posterior)?;
+    Ok(posterior)
+}

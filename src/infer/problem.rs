@@ -1,0 +1,146 @@
+//! What a method is given: a simulator, moments, and their observed value.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use neural_moments_models::Purpose;
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::abc::Metric;
+use super::coordinates::Coordinates;
+use super::{Method, Options};
+use crate::moments::Moments;
+use crate::numeric::{Gaussian, is_finite};
+use crate::simulate::{Simulator, shock_seeds};
+use crate::{Matrix, Prior, Result, Rng, Seed, Table, limits};
+
+/// Points in a starting cloud.
+const CLOUD: usize = 128;
+
+#[derive(Clone)]
+pub(super) struct Problem<'a> {
+    pub method: Method,
+    pub simulator: Simulator,
+    pub moments: Arc<dyn Moments>,
+    /// Ẑ.
+    pub observed: Vec<f64>,
+    pub coordinates: Coordinates,
+    /// Pairs to use instead of simulating from the prior.
+    pub table: Option<&'a Table>,
+    pub options: &'a Options,
+    pub seed: Seed,
+}
+
+impl Problem<'_> {
+    pub fn prior(&self) -> &Prior {
+        &self.simulator.prior
+    }
+
+    /// The seed of the method's own random choices.
+    pub fn sampler_seed(&self) -> Seed {
+        self.seed.child(Purpose::Sampler, 0)
+    }
+
+    /// The shocks of one stage of a method. Stage 0 is taken by [`cloud`](Self::cloud).
+    pub fn stage_seeds(&self, stage: usize, count: usize) -> Vec<Seed> {
+        shock_seeds(self.seed.child(Purpose::Stage, stage), 0..count)
+    }
+
+    /// Z at each θ.
+    pub fn simulate(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
+        self.simulator
+            .simulate_as(thetas, seeds, self.observed.len(), |statistics| self.moments.apply(&statistics))
+    }
+
+    /// Z at one θ, for each seed.
+    pub fn repeat(&self, theta: &[f64], seeds: &[Seed]) -> Result<Matrix> {
+        self.simulate(&Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta)), seeds)
+    }
+
+    /// `count` new draws of θ from the prior with their Z, less those that failed.
+    pub fn simulate_prior(&self, count: usize) -> Result<(Matrix, Matrix)> {
+        limits::CELLS.check(count * self.observed.len())?;
+        let stream = self.seed.child(Purpose::ReferenceTable, 0);
+        let mut thetas = self.simulator.draw_prior(stream, 0..count)?;
+        let mut moments = self.simulate(&thetas, &shock_seeds(stream, 0..count))?;
+        self.simulator.drop_failed(&mut thetas, &mut moments)?;
+        Ok((thetas, moments))
+    }
+
+    /// (θ, Z) from the saved table, or else from the method's budget of simulations.
+    pub fn reference(&self) -> Result<(Cow<'_, Matrix>, Matrix)> {
+        const ROWS: usize = 1_024;
+        let Some(table) = self.table else {
+            let (thetas, moments) = self.simulate_prior(self.options.abc.budget(self.method))?;
+            return Ok((Cow::Owned(thetas), moments));
+        };
+        let (p, width) = (table.statistics.width(), self.observed.len());
+        let mut moments = Matrix::zeros(table.thetas.len(), width);
+        let blocks = moments
+            .values_mut()
+            .par_chunks_mut(ROWS * width)
+            .zip(table.statistics.values().par_chunks(ROWS * p));
+        blocks.for_each(|(out, rows)| {
+            out.copy_from_slice(self.moments.apply(&Matrix::new(rows.to_vec(), p)).values())
+        });
+        Ok((Cow::Borrowed(&table.thetas), moments))
+    }
+
+    /// The moments' own estimate of θ, moved inside the prior, if they are an estimate.
+    pub fn guess(&self) -> Result<Option<Vec<f64>>> {
+        self.moments
+            .estimates_theta()
+            .then(|| self.pull_inside(&self.observed, &mut self.sampler_seed().rng()))
+            .transpose()
+    }
+
+    /// A value beyond the prior's edge goes to a random place just inside it, so that a cloud does not flatten there.
+    fn pull_inside(&self, estimate: &[f64], rng: &mut Rng) -> Result<Vec<f64>> {
+        let within = |(parameter, &x): (&crate::Parameter, &f64)| {
+            let (margin, (lower, upper)) = (rng.random_range(0.002..0.02), parameter.marginal.bounds());
+            if x > lower && x < upper {
+                x
+            } else {
+                parameter.marginal.quantile(if x <= lower { margin } else { 1.0 - margin })
+            }
+        };
+        let theta: Vec<f64> = self.prior().free().zip(estimate).map(within).collect();
+        if self.prior().contains(&theta) {
+            return Ok(theta);
+        }
+        let anchor = self.prior().draw(rng)?;
+        let towards =
+            |share: f64| theta.iter().zip(&anchor).map(|(x, a)| x + share * (a - x)).collect::<Vec<f64>>();
+        Ok((1..=8)
+            .rev()
+            .map(|halvings| towards(0.5f64.powi(halvings)))
+            .find(|point| self.prior().contains(point))
+            .unwrap_or(anchor))
+    }
+
+    /// Values of θ spread roughly as the posterior is, the most promising first.
+    ///
+    /// They are the guess and its parametric bootstrap, or else the nearest of some draws from the prior.
+    pub fn cloud(&self) -> Result<Matrix> {
+        if let Some(guess) = self.guess()? {
+            let simulated = self.repeat(&guess, &self.stage_seeds(0, CLOUD))?;
+            let estimates = Matrix::from_rows(guess.len(), simulated.rows().filter(|row| is_finite(row)));
+            if estimates.len() > CLOUD / 2 {
+                let (centre, mut rng) =
+                    (Gaussian::of(&estimates).mean, self.seed.child(Purpose::Sampler, 1).rng());
+                let mut cloud = Matrix::from_rows(guess.len(), [&guess]);
+                for estimate in estimates.rows() {
+                    let shifted: Vec<f64> =
+                        (0..guess.len()).map(|j| guess[j] + estimate[j] - centre[j]).collect();
+                    cloud.push(&self.pull_inside(&shifted, &mut rng)?);
+                }
+                return Ok(cloud);
+            }
+        }
+        let draws = self.options.msm.surrogate.map_or(32 * CLOUD, |budget| (budget / 20).min(32 * CLOUD));
+        let (thetas, moments) = self.simulate_prior(draws)?;
+        let nearest = Metric::new(self, &moments)?.nearest(&moments, CLOUD.min(draws / 8));
+        Ok(thetas.select_rows(nearest.into_iter().map(|(_, row)| row)))
+    }
+}

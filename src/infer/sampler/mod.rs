@@ -1,0 +1,248 @@
+//! A Metropolis–Hastings sampler that needs no tuning.
+//!
+//! A warm-up fits an independence proposal. It is then frozen, so the chains have the exact target, and since
+//! proposals do not depend on the state, a whole round of them is evaluated in parallel.
+
+mod proposal;
+#[cfg(test)]
+mod tests;
+mod warm_up;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use neural_moments_models::Purpose;
+use rand::RngExt;
+use rayon::prelude::*;
+
+pub(super) use proposal::Proposal;
+use warm_up::{WarmUp, stage_size};
+
+use super::convergence::Convergence;
+use super::coordinates::Coordinates;
+use super::{Posterior, SamplerOptions};
+use crate::numeric::resample;
+use crate::{Error, Matrix, Monitor, Result, Rng, Seed};
+
+const MAX_RHAT: f64 = 1.01;
+/// With fewer effective draws per draw than this, the draws go into a new fit and the chains start again.
+const POOR_EFFICIENCY: f64 = 0.1;
+const MAX_RESTARTS: usize = 4;
+/// Chains start from points that already follow the target closely, so little needs discarding.
+const BURN_IN: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effort {
+    /// A cheap approximation, used only to learn the proposal.
+    Rough,
+    Full,
+}
+
+pub(super) struct Evaluation {
+    pub log_criterion: f64,
+    /// ½ log det V, where there is a V.
+    pub log_volume: f64,
+}
+
+impl Evaluation {
+    pub const IMPOSSIBLE: Self = Self { log_criterion: f64::NEG_INFINITY, log_volume: 0.0 };
+}
+
+/// A log likelihood or log criterion. The sampler adds the prior.
+pub(super) trait Target: Sync {
+    fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation>;
+
+    fn has_rough_form(&self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone)]
+struct Point {
+    u: Vec<f64>,
+    log_criterion: f64,
+    /// With the prior and the Jacobian.
+    log_target: f64,
+    log_volume: f64,
+}
+
+struct Chain {
+    current: Point,
+    draws: Vec<Point>,
+    to_discard: usize,
+    accepted: usize,
+    rng: Rng,
+}
+
+pub(super) struct Sampler<'a> {
+    target: &'a dyn Target,
+    coordinates: &'a Coordinates,
+    options: &'a SamplerOptions,
+    seed: Seed,
+    monitor: &'a Monitor,
+    evaluations: AtomicUsize,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(
+        target: &'a dyn Target,
+        coordinates: &'a Coordinates,
+        options: &'a SamplerOptions,
+        seed: Seed,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self { target, coordinates, options, seed, monitor, evaluations: AtomicUsize::new(0) }
+    }
+
+    fn rng(&self, index: usize) -> Rng {
+        self.seed.child(Purpose::Sampler, index).rng()
+    }
+
+    fn spent(&self) -> usize {
+        self.evaluations.load(Ordering::Relaxed)
+    }
+
+    fn evaluate(&self, u: Vec<f64>, effort: Effort) -> Result<Point> {
+        self.monitor.check()?;
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        let (Evaluation { log_criterion, log_volume }, log_prior) = match self.coordinates.locate(&u) {
+            Some((theta, log_prior)) => (self.target.evaluate(&theta, effort)?, log_prior),
+            None => (Evaluation::IMPOSSIBLE, 0.0),
+        };
+        let log_target =
+            if log_criterion.is_finite() { log_criterion + log_prior } else { f64::NEG_INFINITY };
+        Ok(Point { u, log_criterion, log_target, log_volume })
+    }
+
+    fn evaluate_all(&self, us: Vec<Vec<f64>>, effort: Effort) -> Result<Vec<Point>> {
+        us.into_par_iter().with_max_len(4).map(|u| self.evaluate(u, effort)).collect()
+    }
+
+    fn propose(
+        &self,
+        proposal: &Proposal,
+        count: usize,
+        effort: Effort,
+        rng: &mut Rng,
+    ) -> Result<Vec<Point>> {
+        self.evaluate_all((0..count).map(|_| proposal.draw(rng)).collect(), effort)
+    }
+
+    /// Draws until every ESS reaches its goal or the budget runs out. Also returns each draw's `log_volume`.
+    pub fn run(&self, cloud: &Matrix) -> Result<(Posterior, Vec<f64>)> {
+        let (goal, budget, count) = (self.options.ess, self.options.budget, self.options.chains);
+        let floor = stage_size(cloud.width()) as f64 / 3.0;
+        self.monitor.progress("sampling", 0, goal as usize);
+        let WarmUp { mut proposal, mut archive, .. } = self.warm_up(cloud)?;
+        let (mut rng, mut restarts) = (self.rng(1), 0);
+        let mut chains = self.start(&archive.points, &archive.weights(floor).0, &mut rng)?;
+        let mut wanted = 2.2 * goal;
+        let worst = loop {
+            let affordable = budget.saturating_sub(self.spent()) / if restarts > 1 { 2 } else { 1 };
+            let steps = ((wanted as usize).min(affordable) / count).max(16 + BURN_IN);
+            let offers = self.propose(&proposal, steps * count, Effort::Full, &mut rng)?;
+            let advance = |(chain, offers): (&mut Chain, &[Point])| {
+                self.advance(chain, offers, &proposal, restarts > 1)
+            };
+            chains.par_iter_mut().zip(offers.par_chunks(steps)).try_for_each(advance)?;
+
+            let (worst, drawn) = (self.worst(&chains), (chains[0].draws.len() * count) as f64);
+            if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT) || self.spent() + count >= budget {
+                break worst;
+            }
+            self.monitor.progress("sampling", worst.least_ess().min(goal - 1.0) as usize, goal as usize);
+            wanted = drawn * (1.05 * goal / worst.least_ess() - 1.0).clamp(0.15, 1.0);
+            archive.add(&proposal, offers);
+            let is_poor = worst.least_ess() < POOR_EFFICIENCY * drawn * 0.5f64.powi(restarts as i32);
+            if is_poor && restarts < MAX_RESTARTS && self.spent() < budget / 2 {
+                let (weights, _) = archive.weights(floor);
+                proposal = Proposal::fit(&archive.positions(), &weights, &mut rng)?;
+                chains = self.start(&archive.points, &weights, &mut rng)?;
+                (restarts, wanted) = (restarts + 1, wanted.max(3.0 * goal));
+            }
+        };
+        self.monitor.progress("sampling", goal as usize, goal as usize);
+
+        let points = || chains.iter().flat_map(|chain| &chain.draws);
+        let mut posterior = Posterior::from_chains(self.thetas(&chains), count);
+        posterior.note("evaluations", self.spent());
+        posterior.note(
+            "acceptance",
+            chains.iter().map(|chain| chain.accepted).sum::<usize>() as f64 / points().count() as f64,
+        );
+        if worst.least_ess() < goal {
+            let ess = worst.least_ess();
+            let message = format!(
+                "The budget of {budget} evaluations ran out with an ESS of {ess:.0}, short of {goal}. The intervals are rough; raise sampler.budget."
+            );
+            posterior.warn("budget-exhausted", message);
+        }
+        Ok((posterior, points().map(|point| point.log_volume).collect()))
+    }
+
+    fn thetas(&self, chains: &[Chain]) -> Matrix {
+        Matrix::from_rows(
+            chains[0].current.u.len(),
+            chains.iter().flat_map(|chain| &chain.draws).map(|point| self.coordinates.theta(&point.u)),
+        )
+    }
+
+    /// The least ESS and the greatest R-hat of any parameter.
+    fn worst(&self, chains: &[Chain]) -> Convergence {
+        let thetas = self.thetas(chains);
+        let worse = |a: Convergence, b: Convergence| Convergence {
+            bulk: a.bulk.min(b.bulk),
+            tail: a.tail.min(b.tail),
+            rhat: a.rhat.max(b.rhat),
+        };
+        let perfect = || Convergence { bulk: f64::INFINITY, tail: f64::INFINITY, rhat: 0.0 };
+        (0..thetas.width())
+            .into_par_iter()
+            .map(|j| Convergence::of(&thetas.column(j), chains.len()))
+            .reduce(perfect, worse)
+    }
+
+    fn start(&self, points: &[Point], weights: &[f64], rng: &mut Rng) -> Result<Vec<Chain>> {
+        let count = self.options.chains;
+        let mut starts = self.evaluate_all(
+            resample(weights, 2 * count, rng).into_iter().map(|i| points[i].u.clone()).collect(),
+            Effort::Full,
+        )?;
+        starts.retain(|point| point.log_target.is_finite());
+        if starts.is_empty() {
+            return Err(Error::failed(
+                "the criterion is undefined where the warm-up ended",
+                "run `snm check` on the model",
+            ));
+        }
+        let chain = |i: usize| {
+            let (current, rng) = (starts[i * starts.len() / count].clone(), Seed::new(rng.random()).rng());
+            Chain { current, draws: Vec::new(), to_discard: BURN_IN, accepted: 0, rng }
+        };
+        Ok((0..count).map(chain).collect())
+    }
+
+    /// One draw for each offer. `walk` adds a random-walk move, for targets that the proposal fits badly.
+    fn advance(&self, chain: &mut Chain, offers: &[Point], proposal: &Proposal, walk: bool) -> Result<()> {
+        let log_weight = |point: &Point| point.log_target - proposal.log_density(&point.u);
+        for offer in offers {
+            let is_accepted = chain.rng.random::<f64>().ln() < log_weight(offer) - log_weight(&chain.current);
+            if is_accepted {
+                chain.current = offer.clone();
+            }
+            if walk {
+                let step = self.evaluate(proposal.step(&chain.current.u, &mut chain.rng), Effort::Full)?;
+                if chain.rng.random::<f64>().ln() < step.log_target - chain.current.log_target {
+                    chain.current = step;
+                }
+            }
+            match chain.to_discard.checked_sub(1) {
+                Some(left) => chain.to_discard = left,
+                None => {
+                    chain.draws.push(chain.current.clone());
+                    chain.accepted += usize::from(is_accepted);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,155 @@
+//! Learns the proposal by adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert 2012).
+
+use rayon::prelude::*;
+
+use super::{Effort, Point, Proposal, Sampler};
+use crate::numeric::{Gaussian, LinearFit, Whitener, effective_size, log_sum_exp, normalise_logs, resample};
+use crate::{Error, Matrix, Result, Rng};
+
+const MAX_STAGES: usize = 60;
+
+/// Every point so far, weighted as if drawn from the mixture of all the proposals used.
+#[derive(Default)]
+pub(super) struct Archive {
+    pub points: Vec<Point>,
+    /// Each proposal, with the log of the number of points it gave.
+    stages: Vec<(f64, Proposal)>,
+    log_mixture: Vec<f64>,
+}
+
+impl Archive {
+    pub fn add(&mut self, proposal: &Proposal, points: Vec<Point>) {
+        let log_count = (points.len() as f64).ln();
+        let earlier = self.log_mixture.par_iter_mut().zip(&self.points).with_min_len(128);
+        earlier.for_each(|(sum, point)| {
+            *sum = log_sum_exp([*sum, log_count + proposal.log_density(&point.u)].into_iter())
+        });
+        self.stages.push((log_count, proposal.clone()));
+        let possible: Vec<Point> = points.into_iter().filter(|point| point.log_target.is_finite()).collect();
+        let mixture = |point: &Point| {
+            log_sum_exp(self.stages.iter().map(|(log_count, stage)| log_count + stage.log_density(&point.u)))
+        };
+        self.log_mixture.par_extend(possible.par_iter().with_min_len(32).map(mixture));
+        self.points.extend(possible);
+    }
+
+    pub fn positions(&self) -> Matrix {
+        Matrix::from_rows(self.points[0].u.len(), self.points.iter().map(|point| &point.u))
+    }
+
+    /// The importance weights, raised to the largest power up to 1 that leaves `floor` effective points.
+    /// The flag says whether that power is 1.
+    pub fn weights(&self, floor: f64) -> (Vec<f64>, bool) {
+        let logs: Vec<f64> = self
+            .points
+            .iter()
+            .zip(&self.log_mixture)
+            .map(|(point, mixture)| point.log_target - mixture)
+            .collect();
+        let raised = |log_power: f64| {
+            normalise_logs(&logs.iter().map(|log| log * log_power.exp()).collect::<Vec<_>>())
+        };
+        let (floor, plain) = (floor.min(0.6 * logs.len() as f64), raised(0.0));
+        if effective_size(&plain) >= floor {
+            return (plain, true);
+        }
+        let (mut low, mut high) = (-40.0, 0.0);
+        for _ in 0..10 {
+            let middle = 0.5 * (low + high);
+            *(if effective_size(&raised(middle)) >= floor { &mut low } else { &mut high }) = middle;
+        }
+        (raised(low), false)
+    }
+}
+
+pub(in crate::infer) struct WarmUp {
+    pub proposal: Proposal,
+    /// The θ with the highest criterion.
+    pub best: Vec<f64>,
+    pub(super) archive: Archive,
+}
+
+/// Points per stage, enough to move and reshape a proposal in `d` dimensions.
+pub(super) fn stage_size(d: usize) -> usize {
+    (96 + 16 * d + 4 * d * d).min(4_000)
+}
+
+impl Sampler<'_> {
+    /// Moves a proposal from `cloud` to the target. Tempering the weights keeps each move modest.
+    pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
+        let (d, mut rng) = (cloud.width(), self.rng(0));
+        let (size, goal) = (stage_size(d), 300.0 + 50.0 * d as f64);
+        let mut proposal =
+            Proposal::around(&self.coordinates.unbounded_rows(cloud), &vec![1.0; cloud.len()], 1.3)?;
+        let mut archive = Archive::default();
+        for stage in 0..MAX_STAGES {
+            let points = self.propose(&proposal, size, Effort::Rough, &mut rng)?;
+            archive.add(&proposal, points);
+            if archive.points.len() <= 2 * d {
+                if stage < 4 {
+                    continue;
+                }
+                let cause = "the criterion is undefined at nearly every θ tried: simulations fail there, or V is singular";
+                return Err(Error::failed(
+                    cause,
+                    "check the data's units and the prior, and run `snm check` on the model",
+                ));
+            }
+            let (weights, is_plain) = archive.weights(size as f64 / 3.0);
+            if (is_plain && effective_size(&weights) >= goal) || self.spent() >= self.options.budget / 2 {
+                break;
+            }
+            proposal = if is_plain {
+                Proposal::fit(&archive.positions(), &weights, &mut rng)?
+            } else {
+                Proposal::around(&archive.positions(), &weights, 1.0)?
+            };
+        }
+        if self.target.has_rough_form() {
+            self.correct(&mut archive, &mut rng)?;
+        }
+        let proposal = Proposal::fit(&archive.positions(), &archive.weights(size as f64 / 3.0).0, &mut rng)?;
+        let best = archive.points.iter().max_by(|a, b| a.log_criterion.total_cmp(&b.log_criterion));
+        Ok(WarmUp { proposal, best: self.coordinates.theta(&best.unwrap_or(&archive.points[0]).u), archive })
+    }
+
+    /// The rough target differs from the full one by a shift and a change of shape. A few full evaluations give
+    /// that difference as a quadratic, which then corrects every point.
+    fn correct(&self, archive: &mut Archive, rng: &mut Rng) -> Result<()> {
+        let positions = archive.positions();
+        let (d, (weights, _)) =
+            (positions.width(), archive.weights(stage_size(positions.width()) as f64 / 3.0));
+        let whole = Gaussian::weighted(&positions, &weights);
+        let Some(shape) = Whitener::regularised(&whole.covariance).filter(|_| d <= 20) else { return Ok(()) };
+        let terms = |u: &[f64]| {
+            let z = shape.whiten(u, &whole.mean);
+            (0..d)
+                .flat_map(|i| (0..=i).map(move |j| (i, j)))
+                .map(|(i, j)| z[i] * z[j])
+                .chain(z.clone())
+                .collect::<Vec<f64>>()
+        };
+        let width = d * (d + 3) / 2;
+        let mut chosen = resample(&weights, 3 * width + 12, rng);
+        chosen.dedup();
+        let full =
+            self.evaluate_all(chosen.iter().map(|&i| archive.points[i].u.clone()).collect(), Effort::Full)?;
+        let pairs = full.iter().zip(&chosen).filter(|(point, _)| point.log_target.is_finite());
+        let gaps: Vec<f64> =
+            pairs.clone().map(|(point, &i)| point.log_target - archive.points[i].log_target).collect();
+        let regressors = Matrix::from_rows(width, pairs.map(|(point, _)| terms(&point.u)));
+        let fit = (gaps.len() > width)
+            .then(|| LinearFit::new(&regressors, &gaps.clone().into(), &vec![1.0; gaps.len()], 0.05));
+        if let Some(fit) = fit.flatten() {
+            // Never beyond what was seen: a quadratic extrapolates badly.
+            let (least, most) =
+                gaps.iter().fold((f64::MAX, f64::MIN), |(least, most), &gap| (least.min(gap), most.max(gap)));
+            archive
+                .points
+                .par_iter_mut()
+                .with_min_len(128)
+                .for_each(|point| point.log_target += fit.predict(&terms(&point.u))[0].clamp(least, most));
+        }
+        Ok(())
+    }
+}

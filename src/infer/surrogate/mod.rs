@@ -1,0 +1,217 @@
+//! The slow-simulator mode: learns the mean and covariance of Z as functions of θ, and samples on those.
+
+mod process;
+
+use nalgebra::DMatrix;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::coordinates::Coordinates;
+use super::msm::{self, Kept, MomentLaw};
+use super::sampler::{Effort, Proposal};
+use super::{Posterior, Problem};
+use crate::numeric::{Gaussian, Whitener, is_finite, mean, resample};
+use crate::{Error, Matrix, Result};
+use process::{Noise, Process};
+
+/// Each round's share of the sites. Later rounds follow the posterior learnt so far.
+const ROUNDS: [f64; 3] = [0.25, 0.3, 0.45];
+const MAX_SITES: usize = 400;
+/// Posterior draws at which the surrogate is verified, and the share of the budget that takes.
+const TESTS: usize = 12;
+const TEST_SHARE: f64 = 0.08;
+/// The covariance has p(p + 1)/2 entries to learn.
+const MAX_MOMENTS: usize = 16;
+
+/// Simulations at one θ.
+struct Site {
+    u: Vec<f64>,
+    law: Gaussian,
+    /// For each moment, its log sd and then its Cholesky row over that row's diagonal. Any such numbers give a
+    /// positive definite matrix back.
+    shape: Vec<f64>,
+}
+
+impl Site {
+    fn new(u: Vec<f64>, law: Gaussian) -> Option<Self> {
+        let lower = law.covariance.clone().cholesky()?.unpack();
+        let row = |i: usize| {
+            [0.5 * law.covariance[(i, i)].ln()]
+                .into_iter()
+                .chain((0..i).map(|j| (lower[(i, j)] / lower[(i, i)]).asinh()))
+                .collect::<Vec<_>>()
+        };
+        let shape: Vec<f64> = (0..lower.nrows()).flat_map(row).collect();
+        is_finite(&shape).then_some(Self { u, law, shape })
+    }
+}
+
+struct Surrogate<'a> {
+    coordinates: &'a Coordinates,
+    spread: (Vec<f64>, Whitener),
+    /// Each with the range seen, which predictions may not leave.
+    shapes: Vec<(Process, f64, f64)>,
+    /// Smoothing logs underestimates variances; this is the mean whitened covariance, which puts that right.
+    calibration: DMatrix<f64>,
+    means: Vec<Process>,
+}
+
+impl<'a> Surrogate<'a> {
+    fn fit(sites: &[Site], samples: usize, coordinates: &'a Coordinates) -> Option<Self> {
+        let (d, p) = (sites.first()?.u.len(), sites[0].law.mean.len());
+        let whole = Gaussian::of(&Matrix::from_rows(d, sites.iter().map(|site| &site.u)));
+        let spread = (whole.mean, Whitener::regularised(&whole.covariance)?);
+        let x = Matrix::from_rows(d, sites.iter().map(|site| spread.1.whiten(&site.u, &spread.0)));
+        let shape = |j: usize| {
+            let values: Vec<f64> = sites.iter().map(|site| site.shape[j]).collect();
+            let (least, most) =
+                values.iter().fold((f64::MAX, f64::MIN), |(least, most), &v| (least.min(v), most.max(v)));
+            Some((Process::fit(&x, &values, &Noise::Unknown)?, least, most))
+        };
+        let shapes = (0..sites[0].shape.len()).map(shape).collect::<Option<_>>()?;
+        let mut surrogate =
+            Self { coordinates, spread, shapes, calibration: DMatrix::zeros(p, p), means: Vec::new() };
+        let factors: Vec<DMatrix<f64>> = x.rows().map(|x| surrogate.factor(x)).collect();
+        for (site, factor) in sites.iter().zip(&factors) {
+            let half = factor.solve_lower_triangular(&site.law.covariance)?;
+            surrogate.calibration += factor.solve_lower_triangular(&half.transpose())? / sites.len() as f64;
+        }
+        // Weights come from the smoothed variances: a site's own is correlated with its mean when Z is skewed.
+        for j in 0..p {
+            let noise: Vec<f64> =
+                factors.iter().map(|factor| factor.row(j).norm_squared() / samples as f64).collect();
+            let values: Vec<f64> = sites.iter().map(|site| site.law.mean[j]).collect();
+            surrogate.means.push(Process::fit(&x, &values, &Noise::Known(&noise))?);
+        }
+        Some(surrogate)
+    }
+
+    /// The Cholesky factor of the covariance, before calibration.
+    fn factor(&self, x: &[f64]) -> DMatrix<f64> {
+        let p = self.calibration.nrows();
+        let shape: Vec<f64> = self
+            .shapes
+            .iter()
+            .map(|(process, least, most)| process.predict(x).clamp(*least, *most))
+            .collect();
+        let mut factor = DMatrix::identity(p, p);
+        for i in 0..p {
+            let row = &shape[i * (i + 1) / 2..];
+            (0..i).for_each(|j| factor[(i, j)] = row[j + 1].sinh());
+            let scale = row[0].exp() / factor.row(i).norm();
+            factor.row_mut(i).scale_mut(scale);
+        }
+        factor
+    }
+
+    fn law(&self, theta: &[f64]) -> Gaussian {
+        let x = self.spread.1.whiten(&self.coordinates.unbounded(theta), &self.spread.0);
+        let factor = self.factor(&x);
+        Gaussian {
+            mean: self.means.iter().map(|process| process.predict(&x)).collect(),
+            covariance: &factor * &self.calibration * factor.transpose(),
+        }
+    }
+}
+
+impl MomentLaw for Surrogate<'_> {
+    fn at(&self, theta: &[f64], _: Effort) -> Result<Option<Gaussian>> {
+        Ok(Some(self.law(theta)))
+    }
+}
+
+/// `samples` fresh simulations at each θ, summarised.
+fn simulate(
+    problem: &Problem,
+    kept: &Kept,
+    thetas: &Matrix,
+    samples: usize,
+    stage: usize,
+) -> Result<Vec<Option<Gaussian>>> {
+    let repeated = thetas.select_rows((0..thetas.len() * samples).map(|i| i / samples));
+    let moments = problem.simulate(&repeated, &problem.stage_seeds(stage, repeated.len()))?;
+    Ok((0..thetas.len())
+        .map(|i| msm::summarise(&moments.select_rows(i * samples..(i + 1) * samples), &kept.indices))
+        .collect())
+}
+
+/// Spends what is left of `budget`, counting what the problem's simulator has already spent.
+pub(super) fn estimate(problem: &Problem, kept: &Kept, cloud: &Matrix, budget: usize) -> Result<Posterior> {
+    let (p, coordinates) = (kept.indices.len(), &problem.coordinates);
+    if p > MAX_MOMENTS {
+        let cause = format!("the slow-simulator mode takes at most {MAX_MOMENTS} moments, not {p}");
+        return Err(Error::pairing(cause, "use neural or selected moments"));
+    }
+    let left = budget.saturating_sub(problem.simulator.spent());
+    let (for_tests, for_sites) =
+        ((TEST_SHARE * left as f64) as usize, ((1.0 - TEST_SHARE) * left as f64) as usize);
+    let samples = (for_sites / MAX_SITES).max(4 * p + 12);
+    let too_few = || {
+        Error::failed(
+            format!("{left} simulations are too few to learn the law of {p} moments"),
+            "raise the slow-simulator budget",
+        )
+    };
+    if for_sites / samples < 12 * cloud.width() || for_tests / TESTS <= p {
+        return Err(too_few());
+    }
+
+    let mut proposal = Proposal::around(&coordinates.unbounded_rows(cloud), &vec![1.0; cloud.len()], 1.3)?;
+    let (mut rng, mut sites, mut surrogate) = (problem.sampler_seed().rng(), Vec::new(), None);
+    for (round, share) in ROUNDS.iter().enumerate() {
+        if let Some(surrogate) = &surrogate {
+            proposal =
+                msm::sampler(problem, &msm::criterion(problem, surrogate, kept)).warm_up(cloud)?.proposal;
+        }
+        let count = (share * (for_sites / samples) as f64) as usize;
+        let inside =
+            (0..100 * count).filter_map(|_| coordinates.locate(&proposal.draw(&mut rng))).take(count);
+        let thetas = Matrix::from_rows(cloud.width(), inside.map(|(theta, _)| theta));
+        let laws = simulate(problem, kept, &thetas, samples, 4 + round)?;
+        sites.extend(
+            thetas.rows().zip(laws).filter_map(|(theta, law)| Site::new(coordinates.unbounded(theta), law?)),
+        );
+        surrogate = Some(Surrogate::fit(&sites, samples, coordinates).ok_or_else(too_few)?);
+        problem.simulator.monitor.progress("learning the moments", round + 1, ROUNDS.len());
+    }
+    let surrogate = surrogate.ok_or_else(too_few)?;
+    let mut posterior = msm::sample(problem, &msm::criterion(problem, &surrogate, kept), cloud)?;
+    posterior.approximate = true;
+    verify(problem, kept, &surrogate, for_tests / TESTS, &mut posterior)?;
+    Ok(posterior)
+}
+
+/// Compares the surrogate with fresh simulations at posterior draws, and warns of a gap that is both real and large.
+fn verify(
+    problem: &Problem,
+    kept: &Kept,
+    surrogate: &Surrogate,
+    samples: usize,
+    posterior: &mut Posterior,
+) -> Result<()> {
+    let thetas =
+        posterior.draws.select_rows(resample(&posterior.weights, TESTS, &mut problem.sampler_seed().rng()));
+    let compare = |(theta, fresh): (&[f64], Option<Gaussian>)| {
+        let (learnt, fresh) = (surrogate.law(theta), fresh?);
+        let ratio = learnt.covariance.clone().cholesky()?.solve(&fresh.covariance).trace();
+        Some((Whitener::new(&learnt.covariance)?.distance(&fresh.mean, &learnt.mean), ratio))
+    };
+    let fresh = simulate(problem, kept, &thetas, samples, 4 + ROUNDS.len())?;
+    let (distances, ratios): (Vec<f64>, Vec<f64>) = thetas.rows().zip(fresh).filter_map(compare).unzip();
+    let (p, tested) = (kept.indices.len() as f64, distances.len() as f64);
+    let (mean_error, variance_ratio) =
+        ((mean(&distances) / p - 1.0 / samples as f64).max(0.0).sqrt(), mean(&ratios) / p);
+    let chance =
+        ChiSquared::new(p * tested).map_or(0.0, |law| law.sf(samples as f64 * distances.iter().sum::<f64>()));
+    posterior.note("surrogate_mean_error", mean_error);
+    posterior.note("surrogate_variance_ratio", variance_ratio);
+    if distances.len() < TESTS
+        || (chance < 0.01 && mean_error > 0.25)
+        || !(0.65..1.55).contains(&variance_ratio)
+    {
+        let message = format!(
+            "The learnt moments fail their test on fresh simulations, which worked at {tested} of {TESTS} draws: means are off by {mean_error:.2} sd, and variances by a factor of {variance_ratio:.2}. Raise the budget, or use the full method."
+        );
+        posterior.warn("surrogate-mismatch", message);
+    }
+    Ok(())
+}

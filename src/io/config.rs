@@ -1,0 +1,162 @@
+//! Options as a TOML table, from a file, from flags or from code.
+
+use std::path::Path;
+
+use serde::Serialize;
+use toml::{Table, Value};
+
+use super::Settings;
+use super::files::{self, in_file};
+use crate::{Error, Result, limits, words};
+
+/// Tables whose keys are parameter names, and so keep their spelling.
+const NAMED_BY_USER: [&str; 3] = ["prior", "fixed", "mass"];
+
+/// A set of options. `docs/configs.md` lists the keys; an unknown one is an error when a [`Job`](crate::Job) is made.
+#[derive(Clone, Debug, Default)]
+pub struct Config(Table);
+
+impl Config {
+    /// Every option at its default.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The config that `snm` makes of its MODEL argument: a built-in name, a TOML file, or a table of pairs.
+    pub fn for_model(model: &str) -> Result<Self> {
+        let (path, names) = (Path::new(model), crate::builtin_names().collect::<Vec<_>>());
+        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+            _ if names.contains(&model) => Self::new().set("model", model),
+            Some("csv" | "tsv" | "xlsx" | "safetensors") => Self::new().set("table", model),
+            None if !path.is_file() => Err(Error::input(
+                format!("`{model}` is neither a built-in model nor a file"),
+                words::suggest(model, names),
+            )),
+            _ => Self::load(path),
+        }
+    }
+
+    /// Parses TOML. Paths in it are relative to the working folder.
+    pub fn parse(text: &str) -> Result<Self> {
+        let table = text.parse::<Table>().map_err(|error| syntax_error(text, &error))?;
+        let config = Self(normalise(table)?);
+        config.settings()?;
+        Ok(config)
+    }
+
+    /// Reads a TOML file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let bytes = files::read(path, &limits::CONFIG_BYTES)?;
+        let Self(mut table) =
+            files::decode(&bytes).and_then(|text| Self::parse(&text)).map_err(in_file(path))?;
+        let folder = std::path::absolute(path)
+            .ok()
+            .and_then(|path| Some(path.parent()?.to_owned()))
+            .unwrap_or_default();
+        let anchor = |value: &mut Value| {
+            if let Some(relative) = value.as_str().filter(|&relative| relative != "-") {
+                *value = folder.join(relative).to_string_lossy().as_ref().into();
+            }
+        };
+        table
+            .iter_mut()
+            .filter(|(key, _)| ["data", "net", "table", "selection"].contains(&key.as_str()))
+            .for_each(|(_, value)| anchor(value));
+        if let Some(Value::Table(program)) = table.get_mut("program") {
+            anchor(program.entry("folder").or_insert("".into()));
+            table
+                .entry("model")
+                .or_insert(path.file_stem().unwrap_or_default().to_string_lossy().as_ref().into());
+        }
+        Ok(Self(table))
+    }
+
+    /// Sets one option, as in `set("sampler.ess", 1000)` or `set("prior.rho", [0.5, 0.99])`.
+    /// A table of options is merged into the one already there.
+    pub fn set(mut self, key: &str, value: impl Serialize) -> Result<Self> {
+        let value = Value::try_from(value).map_err(|error| {
+            Error::input(format!("`{key}` cannot take this value: {error}"), "give a number, text or a list")
+        })?;
+        let nested =
+            key.rsplit('.').fold(value, |inner, part| Table::from_iter([(part.to_owned(), inner)]).into());
+        if let Value::Table(nested) = nested {
+            merge(&mut self.0, normalise(nested)?, true);
+        }
+        Ok(self)
+    }
+
+    pub(crate) fn remove(&mut self, key: &str) {
+        self.0.remove(key);
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let settings: Settings = self.0.clone().try_into().map_err(|error| explain(&error))?;
+        settings.validate()?;
+        Ok(settings)
+    }
+}
+
+/// Entries of `prior` replace the old ones whole: two distributions' fields do not mix.
+fn merge(into: &mut Table, from: Table, descend: bool) {
+    for (key, value) in from {
+        match (into.get_mut(&key), value) {
+            (Some(Value::Table(old)), Value::Table(new)) if descend => merge(old, new, key != "prior"),
+            (_, value) => drop(into.insert(key, value)),
+        }
+    }
+}
+
+/// Keys in lower case with underscores, as the settings spell them.
+fn normalise(table: Table) -> Result<Table> {
+    let mut normalised = Table::new();
+    for (key, value) in table {
+        let key = key.trim().to_lowercase().replace('-', "_");
+        let value = match value {
+            Value::Table(inner) if !NAMED_BY_USER.contains(&key.as_str()) => normalise(inner)?.into(),
+            other => other,
+        };
+        if normalised.insert(key.clone(), value).is_some() {
+            return Err(Error::input(format!("the key `{key}` is given twice"), "keep one"));
+        }
+    }
+    Ok(normalised)
+}
+
+fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
+    let number =
+        error.span().map_or(0, |span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
+    let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(100).collect();
+    let has_decimal_comma = line
+        .as_bytes()
+        .windows(3)
+        .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
+    let fix = match () {
+        () if line.contains(['“', '”', '‘', '’']) => "use straight quotes, \" or '",
+        () if line.contains(['\u{a0}', '−', '–']) => {
+            "retype the line's spaces and minus signs as plain ones"
+        }
+        () if line.contains('\\') => "put a Windows path in single quotes, or use forward slashes",
+        () if has_decimal_comma => "write decimals with a point, as in 0.5",
+        () => "write key = value, with text in quotes and a digit on each side of a decimal point",
+    };
+    Error::input(format!("line {} is not TOML ({}): {line}", number + 1, error.message().trim()), fix)
+}
+
+/// serde says "unknown field `a`, expected one of `b`, `c`", from which the nearest can be suggested.
+pub(super) fn explain(error: &toml::de::Error) -> Error {
+    let (message, whole) = (error.message(), error.to_string());
+    let place =
+        whole.rsplit_once("\nin ").map_or(String::new(), |(_, place)| format!(" in {}", place.trim()));
+    let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+    match (message.starts_with("unknown "), quoted.split_first()) {
+        (true, Some((unknown, known))) => {
+            let what = if message.starts_with("unknown field") { "key" } else { "value" };
+            Error::input(
+                format!("unknown {what} `{unknown}`{place}"),
+                words::suggest(unknown, known.iter().copied()),
+            )
+        }
+        _ => Error::input(format!("{message}{place}"), "docs/configs.md gives each option's form"),
+    }
+}

@@ -1,0 +1,153 @@
+//! Reading within a limit, decoding text, and writing so that a file is either whole or untouched.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::limits::{self, Limit};
+use crate::{Error, Result};
+
+/// Names the file in an error about its contents.
+pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| match error {
+        Error::Input { cause, fix, .. } => Error::input(
+            format!("{}: {cause}", if path == Path::new("-") { "stdin".as_ref() } else { path }.display()),
+            fix,
+        ),
+        other => other,
+    }
+}
+
+/// The bytes of a file, or of stdin for `-`.
+pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
+    let unreadable = |error: io::Error| {
+        Error::input(format!("cannot read {}: {error}", path.display()), "check the path and its permissions")
+    };
+    let mut bytes = Vec::new();
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        let file = File::open(path).map_err(unreadable)?;
+        let size = usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
+        limit.check(size).map_err(in_file(path))?;
+        bytes.reserve_exact(size);
+        Box::new(file)
+    };
+    source.take(limit.most as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    limit.check(bytes.len()).map_err(in_file(path))?;
+    Ok(bytes)
+}
+
+/// Text in UTF-8, UTF-16 or a Windows code page, with any line endings made `\n`.
+///
+/// Code pages agree on digits and separators, so reading all of them as Windows-1252 can change only a label.
+pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
+    let zeros = |first: usize| {
+        bytes.iter().take(400).skip(first).step_by(2).filter(|&&byte| byte == 0).count() * 4
+            > bytes.len().min(400)
+    };
+    let encoding = Encoding::for_bom(bytes)
+        .map(|(encoding, _)| encoding)
+        .or(zeros(1).then_some(UTF_16LE))
+        .or(zeros(0).then_some(UTF_16BE));
+    let text = match (encoding, std::str::from_utf8(bytes)) {
+        (None, Ok(text)) => text.into(),
+        (encoding, _) => encoding.unwrap_or(WINDOWS_1252).decode(bytes).0,
+    };
+    // DOS tools end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    if text.contains('\0') {
+        return Err(Error::input("it is not a text file", "save it as CSV or xlsx"));
+    }
+    Ok(if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
+    })
+}
+
+/// Writes under a temporary name and then renames, creating the folder if need be.
+pub(crate) fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let attempt = || {
+        // A device or pipe, such as /dev/stdout, cannot be replaced. A link is followed so that it survives.
+        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+            return fill(&mut File::options().write(true).open(path)?);
+        }
+        let path = fs::canonicalize(path).unwrap_or(path.into());
+        let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        let temporary =
+            tempfile::Builder::new().prefix(".snm-").make_in(folder, |name| File::create_new(name))?;
+        let mut buffered = BufWriter::new(temporary.as_file());
+        fill(&mut buffered)?;
+        buffered.into_inner()?.sync_data()?;
+        temporary.persist(&path).map(drop).map_err(io::Error::from)
+    };
+    attempt().map_err(|error| Error::write(path, error))
+}
+
+pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
+    write_with(path, |out| out.write_all(bytes.as_ref()))
+}
+
+pub(crate) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    write_with(path, |out| {
+        serde_json::to_writer_pretty(&mut *out, value)?;
+        out.write_all(b"\n")
+    })
+}
+
+/// Refuses a file from a later release.
+pub(crate) fn require_format(found: Option<u64>, known: u32) -> Result<()> {
+    match found {
+        Some(format) if format > u64::from(known) => Err(Error::input(
+            format!("it has format {format}, and this release reads up to {known}"),
+            "upgrade neural-moments",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// `what` names the expected contents in an error.
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, what: &str) -> Result<T> {
+    let damaged = |error: serde_json::Error| {
+        Error::input(format!("it is not {what}: {error}"), "name the right file, or make it again")
+    };
+    let parse = |bytes: Vec<u8>| {
+        let value: serde_json::Value = serde_json::from_str(&decode(&bytes)?).map_err(damaged)?;
+        require_format(value["format"].as_u64(), crate::study::FORMAT)?;
+        serde_json::from_value(value).map_err(damaged)
+    };
+    parse(read(path, &limits::DATA_BYTES)?).map_err(in_file(path))
+}
+
+/// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+pub(crate) fn csv_text(text: &str) -> String {
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{text}") } else { text.to_owned() }
+}
+
+/// Numbers are written so that they read back exactly.
+pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
+    out: &mut dyn Write,
+    header: &[String],
+    rows: impl Iterator<Item = R>,
+) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    writer.write_record(header.iter().map(|name| csv_text(name)))?;
+    let text = |x: f64| if x.fract() == 0.0 && x.abs() < 1e15 { x.to_string() } else { format!("{x:?}") };
+    rows.into_iter().try_for_each(|row| writer.write_record(row.into_iter().map(text)))?;
+    writer.flush()
+}
+
+/// FNV-1a, which unlike the standard hasher is the same in every release.
+pub(crate) fn fingerprint(bytes: impl IntoIterator<Item = u8>) -> String {
+    format!(
+        "{:016x}",
+        bytes.into_iter().fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte))
+            .wrapping_mul(0x100_0000_01b3))
+    )
+}

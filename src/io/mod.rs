@@ -1,0 +1,15 @@
+//! Files: data, configs, nets, tables and results. Everything read here is untrusted.
+
+pub(crate) mod checkpoint;
+mod config;
+pub(crate) mod data;
+pub(crate) mod files;
+mod net;
+pub(crate) mod results;
+mod settings;
+pub(crate) mod store;
+mod table;
+mod tensors;
+
+pub use config::Config;
+pub(crate) use settings::Settings;

@@ -1,0 +1,111 @@
+//! A net as one safetensors file. `docs/formats.md` lists its contents.
+
+use std::path::Path;
+
+use super::files::{self, in_file};
+use super::tensors::{Reader, Values, Writer};
+use crate::moments::{Layer, NetInfo, Scaling};
+use crate::{Net, Result, limits};
+
+const MAX_LAYERS: usize = 9;
+
+impl Net {
+    /// Reads a net that [`save`](Self::save) wrote.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_bytes(&files::read(path.as_ref(), &limits::NET_BYTES)?).map_err(in_file(path.as_ref()))
+    }
+
+    /// Writes it whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::write(path.as_ref(), self.to_bytes())
+    }
+
+    /// The contents of its file.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (info, scaling) = (&self.info, &self.scaling);
+        let mut file = Writer::new("net", Some(&info.origin));
+        file.note("parameters", &info.parameters);
+        file.note("statistics", &info.statistics);
+        file.note("pairs", info.pairs);
+        file.note("held_out_rmse", &info.held_out_rmse);
+        for (name, values) in [
+            ("input.clip_low", &scaling.clip_low),
+            ("input.clip_high", &scaling.clip_high),
+            ("input.centre", &scaling.centre),
+            ("input.factor", &scaling.factor),
+            ("input.least", &scaling.least),
+            ("input.most", &scaling.most),
+            ("output.centre", &self.output_centre),
+            ("output.scale", &self.output_scale),
+        ] {
+            file.add(name, &[values.len()], Values::Double(values));
+        }
+        for (depth, layer) in self.layers.iter().enumerate() {
+            file.add(
+                format!("layers.{depth}.weight"),
+                &[layer.inputs(), layer.bias.len()],
+                Values::Single(&layer.weights),
+            );
+            file.add(format!("layers.{depth}.bias"), &[layer.bias.len()], Values::Single(&layer.bias));
+        }
+        let mut bytes = Vec::new();
+        file.write(&mut bytes).expect("writing to memory cannot fail");
+        bytes
+    }
+
+    /// Reads the contents of a file, checking every shape and value.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let file = Reader::new(bytes, "net")?;
+        let (parameters, statistics): (Vec<String>, Vec<String>) =
+            (file.json("parameters")?, file.json("statistics")?);
+        let (k, p) = (parameters.len(), statistics.len());
+        limits::COLUMNS.check(p)?;
+        let finite = |name: &str, shape: &[usize]| {
+            let values = file.values(name, shape)?;
+            let is_sound = !values.is_empty()
+                && values.iter().all(|x| {
+                    x.abs() <= if name.starts_with("layers") { f64::from(f32::MAX) } else { f64::MAX }
+                });
+            if is_sound { Ok(values) } else { Err(file.damaged(format!("`{name}` is empty or not finite"))) }
+        };
+        let narrowed = |values: Vec<f64>| values.into_iter().map(|x| x as f32).collect();
+        let (mut layers, mut inputs) = (Vec::new(), p);
+        while let Some(shape) =
+            file.shape(&format!("layers.{}.bias", layers.len())).filter(|_| layers.len() < MAX_LAYERS)
+        {
+            let (depth, outputs) = (layers.len(), shape.first().copied().unwrap_or(0));
+            limits::LAYER_WIDTH.check(outputs)?;
+            let (weights, bias) = (
+                finite(&format!("layers.{depth}.weight"), &[inputs, outputs])?,
+                finite(&format!("layers.{depth}.bias"), &[outputs])?,
+            );
+            layers.push(Layer::new(narrowed(weights), narrowed(bias)));
+            inputs = outputs;
+        }
+        let held_out_rmse: Vec<f64> = file.json("held_out_rmse")?;
+        if layers.is_empty() || inputs != k || held_out_rmse.len() != k {
+            return Err(file.damaged(format!("it does not give one output for each of its {k} parameters")));
+        }
+        let input = |name: &str| finite(&format!("input.{name}"), &[p]);
+        Ok(Self {
+            info: NetInfo {
+                origin: file.origin()?,
+                parameters,
+                statistics,
+                pairs: file.json("pairs")?,
+                held_out_rmse,
+            },
+            scaling: Scaling {
+                clip_low: input("clip_low")?,
+                clip_high: input("clip_high")?,
+                centre: input("centre")?,
+                factor: input("factor")?,
+                least: input("least")?,
+                most: input("most")?,
+            },
+            layers,
+            output_centre: finite("output.centre", &[k])?,
+            output_scale: finite("output.scale", &[k])?,
+        })
+    }
+}

@@ -1,0 +1,175 @@
+//! The folder that `--out` names: a result, its draws, and what it takes to run it again.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::{checkpoint, data, files};
+use crate::study::{Draws, Inputs};
+use crate::{Comparison, Coverage, Error, Estimate, Matrix, Result, limits};
+
+pub(crate) const RESULT: &str = "result.json";
+pub(crate) const CONFIG: &str = "config.toml";
+pub(crate) const DATA: &str = "observed.csv";
+pub(crate) const NET: &str = "net.safetensors";
+const DRAWS: &str = "draws.csv";
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Estimate,
+    Comparison,
+    Coverage,
+}
+
+pub(crate) enum Saved {
+    Estimate(Box<Estimate>),
+    Comparison(Comparison),
+    Coverage(Box<Coverage>),
+}
+
+fn kind_of(result: &Value) -> Option<Kind> {
+    let kinds = [("reps", Kind::Coverage), ("rows", Kind::Comparison), ("approximate", Kind::Estimate)];
+    kinds
+        .into_iter()
+        .find(|(key, _)| result.get("format").is_some() && result.get(key).is_some())
+        .map(|(_, kind)| kind)
+}
+
+/// Allows a new folder, or one with an earlier result of the same kind. Any other file of ours would be lost.
+pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
+    if folder.exists() && !folder.is_dir() {
+        return Err(Error::input(format!("{} is a file", folder.display()), "give --out a folder"));
+    }
+    let earlier = files::read_json(&folder.join(RESULT), "a result").ok().and_then(|result| kind_of(&result));
+    let earlier = earlier.or(folder.join(checkpoint::PLAN).exists().then_some(Kind::Coverage));
+    let ours = [
+        RESULT,
+        checkpoint::PLAN,
+        CONFIG,
+        DATA,
+        NET,
+        DRAWS,
+        "report.html",
+        "table.csv",
+        "table.tex",
+        "plots",
+    ];
+    match ours.iter().find(|name| folder.join(name).exists()) {
+        Some(name) if earlier != Some(kind) => Err(Error::input(
+            format!("{} already holds a {name} that this would overwrite", folder.display()),
+            "choose another --out",
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn draws_path(folder: &Path, row: usize) -> PathBuf {
+    folder.join(format!("draws-{}.csv", row + 1))
+}
+
+fn write_draws(path: &Path, estimate: &Estimate) -> Result<()> {
+    let names = ["chain", "draw", "weight"]
+        .map(String::from)
+        .into_iter()
+        .chain(estimate.summaries().map(|summary| summary.name.clone()));
+    let (draws, length) = (&estimate.draws, estimate.draws.chain_length());
+    let rows = draws.values.rows().zip(&draws.weights).enumerate();
+    let rows = rows.map(|(i, (row, &weight))| {
+        [(i / length) as f64, (i % length) as f64, weight].into_iter().chain(row.iter().copied())
+    });
+    files::write_with(path, |out| files::write_csv(out, &names.collect::<Vec<_>>(), rows))
+}
+
+fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
+    data::read_verbatim(&files::read(path, &limits::DATA_BYTES)?).map_err(files::in_file(path))
+}
+
+fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
+    let ((_, table), width) = (read_csv(path)?, 3 + estimate.summaries().count());
+    let has_levels = estimate
+        .summaries()
+        .all(|summary| crate::infer::LEVELS.iter().all(|level| summary.intervals.contains_key(level)));
+    if table.width() != width
+        || estimate.parameters.is_empty()
+        || !has_levels
+        || table.rows().any(|row| row[2] <= 0.0)
+    {
+        return Err(Error::input(
+            format!("{} does not belong to its result", path.display()),
+            "run the estimate again",
+        ));
+    }
+    let is_chain = estimate.parameters[0].rhat.is_some();
+    let chains = if is_chain { table.column(0).chunk_by(|a, b| a == b).count() } else { 0 };
+    estimate.draws = Draws {
+        values: table.select_columns(&(3..width).collect::<Vec<_>>()),
+        weights: table.column(2),
+        chains,
+    };
+    Ok(())
+}
+
+fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
+    if let Some((columns, sample)) = &inputs.data {
+        files::write_with(&folder.join(DATA), |out| {
+            files::write_csv(out, columns, sample.rows().map(|row| row.iter().copied()))
+        })?;
+    }
+    inputs.net.iter().try_for_each(|net| net.save(folder.join(NET)))?;
+    inputs.config.iter().try_for_each(|config| files::write(&folder.join(CONFIG), config))
+}
+
+pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {
+    require_writable(folder, Kind::Estimate)?;
+    files::write_json(&folder.join(RESULT), estimate)?;
+    write_draws(&folder.join(DRAWS), estimate)?;
+    write_inputs(folder, &estimate.inputs)
+}
+
+pub(crate) fn save_comparison(folder: &Path, comparison: &Comparison) -> Result<()> {
+    require_writable(folder, Kind::Comparison)?;
+    files::write_json(&folder.join(RESULT), comparison)?;
+    for (index, row) in comparison.rows.iter().enumerate() {
+        row.estimate.iter().try_for_each(|estimate| write_draws(&draws_path(folder, index), estimate))?;
+    }
+    write_inputs(folder, &comparison.inputs)
+}
+
+pub(crate) fn load(folder: &Path) -> Result<Saved> {
+    let (path, what) = (folder.join(RESULT), "a result of snm");
+    let data = || folder.join(DATA).exists().then(|| read_csv(&folder.join(DATA))).transpose();
+    match kind_of(&files::read_json(&path, what)?) {
+        Some(Kind::Coverage) => Ok(Saved::Coverage(files::read_json(&path, what)?)),
+        Some(Kind::Comparison) => {
+            let mut comparison: Comparison = files::read_json(&path, what)?;
+            for (index, row) in comparison.rows.iter_mut().enumerate() {
+                row.estimate
+                    .iter_mut()
+                    .try_for_each(|estimate| read_draws(&draws_path(folder, index), estimate))?;
+            }
+            comparison.inputs.data = data()?;
+            Ok(Saved::Comparison(comparison))
+        }
+        _ => {
+            let mut estimate: Box<Estimate> = files::read_json(&path, what)?;
+            read_draws(&folder.join(DRAWS), &mut estimate)?;
+            estimate.inputs.data = data()?;
+            Ok(Saved::Estimate(estimate))
+        }
+    }
+}
+
+/// Copies a shard's net and config to the folder of the merged run, less the shard's number.
+pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
+    if shard.join(NET).exists() {
+        files::write(&merged.join(NET), files::read(&shard.join(NET), &limits::NET_BYTES)?)?;
+    }
+    if shard.join(CONFIG).exists() {
+        let config = files::decode(&files::read(&shard.join(CONFIG), &limits::CONFIG_BYTES)?)?;
+        files::write(
+            &merged.join(CONFIG),
+            config.split_inclusive('\n').filter(|line| !line.starts_with("shard = ")).collect::<String>(),
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! Where nets and selections are kept between commands, and the nets that ship in the binary.
+
+use std::path::PathBuf;
+
+use crate::{Error, Net, Result};
+
+// The build script lists `artifacts/` as `SHIPPED: &[(&str, &[u8])]`.
+include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
+
+/// The nets that ship for a built-in model, one for each set of statistics.
+pub(crate) fn shipped(model: &str) -> impl Iterator<Item = Net> {
+    SHIPPED
+        .iter()
+        .filter(move |(file, _)| file.split('.').next() == Some(model))
+        .filter_map(|(_, bytes)| Net::from_bytes(bytes).ok())
+}
+
+/// Whether something made for samples of one size serves another: within a factor of two.
+pub(crate) fn is_near(made_for: usize, n: usize) -> bool {
+    made_for.max(n) <= made_for.min(n).saturating_mul(2)
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Shelf {
+    /// What `train` and `select` saved. The nearest sample size serves.
+    Saved,
+    /// What a command made because it had to. Only the same size serves, so results do not depend on history.
+    Cache,
+}
+
+/// `SNM_HOME`, or the platform's folder for application data.
+pub(crate) fn home() -> Result<PathBuf> {
+    let chosen = std::env::var_os("SNM_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
+    let home = chosen.or_else(|| Some(dirs::data_local_dir()?.join("neural-moments")));
+    home.ok_or_else(|| Error::input("there is no home folder to keep nets in", "set SNM_HOME to a folder"))
+}
+
+/// The place of one model's net or selection.
+pub(crate) struct Slot {
+    shelf: Shelf,
+    stem: String,
+    extension: &'static str,
+}
+
+impl Slot {
+    /// `key` is a fingerprint of everything but the sample size that the contents depend on.
+    pub fn new(shelf: Shelf, model: &str, key: &str, extension: &'static str) -> Self {
+        let name: String =
+            model.chars().take(40).map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).collect();
+        Self { shelf, stem: format!("{name}-{key}-n"), extension }
+    }
+
+    fn folder(&self) -> Result<PathBuf> {
+        Ok(home()?.join(if matches!(self.shelf, Shelf::Saved) { "saved" } else { "cache" }))
+    }
+
+    pub fn path(&self, n: usize) -> Result<PathBuf> {
+        Ok(self.folder()?.join(format!("{}{n}.{}", self.stem, self.extension)))
+    }
+
+    pub fn find(&self, n: usize) -> Option<PathBuf> {
+        let size = |name: String| {
+            name.strip_prefix(&self.stem)?
+                .strip_suffix(self.extension)?
+                .strip_suffix('.')?
+                .parse::<usize>()
+                .ok()
+        };
+        let sizes = self
+            .folder()
+            .ok()?
+            .read_dir()
+            .ok()?
+            .filter_map(|entry| size(entry.ok()?.file_name().into_string().ok()?));
+        let serves = |&size: &usize| size == n || (matches!(self.shelf, Shelf::Saved) && is_near(size, n));
+        self.path(sizes.filter(serves).min_by_key(|&size| (size.abs_diff(n), size))?).ok()
+    }
+}

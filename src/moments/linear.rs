@@ -1,0 +1,79 @@
+//! Moments that are linear in the statistics.
+
+use super::{Moments, Scaling, keep_failures};
+use crate::numeric::{LinearFit, Whitener, dense};
+use crate::{Error, Matrix, Result};
+
+/// Fearnhead and Prangle's (2012) summaries: the fitted values of a regression of θ on W.
+pub(crate) struct Linear {
+    parameters: Vec<String>,
+    scaling: Scaling,
+    fit: LinearFit,
+}
+
+impl Linear {
+    pub fn fit(parameters: Vec<String>, thetas: &Matrix, statistics: &Matrix) -> Result<Self> {
+        let failure = || {
+            let cause = format!(
+                "the regression of θ on {} statistics has only {} usable pairs",
+                statistics.width(),
+                thetas.len()
+            );
+            Error::failed(cause, "use more simulations, or a larger linear.pilot")
+        };
+        if thetas.len() < 2 * (statistics.width() + 1) {
+            return Err(failure());
+        }
+        let scaling = Scaling::fit(statistics);
+        let fit = LinearFit::new(&scaling.apply(statistics), thetas, &vec![1.0; thetas.len()], 1e-9)
+            .ok_or_else(failure)?;
+        Ok(Self { parameters, scaling, fit })
+    }
+}
+
+impl Moments for Linear {
+    fn names(&self) -> Vec<String> {
+        self.parameters.clone()
+    }
+
+    fn apply(&self, statistics: &Matrix) -> Matrix {
+        let fitted = |row: &[f64]| self.fit.predict(&self.scaling.scale(row).collect::<Vec<_>>());
+        let mut moments = Matrix::from_rows(self.parameters.len(), statistics.rows().map(fitted));
+        keep_failures(statistics, &mut moments);
+        moments
+    }
+
+    fn estimates_theta(&self) -> bool {
+        true
+    }
+}
+
+/// Statistics turned so that Euclidean distance is the quadratic form of a given weight matrix.
+pub(crate) struct Weighed {
+    names: Vec<String>,
+    whitener: Whitener,
+}
+
+impl Weighed {
+    pub fn new(names: Vec<String>, weight: &Matrix) -> Result<Self> {
+        let whitener = dense(weight).cholesky().and_then(|factor| Whitener::new(&factor.inverse()));
+        let singular =
+            || Error::failed("the auxiliary fit failed: its weight matrix is singular", "use neural moments");
+        Ok(Self { names, whitener: whitener.ok_or_else(singular)? })
+    }
+}
+
+impl Moments for Weighed {
+    fn names(&self) -> Vec<String> {
+        self.names.clone()
+    }
+
+    fn apply(&self, statistics: &Matrix) -> Matrix {
+        let origin = vec![0.0; self.names.len()];
+        Matrix::from_rows(origin.len(), statistics.rows().map(|row| self.whitener.whiten(row, &origin)))
+    }
+
+    fn is_weighted(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,85 @@
+//! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
+
+mod linear;
+mod net;
+mod scaling;
+pub(crate) mod select;
+mod train;
+
+pub(crate) use linear::{Linear, Weighed};
+pub use net::Net;
+pub(crate) use net::{Layer, NetInfo};
+pub(crate) use scaling::Scaling;
+pub(crate) use train::{TrainOptions, refine, train};
+
+use crate::Matrix;
+use crate::words::named_enum;
+
+named_enum! {
+    /// The kinds of moments a user can ask for.
+    pub(crate) enum MomentKind {
+        #[default]
+        Neural = "neural",
+        Raw = "raw",
+        Selected = "selected",
+        Linear = "linear",
+        Score = "score",
+        IntegratedScore = "integrated-score",
+        AuxiliaryMle = "auxiliary-mle",
+    }
+}
+
+/// A map from W to Z.
+pub(crate) trait Moments: Send + Sync {
+    fn names(&self) -> Vec<String>;
+
+    /// A row of Z for each row of W. A failed simulation stays failed.
+    fn apply(&self, statistics: &Matrix) -> Matrix;
+
+    /// Whether moment j is an estimate of parameter j, which gives methods a place to start.
+    fn estimates_theta(&self) -> bool {
+        false
+    }
+
+    /// Whether distances between these moments are already on the right scale.
+    fn is_weighted(&self) -> bool {
+        false
+    }
+
+    fn apply_one(&self, statistics: &[f64]) -> Vec<f64> {
+        self.apply(&Matrix::new(statistics.to_vec(), statistics.len())).values().to_vec()
+    }
+}
+
+/// Some or all of the raw statistics, as they are.
+pub(crate) struct Subset {
+    names: Vec<String>,
+    indices: Vec<usize>,
+}
+
+impl Subset {
+    pub fn new(all: &[String], indices: Vec<usize>) -> Self {
+        Self { names: indices.iter().map(|&j| all[j].clone()).collect(), indices }
+    }
+}
+
+impl Moments for Subset {
+    fn names(&self) -> Vec<String> {
+        self.names.clone()
+    }
+
+    fn apply(&self, statistics: &Matrix) -> Matrix {
+        let mut moments = statistics.select_columns(&self.indices);
+        if self.indices.len() < statistics.width() {
+            keep_failures(statistics, &mut moments);
+        }
+        moments
+    }
+}
+
+/// Marks the rows of Z whose W is not finite, which clipping or selection could otherwise hide.
+fn keep_failures(statistics: &Matrix, moments: &mut Matrix) {
+    for (index, _) in statistics.rows().enumerate().filter(|(_, row)| !crate::numeric::is_finite(row)) {
+        moments.row_mut(index).fill(f64::NAN);
+    }
+}

@@ -1,0 +1,76 @@
+//! Puts statistics on a common scale that outliers cannot move.
+
+use rayon::prelude::*;
+
+use crate::Matrix;
+use crate::numeric::{quantile, sorted, spread};
+
+/// More rows than this would not change the quantiles by enough to matter.
+const QUANTILE_ROWS: usize = 50_000;
+
+/// Clips each statistic to its 0.5% and 99.5% quantiles, and scales it by its median and interquartile range.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Scaling {
+    pub clip_low: Vec<f64>,
+    pub clip_high: Vec<f64>,
+    pub centre: Vec<f64>,
+    /// One over the spread; zero drops a constant statistic.
+    pub factor: Vec<f64>,
+    /// The range before clipping.
+    pub least: Vec<f64>,
+    pub most: Vec<f64>,
+}
+
+impl Scaling {
+    /// `statistics` must be finite and not empty.
+    pub fn fit(statistics: &Matrix) -> Self {
+        let mut scaling =
+            Self { least: statistics.row(0).to_vec(), most: statistics.row(0).to_vec(), ..Self::default() };
+        for row in statistics.rows() {
+            for ((least, most), &x) in scaling.least.iter_mut().zip(&mut scaling.most).zip(row) {
+                (*least, *most) = (least.min(x), most.max(x));
+            }
+        }
+        // Evenly spaced rows, since a user's table may be sorted.
+        let stride = statistics.len().div_ceil(QUANTILE_ROWS);
+        let summarise = |j: usize| {
+            let column = sorted(statistics.rows().step_by(stride).map(|row| row[j]).collect());
+            let (low, high) = (quantile(&column, 0.005), quantile(&column, 0.995));
+            let (low, high) = if low < high { (low, high) } else { (scaling.least[j], scaling.most[j]) };
+            let clipped: Vec<f64> = column.iter().map(|x| x.clamp(low, high)).collect();
+            [low, high, quantile(&column, 0.5), spread(&clipped)]
+        };
+        for [low, high, median, spread] in
+            (0..statistics.width()).into_par_iter().map(summarise).collect::<Vec<_>>()
+        {
+            scaling.clip_low.push(low);
+            scaling.clip_high.push(high);
+            scaling.centre.push(median);
+            scaling.factor.push(if spread > 1e-12 * median.abs() && spread.is_normal() {
+                1.0 / spread
+            } else {
+                0.0
+            });
+        }
+        scaling
+    }
+
+    #[inline(always)]
+    pub fn scale<'a>(&'a self, row: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        let clipped = row
+            .iter()
+            .zip(&self.clip_low)
+            .zip(&self.clip_high)
+            .map(|((x, &low), &high)| x.max(low).min(high));
+        clipped.zip(&self.centre).zip(&self.factor).map(|((x, centre), factor)| (x - centre) * factor)
+    }
+
+    pub fn apply(&self, statistics: &Matrix) -> Matrix {
+        Matrix::new(statistics.rows().flat_map(|row| self.scale(row)).collect(), statistics.width())
+    }
+
+    /// The statistics that do not vary.
+    pub fn constant(&self) -> impl Iterator<Item = usize> {
+        (0..self.factor.len()).filter(|&j| self.factor[j] == 0.0)
+    }
+}

@@ -1,0 +1,231 @@
+//! Selection of statistics by simulated annealing (Creel and Kristensen 2015, Algorithm 4).
+
+mod distances;
+mod loss;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use neural_moments_models::Purpose;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::Scaling;
+use crate::simulate::Origin;
+use crate::words::{self, named_enum};
+use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
+use loss::{Design, Subset};
+
+named_enum! {
+    pub(crate) enum Criterion {
+        #[default]
+        Expected = "expected",
+        Kl = "kl",
+        Conditional = "conditional",
+    }
+}
+
+named_enum! {
+    pub(crate) enum Loss {
+        #[default]
+        Absolute = "absolute",
+        Squared = "squared",
+    }
+}
+
+/// The `[select]` table of a config. The schedule's defaults are the authors'.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SelectOptions {
+    pub runs: usize,
+    /// S, the pairs that estimates are made from.
+    pub pairs: usize,
+    /// R, the pairs that they are tested on.
+    pub tests: usize,
+    pub neighbours: Option<usize>,
+    /// a in eq. 3.4.
+    pub penalty: f64,
+    /// The parameters whose loss counts; all when empty.
+    pub target: Vec<String>,
+    pub loss: Loss,
+    pub criterion: Criterion,
+    pub temperature: f64,
+    pub cooling: f64,
+    pub sweeps: usize,
+}
+
+impl Default for SelectOptions {
+    fn default() -> Self {
+        Self {
+            runs: 8,
+            pairs: 10_000,
+            tests: 1_000,
+            neighbours: None,
+            penalty: 0.0,
+            target: Vec::new(),
+            loss: Loss::default(),
+            criterion: Criterion::default(),
+            temperature: 0.02,
+            cooling: 0.75,
+            sweeps: 20,
+        }
+    }
+}
+
+impl SelectOptions {
+    pub fn validate(&self) -> Result<()> {
+        limits::within("select.runs", self.runs, 1, 100_000)?;
+        limits::within("select.pairs", self.pairs, 50, limits::PAIRS.most)?;
+        limits::within("select.tests", self.tests, 10, limits::PAIRS.most)?;
+        limits::within(
+            "select.pairs × select.tests",
+            self.pairs.saturating_mul(self.tests),
+            0,
+            limits::CELLS.most,
+        )?;
+        limits::within("select.neighbours", self.neighbours, 2, self.pairs.min(10_000))?;
+        limits::within("select.penalty", self.penalty, 0.0, 100.0)?;
+        limits::within("select.temperature", self.temperature, 0.0, 100.0)?;
+        limits::within("select.cooling", self.cooling, 0.0, 1.0)?;
+        limits::within("select.sweeps", self.sweeps, 1, 100_000)
+    }
+}
+
+/// The statistics that the best run kept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Selection {
+    pub(crate) format: u32,
+    /// The model's name.
+    pub model: String,
+    /// The set that the statistics come from.
+    pub statistic_set: String,
+    /// The sample size they were chosen for.
+    pub n: usize,
+    /// The seed.
+    pub seed: u64,
+    /// The number of runs.
+    pub runs: usize,
+    /// The names of the chosen statistics.
+    pub selected: Vec<String>,
+    /// Their penalised loss.
+    pub loss: f64,
+    /// The loss with every statistic.
+    pub loss_with_all: f64,
+    pub(crate) frequency: Map<String, Value>,
+}
+
+impl Selection {
+    /// Each candidate's name, and the share of runs that kept it.
+    pub fn frequency(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.frequency.iter().map(|(name, share)| (name.as_str(), share.as_f64().unwrap_or_default()))
+    }
+}
+
+/// `observed` is needed only by the conditional criterion.
+pub(crate) fn select(
+    table: &Table,
+    observed: Option<&[f64]>,
+    origin: Origin,
+    options: &SelectOptions,
+    monitor: &Monitor,
+) -> Result<Selection> {
+    let seed = Seed::new(origin.seed);
+    let design = design(table, observed, options, seed)?;
+    let (p, sweeps) = (design.statistics, AtomicUsize::new(0));
+    let tick = || {
+        monitor.progress(
+            "annealing",
+            sweeps.fetch_add(1, Ordering::Relaxed) + 1,
+            options.runs * options.sweeps,
+        )
+    };
+    let run = |index: usize| anneal(&design, options, seed.child(Purpose::Sampler, index), monitor, &tick);
+    let runs: Vec<(f64, Vec<bool>)> =
+        (0..options.runs).into_par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
+    let (loss, best) = runs.iter().fold(&runs[0], |best, run| if run.0 < best.0 { run } else { best });
+    let share = |j: usize| runs.iter().filter(|(_, on)| on[j]).count() as f64 / runs.len() as f64;
+    Ok(Selection {
+        format: 1,
+        model: origin.model,
+        statistic_set: origin.statistic_set,
+        n: origin.n,
+        seed: origin.seed,
+        runs: options.runs,
+        selected: (0..p).filter(|&j| best[j]).map(|j| table.statistic_names[j].clone()).collect(),
+        loss: *loss,
+        loss_with_all: Subset::new(&design, vec![true; p]).loss(None),
+        frequency: (0..p).map(|j| (table.statistic_names[j].clone(), share(j).into())).collect(),
+    })
+}
+
+fn design(table: &Table, observed: Option<&[f64]>, options: &SelectOptions, seed: Seed) -> Result<Design> {
+    let position = |name: &String| {
+        let unknown = || {
+            Error::input(
+                format!("`{name}` is not a free parameter"),
+                words::suggest(name, table.parameters.iter().map(String::as_str)),
+            )
+        };
+        table.parameters.iter().position(|known| known == name).ok_or_else(unknown)
+    };
+    let targets = if options.target.is_empty() { &table.parameters } else { &options.target };
+    let targets: Vec<usize> = targets.iter().map(position).collect::<Result<_>>()?;
+    if table.thetas.len() < 100 {
+        return Err(Error::input(
+            format!("{} usable pairs are too few to select with", table.thetas.len()),
+            "use at least 100",
+        ));
+    }
+    // A user's table may be sorted, or smaller than asked for.
+    let mut rows: Vec<usize> = (0..table.thetas.len()).collect();
+    rows.shuffle(&mut seed.child(Purpose::SelectionTable, 1).rng());
+    rows.truncate(options.pairs + options.tests);
+    let options = SelectOptions { tests: options.tests.min(rows.len() / 2), ..options.clone() };
+    let (thetas, statistics) =
+        (table.thetas.select_rows(rows.clone()).select_columns(&targets), table.statistics.select_rows(rows));
+    let scaling = Scaling::fit(&statistics);
+    let observed = match (options.criterion, observed) {
+        (Criterion::Conditional, Some(w)) => Some(Matrix::new(scaling.scale(w).collect(), w.len())),
+        (Criterion::Conditional, None) => {
+            return Err(Error::input("the conditional criterion needs data", "add --data FILE"));
+        }
+        _ => None,
+    };
+    Ok(Design::new(&thetas, &scaling.apply(&statistics), observed, &options))
+}
+
+/// One run from the full set: its least loss and the subset that gave it.
+fn anneal(
+    design: &Design,
+    options: &SelectOptions,
+    seed: Seed,
+    monitor: &Monitor,
+    tick: &impl Fn(),
+) -> Result<(f64, Vec<bool>)> {
+    let mut rng = seed.rng();
+    let mut subset = Subset::new(design, vec![true; design.statistics]);
+    let (mut current, mut temperature) = (subset.loss(None), options.temperature);
+    let mut best = (current, subset.on.clone());
+    let mut order: Vec<usize> = (0..design.statistics).collect();
+    for _ in 0..options.sweeps {
+        order.shuffle(&mut rng);
+        for &statistic in &order {
+            monitor.check()?;
+            let is_last = subset.on[statistic] && subset.on.iter().filter(|&&on| on).count() == 1;
+            let trial = if is_last { f64::INFINITY } else { subset.loss(Some(statistic)) };
+            if trial - current < -temperature * rng.random::<f64>().ln() {
+                subset.accept(statistic);
+                current = trial;
+                if current < best.0 {
+                    best = (current, subset.on.clone());
+                }
+            }
+        }
+        temperature *= options.cooling;
+        tick();
+    }
+    Ok(best)
+}

@@ -1,0 +1,270 @@
+//! Fits a net to a table with burn.
+
+use std::f64::consts::PI;
+
+use burn::module::{Module, Param};
+use burn::nn::Linear;
+use burn::optim::{AdamWConfig, GradientsParams};
+use burn::tensor::activation::relu;
+use burn::tensor::{Device, Tensor, TensorData};
+use neural_moments_models::Purpose;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::{Layer, Moments, Net, NetInfo, Scaling};
+use crate::numeric::{mean, variance};
+use crate::simulate::Origin;
+use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
+
+const MIN_PAIRS: usize = 200;
+const MAX_HELD_OUT: usize = 20_000;
+
+/// The `[train]` table of a config.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TrainOptions {
+    pub pairs: Option<usize>,
+    pub epochs: Option<usize>,
+    pub hidden: Option<Vec<usize>>,
+    pub learning_rate: Option<f64>,
+    pub batch: Option<usize>,
+    /// Where the Huber loss turns from square to absolute, in prior sds.
+    pub huber: Option<f64>,
+}
+
+impl TrainOptions {
+    pub fn validate(&self) -> Result<()> {
+        limits::within("train.pairs", self.pairs, 1, limits::PAIRS.most)?;
+        limits::within("train.epochs", self.epochs, 1, 100_000)?;
+        limits::within("train.batch", self.batch, 1, 100_000)?;
+        limits::within("train.learning_rate", self.learning_rate, 1e-7, 1.0)?;
+        limits::within("train.huber", self.huber, 1e-4, 100.0)?;
+        limits::within("the number of hidden layers", self.hidden.as_ref().map(Vec::len), 1, 8)?;
+        self.hidden
+            .iter()
+            .flatten()
+            .try_for_each(|&width| limits::within("train.hidden", width, 1, limits::LAYER_WIDTH.most))
+    }
+}
+
+#[derive(Module, Debug)]
+struct Perceptron {
+    layers: Vec<Linear>,
+}
+
+impl Perceptron {
+    fn new(layers: &[Layer], device: &Device) -> Self {
+        let linear = |layer: &Layer| Linear {
+            weight: Param::from_data(
+                TensorData::new(layer.weights.clone(), [layer.inputs(), layer.bias.len()]),
+                device,
+            ),
+            bias: Some(Param::from_data(TensorData::new(layer.bias.clone(), [layer.bias.len()]), device)),
+        };
+        Self { layers: layers.iter().map(linear).collect() }
+    }
+
+    fn forward(&self, input: Tensor<2>) -> Tensor<2> {
+        self.layers[1..].iter().fold(self.layers[0].forward(input), |x, layer| layer.forward(relu(x)))
+    }
+
+    fn export(&self) -> Vec<Layer> {
+        let values = |data: TensorData| data.iter::<f32>().collect::<Vec<_>>();
+        let layer = |linear: &Linear| {
+            let bias = linear.bias.iter().flat_map(|bias| values(bias.val().into_data())).collect();
+            Layer::new(values(linear.weight.val().into_data()), bias)
+        };
+        self.layers.iter().map(layer).collect()
+    }
+}
+
+#[cfg(not(feature = "ndarray"))]
+fn device() -> Device {
+    Device::flex().autodiff()
+}
+
+#[cfg(feature = "ndarray")]
+#[expect(deprecated, reason = "the feature exists to keep this back end working")]
+fn device() -> Device {
+    Device::ndarray().autodiff()
+}
+
+/// He's uniform start, from our own generator so that it does not depend on the back end.
+fn random_layer(inputs: usize, outputs: usize, rng: &mut Rng) -> Layer {
+    let reach = (3.0 / inputs as f32).sqrt();
+    Layer::new((0..inputs * outputs).map(|_| rng.random_range(-reach..reach)).collect(), vec![0.0; outputs])
+}
+
+/// A new net for `table`. `width` is the default width of its hidden layers.
+pub(crate) fn train(
+    table: &Table,
+    origin: Origin,
+    width: usize,
+    options: &TrainOptions,
+    monitor: &Monitor,
+) -> Result<Net> {
+    let (pairs, k) = (table.thetas.len(), table.thetas.width());
+    if pairs < MIN_PAIRS {
+        return Err(Error::input(
+            format!("{pairs} usable pairs are too few to train on"),
+            format!("use at least {MIN_PAIRS}"),
+        ));
+    }
+    let scaling = Scaling::fit(&table.statistics);
+    let constant: Vec<&String> = scaling.constant().map(|j| &table.statistic_names[j]).collect();
+    if constant.len() == table.statistic_names.len() {
+        return Err(Error::input(
+            "every statistic is constant",
+            "check that the simulator uses θ and its seed",
+        ));
+    } else if !constant.is_empty() {
+        monitor.notice(format!("dropped the constant statistics {}", words::list(constant)));
+    }
+
+    let mut rng = Seed::new(origin.seed).child(Purpose::Training, 0).rng();
+    let hidden = options.hidden.clone().unwrap_or(vec![width; 2]);
+    let sizes: Vec<usize> = [table.statistics.width()].into_iter().chain(hidden).chain([k]).collect();
+    let columns: Vec<Vec<f64>> = (0..k).map(|j| table.thetas.column(j)).collect();
+    let (parameters, statistics) = (table.parameters.clone(), table.statistic_names.clone());
+    let net = Net {
+        info: NetInfo { origin, parameters, statistics, pairs, held_out_rmse: Vec::new() },
+        scaling,
+        layers: sizes.windows(2).map(|pair| random_layer(pair[0], pair[1], &mut rng)).collect(),
+        output_centre: columns.iter().map(|column| mean(column)).collect(),
+        output_scale: columns.iter().map(|column| variance(column).sqrt()).collect(),
+    };
+    // About the same number of steps whatever the table's size, and more for a wider net.
+    let epochs = options.epochs.unwrap_or((125_000 * width / pairs).clamp(4, 150));
+    fit(net, &table.thetas, &table.statistics, epochs, options, &mut rng, monitor)
+}
+
+/// A copy of `net`, trained a little further on pairs from a smaller region.
+pub(crate) fn refine(
+    net: &Net,
+    thetas: &Matrix,
+    statistics: &Matrix,
+    seed: Seed,
+    monitor: &Monitor,
+) -> Result<Net> {
+    let options = TrainOptions { learning_rate: Some(1e-3), ..TrainOptions::default() };
+    fit(net.clone(), thetas, statistics, 8, &options, &mut seed.child(Purpose::Training, 0).rng(), monitor)
+}
+
+/// AdamW on the Huber loss, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
+fn fit(
+    mut net: Net,
+    thetas: &Matrix,
+    statistics: &Matrix,
+    epochs: usize,
+    options: &TrainOptions,
+    rng: &mut Rng,
+    monitor: &Monitor,
+) -> Result<Net> {
+    let (p, k) = (statistics.width(), thetas.width());
+    let mut order: Vec<usize> = (0..thetas.len()).collect();
+    order.shuffle(rng);
+    let held_out = order.split_off(order.len() - (order.len() / 10).min(MAX_HELD_OUT));
+    let (held_thetas, held_statistics) =
+        (thetas.select_rows(held_out.clone()), statistics.select_rows(held_out));
+    let mut scaled = vec![0.0f32; thetas.len() * (p + k)];
+    scaled.par_chunks_mut(p + k).enumerate().for_each(|(i, out)| {
+        let targets = (0..k).map(|j| (thetas.row(i)[j] - net.output_centre[j]) / net.output_scale[j]);
+        out.iter_mut()
+            .zip(net.scaling.scale(statistics.row(i)).chain(targets))
+            .for_each(|(out, x)| *out = x as f32);
+    });
+
+    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(0.1));
+    let (peak_rate, steps) = (options.learning_rate.unwrap_or(4e-3), (epochs * (order.len() / batch)) as f64);
+    let device = device();
+    let mut perceptron = Perceptron::new(&net.layers, &device);
+    let mut optimiser = AdamWConfig::new().with_weight_decay(0.01).with_epsilon(1e-8).init();
+    let (mut step, mut best): (f64, Option<(f64, Net)>) = (0.0, None);
+    for epoch in 0..epochs {
+        order.shuffle(rng);
+        for rows in order.chunks_exact(batch) {
+            monitor.check()?;
+            let gather = |first: usize, width: usize| {
+                let mut values = Vec::with_capacity(batch * width);
+                rows.iter()
+                    .for_each(|row| values.extend_from_slice(&scaled[row * (p + k) + first..][..width]));
+                Tensor::<2>::from_data(TensorData::new(values, [batch, width]), &device)
+            };
+            let output = perceptron.forward(gather(0, p));
+            // The Huber loss's gradient is the clipped error, so this product has the same one at less cost.
+            let slope = (output.clone().detach() - gather(p, k)).clamp(-huber, huber);
+            let gradients = GradientsParams::from_grads((output * slope).mean().backward(), &perceptron);
+            step += 1.0;
+            let rate = peak_rate * (step / (0.02 * steps)).min(1.0) * 0.5 * (1.0 + (PI * step / steps).cos());
+            perceptron = optimiser.step(rate, perceptron, gradients);
+        }
+        net.layers = perceptron.export();
+        let loss = assess(&mut net, &held_thetas, &held_statistics, huber);
+        if loss.is_finite() && best.as_ref().is_none_or(|(least, _)| loss < *least) {
+            best = Some((loss, net.clone()));
+        }
+        monitor.progress("training", epoch + 1, epochs);
+    }
+    best.map(|(_, net)| net).ok_or_else(|| Error::failed("training diverged", "lower train.learning_rate"))
+}
+
+/// Records the held-out errors in `net`, and returns their Huber loss.
+fn assess(net: &mut Net, thetas: &Matrix, statistics: &Matrix, huber: f64) -> f64 {
+    let (mut squares, mut loss) = (vec![0.0; thetas.width()], 0.0);
+    for (estimate, theta) in net.apply(statistics).rows().zip(thetas.rows()) {
+        for (j, squares) in squares.iter_mut().enumerate() {
+            *squares += (estimate[j] - theta[j]).powi(2);
+            let size = (estimate[j] - theta[j]).abs() / net.output_scale[j];
+            loss += size.min(huber) * (size - 0.5 * size.min(huber));
+        }
+    }
+    net.info.held_out_rmse = squares.iter().map(|sum| (sum / thetas.len() as f64).sqrt()).collect();
+    loss
+}
+
+#[cfg(test)]
+mod tests {
+    use neural_moments_models::lanes::Dispatch;
+
+    use super::*;
+
+    #[test]
+    fn the_lane_forward_pass_matches_burn() {
+        let mut rng = Seed::new(1).rng();
+        let (p, k, rows) = (11, 3, 37);
+        let statistics = Matrix::new((0..rows * p).map(|_| rng.random_range(-3.0..3.0)).collect(), p);
+        let mut layer = |inputs, outputs| {
+            let weights = random_layer(inputs, outputs, &mut rng).weights;
+            Layer::new(weights, (0..outputs).map(|_| rng.random_range(-1.0..1.0)).collect())
+        };
+        let origin =
+            Origin { model: String::new(), statistic_set: String::new(), prior: Vec::new(), n: 0, seed: 0 };
+        let net = Net {
+            info: NetInfo {
+                origin,
+                parameters: Vec::new(),
+                statistics: Vec::new(),
+                pairs: 0,
+                held_out_rmse: Vec::new(),
+            },
+            scaling: Scaling::fit(&statistics),
+            layers: vec![layer(p, 21), layer(21, 16), layer(16, k)],
+            output_centre: vec![1.0; k],
+            output_scale: vec![2.0; k],
+        };
+        let scaled: Vec<f32> = net.scaling.apply(&statistics).values().iter().map(|&x| x as f32).collect();
+        let input = Tensor::from_data(TensorData::new(scaled, [rows, p]), &device());
+        let expected: Vec<f32> =
+            Perceptron::new(&net.layers, &device()).forward(input).into_data().iter().collect();
+        for level in Dispatch::available() {
+            let moments = level.run(|| net.apply(&statistics));
+            assert_eq!(moments.values().len(), expected.len());
+            for (ours, &theirs) in moments.values().iter().zip(&expected) {
+                // Three layers of sums of about twenty f32 terms of size one.
+                assert!((ours - (1.0 + 2.0 * f64::from(theirs))).abs() < 2e-5, "{}", level.name());
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! How long work reports progress and is told to stop. The library itself never prints.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// Something that happened during a long call.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A task moved on. It is over when `done` reaches `total`.
+    #[non_exhaustive]
+    Progress {
+        /// What is being done.
+        task: &'a str,
+        /// Steps so far.
+        done: usize,
+        /// Steps in all.
+        total: usize,
+    },
+    /// A choice that was made for the user, such as which net is in use.
+    Notice(&'a str),
+}
+
+type Sink = Arc<dyn Fn(Event) + Send + Sync>;
+
+/// A progress sink and a cancel flag. Clones share both.
+#[derive(Clone, Default)]
+pub struct Monitor {
+    sink: Option<Sink>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Monitor {
+    /// Sends every event to `sink`, from any thread.
+    pub fn new(sink: impl Fn(Event) + Send + Sync + 'static) -> Self {
+        Self { sink: Some(Arc::new(sink)), ..Self::default() }
+    }
+
+    /// Makes running and later calls end soon with [`Error::Cancelled`].
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// The same flag with no sink, for work inside a larger task.
+    pub(crate) fn silent(&self) -> Self {
+        Self { sink: None, cancelled: self.cancelled.clone() }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    pub(crate) fn progress(&self, task: &str, done: usize, total: usize) {
+        self.sink.iter().for_each(|sink| sink(Event::Progress { task, done, total }));
+    }
+
+    pub(crate) fn notice(&self, message: impl AsRef<str>) {
+        self.sink.iter().for_each(|sink| sink(Event::Notice(message.as_ref())));
+    }
+}
+
+/// A reason to doubt a result.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A stable name for programs to match, such as `poor-fit`.
+    pub code: String,
+    /// The same in plain words.
+    pub message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into() }
+    }
+}

@@ -1,0 +1,144 @@
+//! Scalar statistics and small dense algebra that several layers share.
+
+mod gaussian;
+mod weighted;
+
+use nalgebra::DMatrix;
+use rand::RngExt;
+
+pub(crate) use gaussian::{Gaussian, Whitener, independent_columns};
+pub(crate) use weighted::Weighted;
+
+use crate::{Matrix, Rng};
+
+pub(crate) fn mean(x: &[f64]) -> f64 {
+    x.iter().sum::<f64>() / x.len() as f64
+}
+
+/// With divisor n − 1.
+pub(crate) fn variance(x: &[f64]) -> f64 {
+    let centre = mean(x);
+    x.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / (x.len() - 1).max(1) as f64
+}
+
+pub(crate) fn correlation(a: &[f64], b: &[f64]) -> f64 {
+    let (mean_a, mean_b) = (mean(a), mean(b));
+    let covariance =
+        a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum::<f64>() / (a.len() - 1).max(1) as f64;
+    let scale = (variance(a) * variance(b)).sqrt();
+    if scale > 0.0 { covariance / scale } else { 0.0 }
+}
+
+pub(crate) fn sorted(mut x: Vec<f64>) -> Vec<f64> {
+    x.sort_unstable_by(f64::total_cmp);
+    x
+}
+
+/// Interpolates between the order statistics of a sorted, non-empty series.
+pub(crate) fn quantile(sorted: &[f64], p: f64) -> f64 {
+    let position = p * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    below + (above - below) * position.fract()
+}
+
+/// The interquartile range of a sorted series; its whole range when ties fill the middle; 0 when it is constant.
+pub(crate) fn spread(sorted: &[f64]) -> f64 {
+    let (quartiles, range) =
+        (quantile(sorted, 0.75) - quantile(sorted, 0.25), sorted[sorted.len() - 1] - sorted[0]);
+    if quartiles > 1e-12 * range { quartiles } else { range }
+}
+
+pub(crate) fn is_finite(row: &[f64]) -> bool {
+    // No early exit, so that it vectorises.
+    row.iter().fold(true, |all, x| all & x.is_finite())
+}
+
+pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
+
+pub(crate) fn log_sum_exp(terms: impl Iterator<Item = f64>) -> f64 {
+    let (top, sum) = terms.fold((f64::NEG_INFINITY, 0.0), |(top, sum), term| match term {
+        f64::NEG_INFINITY => (top, sum),
+        _ if term > top => (term, sum * (top - term).exp() + 1.0),
+        _ => (top, sum + (term - top).exp()),
+    });
+    top + f64::ln(sum)
+}
+
+/// Weights that sum to one, from their logs. At least one must be finite.
+pub(crate) fn normalise_logs(log_weights: &[f64]) -> Vec<f64> {
+    let total = log_sum_exp(log_weights.iter().copied());
+    log_weights.iter().map(|log| (log - total).exp()).collect()
+}
+
+/// Kish's effective sample size.
+pub(crate) fn effective_size(weights: &[f64]) -> f64 {
+    weights.iter().sum::<f64>().powi(2) / weights.iter().map(|w| w * w).sum::<f64>()
+}
+
+/// `count` indices, each appearing as near to in proportion to its weight as can be.
+pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut Rng) -> Vec<usize> {
+    let stride = weights.iter().sum::<f64>() / count as f64;
+    let (offset, mut index, mut reached): (f64, _, _) = (rng.random(), 0, weights[0]);
+    let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+    let next = |i: usize| {
+        while reached <= (i as f64 + offset) * stride && index < last {
+            index += 1;
+            reached += weights[index];
+        }
+        index
+    };
+    (0..count).map(next).collect()
+}
+
+pub(crate) fn dense(matrix: &Matrix) -> DMatrix<f64> {
+    DMatrix::from_row_slice(matrix.len(), matrix.width(), matrix.values())
+}
+
+/// Weighted least squares of the columns of `y` on a constant and `x`.
+pub(crate) struct LinearFit {
+    centre_x: Vec<f64>,
+    centre_y: Vec<f64>,
+    /// A column for each response.
+    slopes: DMatrix<f64>,
+}
+
+impl LinearFit {
+    /// `ridge` is added to the diagonal of the regressors' correlation matrix.
+    pub fn new(x: &Matrix, y: &Matrix, weights: &[f64], ridge: f64) -> Option<Self> {
+        let (p, k) = (x.width(), y.width());
+        let joined = Matrix::new(
+            x.rows().zip(y.rows()).flat_map(|(x, y)| x.iter().chain(y).copied()).collect(),
+            p + k,
+        );
+        let Gaussian { mean, covariance } = Gaussian::weighted(&joined, weights);
+        let mut gram = covariance.view((0, 0), (p, p)).into_owned();
+        (0..p)
+            .for_each(|j| gram[(j, j)] = if gram[(j, j)] > 0.0 { gram[(j, j)] * (1.0 + ridge) } else { 1.0 });
+        let slopes = gram.cholesky()?.solve(&covariance.view((0, p), (p, k)));
+        is_finite(slopes.as_slice()).then(|| Self {
+            centre_x: mean[..p].to_vec(),
+            centre_y: mean[p..].to_vec(),
+            slopes,
+        })
+    }
+
+    pub fn predict(&self, x: &[f64]) -> Vec<f64> {
+        let effect = |j: usize| {
+            self.slopes
+                .column(j)
+                .iter()
+                .zip(x)
+                .zip(&self.centre_x)
+                .map(|((b, x), c)| b * (x - c))
+                .sum::<f64>()
+        };
+        self.centre_y.iter().enumerate().map(|(j, centre)| centre + effect(j)).collect()
+    }
+}
+
+/// `count` evenly spaced points from `low` to `high`.
+pub(crate) fn grid(low: f64, high: f64, count: usize) -> Vec<f64> {
+    (0..count).map(|i| (low + (high - low) * i as f64 / (count - 1) as f64).min(high)).collect()
+}

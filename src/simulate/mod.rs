@@ -1,0 +1,194 @@
+//! Runs a model in parallel batches, and keeps count of what it spends.
+
+mod program;
+mod table;
+mod worker;
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use neural_moments_models::Purpose;
+use rayon::prelude::*;
+
+pub(crate) use program::{Program, ProgramOptions};
+pub use table::Table;
+pub(crate) use table::{Origin, Shard, TableModel};
+
+use crate::numeric::is_finite;
+use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits, words};
+
+/// Simulations made, and those that failed.
+#[derive(Default)]
+struct Tally {
+    made: AtomicUsize,
+    failed: AtomicUsize,
+    /// The least failing θ, which is the same whatever order threads find them in.
+    example: Mutex<Option<Vec<f64>>>,
+}
+
+/// A model with a prior and a sample size. Here and above, θ is the free parameters only.
+#[derive(Clone)]
+pub(crate) struct Simulator {
+    pub model: Arc<dyn Model>,
+    pub prior: Prior,
+    pub frame: Frame,
+    pub monitor: Monitor,
+    tally: Arc<Tally>,
+}
+
+/// The seeds of draws `range` of a stream.
+pub(crate) fn shock_seeds(stream: Seed, range: Range<usize>) -> Vec<Seed> {
+    range.map(|index| stream.child(Purpose::Shocks, index)).collect()
+}
+
+impl Simulator {
+    pub fn new(model: Arc<dyn Model>, prior: Prior, frame: Frame, monitor: Monitor) -> Self {
+        Self { model, prior, frame, monitor, tally: Arc::default() }
+    }
+
+    pub fn description(&self) -> &Description {
+        self.model.description()
+    }
+
+    pub fn spent(&self) -> usize {
+        self.tally.made.load(Ordering::Relaxed)
+    }
+
+    /// Says how many simulations failed, if any did.
+    pub fn failures(&self) -> Option<Warning> {
+        let example = self.tally.example.lock().unwrap_or_else(PoisonError::into_inner).clone()?;
+        let (failed, at) =
+            (self.tally.failed.load(Ordering::Relaxed), words::assignment(&self.prior.names(), &example));
+        let message = format!(
+            "{failed} of {} simulations failed and were left out, for example at {at}.",
+            self.spent()
+        );
+        Some(Warning::new("failed-simulations", message))
+    }
+
+    fn record<'a>(&self, batch: Matrix, count: usize, theta: impl Fn(usize) -> &'a [f64]) -> Result<Matrix> {
+        let width = self.description().statistics.len();
+        if (batch.len(), batch.width()) != (count, width) {
+            let message = format!(
+                "it gave {} rows of {} statistics instead of {count} of {width}",
+                batch.len(),
+                batch.width()
+            );
+            return Err(Error::simulator(&self.prior.complete(theta(0)), message));
+        }
+        self.tally.made.fetch_add(count, Ordering::Relaxed);
+        for (index, _) in batch.rows().enumerate().filter(|(_, row)| !is_finite(row)) {
+            self.tally.failed.fetch_add(1, Ordering::Relaxed);
+            let mut example = self.tally.example.lock().unwrap_or_else(PoisonError::into_inner);
+            if example.as_deref().is_none_or(|example| theta(index) < example) {
+                *example = Some(theta(index).to_vec());
+            }
+        }
+        Ok(batch)
+    }
+
+    /// One call to the model, on this thread.
+    pub fn batch(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
+        self.monitor.check()?;
+        let complete = Matrix::from_rows(
+            self.prior.parameters().len(),
+            thetas.rows().map(|theta| self.prior.complete(theta)),
+        );
+        self.record(self.model.simulate(&complete, &self.frame, seeds)?, seeds.len(), |index| {
+            thetas.row(index)
+        })
+    }
+
+    /// `reduce` of the W at each θ, in rows of `width`. Batches are cut the same way on any number of threads.
+    pub fn simulate_as(
+        &self,
+        thetas: &Matrix,
+        seeds: &[Seed],
+        width: usize,
+        reduce: impl Fn(Matrix) -> Matrix + Sync,
+    ) -> Result<Matrix> {
+        let (size, done) = (self.description().batch, AtomicUsize::new(0));
+        let mut out = Matrix::zeros(seeds.len(), width);
+        out.values_mut().par_chunks_mut(size * width).zip(seeds.par_chunks(size)).enumerate().try_for_each(
+            |(index, (out, own))| {
+                let batch = self.batch(&thetas.select_rows(index * size..index * size + own.len()), own)?;
+                out.copy_from_slice(reduce(batch).values());
+                // Small calls are steps of some larger task, which reports for itself.
+                if seeds.len() >= 10_000 {
+                    self.monitor.progress(
+                        "simulating",
+                        done.fetch_add(own.len(), Ordering::Relaxed) + own.len(),
+                        seeds.len(),
+                    );
+                }
+                Ok(())
+            },
+        )?;
+        Ok(out)
+    }
+
+    pub fn simulate(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
+        self.simulate_as(thetas, seeds, self.description().statistics.len(), |statistics| statistics)
+    }
+
+    /// W for the same `seeds` at any θ.
+    pub fn with_fixed_shocks(&self, seeds: Vec<Seed>) -> impl Fn(&[f64]) -> Result<Matrix> + Send + Sync {
+        let (count, simulate) = (seeds.len(), self.model.fix_shocks(&self.frame, seeds));
+        move |theta| {
+            self.monitor.check()?;
+            self.record(simulate(&self.prior.complete(theta))?, count, |_| theta)
+        }
+    }
+
+    /// Draws `range` of a stream of θ from the prior.
+    pub fn draw_prior(&self, stream: Seed, range: Range<usize>) -> Result<Matrix> {
+        let dimension = self.prior.dimension();
+        limits::PAIRS.check(range.len())?;
+        limits::CELLS.check(range.len() * dimension)?;
+        let mut thetas = Matrix::zeros(range.len(), dimension);
+        thetas.values_mut().par_chunks_mut(dimension).zip(range).with_min_len(256).try_for_each(
+            |(theta, index)| {
+                self.monitor.check()?;
+                theta.copy_from_slice(&self.prior.draw(&mut stream.child(Purpose::Parameters, index).rng())?);
+                Ok(())
+            },
+        )?;
+        Ok(thetas)
+    }
+
+    /// One shard of `pairs` draws from the prior with their W, less those that failed.
+    pub fn table(&self, pairs: usize, seed: u64, purpose: Purpose, shard: Shard) -> Result<Table> {
+        let description = self.description();
+        limits::PAIRS.check(pairs)?;
+        let (stream, range) = (Seed::new(seed).child(purpose, 0), shard.block(pairs, description.batch));
+        limits::CELLS.check(range.len() * (self.prior.dimension() + description.statistics.len()))?;
+        let mut thetas = self.draw_prior(stream, range.clone())?;
+        let mut statistics = self.simulate(&thetas, &shock_seeds(stream, range.clone()))?;
+        self.drop_failed(&mut thetas, &mut statistics)?;
+        Ok(Table {
+            parameters: self.prior.names(),
+            statistic_names: description.statistics.clone(),
+            failed: range.len() - thetas.len(),
+            origin: Some(Origin::of(description, &self.prior, self.frame.n, seed)),
+            pairs,
+            shard,
+            thetas,
+            statistics,
+        })
+    }
+
+    /// Removes the failed rows from both, and gives up if nearly all failed.
+    pub fn drop_failed(&self, thetas: &mut Matrix, values: &mut Matrix) -> Result<()> {
+        let (before, keep): (_, Vec<bool>) = (values.len(), values.rows().map(is_finite).collect());
+        thetas.retain(&keep);
+        values.retain(&keep);
+        match self.failures() {
+            Some(warning) if values.len() * 20 < before => Err(Error::failed(
+                warning.message,
+                "narrow the prior to where the simulator works; `snm check` may help",
+            )),
+            _ => Ok(()),
+        }
+    }
+}

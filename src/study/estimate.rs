@@ -1,0 +1,201 @@
+//! One estimate, as it is reported and saved.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::FORMAT;
+use crate::check::{self, Checks};
+use crate::infer::{Estimator, Method, MomentSource, Observed, Summary};
+use crate::numeric::Weighted;
+use crate::{Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
+
+/// Weighted draws of the free parameters and then the derived quantities, sorted by chain.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Draws {
+    pub values: Matrix,
+    pub weights: Vec<f64>,
+    /// 0 when they are not Markov chains.
+    pub chains: usize,
+}
+
+impl Draws {
+    pub fn marginal(&self, j: usize) -> Weighted {
+        Weighted::new(&self.values.column(j), &self.weights)
+    }
+
+    pub fn chain_length(&self) -> usize {
+        (self.values.len() / self.chains.max(1)).max(1)
+    }
+}
+
+/// What is saved beside a result, to plot its data and to run it again.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inputs {
+    pub data: Option<(Vec<String>, Matrix)>,
+    pub net: Option<Arc<Net>>,
+    pub config: Option<String>,
+}
+
+/// Names an estimator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Label {
+    pub method: String,
+    /// `None` for `exact`.
+    pub moments: Option<String>,
+    pub statistic_set: String,
+}
+
+impl Label {
+    pub fn of(estimator: &Estimator) -> Self {
+        let moments = (estimator.method != Method::Exact).then(|| estimator.kind.to_string());
+        Self {
+            method: estimator.method.to_string(),
+            moments,
+            statistic_set: estimator.model.description().statistic_set.clone(),
+        }
+    }
+
+    /// As in `cue:neural`, with the statistics too if they are not those of `usual`.
+    pub fn text(&self, usual: &Self) -> String {
+        let set = (self.statistic_set != usual.statistic_set && self.moments.is_some())
+            .then_some(&self.statistic_set);
+        [Some(&self.method), self.moments.as_ref(), set]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect::<Vec<_>>()
+            .join(":")
+    }
+}
+
+/// A posterior with its diagnostics. It serialises to the object that `snm estimate --json` prints.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    pub(crate) format: u32,
+    /// The model's name.
+    pub model: String,
+    #[serde(flatten)]
+    pub(crate) label: Label,
+    /// The number of observations.
+    pub n: usize,
+    /// The seed.
+    pub seed: u64,
+    /// The samples that the method simulated.
+    pub simulations: usize,
+    /// Whether it comes from the slow-simulator mode.
+    pub approximate: bool,
+    /// The free parameters.
+    pub parameters: Vec<Summary>,
+    /// The model's functions of the parameters.
+    pub derived: Vec<Summary>,
+    /// Reasons for doubt, the gravest first.
+    pub warnings: Vec<Warning>,
+    pub(crate) details: Map<String, Value>,
+    pub(crate) prior: Vec<Parameter>,
+    #[serde(flatten)]
+    pub(crate) checks: Checks,
+    #[serde(skip)]
+    pub(crate) draws: Draws,
+    #[serde(skip)]
+    pub(crate) inputs: Inputs,
+}
+
+impl Estimate {
+    /// `stream` is the source of randomness and `seed` its name in the result. `check_fit` allows predictive simulations.
+    pub(crate) fn new(
+        estimator: &Estimator,
+        observed: &Observed,
+        (seed, stream): (u64, Seed),
+        check_fit: bool,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (description, prior) = (estimator.model.description(), &estimator.prior);
+        let posterior = estimator.run(observed, stream, monitor)?;
+        let summarise = |(j, parameter): (usize, &Parameter)| {
+            posterior.summarise(&parameter.name, parameter.marginal.bounds(), |theta| theta[j])
+        };
+        let parameters: Vec<Summary> = prior.free().enumerate().map(summarise).collect();
+        let unbounded = (f64::NEG_INFINITY, f64::INFINITY);
+        let derived: Vec<Summary> = description
+            .derived
+            .iter()
+            .map(|d| posterior.summarise(d.name(), unbounded, |theta| d.at(&prior.complete(theta))))
+            .collect();
+        if let Some(undefined) =
+            parameters.iter().chain(&derived).find(|summary| !(summary.mean + summary.sd).is_finite())
+        {
+            return Err(Error::failed(
+                format!("`{}` is not finite at some posterior draws", undefined.name),
+                "define it over the whole prior",
+            ));
+        }
+        let (checks, mut warnings) =
+            check::diagnose(estimator, observed, &posterior, &parameters, check_fit, stream, monitor)?;
+        warnings.extend(posterior.warnings);
+
+        let extended = |theta: &[f64]| {
+            theta
+                .iter()
+                .copied()
+                .chain(description.derived.iter().map(|d| d.at(&prior.complete(theta))))
+                .collect::<Vec<f64>>()
+        };
+        let values =
+            Matrix::from_rows(parameters.len() + derived.len(), posterior.draws.rows().map(extended));
+        let columns = |sample: &Matrix| match description.columns.len() {
+            0 => (1..=sample.width()).map(|j| format!("column {j}")).collect(),
+            _ => description.columns.clone(),
+        };
+        let net = if let MomentSource::Net(net) = &estimator.source { Some(net.clone()) } else { None };
+        Ok(Self {
+            format: FORMAT,
+            model: description.name.clone(),
+            label: Label::of(estimator),
+            n: observed.frame.n,
+            seed,
+            simulations: posterior.simulations,
+            approximate: posterior.approximate,
+            parameters,
+            derived,
+            warnings,
+            details: posterior.details,
+            prior: prior.parameters().to_vec(),
+            checks,
+            draws: Draws { values, weights: posterior.weights, chains: posterior.chains },
+            inputs: Inputs {
+                data: observed.sample.clone().map(|sample| (columns(&sample), sample)),
+                net,
+                config: None,
+            },
+        })
+    }
+
+    /// The free parameters, then the derived quantities: the columns of [`draws`](Self::draws).
+    pub fn summaries(&self) -> impl Iterator<Item = &Summary> + Clone {
+        self.parameters.iter().chain(&self.derived)
+    }
+
+    /// One draw per row, sorted by chain.
+    pub fn draws(&self) -> &Matrix {
+        &self.draws.values
+    }
+
+    /// The draws' weights, which sum to one.
+    pub fn weights(&self) -> &[f64] {
+        &self.draws.weights
+    }
+
+    /// The number of equally long Markov chains in the draws; 0 if the method makes none.
+    pub fn chains(&self) -> usize {
+        self.draws.chains
+    }
+
+    /// The bounds of summary `j`.
+    pub(crate) fn bounds(&self, j: usize) -> (f64, f64) {
+        let mut free = self.prior.iter().filter(|parameter| parameter.fixed.is_none());
+        free.nth(j).map_or((f64::NEG_INFINITY, f64::INFINITY), |parameter| parameter.marginal.bounds())
+    }
+}

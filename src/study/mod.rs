@@ -1,0 +1,17 @@
+//! Estimates with their checks, and studies made of many: coverage runs and comparisons.
+
+mod compare;
+mod coverage;
+mod estimate;
+mod replication;
+
+pub use compare::Comparison;
+pub(crate) use compare::{Row, compare};
+pub use coverage::Coverage;
+pub(crate) use coverage::{MethodCoverage, ParameterCoverage, Plan};
+pub use estimate::Estimate;
+pub(crate) use estimate::{Draws, Inputs, Label};
+pub(crate) use replication::{CoverageOptions, Replication, Study};
+
+/// The version of every saved result. Later releases add fields and keep the old ones.
+pub(crate) const FORMAT: u32 = 1;

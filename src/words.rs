@@ -1,0 +1,69 @@
+//! Small pieces of messages.
+
+/// Names in prose: the first few, and how many more there are.
+pub(crate) fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 12;
+    let mut items = items.into_iter();
+    let shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A fix for an unknown name: the nearest known one if any is near, else all of them.
+pub(crate) fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str> + Clone) -> String {
+    let unknown = unknown.to_lowercase();
+    let likeness = |name: &'a str| (strsim::jaro_winkler(&unknown, &name.to_lowercase()), name);
+    match known.clone().into_iter().map(likeness).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((likeness, name)) if likeness > 0.75 => format!("did you mean `{name}`?"),
+        _ => format!("use one of {}", known.into_iter().collect::<Vec<_>>().join(", ")),
+    }
+}
+
+/// A number to `digits` significant digits, in scientific notation only when it is very large or small.
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return value.to_string();
+    }
+    let magnitude = value.abs().log10().floor() as i32;
+    if (-5..7).contains(&magnitude) {
+        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
+    } else {
+        format!("{value:.*e}", digits - 1)
+    }
+}
+
+/// θ as `name = value` pairs.
+pub(crate) fn assignment(names: &[String], theta: &[f64]) -> String {
+    list(names.iter().zip(theta).map(|(name, &value)| format!("{name} = {}", significant(value, 4))))
+}
+
+/// Defines a plain enum whose variants have one name in flags, configs and results.
+macro_rules! named_enum {
+    ($(#[$doc:meta])* $vis:vis enum $name:ident { $($(#[$attribute:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        $vis enum $name {
+            $($(#[$attribute])* #[serde(rename = $text)] $variant),+
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(match self { $(Self::$variant => $text),+ })
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::Error;
+
+            fn from_str(text: &str) -> $crate::Result<Self> {
+                match text {
+                    $($text => Ok(Self::$variant),)+
+                    _ => Err($crate::Error::input(format!("`{text}` is not known"), $crate::words::suggest(text, [$($text),+]))),
+                }
+            }
+        }
+    };
+}
+pub(crate) use named_enum;
