@@ -91,6 +91,16 @@ impl Net {
         &self.info.held_out_rmse
     }
 
+    /// The neural moments Z for each row of raw statistics.
+    pub fn moments(&self, statistics: &Matrix) -> crate::Result<Matrix> {
+        let expected = self.info.statistics.len();
+        if statistics.width() != expected {
+            let cause = format!("the net takes {expected} statistics, not {}", statistics.width());
+            return Err(crate::Error::input(cause, "use the model and statistics it was trained for"));
+        }
+        Ok(self.apply(statistics))
+    }
+
     /// Each parameter's sd under the prior: the error of knowing nothing.
     pub fn prior_sd(&self) -> &[f64] {
         &self.output_scale

@@ -145,21 +145,27 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
         for _ in 0..EM_STEPS {
             let prior_odds = (1.0 - share) / share * (variance1 / variance2).sqrt();
             let (half1, half2) = (variance1.recip() * 0.5, variance2.recip() * 0.5);
-            let (mut mass, mut first, mut second) = (s.splat(0.0), s.splat(0.0), s.splat(0.0));
+            // Each component's mass, and its sums of z and z².
+            let mut sums = [[s.splat(0.0); 3]; 2];
             for g in 0..count {
                 let z = s.load(&means[g]);
                 let exponent =
                     ((z - mean1).square() * half1 - (z - mean2).square() * half2).clamp(-40.0, 40.0);
-                let weight = shares[g] / prior_odds.mul_add(exponent.exp(), 1.0);
-                mass += weight;
-                first = weight.mul_add(z, first);
-                second = weight.mul_add(s.load(&squares[g]), second);
+                let odds = prior_odds * exponent.exp();
+                let first = shares[g] / (odds + 1.0);
+                for (sums, weight) in sums.iter_mut().zip([first, first * odds]) {
+                    *sums = [
+                        sums[0] + weight,
+                        weight.mul_add(z, sums[1]),
+                        weight.mul_add(s.load(&squares[g]), sums[2]),
+                    ];
+                }
             }
-            // The sample's mean is 0 and its mean square 1, which gives the other component's sums.
-            share = mass.clamp(0.01, 0.99);
-            (mean1, mean2) = (first / share, -first / (1.0 - share));
-            variance1 = (second / share - mean1.square()).max(0.0) + 1e-4;
-            variance2 = ((1.0 - second) / (1.0 - share) - mean2.square()).max(0.0) + 1e-4;
+            share = sums[0][0].clamp(0.01, 0.99);
+            let rest = sums[1][0].clamp(0.01, 0.99);
+            (mean1, mean2) = (sums[0][1] / share, sums[1][1] / rest);
+            variance1 = (sums[0][2] / share - mean1.square()).max(0.0) + 1e-4;
+            variance2 = (sums[1][2] / rest - mean2.square()).max(0.0) + 1e-4;
         }
         Fit { start, end: [share.wide(), mean1.wide(), variance1.wide(), mean2.wide(), variance2.wide()] }
     })

@@ -8,8 +8,10 @@ const OFFSETS: [f32; 2] = [0.01, 0.7];
 /// Decay rates of the averages of past log squares.
 const DECAYS: [f32; 4] = [0.5, 0.8, 0.93, 0.98];
 
-/// Persistence, gain and Student t degrees of freedom of each score-driven filter.
-const FILTERS: [(f32, f32, f32); 3] = [(0.8, 0.3, 5.0), (0.92, 0.2, 8.0), (0.98, 0.1, 12.0)];
+/// The persistence, gain and ceiling of each filter.
+const FILTERS: [(f32, f32, f32); 3] = [(0.8, 0.3, 6.2), (0.92, 0.2, 6.8), (0.98, 0.1, 7.3)];
+/// A log square this far below the filter's forecast, or further, gives the least error, −1.
+const FLOOR: f32 = 3.5;
 
 /// y² in units of (mean √|y|)⁴, and the log of that unit. Zeros and outliers barely move it.
 fn scaled_squares(y: &[Lane]) -> (Buffer<Lane>, Wide) {
@@ -23,13 +25,15 @@ pub(super) fn filtered(sample: &Columns<Lane>, out: &mut Statistics) {
     let [y] = sample.get();
     let (squares, log_unit) = scaled_squares(y);
     out.put("log_scale", log_unit);
-    let levels = [1, 2].map(|band| log_square_moments(&squares, band, out));
-    filter_moments(&squares, levels[0], out);
+    let (logs, level) = log_square_moments(&squares, 1, out);
+    log_square_moments(&squares, 2, out);
+    filter_moments(&logs, level, out);
 }
 
-/// Returns the mean log square.
-fn log_square_moments(squares: &[Lane], band: usize, out: &mut Statistics) -> Wide {
-    let x = derive!(square in squares => (square + OFFSETS[band - 1]).ln());
+/// Returns the log squares and their mean.
+fn log_square_moments(squares: &[Lane], band: usize, out: &mut Statistics) -> (Buffer<Lane>, Wide) {
+    let offset = OFFSETS[band - 1];
+    let x = derive!(square in squares => (square + offset).ln());
     let level = mean(&x);
     let mut sums = [Wide::ZERO; 3 + DECAYS.len()];
     lanes!(|s| {
@@ -59,25 +63,29 @@ fn log_square_moments(squares: &[Lane], band: usize, out: &mut Statistics) -> Wi
     for (decay, &sum) in DECAYS.iter().zip(&sums[3..]) {
         out.put(format_args!("log{band}_memory_{decay}"), sum / sums[0] * f64::from(1.0 - decay));
     }
-    level
+    (x, level)
 }
 
-/// Harvey's Beta-t-EGARCH filters at fixed settings. The moments of their errors are close to the scores of the
-/// true likelihood near those settings.
-fn filter_moments(squares: &[Lane], level: Wide, out: &mut Statistics) {
+/// Score-driven filters of the log variance at fixed settings. The moments of their errors are close to the scores
+/// of the true likelihood near those settings.
+///
+/// The error is a clipped cube of the surprise in the log square. That follows the Student t score of Harvey's
+/// Beta-t-EGARCH closely, and keeps an exponential and a division out of the recursion.
+fn filter_moments(logs: &[Lane], level: Wide, out: &mut Statistics) {
     const NAMES: [&str; 5] = ["error", "error_square", "error_lag1", "error_state", "state_square"];
     let mut sums = [[Wide::ZERO; NAMES.len()]; FILTERS.len()];
     lanes!(|s| {
         // The mean of log χ²₁ is −1.27, a little less with the offset.
-        let unit = (-s.narrow(level) - 1.1).exp();
+        let shift = FLOOR - 1.1 - s.narrow(level);
         let (mut h, mut previous) = ([s.splat(0.0); FILTERS.len()], [s.splat(0.0); FILTERS.len()]);
-        for block in squares.chunks(BLOCK) {
+        for block in logs.chunks(BLOCK) {
             let mut terms = [[s.splat(0.0); NAMES.len()]; FILTERS.len()];
-            for square in block {
-                let square = s.load(square) * unit;
+            for x in block {
+                let x = s.load(x) + shift;
                 for k in 0..FILTERS.len() {
-                    let (persistence, gain, nu) = FILTERS[k];
-                    let error = square * (nu + 1.0) / h[k].exp().mul_add(nu, square) - 1.0;
+                    let (persistence, gain, ceiling) = FILTERS[k];
+                    let surprise = (x - h[k]).max(0.0).min(ceiling);
+                    let error = surprise.square().mul_sub(surprise * FLOOR.powi(-3), 1.0);
                     terms[k][0] += error;
                     terms[k][1] = error.mul_add(error, terms[k][1]);
                     terms[k][2] = error.mul_add(previous[k], terms[k][2]);
@@ -94,7 +102,7 @@ fn filter_moments(squares: &[Lane], level: Wide, out: &mut Statistics) {
     });
     for (k, sums) in sums.iter().enumerate() {
         for (name, &sum) in NAMES.iter().zip(sums) {
-            out.put(format_args!("filter{}_{name}", k + 1), (sum / squares.len() as f64).asinh());
+            out.put(format_args!("filter{}_{name}", k + 1), (sum / logs.len() as f64).asinh());
         }
     }
 }

@@ -45,11 +45,11 @@ pub fn filtered(y: &[f64]) -> Vec<f64> {
         }
     }
     let log_variance = mean(&logs[0]) + 1.1;
-    for (persistence, gain, nu) in [(0.8, 0.3, 5.0), (0.92, 0.2, 8.0), (0.98, 0.1, 12.0)] {
+    for (persistence, gain, ceiling) in [(0.8, 0.3, 6.2), (0.92, 0.2, 6.8), (0.98, 0.1, 7.3)] {
         let (mut h, mut errors) = (vec![0.0], Vec::new());
-        for (t, square) in squares.iter().enumerate() {
-            let ratio = square / f64::exp(log_variance + h[t]);
-            errors.push((nu + 1.0) * ratio / (nu + ratio) - 1.0);
+        for (t, log_square) in logs[0].iter().enumerate() {
+            let surprise: f64 = log_square - (log_variance + h[t]);
+            errors.push(((surprise + 3.5).clamp(0.0, ceiling) / 3.5).powi(3) - 1.0);
             h.push(persistence * h[t] + gain * errors[t]);
         }
         let (e, h) = (&errors[..], &h[..y.len()]);
