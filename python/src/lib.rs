@@ -1,1 +1,91 @@
+//! The private compiled module under `neural_moments`. Arrays cross as the bytes of f64 values.
 
+mod call;
+mod model;
+mod outcome;
+
+use std::ffi::OsString;
+
+use neural_moments::{Error, Matrix, ReadyMade};
+use pyo3::create_exception;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+create_exception!(neural_moments, InputError, PyValueError, "A file, option or pairing is wrong.");
+create_exception!(
+    neural_moments,
+    RunError,
+    PyRuntimeError,
+    "The input was sound, but the computation broke down."
+);
+
+/// A simulator's own exception goes back as it came, with its traceback.
+fn raise(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Simulator { source, .. } => {
+            source.downcast::<PyErr>().map_or_else(|_| RunError::new_err(message), |raised| *raised)
+        }
+        Error::Write { .. } => PyOSError::new_err(message),
+        Error::Cancelled => PyKeyboardInterrupt::new_err(()),
+        _ if error.is_bad_input() => InputError::new_err(message),
+        _ => RunError::new_err(message),
+    }
+}
+
+fn to_bytes(values: &[f64]) -> Vec<u8> {
+    values.iter().map(|x| x.to_ne_bytes()).collect::<Vec<_>>().into_flattened()
+}
+
+fn to_matrix(bytes: &[u8], width: usize) -> PyResult<Matrix> {
+    if width == 0 || !bytes.len().is_multiple_of(8 * width) {
+        return Err(InputError::new_err(format!("{} values do not fill rows of {width}", bytes.len() / 8)));
+    }
+    Ok(Matrix::new(bytes.as_chunks().0.iter().map(|&x| f64::from_ne_bytes(x)).collect(), width))
+}
+
+/// Runs the `snm` command and returns its exit code.
+#[pyfunction]
+fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| neural_moments::cli::run(arguments))
+}
+
+#[pyfunction]
+fn builtin_names() -> Vec<&'static str> {
+    neural_moments::builtin_names().collect()
+}
+
+#[pyclass(frozen, name = "ReadyMade")]
+struct Statistics(ReadyMade);
+
+#[pymethods]
+impl Statistics {
+    #[new]
+    fn new(names: Vec<String>) -> PyResult<Self> {
+        ReadyMade::new(&names).map(Self).map_err(raise)
+    }
+
+    fn names(&self, columns: Vec<String>) -> Vec<String> {
+        self.0.names(&columns)
+    }
+
+    fn compute(&self, sample: &[u8], columns: usize) -> PyResult<Vec<f64>> {
+        Ok(self.0.compute(&to_matrix(sample, columns)?))
+    }
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("InputError", module.py().get_type::<InputError>())?;
+    module.add("RunError", module.py().get_type::<RunError>())?;
+    module.add_class::<Statistics>()?;
+    module.add_class::<outcome::Outcome>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(builtin_names, module)?)?;
+    module.add_function(wrap_pyfunction!(model::draw_prior, module)?)?;
+    module.add_function(wrap_pyfunction!(outcome::load_net, module)?)?;
+    module.add_function(wrap_pyfunction!(call::merge, module)?)?;
+    module.add_function(wrap_pyfunction!(call::read, module)?)?;
+    module.add_function(wrap_pyfunction!(call::run, module)?)
+}

@@ -35,6 +35,11 @@ impl Data {
         Self { sample: None, statistics: Some((statistics, n)) }
     }
 
+    /// The sample, unless only its statistics were given.
+    pub fn sample(&self) -> Option<&Matrix> {
+        self.sample.as_ref()
+    }
+
     /// The sample size.
     pub fn rows(&self) -> usize {
         self.statistics.as_ref().map(|&(_, n)| n).or(self.sample.as_ref().map(Matrix::len)).unwrap_or(0)

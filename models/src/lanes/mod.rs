@@ -17,7 +17,7 @@ pub use fearless_simd::prelude::*;
 pub use math::{Load, Math, Vector};
 pub use scratch::Buffer;
 pub(crate) use stream::Stream;
-pub use wide::Wide;
+pub use wide::{HALVES, Half, Wide};
 
 /// Samples per lane. It is the same on every CPU, so that results are too.
 pub const WIDTH: usize = 16;

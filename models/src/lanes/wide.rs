@@ -3,9 +3,15 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
+use fearless_simd::prelude::*;
+
 use super::{Packed, WIDTH, scratch};
 
-/// One f64 for each of [`WIDTH`] samples. Inside `lanes!` its loops compile to the CPU's widest vectors.
+/// Half a [`Wide`] in registers, for loops over a whole series.
+pub type Half<S> = fearless_simd::f64x8<S>;
+pub const HALVES: usize = 2;
+
+/// One f64 for each of [`WIDTH`] samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(C, align(64))]
 pub struct Wide(pub [f64; WIDTH]);
@@ -48,36 +54,61 @@ impl Wide {
         self.map(|x| if x < floor { floor } else { x })
     }
 
-    /// The log of a positive normal number, else NaN. Unlike `f64::ln` it vectorises.
+    /// The log of a positive normal number, else NaN.
+    pub fn ln(self) -> Self {
+        let mut logs = [self];
+        Self::take_logs(&mut logs);
+        logs[0]
+    }
+
+    /// [`ln`](Self::ln) of each, in place.
+    pub fn take_logs(values: &mut [Self]) {
+        crate::lanes!(|s| {
+            for value in values {
+                for half in 0..HALVES {
+                    value.set(half, logarithm(value.get(s, half)));
+                }
+            }
+        })
+    }
+
+    /// One half, in registers.
     #[inline(always)]
-    pub fn ln(mut self) -> Self {
-        const BIAS: u64 = 1023 << 52;
-        const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
-        for x in &mut self.0 {
-            // As in `Math::ln`, with the biased exponent made a float by its bits.
-            let biased = x.to_bits().wrapping_add(BIAS - FRAC_1_SQRT_2.to_bits()) >> 52;
-            let m = f64::from_bits(x.to_bits().wrapping_sub(biased << 52).wrapping_add(BIAS));
-            let k = f64::from_bits(TWO_TO_52.to_bits() | biased) - (TWO_TO_52 + 1023.0);
-            let t = (m - 1.0) / (m + 1.0);
-            let (t2, t4) = (t * t, t * t * (t * t));
-            let low = (2.0 + t2 * (2.0 / 3.0)) + t4 * (2.0 / 5.0 + t2 * (2.0 / 7.0));
-            let high =
-                (2.0 / 9.0 + t2 * (2.0 / 11.0)) + t4 * (2.0 / 13.0 + t2 * (2.0 / 15.0) + t4 * (2.0 / 17.0));
-            let value = k * LN_2 + t * (low + t4 * t4 * high);
-            *x = if (*x >= f64::MIN_POSITIVE) & (*x <= f64::MAX) { value } else { f64::NAN };
-        }
-        self
+    pub fn get<S: Simd>(&self, s: S, half: usize) -> Half<S> {
+        Half::load_array_ref(s, &self.0.as_chunks().0[half])
+    }
+
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, half: usize, value: Half<S>) {
+        self.0.as_chunks_mut().0[half] = value.to_array();
     }
 
     /// Fisher's transform of a correlation, held short of ±1.
     pub fn atanh(self) -> Self {
-        crate::lanes!(|_| ((1.0 + self).at_least(1e-6) / (1.0 - self).at_least(1e-6)).ln() * 0.5)
+        ((1.0 + self).at_least(1e-6) / (1.0 - self).at_least(1e-6)).ln() * 0.5
     }
 
     /// Linear near zero and logarithmic far from it, which tames a heavy-tailed statistic.
     pub fn asinh(self) -> Self {
-        crate::lanes!(|_| (self.map(f64::abs) + (self.square() + 1.0).sqrt()).ln().zip(self, f64::copysign))
+        (self.map(f64::abs) + (self.square() + 1.0).sqrt()).ln().zip(self, f64::copysign)
     }
+}
+
+/// As `Math::ln`, with the biased exponent made a float by its bits.
+#[inline(always)]
+fn logarithm<S: Simd>(x: Half<S>) -> Half<S> {
+    const BIAS: u64 = 1023 << 52;
+    const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+    let biased = (x.to_bits() + (BIAS - FRAC_1_SQRT_2.to_bits())) >> 52;
+    let m = Half::from_bits(x.to_bits() - (biased << 52) + BIAS);
+    let k = Half::from_bits(biased | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
+    let t = (m - 1.0) / (m + 1.0);
+    let mut series = Half::splat(x.simd, 2.0 / 17.0);
+    for odd in [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+        series = series.mul_add(t * t, 2.0 / odd);
+    }
+    (x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX))
+        .select(t.mul_add(series, k * LN_2), Half::splat(x.simd, f64::NAN))
 }
 
 macro_rules! elementwise {
@@ -146,37 +177,49 @@ impl Packed for Wide {
     }
 
     fn dot(a: &[Self], b: &[Self]) -> Wide {
-        crate::lanes!(|_| {
-            let mut total = Wide::ZERO;
-            for (&a, &b) in a.iter().zip(b) {
-                total += a * b;
+        let mut total = Wide::ZERO;
+        crate::lanes!(|s| {
+            let mut sums = [Half::splat(s, 0.0); HALVES];
+            for (a, b) in a.iter().zip(b) {
+                for (half, sum) in sums.iter_mut().enumerate() {
+                    *sum += a.get(s, half) * b.get(s, half);
+                }
             }
-            total
-        })
+            total.set(0, sums[0]);
+            total.set(1, sums[1]);
+        });
+        total
     }
 
     fn sum(a: &[Self]) -> Wide {
-        crate::lanes!(|_| {
-            let mut total = Wide::ZERO;
-            for &a in a {
-                total += a;
+        let mut total = Wide::ZERO;
+        crate::lanes!(|s| {
+            let mut sums = [Half::splat(s, 0.0); HALVES];
+            for a in a {
+                sums = [sums[0] + a.get(s, 0), sums[1] + a.get(s, 1)];
             }
-            total
-        })
+            total.set(0, sums[0]);
+            total.set(1, sums[1]);
+        });
+        total
     }
 
     fn affine(y: &mut [Self], scale: Wide, shift: Wide) {
-        crate::lanes!(|_| {
+        crate::lanes!(|s| {
             for y in y {
-                *y = *y * scale + shift;
+                for half in 0..HALVES {
+                    y.set(half, y.get(s, half).mul_add(scale.get(s, half), shift.get(s, half)));
+                }
             }
         })
     }
 
     fn add_scaled(y: &mut [Self], weight: Wide, x: &[Self]) {
-        crate::lanes!(|_| {
-            for (y, &x) in y.iter_mut().zip(x) {
-                *y += weight * x;
+        crate::lanes!(|s| {
+            for (y, x) in y.iter_mut().zip(x) {
+                for half in 0..HALVES {
+                    y.set(half, x.get(s, half).mul_add(weight.get(s, half), y.get(s, half)));
+                }
             }
         })
     }

@@ -5,35 +5,60 @@ use std::ops::Deref;
 use crate::lanes::*;
 
 /// A series in increasing order.
-pub(crate) struct Sorted(Buffer<Lane>);
+pub(crate) struct Sorted {
+    /// Filled up to a power of two with infinities.
+    padded: Buffer<Lane>,
+    len: usize,
+}
+
+/// log₂ `R` stages of a bitonic merge in one pass, on `R` values `stride` apart at a time.
+/// Runs of length `run` are sorted up and down in turn.
+#[inline(always)]
+fn merge_stages<S: Simd, const R: usize>(s: S, x: &mut [Lane], stride: usize, run: usize) {
+    for (index, block) in x.chunks_exact_mut(R * stride).enumerate() {
+        let mirror = if (index * R * stride) & run == 0 { 0 } else { R - 1 };
+        for offset in 0..stride {
+            let mut values = [s.splat(0.0); R];
+            for j in 0..R {
+                values[j] = s.load(&block[offset + (j ^ mirror) * stride]);
+            }
+            for gap in [4, 2, 1] {
+                for j in 0..R {
+                    if gap < R && j & gap == 0 {
+                        (values[j], values[j + gap]) =
+                            (values[j].min(values[j + gap]), values[j].max(values[j + gap]));
+                    }
+                }
+            }
+            for j in 0..R {
+                block[offset + (j ^ mirror) * stride] = values[j].lane();
+            }
+        }
+    }
+}
 
 impl Sorted {
-    /// Batcher's merge exchange (Knuth, volume 3, algorithm 5.2.2M), which takes any length.
+    /// Batcher's bitonic sort. Memory is what limits it, so it does up to three stages in registers per pass.
     pub fn new(series: &[Lane]) -> Self {
-        let mut sorted = Buffer::copy_of(series);
-        let x = &mut sorted[..];
-        let top = x.len().next_power_of_two() / 2;
+        let mut padded = Buffer::new(series.len().next_power_of_two());
+        padded[..series.len()].copy_from_slice(series);
+        padded[series.len()..].fill(Lane([f32::INFINITY; WIDTH]));
+        let x = &mut padded[..];
         crate::lanes!(|s| {
-            let mut p = top;
-            while p > 0 {
-                let (mut q, mut r, mut distance) = (top, 0, p);
-                loop {
-                    // The indices whose bit p equals r, in order.
-                    let mut i = r;
-                    while i + distance < x.len() {
-                        let (a, b) = (s.load(&x[i]), s.load(&x[i + distance]));
-                        (x[i], x[i + distance]) = (a.min(b).lane(), a.max(b).lane());
-                        i = (((i | p) + 1) & !p) | r;
-                    }
-                    if q == p {
-                        break;
-                    }
-                    (distance, q, r) = (q - p, q / 2, p);
+            for stages in 1..=x.len().ilog2() {
+                let (run, mut left) = (1 << stages, stages);
+                while left >= 3 {
+                    left -= 3;
+                    merge_stages::<_, 8>(s, x, 1 << left, run);
                 }
-                p /= 2;
+                match left {
+                    2 => merge_stages::<_, 4>(s, x, 1, run),
+                    1 => merge_stages::<_, 2>(s, x, 1, run),
+                    _ => {}
+                }
             }
         });
-        Self(sorted)
+        Self { padded, len: series.len() }
     }
 
     /// Interpolates between order statistics, as R and NumPy do by default.
@@ -49,6 +74,6 @@ impl Deref for Sorted {
     type Target = [Lane];
 
     fn deref(&self) -> &[Lane] {
-        &self.0
+        &self.padded[..self.len]
     }
 }

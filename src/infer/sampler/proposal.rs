@@ -8,12 +8,12 @@ use statrs::function::gamma::ln_gamma;
 use crate::numeric::{Gaussian, Whitener, effective_size, log_sum_exp, resample};
 use crate::{Error, Matrix, Result, Rng};
 
-const MAX_COMPONENTS: usize = 6;
+const MAX_COMPONENTS: usize = 8;
 /// Effective points needed for each number that a component adds.
 const POINTS_PER_PARAMETER: f64 = 8.0;
 const EM_STEPS: usize = 12;
 /// Degrees of freedom of the fitted components, and of the wide one that guards their tails.
-const BODY: f64 = 12.0;
+const BODY: f64 = 10.0;
 const GUARD: f64 = 3.0;
 const GUARD_SHARE: f64 = 0.08;
 

@@ -78,7 +78,7 @@ impl Sampler<'_> {
     /// Moves a proposal from `cloud` to the target. Tempering the weights keeps each move modest.
     pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
         let (d, mut rng) = (cloud.width(), self.rng(0));
-        let (size, goal) = (stage_size(d), 300.0 + 50.0 * d as f64);
+        let (size, goal) = (stage_size(d), 500.0 + 30.0 * d as f64);
         let mut proposal =
             Proposal::around(&self.coordinates.unbounded_rows(cloud), &vec![1.0; cloud.len()], 1.3)?;
         let mut archive = Archive::default();

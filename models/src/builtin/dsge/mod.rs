@@ -47,7 +47,7 @@ pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
     })
 }
 
-/// The powers of k, z, η and the shocks' scale in the terms of a rule, in the order `pruned` takes them.
+/// The powers of k, z, η and the shocks' scale in the terms of a rule.
 #[rustfmt::skip]
 const POWERS: [[u8; STATES + 1]; TERMS] = [
     [0, 0, 0, 0],
@@ -126,37 +126,68 @@ impl Kernel for Dsge {
     fn simulate(&self, coefficients: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Wide>) {
         let mut series = sample.get_mut::<5>();
         let (rules, theta) = coefficients.as_chunks::<TERMS>();
-        lanes!(|_| {
-            let (mut k, mut z, mut eta) = ([Wide::ZERO; 3], Wide::ZERO, Wide::ZERO);
-            for (t, [e_z, e_eta]) in shocks.normal.as_chunks().0.iter().enumerate() {
-                z = theta[2] * z + theta[3] * e_z.widen();
-                eta = theta[4] * eta + theta[5] * e_eta.widen();
-                if let Some(t) = t.checked_sub(BURN_IN) {
-                    for (series, rule) in series.iter_mut().zip(&rules[1..]) {
-                        let [first, second, third] = pruned(rule, k, z, eta);
-                        series[t] = rule[0] + first + second + third;
-                    }
+        lanes!(|s| {
+            for half in 0..HALVES {
+                let zero = Half::splat(s, 0.0);
+                let mut coefficients = [[zero; TERMS]; 6];
+                for (loaded, stored) in coefficients.as_flattened_mut().iter_mut().zip(rules.as_flattened()) {
+                    *loaded = stored.get(s, half);
                 }
-                k = pruned(&rules[0], k, z, eta);
+                let (mut k, mut z, mut eta) = ([zero; 3], zero, zero);
+                for (t, [e_z, e_eta]) in shocks.normal.as_chunks().0.iter().enumerate() {
+                    let (e_z, e_eta): ([_; HALVES], [_; HALVES]) =
+                        (s.load(e_z).widen().into(), s.load(e_eta).widen().into());
+                    z = z.mul_add(theta[2].get(s, half), theta[3].get(s, half) * e_z[half]);
+                    eta = eta.mul_add(theta[4].get(s, half), theta[5].get(s, half) * e_eta[half]);
+                    let terms = Terms::new(k, z, eta);
+                    if let Some(t) = t.checked_sub(BURN_IN) {
+                        for (series, rule) in series.iter_mut().zip(&coefficients[1..]) {
+                            let [first, second, third] = terms.apply(rule);
+                            series[t].set(half, (rule[0] + first) + (second + third));
+                        }
+                    }
+                    k = terms.apply(&coefficients[0]);
+                }
             }
         })
     }
 }
 
-/// A rule's parts of first, second and third order, from those of capital.
-#[inline(always)]
-fn pruned(a: &[Wide; TERMS], [k, k2, k3]: [Wide; 3], z: Wide, eta: Wide) -> [Wide; 3] {
-    let beside_k = a[5] * z + a[6] * eta;
-    let first = a[1] * k + a[2] * z + a[3] * eta;
-    let second =
-        a[1] * k2 + k * (a[4] * k + beside_k) + z * (a[7] * z + a[8] * eta) + a[9] * eta * eta + a[10];
-    let times_k =
-        k * (a[11] * k + a[12] * z + a[13] * eta) + z * (a[14] * z + a[15] * eta) + a[16] * eta * eta + a[21];
-    let times_z = z * (a[17] * z + a[18] * eta) + a[19] * eta * eta + a[22];
-    let times_eta = a[20] * eta * eta + a[23];
-    [
-        first,
-        second,
-        a[1] * k3 + k2 * (2.0 * a[4] * k + beside_k) + k * times_k + z * times_z + eta * times_eta,
-    ]
+/// The pruned state, from capital's parts of first, second and third order.
+struct Terms<S: Simd> {
+    k: [Half<S>; 3],
+    /// The monomials of [`POWERS`] in the first-order state.
+    monomials: [Half<S>; TERMS],
+}
+
+impl<S: Simd> Terms<S> {
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn new(parts: [Half<S>; 3], z: Half<S>, e: Half<S>) -> Self {
+        let (one, k) = (Half::splat(z.simd, 1.0), parts[0]);
+        let (kk, zz, ee) = (k * k, z * z, e * e);
+        let monomials = [
+            one,
+            k, z, e,
+            kk, k * z, k * e, zz, z * e, ee, one,
+            kk * k, kk * z, kk * e, k * zz, k * z * e, k * ee,
+            zz * z, zz * e, z * ee, ee * e, k, z, e,
+        ];
+        Self { k: parts, monomials }
+    }
+
+    /// A rule's parts of first, second and third order.
+    #[inline(always)]
+    fn apply(&self, a: &[Half<S>; TERMS]) -> [Half<S>; 3] {
+        let ([k, k2, k3], m) = (self.k, &self.monomials);
+        // The second-order terms' derivative in k carries its second-order part into the third order.
+        let cross = a[4].mul_add(k + k, a[5].mul_add(m[2], a[6] * m[3]));
+        let mut parts = [a[1] * k, a[1] * k2, a[1].mul_add(k3, cross * k2)];
+        for (part, terms) in parts.iter_mut().zip([2..4, 4..11, 11..TERMS]) {
+            for term in terms {
+                *part = a[term].mul_add(m[term], *part);
+            }
+        }
+        parts
+    }
 }

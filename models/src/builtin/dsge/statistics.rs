@@ -16,11 +16,7 @@ fn combine(terms: &[(f64, &[Wide])]) -> Buffer<Wide> {
 fn logs(sample: &Columns<Wide>) -> ([Buffer<Wide>; 6], Buffer<Wide>) {
     let [y, c, n, r, w] = sample.get().map(|levels| {
         let mut logs = Buffer::copy_of(levels);
-        lanes!(|_| {
-            for x in logs.iter_mut() {
-                *x = x.ln();
-            }
-        });
+        Wide::take_logs(&mut logs);
         logs
     });
     let mut k = combine(&[(1.0, &n), (1.0, &w), (-1.0, &r)]);
@@ -54,6 +50,9 @@ pub(super) fn paper(sample: &Columns<Wide>, out: &mut Statistics) {
 }
 
 /// A consistent estimate of each parameter from the condition that holds it, and a few moments that correct them.
+///
+/// With two shocks and five series, some regressions fit exactly but for the solver's error. They are left out: they
+/// would pin θ down in simulations, and mislead on data from any other source.
 pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
     let ([y, c, n, r, w, k], solow) = logs(sample);
     let technology = Regression::on_own_lag(&solow);
@@ -86,14 +85,6 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
         out.put(format_args!("rho_{name}"), fit.slopes[0]);
         out.put(format_args!("sigma_{name}"), fit.residual_sd());
         out.put(format_args!("log_sigma_{name}"), fit.residual_sd().ln());
-    }
-
-    // How the economy responds to each shock depends on γ and on the shock's persistence.
-    for (name, x) in [("c", &c), ("n", &n)] {
-        let fit =
-            Regression::new(&x[1..], &[&technology.residuals, &preference.residuals, &solow, &k[1..], x]);
-        out.put(format_args!("{name}_response_to_z"), fit.slopes[0].asinh());
-        out.put(format_args!("{name}_response_to_eta"), fit.slopes[1].asinh());
     }
 
     // The steady state gives β and hours; the mean of z and the drift of c and k say how far the sample sat from it.

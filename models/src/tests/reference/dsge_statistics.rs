@@ -48,10 +48,6 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
     for fit in [&technology, &preference] {
         out.extend([fit.coefficients[0], fit.rmse(), fit.rmse().ln()]);
     }
-    for x in [&c, &n] {
-        let fit = with_constant(&x[1..], &[&technology.residuals, &preference.residuals, &z, &k[1..], x]);
-        out.extend(map(&fit.coefficients[1..3], f64::asinh));
-    }
     out.extend([mean(&r), mean(&n), mean(&c) - mean(&y), mean(&z)]);
     out.extend([&c, &k].map(|x| (x[x.len() - 1] - x[0]) / x.len() as f64));
     out.extend([&c, &n, &r].map(|x| sd(x).ln()));

@@ -1,0 +1,70 @@
+//! Microseconds per sample on one core, from θ to Z.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use neural_moments::{Config, Frame, Job, Matrix, Monitor, Seed, builtin, builtin_names};
+use neural_moments_models::lanes::{Dispatch, WIDTH};
+
+use crate::Outcome;
+
+/// As at one step of the sampler.
+const SAMPLES: usize = 256;
+
+/// The median time of `work`, in microseconds per sample.
+fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
+    let (start, mut times) = (Instant::now(), Vec::new());
+    while times.len() < 5 || start.elapsed() < Duration::from_millis(150) {
+        let before = Instant::now();
+        black_box(work());
+        times.push(before.elapsed().as_secs_f64());
+    }
+    times.sort_by(f64::total_cmp);
+    1e6 * times[times.len() / 2] / samples as f64
+}
+
+/// The simulator, the statistics, the net, their total with shocks cached, and the total with fresh ones.
+fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
+    let model = builtin(name, set)?;
+    let net =
+        Job::from_config(&Config::for_model(name)?.set("statistics", set)?, &Monitor::default())?.net()?;
+    let (theta, frame) =
+        (model.description().design.clone().ok_or("no design")?, Frame::new(model.description().n));
+    let seeds: Vec<Seed> = (0..SAMPLES as u64).map(Seed::new).collect();
+    let (thetas, cached) = (
+        Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta)),
+        model.fix_shocks(&frame, seeds.clone()),
+    );
+    let (sample, statistics) = (model.sample(&theta, &frame, seeds[0])?, cached(&theta)?);
+
+    // Observed data are reduced in every lane at once, so one call costs what a lane of samples does.
+    let reduce = time(WIDTH, || model.statistics(&sample));
+    let (to_statistics, forward) =
+        (time(SAMPLES, || cached(&theta)), time(SAMPLES, || net.moments(&statistics)));
+    let whole = time(SAMPLES, || cached(&theta).and_then(|statistics| net.moments(&statistics)));
+    let fresh = time(SAMPLES, || {
+        model.simulate(&thetas, &frame, &seeds).and_then(|statistics| net.moments(&statistics))
+    });
+    Ok([(to_statistics - reduce).max(0.0), reduce, forward, whole, fresh])
+}
+
+fn cells(times: [f64; 5]) -> String {
+    times.map(|time| format!("{time:.2}")).join(" | ")
+}
+
+pub fn run() -> Outcome {
+    const COLUMNS: &str = "Simulate | Statistics | Net | θ to Z, shocks cached | θ to Z, all fresh |\n| --- | --- | --- | --- | --- | --- |";
+    println!("\n## Microseconds per sample\n\n| Model | {COLUMNS}");
+    for (index, name) in builtin_names().enumerate() {
+        println!("| `{name}` | {} |", cells(measure(name, "default")?));
+        // Creel's models come first, and have a net for the paper's statistics too.
+        if index < 5 {
+            println!("| `{name}`, paper | {} |", cells(measure(name, "paper")?));
+        }
+    }
+    println!("\n| `sv` on | {COLUMNS}");
+    for level in Dispatch::available() {
+        println!("| {} | {} |", level.name(), cells(level.run(|| measure("sv", "default"))?));
+    }
+    Ok(())
+}

@@ -1,0 +1,59 @@
+"""Estimate any model you can simulate, with intervals that cover.
+
+A model is a built-in name, the path of a config, or a `Model` of your own. Keyword options are the keys of
+a config, such as `method="synthetic"` or `fixed={"rho": 0.9}`, and the flags of `snm`, such as `ess=1000`.
+"""
+
+from ._api import (
+    check,
+    compare,
+    coverage,
+    estimate,
+    generate,
+    merge,
+    models,
+    select,
+    simulate,
+    statistics,
+    train,
+)
+from ._core import VERSION, InputError, RunError
+from ._model import Model, SimulatorError
+from ._priors import Beta, Distribution, Gamma, LogNormal, Normal, Power, Uniform
+from ._results import Check, Comparison, Coverage, Estimate, EstimationWarning, Net, Selection, Summary, Table
+
+__version__ = VERSION
+
+__all__ = [
+    "Beta",
+    "Check",
+    "Comparison",
+    "Coverage",
+    "Distribution",
+    "Estimate",
+    "EstimationWarning",
+    "Gamma",
+    "InputError",
+    "LogNormal",
+    "Model",
+    "Net",
+    "Normal",
+    "Power",
+    "RunError",
+    "Selection",
+    "SimulatorError",
+    "Summary",
+    "Table",
+    "Uniform",
+    "check",
+    "compare",
+    "coverage",
+    "estimate",
+    "generate",
+    "merge",
+    "models",
+    "select",
+    "simulate",
+    "statistics",
+    "train",
+]

@@ -1,0 +1,132 @@
+"""One function for each command of `snm`. Every one takes `seed`, `threads` and `quiet`."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._call import AnyModel, call
+from ._cluster import scatter
+from ._listener import Listener
+from ._model import Array, Model
+from ._results import (
+    Check,
+    Comparison,
+    Coverage,
+    Estimate,
+    EstimationWarning,
+    Net,
+    PathLike,
+    Selection,
+    Table,
+    matrix,
+)
+from ._simulator import Simulator
+
+SHARDS = 32
+
+
+def models() -> list[str]:
+    """The names of the built-in models."""
+    return _core.builtin_names()
+
+
+def simulate(model: AnyModel, theta: Iterable[float] | None = None, **options: Any) -> Any:
+    """One sample at θ, which for a built-in model defaults to its published design."""
+    values = None if theta is None else [float(value) for value in theta]
+    if isinstance(model, Model):
+        if values is None or len(values) != len(model.prior):
+            raise _core.InputError(f"θ is missing or of the wrong length\n  fix: give {', '.join(model.prior)}")
+        simulator = Simulator(model, options.get("n"))
+        return simulator.sample(np.array(values), options.get("seed", 1), simulator.n)
+    outcome = call("simulate", model, None, None, {**options, "theta": values})
+    sample: Array = matrix(outcome.buffers()[0], len(json.loads(outcome.json())["names"]))
+    return sample.ravel() if sample.shape[1] == 1 else sample
+
+
+def statistics(model: AnyModel, data: Any, /, **options: Any) -> dict[str, float]:
+    """The raw statistics W of the data, by name."""
+    outcome = call("statistics", model, data, None, options)
+    return dict(zip(json.loads(outcome.json())["names"], np.frombuffer(outcome.buffers()[0]).tolist(), strict=True))
+
+
+def check(model: AnyModel, **options: Any) -> Check:
+    """Tries a simulator for common faults, and forecasts the run time."""
+    shapes = Simulator(model, options.get("n")).shapes if isinstance(model, Model) else set()
+    remark = f"Samples come in several shapes, such as {shapes}. Make sure that this is meant."
+    return Check(call("check", model, None, None, options), remark if len(shapes) > 1 else None)
+
+
+def generate(model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any) -> Table:
+    """A table of `pairs` draws of (θ, W), saved as `out` if that is given.
+
+    With a `dask.distributed` client the work is split into `shards`, and the table is the same.
+    """
+    if client is not None:
+        return Table(scatter("generate", model, client, shards, out, options))
+    table = Table(call("generate", model, None, None, options))
+    if out is not None:
+        table.save(out)
+    return table
+
+
+def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Net:
+    """Trains a net, and saves it as `out`, or else where `estimate` finds it by itself."""
+    return Net(call("train", model, None, out, options))
+
+
+def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Estimate:
+    """The posterior, with its checks; each doubt is also raised as an `EstimationWarning`.
+
+    `data` is an array, a pandas object or the path of a file. `out` is a folder for the result and its report.
+    """
+    result = Estimate(call("estimate", model, data, None, options))
+    for code, message in result.warnings.items():
+        warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=2)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Selection:
+    """Selects statistics by annealing, and saves them as `out`, or else where `moments="selected"` finds them."""
+    if "pairs" in options:
+        options["select.pairs"] = options.pop("pairs")
+    return Selection(call("select" if data is None else "select-on-data", model, data, out, options))
+
+
+def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
+    """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`."""
+    result = Comparison(call("compare", model, data, None, options))
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def coverage(model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any) -> Coverage:
+    """Bias, RMSE and coverage over `reps` simulated samples, at `theta` or with `from_prior=True`.
+
+    The same call resumes an interrupted run. With a `dask.distributed` client the work is split into `shards`,
+    and the result is the same.
+    """
+    if client is None:
+        return Coverage(call("coverage", model, None, out, options))
+    # One net for all workers, unless the settings may call for none or for several.
+    is_plain = isinstance(model, Model) or model in models()
+    has_own_way = any(key in options for key in ("methods", "surrogate", "msm")) or options.get("method") == "exact"
+    if "net" in options and not isinstance(options["net"], Net):
+        options["net"] = Net.load(options["net"])
+    elif is_plain and not has_own_way and options.get("moments", "neural") == "neural":
+        options["net"] = Net(call("net", model, None, None, options))
+    return Coverage(scatter("coverage", model, client, shards, out, options))
+
+
+def merge(shards: Iterable[PathLike], *, out: PathLike | None = None) -> Coverage | Table:
+    """Joins the folders of a coverage run's shards, or the files of a table's."""
+    paths = [os.fspath(shard) for shard in shards]
+    outcome = _core.merge(paths, out, Listener(quiet=True))
+    return Table(outcome) if any(os.path.isfile(path) for path in paths) else Coverage(outcome)

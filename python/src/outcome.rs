@@ -1,0 +1,121 @@
+//! Whatever a call returned, for the Python result classes to wrap.
+
+use std::path::PathBuf;
+
+use neural_moments::{Comparison, Coverage, Estimate, Matrix, ModelCheck, Net, Selection, Table};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use serde_json::json;
+
+use crate::{raise, to_bytes};
+
+pub(crate) enum Kind {
+    Values(Vec<String>, Matrix),
+    Table(Table),
+    Net(Net),
+    Check(ModelCheck),
+    Selection(Selection),
+    Estimate(Estimate),
+    Comparison(Comparison),
+    Coverage(Coverage),
+}
+
+#[pyclass(frozen)]
+pub(crate) struct Outcome(pub Kind);
+
+/// A method's name, with its estimate or the cause of its failure.
+type Row = (String, Option<Outcome>, Option<String>);
+
+fn unsupported<T>() -> PyResult<T> {
+    Err(PyTypeError::new_err("this kind of result does not have that"))
+}
+
+#[pymethods]
+impl Outcome {
+    fn json(&self) -> String {
+        match &self.0 {
+            Kind::Values(names, _) => json!({"names": names}),
+            Kind::Table(table) => json!({"parameters": table.parameter_names(), "statistics": table.statistic_names(), "failed": table.failed()}),
+            Kind::Net(net) => json!({"parameters": net.parameter_names(), "rmse": net.held_out_rmse(), "prior_sd": net.prior_sd()}),
+            Kind::Check(check) => json!(check),
+            Kind::Selection(selection) => json!(selection),
+            Kind::Estimate(estimate) => json!(estimate),
+            Kind::Comparison(comparison) => json!(comparison),
+            Kind::Coverage(coverage) => json!(coverage),
+        }
+        .to_string()
+    }
+
+    fn text(&self) -> PyResult<String> {
+        Ok(match &self.0 {
+            Kind::Check(check) => check.to_string(),
+            Kind::Selection(selection) => selection.to_string(),
+            Kind::Estimate(estimate) => estimate.to_string(),
+            Kind::Comparison(comparison) => comparison.to_string(),
+            Kind::Coverage(coverage) => coverage.to_string(),
+            _ => return unsupported(),
+        })
+    }
+
+    fn html(&self) -> PyResult<String> {
+        match &self.0 {
+            Kind::Estimate(estimate) => Ok(estimate.html()),
+            Kind::Comparison(comparison) => Ok(comparison.html()),
+            Kind::Coverage(coverage) => Ok(coverage.html()),
+            _ => unsupported(),
+        }
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        py.detach(|| match &self.0 {
+            Kind::Table(table) => table.save(path).map_err(raise),
+            Kind::Net(net) => net.save(path).map_err(raise),
+            Kind::Selection(selection) => selection.save(path).map_err(raise),
+            Kind::Estimate(estimate) => estimate.save(path).map_err(raise),
+            Kind::Comparison(comparison) => comparison.save(path).map_err(raise),
+            _ => unsupported(),
+        })
+    }
+
+    /// The values; θ and W; the draws and their weights; or a net's file.
+    fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
+        match &self.0 {
+            Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
+            Kind::Table(table) => {
+                Ok(vec![to_bytes(table.thetas().values()), to_bytes(table.statistics().values())])
+            }
+            Kind::Estimate(estimate) => {
+                Ok(vec![to_bytes(estimate.draws().values()), to_bytes(estimate.weights())])
+            }
+            Kind::Net(net) => Ok(vec![net.to_bytes()]),
+            _ => unsupported(),
+        }
+    }
+
+    fn chains(&self) -> PyResult<usize> {
+        if let Kind::Estimate(estimate) = &self.0 { Ok(estimate.chains()) } else { unsupported() }
+    }
+
+    fn rows(&self) -> PyResult<Vec<Row>> {
+        let Kind::Comparison(comparison) = &self.0 else { return unsupported() };
+        let row = |(name, estimate): (_, Result<&Estimate, &str>)| {
+            (name, estimate.ok().map(|e| Self(Kind::Estimate(e.clone()))), estimate.err().map(String::from))
+        };
+        Ok(comparison.estimates().map(row).collect())
+    }
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum NetSource {
+    Contents(Vec<u8>),
+    Path(PathBuf),
+}
+
+#[pyfunction]
+pub(crate) fn load_net(source: NetSource) -> PyResult<Outcome> {
+    let net = match source {
+        NetSource::Contents(bytes) => Net::from_bytes(&bytes),
+        NetSource::Path(path) => Net::load(path),
+    };
+    net.map(|net| Outcome(Kind::Net(net))).map_err(raise)
+}

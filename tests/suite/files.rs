@@ -1,0 +1,1 @@
+//! Data files and configs, as people save them.
