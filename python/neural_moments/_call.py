@@ -141,6 +141,7 @@ def call(verb: str, model: AnyModel, data: Any, out: PathLike | None, options: M
             subject = listener.simulator
             if options.pop("n", listener.simulator.n) != listener.simulator.n and data is None:
                 raise InputError(f"the samples have {listener.simulator.n} rows\n  fix: give the simulator an argument n")
+            options["n"] = listener.simulator.n
             # The GIL would serialise more, and a simulator need not be safe to call from several.
             options.setdefault("threads", 1)
         else:

@@ -67,6 +67,8 @@ class Simulator:
         self.shape = next(iter(self.shapes)) if len(self.shapes) == 1 else None
         # Samples whose size varies, and that are not told one, have no n of their own.
         self.n = n if self.takes_n and n else self.shape[0] if self.shape else model.n or 1
+        # Saved nets are found by a trial at this size, so it must not follow the data's.
+        self.usual_n = model.n or 120 if self.takes_n else self.n
         self.statistic_names = self._guarded(thetas[0], lambda: self._names(samples[0]))
 
     def _guarded(self, theta: Array, call: Callable[[], Any]) -> Any:

@@ -79,7 +79,7 @@ impl PythonModel {
         let mut description = Description::new(
             field("name")?.extract::<String>()?,
             prior(simulator, trap)?,
-            field("n")?.extract()?,
+            field("usual_n")?.extract()?,
         );
         description.statistics = field("statistic_names")?.extract()?;
         description.seeds_each_sample = !field("batched")?.extract::<bool>()?;

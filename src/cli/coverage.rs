@@ -49,14 +49,6 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let mut config = console.config(self.model.model.as_deref(), &self)?;
-        // A flag beats the config, even where the config says it under another key.
-        if self.choice.is_given() && self.methods.is_none() {
-            config.remove("methods");
-        }
-        if self.theta.is_some() {
-            config = config.set("coverage.from_prior", false)?;
-        }
-        console.report(&crate::Job::from_config(&config, &console.monitor)?.coverage(self.out.as_deref())?)
+        console.report(&console.job(&self.model, &self)?.coverage(self.out.as_deref())?)
     }
 }

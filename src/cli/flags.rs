@@ -85,12 +85,6 @@ pub(super) struct ChoiceFlags {
     moments: Option<String>,
 }
 
-impl ChoiceFlags {
-    pub fn is_given(&self) -> bool {
-        self.method.is_some() || self.moments.is_some()
-    }
-}
-
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Method options")]
 pub(super) struct MethodFlags {
@@ -150,6 +144,16 @@ pub(super) struct MethodFlags {
     weight: Option<String>,
 }
 
+/// A flag beats the config even where the config decides the same thing under other keys.
+const RIVALS: [(&str, &[&str]); 6] = [
+    ("method", &["methods"]),
+    ("moments", &["methods"]),
+    ("theta", &["coverage.from_prior"]),
+    ("selection", &["selected"]),
+    ("abc.quantile", &["abc.tolerance", "abc.neighbours"]),
+    ("abc.neighbours", &["abc.tolerance"]),
+];
+
 impl Console {
     /// The config of `model`, under the command's flags, under the global ones.
     pub(super) fn config(&self, model: Option<&str>, flags: &impl Serialize) -> Result<Config> {
@@ -161,6 +165,9 @@ impl Console {
                     "give smaller numbers, and paths in UTF-8",
                 )
             })?;
+            let overruled =
+                RIVALS.iter().filter(|(flag, _)| table.contains_key(*flag)).flat_map(|(_, keys)| *keys);
+            overruled.for_each(|key| config.remove(key));
             config = table.into_iter().try_fold(config, |config, (key, value)| config.set(&key, value))?;
         }
         self.global.set.iter().try_fold(config, |config, assignment| {

@@ -148,6 +148,11 @@ impl Estimator {
                 format!("abc.marginal needs one moment for each parameter, which `{kind}` moments are not"),
                 "use neural or linear moments",
             )
+        } else if options.abc.noisy && options.abc.adjust == Some(true) {
+            refuse(
+                "the regression adjustment would centre the draws on the noisy summaries".into(),
+                "use abc.noisy or abc.adjust, not both",
+            )
         } else if options.msm.surrogate.is_some() && !matches!(method, Method::Cue | Method::Synthetic) {
             refuse(
                 format!("the slow-simulator mode is not available for `{method}`"),

@@ -139,7 +139,7 @@ impl Default for LinearOptions {
 impl Options {
     pub fn validate(&self) -> Result<()> {
         within("msm.samples", self.msm.samples, 4, 100_000)?;
-        within("msm.surrogate", self.msm.surrogate, 5_000, PAIRS.most)?;
+        within("msm.surrogate", self.msm.surrogate, 1_000, PAIRS.most)?;
         within("sampler.ess", self.sampler.ess, 10.0, 1e6)?;
         within("sampler.chains", self.sampler.chains, 2, 64)?;
         within("sampler.budget", self.sampler.budget, 1, 10_000_000)?;

@@ -57,9 +57,8 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
         .iter()
         .filter_map(|found| Some((coordinates.theta(&found.u), log_weight(problem, found)?)))
         .unzip();
-    // A solve that ran to a bound has its solution outside the prior, where the weight is rightly zero.
-    let outside =
-        solutions.iter().filter(|found| found.loss() > SOLVED && coordinates.is_at_bound(&found.u)).count();
+
+    let outside = solutions.iter().filter(|found| is_outside(problem, found)).count();
     let unconverged = solutions.len() - solved.len() - outside;
     let mut posterior = Posterior::weighted(Matrix::from_rows(k, &solved), normalise_logs(&log_weights));
     require_spread(&mut posterior)?;
@@ -90,11 +89,15 @@ fn solve(problem: &Problem, scale: &Whitener, start: &[f64], seeds: &[Seed]) -> 
     })
 }
 
+/// A solve that ran to a bound and fell short, however narrowly, has its root outside the prior and no weight.
+fn is_outside(problem: &Problem, found: &Solution) -> bool {
+    found.loss() > PRECISE && problem.coordinates.is_at_bound(&found.u)
+}
+
 /// Prior over |det ∂Z/∂θ|, both taken in unbounded coordinates, where the ratio is the same.
 fn log_weight(problem: &Problem, found: &Solution) -> Option<f64> {
-    let (_, log_prior) = problem
-        .coordinates
-        .locate(&found.u)
-        .filter(|_| found.loss() <= SOLVED && unidentified(&found.jacobian).is_none())?;
+    let (_, log_prior) = problem.coordinates.locate(&found.u).filter(|_| {
+        found.loss() <= SOLVED && !is_outside(problem, found) && unidentified(&found.jacobian).is_none()
+    })?;
     Some(log_prior - found.jacobian.determinant().abs().ln())
 }

@@ -12,6 +12,7 @@ use crate::study::{Plan, Replication};
 use crate::{Error, Result, limits};
 
 pub(crate) const PLAN: &str = "plan.json";
+const REPLICATIONS: &str = "replications";
 
 pub(crate) struct Checkpoint {
     folder: PathBuf,
@@ -42,6 +43,11 @@ impl Checkpoint {
     /// Starts a run in `folder`, or resumes the one there if its plan is the same.
     pub fn begin(folder: &Path, plan: Plan) -> Result<Self> {
         if !folder.join(PLAN).exists() {
+            if folder.join(REPLICATIONS).exists() {
+                let cause =
+                    format!("{} holds replications, but no {PLAN} to say what they are of", folder.display());
+                return Err(Error::input(cause, "remove the folder, or choose another --out"));
+            }
             files::write_json(&folder.join(PLAN), &plan)?;
         } else if let Some(difference) = difference("", &json!(Self::open(folder)?.plan), &json!(plan)) {
             let cause = format!("{} holds a run with other settings: {difference}", folder.display());
@@ -61,7 +67,7 @@ impl Checkpoint {
     }
 
     fn path(&self, index: usize) -> PathBuf {
-        self.folder.join("replications").join(format!("{index:06}.json"))
+        self.folder.join(REPLICATIONS).join(format!("{index:06}.json"))
     }
 
     /// A damaged file counts as not done, and is made again.

@@ -86,8 +86,14 @@ impl Config {
         Ok(self)
     }
 
+    /// `key` may be `table.key`.
     pub(crate) fn remove(&mut self, key: &str) {
-        self.0.remove(key);
+        match key.split_once('.') {
+            Some((table, key)) => {
+                self.0.get_mut(table).and_then(Value::as_table_mut).and_then(|table| table.remove(key))
+            }
+            None => self.0.remove(key),
+        };
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {

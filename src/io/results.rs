@@ -109,14 +109,24 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
     Ok(())
 }
 
-fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
-    if let Some((columns, sample)) = &inputs.data {
-        files::write_with(&folder.join(DATA), |out| {
-            files::write_csv(out, columns, sample.rows().map(|row| row.iter().copied()))
-        })?;
+/// The old file may be this run's own input, edited by hand, so a different one is kept as `NAME.previous`.
+fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    if std::fs::read(path).is_ok_and(|old| old != bytes) {
+        std::fs::rename(path, path.with_added_extension("previous"))
+            .map_err(|error| Error::write(path, error))?;
     }
-    inputs.net.iter().try_for_each(|net| net.save(folder.join(NET)))?;
-    inputs.config.iter().try_for_each(|config| files::write(&folder.join(CONFIG), config))
+    files::write(path, bytes)
+}
+
+pub(crate) fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
+    if let Some((columns, sample)) = &inputs.data {
+        let (path, mut csv) = (folder.join(DATA), Vec::new());
+        files::write_csv(&mut csv, columns, sample.rows().map(|row| row.iter().copied()))
+            .map_err(|error| Error::write(&path, error))?;
+        replace(&path, &csv)?;
+    }
+    inputs.net.iter().try_for_each(|net| replace(&folder.join(NET), &net.to_bytes()))?;
+    inputs.config.iter().try_for_each(|config| replace(&folder.join(CONFIG), config.as_bytes()))
 }
 
 pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {

@@ -11,6 +11,9 @@ use crate::simulate::TableModel;
 use crate::study::Label;
 use crate::{Data, Error, Estimate, Frame, Result, Seed, builtin};
 
+/// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
+const SMALL_TABLE: usize = 30_000;
+
 /// A method, its moments, and the set of statistics under them if that is not the job's.
 #[derive(Clone)]
 pub(super) struct Pair {
@@ -120,6 +123,13 @@ impl Job {
         if table.is_some() && method.reads_table() && frame.covariates.is_some() {
             let message = "The table must have been generated with --data, so that it holds these covariates fixed; otherwise the posterior does not condition on them.";
             warnings.push(crate::Warning::new("table-covariates", message));
+        }
+        if let (MomentSource::Net(net), Some(table)) = (&source, &table)
+            && net.info.pairs == table.thetas.len()
+            && net.info.pairs < SMALL_TABLE
+        {
+            let message = "The net seems to be trained on this same small table, whose pairs it fits better than new data. The intervals may be too narrow; use more pairs, or linear moments.";
+            warnings.push(crate::Warning::new("in-sample-table", message));
         }
         Ok(Estimator {
             model: self.model.clone(),

@@ -216,7 +216,7 @@ impl Job {
     pub fn generate(&self) -> Result<Table> {
         let (frame, shard) = (self.frame()?, self.settings.shard.unwrap_or_default());
         self.parallel(|| {
-            self.simulate_table(&frame, self.training_pairs(frame.n), Purpose::TrainingTable, shard)
+            self.simulate_table(&frame, self.training_pairs(frame.n), Purpose::ReferenceTable, shard)
         })
     }
 

@@ -17,6 +17,8 @@ use crate::{Data, Error, Frame, Matrix, Net, Result, Seed, Selection, Table, War
 /// Pairs and layer width for a built-in model that does not say, and pairs per parameter for any other (Creel's).
 const BUILTIN_TRAINING: (usize, usize) = (400_000, 64);
 const PAIRS_PER_PARAMETER: usize = 20_000;
+/// Divisible in many ways, for simulators of panels or seasons.
+const PROBE_ROWS: usize = 120;
 /// The share of a slow simulator's budget that goes to training.
 const TRAINING_SHARE: f64 = 0.6;
 
@@ -98,9 +100,15 @@ impl Job {
             (Source::TableAlone, Some(table)) => Ok(table_fingerprint(table)),
             _ => {
                 let theta = self.prior.complete(&self.prior.draw(&mut Seed::new(0).rng())?);
+                // A program's n follows the flags, and must not change its identity.
+                let n = if self.source == Source::Program {
+                    description.min_rows.max(PROBE_ROWS)
+                } else {
+                    description.n
+                };
                 let probe = self.model.simulate(
                     &Matrix::from_rows(theta.len(), [&theta]),
-                    &Frame::new(description.n),
+                    &Frame::new(n),
                     &[Seed::new(0)],
                 )?;
                 // Six digits, so that another machine's rounding does not make another model.

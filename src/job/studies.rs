@@ -17,7 +17,7 @@ use crate::io::files::{self, fingerprint};
 use crate::io::results::{self, Kind};
 use crate::io::store;
 use crate::simulate::{Shard, TableModel};
-use crate::study::{self, FORMAT, Label, Plan, Replication, Study};
+use crate::study::{self, FORMAT, Inputs, Label, Plan, Replication, Study};
 use crate::{Comparison, Coverage, Data, Error, Result, Table, report, words};
 
 /// Those that do not suit a model are left out.
@@ -71,12 +71,11 @@ impl Job {
             match folder {
                 Some(folder) => {
                     let only = study.estimators.first().filter(|_| self.settings.methods.is_none());
-                    only.and_then(Estimator::net)
-                        .iter()
-                        .try_for_each(|net| net.save(folder.join(results::NET)))?;
-                    self.resolved_config(only, false)
-                        .iter()
-                        .try_for_each(|config| files::write(&folder.join(results::CONFIG), config))?;
+                    let net = only.and_then(Estimator::net).cloned().map(Arc::new);
+                    results::write_inputs(
+                        folder,
+                        &Inputs { data: None, net, config: self.resolved_config(only, false) },
+                    )?;
                     coverage.and_then(|coverage| finish(folder, coverage))
                 }
                 None => {

@@ -1,4 +1,15 @@
 //! The product as its users meet it. One binary, since each links burn.
 
+mod checks;
+mod commands;
 mod common;
+mod coverage;
 mod files;
+mod formats;
+mod methods;
+mod pairings;
+mod published;
+mod reports;
+
+#[cfg(unix)]
+mod program;

@@ -117,7 +117,7 @@ pub(super) fn weigh(
     let (mut draws, weights) =
         (thetas.select_rows(rows.clone()), crate::numeric::normalise_logs(&log_weights));
     let mut is_unadjusted = false;
-    if options.adjust.unwrap_or(!is_plain) {
+    if options.adjust.unwrap_or(!is_plain && !options.noisy) {
         let offsets = Matrix::new(
             rows.iter().flat_map(|&row| metric.offsets(moments.row(row))).collect(),
             moments.width(),

@@ -100,7 +100,7 @@ impl Population {
             && population.steps < budget
         {
             let is_diverse = |particles: &[Particle], share: f64| {
-                effective_size(&distinct(particles).1) >= share * count as f64
+                effective_size(&distinct(particles).1) >= share * population.particles.len() as f64
             };
             let particles = &population.particles;
             if population.tolerance <= goal && is_diverse(particles, 2.0 * DIVERSITY) {

@@ -1,0 +1,77 @@
+//! Files of every released format still open. The fixtures are never regenerated: a new format adds a folder.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::common::{Sandbox, stderr};
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy(&entry.path(), &target)
+        } else {
+            fs::copy(entry.path(), target).map(drop).unwrap()
+        }
+    }
+}
+
+fn format_1() -> Sandbox {
+    let sandbox = Sandbox::new();
+    copy(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1")), &sandbox.path(""));
+    sandbox
+}
+
+fn saved(sandbox: &Sandbox, folder: &str) -> Value {
+    serde_json::from_str(&sandbox.read(&format!("{folder}/result.json"))).unwrap()
+}
+
+#[test]
+fn a_saved_config_net_and_table_give_the_saved_estimate() {
+    let sandbox = format_1();
+    let (then, now) = (saved(&sandbox, "estimate"), sandbox.json("estimate estimate/config.toml"));
+    for (then, now) in
+        then["parameters"].as_array().unwrap().iter().zip(now["parameters"].as_array().unwrap())
+    {
+        // Nothing is simulated, so only rounding may differ.
+        assert!(
+            (then["mean"].as_f64().unwrap() - now["mean"].as_f64().unwrap()).abs() < 1e-4,
+            "{then} {now}"
+        );
+    }
+    assert!(then.as_object().unwrap().keys().all(|field| now.get(field).is_some()));
+    sandbox.run("estimate ma2 --statistics paper --data estimate/observed.csv --moments selected --selection selection.json --method smd");
+}
+
+#[test]
+fn saved_results_give_their_reports() {
+    let sandbox = format_1();
+    for folder in ["estimate", "compare", "coverage"] {
+        sandbox.run(&format!("report {folder}"));
+        assert!(sandbox.read(&format!("{folder}/report.html")).contains("theta2"));
+    }
+}
+
+#[test]
+fn a_saved_coverage_run_resumes_and_merges() {
+    let sandbox = format_1();
+    let then = saved(&sandbox, "coverage");
+    assert_eq!(sandbox.json("merge coverage --out merged")["parameters"], then["parameters"]);
+    assert!(
+        stderr(&sandbox.run("coverage coverage/config.toml --out coverage"))
+            .contains("3 of 3 replications are done")
+    );
+}
+
+#[test]
+fn a_later_format_asks_for_an_upgrade() {
+    let sandbox = format_1();
+    sandbox.write(
+        "estimate/result.json",
+        sandbox.read("estimate/result.json").replacen("\"format\": 1", "\"format\": 2", 1),
+    );
+    sandbox.refuses("report estimate", "upgrade");
+}

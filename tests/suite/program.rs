@@ -1,0 +1,82 @@
+//! Models that are other programs. The workers here are shell scripts around awk.
+
+use std::time::{Duration, Instant};
+
+use crate::common::Sandbox;
+
+/// Uniform noise about θ. `fault` is shell code that runs before each reply, with `$mu` set.
+fn sandbox_with(fault: &str, seed: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let script = format!(
+        r#"echo $$ >> pids; read greeting; echo "$greeting"
+while read verb count n; do
+  lines=""
+  while [ "$count" -gt 0 ]; do
+    read seed mu; count=$((count - 1))
+    {fault}
+    lines="$lines{seed} $mu;"
+  done
+  printf %s "$lines" | awk -v n="$n" -v RS=';' '{{ srand($1); for (i = 0; i < n; i++) printf "%.6f ", $2 + rand() - 0.5; print "" }}'
+done"#
+    );
+    sandbox.write("worker; echo.sh", script);
+    let config = "n = 12\ntheta = [1.5]\nprior.mu = [0, 4]\n[program]\ncommand = ['sh', 'worker; echo.sh']\nready_made = ['moments']\ntimeout = 3";
+    sandbox.write("model.toml", config);
+    sandbox
+}
+
+/// No process that wrote its id is still running.
+fn assert_none_left(sandbox: &Sandbox) {
+    let is_running = |pid: &str| {
+        let state =
+            std::process::Command::new("ps").args(["-o", "stat=", "-p", pid]).output().unwrap().stdout;
+        !matches!(String::from_utf8_lossy(&state).trim().chars().next(), None | Some('Z'))
+    };
+    let start = Instant::now();
+    while sandbox.read("pids").lines().any(is_running) {
+        assert!(start.elapsed() < Duration::from_secs(10), "a worker was left behind");
+    }
+}
+
+#[test]
+fn a_program_is_estimated_through_long_lived_workers() {
+    let sandbox = sandbox_with(":", "$seed");
+    sandbox.run("simulate model.toml -o data.csv");
+    let mu = &sandbox.json("estimate model.toml --data data.csv --threads 2 --method sbil --simulations 3000 --set train.pairs=3000")["parameters"][0];
+    // The mean of twelve such draws has an sd of 1/12.
+    assert!(
+        (mu["mean"].as_f64().unwrap() - 1.5).abs() < 3.5 / 12.0
+            && (mu["sd"].as_f64().unwrap() * 12.0 - 1.0).abs() < 0.3,
+        "{mu}"
+    );
+    assert!(sandbox.read("pids").lines().count() <= 3);
+    assert_eq!(sandbox.json("check model.toml")["ok"], true);
+    assert_none_left(&sandbox);
+}
+
+#[test]
+fn a_crash_a_hang_or_nonsense_is_reported_with_theta_and_stderr() {
+    let faults = [
+        ("case $mu in 3.9*) echo bad mu >&2; exit 3;; esac", vec!["θ = [3.9", "exit status: 3", "bad mu"]),
+        ("echo stuck >&2; sleep 600 & echo $! >> pids; wait", vec!["θ = [", "hung", "stuck"]),
+        ("echo oops >&2; echo hello", vec!["θ = [", "other than numbers: `hello`", "oops"]),
+        ("echo 1 2", vec!["θ = [", "2 numbers instead of 12"]),
+    ];
+    for (fault, words) in faults {
+        let sandbox = sandbox_with(fault, "$seed");
+        sandbox.fails(1, "generate model.toml --pairs 500 -o table.csv", &words);
+        assert!(!sandbox.path("table.csv").exists());
+        assert_none_left(&sandbox);
+    }
+    let sandbox = sandbox_with(":", "$seed");
+    sandbox.refuses("simulate model.toml --set program.command=['no-such-program']", "cannot run");
+    sandbox.fails(1, "simulate model.toml --set program.command=['echo','hi']", &["greeting"]);
+}
+
+#[test]
+fn check_finds_the_usual_faults() {
+    sandbox_with("calls=$((calls + 1))", "$calls").fails(1, "check model.toml", &["ignores-seed"]);
+    sandbox_with(":", "7").fails(1, "check model.toml", &["same-sample"]);
+    sandbox_with("mu=1", "$seed").fails(1, "check model.toml", &["ignores-theta"]);
+    sandbox_with("n=11", "$seed").fails(1, "check model.toml", &["changing-shape"]);
+}
