@@ -213,8 +213,10 @@ fn first_step(problem: &Problem, kept: &Kept, cloud: &Matrix, samples: usize) ->
 fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Option<Warning> {
     let penalised = normalise_logs(&log_volumes.iter().map(|volume| -volume).collect::<Vec<_>>());
     let is_inflated = |&j: &usize| {
-        let width = |marginal: Weighted| marginal.quantile(0.95) - marginal.quantile(0.05);
-        width(posterior.marginal(j)) > 2.0 * width(Weighted::new(&posterior.draws.column(j), &penalised))
+        let width = |marginal: &Weighted, p: f64| marginal.quantile(1.0 - p) - marginal.quantile(p);
+        let (plain, penalised) =
+            (posterior.marginal(j), Weighted::new(&posterior.draws.column(j), &penalised));
+        [0.05, 0.25].into_iter().any(|p| width(&plain, p) > 2.0 * width(&penalised, p))
     };
     let inflated = words::list((0..names.len()).filter(is_inflated).map(|j| &names[j]));
     let message = format!(

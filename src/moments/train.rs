@@ -19,6 +19,9 @@ use crate::simulate::Origin;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
 
 const MIN_PAIRS: usize = 200;
+/// Enough to erase the random start along directions in which statistics never vary together. Simulations cannot
+/// show such weights, but real data, which stray from the model, do.
+const WEIGHT_DECAY: f64 = 0.06;
 const MAX_HELD_OUT: usize = 20_000;
 
 /// The `[train]` table of a config.
@@ -29,6 +32,7 @@ pub(crate) struct TrainOptions {
     pub epochs: Option<usize>,
     pub hidden: Option<Vec<usize>>,
     pub learning_rate: Option<f64>,
+    pub weight_decay: Option<f64>,
     pub batch: Option<usize>,
     /// Where the Huber loss turns from square to absolute, in prior sds.
     pub huber: Option<f64>,
@@ -40,6 +44,7 @@ impl TrainOptions {
         limits::within("train.epochs", self.epochs, 1, 100_000)?;
         limits::within("train.batch", self.batch, 1, 100_000)?;
         limits::within("train.learning_rate", self.learning_rate, 1e-7, 1.0)?;
+        limits::within("train.weight_decay", self.weight_decay, 0.0, 10.0)?;
         limits::within("train.huber", self.huber, 1e-4, 100.0)?;
         limits::within("the number of hidden layers", self.hidden.as_ref().map(Vec::len), 1, 8)?;
         self.hidden
@@ -176,11 +181,14 @@ fn fit(
             .for_each(|(out, x)| *out = x as f32);
     });
 
-    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(0.1));
+    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(0.05));
     let (peak_rate, steps) = (options.learning_rate.unwrap_or(4e-3), (epochs * (order.len() / batch)) as f64);
     let device = device();
     let mut perceptron = Perceptron::new(&net.layers, &device);
-    let mut optimiser = AdamWConfig::new().with_weight_decay(0.01).with_epsilon(1e-8).init();
+    let mut optimiser = AdamWConfig::new()
+        .with_weight_decay(options.weight_decay.unwrap_or(WEIGHT_DECAY) as f32)
+        .with_epsilon(1e-8)
+        .init();
     let (mut step, mut best): (f64, Option<(f64, Net)>) = (0.0, None);
     for epoch in 0..epochs {
         order.shuffle(rng);

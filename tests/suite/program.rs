@@ -14,9 +14,9 @@ while read verb count n; do
   while [ "$count" -gt 0 ]; do
     read seed mu; count=$((count - 1))
     {fault}
-    lines="$lines{seed} $mu;"
+    lines="${{lines}}{seed} $mu;"
   done
-  printf %s "$lines" | awk -v n="$n" -v RS=';' '{{ srand($1); for (i = 0; i < n; i++) printf "%.6f ", $2 + rand() - 0.5; print "" }}'
+  printf %s "$lines" | awk -v n="$n" -v RS=';' '{{ srand($1 + 0); for (i = 0; i < n; i++) printf "%.6f ", $2 + rand() - 0.5; print "" }}'
 done"#
     );
     sandbox.write("worker; echo.sh", script);

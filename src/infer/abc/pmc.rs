@@ -17,9 +17,10 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
         (options.budget(problem.method), options.tolerance.unwrap_or(0.0), problem.sampler_seed().rng());
     let (thetas, moments) = problem.simulate_prior(3 * particles)?;
     let metric = Metric::new(problem, &moments)?;
+    let within_goal = metric.distances(&moments).iter().filter(|&&distance| distance <= goal).count();
     let (mut distances, rows): (Vec<f64>, Vec<usize>) =
-        metric.nearest(&moments, particles).into_iter().unzip();
-    let mut tolerance = distances[distances.len() - 1];
+        metric.nearest(&moments, particles.max(within_goal)).into_iter().unzip();
+    let mut tolerance = distances[distances.len() - 1].max(goal);
     let mut posterior = Posterior::weighted(thetas.select_rows(rows), vec![1.0; distances.len()]);
     let (mut stage, mut generations) = (0, 1);
 

@@ -87,6 +87,13 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
         out.put(format_args!("log_sigma_{name}"), fit.residual_sd().ln());
     }
 
+    // How far c and n move on a technology shock depends on γ and on how long the shock lasts.
+    for (name, x) in [("c", &c), ("n", &n)] {
+        let fit = Regression::new(&x[1..], &[&technology.residuals, &solow, x]);
+        out.put(format_args!("{name}_response_to_z"), fit.slopes[0].asinh());
+        out.put(format_args!("{name}_log_unexplained"), fit.residual_sd().ln());
+    }
+
     // The steady state gives β and hours; the mean of z and the drift of c and k say how far the sample sat from it.
     out.put("mean_r", mean(&r));
     out.put("mean_n", mean(&n));

@@ -48,6 +48,10 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
     for fit in [&technology, &preference] {
         out.extend([fit.coefficients[0], fit.rmse(), fit.rmse().ln()]);
     }
+    for x in [&c, &n] {
+        let fit = with_constant(&x[1..], &[&technology.residuals, &z, x]);
+        out.extend([fit.coefficients[1].asinh(), fit.rmse().ln()]);
+    }
     out.extend([mean(&r), mean(&n), mean(&c) - mean(&y), mean(&z)]);
     out.extend([&c, &k].map(|x| (x[x.len() - 1] - x[0]) / x.len() as f64));
     out.extend([&c, &n, &r].map(|x| sd(x).ln()));

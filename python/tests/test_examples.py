@@ -1,0 +1,30 @@
+import re
+import runpy
+from pathlib import Path
+
+import neural_moments as nm
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_coalescent_example_recovers_its_parameters(capsys):
+    # The script asserts the recovery itself.
+    runpy.run_path(str(ROOT / "examples/coalescent.py"), run_name="__main__")
+    assert "growth" in capsys.readouterr().out
+
+
+def test_the_r_example_recovers_its_parameters():
+    config = ROOT / "examples/garch/garch.toml"
+    result = nm.estimate(config, nm.simulate(config))
+    # Each with its prior's sd.
+    for name, truth, prior_sd in [("variance", 1.0, 0.81), ("persistence", 0.85, 0.2), ("share", 0.25, 0.16)]:
+        assert abs(result[name].mean - truth) < 3.5 * result[name].sd and result[name].sd < 0.7 * prior_sd
+
+
+def test_the_readme_model_is_short_and_recovers_its_parameters():
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    assert len(code.splitlines()) <= 20
+    names = {}
+    exec(code, names)
+    for summary, truth in zip(names["result"].summaries.values(), names["truth"], strict=True):
+        assert abs(summary.mean - truth) < 3.5 * summary.sd < truth
