@@ -1,4 +1,4 @@
-"""Checks that Python opens a net of `normal`, and that the estimate on stdin, made with it, found the design."""
+"""Checks that Python opens a net of `normal`, and that the estimate on stdin found the design."""
 
 import json
 import sys

@@ -16,7 +16,7 @@ SAMPLES = 200
 def levels(returns: Array) -> Array:
     """An AR(1) with coefficient 0.95, on the same scale as the returns."""
     weights = 0.95 ** np.arange(len(returns))
-    return np.convolve(returns, weights)[: len(returns)] * np.sqrt(1 - 0.95**2)
+    return np.asarray(np.convolve(returns, weights)[: len(returns)] * np.sqrt(1 - 0.95**2))
 
 
 KINDS: dict[str, Callable[[Array], Array]] = {
@@ -33,7 +33,11 @@ if __name__ == "__main__":
         counts: Counter[str] = Counter()
         for seed in range(1, SAMPLES + 1):
             # The checks need the posterior's place, not a long chain.
-            codes = nm.estimate("sv", change(nm.simulate("sv", seed=seed)), seed=seed, ess=100, quiet=True).warnings
+            codes = nm.estimate(
+                "sv", change(nm.simulate("sv", seed=seed)), seed=seed, ess=100, quiet=True
+            ).warnings
             counts.update([*codes, *(["either"] if codes.keys() & {"poor-fit", "outside-training"} else [])])
-        shares = " | ".join(f"{counts[code] / SAMPLES:.1%}" for code in ("poor-fit", "outside-training", "either"))
+        shares = " | ".join(
+            f"{counts[code] / SAMPLES:.1%}" for code in ("poor-fit", "outside-training", "either")
+        )
         print(f"| {kind} | {shares} |", flush=True)

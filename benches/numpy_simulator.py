@@ -52,14 +52,23 @@ def statistics(y: Array) -> Array:
     level, variance = x.mean(axis=1), x.var(axis=1)
     x -= level[:, None]
     sums = np.cumsum(x, axis=1)
-    memory = [np.einsum("st,st->s", x[:, w + 1 :], sums[:, w:-1] - sums[:, : -w - 1]) / (w * N * variance) for w in (1, 3, 8, 20, 50)]
+    memory = [
+        np.einsum("st,st->s", x[:, w + 1 :], sums[:, w:-1] - sums[:, : -w - 1]) / (w * N * variance)
+        for w in (1, 3, 8, 20, 50)
+    ]
     return np.column_stack([np.log(unit), level, np.log(variance), *memory])
 
 
 def main(sections: list[str]) -> None:
     meter = Meter()
     prior = {"phi": (0.05, 2.0), "rho": (0.0, 0.999), "sigma": (0.05, 1.0)}
-    model = nm.Model(prior, meter.timed(simulate), meter.timed(statistics), batched=True, constraint=lambda t: t[2] ** 2 < 25 * (1 - t[1] ** 2))
+    model = nm.Model(
+        prior,
+        meter.timed(simulate),
+        meter.timed(statistics),
+        batched=True,
+        constraint=lambda t: t[2] ** 2 < 25 * (1 - t[1] ** 2),
+    )
     datasets = [nm.simulate(model, DESIGN, seed=seed) for seed in range(1, SAMPLES + 1)]
     meter.samples = 0
     nm.estimate(model, datasets[0], surrogate=BUDGET, quiet=True)
@@ -77,7 +86,7 @@ def main(sections: list[str]) -> None:
             meter.seconds, start = 0.0, time.perf_counter()
             call()
             total = time.perf_counter() - start
-            print(f"{name}: {total:.1f} s, of which {meter.seconds:.1f} s in NumPy: we add {total / meter.seconds - 1:.1%}.")
+            print(f"{name}: {meter.seconds:.1f} s in NumPy, and we add {total / meter.seconds - 1:.1%}.")
 
     if "surrogate" in sections:
         gaps = []
@@ -85,7 +94,7 @@ def main(sections: list[str]) -> None:
             full = nm.estimate(model, data, net=net, seed=seed, quiet=True)
             slow = nm.estimate(model, data, surrogate=BUDGET, seed=seed, quiet=True)
             gaps.append(max(abs(slow[name].mean - full[name].mean) / full[name].sd for name in prior))
-        print(f"Largest gap between posterior means, in the full method's sds: {np.round(sorted(gaps), 2).tolist()}")
+        print(f"Largest gap between means, in the full method's sds: {np.round(sorted(gaps), 2).tolist()}")
         print(f"Within 0.3 on {sum(gap <= 0.3 for gap in gaps)} of {SAMPLES} samples.")
 
 

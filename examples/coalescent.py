@@ -21,7 +21,9 @@ def simulate(theta: Array, rng: np.random.Generator) -> Array:
     spans = np.diff(np.log1p(growth * constant_size) / growth, prepend=0)
     # Seen from the root, one of k branches splits at each step, and the genomes are divided at a random cut.
     cuts = rng.random((LOCI, GENOMES - 1)).argsort(axis=1).argsort(axis=1)
-    locus, level = np.divmod(np.repeat(np.arange(spans.size), rng.poisson(mutation / 2 * LINEAGES * spans).ravel()), GENOMES - 1)
+    locus, level = np.divmod(
+        np.repeat(np.arange(spans.size), rng.poisson(mutation / 2 * LINEAGES * spans).ravel()), GENOMES - 1
+    )
     branch_of_genome = np.cumsum(cuts[locus] < LINEAGES[level, None] - 1, axis=1)
     branch = rng.integers(LINEAGES[level])
     carriers = (branch_of_genome == branch[:, None]).sum(axis=1) + (branch == 0)
@@ -44,7 +46,7 @@ if __name__ == "__main__":
     model = nm.Model({"mutation": (0.5, 5), "growth": (0.1, 10)}, simulate, statistics, name="coalescent")
     truth = {"mutation": 2.0, "growth": 3.0}
     data = nm.simulate(model, truth.values())
-    # At half a millisecond a sample, the slow-simulator mode takes seconds where the full method takes minutes.
+    # The slow-simulator mode takes seconds here, where the full method takes minutes.
     result = nm.estimate(model, data, surrogate=20_000)
     print(result, f"\nThe data were simulated at {truth}.")
     assert all(abs(result[name].mean - x) < 3.5 * result[name].sd < x for name, x in truth.items())

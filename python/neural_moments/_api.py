@@ -40,7 +40,9 @@ def simulate(model: AnyModel, theta: Iterable[float] | None = None, **options: A
     values = None if theta is None else [float(value) for value in theta]
     if isinstance(model, Model):
         if values is None or len(values) != len(model.prior):
-            raise _core.InputError(f"θ is missing or of the wrong length\n  fix: give {', '.join(model.prior)}")
+            raise _core.InputError(
+                f"θ is missing or of the wrong length\n  fix: give {', '.join(model.prior)}"
+            )
         simulator = Simulator(model, options.get("n"))
         return simulator.sample(np.array(values), options.get("seed", 1), simulator.n)
     outcome = call("simulate", model, None, None, {**options, "theta": values})
@@ -51,7 +53,9 @@ def simulate(model: AnyModel, theta: Iterable[float] | None = None, **options: A
 def statistics(model: AnyModel, data: Any, /, **options: Any) -> dict[str, float]:
     """The raw statistics W of the data, by name."""
     outcome = call("statistics", model, data, None, options)
-    return dict(zip(json.loads(outcome.json())["names"], np.frombuffer(outcome.buffers()[0]).tolist(), strict=True))
+    return dict(
+        zip(json.loads(outcome.json())["names"], np.frombuffer(outcome.buffers()[0]).tolist(), strict=True)
+    )
 
 
 def check(model: AnyModel, **options: Any) -> Check:
@@ -61,7 +65,9 @@ def check(model: AnyModel, **options: Any) -> Check:
     return Check(call("check", model, None, None, options), remark if len(shapes) > 1 else None)
 
 
-def generate(model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any) -> Table:
+def generate(
+    model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any
+) -> Table:
     """A table of `pairs` draws of (θ, W), saved as `out` if that is given.
 
     With a `dask.distributed` client the work is split into `shards`, and the table is the same.
@@ -82,7 +88,7 @@ def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Ne
 def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Estimate:
     """The posterior, with its checks; each doubt is also raised as an `EstimationWarning`.
 
-    `data` is an array, a pandas object or the path of a file. `out` is a folder for the result and its report.
+    `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
     """
     result = Estimate(call("estimate", model, data, None, options))
     for code, message in result.warnings.items():
@@ -93,7 +99,7 @@ def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, 
 
 
 def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Selection:
-    """Selects statistics by annealing, and saves them as `out`, or else where `moments="selected"` finds them."""
+    """Selects statistics by annealing, and saves them as `out`, or else where `estimate` finds them."""
     if "pairs" in options:
         options["select.pairs"] = options.pop("pairs")
     return Selection(call("select" if data is None else "select-on-data", model, data, out, options))
@@ -107,17 +113,21 @@ def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, *
     return result
 
 
-def coverage(model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any) -> Coverage:
+def coverage(
+    model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any
+) -> Coverage:
     """Bias, RMSE and coverage over `reps` simulated samples, at `theta` or with `from_prior=True`.
 
-    The same call resumes an interrupted run. With a `dask.distributed` client the work is split into `shards`,
-    and the result is the same.
+    The same call resumes an interrupted run. With a `dask.distributed` client the work is split into
+    `shards`, and the result is the same.
     """
     if client is None:
         return Coverage(call("coverage", model, None, out, options))
     # One net for all workers, unless the settings may call for none or for several.
     is_plain = isinstance(model, Model) or model in models()
-    has_own_way = any(key in options for key in ("methods", "surrogate", "msm")) or options.get("method") == "exact"
+    has_own_way = (
+        any(key in options for key in ("methods", "surrogate", "msm")) or options.get("method") == "exact"
+    )
     if "net" in options and not isinstance(options["net"], Net):
         options["net"] = Net.load(options["net"])
     elif is_plain and not has_own_way and options.get("moments", "neural") == "neural":

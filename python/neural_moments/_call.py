@@ -58,7 +58,9 @@ def _numbers(data: Any) -> Any:
     try:
         return np.asarray(data, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"the data are not all numbers ({error})\n  fix: pass only the model's columns") from None
+        raise InputError(
+            f"the data are not all numbers ({error})\n  fix: pass only the model's columns"
+        ) from None
 
 
 def _as_file(data: Any, folder: Path) -> PathLike:
@@ -91,7 +93,9 @@ def _for_builtin(data: Any, options: dict[str, Any], folder: Path) -> Given:
     return (sample.tobytes(), sample.size // len(sample)), None
 
 
-def _for_own(model: Model, data: Any, options: dict[str, Any], folder: Path, listener: Listener) -> tuple[Simulator, Given]:
+def _for_own(
+    model: Model, data: Any, options: dict[str, Any], folder: Path, listener: Listener
+) -> tuple[Simulator, Given]:
     reading = {key: options.pop(key) for key in READING if key in options}
     if reading or isinstance(data, str | os.PathLike):
         columns = Simulator(model, model.n or 100).columns()
@@ -111,16 +115,22 @@ def _for_own(model: Model, data: Any, options: dict[str, Any], folder: Path, lis
         if simulator.shape is not None and sample.shape != simulator.shape:
             if sample.squeeze().shape != tuple(size for size in simulator.shape if size != 1):
                 fix = "give the simulator an argument n, or make its samples the data's size"
-                raise InputError(f"the data have the shape {sample.shape}, and samples {simulator.shape}\n  fix: {fix}")
+                raise InputError(
+                    f"the data have the shape {sample.shape}, and samples {simulator.shape}\n  fix: {fix}"
+                )
             data = sample = sample.reshape(simulator.shape)
         if not np.isfinite(sample).all():
             row = np.argwhere(~np.isfinite(sample))[0, 0]
-            raise InputError(f"row {row} of the data is missing or not finite\n  fix: fill it in, or pass missing='drop'")
+            raise InputError(
+                f"row {row} of the data is missing or not finite\n  fix: fill it in, or pass missing='drop'"
+            )
         shown = (sample.tobytes(), sample.size // len(sample)) if sample.ndim <= 2 and sample.size else None
     return simulator, (shown, (simulator.statistics(data).tolist(), simulator.n))
 
 
-def call(verb: str, model: AnyModel, data: Any, out: PathLike | None, options: Mapping[str, Any]) -> _core.Outcome:
+def call(
+    verb: str, model: AnyModel, data: Any, out: PathLike | None, options: Mapping[str, Any]
+) -> _core.Outcome:
     options = {key: value for key, value in options.items() if value is not None}
     listener = Listener(options.pop("quiet", False))
     if isinstance(options.get("selection"), Selection):
@@ -140,7 +150,9 @@ def call(verb: str, model: AnyModel, data: Any, out: PathLike | None, options: M
                 listener.simulator, given = _for_own(model, data, options, folder, listener)
             subject = listener.simulator
             if options.pop("n", listener.simulator.n) != listener.simulator.n and data is None:
-                raise InputError(f"the samples have {listener.simulator.n} rows\n  fix: give the simulator an argument n")
+                raise InputError(
+                    f"the samples have {listener.simulator.n} rows\n  fix: give the simulator an argument n"
+                )
             options["n"] = listener.simulator.n
             # The GIL would serialise more, and a simulator need not be safe to call from several.
             options.setdefault("threads", 1)

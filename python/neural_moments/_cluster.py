@@ -1,4 +1,4 @@
-"""Runs the shards of a table or a coverage study on a Dask client. Files travel as bytes, so no disk is shared."""
+"""Runs the shards of a table or a coverage study on Dask. Files travel as bytes: no disk is shared."""
 
 import tempfile
 from pathlib import Path
@@ -39,7 +39,9 @@ def _shard(verb: str, model: AnyModel, options: dict[str, Any], earlier: Files) 
         return _pack(folder)
 
 
-def scatter(verb: str, model: AnyModel, client: Any, shards: int, out: PathLike | None, options: dict[str, Any]) -> _core.Outcome:
+def scatter(
+    verb: str, model: AnyModel, client: Any, shards: int, out: PathLike | None, options: dict[str, Any]
+) -> _core.Outcome:
     """Dask reruns the shard of a worker that dies. A coverage run keeps finished shards under `out`."""
     from distributed import as_completed
 

@@ -89,7 +89,9 @@ class Estimate(_Reported):
         draws, weights = outcome.buffers()
         self.draws: Array = matrix(draws, len(self.summaries))
         self.weights: Array = matrix(weights, 1).ravel()
-        self.warnings: dict[str, str] = {found["code"]: found["message"] for found in self._fields["warnings"]}
+        self.warnings: dict[str, str] = {
+            found["code"]: found["message"] for found in self._fields["warnings"]
+        }
         self.simulations: int = self._fields["simulations"]
         self.approximate: bool = self._fields["approximate"]
 
@@ -97,7 +99,9 @@ class Estimate(_Reported):
         return self.summaries[name]
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *(f"warning ({c}): {text}" for c, text in self.warnings.items())])
+        return "\n".join(
+            [super().__repr__(), *(f"warning ({c}): {text}" for c, text in self.warnings.items())]
+        )
 
     def save(self, folder: PathLike) -> None:
         """Writes the result, its draws and its report, as `snm estimate --out` does."""
@@ -117,11 +121,13 @@ class Estimate(_Reported):
         import pandas
 
         length = len(self.draws) // max(self._outcome.chains(), 1)
-        index = pandas.MultiIndex.from_arrays(np.divmod(np.arange(len(self.draws)), length), names=["chain", "draw"])
+        index = pandas.MultiIndex.from_arrays(
+            np.divmod(np.arange(len(self.draws)), length), names=["chain", "draw"]
+        )
         return _frame(np.column_stack([self.weights, self.draws]), index, ["weight", *self.summaries])
 
     def to_arviz(self) -> Any:
-        """An `InferenceData`. ArviZ has no weights, so weighted draws are resampled to their effective number."""
+        """An `InferenceData`. ArviZ has no weights, so weighted draws are resampled."""
         import arviz
 
         draws, chains = self.draws, self._outcome.chains()
@@ -155,7 +161,9 @@ class Comparison(_Reported):
         frames = {}
         for name, row in zip(self._names, self._fields["rows"], strict=True):
             if estimate := self.estimates.get(name):
-                distance = pandas.Series(dict(zip(estimate.summaries, row["distance"] or [], strict=False)), dtype=float)
+                distance = pandas.Series(
+                    dict(zip(estimate.summaries, row["distance"] or [], strict=False)), dtype=float
+                )
                 cost = {"simulations": estimate.simulations, "seconds": row["seconds"]}
                 frames[name] = estimate.to_pandas().assign(from_exact=distance, **cost)
         return pandas.concat(frames, names=["method"])
@@ -176,7 +184,9 @@ class Coverage(_Reported):
             for found in method["parameters"] + method["derived"]:
                 row = {key: method[key] for key in ("method", "moments")}
                 row |= {key: found[key] for key in ("name", "true", "bias", "rmse", "gap")}
-                rows.append(row | {key + level: x for key in ("coverage", "width") for level, x in found[key].items()})
+                rows.append(
+                    row | {key + level: x for key in ("coverage", "width") for level, x in found[key].items()}
+                )
         return _frame(rows).rename(columns={"name": "parameter"})
 
 
@@ -203,8 +213,12 @@ class Check(_Result):
         if remark:
             self._fields["warnings"].append({"code": "changing-shape", "message": remark})
         self.ok: bool = self._fields["ok"]
-        self.problems: dict[str, str] = {found["code"]: found["message"] for found in self._fields["problems"]}
-        self.warnings: dict[str, str] = {found["code"]: found["message"] for found in self._fields["warnings"]}
+        self.problems: dict[str, str] = {
+            found["code"]: found["message"] for found in self._fields["problems"]
+        }
+        self.warnings: dict[str, str] = {
+            found["code"]: found["message"] for found in self._fields["warnings"]
+        }
 
     def __repr__(self) -> str:
         return super().__repr__() + (f"\nNote (changing-shape): {self._remark}" if self._remark else "")
@@ -215,7 +229,9 @@ class Net(_Result):
 
     def __init__(self, outcome: _core.Outcome) -> None:
         super().__init__(outcome)
-        self.held_out_rmse: dict[str, float] = dict(zip(self._fields["parameters"], self._fields["rmse"], strict=True))
+        self.held_out_rmse: dict[str, float] = dict(
+            zip(self._fields["parameters"], self._fields["rmse"], strict=True)
+        )
 
     @staticmethod
     def load(source: PathLike | bytes) -> Net:
@@ -251,7 +267,10 @@ class Table(_Result):
 
     def to_pandas(self) -> Any:
         """A DataFrame of θ and then W."""
-        return _frame(np.hstack([self.theta, self.statistics]), columns=self.parameter_names + self.statistic_names)
+        return _frame(
+            np.hstack([self.theta, self.statistics]), columns=self.parameter_names + self.statistic_names
+        )
 
     def __repr__(self) -> str:
-        return f"{len(self.theta)} pairs of {', '.join(self.parameter_names)} and {len(self.statistic_names)} statistics"
+        names = ", ".join(self.parameter_names)
+        return f"{len(self.theta)} pairs of {names} and {len(self.statistic_names)} statistics"

@@ -21,7 +21,9 @@ def _stored(name: str, prior: object) -> str:
         distribution = prior if isinstance(prior, Distribution) else Uniform(*prior)  # type: ignore[misc]
         fields = distribution.fields()
     except (TypeError, ValueError):
-        raise InputError(f"the prior of `{name}` is {prior!r}\n  fix: give (lower, upper) or, say, Normal(0, 1)") from None
+        raise InputError(
+            f"the prior of `{name}` is {prior!r}\n  fix: give (lower, upper) or, say, Normal(0, 1)"
+        ) from None
     # JSON has no infinity, and a missing bound means one.
     return json.dumps({key: value for key, value in fields.items() if value not in (math.inf, -math.inf)})
 
@@ -126,12 +128,16 @@ class Simulator:
 
     def statistics(self, sample: Any) -> Array:
         """W of one sample."""
-        return self._flat(self._raw_statistics(np.asarray(sample)[None] if self.batched else sample), 1).ravel()
+        return self._flat(
+            self._raw_statistics(np.asarray(sample)[None] if self.batched else sample), 1
+        ).ravel()
 
     def _rows(self, theta: Array, seed: int, n: int) -> Array:
         """W for one θ, or for a batch of them."""
         first, count = (theta[0], len(theta)) if self.batched else (theta, 1)
-        rows: Array = self._guarded(first, lambda: self._flat(self._raw_statistics(self._simulate(theta, seed, n)), count))
+        rows: Array = self._guarded(
+            first, lambda: self._flat(self._raw_statistics(self._simulate(theta, seed, n)), count)
+        )
         if rows.shape[1] != len(self.statistic_names):
             message = f"the model gave {rows.shape[1]} statistics instead of {len(self.statistic_names)}"
             raise SimulatorError(message, self._named(first))

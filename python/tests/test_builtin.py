@@ -25,7 +25,9 @@ def test_python_and_the_command_give_one_result_and_share_nets():
     snm("simulate", "sv", "-o", "data.csv")
     net = nm.train("sv", pairs=5000, epochs=5, out="net.safetensors")
     theirs = snm("estimate", "sv", "--data", "data.csv", "--net", "net.safetensors", "--ess", "100")
-    assert nm.estimate("sv", nm.simulate("sv"), net=pickle.loads(pickle.dumps(net)), ess=100).to_dict() == theirs
+    assert (
+        nm.estimate("sv", nm.simulate("sv"), net=pickle.loads(pickle.dumps(net)), ess=100).to_dict() == theirs
+    )
 
 
 def test_a_net_is_plain_safetensors():
@@ -36,7 +38,9 @@ def test_a_net_is_plain_safetensors():
         x = np.clip(table.statistics, tensor("input.clip_low"), tensor("input.clip_high"))
         x = (x - tensor("input.centre")) * tensor("input.factor")
         for depth in range(3):
-            x = (np.maximum(x, 0) if depth else x) @ tensor(f"layers.{depth}.weight") + tensor(f"layers.{depth}.bias")
+            x = (np.maximum(x, 0) if depth else x) @ tensor(f"layers.{depth}.weight") + tensor(
+                f"layers.{depth}.bias"
+            )
         errors = x * tensor("output.scale") + tensor("output.centre") - table.theta
     assert (metadata["format"], metadata["model"], metadata["n"]) == ("1", "ma2", "100")
     # The stored figure is from 200 held-out pairs, with heavy-tailed errors.
@@ -76,7 +80,9 @@ def test_results_print_convert_and_report(tmp_path):
     assert result.to_pandas().loc["theta1", "upper95"] == result["theta1"].intervals[95][1]
     draws = result.draws_to_pandas()
     assert draws["weight"] @ draws["theta1"] == pytest.approx(result["theta1"].mean)
-    assert float(result.to_arviz().posterior["theta1"].mean()) == pytest.approx(result["theta1"].mean, abs=0.02)
+    assert float(result.to_arviz().posterior["theta1"].mean()) == pytest.approx(
+        result["theta1"].mean, abs=0.02
+    )
     assert result.report() == (tmp_path / "run/report.html").read_text(encoding="utf-8")
     comparison = nm.compare("ma2", data, methods=["smd", "cue:score", "exact"])
     assert list(comparison.failures) == ["cue:score"]

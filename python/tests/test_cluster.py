@@ -19,7 +19,10 @@ OPTIONS = {"reps": 24, "ess": 100, "samples": 64, "quiet": True}
 @pytest.fixture
 def cluster():
     """Workers without a nanny, so that one that is killed stays dead."""
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as scheduler, Client(scheduler) as client:
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as scheduler,
+        Client(scheduler) as client,
+    ):
         options = ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, *options]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
@@ -55,8 +58,15 @@ def test_coverage_equals_the_local_run_even_when_a_worker_is_killed(cluster, tmp
 
 def test_a_python_model_gives_the_local_table_and_coverage(cluster):
     client, _ = cluster
-    model = nm.Model({"mu": (-3, 3)}, lambda t, rng: t + rng.normal(size=(len(t), 9)), lambda y: y.mean(1), batched=True)
+    model = nm.Model(
+        {"mu": (-3, 3)}, lambda t, rng: t + rng.normal(size=(len(t), 9)), lambda y: y.mean(1), batched=True
+    )
     scattered, local = nm.generate(model, pairs=5000, client=client, shards=3), nm.generate(model, pairs=5000)
-    assert np.array_equal(scattered.theta, local.theta) and np.array_equal(scattered.statistics, local.statistics)
+    assert np.array_equal(scattered.theta, local.theta) and np.array_equal(
+        scattered.statistics, local.statistics
+    )
     options = {"theta": [1], "pairs": 2000, "epochs": 3, **OPTIONS, "reps": 5}
-    assert nm.coverage(model, client=client, shards=7, **options).to_dict() == nm.coverage(model, **options).to_dict()
+    assert (
+        nm.coverage(model, client=client, shards=7, **options).to_dict()
+        == nm.coverage(model, **options).to_dict()
+    )

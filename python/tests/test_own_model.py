@@ -27,7 +27,9 @@ def mean(sample):
 
 
 @pytest.mark.parametrize("simulate", [one, many])
-@pytest.mark.parametrize("options", [{"moments": "raw"}, {"pairs": 5000, "method": "sbil", "simulations": 20_000}])
+@pytest.mark.parametrize(
+    "options", [{"moments": "raw"}, {"pairs": 5000, "method": "sbil", "simulations": 20_000}]
+)
 def test_the_posterior_is_the_conjugate_one(simulate, options):
     model = nm.Model(PRIOR, simulate, mean, batched=simulate is many, derived={"twice": lambda t: 2 * t[0]})
     result = nm.estimate(model, pd.Series(DATA), samples=128, ess=200, **options)
@@ -39,7 +41,9 @@ def test_the_posterior_is_the_conjugate_one(simulate, options):
 
 def test_ready_made_statistics_are_what_they_say():
     x = np.random.default_rng(0).normal(size=(50, 2))
-    model = nm.Model(PRIOR, lambda theta, rng: rng.normal(theta[0], size=(50, 2)), ["moments", "quantiles", "var(1)"])
+    model = nm.Model(
+        PRIOR, lambda theta, rng: rng.normal(theta[0], size=(50, 2)), ["moments", "quantiles", "var(1)"]
+    )
     found = nm.statistics(model, x)
     slopes = np.linalg.lstsq(np.column_stack([np.ones(49), x[:-1]]), x[1:], rcond=None)[0]
     assert found["y2_q25"] == pytest.approx(np.quantile(x[:, 1], 0.25))
@@ -76,7 +80,9 @@ def test_a_constraint_holds_and_its_exception_is_not_lost():
     "call",
     [
         lambda: nm.coverage("sv", reps=100_000),
-        lambda: nm.generate(nm.Model(PRIOR, lambda t, rng: time.sleep(0.05) or one(t, rng, 5), mean), pairs=10**6),
+        lambda: nm.generate(
+            nm.Model(PRIOR, lambda t, rng: time.sleep(0.05) or one(t, rng, 5), mean), pairs=10**6
+        ),
     ],
 )
 def test_long_calls_release_the_gil_and_answer_ctrl_c(call):

@@ -45,15 +45,24 @@ pub(super) fn hint(estimator: &Estimator, observed: &Observed) -> Option<String>
     }
     // A wide prior may just reach the wrong scale, so count the statistics that the net clips too.
     let strangeness = |statistics: &[f64]| {
-        let clipped = |net: &Net| (0..statistics.len()).filter(|&j| !(net.scaling.clip_low[j]..=net.scaling.clip_high[j]).contains(&statistics[j])).count();
+        let clipped = |net: &Net| {
+            (0..statistics.len())
+                .filter(|&j| !(net.scaling.clip_low[j]..=net.scaling.clip_high[j]).contains(&statistics[j]))
+                .count()
+        };
         Some((beyond(estimator, statistics)?.len(), estimator.net().map_or(0, clipped)))
     };
     let as_given = strangeness(&observed.statistics)?;
     // The other columns of a returns model are variances, which scale by the square.
     let brings_inside = |factor: f64, power: i32| {
-        let scaled = values.iter().enumerate().map(|(i, x)| x * if i % sample.width() == 0 { factor } else { factor.powi(power) });
+        let scaled = values
+            .iter()
+            .enumerate()
+            .map(|(i, x)| x * if i % sample.width() == 0 { factor } else { factor.powi(power) });
         let statistics = estimator.model.statistics(&Matrix::new(scaled.collect(), sample.width())).ok();
-        statistics.and_then(|statistics| strangeness(&statistics)).is_some_and(|scaled| scaled.0 == 0 && scaled < as_given)
+        statistics
+            .and_then(|statistics| strangeness(&statistics))
+            .is_some_and(|scaled| scaled.0 == 0 && scaled < as_given)
     };
     let advice = [
         (100.0, "Multiplied by 100 they would be in range: are they fractions where percent is meant?"),

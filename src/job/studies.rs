@@ -26,7 +26,7 @@ const USUAL_COMPARISON: [&str; 7] = [
     "two-step:neural",
     "synthetic:neural",
     "sbil:neural",
-    "rejection:selected",
+    "sbil:selected",
     "rejection:score",
     "exact",
 ];

@@ -80,7 +80,7 @@ impl Reportable for Estimate {
                 .map(|x| format!("Tolerance: {}.", significant(x, 3))),
         );
         remarks.extend(self.checks.fit.as_ref().map(|fit| {
-            format!("Fit: p = {:.2} for the {} raw statistics together.", fit.p_value, fit.statistics.len())
+            format!("Fit: p = {:.3} for the {} raw statistics together.", fit.p_value, fit.statistics.len())
         }));
         let drivers = self
             .checks

@@ -94,6 +94,10 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
         out.put(format_args!("{name}_log_unexplained"), fit.residual_sd().ln());
     }
 
+    // So does how smooth c is, against capital and against its own past.
+    out.put("log_sd_k_over_c", (sd(&k) / sd(&c)).ln());
+    out.put("log_c_roughness", (Regression::on_own_lag(&c_centred).residual_sd() / sd(&c)).ln());
+
     // The steady state gives β and hours; the mean of z and the drift of c and k say how far the sample sat from it.
     out.put("mean_r", mean(&r));
     out.put("mean_n", mean(&n));

@@ -52,6 +52,7 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
         let fit = with_constant(&x[1..], &[&technology.residuals, &z, x]);
         out.extend([fit.coefficients[1].asinh(), fit.rmse().ln()]);
     }
+    out.extend([sd(&k), ar1(&centred(&c)).rmse()].map(|size| (size / sd(&c)).ln()));
     out.extend([mean(&r), mean(&n), mean(&c) - mean(&y), mean(&z)]);
     out.extend([&c, &k].map(|x| (x[x.len() - 1] - x[0]) / x.len() as f64));
     out.extend([&c, &n, &r].map(|x| sd(x).ln()));
