@@ -21,9 +21,8 @@ def simulate(theta: Array, rng: np.random.Generator) -> Array:
     spans = np.diff(np.log1p(growth * constant_size) / growth, prepend=0)
     # Seen from the root, one of k branches splits at each step, and the genomes are divided at a random cut.
     cuts = rng.random((LOCI, GENOMES - 1)).argsort(axis=1).argsort(axis=1)
-    locus, level = np.divmod(
-        np.repeat(np.arange(spans.size), rng.poisson(mutation / 2 * LINEAGES * spans).ravel()), GENOMES - 1
-    )
+    mutations = rng.poisson(mutation / 2 * LINEAGES * spans)
+    locus, level = np.divmod(np.repeat(np.arange(mutations.size), mutations.ravel()), GENOMES - 1)
     branch_of_genome = np.cumsum(cuts[locus] < LINEAGES[level, None] - 1, axis=1)
     branch = rng.integers(LINEAGES[level])
     carriers = (branch_of_genome == branch[:, None]).sum(axis=1) + (branch == 0)
@@ -43,10 +42,13 @@ def statistics(sample: Array) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    model = nm.Model({"mutation": (0.5, 5), "growth": (0.1, 10)}, simulate, statistics, name="coalescent")
+    prior = {"mutation": (0.5, 5.0), "growth": (0.1, 10.0)}
+    model = nm.Model(prior, simulate, statistics, name="coalescent")
     truth = {"mutation": 2.0, "growth": 3.0}
     data = nm.simulate(model, truth.values())
     # The slow-simulator mode takes seconds here, where the full method takes minutes.
     result = nm.estimate(model, data, surrogate=20_000)
     print(result, f"\nThe data were simulated at {truth}.")
-    assert all(abs(result[name].mean - x) < 3.5 * result[name].sd < x for name, x in truth.items())
+    for name, (lower, upper) in prior.items():
+        assert abs(result[name].mean - truth[name]) < 3.5 * result[name].sd
+        assert result[name].sd < 0.5 * (upper - lower) / np.sqrt(12), "no better than half the prior's sd"

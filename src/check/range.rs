@@ -1,13 +1,23 @@
 //! Data unlike anything the prior produces, and the usual slips behind that.
 
+use std::ops::RangeInclusive;
+
 use crate::infer::{Estimator, Observed};
 use crate::numeric::correlation;
 use crate::{Matrix, Net, Warning, words};
 
-/// The statistics beyond the range that the net saw before clipping, or without a net, the range of the table.
+/// The range of a statistic in training, less any freak tail. A few pairs from a corner of the prior can reach as
+/// far as data in the wrong units do, and the net, whose inputs are clipped, learnt nothing of them.
+fn seen(net: &Net, j: usize) -> RangeInclusive<f64> {
+    let (low, high) = (net.scaling.clip_low[j], net.scaling.clip_high[j]);
+    let margin = 0.25 * (high - low);
+    net.scaling.least[j].max(low - margin)..=net.scaling.most[j].min(high + margin)
+}
+
+/// The unclipped statistics that are beyond what the net saw, or without a net, the range of the table.
 fn beyond(estimator: &Estimator, statistics: &[f64]) -> Option<Vec<usize>> {
     let is_outside = |j: usize| match (estimator.net(), &estimator.table) {
-        (Some(net), _) => Some(!(net.scaling.least[j]..=net.scaling.most[j]).contains(&statistics[j])),
+        (Some(net), _) => Some(!seen(net, j).contains(&statistics[j])),
         (None, Some(table)) => {
             let rows = || table.statistics.rows();
             Some(rows().all(|row| row[j] < statistics[j]) || rows().all(|row| row[j] > statistics[j]))
@@ -21,9 +31,9 @@ fn beyond(estimator: &Estimator, statistics: &[f64]) -> Option<Vec<usize>> {
 pub(super) fn outside_training(estimator: &Estimator, observed: &Observed) -> Option<Warning> {
     let outside = beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
     let names = words::list(outside.iter().map(|&j| &estimator.model.description().statistics[j]));
-    let source = if estimator.net().is_some() { "the net was trained on" } else { "in the table" };
+    let source = if estimator.net().is_some() { "that the net was trained on" } else { "in the table" };
     let message = format!(
-        "The data lie beyond every simulation {source}, in {names}. The model, its prior or the data's units are wrong."
+        "The data lie beyond the simulations {source}, in {names}. The model, its prior or the data's units are wrong."
     );
     Some(Warning::new("outside-training", message))
 }
@@ -43,16 +53,7 @@ pub(super) fn hint(estimator: &Estimator, observed: &Observed) -> Option<String>
             " The data look like prices: if the model is of returns, use --transform returns.".into(),
         );
     }
-    // A wide prior may just reach the wrong scale, so count the statistics that the net clips too.
-    let strangeness = |statistics: &[f64]| {
-        let clipped = |net: &Net| {
-            (0..statistics.len())
-                .filter(|&j| !(net.scaling.clip_low[j]..=net.scaling.clip_high[j]).contains(&statistics[j]))
-                .count()
-        };
-        Some((beyond(estimator, statistics)?.len(), estimator.net().map_or(0, clipped)))
-    };
-    let as_given = strangeness(&observed.statistics)?;
+    beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
     // The other columns of a returns model are variances, which scale by the square.
     let brings_inside = |factor: f64, power: i32| {
         let scaled = values
@@ -61,8 +62,8 @@ pub(super) fn hint(estimator: &Estimator, observed: &Observed) -> Option<String>
             .map(|(i, x)| x * if i % sample.width() == 0 { factor } else { factor.powi(power) });
         let statistics = estimator.model.statistics(&Matrix::new(scaled.collect(), sample.width())).ok();
         statistics
-            .and_then(|statistics| strangeness(&statistics))
-            .is_some_and(|scaled| scaled.0 == 0 && scaled < as_given)
+            .and_then(|statistics| beyond(estimator, &statistics))
+            .is_some_and(|outside| outside.is_empty())
     };
     let advice = [
         (100.0, "Multiplied by 100 they would be in range: are they fractions where percent is meant?"),

@@ -37,7 +37,7 @@ fn the_right_data_raise_no_warning_and_scale_drives_phi() {
 #[test]
 fn wrong_units_prices_and_levels_are_caught() {
     assert!(message(&sv_given(|y, _| y / 100.0), "outside-training").unwrap().contains("Multiplied by 100"));
-    assert!(message(&sv_given(|y, _| y * 100.0), "poor-fit").unwrap().contains("Divided by 100"));
+    assert!(message(&sv_given(|y, _| y * 100.0), "outside-training").unwrap().contains("Divided by 100"));
     assert!(
         message(&sv_given(|_, sum| (sum / 100.0).exp()), "outside-training")
             .unwrap()
