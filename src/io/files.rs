@@ -56,7 +56,14 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
         .or(zeros(0).then_some(UTF_16BE));
     let text = match (encoding, std::str::from_utf8(bytes)) {
         (None, Ok(text)) => text.into(),
-        (encoding, _) => encoding.unwrap_or(WINDOWS_1252).decode(bytes).0,
+        (Some(encoding), _) => encoding.decode(bytes).0,
+        // Piece by piece, so that one stray byte does not garble the rest of a UTF-8 file.
+        (None, Err(_)) => (bytes.utf8_chunks())
+            .flat_map(|chunk| {
+                [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+            })
+            .collect::<String>()
+            .into(),
     };
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);

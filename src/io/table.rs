@@ -1,5 +1,6 @@
 //! Tables of (θ, W) as safetensors or CSV, and the joining of their shards.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -108,7 +109,8 @@ impl Table {
     }
 
     fn from_cells(bytes: &[u8], parameters: &[String], options: &ReadOptions) -> Result<Self> {
-        let (names, values) = data::read_named(bytes, options)?;
+        limits::PARAMETERS.check(parameters.len())?;
+        let (names, values) = data::read_named(bytes, parameters, options)?;
         if parameters.is_empty() {
             return Err(Error::input(
                 "a CSV table does not say which columns are parameters",
@@ -138,6 +140,15 @@ impl Table {
         limits::PARAMETERS.check(self.parameters.len())?;
         if self.statistic_names.is_empty() {
             return Err(Error::input("it has no statistics", "give columns for W beside the parameters"));
+        }
+        limits::COLUMNS.check(self.statistic_names.len())?;
+        // Commands simulate at a table's sample size.
+        limits::ROWS.check(self.origin.as_ref().map_or(0, |origin| origin.n))?;
+        for names in [&self.parameters, &self.statistic_names] {
+            let mut seen = HashSet::new();
+            if let Some(name) = names.iter().find(|name| !seen.insert(*name)) {
+                return Err(Error::input(format!("two columns are named `{name}`"), "rename or remove one"));
+            }
         }
         let (thetas, statistics) = (
             self.thetas.values().par_chunks(self.thetas.width()),

@@ -20,6 +20,9 @@ pub(super) enum Kind {
     Text,
 }
 
+/// No number with ornaments is longer.
+const LONGEST: usize = 100;
+
 const MISSING: [&str; 18] = [
     "", "na", "n/a", "nan", "-nan", "null", "none", "nd", "missing", ".", "..", "-", "--", "–", "—", "?",
     "<na>", "n.a.",
@@ -48,11 +51,31 @@ pub(super) fn kind(cell: &str) -> Kind {
     }
 }
 
+/// Digits alone, as a year, a count or a numeric name has.
+pub(super) fn is_whole(cell: &str) -> bool {
+    !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// A mistyped or overflowed number, such as `1.2o5` or `*****`, which no one would choose as a name.
+pub(super) fn is_slip(cell: &str) -> bool {
+    let unsigned = cell.trim_start_matches(['-', '−', '+', '.', '~', '<', '>']);
+    (unsigned.starts_with(|c: char| c.is_ascii_digit()) && cell.contains(['.', ',']))
+        || (cell.len() > 2 && cell.bytes().all(|byte| byte == b'*'))
+}
+
+/// The cell's value, if it is a number as programs write them.
+pub(super) fn number_as_written(cell: &str) -> Option<f64> {
+    cell.parse().ok().filter(|x: &f64| !x.is_nan())
+}
+
 /// The cell's value, if it is a number under this convention. It may be infinite.
 pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
-    if let Some(plain) = cell.parse::<f64>().ok().filter(|_| decimal == Decimal::Point || !cell.contains('.'))
+    if let Some(plain) = number_as_written(cell).filter(|_| decimal == Decimal::Point || !cell.contains('.'))
     {
-        return (!plain.is_nan()).then_some(plain);
+        return Some(plain);
+    }
+    if cell.len() > LONGEST || !cell.contains(|c: char| c.is_ascii_digit()) {
+        return None;
     }
     // Signs and marks that spreadsheets and typists put around the digits.
     let is_ornament = |c: char| "$€£¥%".contains(c) || c.is_whitespace();
@@ -75,6 +98,7 @@ pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let groups: Vec<&str> = whole.split([grouping, '\'', '’', ' ', '\u{a0}', '\u{202f}']).collect();
     let is_grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
+        && mantissa.len() == digits.len()
         && groups[1..].iter().all(|group| group.len() == 3);
     let whole = groups.concat();
     if (groups.len() > 1 && !is_grouped)
@@ -124,5 +148,6 @@ mod tests {
             assert_eq!(number(cell, Decimal::Point), None, "{cell}");
         }
         assert_eq!(number("0.500", Decimal::Comma), None);
+        assert_eq!(number("1.234e-02", Decimal::Comma), None);
     }
 }

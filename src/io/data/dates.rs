@@ -1,67 +1,177 @@
-//! Dates matter only for their order.
+//! Dates matter only for their order, so each becomes a number of seconds.
 
-use chrono::{Datelike, NaiveDate, NaiveTime, Timelike};
+use chrono::{Datelike, NaiveDate};
 
-/// Two-digit years come first, since `%Y` would take them too.
-const FORMATS: [&str; 17] = [
-    "%Y-%m-%d",
-    "%d/%m/%y",
-    "%m/%d/%y",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%Y/%m/%d",
-    "%d.%m.%y",
-    "%d.%m.%Y",
-    "%Y.%m.%d",
-    "%d-%m-%Y",
-    "%m-%d-%Y",
-    "%d-%B-%y",
-    "%d-%B-%Y",
-    "%d %B %Y",
-    "%d%B%Y",
-    "%B %d, %Y",
-    "%B %d %Y",
+/// In English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters of a name are enough.
+const MONTHS: [&str; 12] = [
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
 ];
-/// Months, which are read as their first day.
-const MONTHS: [&str; 6] = ["%Y-%m", "%YM%m", "%Y:%m", "%m/%Y", "%B %Y", "%B-%y"];
-/// The readings of a column: each format, each month format, quarters, and a time alone.
-pub(super) const READINGS: usize = FORMATS.len() + MONTHS.len() + 2;
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
+const FILLERS: [&str; 9] = ["st", "nd", "rd", "th", "of", "de", "年", "月", "日"];
+/// The letters of `2024Q1`, `2024m1`, `2024-W01` and `2024h1`, with how many of each a year has.
+const PERIODS: [(&str, u32); 5] = [("q", 4), ("m", 12), ("w", 53), ("h", 2), ("s", 2)];
 
-/// The share of a day in `14:30`, `14:30:05.5+01:00` or `2:30 PM`.
-fn time_of_day(text: &str) -> Option<f64> {
-    let parse = |format: &str| NaiveTime::parse_and_remainder(text, format).ok().map(|(time, _)| time);
-    let time = ["%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"].into_iter().find_map(parse)?;
-    Some((f64::from(time.num_seconds_from_midnight()) + f64::from(time.nanosecond()) * 1e-9) / 86_400.0)
+/// How to take three numbers that do not start with a full year.
+#[derive(Clone, Copy)]
+enum First {
+    Day,
+    Month,
+    Year,
+}
+const READINGS: [First; 3] = [First::Day, First::Month, First::Year];
+
+/// A number with its count of digits.
+type Digits = (u32, usize);
+
+/// A date's parts, before it is known which is which.
+#[derive(Default)]
+struct Parts {
+    numbers: [Digits; 3],
+    count: usize,
+    month: Option<u32>,
+    periods: Option<u32>,
+    seconds: f64,
 }
 
-/// A number that orders as the dates do, under one reading.
-pub(super) fn ordinal(cell: &str, reading: usize) -> Option<f64> {
-    let days = |date: NaiveDate| (date.year() >= 1000).then(|| f64::from(date.num_days_from_ce()));
-    if let Some(format) = FORMATS.get(reading) {
-        let (date, rest) = NaiveDate::parse_and_remainder(cell, format).ok()?;
-        let time = if rest.is_empty() { 0.0 } else { time_of_day(rest.strip_prefix([' ', 'T'])?)? };
-        Some(days(date)? + time)
-    } else if let Some(format) = MONTHS.get(reading - FORMATS.len()) {
-        days(
-            NaiveDate::parse_from_str(&format!("{} 1", cell.replace('m', "M")), &format!("{format} %d"))
-                .ok()?,
-        )
-    } else if reading + 2 == READINGS {
-        let (year, quarter) = cell.split_once(['Q', 'q'])?;
-        Some(
-            f64::from(year.trim_end_matches([' ', '-', ':']).parse::<u16>().ok()?) * 4.0
-                + f64::from(quarter.parse::<u8>().ok()?),
-        )
-    } else {
-        time_of_day(cell)
+fn abbreviates(word: &str, names: &str) -> bool {
+    word.chars().count() >= 3 && names.split(' ').any(|name| name.starts_with(word))
+}
+
+pub(super) fn month(word: &str) -> Option<u32> {
+    let word = word.to_lowercase();
+    (1..).zip(MONTHS).find(|(_, names)| abbreviates(&word, names)).map(|(number, _)| number)
+}
+
+fn leading(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
+    text.split_at(text.find(|c| !belongs(c)).unwrap_or(text.len()))
+}
+
+/// The seconds since midnight in `14:30`, `14:30:05.5+01:00`, `2:30 PM` or `14:30 UTC`.
+pub(super) fn time_of_day(text: &str) -> Option<f64> {
+    let (clock, rest) = leading(text, |c| c.is_ascii_digit() || c == ':' || c == '.');
+    let mut fields = clock.split(':').map(|field| field.parse::<f64>().ok());
+    let (hours, minutes, seconds) = (fields.next()??, fields.next()??, fields.next().unwrap_or(Some(0.0))?);
+    let (word, zone) = leading(rest.trim_start(), |c| c.is_ascii_alphabetic());
+    let hours = match word {
+        "AM" | "am" => hours % 12.0,
+        "PM" | "pm" => hours % 12.0 + 12.0,
+        _ => hours,
+    };
+    // An offset changes the order in the hour that summer time repeats.
+    let offset = match zone.trim().replace(':', "") {
+        zone if zone.bytes().all(|byte| byte.is_ascii_uppercase()) => 0,
+        zone if zone.len() == 3 => zone.parse::<i32>().ok()? * 60,
+        zone => zone.parse::<i16>().ok().map(|both| i32::from(both / 100 * 60 + both % 100))?,
+    };
+    (hours <= 24.0 && minutes < 60.0 && seconds < 61.0 && word.len() <= 4)
+        .then(|| (hours * 60.0 + minutes - f64::from(offset)) * 60.0 + seconds)
+}
+
+impl Parts {
+    fn new(cell: &str) -> Option<Self> {
+        if cell.len() > 60 {
+            return None;
+        }
+        let (mut parts, mut rest) = (Self::default(), cell);
+        // A colon after a year, as in 1990:1, is not a time's.
+        if let Some(colon) = cell.find(':') {
+            let date = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+            if colon - date.len() <= 2 {
+                parts.seconds = time_of_day(&cell[date.len()..])?;
+                rest = date.strip_suffix('T').unwrap_or(date);
+            }
+        }
+        while let Some(next) = rest.chars().next() {
+            let token;
+            if next.is_ascii_digit() {
+                (token, rest) = leading(rest, |c| c.is_ascii_digit());
+                *parts.numbers.get_mut(parts.count)? = (token.parse().ok()?, token.len());
+                parts.count += 1;
+            } else if next.is_alphabetic() {
+                (token, rest) = leading(rest, char::is_alphabetic);
+                parts.add_word(&token.to_lowercase())?;
+            } else {
+                rest = rest.strip_prefix([' ', '\u{a0}', '-', '/', '.', ',', ':', '\''])?;
+            }
+        }
+        Some(parts)
+    }
+
+    fn add_word(&mut self, word: &str) -> Option<()> {
+        if let Some(&(_, periods)) = PERIODS.iter().find(|(letter, _)| *letter == word) {
+            self.periods = Some(periods);
+        } else if !FILLERS.contains(&word) && !abbreviates(word, WEEKDAYS) {
+            self.month = Some(month(word)?);
+        }
+        Some(())
+    }
+
+    /// The year as written, the month and the day.
+    fn arrange(&self, first: First) -> Option<(Digits, u32, u32)> {
+        Some(match (self.month, &self.numbers[..self.count]) {
+            (Some(month), &[year]) => (year, month, 1),
+            (Some(month), &[year @ (_, 4), (day, _)] | &[(day, _), year]) => (year, month, day),
+            (None, &[year @ (_, 4), (part, ..=2)] | &[(part, ..=2), year @ (_, 4)]) => match self.periods {
+                // Any day will do that keeps the periods in order.
+                Some(periods) if (1..=periods).contains(&part) => (year, 1 + part / 28, 1 + part % 28),
+                Some(_) => return None,
+                None => (year, part, 1),
+            },
+            (None, &[a, b, c]) if self.periods.is_none() => match first {
+                _ if a.1 == 4 => (a, b.0, c.0),
+                First::Day => (c, b.0, a.0),
+                First::Month => (c, a.0, b.0),
+                First::Year => (a, b.0, c.0),
+            },
+            (None, &[(compact, 8)]) => ((compact / 10_000, 4), compact / 100 % 100, compact % 100),
+            (None, &[(compact, 6)]) => ((compact / 100, 4), compact % 100, 1),
+            _ => return None,
+        })
+    }
+
+    /// A two-digit year goes in the century that puts it nearest to `previous`, which it then replaces.
+    fn ordinal(&self, first: First, previous: &mut i32) -> Option<f64> {
+        let (year, month, day) = self.arrange(first)?;
+        *previous = match year {
+            (year @ 1_000..=2_999, 4) => year as i32,
+            (year, 2) => *previous + (year as i32 - *previous + 50).rem_euclid(100) - 50,
+            _ => return None,
+        };
+        let days = NaiveDate::from_ymd_opt(*previous, month, day)?.num_days_from_ce() - 730_120;
+        Some(f64::from(days) * 86_400.0 + self.seconds)
     }
 }
 
+/// A date in any reading, or a time alone.
 pub(super) fn is_date(cell: &str) -> bool {
-    cell.len() <= 40 && (0..READINGS).any(|reading| ordinal(cell, reading).is_some())
+    let has_reading = |parts: Parts| READINGS.iter().any(|&first| parts.ordinal(first, &mut 2_000).is_some());
+    Parts::new(cell).is_some_and(has_reading) || time_of_day(cell).is_some()
+}
+
+pub(super) fn has_full_year(cell: &str) -> bool {
+    Parts::new(cell).is_some_and(|parts| parts.numbers.iter().any(|&(_, digits)| digits >= 4))
 }
 
 /// The ordinals of a whole column under each reading that fits all of it.
-pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Vec<Vec<f64>> {
-    (0..READINGS).filter_map(|reading| cells.clone().map(|cell| ordinal(cell, reading)).collect()).collect()
+pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<Vec<f64>> {
+    let mut readings = READINGS.map(|first| (first, 2_000, Vec::new())).to_vec();
+    for cell in cells {
+        let Some(parts) = Parts::new(cell) else { return Vec::new() };
+        readings
+            .retain_mut(|(first, year, all)| parts.ordinal(*first, year).map(|at| all.push(at)).is_some());
+    }
+    let mut readings: Vec<Vec<f64>> = readings.into_iter().map(|(.., ordinals)| ordinals).collect();
+    readings.dedup();
+    readings
 }

@@ -1,22 +1,35 @@
 //! The one reader of users' tables. It gives the clean file's values or says what is ambiguous; it never guesses silently.
+//!
+//! Bytes become a `grid` of cells (`text`, `workbook`). The `shape` of its data tells the `header` from the `body`,
+//! which make a `sheet`. The model's `columns`, put in `order`, are the `sample`.
 
+mod body;
 mod cell;
 mod columns;
 mod dates;
 mod grid;
+mod header;
+mod names;
+mod order;
+mod sample;
+mod shape;
 mod sheet;
+mod text;
+mod workbook;
 
 use std::path::Path;
 
 pub(crate) use cell::Decimal;
 use cell::Kind;
 use grid::Grid;
+use header::Expected;
+pub(crate) use names::position;
 use sheet::Sheet;
 
 use super::files;
-use crate::numeric::mean;
-use crate::words::{self, named_enum};
-use crate::{Description, Error, Matrix, Monitor, Result, limits};
+use crate::limits::{self, Limit};
+use crate::words::named_enum;
+use crate::{Description, Error, Matrix, Monitor, Result};
 
 /// Choices made for the user, to be shown.
 type Notes = Vec<String>;
@@ -48,15 +61,6 @@ pub(crate) struct ReadOptions {
     pub transform: Transform,
 }
 
-/// Where `name` stands among `names`: spelled exactly, or else in any letter case and with blanks for underscores.
-pub(crate) fn position(names: &[String], name: &str) -> Option<usize> {
-    let plain = |text: &str| text.trim().to_lowercase().replace(' ', "_");
-    names
-        .iter()
-        .position(|other| other == name)
-        .or_else(|| names.iter().position(|other| plain(other) == plain(name)))
-}
-
 /// The model's columns from a file, or from stdin for `-`.
 pub(crate) fn read(
     path: &Path,
@@ -72,91 +76,55 @@ pub(crate) fn read(
 }
 
 fn parse(bytes: &[u8], model: &Description, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
-    let asked = options.column.iter().flat_map(|names| names.split(',')).map(String::from);
-    let expected: Vec<String> = asked.chain(model.columns.iter().cloned()).collect();
-    let mut sheet = Sheet::new(Grid::new(bytes, options, &limits::ROWS, notes)?, &expected, notes)?;
-    let decimal = options.decimal.map_or_else(|| sheet.decimal(), Ok)?;
-    let chosen = sheet.choose(&model.columns, options, decimal, notes)?;
-    if model.keys.is_empty() {
-        sheet.sort_by_date(&chosen, notes)?;
-    }
-    let read = |(&j, name): (&usize, &String)| {
-        if model.keys.contains(name) { Ok(sheet.labels(j, decimal)) } else { sheet.numbers(j, decimal) }
-    };
-    let columns: Vec<Vec<f64>> = chosen.iter().zip(&model.columns).map(read).collect::<Result<_>>()?;
-    if let Some(&j) = chosen.iter().find(|&&j| sheet.cells(j).any(|cell| cell.ends_with('%'))) {
-        notes.push(format!("`{}` has percent signs: 1.5% is read as 1.5", sheet.name(j)));
-    }
+    let asked = options.column.iter().flat_map(|names| names.split(',').chain([names.as_str()]));
+    let expected = Expected::new(asked.chain(model.columns.iter().map(String::as_str)));
+    let grid = cells(bytes, options, &expected, &limits::ROWS, notes)?;
+    sample::extract(Sheet::new(&grid, &expected, options.decimal, notes)?, model, options, notes)
+}
 
-    let (mut sample, mut dropped) = (Matrix::zeros(0, chosen.len()), Vec::new());
+fn cells(
+    bytes: &[u8],
+    options: &ReadOptions,
+    expected: &Expected,
+    limit: &Limit,
+    notes: &mut Notes,
+) -> Result<Grid> {
+    match bytes {
+        [b'P', b'K', 3, 4, ..] => workbook::read(bytes, options.sheet.as_deref(), expected, limit, notes),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            Err(Error::input("it is an old or encrypted Excel workbook", "save it as xlsx or CSV"))
+        }
+        [0x1f, 0x8b, ..] => Err(Error::input("it is compressed with gzip", "unpack it first")),
+        _ => text::read(&files::decode(bytes)?, options.decimal, limit),
+    }
+}
+
+/// The `parameters` that the file has and its other columns of numbers but a row index, with their names. NaN marks
+/// a missing value.
+pub(super) fn read_named(
+    bytes: &[u8],
+    parameters: &[String],
+    options: &ReadOptions,
+) -> Result<(Vec<String>, Matrix)> {
+    let (parameters, notes) = (parameters.iter().map(String::as_str), &mut Notes::new());
+    let expected = Expected::new(parameters.clone());
+    let grid = cells(bytes, options, &expected, &limits::PAIRS, notes)?;
+    let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;
+    let Some(header) = &sheet.header else {
+        return Err(Error::input("it has no header", "name each column in the first row"));
+    };
+    let named = sheet.find(parameters)?;
+    let is_kept =
+        |&j: &usize| named.contains(&Some(j)) || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j));
+    let kept: Vec<usize> = (0..header.len()).filter(is_kept).collect();
+    let mut values = Matrix::zeros(sheet.rows.len(), kept.len());
     for (i, row) in sheet.rows.iter().enumerate() {
-        let values: Vec<f64> = columns.iter().map(|column| column[i]).collect();
-        let is_unusable = |x: &f64| !x.is_finite() || (options.transform == Transform::Returns && *x <= 0.0);
-        let Some(at) = values.iter().position(is_unusable) else {
-            sample.push(&values);
-            continue;
-        };
-        let (line, cell, name) = (row.line, row.get(chosen[at]), sheet.name(chosen[at]));
-        match (values[at], options.missing) {
-            (x, Missing::Drop) if x.is_nan() => dropped.push(line),
-            (x, _) if x.is_nan() => {
-                let shown = if cell.is_empty() { "blank" } else { cell };
-                return Err(Error::input(
-                    format!("line {line}: `{name}` is missing ({shown})"),
-                    "fill it in, or add --missing drop to close the gap",
-                ));
-            }
-            (x, _) if x.is_finite() => {
-                return Err(Error::input(
-                    format!("line {line}: {cell} in `{name}` is not a price"),
-                    "leave out --transform returns if these are returns already",
-                ));
-            }
-            _ => {
-                return Err(Error::input(
-                    format!("line {line}: `{name}` is not finite ({cell})"),
-                    "correct or remove that line",
-                ));
-            }
+        for (value, &j) in values.row_mut(i).iter_mut().zip(&kept) {
+            *value = sheet.value(row, j)?;
         }
     }
-    if !dropped.is_empty() {
-        notes.push(format!(
-            "dropped {} rows with missing values, at lines {}",
-            dropped.len(),
-            words::list(&dropped)
-        ));
-    }
-    if options.transform == Transform::Returns { returns(&sample) } else { Ok(sample) }
-}
-
-fn returns(prices: &Matrix) -> Result<Matrix> {
-    if prices.width() != 1 {
-        return Err(Error::input(
-            format!("--transform returns takes one series, and the model has {}", prices.width()),
-            "transform the columns yourself",
-        ));
-    }
-    let returns: Vec<f64> = prices.values().windows(2).map(|pair| 100.0 * (pair[1] / pair[0]).ln()).collect();
-    let centre = mean(&returns);
-    Ok(returns.iter().map(|x| x - centre).collect::<Vec<_>>().into())
-}
-
-/// Every column of numbers but a row index, with its name. NaN marks a missing value.
-pub(crate) fn read_named(bytes: &[u8], options: &ReadOptions) -> Result<(Vec<String>, Matrix)> {
-    let mut notes = Notes::new();
-    let sheet = Sheet::new(Grid::new(bytes, options, &limits::PAIRS, &mut notes)?, &[], &mut notes)?;
-    if sheet.header.is_none() {
-        return Err(Error::input("it has no header", "name each column in the first row"));
-    }
-    let decimal = options.decimal.map_or_else(|| sheet.decimal(), Ok)?;
-    let kept: Vec<usize> =
-        (0..sheet.kinds.len()).filter(|&j| sheet.kinds[j] == Kind::Number && !sheet.is_index(j)).collect();
-    let mut values = Matrix::zeros(sheet.rows.len(), kept.len());
-    for (at, &j) in kept.iter().enumerate() {
-        sheet.numbers(j, decimal)?.into_iter().enumerate().for_each(|(i, x)| values.row_mut(i)[at] = x);
-    }
-    Ok((kept.iter().map(|&j| sheet.name(j)).collect(), values))
+    let name = |&j: &usize| if header[j].is_empty() { sheet.name(j) } else { header[j].clone() };
+    Ok((kept.iter().map(name).collect(), values))
 }
 
 /// A CSV file as this library writes it: a header, and numbers in every cell.

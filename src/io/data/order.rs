@@ -1,0 +1,258 @@
+//! Puts rows in the order of time, and numbers the labels of a panel.
+
+use std::cmp::Ordering;
+use std::collections::HashMap;
+
+use super::cell::Kind;
+use super::columns::counts;
+use super::grid::shown;
+use super::names::{self, Role};
+use super::sheet::Sheet;
+use super::{Notes, dates};
+use crate::{Error, Result, words};
+
+/// Each row's time, in one or more columns from the coarsest to the finest.
+struct Times<'a>(Vec<&'a [f64]>);
+
+impl Times<'_> {
+    fn compare(&self, a: usize, b: usize) -> Ordering {
+        let mut columns = self.0.iter().map(|column| column[a].total_cmp(&column[b]));
+        columns.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+
+    /// The first row that stands in this relation to the one before it.
+    fn first(&self, relation: Ordering) -> Option<usize> {
+        (1..self.0[0].len()).find(|&i| self.compare(i, i - 1) == relation)
+    }
+
+    /// The rows from the oldest, unless two share a time.
+    fn sorted(&self) -> Option<Vec<usize>> {
+        let mut order: Vec<usize> = (0..self.0[0].len()).collect();
+        order.sort_by(|&a, &b| self.compare(a, b));
+        order.windows(2).all(|pair| self.compare(pair[0], pair[1]).is_lt()).then_some(order)
+    }
+}
+
+enum Order {
+    OldestFirst,
+    NewestFirst,
+    Sorted(Vec<usize>),
+    Unknown,
+}
+
+/// A reading under which the rows are in order is the right one. Failing that, all readings must agree.
+fn order(readings: &[Times], may_sort: bool) -> Order {
+    if readings.iter().any(|times| times.first(Ordering::Less).is_none()) {
+        return Order::OldestFirst;
+    }
+    if readings.iter().any(|times| times.first(Ordering::Greater).is_none()) {
+        return Order::NewestFirst;
+    }
+    let mut orders = readings.iter().filter(|_| may_sort).map(Times::sorted);
+    match orders.next().flatten() {
+        Some(first) if orders.all(|other| other.as_ref() == Some(&first)) => Order::Sorted(first),
+        _ => Order::Unknown,
+    }
+}
+
+/// The number in `March`, `Q1` or `wave 12`.
+fn numbered(cell: &str) -> Option<f64> {
+    let digits = cell.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ' || c == '_');
+    dates::month(cell).or_else(|| digits.parse().ok()).map(f64::from)
+}
+
+fn year_in(cell: &str) -> Option<&str> {
+    cell.split(|c: char| !c.is_ascii_digit()).find(|digits| digits.len() == 4)
+}
+
+impl Sheet<'_> {
+    /// Dates written as 20240131 or 202401.
+    fn is_compact(&self, column: usize) -> bool {
+        let is_date = |cell: &str| matches!(cell.get(..2), Some("18" | "19" | "20")) && dates::is_date(cell);
+        self.rows.len() > 2
+            && self.cells(column).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
+    }
+
+    /// What a column tells of time, by its cells or else by its name.
+    pub fn role(&self, column: usize) -> Option<Role> {
+        let are_years =
+            |years: Vec<f64>| counts(&years) && years.iter().all(|x| (1_500.0..2_200.0).contains(x));
+        match self.kinds[column] {
+            Kind::Missing => None,
+            Kind::Date if self.cells(column).all(|cell| dates::time_of_day(cell).is_some()) => {
+                Some(Role::Clock)
+            }
+            Kind::Date => Some(Role::Date),
+            _ if self.kinds.len() == 1 => None,
+            _ if self.is_compact(column) => Some(Role::Date),
+            _ if self.is_leading(column) && self.whole_numbers(column).is_some_and(are_years) => {
+                Some(Role::Year)
+            }
+            _ => self.heading(column).and_then(names::role),
+        }
+    }
+
+    /// The columns that together give each row's time, from the coarsest.
+    fn time_columns(&self, used: &[usize]) -> Vec<(Role, usize)> {
+        let unused = (0..self.kinds.len()).filter(|j| !used.contains(j));
+        let mut columns: Vec<(Role, usize)> = unused.filter_map(|j| Some((self.role(j)?, j))).collect();
+        columns.sort_by_key(|&(role, j)| (role, self.kinds[j] != Kind::Date));
+        columns.dedup_by_key(|&mut (role, _)| role);
+        columns
+    }
+
+    /// Numbers that order as a column's times do, under each reading that fits all of it.
+    fn readings(&self, column: usize) -> Vec<Vec<f64>> {
+        let all =
+            |read: &dyn Fn(&str) -> Option<f64>| self.cells(column).map(read).collect::<Option<Vec<_>>>();
+        match self.kinds[column] {
+            Kind::Number => all(&|cell| self.number(cell)).into_iter().collect(),
+            Kind::Date => {
+                all(&dates::time_of_day).map_or_else(|| dates::readings(self.cells(column)), |t| vec![t])
+            }
+            _ => all(&numbered).into_iter().collect(),
+        }
+    }
+
+    /// Sorting is safe only by times that cannot wrap around, as days of the month and two-digit years do.
+    fn may_sort(&self, role: Role, column: usize) -> bool {
+        match (role, self.kinds[column]) {
+            (Role::Date, _) => {
+                self.cells(column).all(dates::has_full_year) && !self.is_unclear_number(column)
+            }
+            (Role::Year, Kind::Number) => self.cells(column).all(|cell| cell.len() == 4),
+            (Role::Counter, Kind::Number) => self.whole_numbers(column).is_some(),
+            _ => false,
+        }
+    }
+
+    /// A date such as 1032022 does not order as a number.
+    fn is_unclear_number(&self, column: usize) -> bool {
+        self.kinds[column] != Kind::Date && !self.is_compact(column)
+    }
+
+    /// Puts the rows in the order of their times, if they have any. `used` are the model's own columns.
+    pub fn sort_by_time(&mut self, used: &[usize], notes: &mut Notes) -> Result<()> {
+        let columns = self.time_columns(used);
+        let Some((&(role, column), finer)) = columns.split_first() else { return Ok(()) };
+        let (name, coarse) = (self.name(column), self.readings(column));
+        let finer = finer.iter().filter(|&&(other, _)| role != Role::Date || other >= Role::Clock);
+        let finer: Vec<Vec<f64>> = finer.filter_map(|&(_, j)| self.readings(j).into_iter().next()).collect();
+        let readings: Vec<Times> = coarse
+            .iter()
+            .map(|first| Times([first].into_iter().chain(&finer).map(|t| &t[..]).collect()))
+            .collect();
+        if let Some(i) =
+            readings.first().filter(|_| role == Role::Date).and_then(|t| t.first(Ordering::Equal))
+        {
+            let (line, cell) = (self.rows[i].line, shown(self.rows[i].get(column)));
+            notes.push(format!(
+                "line {line} repeats `{cell}` in `{name}`; check that the file holds one series"
+            ));
+        }
+        match order(&readings, self.may_sort(role, column)) {
+            Order::OldestFirst => {}
+            Order::NewestFirst => {
+                notes.push(format!("`{name}` runs newest first, so the rows were reversed"));
+                self.rows.reverse();
+            }
+            Order::Sorted(order) => {
+                notes.push(format!("`{name}` is out of order, so the rows were sorted by it"));
+                self.rows = order.into_iter().map(|i| self.rows[i]).collect();
+            }
+            Order::Unknown => {
+                self.refuse_disorder(role, column, readings.first())?;
+                notes.push(format!("cannot tell the order of `{name}`; the rows are taken as oldest first"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses times that cannot be put in order, where there is a sign that they are not in order already.
+    fn refuse_disorder(&self, role: Role, column: usize, times: Option<&Times>) -> Result<()> {
+        const REWRITE: &str =
+            "give one series, oldest first, with dates as 2024-01-31; or remove that column";
+        let refuse = |i: usize, fault: &str, fix: &str| {
+            let (row, name) = (self.rows[i], self.name(column));
+            Err(Error::input(
+                format!("line {}: `{}` in `{name}` {fault}", row.line, shown(row.get(column))),
+                fix,
+            ))
+        };
+        let are_dates = role == Role::Date && self.kinds[column] == Kind::Date;
+        let year = |i: usize| year_in(self.rows[i].get(column));
+        let last = self.rows.len() - 1;
+        match times.and_then(|times| times.first(Ordering::Less)) {
+            Some(i) if role == Role::Date && !self.is_unclear_number(column) => {
+                refuse(i, "is out of order, and the dates are repeated or ambiguous", REWRITE)
+            }
+            None if are_dates => {
+                match self.cells(column).position(|cell| dates::readings([cell].into_iter()).is_empty()) {
+                    Some(i) => refuse(i, "is not a date", "correct or remove that line"),
+                    None => refuse(
+                        0,
+                        "starts a column in which some dates have the day first and some the month",
+                        REWRITE,
+                    ),
+                }
+            }
+            None if year(last).is_some() && year(0) > year(last) => {
+                refuse(0, "seems to be the newest date, but its form is unknown", REWRITE)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A column that labels rows: numbers as they are, and other labels numbered from 1. NaN marks a blank.
+    pub fn labels(&self, column: usize, is_time: bool, notes: &mut Notes) -> Result<Vec<f64>> {
+        match self.values(column) {
+            // Longer ids would lose their last digits.
+            Ok(values) if !values.iter().any(|x| x.abs() > 1e15) => return Ok(values),
+            numbers if is_time && self.kinds[column] == Kind::Number => return numbers,
+            _ => {}
+        }
+        let (mut places, mut distinct) = (HashMap::new(), Vec::new());
+        for cell in self.cells(column).filter(|cell| !cell.is_empty()) {
+            places.entry(cell).or_insert_with(|| {
+                distinct.push(cell);
+                distinct.len()
+            });
+        }
+        if is_time {
+            places = self.in_time_order(column, distinct, notes)?.into_iter().zip(1..).collect();
+        }
+        Ok(self.cells(column).map(|cell| places.get(cell).map_or(f64::NAN, |&place| place as f64)).collect())
+    }
+
+    /// Distinct labels from the oldest: by their dates or numbers, else as they first appear.
+    fn in_time_order<'c>(
+        &self,
+        column: usize,
+        labels: Vec<&'c str>,
+        notes: &mut Notes,
+    ) -> Result<Vec<&'c str>> {
+        let (name, are_dates) = (self.name(column), self.kinds[column] == Kind::Date);
+        let mut columns = dates::readings(labels.iter().copied());
+        // Names of months may wrap around the year.
+        let may_sort = labels.iter().all(|cell| match are_dates {
+            true => dates::has_full_year(cell),
+            false => dates::month(cell).is_none(),
+        });
+        let read = |cell: &&str| dates::time_of_day(cell).or_else(|| numbered(cell));
+        columns.extend(labels.iter().map(read).collect::<Option<Vec<f64>>>());
+        let some = || words::list(labels.iter().map(|cell| shown(cell)));
+        match order(&columns.iter().map(|times| Times(vec![times])).collect::<Vec<_>>(), may_sort) {
+            Order::OldestFirst => Ok(labels),
+            Order::NewestFirst => Ok(labels.into_iter().rev().collect()),
+            Order::Sorted(order) => Ok(order.into_iter().map(|i| labels[i]).collect()),
+            Order::Unknown if are_dates => Err(Error::input(
+                format!("cannot tell the order of the dates in `{name}`: {}", some()),
+                "write each as 2024-01-31, or number the periods",
+            )),
+            Order::Unknown => {
+                notes.push(format!("`{name}` is text, and is taken in the order {}", some()));
+                Ok(labels)
+            }
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! What a file's rows of data look like, so that other rows can be told from them.
+
+use super::cell::{self, Kind};
+use super::grid::{Row, SAMPLE, Separator};
+use crate::{Error, Result};
+
+pub(super) struct Shape {
+    pub separator: Separator,
+    /// What each column mostly holds.
+    pub kinds: Vec<Kind>,
+    /// The number of columns that hold anything.
+    pub used: usize,
+    /// Whether nearly all of a column's numbers have a fraction.
+    fractional: Vec<bool>,
+}
+
+/// What most of each column's first values are.
+pub(super) fn kinds(rows: &[Row], width: usize) -> Vec<Kind> {
+    // Ties go to the later kind.
+    const KINDS: [Kind; 3] = [Kind::Text, Kind::Date, Kind::Number];
+    let mut counts = vec![[0; 3]; width];
+    for row in rows {
+        let open = row.cells().zip(&mut counts).filter(|(_, counts)| counts.iter().sum::<usize>() < SAMPLE);
+        for (cell, counts) in open {
+            let found = cell::kind(cell);
+            KINDS.iter().zip(counts).for_each(|(&kind, count)| *count += usize::from(kind == found));
+        }
+    }
+    let commonest = |counts: [usize; 3]| {
+        let present = KINDS.into_iter().zip(counts).filter(|&(_, count)| count > 0);
+        present.max_by_key(|&(_, count)| count).map_or(Kind::Missing, |(kind, _)| kind)
+    };
+    counts.into_iter().map(commonest).collect()
+}
+
+fn is_typed(kind: Kind) -> bool {
+    matches!(kind, Kind::Number | Kind::Date)
+}
+
+pub(super) fn has_values(row: &Row) -> bool {
+    row.cells().any(|cell| is_typed(cell::kind(cell)))
+}
+
+impl Shape {
+    pub fn new(rows: &[Row], separator: Separator) -> Result<Self> {
+        let has_number =
+            |row: &Row| !row.is_comment && row.cells().any(|cell| cell::kind(cell) == Kind::Number);
+        let mut sample: Vec<Row> = rows.iter().copied().filter(has_number).take(SAMPLE).collect();
+        // Ties go to the later rows, which are less likely to be titles.
+        let popularity = |width: &usize| sample.iter().filter(|row| row.len() == *width).count();
+        let width = sample.iter().map(Row::len).max_by_key(popularity).ok_or_else(|| no_table(rows))?;
+        sample.retain(|row| row.len() == width);
+        let is_fractional = |j: usize| {
+            let numbers = sample.iter().map(|row| row.get(j)).filter(|cell| cell::kind(cell) == Kind::Number);
+            let whole = numbers.clone().filter(|cell| cell::is_whole(cell)).count();
+            let count = numbers.count();
+            count > 5 && whole <= 1 + count / 10
+        };
+        let kinds = kinds(&sample, width);
+        let used = kinds.iter().filter(|&&kind| kind != Kind::Missing).count();
+        Ok(Self { separator, kinds, used, fractional: (0..width).map(is_fractional).collect() })
+    }
+
+    pub fn width(&self) -> usize {
+        self.kinds.len()
+    }
+
+    /// The columns of numbers or dates.
+    pub fn typed(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.width()).filter(|&j| is_typed(self.kinds[j]))
+    }
+
+    /// A row that holds nothing. A lone `""` is how pandas writes a missing value.
+    pub fn is_spacer(&self, row: &Row) -> bool {
+        row.is_blank() && (self.width(), row.len()) != (1, 1)
+    }
+
+    /// A whole number over a column of fractions may be a name, such as a year or a ticker.
+    pub fn is_numeric_name(&self, row: &Row, column: usize) -> bool {
+        self.fractional.get(column) == Some(&true) && cell::is_whole(row.get(column))
+    }
+
+    /// Whether the row has a value that belongs in its column, and could not be a name.
+    pub fn has_datum(&self, row: &Row) -> bool {
+        self.typed().any(|j| cell::kind(row.get(j)) == self.kinds[j] && !self.is_numeric_name(row, j))
+    }
+
+    /// Whether the row has about as many filled cells as the data.
+    pub fn spans(&self, row: &Row) -> bool {
+        row.cells().filter(|cell| !cell.is_empty()).count() + 1 >= self.used
+    }
+
+    /// A row with values where the data have them, and nothing else there.
+    pub fn is_sound(&self, row: &Row) -> bool {
+        let fits = |(j, &kind): (usize, &Kind)| match (kind, cell::kind(row.get(j))) {
+            (Kind::Number, found) => matches!(found, Kind::Number | Kind::Missing),
+            (Kind::Date, found) => found == Kind::Date,
+            (Kind::Missing, found) => found != Kind::Text,
+            (Kind::Text, _) => true,
+        };
+        !row.is_comment
+            && !row.is_blank()
+            && (self.separator != Separator::Whitespace || row.len() == self.width())
+            && row.cells().zip(&self.kinds).any(|(cell, &kind)| is_typed(kind) && !cell::is_missing(cell))
+            && self.kinds.iter().enumerate().all(fits)
+    }
+
+    /// A row that is not sound, but is faulty data rather than a header or title.
+    pub fn is_faulty(&self, row: &Row) -> bool {
+        let is_word =
+            |cell: &str| cell::kind(cell) == Kind::Text && !cell.contains(|c: char| c.is_ascii_digit());
+        let names_dates = self.typed().any(|j| self.kinds[j] == Kind::Date && is_word(row.get(j)));
+        let is_lone_slip = row.filled() <= self.width() && self.typed().all(|j| cell::is_slip(row.get(j)));
+        let values = self.typed().map(|j| row.get(j));
+        let says_missing =
+            values.clone().all(cell::is_missing) && values.clone().any(|cell| !cell.is_empty());
+        says_missing
+            || row.cells().all(cell::is_missing)
+            || (!names_dates && (is_lone_slip || self.has_datum(row)))
+    }
+
+    /// A line such as `#12,0.5` or `####` only looks like a comment.
+    pub fn is_marked_data(&self, row: &Row) -> bool {
+        let first = row.get(0);
+        let is_label = self.kinds[0] == Kind::Text && !first.contains(' ') && self.has_datum(row);
+        let is_overflow = first.len() > 2 && first.bytes().all(|byte| byte == b'#');
+        row.len() == self.width() && first.len() > 1 && first.starts_with('#') && (is_label || is_overflow)
+    }
+}
+
+pub(super) fn no_table(rows: &[Row]) -> Error {
+    let cause = match rows.iter().find(|row| !row.is_blank()) {
+        Some(row) => {
+            let place = if rows.iter().any(|row| row.is_comment) { " outside its comments" } else { "" };
+            format!("it holds no rows of numbers{place}; line {} is `{}`", row.line, row.shown())
+        }
+        None => "it is empty".into(),
+    };
+    Error::input(cause, "give a table with one row for each observation, as CSV or xlsx")
+}
