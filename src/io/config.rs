@@ -12,6 +12,12 @@ use crate::{Error, Result, limits, words};
 /// Tables whose keys are parameter names, and so keep their spelling.
 const NAMED_BY_USER: [&str; 3] = ["prior", "fixed", "mass"];
 
+/// Options whose values are fixed words, which may come in any letter case.
+const WORDS: [&str; 9] =
+    ["method", "methods", "moments", "transform", "missing", "decimal", "kernel", "weight", "criterion"];
+/// Deeper than any option lies, and too shallow to overflow the stack.
+const DEPTH: usize = 8;
+
 /// A set of options. `docs/configs.md` lists the keys; an unknown one is an error when a [`Job`](crate::Job) is made.
 #[derive(Clone, Debug, Default)]
 pub struct Config(Table);
@@ -39,7 +45,14 @@ impl Config {
     /// Parses TOML. Paths in it are relative to the working folder.
     pub fn parse(text: &str) -> Result<Self> {
         let table = text.parse::<Table>().map_err(|error| syntax_error(text, &error))?;
-        let config = Self(normalise(table)?);
+        let mut config = Self(normalise(table)?);
+        // A program's name is the user's to spell.
+        if !config.0.contains_key("program")
+            && let Some(Value::String(model)) = config.0.get_mut("model")
+            && let Some(name) = crate::builtin_names().find(|name| name.eq_ignore_ascii_case(model.trim()))
+        {
+            *model = name.into();
+        }
         config.settings()?;
         Ok(config)
     }
@@ -78,8 +91,9 @@ impl Config {
         let value = Value::try_from(value).map_err(|error| {
             Error::input(format!("`{key}` cannot take this value: {error}"), "give a number, text or a list")
         })?;
+        let parts: Vec<&str> = key.splitn(DEPTH, '.').collect();
         let nested =
-            key.rsplit('.').fold(value, |inner, part| Table::from_iter([(part.to_owned(), inner)]).into());
+            parts.iter().rfold(value, |inner, &part| Table::from_iter([(part.to_owned(), inner)]).into());
         if let Value::Table(nested) = nested {
             merge(&mut self.0, normalise(nested)?, true);
         }
@@ -120,13 +134,32 @@ fn normalise(table: Table) -> Result<Table> {
         let key = key.trim().to_lowercase().replace('-', "_");
         let value = match value {
             Value::Table(inner) if !NAMED_BY_USER.contains(&key.as_str()) => normalise(inner)?.into(),
-            other => other,
+            other => tidy(&key, other),
         };
         if normalised.insert(key.clone(), value).is_some() {
             return Err(Error::input(format!("the key `{key}` is given twice"), "keep one"));
         }
     }
     Ok(normalised)
+}
+
+/// Takes a value in the forms that people write and that can mean only one thing.
+fn tidy(key: &str, value: Value) -> Value {
+    let is_name = matches!(key, "column" | "sheet");
+    match value {
+        Value::String(word) if WORDS.contains(&key) => word.trim().to_lowercase().into(),
+        Value::Array(words) if WORDS.contains(&key) => {
+            Value::Array(words.into_iter().map(|word| tidy(key, word)).collect())
+        }
+        Value::Integer(number) if is_name => number.to_string().into(),
+        Value::Array(names) if key == "column" => {
+            let text = |name: &Value| name.as_str().map_or_else(|| name.to_string(), String::from);
+            names.iter().map(text).collect::<Vec<_>>().join(",").into()
+        }
+        // TOML takes 1e6 as a float, which a count would refuse.
+        Value::Float(x) if x.fract() == 0.0 && x.abs() < 1e15 => Value::Integer(x as i64),
+        other => other,
+    }
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
@@ -138,6 +171,7 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
         .windows(3)
         .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
     let fix = match () {
+        () if line.starts_with("```") => "remove the lines of backticks",
         () if line.contains(['“', '”', '‘', '’']) => "use straight quotes, \" or '",
         () if line.contains(['\u{a0}', '−', '–']) => {
             "retype the line's spaces and minus signs as plain ones"
@@ -162,6 +196,9 @@ pub(super) fn explain(error: &toml::de::Error) -> Error {
                 format!("unknown {what} `{unknown}`{place}"),
                 words::suggest(unknown, known.iter().copied()),
             )
+        }
+        _ if message.starts_with("invalid type: string") && !message.contains("expected a sequence") => {
+            Error::input(format!("{message}{place}"), "write numbers, true and false without quotes")
         }
         _ => Error::input(format!("{message}{place}"), "docs/configs.md gives each option's form"),
     }

@@ -60,6 +60,7 @@ impl Net {
             (file.json("parameters")?, file.json("statistics")?);
         let (k, p) = (parameters.len(), statistics.len());
         limits::COLUMNS.check(p)?;
+        limits::PARAMETERS.check(k)?;
         let finite = |name: &str, shape: &[usize]| {
             let values = file.values(name, shape)?;
             let is_sound = !values.is_empty()
@@ -70,9 +71,10 @@ impl Net {
         };
         let narrowed = |values: Vec<f64>| values.into_iter().map(|x| x as f32).collect();
         let (mut layers, mut inputs) = (Vec::new(), p);
-        while let Some(shape) =
-            file.shape(&format!("layers.{}.bias", layers.len())).filter(|_| layers.len() < MAX_LAYERS)
-        {
+        while let Some(shape) = file.shape(&format!("layers.{}.bias", layers.len())) {
+            if layers.len() == MAX_LAYERS {
+                return Err(file.damaged(format!("it has more than {MAX_LAYERS} layers")));
+            }
             let (depth, outputs) = (layers.len(), shape.first().copied().unwrap_or(0));
             limits::LAYER_WIDTH.check(outputs)?;
             let (weights, bias) = (

@@ -1,5 +1,6 @@
 //! Every option, typed. `docs/configs.md` describes them.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -121,6 +122,14 @@ impl Settings {
                 .or_else(|| known.iter().find(|p| p.name.eq_ignore_ascii_case(name)))
                 .ok_or_else(unknown)
         };
+        for table in [&self.prior, &self.fixed] {
+            let mut seen = HashSet::new();
+            for name in table.keys() {
+                if !seen.insert(&find(name)?.name) {
+                    return Err(Error::input(format!("the parameter `{name}` is given twice"), "keep one"));
+                }
+            }
+        }
         for (name, value) in &self.prior {
             let parameter = find(name)?;
             prior.set(&parameter.name, marginal(name, value, parameter.marginal.bounds())?)?;
