@@ -1,1 +1,0 @@
-//! Data files and configs, as people save them.
