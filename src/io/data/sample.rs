@@ -98,8 +98,9 @@ fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> 
     Ok(values)
 }
 
+/// Logs are subtracted, since the ratio of two prices can overflow.
 fn returns(prices: &[f64]) -> Matrix {
-    let returns: Vec<f64> = prices.windows(2).map(|pair| 100.0 * (pair[1] / pair[0]).ln()).collect();
+    let returns: Vec<f64> = prices.windows(2).map(|pair| 100.0 * (pair[1].ln() - pair[0].ln())).collect();
     let centre = mean(&returns);
     returns.iter().map(|x| x - centre).collect::<Vec<_>>().into()
 }
