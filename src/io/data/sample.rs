@@ -37,6 +37,9 @@ pub(super) fn extract(
             Some(key) => sheet.labels(j, key > 0, notes)?,
             None => series(&sheet, j, wants_returns, notes)?,
         };
+        if let Some(cell) = first_cell(&sheet, j, &values, |x| x.is_infinite()) {
+            return Err(Error::input(format!("{cell} is not finite"), "correct or remove that line"));
+        }
         values.into_iter().enumerate().for_each(|(i, x)| sample.row_mut(i)[at] = x);
     }
     let complete = complete_rows(&sheet, &chosen, &sample, options.missing, notes)?;
@@ -73,16 +76,16 @@ fn complete_rows(
     Err(Error::input(format!("line {}: `{}` is missing ({cell})", row.line, sheet.name(column)), fix))
 }
 
+/// The first odd one of a column's `values`, as a message names it.
+fn first_cell(sheet: &Sheet, column: usize, values: &[f64], is_odd: fn(&f64) -> bool) -> Option<String> {
+    let row = sheet.rows[values.iter().position(is_odd)?];
+    Some(format!("line {}: `{}` in `{}`", row.line, shown(row.get(column)), sheet.name(column)))
+}
+
 /// A column of observations, in which NaN marks a missing value.
 fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> Result<Vec<f64>> {
     let (values, name) = (sheet.values(column)?, sheet.name(column));
-    let first = |is_odd: fn(&f64) -> bool| {
-        let row = sheet.rows[values.iter().position(is_odd)?];
-        Some(format!("line {}: `{}` in `{name}`", row.line, shown(row.get(column))))
-    };
-    if let Some(cell) = first(|x| x.is_infinite()) {
-        return Err(Error::input(format!("{cell} is not finite"), "correct or remove that line"));
-    }
+    let first = |is_odd| first_cell(sheet, column, &values, is_odd);
     if let Some(cell) = first(|&x| x <= 0.0).filter(|_| are_prices) {
         return Err(Error::input(
             format!("{cell} is not a price"),

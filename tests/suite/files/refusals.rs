@@ -51,6 +51,7 @@ fn text_among_the_numbers() {
 fn values_that_are_not_finite() {
     data_refused(&file("y\n", "{y}").replace("2.75", "NaN"), &["line 5", "NaN", "--missing drop"]);
     data_refused(&file("y\n", "{y}").replace("2.75", "-inf"), &["line 5", "-inf", "not finite"]);
+    assert_refused(read("panel", "id,t,y,x\na,inf,0.5,1.5\n", &[]), &["line 2", "`t`", "not finite"]);
 }
 
 #[test]
