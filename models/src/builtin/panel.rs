@@ -83,7 +83,7 @@ impl Kernel for Panel {
                 );
                 return Err(Error::input(
                     cause,
-                    "give every id exactly one row for every t, or drop that id",
+                    "give every id exactly one row for every t, or drop that id (text ids count from 1 as they first appear)",
                 ));
             }
             let [y, x] = [2, 3].map(|j| unit.iter().map(|row| row[j]).sum::<f64>() / unit.len() as f64);

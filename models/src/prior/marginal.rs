@@ -9,6 +9,8 @@ use crate::{Error, Result};
 
 /// With less mass than this between the bounds, inverting the distribution function loses its digits.
 const MIN_MASS: f64 = 1e-9;
+/// The distribution functions of beta and gamma take time that grows with their shapes.
+const MAX_SHAPE: f64 = 1e5;
 
 /// The shape of a [`Marginal`] between its bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,7 +48,8 @@ impl Family {
             Self::Normal { mean, sd } | Self::LogNormal { mu: mean, sigma: sd } => {
                 mean.is_finite() && positive(sd)
             }
-            Self::Beta { a, b } | Self::Gamma { shape: a, scale: b } => positive(a) && positive(b),
+            Self::Beta { a, b } => positive(a) && positive(b) && a.max(b) <= MAX_SHAPE,
+            Self::Gamma { shape, scale } => positive(shape) && positive(scale) && shape <= MAX_SHAPE,
             Self::Power { exponent } => exponent.is_finite(),
         }
     }
@@ -112,7 +115,7 @@ impl Marginal {
             return refuse(
                 marginal,
                 "is not a distribution",
-                "give finite values, and positive scales and shapes",
+                "give finite values, positive scales, and shapes above 0 and at most 1e5",
             );
         }
         if lower.is_nan() || upper.is_nan() || lower.max(support.0) >= upper.min(support.1) {
