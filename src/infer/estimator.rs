@@ -193,6 +193,7 @@ impl Estimator {
     }
 
     fn solve(&self, problem: &Problem) -> Result<Posterior> {
+        let problem = &Problem { spent_before: problem.simulator.spent(), ..problem.clone() };
         let marginal = self.options.abc.marginal || self.kind == MomentKind::IntegratedScore;
         match self.method {
             Method::Smd => smd::estimate(problem),
@@ -252,6 +253,7 @@ impl Estimator {
             table,
             options: &self.options,
             seed,
+            spent_before: 0,
         };
         if matches!(self.source, MomentSource::Linear) {
             problem.moments = Arc::new(regress(&problem)?);

@@ -30,11 +30,18 @@ pub(super) struct Problem<'a> {
     pub table: Option<&'a Table>,
     pub options: &'a Options,
     pub seed: Seed,
+    /// Simulations that went into the moments, and so are outside the method's budget.
+    pub spent_before: usize,
 }
 
 impl Problem<'_> {
     pub fn prior(&self) -> &Prior {
         &self.simulator.prior
+    }
+
+    /// The simulations that the method itself has made.
+    pub fn spent(&self) -> usize {
+        self.simulator.spent() - self.spent_before
     }
 
     /// The seed of the method's own random choices.

@@ -43,10 +43,10 @@ fn a_program_is_estimated_through_long_lived_workers() {
     let sandbox = sandbox_with(":", "$seed");
     sandbox.run("simulate model.toml -o data.csv");
     let mu = &sandbox.json("estimate model.toml --data data.csv --threads 2 --method sbil --simulations 3000 --set train.pairs=3000")["parameters"][0];
-    // The mean of twelve such draws has an sd of 1/12.
+    // The mean of twelve such draws has an sd of 0.083, and the best estimate, their midrange, one of 0.052.
     assert!(
         (mu["mean"].as_f64().unwrap() - 1.5).abs() < 3.5 / 12.0
-            && (mu["sd"].as_f64().unwrap() * 12.0 - 1.0).abs() < 0.3,
+            && (0.03..0.1).contains(&mu["sd"].as_f64().unwrap()),
         "{mu}"
     );
     assert!(sandbox.read("pids").lines().count() <= 3);

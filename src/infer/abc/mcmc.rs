@@ -24,7 +24,7 @@ pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
     let least_acceptance = if problem.options.abc.tolerance.is_some() { 0.0 } else { ACCEPTANCE };
     let pilot = Population::evolve(problem, particle_count(problem, 300)?, budget / 2, least_acceptance)?;
     let mover = pilot.mover(problem)?;
-    let steps = ((budget - problem.simulator.spent()) / chains).max(8);
+    let steps = ((budget - problem.spent()) / chains).max(8);
     let thinning = steps.div_ceil(KEPT);
 
     let run = |group: usize| {

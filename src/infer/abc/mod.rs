@@ -70,7 +70,7 @@ fn settle_tolerance(
     };
     let nearest = distances.iter().copied().fold(f64::INFINITY, f64::min);
     if nearest > wanted {
-        return Err(nothing_accepted(wanted, problem.simulator.spent(), nearest));
+        return Err(nothing_accepted(wanted, problem.spent(), nearest));
     }
     let message = format!(
         "The budget ran out at the tolerance {}, short of {wanted}. Raise abc.simulations.",

@@ -29,9 +29,9 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
         // Twice the population's covariance, as in the paper.
         let proposal = Perturbation::new(problem, &posterior.draws, &posterior.weights, 2.0)?;
         let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());
-        while near.len() < particles && problem.simulator.spent() < budget && stage < budget {
+        while near.len() < particles && problem.spent() < budget && stage < budget {
             stage += 1;
-            let offers = proposal.draw(particles.min(budget - problem.simulator.spent()), &mut rng);
+            let offers = proposal.draw(particles.min(budget - problem.spent()), &mut rng);
             let simulated =
                 metric.distances(&problem.simulate(&offers, &problem.stage_seeds(stage, offers.len()))?);
             for (theta, distance) in offers
@@ -43,7 +43,7 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
                 accepted.push(theta);
                 near.push(distance);
             }
-            problem.simulator.monitor.progress("sampling", problem.simulator.spent().min(budget - 1), budget);
+            problem.simulator.monitor.progress("sampling", problem.spent().min(budget - 1), budget);
         }
         // A generation that the budget cut short is still a valid sample, if it is at least half complete.
         if 2 * near.len() < particles || next >= tolerance {

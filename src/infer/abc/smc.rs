@@ -95,9 +95,7 @@ impl Population {
             .distance;
         let mut population = Self { particles, tolerance: farthest.max(goal), metric, steps: 0 };
         let mut acceptance = 1.0;
-        while problem.simulator.spent() + count <= budget
-            && acceptance >= least_acceptance
-            && population.steps < budget
+        while problem.spent() + count <= budget && acceptance >= least_acceptance && population.steps < budget
         {
             let is_diverse = |particles: &[Particle], share: f64| {
                 effective_size(&distinct(particles).1) >= share * population.particles.len() as f64
@@ -125,7 +123,7 @@ impl Population {
             acceptance = 0.7 * acceptance + 0.3 * accepted as f64 / count as f64;
             moved.sort_by(|a, b| a.distance.total_cmp(&b.distance).then(a.u[0].total_cmp(&b.u[0])));
             population.particles = moved;
-            problem.simulator.monitor.progress("sampling", problem.simulator.spent().min(budget - 1), budget);
+            problem.simulator.monitor.progress("sampling", problem.spent().min(budget - 1), budget);
         }
         problem.simulator.monitor.progress("sampling", budget, budget);
         Ok(population)

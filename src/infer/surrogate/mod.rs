@@ -134,14 +134,14 @@ fn simulate(
         .collect())
 }
 
-/// Spends what is left of `budget`, counting what the problem's simulator has already spent.
+/// Spends what is left of `budget`, counting what finding a start has already spent.
 pub(super) fn estimate(problem: &Problem, kept: &Kept, cloud: &Matrix, budget: usize) -> Result<Posterior> {
     let (p, coordinates) = (kept.indices.len(), &problem.coordinates);
     if p > MAX_MOMENTS {
         let cause = format!("the slow-simulator mode takes at most {MAX_MOMENTS} moments, not {p}");
         return Err(Error::pairing(cause, "use neural or selected moments"));
     }
-    let left = budget.saturating_sub(problem.simulator.spent());
+    let left = budget.saturating_sub(problem.spent());
     let (for_tests, for_sites) =
         ((TEST_SHARE * left as f64) as usize, ((1.0 - TEST_SHARE) * left as f64) as usize);
     let samples = (for_sites / MAX_SITES).max(4 * p + 12);
