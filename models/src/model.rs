@@ -132,6 +132,9 @@ pub struct Description {
     /// The training effort that suits the model: pairs, and the width of the hidden layers.
     #[doc(hidden)]
     pub training: Option<(usize, usize)>,
+    /// The sampler's default budget of evaluations, for a model that is too slow for the usual one.
+    #[doc(hidden)]
+    pub budget: Option<usize>,
 }
 
 impl Description {
@@ -153,6 +156,7 @@ impl Description {
             seeds_each_sample: true,
             derived: Vec::new(),
             training: None,
+            budget: None,
         }
     }
 

@@ -34,12 +34,18 @@ pub(crate) struct SamplerOptions {
     pub ess: f64,
     pub chains: usize,
     /// The most evaluations of the criterion.
-    pub budget: usize,
+    pub budget: Option<usize>,
 }
 
 impl Default for SamplerOptions {
     fn default() -> Self {
-        Self { ess: 400.0, chains: 4, budget: 50_000 }
+        Self { ess: 400.0, chains: 4, budget: None }
+    }
+}
+
+impl SamplerOptions {
+    pub fn budget(&self) -> usize {
+        self.budget.unwrap_or(50_000)
     }
 }
 

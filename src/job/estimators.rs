@@ -88,6 +88,9 @@ impl Job {
             return Err(TableModel::refusal(&format!("`{method}`")));
         }
         Estimator::check_pairing(method, kind, &options)?;
+        // Resolved here, so that a coverage run's plan records the number in force.
+        options.sampler.budget = options.sampler.budget.or(self.description().budget);
+        options.sampler.budget = Some(options.sampler.budget());
         let all = || MomentSource::Subset((0..self.description().statistics.len()).collect());
         let mut spent = self.reserved();
         let source = match kind {

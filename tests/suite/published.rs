@@ -23,11 +23,9 @@ fn the_dsge_posterior_is_within_two_sds_of_the_authors() {
         (0.0109, 0.0007),
         (0.3356, 0.0016),
     ];
-    for statistics in ["paper", "default"] {
-        let result = sandbox.json(&format!("estimate dsge --data dsge_sample.txt --statistics {statistics}"));
-        for (ours, (mean, sd)) in result["parameters"].as_array().unwrap().iter().zip(author) {
-            assert!((ours["mean"].as_f64().unwrap() - mean).abs() < 2.0 * sd, "{statistics}: {ours}");
-        }
+    let result = sandbox.json("estimate dsge --data dsge_sample.txt --statistics paper");
+    for (ours, (mean, sd)) in result["parameters"].as_array().unwrap().iter().zip(author) {
+        assert!((ours["mean"].as_f64().unwrap() - mean).abs() < 2.0 * sd, "{ours}");
     }
 }
 

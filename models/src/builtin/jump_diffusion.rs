@@ -46,6 +46,8 @@ impl Kernel for JumpDiffusion {
         let mut description =
             Page { name, summary, columns, n: 1000, min_rows: 50, parameters: &parameters }.describe()?;
         description.training = Some((160_000, 128));
+        // Minutes on two cores, even for data that the model cannot fit.
+        description.budget = Some(22_000);
         Ok(description)
     }
 

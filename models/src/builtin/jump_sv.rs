@@ -48,6 +48,7 @@ impl Kernel for JumpSv {
             description.prior.set(name, Marginal::new(Family::Normal { mean, sd }, lower, upper)?)?;
         }
         description.training = Some((200_000, 64));
+        description.budget = Some(22_000);
         Ok(description)
     }
 

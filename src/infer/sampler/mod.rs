@@ -129,7 +129,7 @@ impl<'a> Sampler<'a> {
 
     /// Draws until every ESS reaches its goal or the budget runs out. Also returns each draw's `log_volume`.
     pub fn run(&self, cloud: &Matrix) -> Result<(Posterior, Vec<f64>)> {
-        let (goal, budget, count) = (self.options.ess, self.options.budget, self.options.chains);
+        let (goal, budget, count) = (self.options.ess, self.options.budget(), self.options.chains);
         let floor = stage_size(cloud.width()) as f64 / 3.0;
         self.monitor.progress("sampling", 0, goal as usize);
         let WarmUp { mut proposal, mut archive, .. } = self.warm_up(cloud)?;

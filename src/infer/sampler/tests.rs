@@ -47,7 +47,7 @@ fn assert_uniform(posterior: &Posterior, level: impl Fn(&[f64]) -> f64) {
     }
 }
 
-const LONG: SamplerOptions = SamplerOptions { ess: 8_000.0, chains: 4, budget: 1_000_000 };
+const LONG: SamplerOptions = SamplerOptions { ess: 8_000.0, chains: 4, budget: Some(1_000_000) };
 
 #[test]
 fn recovers_skewed_conjugate_posteriors_under_non_flat_priors() {
@@ -82,6 +82,6 @@ fn finds_a_narrow_curved_posterior_in_a_wide_prior() {
 fn warns_when_the_budget_runs_out() {
     let prior = Prior::uniform(&[("x", -5.0, 5.0)]).unwrap();
     let posterior =
-        sample(&prior, &SamplerOptions { budget: 300, ..SamplerOptions::default() }, |t| -t[0] * t[0]);
+        sample(&prior, &SamplerOptions { budget: Some(300), ..SamplerOptions::default() }, |t| -t[0] * t[0]);
     assert_eq!(posterior.warnings[0].code, "budget-exhausted");
 }

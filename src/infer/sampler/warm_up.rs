@@ -96,7 +96,7 @@ impl Sampler<'_> {
                 ));
             }
             let (weights, is_plain) = archive.weights(size as f64 / 3.0);
-            if (is_plain && effective_size(&weights) >= goal) || self.spent() >= self.options.budget / 2 {
+            if (is_plain && effective_size(&weights) >= goal) || self.spent() >= self.options.budget() / 2 {
                 break;
             }
             proposal = if is_plain {
