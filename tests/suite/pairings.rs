@@ -29,7 +29,7 @@ check_fit = false
 fixed = { phi2 = 0.1, phi3 = 0.062 }
 train = { pairs = 10000, epochs = 20 }
 sampler.ess = 100
-abc.simulations = 10000
+abc = { simulations = 10000, particles = 200 }
 linear.pairs = 5000
 reverse.draws = 200
 msm.samples = 64
@@ -50,7 +50,9 @@ fn each_pairing_finds_the_truth_or_is_refused_with_its_reason() {
     sandbox.write("model.toml", CONFIG);
     sandbox.run("simulate model.toml -o data.csv");
     for (method, moments) in METHODS.iter().flat_map(|method| MOMENTS.map(|moments| (method, moments))) {
-        let command = format!("estimate model.toml --data data.csv --method {method} --moments {moments}");
+        let budget = if moments == "raw" { "--simulations 100000" } else { "" };
+        let command =
+            format!("estimate model.toml --data data.csv --method {method} --moments {moments} {budget}");
         if let Some(reason) = refusal(method, moments) {
             sandbox.refuses(&command, reason);
             continue;
