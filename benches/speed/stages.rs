@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use neural_moments::{Config, Frame, Job, Matrix, Monitor, Seed, builtin, builtin_names};
-use neural_moments_models::lanes::{Dispatch, WIDTH};
+use neural_moments_models::lanes::Dispatch;
 
 use crate::Outcome;
 
@@ -23,8 +23,8 @@ fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
     1e6 * times[times.len() / 2] / samples as f64
 }
 
-/// The simulator, the statistics, the net, their total with shocks cached, and the total with fresh ones.
-fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
+/// θ to W and W to Z; their total with shocks cached; and the total with fresh shocks and a new θ each time.
+fn measure(name: &str, set: &str) -> Outcome<[f64; 4]> {
     let model = builtin(name, set)?;
     let net =
         Job::from_config(&Config::for_model(name)?.set("statistics", set)?, &Monitor::default())?.net()?;
@@ -35,25 +35,24 @@ fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
         Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta)),
         model.fix_shocks(&frame, seeds.clone()),
     );
-    let (sample, statistics) = (model.sample(&theta, &frame, seeds[0])?, cached(&theta)?);
+    let statistics = cached(&theta)?;
 
-    // Observed data are reduced in every lane at once, so one call costs what a lane of samples does.
-    let reduce = time(WIDTH, || model.statistics(&sample));
     let (to_statistics, forward) =
         (time(SAMPLES, || cached(&theta)), time(SAMPLES, || net.moments(&statistics)));
     let whole = time(SAMPLES, || cached(&theta).and_then(|statistics| net.moments(&statistics)));
     let fresh = time(SAMPLES, || {
         model.simulate(&thetas, &frame, &seeds).and_then(|statistics| net.moments(&statistics))
     });
-    Ok([(to_statistics - reduce).max(0.0), reduce, forward, whole, fresh])
+    Ok([to_statistics, forward, whole, fresh])
 }
 
-fn cells(times: [f64; 5]) -> String {
+fn cells(times: [f64; 4]) -> String {
     times.map(|time| format!("{time:.2}")).join(" | ")
 }
 
 pub fn run() -> Outcome {
-    const COLUMNS: &str = "Simulate | Statistics | Net | θ to Z, shocks cached | θ to Z, all fresh |\n| --- | --- | --- | --- | --- | --- |";
+    const COLUMNS: &str =
+        "θ to W | W to Z | θ to Z, shocks cached | θ to Z, all fresh |\n| --- | --- | --- | --- | --- |";
     println!("\n## Microseconds per sample\n\n| Model | {COLUMNS}");
     for (index, name) in builtin_names().enumerate() {
         println!("| `{name}` | {} |", cells(measure(name, "default")?));
