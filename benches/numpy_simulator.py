@@ -26,8 +26,8 @@ class Meter:
 
     seconds, samples = 0.0, 0
 
-    def timed(self, function: Callable[..., Array]) -> Callable[..., Array]:
-        def wrapper(*arguments: Any) -> Array:
+    def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any) -> Any:
             start = time.perf_counter()
             result = function(*arguments)
             self.seconds += time.perf_counter() - start
@@ -67,7 +67,7 @@ def main(sections: list[str]) -> None:
         meter.timed(simulate),
         meter.timed(statistics),
         batched=True,
-        constraint=lambda t: t[2] ** 2 < 25 * (1 - t[1] ** 2),
+        constraint=meter.timed(lambda t: t[2] ** 2 < 25 * (1 - t[1] ** 2)),
     )
     datasets = [nm.simulate(model, DESIGN, seed=seed) for seed in range(1, SAMPLES + 1)]
     meter.samples = 0

@@ -154,8 +154,6 @@ def call(
                     f"the samples have {listener.simulator.n} rows\n  fix: give the simulator an argument n"
                 )
             options["n"] = listener.simulator.n
-            # The GIL would serialise more, and a simulator need not be safe to call from several.
-            options.setdefault("threads", 1)
         else:
             if isinstance(model, Table):
                 model.save(folder / "model.safetensors")

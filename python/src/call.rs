@@ -104,7 +104,7 @@ fn configure(base: Config, options: Vec<(String, Plain)>) -> Result<Config> {
 pub(crate) fn run(
     verb: String,
     model: &Bound<'_, PyAny>,
-    options: Vec<(String, Plain)>,
+    mut options: Vec<(String, Plain)>,
     data: Given,
     out: Option<PathBuf>,
     listener: &Bound<'_, PyAny>,
@@ -112,7 +112,8 @@ pub(crate) fn run(
     attend(listener, |trap| {
         let (name, data) = (model.extract::<String>().ok(), data.data()?);
         let own = name.is_none().then(|| PythonModel::new(model, trap)).transpose()?;
-        Ok(move |monitor: &Monitor| {
+        let threads = own.is_some().then(|| take_threads(&mut options)).transpose()?;
+        let work = move |monitor: &Monitor| {
             let config = configure(name.as_deref().map_or(Ok(Config::new()), Config::for_model)?, options)?;
             let job = own
                 .map_or_else(|| Job::from_config(&config, monitor), |own| Job::new(own, &config, monitor))?;
@@ -150,8 +151,32 @@ pub(crate) fn run(
                     ));
                 }
             })
+        };
+        Ok(move |monitor: &Monitor| match threads {
+            Some(threads) => python_pool(threads)?.install(|| work(monitor)),
+            None => work(monitor),
         })
     })
+}
+
+/// One unless said: the GIL would serialise more, and a simulator need not be safe to call from several.
+fn take_threads(options: &mut Vec<(String, Plain)>) -> PyResult<usize> {
+    match options.extract_if(.., |(key, _)| key == "threads").last() {
+        None => Ok(1),
+        Some((_, Plain::Whole(threads @ 1..=1024))) => Ok(threads as usize),
+        Some(_) => {
+            Err(InputError::new_err("threads is out of range\n  fix: give a whole number from 1 to 1024"))
+        }
+    }
+}
+
+/// Threads that stay known to Python. Otherwise each callback makes and frees a thread state, at about 10 µs.
+fn python_pool(threads: usize) -> Result<rayon::ThreadPool> {
+    let spawn = |thread: rayon::ThreadBuilder| {
+        std::thread::Builder::new().spawn(|| Python::attach(|py| py.detach(|| thread.run()))).map(drop)
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).spawn_handler(spawn).build();
+    pool.map_err(|error| Error::failed(format!("cannot start threads: {error}"), "ask for fewer"))
 }
 
 /// The file that the options' `data` names, as a sample with these columns.
