@@ -1,6 +1,6 @@
 """The `sv` model written in NumPy: what we add to its own time, and how close the slow-simulator mode comes.
 
-python benches/numpy_simulator.py [overhead] [surrogate]
+python benches/numpy_simulator.py [overhead] [same-net] [other-net]
 """
 
 import os
@@ -73,14 +73,17 @@ def main(sections: list[str]) -> None:
     meter.samples = 0
     nm.estimate(model, datasets[0], surrogate=BUDGET, quiet=True)
     print(f"The slow-simulator mode made {meter.samples} simulations in all, training and checks included.")
-    # The full method gets a net of its own, trained on the usual number of pairs.
+    # The slow-simulator mode's own net, which takes 60% of its budget, and one on the usual number of pairs.
     with tempfile.TemporaryDirectory() as folder:
-        net = nm.train(model, out=f"{folder}/net.safetensors", quiet=True)
+        nets = {
+            name: nm.train(model, pairs=pairs, out=f"{folder}/net.safetensors", quiet=True)
+            for name, pairs in [("same-net", BUDGET * 6 // 10), ("other-net", None)]
+        }
 
     if "overhead" in sections:
         calls: dict[str, Callable[[], object]] = {
             "generate": lambda: nm.generate(model, pairs=200_000, quiet=True),
-            "estimate": lambda: nm.estimate(model, datasets[0], net=net, quiet=True),
+            "estimate": lambda: nm.estimate(model, datasets[0], net=nets["same-net"], quiet=True),
         }
         for name, call in calls.items():
             meter.seconds, start = 0.0, time.perf_counter()
@@ -88,18 +91,18 @@ def main(sections: list[str]) -> None:
             total = time.perf_counter() - start
             print(f"{name}: {meter.seconds:.1f} s in NumPy, and we add {total / meter.seconds - 1:.1%}.")
 
-    if "surrogate" in sections:
+    for name in sorted(nets.keys() & sections):
         gaps = []
         for seed, data in enumerate(datasets, 1):
-            full = nm.estimate(model, data, net=net, seed=seed, quiet=True)
+            full = nm.estimate(model, data, net=nets[name], seed=seed, quiet=True)
             slow = nm.estimate(model, data, surrogate=BUDGET, seed=seed, quiet=True)
-            gaps.append(max(abs(slow[name].mean - full[name].mean) / full[name].sd for name in prior))
+            gaps.append(max(abs(slow[key].mean - full[key].mean) / full[key].sd for key in prior))
         print(f"Largest gap between means, in the full method's sds: {np.round(sorted(gaps), 2).tolist()}")
-        print(f"Within 0.3 on {sum(gap <= 0.3 for gap in gaps)} of {SAMPLES} samples.")
+        print(f"{name}: within 0.3 on {sum(gap <= 0.3 for gap in gaps)} of {SAMPLES} samples.")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", nm.EstimationWarning)
     with tempfile.TemporaryDirectory() as home:
         os.environ["SNM_HOME"] = home
-        main(sys.argv[1:] or ["overhead", "surrogate"])
+        main(sys.argv[1:] or ["overhead", "same-net", "other-net"])
