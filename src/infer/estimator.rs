@@ -10,7 +10,7 @@ use super::coordinates::Coordinates;
 use super::sampler::Proposal;
 use super::{Method, Options, Posterior, Problem, exact, msm, reverse, smd};
 use crate::moments::{self, Linear, MomentKind, Moments, Subset, Weighed};
-use crate::numeric::is_finite;
+use crate::numeric::{is_finite, range};
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Error, Frame, Matrix, Model, Monitor, Net, Prior, Result, Seed, Table, Warning, limits, words};
 
@@ -284,12 +284,7 @@ fn regress(raw: &Problem) -> Result<Linear> {
         Problem { observed: global.apply_one(&raw.observed), moments: Arc::new(global), ..raw.clone() };
     let nearest =
         Metric::new(&pilot, &estimates)?.nearest(&estimates, (share * thetas.len() as f64).ceil() as usize);
-    let spanned = |j: usize| {
-        nearest
-            .iter()
-            .map(|&(_, row)| thetas.row(row)[j])
-            .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)))
-    };
+    let spanned = |j: usize| range(nearest.iter().map(|&(_, row)| thetas.row(row)[j]));
     let region: Vec<(f64, f64)> = (0..thetas.width()).map(spanned).collect();
     let inside = (0..thetas.len())
         .filter(|&row| thetas.row(row).iter().zip(&region).all(|(x, &(low, high))| (low..=high).contains(x)));

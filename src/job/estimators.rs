@@ -58,12 +58,7 @@ impl Job {
     }
 
     pub(super) fn label(&self, pair: &Pair) -> Result<Label> {
-        let moments = (pair.method != Method::Exact).then(|| pair.kind.to_string());
-        Ok(Label {
-            method: pair.method.to_string(),
-            moments,
-            statistic_set: self.variant(pair)?.description().statistic_set.clone(),
-        })
+        Ok(Label::new(pair.method, pair.kind, self.variant(pair)?.description()))
     }
 
     pub(super) fn checks_fit(&self) -> bool {
@@ -89,8 +84,8 @@ impl Job {
         }
         Estimator::check_pairing(method, kind, &options)?;
         // Resolved here, so that a coverage run's plan records the number in force.
-        options.sampler.budget = options.sampler.budget.or(self.description().budget);
-        options.sampler.budget = Some(options.sampler.budget());
+        let usual = self.description().budget.unwrap_or(options.sampler.budget());
+        options.sampler.budget.get_or_insert(usual);
         let all = || MomentSource::Subset((0..self.description().statistics.len()).collect());
         let mut spent = self.reserved();
         let source = match kind {

@@ -188,14 +188,16 @@ impl Job {
                 "lower train.pairs",
             ));
         }
-        let covariates = frame
-            .covariates
-            .as_ref()
-            .map(|held| fingerprint(held.values().iter().flat_map(|x| x.to_le_bytes())));
         let slot = self.slot(
             Shelf::Cache,
             "safetensors",
-            &json!([train, pairs, covariates, self.table.as_deref().map(table_fingerprint)]).to_string(),
+            &json!([
+                train,
+                pairs,
+                covariate_fingerprint(frame),
+                self.table.as_deref().map(table_fingerprint)
+            ])
+            .to_string(),
         )?;
         let net = self.cached(
             "net",
@@ -353,4 +355,8 @@ pub(super) fn table_fingerprint(table: &Table) -> String {
             .flat_map(|x| x.to_le_bytes())
             .chain((table.thetas.len() as u64).to_le_bytes()),
     )
+}
+
+pub(super) fn covariate_fingerprint(frame: &Frame) -> Option<String> {
+    frame.covariates.as_ref().map(|held| fingerprint(held.values().iter().flat_map(|x| x.to_le_bytes())))
 }

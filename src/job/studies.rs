@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::estimators::Pair;
-use super::nets::table_fingerprint;
+use super::nets::{covariate_fingerprint, table_fingerprint};
 use super::{Job, Source};
 use crate::infer::{Estimator, MomentSource};
 use crate::io::checkpoint::Checkpoint;
@@ -154,11 +154,11 @@ impl Job {
                 if let MomentSource::Subset(indices) = &estimator.source { Some(indices) } else { None };
             json!({"net": estimator.net().map(|net| fingerprint(net.to_bytes())), "statistics": selected, "table": estimator.table.as_deref().map(table_fingerprint)})
         };
-        let (options, covariates) = (&study.estimators[0].options, study.frame.covariates.as_ref());
+        let options = &study.estimators[0].options;
         let settings = json!({
             "simulator": self.identity()?,
             "prior": self.prior.parameters(),
-            "covariates": covariates.map(|held| fingerprint(held.values().iter().flat_map(|x| x.to_le_bytes()))),
+            "covariates": covariate_fingerprint(&study.frame),
             "inputs": study.estimators.iter().map(inputs).collect::<Vec<_>>(),
             "check_fit": study.check_fit,
             "mass": study.options.mass.iter().collect::<Vec<_>>(),

@@ -29,6 +29,11 @@ pub(crate) fn correlation(a: &[f64], b: &[f64]) -> f64 {
     if scale > 0.0 { covariance / scale } else { 0.0 }
 }
 
+/// The least and the greatest value.
+pub(crate) fn range(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values.into_iter().fold((f64::MAX, f64::MIN), |(least, most), x| (least.min(x), most.max(x)))
+}
+
 pub(crate) fn sorted(mut x: Vec<f64>) -> Vec<f64> {
     x.sort_unstable_by(f64::total_cmp);
     x

@@ -4,7 +4,7 @@ use plotters::style::Color;
 
 use super::plot::{Axis, GREY, INK, Mark, PALETTE, Panel, Point};
 use crate::check::Fit;
-use crate::numeric::{grid, resample};
+use crate::numeric::{grid, range, resample};
 use crate::study::{Inputs, MethodCoverage};
 use crate::{Comparison, Coverage, Estimate, Marginal, Seed};
 
@@ -226,10 +226,7 @@ pub(super) fn of_comparison(comparison: &Comparison) -> Vec<Section> {
         comparison.estimates().filter_map(|(name, estimate)| Some((name, estimate.ok()?))).collect();
     let count = worked.iter().map(|(_, estimate)| estimate.summaries().count()).min().unwrap_or(0);
     let panel = |(j, summary): (usize, &crate::Summary)| {
-        let x = worked
-            .iter()
-            .map(|(_, estimate)| window(estimate, j, 0.02))
-            .fold((f64::MAX, f64::MIN), |(low, high), (a, b)| (low.min(a), high.max(b)));
+        let x = range(worked.iter().flat_map(|(_, estimate)| <[f64; 2]>::from(window(estimate, j, 0.02))));
         let (mut marks, mut legend, mut top) = (Vec::new(), Vec::new(), 0.0);
         for (index, (name, estimate)) in worked.iter().enumerate() {
             let (curve, is_exact) = (density(estimate, j, x), estimate.label.moments.is_none());

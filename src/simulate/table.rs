@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::numeric::range;
 use crate::{Description, Error, Frame, Marginal, Matrix, Model, Parameter, Prior, Result, Seed, words};
 
 /// Draws of θ from the prior, each with the raw statistics of a sample simulated at it.
@@ -197,10 +198,7 @@ impl TableModel {
             {
                 return Ok((name.clone(), stored.marginal));
             }
-            let (low, high) = table
-                .thetas
-                .rows()
-                .fold((f64::MAX, f64::MIN), |(low, high), row| (low.min(row[j]), high.max(row[j])));
+            let (low, high) = range(table.thetas.column(j));
             let constant = |_| {
                 Error::input(format!("the parameter `{name}` does not vary in the table"), "leave it out")
             };

@@ -8,8 +8,9 @@ use serde_json::{Map, Value};
 use super::FORMAT;
 use crate::check::{self, Checks};
 use crate::infer::{Estimator, Method, MomentSource, Observed, Summary};
+use crate::moments::MomentKind;
 use crate::numeric::Weighted;
-use crate::{Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
+use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
 
 /// Weighted draws of the free parameters and then the derived quantities, sorted by chain.
 #[derive(Clone, Debug, Default)]
@@ -48,13 +49,13 @@ pub(crate) struct Label {
 }
 
 impl Label {
+    pub fn new(method: Method, kind: MomentKind, description: &Description) -> Self {
+        let moments = (method != Method::Exact).then(|| kind.to_string());
+        Self { method: method.to_string(), moments, statistic_set: description.statistic_set.clone() }
+    }
+
     pub fn of(estimator: &Estimator) -> Self {
-        let moments = (estimator.method != Method::Exact).then(|| estimator.kind.to_string());
-        Self {
-            method: estimator.method.to_string(),
-            moments,
-            statistic_set: estimator.model.description().statistic_set.clone(),
-        }
+        Self::new(estimator.method, estimator.kind, estimator.model.description())
     }
 
     /// As in `cue:neural`, with the statistics too if they are not those of `usual`.

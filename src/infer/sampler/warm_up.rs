@@ -3,7 +3,9 @@
 use rayon::prelude::*;
 
 use super::{Effort, Point, Proposal, Sampler};
-use crate::numeric::{Gaussian, LinearFit, Whitener, effective_size, log_sum_exp, normalise_logs, resample};
+use crate::numeric::{
+    Gaussian, LinearFit, Whitener, effective_size, log_sum_exp, normalise_logs, range, resample,
+};
 use crate::{Error, Matrix, Result, Rng};
 
 const MAX_STAGES: usize = 60;
@@ -142,8 +144,7 @@ impl Sampler<'_> {
             .then(|| LinearFit::new(&regressors, &gaps.clone().into(), &vec![1.0; gaps.len()], 0.05));
         if let Some(fit) = fit.flatten() {
             // Never beyond what was seen: a quadratic extrapolates badly.
-            let (least, most) =
-                gaps.iter().fold((f64::MAX, f64::MIN), |(least, most), &gap| (least.min(gap), most.max(gap)));
+            let (least, most) = range(gaps);
             archive
                 .points
                 .par_iter_mut()

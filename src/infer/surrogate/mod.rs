@@ -9,7 +9,7 @@ use super::coordinates::Coordinates;
 use super::msm::{self, Kept, MomentLaw};
 use super::sampler::{Effort, Proposal};
 use super::{Posterior, Problem};
-use crate::numeric::{Gaussian, Whitener, is_finite, mean, resample};
+use crate::numeric::{Gaussian, Whitener, is_finite, mean, range, resample};
 use crate::{Error, Matrix, Result};
 use process::{Noise, Process};
 
@@ -63,8 +63,7 @@ impl<'a> Surrogate<'a> {
         let x = Matrix::from_rows(d, sites.iter().map(|site| spread.1.whiten(&site.u, &spread.0)));
         let shape = |j: usize| {
             let values: Vec<f64> = sites.iter().map(|site| site.shape[j]).collect();
-            let (least, most) =
-                values.iter().fold((f64::MAX, f64::MIN), |(least, most), &v| (least.min(v), most.max(v)));
+            let (least, most) = range(values.iter().copied());
             Some((Process::fit(&x, &values, &Noise::Unknown)?, least, most))
         };
         let shapes = (0..sites[0].shape.len()).map(shape).collect::<Option<_>>()?;
