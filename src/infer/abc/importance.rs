@@ -21,7 +21,7 @@ pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posteri
     let around = |thetas: &Matrix| Perturbation::new(problem, thetas, &vec![1.0; thetas.len()], 1.0);
     (thetas, moments) = select(&thetas, &moments);
     for round in 1..=ROUNDS {
-        let children = around(&thetas)?.draw(budget / 20, &mut rng);
+        let children = around(&thetas)?.explore(budget / 20, &mut rng);
         let simulated = problem.simulate(&children, &problem.stage_seeds(round, children.len()))?;
         children.rows().for_each(|theta| thetas.push(theta));
         simulated.rows().for_each(|z| moments.push(z));

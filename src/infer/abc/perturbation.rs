@@ -1,10 +1,14 @@
 //! A proposal made by adding normal noise to weighted particles, in unbounded coordinates.
 
+use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use crate::infer::Problem;
 use crate::numeric::{Gaussian, Whitener, resample, squared_distance};
 use crate::{Error, Matrix, Result, Rng};
+
+/// Tries at a move, after which a particle is simulated again where it is.
+const TRIES: usize = 50;
 
 pub(super) struct Perturbation<'a> {
     problem: &'a Problem<'a>,
@@ -35,6 +39,23 @@ impl<'a> Perturbation<'a> {
             self.problem.coordinates.locate(&self.noise.draw(self.centres.row(parent), 1.0, rng))
         };
         Matrix::from_rows(self.centres.width(), parents.into_iter().filter_map(child).map(|(theta, _)| theta))
+    }
+
+    /// `count` values of θ, each a particle's first accepted Metropolis move under the prior.
+    ///
+    /// Plain noise would diffuse, round after round, in the directions that the moments do not constrain.
+    pub fn explore(&self, count: usize, rng: &mut Rng) -> Matrix {
+        let coordinates = &self.problem.coordinates;
+        let child = |parent: usize| {
+            let from = self.centres.row(parent);
+            let height = coordinates.locate(from).map_or(f64::NEG_INFINITY, |(_, log_prior)| log_prior);
+            let attempt = |_| {
+                let (theta, log_prior) = coordinates.locate(&self.noise.draw(from, 1.0, rng))?;
+                (rng.random::<f64>().ln() < log_prior - height).then_some(theta)
+            };
+            (0..TRIES).find_map(attempt).unwrap_or_else(|| coordinates.theta(from))
+        };
+        Matrix::from_rows(self.centres.width(), (0..count).map(|i| i % self.centres.len()).map(child))
     }
 
     /// The log of the prior over this proposal, up to a constant.
