@@ -23,8 +23,9 @@ fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
     1e6 * times[times.len() / 2] / samples as f64
 }
 
-/// θ to W and W to Z; their total with shocks cached; and the total with fresh shocks and a new θ each time.
-fn measure(name: &str, set: &str) -> Outcome<[f64; 4]> {
+/// Simulation, statistics and the net; their total with shocks cached; and the total with fresh shocks and a new θ
+/// each time. The statistics' time is what they add to the simulator's.
+fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
     let model = builtin(name, set)?;
     let net =
         Job::from_config(&Config::for_model(name)?.set("statistics", set)?, &Monitor::default())?.net()?;
@@ -37,22 +38,24 @@ fn measure(name: &str, set: &str) -> Outcome<[f64; 4]> {
     );
     let statistics = cached(&theta)?;
 
+    let bare = builtin(name, "none")?;
+    let simulate = bare.fix_shocks(&frame, seeds.clone());
+    let simulation = time(SAMPLES, || simulate(&theta));
     let (to_statistics, forward) =
         (time(SAMPLES, || cached(&theta)), time(SAMPLES, || net.moments(&statistics)));
     let whole = time(SAMPLES, || cached(&theta).and_then(|statistics| net.moments(&statistics)));
     let fresh = time(SAMPLES, || {
         model.simulate(&thetas, &frame, &seeds).and_then(|statistics| net.moments(&statistics))
     });
-    Ok([to_statistics, forward, whole, fresh])
+    Ok([simulation, to_statistics - simulation, forward, whole, fresh])
 }
 
-fn cells(times: [f64; 4]) -> String {
+fn cells(times: [f64; 5]) -> String {
     times.map(|time| format!("{time:.2}")).join(" | ")
 }
 
 pub fn run() -> Outcome {
-    const COLUMNS: &str =
-        "θ to W | W to Z | θ to Z, shocks cached | θ to Z, all fresh |\n| --- | --- | --- | --- | --- |";
+    const COLUMNS: &str = "Simulation | Statistics | Net | All, shocks cached | All, shocks fresh |\n| --- | --- | --- | --- | --- | --- |";
     println!("\n## Microseconds per sample\n\n| Model | {COLUMNS}");
     for (index, name) in builtin_names().enumerate() {
         println!("| `{name}` | {} |", cells(measure(name, "default")?));

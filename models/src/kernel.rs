@@ -135,7 +135,14 @@ impl<K: Kernel> Driver<K> {
     /// `set` is a name, which means its latest version, or `name-vN`.
     pub fn with_set(kernel: K, set: &str) -> Result<Arc<dyn Model>> {
         let versioned = |set: &StatisticSet<K::Value>| format!("{}-v{}", set.name, set.version);
-        let named = K::SETS.iter().filter(|known| known.name == set || versioned(known) == set);
+        // Next to no statistics, so that the benchmark can time the simulator alone.
+        let bare: StatisticSet<K::Value> = StatisticSet {
+            name: "none",
+            version: 1,
+            compute: |sample, out| out.put("first_value", sample.values[0].widen()),
+        };
+        let named =
+            K::SETS.iter().chain([&bare]).filter(|known| known.name == set || versioned(known) == set);
         let Some(found) = named.max_by_key(|known| known.version) else {
             let names: Vec<&str> = K::SETS.iter().map(|known| known.name).collect();
             let cause = format!("`{}` has no statistics named `{set}`", kernel.describe()?.name);
