@@ -22,7 +22,7 @@ Given = tuple[tuple[bytes, int] | None, tuple[list[float], int] | None]
 # The flags of `snm`, under the table of the config that holds them.
 FLAGS = {
     "train": ("pairs", "epochs"),
-    "msm": ("samples", "surrogate", "refine"),
+    "msm": ("samples", "surrogate", "refine", "stabilise"),
     "sampler": ("ess",),
     "abc": ("simulations", "tolerance", "quantile", "neighbours", "kernel", "noisy", "particles"),
     "smd": ("weight",),

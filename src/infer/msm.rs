@@ -138,14 +138,14 @@ impl MomentLaw for Simulated<'_> {
 }
 
 pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
-    let cloud = problem.cloud()?;
+    let (cloud, guess, problem) = (problem.cloud()?, problem.guess()?, &problem.stabilised());
     let kept = Kept::new(problem, &cloud)?;
     let mut posterior = match problem.options.msm.surrogate {
         Some(budget) => surrogate::estimate(problem, &kept, &cloud, budget)?,
         None => {
             let law = Simulated::new(problem, &kept.indices)?;
             let fixed = (problem.method == Method::TwoStep)
-                .then(|| first_step(problem, &kept, &cloud, law.samples))
+                .then(|| first_step(problem, guess, &kept, &cloud, law.samples))
                 .transpose()?;
             let mut posterior =
                 sample(problem, &Criterion { fixed, ..criterion(problem, &law, &kept) }, &cloud)?;
@@ -185,8 +185,14 @@ pub(super) fn sample(problem: &Problem, criterion: &Criterion, cloud: &Matrix) -
 }
 
 /// V at a first estimate: the moments' own if they are one, else the best point of a rough `synthetic` search.
-fn first_step(problem: &Problem, kept: &Kept, cloud: &Matrix, samples: usize) -> Result<Whitener> {
-    let first = match problem.guess()? {
+fn first_step(
+    problem: &Problem,
+    guess: Option<Vec<f64>>,
+    kept: &Kept,
+    cloud: &Matrix,
+    samples: usize,
+) -> Result<Whitener> {
+    let first = match guess {
         Some(guess) => guess,
         None => {
             let options = super::Options { msm: super::MsmOptions::default(), ..problem.options.clone() };

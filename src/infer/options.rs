@@ -26,6 +26,8 @@ pub(crate) struct MsmOptions {
     pub surrogate: Option<usize>,
     /// Whether to train the net again near the first posterior, and estimate once more.
     pub refine: bool,
+    /// Whether to match neural moments through their links, which is the default.
+    pub stabilise: Option<bool>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

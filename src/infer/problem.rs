@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::abc::Metric;
 use super::coordinates::Coordinates;
 use super::{Method, Options};
-use crate::moments::Moments;
+use crate::moments::{Moments, Stabilised};
 use crate::numeric::{Gaussian, is_finite};
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Matrix, Prior, Result, Rng, Seed, Table, limits};
@@ -37,6 +37,16 @@ pub(super) struct Problem<'a> {
 impl Problem<'_> {
     pub fn prior(&self) -> &Prior {
         &self.simulator.prior
+    }
+
+    /// The same problem on a scale where the moments are nearer to normal, if they have one.
+    pub fn stabilised(&self) -> Self {
+        if self.moments.links().is_empty() || self.options.msm.stabilise == Some(false) {
+            return self.clone();
+        }
+        let (moments, mut observed) = (Stabilised(self.moments.clone()), self.observed.clone());
+        moments.link(&mut observed);
+        Self { moments: Arc::new(moments), observed, ..self.clone() }
     }
 
     /// The simulations that the method itself has made.

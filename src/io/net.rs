@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::files::{self, in_file};
 use super::tensors::{Reader, Values, Writer};
-use crate::moments::{Layer, NetInfo, Scaling};
+use crate::moments::{Layer, Link, NetInfo, Scaling};
 use crate::{Net, Result, limits};
 
 const MAX_LAYERS: usize = 9;
@@ -48,6 +48,13 @@ impl Net {
             );
             file.add(format!("layers.{depth}.bias"), &[layer.bias.len()], Values::Single(&layer.bias));
         }
+        for (j, link) in self.links.iter().enumerate() {
+            file.add(
+                format!("link.{j}"),
+                &[link.knots().len(), 2],
+                Values::Double(link.knots().as_flattened()),
+            );
+        }
         let mut bytes = Vec::new();
         file.write(&mut bytes).expect("writing to memory cannot fail");
         bytes
@@ -88,6 +95,12 @@ impl Net {
         if layers.is_empty() || inputs != k || held_out_rmse.len() != k {
             return Err(file.damaged(format!("it does not give one output for each of its {k} parameters")));
         }
+        let link = |j: usize| {
+            let name = format!("link.{j}");
+            let knots = file.shape(&name).and_then(|shape| shape.first().copied()).unwrap_or(0);
+            Link::new(finite(&name, &[knots, 2])?.as_chunks().0.to_vec())
+                .ok_or_else(|| file.damaged(format!("`{name}` does not increase")))
+        };
         let input = |name: &str| finite(&format!("input.{name}"), &[p]);
         Ok(Self {
             info: NetInfo {
@@ -108,6 +121,7 @@ impl Net {
             layers,
             output_centre: finite("output.centre", &[k])?,
             output_scale: finite("output.scale", &[k])?,
+            links: (0..k).map(link).collect::<Result<_>>()?,
         })
     }
 }

@@ -1,12 +1,15 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
 mod linear;
+mod link;
+mod loss;
 mod net;
 mod scaling;
 pub(crate) mod select;
 mod train;
 
 pub(crate) use linear::{Linear, Weighed};
+pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
 pub(crate) use net::{Layer, NetInfo};
 pub(crate) use scaling::Scaling;
@@ -44,6 +47,11 @@ pub(crate) trait Moments: Send + Sync {
     /// Whether distances between these moments are already on the right scale.
     fn is_weighted(&self) -> bool {
         false
+    }
+
+    /// A variance-stabilising link for each moment, or none at all.
+    fn links(&self) -> &[Link] {
+        &[]
     }
 
     fn apply_one(&self, statistics: &[f64]) -> Vec<f64> {

@@ -3,7 +3,7 @@
 use neural_moments_models::lanes;
 use neural_moments_models::lanes::*;
 
-use super::{Moments, Scaling, keep_failures};
+use super::{Link, Moments, Scaling, keep_failures};
 use crate::Matrix;
 use crate::simulate::Origin;
 
@@ -78,6 +78,7 @@ pub struct Net {
     /// The prior's mean and sd.
     pub(crate) output_centre: Vec<f64>,
     pub(crate) output_scale: Vec<f64>,
+    pub(crate) links: Vec<Link>,
 }
 
 impl Net {
@@ -144,5 +145,9 @@ impl Moments for Net {
 
     fn estimates_theta(&self) -> bool {
         true
+    }
+
+    fn links(&self) -> &[Link] {
+        &self.links
     }
 }

@@ -13,7 +13,7 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Layer, Moments, Net, NetInfo, Scaling};
+use super::{Layer, Link, Moments, Net, NetInfo, Scaling, loss};
 use crate::numeric::{mean, variance};
 use crate::simulate::Origin;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
@@ -23,6 +23,8 @@ const MIN_PAIRS: usize = 200;
 /// show such weights, but real data, which stray from the model, do.
 const WEIGHT_DECAY: f64 = 0.06;
 const MAX_HELD_OUT: usize = 20_000;
+/// The most pairs that the links are fitted to.
+const LINK_PAIRS: usize = 50_000;
 
 /// The `[train]` table of a config.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -34,7 +36,7 @@ pub(crate) struct TrainOptions {
     pub learning_rate: Option<f64>,
     pub weight_decay: Option<f64>,
     pub batch: Option<usize>,
-    /// Where the Huber loss turns from square to absolute, in prior sds.
+    /// Where the Huber loss turns from square to absolute, in units of the usual error.
     pub huber: Option<f64>,
 }
 
@@ -139,6 +141,7 @@ pub(crate) fn train(
         layers: sizes.windows(2).map(|pair| random_layer(pair[0], pair[1], &mut rng)).collect(),
         output_centre: columns.iter().map(|column| mean(column)).collect(),
         output_scale: columns.iter().map(|column| variance(column).sqrt()).collect(),
+        links: Vec::new(),
     };
     // About the same number of steps whatever the table's size, and more for a wider net.
     let epochs = options.epochs.unwrap_or((125_000 * width / pairs).clamp(4, 150));
@@ -157,7 +160,7 @@ pub(crate) fn refine(
     fit(net.clone(), thetas, statistics, 8, &options, &mut seed.child(Purpose::Training, 0).rng(), monitor)
 }
 
-/// AdamW on the Huber loss, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
+/// AdamW, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
 fn fit(
     mut net: Net,
     thetas: &Matrix,
@@ -181,10 +184,10 @@ fn fit(
             .for_each(|(out, x)| *out = x as f32);
     });
 
-    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(0.05));
+    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(1.0) as f32);
     let (peak_rate, steps) = (options.learning_rate.unwrap_or(4e-3), (epochs * (order.len() / batch)) as f64);
     let device = device();
-    let mut perceptron = Perceptron::new(&net.layers, &device);
+    let mut perceptron = Perceptron::new(&loss::with_error_outputs(&net.layers), &device);
     let mut optimiser = AdamWConfig::new()
         .with_weight_decay(options.weight_decay.unwrap_or(WEIGHT_DECAY) as f32)
         .with_epsilon(1e-8)
@@ -194,38 +197,45 @@ fn fit(
         order.shuffle(rng);
         for rows in order.chunks_exact(batch) {
             monitor.check()?;
-            let gather = |first: usize, width: usize| {
-                let mut values = Vec::with_capacity(batch * width);
-                rows.iter()
-                    .for_each(|row| values.extend_from_slice(&scaled[row * (p + k) + first..][..width]));
-                Tensor::<2>::from_data(TensorData::new(values, [batch, width]), &device)
-            };
-            let output = perceptron.forward(gather(0, p));
-            // The Huber loss's gradient is the clipped error, so this product has the same one at less cost.
-            let slope = (output.clone().detach() - gather(p, k)).clamp(-huber, huber);
+            let mut inputs = Vec::with_capacity(batch * p);
+            rows.iter().for_each(|row| inputs.extend_from_slice(&scaled[row * (p + k)..][..p]));
+            let output = perceptron.forward(Tensor::from_data(TensorData::new(inputs, [batch, p]), &device));
+            let mut slopes: Vec<f32> = output.to_data().iter().collect();
+            for (outputs, row) in slopes.chunks_exact_mut(2 * k).zip(rows) {
+                loss::replace_by_slopes(outputs, &scaled[row * (p + k) + p..][..k], huber);
+            }
+            let slope = Tensor::<2>::from_data(TensorData::new(slopes, [batch, 2 * k]), &device);
+            // This product has the loss's gradient, at less cost than the loss itself.
             let gradients = GradientsParams::from_grads((output * slope).mean().backward(), &perceptron);
             step += 1.0;
             let rate = peak_rate * (step / (0.02 * steps)).min(1.0) * 0.5 * (1.0 + (PI * step / steps).cos());
             perceptron = optimiser.step(rate, perceptron, gradients);
         }
-        net.layers = perceptron.export();
-        let loss = assess(&mut net, &held_thetas, &held_statistics, huber);
+        net.layers = loss::without_error_outputs(&perceptron.export());
+        let loss = assess(&mut net, &held_thetas, &held_statistics);
         if loss.is_finite() && best.as_ref().is_none_or(|(least, _)| loss < *least) {
             best = Some((loss, net.clone()));
         }
         monitor.progress("training", epoch + 1, epochs);
     }
-    best.map(|(_, net)| net).ok_or_else(|| Error::failed("training diverged", "lower train.learning_rate"))
+    let (_, net) = best.ok_or_else(|| Error::failed("training diverged", "lower train.learning_rate"))?;
+    Ok(Net { links: links(&net, thetas, statistics), ..net })
 }
 
-/// Records the held-out errors in `net`, and returns their Huber loss.
-fn assess(net: &mut Net, thetas: &Matrix, statistics: &Matrix, huber: f64) -> f64 {
+/// From evenly spaced pairs, fitted ones too: only the shape of the error matters.
+fn links(net: &Net, thetas: &Matrix, statistics: &Matrix) -> Vec<Link> {
+    let rows = (0..thetas.len()).step_by(thetas.len().div_ceil(LINK_PAIRS));
+    let (estimates, thetas) = (net.apply(&statistics.select_rows(rows.clone())), thetas.select_rows(rows));
+    (0..thetas.width()).into_par_iter().map(|j| Link::fit(&estimates.column(j), &thetas.column(j))).collect()
+}
+
+/// Records the held-out errors in `net`, and returns their loss.
+fn assess(net: &mut Net, thetas: &Matrix, statistics: &Matrix) -> f64 {
     let (mut squares, mut loss) = (vec![0.0; thetas.width()], 0.0);
     for (estimate, theta) in net.apply(statistics).rows().zip(thetas.rows()) {
         for (j, squares) in squares.iter_mut().enumerate() {
             *squares += (estimate[j] - theta[j]).powi(2);
-            let size = (estimate[j] - theta[j]).abs() / net.output_scale[j];
-            loss += size.min(huber) * (size - 0.5 * size.min(huber));
+            loss += loss::of_miss((estimate[j] - theta[j]) / net.output_scale[j]);
         }
     }
     net.info.held_out_rmse = squares.iter().map(|sum| (sum / thetas.len() as f64).sqrt()).collect();
@@ -261,6 +271,7 @@ mod tests {
             layers: vec![layer(p, 21), layer(21, 16), layer(16, k)],
             output_centre: vec![1.0; k],
             output_scale: vec![2.0; k],
+            links: Vec::new(),
         };
         let scaled: Vec<f32> = net.scaling.apply(&statistics).values().iter().map(|&x| x as f32).collect();
         let input = Tensor::from_data(TensorData::new(scaled, [rows, p]), &device());

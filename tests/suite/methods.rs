@@ -91,6 +91,35 @@ fn msm_matches_the_closed_form_in_a_long_sample() {
 }
 
 #[test]
+fn links_bring_cue_nearer_to_the_closed_form_in_a_short_sample() {
+    // With n = 20, σ̂² is skewed and its variance grows as σ⁴, which leaves the plain criterion a flat tail.
+    let [linked, plain] = [true, false].map(|stabilise| {
+        let options = format!(
+            "model = 'normal'\nsampler.ess = 4000\nmsm = {{ samples = 1024, stabilise = {stabilise} }}"
+        );
+        let job = Job::from_config(&Config::parse(&options).unwrap(), &Monitor::default()).unwrap();
+        let data = job.simulate().unwrap().into();
+        let estimate = job.estimate(&data).unwrap();
+        (distance(&estimate, estimate.weights(), job.statistics(&data).unwrap()[1], 0.0), noise(&estimate))
+    });
+    assert!(linked.0 + linked.1 < plain.0 - plain.1, "{linked:?} {plain:?}");
+}
+
+#[test]
+fn sbil_is_keeps_even_weights_beside_parameters_that_the_data_ignore() {
+    let mut prior = vec![("mu", -5.0, 5.0)];
+    prior.extend(["a", "b", "c", "d"].map(|name| (name, 0.0, 1.0)));
+    let job = location(
+        &prior,
+        "method = 'sbil-is'\ntheta = [1.0, 0.5, 0.5, 0.5, 0.5]\nabc = { simulations = 40000, kernel = 'uniform' }",
+    );
+    let estimate = job.estimate(&job.simulate().unwrap().into()).unwrap();
+    // A normal proposal with twice the target's variance keeps √3/2 of the draws in each direction, or half in all.
+    let share = estimate.parameters[0].ess.unwrap() / estimate.weights().len() as f64;
+    assert!(share > 0.25, "{share}");
+}
+
+#[test]
 fn each_abc_sampler_approaches_the_closed_form_as_its_tolerance_shrinks() {
     // A prior that is not flat, and narrow enough for plain rejection. The posterior has no mass outside it.
     let prior = "prior.mean = [-2, 2]\nprior.sigma2 = { distribution = 'power', exponent = -2, lower = 0.3, upper = 15 }";

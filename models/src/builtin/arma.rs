@@ -83,29 +83,58 @@ fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
 /// Denser towards ±1, where the likelihood bends most.
 const BETAS: [f32; 11] = [-0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97];
 
-/// The likelihood profiled over a grid of β. Given β, α and σ² come from an AR(1) on x / (1 − βL).
+/// The exact likelihood's sum of squares, profiled over a grid of β.
 fn profile(sample: &Columns<Lane>, out: &mut Statistics) {
     let [x] = sample.get();
-    let fits = BETAS.map(|beta| Regression::on_own_lag(&undo_moving_average(x, [-beta, 0.0])));
-    let least = fits.iter().fold(fits[0].variance, |least, fit| least.zip(fit.variance, f64::min));
-    out.put("log_variance", least.ln());
-    out.put("variance", least);
-    for (beta, fit) in BETAS.iter().zip(&fits) {
-        out.put(format_args!("alpha_given_{beta}"), fit.slopes[0].atanh());
+    let fits = BETAS.map(|beta| fit_given(beta, x));
+    let least = fits.iter().fold(fits[0].1, |least, fit| least.zip(fit.1, f64::min));
+    let variance = least / x.len() as f64;
+    out.put("log_variance", variance.ln());
+    out.put("variance", variance);
+    out.put("log_total_over_unexplained", (Lane::dot(x, x) / least).ln());
+    for (beta, (alpha, squares)) in BETAS.into_iter().zip(fits) {
+        // Like Fisher's transform, but defined beyond ±1.
+        out.put(
+            format_args!("alpha_given_{beta}"),
+            ((1.0 + alpha) * 50.0).asinh() - ((1.0 - alpha) * 50.0).asinh(),
+        );
         // Logs twice: the small losses near the best β are the ones that matter.
-        out.put(format_args!("loss_given_{beta}"), ((fit.variance / least).ln() + 0.02).ln());
+        out.put(format_args!("loss_given_{beta}"), ((squares / least).ln() + 0.02).ln());
     }
 }
 
-/// e with x = e + ψ₁Le + ψ₂L²e, started from zero.
-pub(super) fn undo_moving_average(x: &[Lane], psi: [f32; 2]) -> Buffer<Lane> {
-    let mut e = Buffer::new(x.len());
-    lanes!(|s| {
-        let (mut last, mut before) = (s.splat(0.0), s.splat(0.0));
-        for (e, x) in e.iter_mut().zip(x) {
-            (last, before) = (last.mul_add(-psi[0], before.mul_add(-psi[1], s.load(x))), last);
-            *e = last.lane();
+/// The α with the least sum of squares given β, and that sum.
+///
+/// With u = x/(1 − βL) started from zero, xₜ = (α − β)uₜ₋₁ + fₜ + βᵗs, where s is the forecast of x₀. Near a unit
+/// root s says much about α, so it is integrated out under its stationary law instead of being set to zero.
+fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
+    // Σ uₜ₋₁², Σ xₜuₜ₋₁ and Σ βᵗ⁻¹uₜ₋₁.
+    let (mut totals, mut power) = ([Wide::ZERO; 3], 1.0f32);
+    let mut lags = Buffer::<Lane>::new(x.len() - 1);
+    let last = lanes!(|s| {
+        let mut u = s.load(&x[0]);
+        for (block, lags) in x[1..].chunks(BLOCK).zip(lags.chunks_mut(BLOCK)) {
+            let mut sums = [s.splat(0.0); 3];
+            for (x, lag) in block.iter().zip(lags) {
+                *lag = u.lane();
+                sums = [u.mul_add(u, sums[0]), u.mul_add(s.load(x), sums[1]), u.mul_add(power, sums[2])];
+                u = u.mul_add(beta, s.load(x));
+                // Subnormal numbers are slow.
+                power = if power.abs() > 1e-12 { power * beta } else { 0.0 };
+            }
+            add_block(&mut totals, &sums);
         }
+        u.wide()
     });
-    e
+    let ([lagged, cross, start], beta) = (totals, f64::from(beta));
+    // But for terms in βⁿ, the sum of squares is a quadratic in α − β.
+    let gap = cross / (lagged - start.square() * (1.0 - beta * beta));
+    let alpha = gap + beta;
+    let trace = (1.0 - alpha * beta) * start + last * f64::from(power);
+    let length = (1.0 - (f64::from(power) * beta).powi(2)) / (1.0 - beta * beta);
+    let explained = (gap * trace).square() / ((1.0 - alpha.square()).at_least(1e-6) + gap.square() * length);
+    // From the residuals themselves: the sums above would cancel in f32 when the fit is close.
+    let mut residuals = Buffer::copy_of(x);
+    Lane::add_scaled(&mut residuals[1..], -gap, &lags);
+    (alpha, Lane::dot(&residuals, &residuals) - explained)
 }

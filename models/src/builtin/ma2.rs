@@ -1,6 +1,5 @@
 //! MA(2) with unit shocks (Robert): x = e + θ₁Le + θ₂L²e.
 
-use super::arma::undo_moving_average;
 use super::prelude::*;
 use crate::likelihood;
 
@@ -65,4 +64,17 @@ fn losses(sample: &Columns<Lane>, out: &mut Statistics) {
             );
         }
     }
+}
+
+/// e with x = e + ψ₁Le + ψ₂L²e, started from zero.
+fn undo_moving_average(x: &[Lane], psi: [f32; 2]) -> Buffer<Lane> {
+    let mut e = Buffer::new(x.len());
+    lanes!(|s| {
+        let (mut last, mut before) = (s.splat(0.0), s.splat(0.0));
+        for (e, x) in e.iter_mut().zip(x) {
+            (last, before) = (last.mul_add(-psi[0], before.mul_add(-psi[1], s.load(x))), last);
+            *e = last.lane();
+        }
+    });
+    e
 }

@@ -31,10 +31,8 @@ fn is_discontinuous(name: &str, set: &str) -> bool {
 }
 
 /// What a few f32 roundings do to a statistic, which it is allowed however small its spread.
-fn rounding(statistic: &str, value: f64) -> f64 {
-    // These are Fisher transforms, which magnify the rounding of a slope near ±1.
-    let magnified = statistic.starts_with("alpha_given");
-    8.0 * EPSILON * if magnified { value.cosh().powi(2) } else { value.abs() }
+fn rounding(value: f64) -> f64 {
+    8.0 * EPSILON * value.abs()
 }
 
 /// The design, the corners and prior draws, at the default length, a short odd one and the shortest.
@@ -59,7 +57,7 @@ fn path_error(got: &Matrix, want: &Matrix) -> f64 {
 }
 
 /// Each statistic's largest error in sampling sds. A sample must fail in both versions or in neither.
-fn statistic_errors(got: &Matrix, want: &Matrix, names: &[String]) -> Vec<f64> {
+fn statistic_errors(got: &Matrix, want: &Matrix) -> Vec<f64> {
     let succeeded = |rows: &Matrix| -> Vec<usize> {
         (0..rows.len()).filter(|&i| rows.row(i).iter().all(|x| x.is_finite())).collect()
     };
@@ -73,7 +71,7 @@ fn statistic_errors(got: &Matrix, want: &Matrix, names: &[String]) -> Vec<f64> {
     }
     let error = |j: usize| {
         let spread = sd(&want.column(j));
-        let excess = |(got, want): (&[f64], &[f64])| (got[j] - want[j]).abs() - rounding(&names[j], want[j]);
+        let excess = |(got, want): (&[f64], &[f64])| (got[j] - want[j]).abs() - rounding(want[j]);
         let excess = largest(got.rows().zip(want.rows()).map(excess).chain([0.0]));
         if excess == 0.0 { 0.0 } else { excess / spread }
     };
@@ -123,7 +121,7 @@ fn check(name: &str, cases: &[(Vec<f64>, Frame)]) {
                     }
                     false => model.simulate(&repeated(theta, REPLICATIONS), frame, &seeds).unwrap(),
                 });
-                let found = statistic_errors(&got, &want, names).into_iter().zip(names);
+                let found = statistic_errors(&got, &want).into_iter().zip(names);
                 let (error, statistic) = found.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
                 errors.0.push((error, format!("{statistic} on {}", place(level))));
             }

@@ -34,13 +34,32 @@ fn shocks(x: &[f64], psi1: f64, psi2: f64) -> Vec<f64> {
     e.split_off(2)
 }
 
+/// The sum of squared standardised innovations, from the Kalman filter.
+fn arma_squares(x: &[f64], alpha: f64, beta: f64) -> f64 {
+    let (mut forecast, mut variance) = (0.0, (alpha - beta).powi(2) / (1.0 - alpha * alpha).max(1e-6));
+    let square = |x: &f64| {
+        let (error, spread) = (x - forecast, 1.0 + variance);
+        forecast = alpha * x - beta * error / spread;
+        variance *= beta * beta / spread;
+        error * error / spread
+    };
+    x.iter().map(square).sum()
+}
+
 pub fn arma_default(x: &[f64]) -> Vec<f64> {
-    let betas = [-0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97];
-    let fits = betas.map(|beta: f64| ar1(&shocks(x, -beta, 0.0)));
-    let least = fits.iter().map(Fit::mean_square).fold(f64::INFINITY, f64::min);
-    let mut out = vec![least.ln(), least];
-    for fit in fits {
-        out.extend([fisher(fit.coefficients[0]), ((fit.mean_square() / least).ln() + 0.02).ln()]);
+    let fit = |beta: f64| {
+        let lag = shocks(&x[..x.len() - 1], -beta, 0.0);
+        let start = lag.iter().rev().fold(0.0, |sum, u| beta * sum + u);
+        let alpha = beta + dot(&x[1..], &lag) / (dot(&lag, &lag) - (1.0 - beta * beta) * start * start);
+        (alpha, arma_squares(x, alpha, beta))
+    };
+    let fits = [-0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97].map(fit);
+    let least = fits.iter().map(|fit| fit.1).fold(f64::INFINITY, f64::min);
+    let variance = least / x.len() as f64;
+    let mut out = vec![variance.ln(), variance, (dot(x, x) / least).ln()];
+    for (alpha, squares) in fits {
+        let stretched = (50.0 * (1.0 + alpha)).asinh() - (50.0 * (1.0 - alpha)).asinh();
+        out.extend([stretched, ((squares / least).ln() + 0.02).ln()]);
     }
     out
 }

@@ -1,0 +1,86 @@
+//! The training loss: Huber's, on a scale that the net learns for each sample.
+//!
+//! Some samples pin a parameter down twenty times better than others. On one common scale the net would spend
+//! itself on the vague ones, and its own error would swamp the sharp ones. So in training it has a second output for
+//! each parameter, the log of its usual error there. Weights that depend on W alone leave the estimate's target
+//! between the posterior mean and median.
+
+use super::Layer;
+
+/// The log error, in prior sds, for which a second output of zero stands.
+const FIRST_LOG_ERROR: f32 = -1.0;
+/// Added to the usual error, so that no sample's weight is unbounded.
+const LEAST_ERROR: f32 = 0.01;
+/// The weight of learning the errors, against that of learning the estimates.
+const ERROR_WEIGHT: f32 = 0.3;
+
+/// Replaces one sample's estimates, and the log errors that follow them, by the loss's slopes in each.
+///
+/// An estimate's slope is the Huber loss's in usual errors, weighted by one over the root of that error: full
+/// inverse weighting neglects the vague samples. A log error's is that of a Laplace likelihood, cut for outliers.
+pub(super) fn replace_by_slopes(outputs: &mut [f32], targets: &[f32], huber: f32) {
+    let (estimates, log_errors) = outputs.split_at_mut(targets.len());
+    for ((estimate, log_error), target) in estimates.iter_mut().zip(log_errors).zip(targets) {
+        let (miss, usual) = (*estimate - target, (*log_error + FIRST_LOG_ERROR).exp());
+        let scale = usual + LEAST_ERROR;
+        *estimate = (miss / (scale * huber)).clamp(-1.0, 1.0) * (0.1 / scale).sqrt();
+        *log_error = ERROR_WEIGHT * (1.0 - miss.abs() / usual).max(-4.0);
+    }
+}
+
+/// What a held-out miss, in prior sds, counts for. Its slope falls as the training weights do.
+pub(super) fn of_miss(miss: f64) -> f64 {
+    miss.abs().sqrt()
+}
+
+fn with_last_rows(layers: &[Layer], change: impl Fn(&[f32]) -> Vec<f32>) -> Vec<Layer> {
+    let mut layers = layers.to_vec();
+    if let Some(last) = layers.last_mut() {
+        *last =
+            Layer::new(last.weights.chunks(last.bias.len()).flat_map(&change).collect(), change(&last.bias));
+    }
+    layers
+}
+
+pub(super) fn with_error_outputs(layers: &[Layer]) -> Vec<Layer> {
+    with_last_rows(layers, |row| [row, &vec![0.0; row.len()]].concat())
+}
+
+pub(super) fn without_error_outputs(layers: &[Layer]) -> Vec<Layer> {
+    with_last_rows(layers, |row| row[..row.len() / 2].to_vec())
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    #[test]
+    fn descent_finds_the_centre_and_the_mean_absolute_error() {
+        let (mut rng, count) = (crate::Seed::new(1).rng(), 4_000);
+        for sd in [0.02f32, 0.5] {
+            let targets: Vec<f32> =
+                (0..count).map(|_| 0.7 + sd * rng.sample::<f32, _>(StandardNormal)).collect();
+            let mut outputs = [0.0f32; 2];
+            for _ in 0..400 {
+                let mut sums = [0.0; 2];
+                for &target in &targets {
+                    let mut slopes = outputs;
+                    replace_by_slopes(&mut slopes, &[target], 1.0);
+                    sums = [sums[0] + slopes[0], sums[1] + slopes[1]];
+                }
+                outputs = [outputs[0] - 0.02 * sums[0] / count as f32, outputs[1] - sums[1] / count as f32];
+            }
+            // The errors of a median, and of the mean of absolute normals.
+            let (centre_error, size_error) =
+                (1.26 * sd / (count as f32).sqrt(), 0.76 / (count as f32).sqrt());
+            let size = (outputs[1] + FIRST_LOG_ERROR).exp() / (sd * (2.0 / std::f32::consts::PI).sqrt());
+            assert!(
+                (outputs[0] - 0.7).abs() < 4.0 * centre_error && (size - 1.0).abs() < 4.0 * size_error,
+                "{outputs:?}"
+            );
+        }
+    }
+}
