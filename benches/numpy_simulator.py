@@ -1,6 +1,6 @@
 """The `sv` model written in NumPy: what we add to its own time, and how close the slow-simulator mode comes.
 
-python benches/numpy_simulator.py [overhead] [same-net] [other-net]
+python benches/numpy_simulator.py [overhead] [accuracy]
 """
 
 import os
@@ -75,15 +75,15 @@ def main(sections: list[str]) -> None:
     print(f"The slow-simulator mode made {meter.samples} simulations in all, training and checks included.")
     # The slow-simulator mode's own net, which takes 60% of its budget, and one on the usual number of pairs.
     with tempfile.TemporaryDirectory() as folder:
-        nets = {
-            name: nm.train(model, pairs=pairs, out=f"{folder}/net.safetensors", quiet=True)
-            for name, pairs in [("same-net", BUDGET * 6 // 10), ("other-net", None)]
-        }
+        own_net, usual_net = (
+            nm.train(model, pairs=pairs, out=f"{folder}/net.safetensors", quiet=True)
+            for pairs in (BUDGET * 6 // 10, None)
+        )
 
     if "overhead" in sections:
         calls: dict[str, Callable[[], object]] = {
             "generate": lambda: nm.generate(model, pairs=200_000, quiet=True),
-            "estimate": lambda: nm.estimate(model, datasets[0], net=nets["same-net"], quiet=True),
+            "estimate": lambda: nm.estimate(model, datasets[0], net=own_net, quiet=True),
         }
         for name, call in calls.items():
             meter.seconds, start = 0.0, time.perf_counter()
@@ -91,18 +91,27 @@ def main(sections: list[str]) -> None:
             total = time.perf_counter() - start
             print(f"{name}: {meter.seconds:.1f} s in NumPy, and we add {total / meter.seconds - 1:.1%}.")
 
-    for name in sorted(nets.keys() & sections):
-        gaps = []
-        for seed, data in enumerate(datasets, 1):
-            full = nm.estimate(model, data, net=nets[name], seed=seed, quiet=True)
-            slow = nm.estimate(model, data, surrogate=BUDGET, seed=seed, quiet=True)
-            gaps.append(max(abs(slow[key].mean - full[key].mean) / full[key].sd for key in prior))
-        print(f"Largest gap between means, in the full method's sds: {np.round(sorted(gaps), 2).tolist()}")
-        print(f"{name}: within 0.3 on {sum(gap <= 0.3 for gap in gaps)} of {SAMPLES} samples.")
+    if "accuracy" in sections:
+        slow, full, usual = (
+            [
+                nm.estimate(model, data, seed=seed, quiet=True, **options)
+                for seed, data in enumerate(datasets, 1)
+            ]
+            for options in ({"surrogate": BUDGET}, {"net": own_net}, {"net": usual_net})
+        )
+        for title, ours, theirs in [
+            ("The mode against the full method on the same net", slow, full),
+            ("The mode against the full method on the usual net", slow, usual),
+            ("The full method on one net against the other", full, usual),
+        ]:
+            pairs = zip(ours, theirs, strict=True)
+            gaps = sorted(max(abs(a[key].mean - b[key].mean) / b[key].sd for key in prior) for a, b in pairs)
+            print(f"{title}: means within 0.3 sd on {sum(gap <= 0.3 for gap in gaps)} of {SAMPLES} samples.")
+            print(f"  Each sample's largest gap: {np.round(gaps, 2).tolist()}")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", nm.EstimationWarning)
     with tempfile.TemporaryDirectory() as home:
         os.environ["SNM_HOME"] = home
-        main(sys.argv[1:] or ["overhead", "same-net", "other-net"])
+        main(sys.argv[1:] or ["overhead", "accuracy"])
