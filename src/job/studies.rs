@@ -96,10 +96,12 @@ impl Job {
     fn study(&self) -> Result<Study> {
         let (frame, options) = (self.frame()?, self.settings.coverage.clone());
         let theta = (!options.from_prior).then(|| self.theta()).transpose()?;
-        let names: Vec<String> = self.prior.names().into_iter().chain(self.derived_names()).collect();
+        // Fixed parameters too, so that one config serves whichever of them are free.
+        let parameters = self.prior.parameters().iter().map(|parameter| parameter.name.clone());
+        let names: Vec<String> = parameters.chain(self.derived_names()).collect();
         if let Some(name) = options.mass.keys().find(|name| !names.contains(name)) {
             return Err(Error::input(
-                format!("coverage.mass names `{name}`, which is not estimated"),
+                format!("coverage.mass names `{name}`, which the model does not have"),
                 words::suggest(name, names.iter().map(String::as_str)),
             ));
         }

@@ -109,9 +109,9 @@ mod tests {
             estimates.iter().map(|z| z * (1.0 + noise * rng.sample::<f64, _>(StandardNormal))).collect();
         let link = Link::fit(&estimates, &truths);
         let slope = 1.0 / (noise * (2.0 / PI).sqrt());
-        for (low, high) in [(0.2, 1.0), (1.0, 3.0), (3.0, 9.0)] {
+        for (low, high) in [(0.2f64, 1.0f64), (1.0, 3.0), (3.0, 9.0)] {
             // The mean of m absolute normals has a relative error of 0.76/√m, and the lowest groups count most.
-            let error = 0.76 / (count as f64 * (high - low) / 9.9 * (low / high as f64).sqrt()).sqrt();
+            let error = 0.76 / (count as f64 * (high - low) / 9.9 * (low / high).sqrt()).sqrt();
             let ratio = (link.at(high) - link.at(low)) / (slope * (high / low).ln());
             assert!((ratio - 1.0).abs() < 4.0 * error, "{low} to {high}: {ratio}");
         }
