@@ -41,7 +41,9 @@ impl Problem<'_> {
 
     /// The same problem on a scale where the moments are nearer to normal, if they have one.
     pub fn stabilised(&self) -> Self {
-        if self.moments.links().is_empty() || self.options.msm.stabilise == Some(false) {
+        // Under a fixed V, the flat end of a link would let the criterion run far out on the vague side.
+        let is_wanted = self.options.msm.stabilise.unwrap_or(self.method != Method::TwoStep);
+        if self.moments.links().is_empty() || !is_wanted {
             return self.clone();
         }
         let (moments, mut observed) = (Stabilised(self.moments.clone()), self.observed.clone());
