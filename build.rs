@@ -7,7 +7,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=artifacts");
     let mut names = Vec::new();
     for entry in fs::read_dir("artifacts")? {
-        names.extend(entry?.file_name().into_string().ok().filter(|name| name.ends_with(".safetensors")));
+        names.extend(
+            entry?
+                .file_name()
+                .into_string()
+                .ok()
+                .filter(|name| name.ends_with(".safetensors")),
+        );
     }
     names.sort();
     let entry = |name: &String| {

@@ -28,11 +28,17 @@ fn simulate(theta: &[f64], _: &Frame, rng: &mut Rng) -> Matrix {
     let mut colours: Vec<usize> = (0..SITES).map(|_| rng.random_range(0..3)).collect();
     for site in (0..SWEEPS * SITES).map(|step| step % SITES) {
         let mut weights = [favour, 1.0, 1.0];
-        neighbours(site).into_iter().for_each(|other| weights[colours[other]] *= attraction);
+        neighbours(site)
+            .into_iter()
+            .for_each(|other| weights[colours[other]] *= attraction);
         let u = rng.random::<f64>() * weights.iter().sum::<f64>();
         colours[site] = usize::from(u > weights[0]) + usize::from(u > weights[0] + weights[1]);
     }
-    colours.into_iter().map(|colour| colour as f64).collect::<Vec<_>>().into()
+    colours
+        .into_iter()
+        .map(|colour| colour as f64)
+        .collect::<Vec<_>>()
+        .into()
 }
 
 /// The shares of agreeing neighbours and of the first colour, which are sufficient.
@@ -42,7 +48,10 @@ fn statistics(sample: &Matrix) -> Vec<f64> {
         .flat_map(|site| neighbours(site).map(|other| colours[site] == colours[other]))
         .filter(|&same| same);
     let first = colours.iter().filter(|&&colour| colour == 0.0);
-    vec![agreeing.count() as f64 / (4 * SITES) as f64, first.count() as f64 / SITES as f64]
+    vec![
+        agreeing.count() as f64 / (4 * SITES) as f64,
+        first.count() as f64 / SITES as f64,
+    ]
 }
 
 fn main() -> Result<()> {
@@ -50,7 +59,10 @@ fn main() -> Result<()> {
     let prior = Prior::uniform(&[("coupling", 0.0, 0.8), ("field", -0.5, 0.5)])?;
     let model = ScalarModel::new("potts", prior, SITES, simulate, statistics)?
         .with_statistics(&["agreement", "first_colour"])?;
-    let config = Config::new().set("theta", truth)?.set("train.pairs", 10_000)?.set("msm.samples", 64)?;
+    let config = Config::new()
+        .set("theta", truth)?
+        .set("train.pairs", 10_000)?
+        .set("msm.samples", 64)?;
     let job = Job::new(model, &config, &Monitor::default())?;
 
     let estimate = job.estimate(&job.simulate()?.into())?;

@@ -72,8 +72,8 @@ pub use moments::Net;
 pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
 pub use neural_moments_models::{
-    Derived, Description, Error, Family, FixedShocks, Frame, LogLikelihood, Marginal, Matrix, Model,
-    Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin, builtin_names,
+    Derived, Description, Error, Family, FixedShocks, Frame, LogLikelihood, Marginal, Matrix,
+    Model, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin, builtin_names,
 };
 pub use simulate::Table;
 pub use study::{Comparison, Coverage, Estimate};

@@ -7,17 +7,50 @@ pub(crate) struct Limit {
     pub most: usize,
 }
 
-pub(crate) const ROWS: Limit = Limit { what: "rows in a sample", most: 2_000_000 };
-pub(crate) const COLUMNS: Limit = Limit { what: "columns or statistics", most: 2_000 };
-pub(crate) const PARAMETERS: Limit = Limit { what: "parameters", most: 100 };
-pub(crate) const PAIRS: Limit = Limit { what: "pairs or simulations", most: 100_000_000 };
-pub(crate) const CELLS: Limit = Limit { what: "values in a table", most: 500_000_000 };
-pub(crate) const REPLICATIONS: Limit = Limit { what: "replications", most: 1_000_000 };
-pub(crate) const LAYER_WIDTH: Limit = Limit { what: "units in a layer", most: 1_024 };
-pub(crate) const DATA_BYTES: Limit = Limit { what: "bytes in a data or result file", most: 256 << 20 };
-pub(crate) const TABLE_BYTES: Limit = Limit { what: "bytes in a table file", most: u32::MAX as usize };
-pub(crate) const NET_BYTES: Limit = Limit { what: "bytes in a net", most: 64 << 20 };
-pub(crate) const CONFIG_BYTES: Limit = Limit { what: "bytes in a config", most: 1 << 20 };
+pub(crate) const ROWS: Limit = Limit {
+    what: "rows in a sample",
+    most: 2_000_000,
+};
+pub(crate) const COLUMNS: Limit = Limit {
+    what: "columns or statistics",
+    most: 2_000,
+};
+pub(crate) const PARAMETERS: Limit = Limit {
+    what: "parameters",
+    most: 100,
+};
+pub(crate) const PAIRS: Limit = Limit {
+    what: "pairs or simulations",
+    most: 100_000_000,
+};
+pub(crate) const CELLS: Limit = Limit {
+    what: "values in a table",
+    most: 500_000_000,
+};
+pub(crate) const REPLICATIONS: Limit = Limit {
+    what: "replications",
+    most: 1_000_000,
+};
+pub(crate) const LAYER_WIDTH: Limit = Limit {
+    what: "units in a layer",
+    most: 1_024,
+};
+pub(crate) const DATA_BYTES: Limit = Limit {
+    what: "bytes in a data or result file",
+    most: 256 << 20,
+};
+pub(crate) const TABLE_BYTES: Limit = Limit {
+    what: "bytes in a table file",
+    most: u32::MAX as usize,
+};
+pub(crate) const NET_BYTES: Limit = Limit {
+    what: "bytes in a net",
+    most: 64 << 20,
+};
+pub(crate) const CONFIG_BYTES: Limit = Limit {
+    what: "bytes in a config",
+    most: 1 << 20,
+};
 
 impl Limit {
     pub fn check(&self, count: usize) -> Result<()> {
@@ -25,7 +58,10 @@ impl Limit {
             return Ok(());
         }
         let cause = format!("{count} {} is over the limit of {}", self.what, self.most);
-        Err(Error::input(cause, "check for a wrong file or a slipped digit, or use fewer"))
+        Err(Error::input(
+            cause,
+            "check for a wrong file or a slipped digit, or use fewer",
+        ))
     }
 }
 
@@ -37,9 +73,10 @@ pub(crate) fn within<T: PartialOrd + std::fmt::Display>(
     most: T,
 ) -> Result<()> {
     match value.into() {
-        Some(value) if !(value >= least && value <= most) => {
-            Err(Error::input(format!("{key} is {value}"), format!("give a value from {least} to {most}")))
-        }
+        Some(value) if !(value >= least && value <= most) => Err(Error::input(
+            format!("{key} is {value}"),
+            format!("give a value from {least} to {most}"),
+        )),
         _ => Ok(()),
     }
 }

@@ -37,7 +37,10 @@ pub struct Monitor {
 impl Monitor {
     /// Sends every event to `sink`, from any thread.
     pub fn new(sink: impl Fn(Event) + Send + Sync + 'static) -> Self {
-        Self { sink: Some(Arc::new(sink)), ..Self::default() }
+        Self {
+            sink: Some(Arc::new(sink)),
+            ..Self::default()
+        }
     }
 
     /// Makes running and later calls end soon with [`Error::Cancelled`].
@@ -47,19 +50,30 @@ impl Monitor {
 
     /// The same flag with no sink, for work inside a larger task.
     pub(crate) fn silent(&self) -> Self {
-        Self { sink: None, cancelled: self.cancelled.clone() }
+        Self {
+            sink: None,
+            cancelled: self.cancelled.clone(),
+        }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+        if self.cancelled.load(Ordering::Relaxed) {
+            Err(Error::Cancelled)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn progress(&self, task: &str, done: usize, total: usize) {
-        self.sink.iter().for_each(|sink| sink(Event::Progress { task, done, total }));
+        self.sink
+            .iter()
+            .for_each(|sink| sink(Event::Progress { task, done, total }));
     }
 
     pub(crate) fn notice(&self, message: impl AsRef<str>) {
-        self.sink.iter().for_each(|sink| sink(Event::Notice(message.as_ref())));
+        self.sink
+            .iter()
+            .for_each(|sink| sink(Event::Notice(message.as_ref())));
     }
 }
 
@@ -75,6 +89,9 @@ pub struct Warning {
 
 impl Warning {
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), message: message.into() }
+        Self {
+            code: code.into(),
+            message: message.into(),
+        }
     }
 }

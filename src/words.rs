@@ -4,7 +4,11 @@
 pub(crate) fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 12;
     let mut items = items.into_iter();
-    let shown: Vec<String> = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect();
+    let shown: Vec<String> = items
+        .by_ref()
+        .take(SHOWN)
+        .map(|item| item.to_string())
+        .collect();
     match items.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -12,12 +16,23 @@ pub(crate) fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> 
 }
 
 /// A fix for an unknown name: the nearest known one if any is near, else all of them.
-pub(crate) fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str> + Clone) -> String {
+pub(crate) fn suggest<'a>(
+    unknown: &str,
+    known: impl IntoIterator<Item = &'a str> + Clone,
+) -> String {
     let unknown = unknown.to_lowercase();
     let likeness = |name: &'a str| (strsim::jaro_winkler(&unknown, &name.to_lowercase()), name);
-    match known.clone().into_iter().map(likeness).max_by(|a, b| a.0.total_cmp(&b.0)) {
+    match known
+        .clone()
+        .into_iter()
+        .map(likeness)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+    {
         Some((likeness, name)) if likeness > 0.75 => format!("did you mean `{name}`?"),
-        _ => format!("use one of {}", known.into_iter().collect::<Vec<_>>().join(", ")),
+        _ => format!(
+            "use one of {}",
+            known.into_iter().collect::<Vec<_>>().join(", ")
+        ),
     }
 }
 
@@ -28,7 +43,10 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
     let magnitude = value.abs().log10().floor() as i32;
     if (-5..7).contains(&magnitude) {
-        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
+        format!(
+            "{value:.*}",
+            (digits as i32 - 1 - magnitude).max(0) as usize
+        )
     } else {
         format!("{value:.*e}", digits - 1)
     }
@@ -36,7 +54,12 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
 
 /// θ as `name = value` pairs.
 pub(crate) fn assignment(names: &[String], theta: &[f64]) -> String {
-    list(names.iter().zip(theta).map(|(name, &value)| format!("{name} = {}", significant(value, 4))))
+    list(
+        names
+            .iter()
+            .zip(theta)
+            .map(|(name, &value)| format!("{name} = {}", significant(value, 4))),
+    )
 }
 
 /// Defines a plain enum whose variants have one name in flags, configs and results.

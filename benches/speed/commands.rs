@@ -12,7 +12,10 @@ const PEERS: [(&str, u32); 3] = [("scalar", 5), ("sbi", 1), ("pyabc", 1)];
 const HEADER: &str = "| Command | Seconds | Peak MB |\n| --- | --- | --- |";
 
 fn row(label: &str, measured: &Measured) {
-    println!("| {label} | {:.2} | {:.0} |", measured.seconds, measured.megabytes);
+    println!(
+        "| {label} | {:.2} | {:.0} |",
+        measured.seconds, measured.megabytes
+    );
 }
 
 pub struct Daily {
@@ -26,12 +29,19 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
     println!("\n## The daily path\n\n{HEADER}");
     let train = scratch.snm("train sv --threads 2")?;
     row("`train sv`", &train);
-    let options = ["--threads 1", "--threads 2", "--threads 2 --set check_fit=false"];
-    let (mut seconds, mut slowest, mut megabytes, mut ess) = ([0.0; 3], [0.0f64; 3], [0.0f64; 3], [0.0; 3]);
+    let options = [
+        "--threads 1",
+        "--threads 2",
+        "--threads 2 --set check_fit=false",
+    ];
+    let (mut seconds, mut slowest, mut megabytes, mut ess) =
+        ([0.0; 3], [0.0f64; 3], [0.0f64; 3], [0.0; 3]);
     for seed in 1..=SAMPLES {
         scratch.snm(&format!("simulate sv --seed {seed} -o sv.csv"))?;
         for (i, options) in options.iter().enumerate() {
-            let run = scratch.snm(&format!("estimate sv --data sv.csv --seed {seed} {options}"))?;
+            let run = scratch.snm(&format!(
+                "estimate sv --data sv.csv --seed {seed} {options}"
+            ))?;
             let each = run.output["parameters"]
                 .as_array()
                 .ok_or("no parameters")?
@@ -39,7 +49,8 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
                 .filter_map(|p| p["ess"].as_f64());
             ess[i] += each.fold(f64::INFINITY, f64::min) / SAMPLES as f64;
             seconds[i] += run.seconds / SAMPLES as f64;
-            (slowest[i], megabytes[i]) = (slowest[i].max(run.seconds), megabytes[i].max(run.megabytes));
+            (slowest[i], megabytes[i]) =
+                (slowest[i].max(run.seconds), megabytes[i].max(run.megabytes));
         }
     }
     for (i, options) in options.iter().enumerate() {
@@ -49,15 +60,25 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
         );
     }
     let rate = [0, 1].map(|i| ess[i] / seconds[i]);
-    println!("\nMeans over {SAMPLES} samples, with a least bulk ESS of {:.0} on average.", ess[0]);
+    println!(
+        "\nMeans over {SAMPLES} samples, with a least bulk ESS of {:.0} on average.",
+        ess[0]
+    );
     println!(
         "ESS per second: {:.0} on one thread and {:.0} on two, a ratio of {:.2}.",
         rate[0],
         rate[1],
         rate[1] / rate[0]
     );
-    println!("The fit check adds {:.1}%.", 100.0 * (seconds[1] / seconds[2] - 1.0));
-    Ok(Daily { train: train.seconds, estimate: [seconds[0], seconds[1]], ess_per_second: rate })
+    println!(
+        "The fit check adds {:.1}%.",
+        100.0 * (seconds[1] / seconds[2] - 1.0)
+    );
+    Ok(Daily {
+        train: train.seconds,
+        estimate: [seconds[0], seconds[1]],
+        ess_per_second: rate,
+    })
 }
 
 /// `script` takes a peer's name and ends its output with one JSON line.
@@ -76,10 +97,17 @@ pub fn peers(scratch: &Scratch, python: &str, script: &str, ours: &Daily) -> Out
     for (peer, runs) in PEERS {
         let (mut means, mut each_ess, mut megabytes) = ([0.0; 3], Vec::new(), 0.0f64);
         for _ in 0..runs {
-            let run = scratch.run(Command::new(python).arg(std::path::absolute(script)?).arg(peer))?;
-            let found =
-                ["train_s", "estimate_s", "ess"].map(|key| run.output[key].as_f64().unwrap_or(f64::NAN));
-            means.iter_mut().zip(found).for_each(|(mean, x)| *mean += x / f64::from(runs));
+            let run = scratch.run(
+                Command::new(python)
+                    .arg(std::path::absolute(script)?)
+                    .arg(peer),
+            )?;
+            let found = ["train_s", "estimate_s", "ess"]
+                .map(|key| run.output[key].as_f64().unwrap_or(f64::NAN));
+            means
+                .iter_mut()
+                .zip(found)
+                .for_each(|(mean, x)| *mean += x / f64::from(runs));
             each_ess.push(format!("{:.0}", found[2]));
             megabytes = megabytes.max(run.megabytes);
         }
@@ -124,7 +152,10 @@ pub fn methods(scratch: &Scratch) -> Outcome {
         "--data",
         concat!(env!("CARGO_MANIFEST_DIR"), "/examples/eurusd.csv"),
     ]);
-    row("`compare sv --data examples/eurusd.csv`, selection included", &scratch.run(&mut compare)?);
+    row(
+        "`compare sv --data examples/eurusd.csv`, selection included",
+        &scratch.run(&mut compare)?,
+    );
     Ok(())
 }
 
@@ -137,7 +168,10 @@ pub fn scaling(scratch: &Scratch) -> Outcome {
         let [small, large] =
             sizes.map(|size| scratch.median_of(repeats, &command.replace('N', &size.to_string())));
         let (small, large) = (small?, large?);
-        let (time, memory) = (large.seconds / small.seconds, large.megabytes / small.megabytes);
+        let (time, memory) = (
+            large.seconds / small.seconds,
+            large.megabytes / small.megabytes,
+        );
         println!(
             "| `{command}` | {}, {} | {:.2}, {:.2} | {time:.1} | {memory:.1} |",
             sizes[0], sizes[1], small.seconds, large.seconds
@@ -148,12 +182,34 @@ pub fn scaling(scratch: &Scratch) -> Outcome {
         scratch.snm(&format!("simulate sv --n {n} -o {n}.csv"))?;
     }
     for n in [500, 5_000, 50_000] {
-        scratch.snm(&format!("train sv --n {n} --pairs 60000 --epochs 30 -o {n}.safetensors"))?;
+        scratch.snm(&format!(
+            "train sv --n {n} --pairs 60000 --epochs 30 -o {n}.safetensors"
+        ))?;
     }
     compare("stats sv --data N.csv", [100_000, 1_000_000], 3)?;
-    compare("estimate sv --data N.csv --net N.safetensors", [500, 5_000], 3)?;
-    compare("estimate sv --data N.csv --net N.safetensors", [5_000, 50_000], 1)?;
-    compare("generate sv --pairs N -o tableN.safetensors", [100_000, 1_000_000], 3)?;
-    compare("train sv --table tableN.safetensors --epochs 3 -o net.safetensors", [100_000, 1_000_000], 1)?;
-    compare("estimate sv --data 500.csv --method sbil --table tableN.safetensors", [100_000, 1_000_000], 3)
+    compare(
+        "estimate sv --data N.csv --net N.safetensors",
+        [500, 5_000],
+        3,
+    )?;
+    compare(
+        "estimate sv --data N.csv --net N.safetensors",
+        [5_000, 50_000],
+        1,
+    )?;
+    compare(
+        "generate sv --pairs N -o tableN.safetensors",
+        [100_000, 1_000_000],
+        3,
+    )?;
+    compare(
+        "train sv --table tableN.safetensors --epochs 3 -o net.safetensors",
+        [100_000, 1_000_000],
+        1,
+    )?;
+    compare(
+        "estimate sv --data 500.csv --method sbil --table tableN.safetensors",
+        [100_000, 1_000_000],
+        3,
+    )
 }

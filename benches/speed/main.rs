@@ -11,17 +11,31 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 fn main() -> Outcome {
     let arguments: Vec<String> = std::env::args().collect();
-    let value_of =
-        |flag: &str| arguments.iter().skip_while(|argument| *argument != flag).nth(1).map(String::as_str);
+    let value_of = |flag: &str| {
+        arguments
+            .iter()
+            .skip_while(|argument| *argument != flag)
+            .nth(1)
+            .map(String::as_str)
+    };
     let named = |section: &str| arguments.iter().any(|argument| argument == section);
-    let wants =
-        |section: &str| named(section) || !["stages", "daily", "methods", "scaling"].into_iter().any(named);
+    let wants = |section: &str| {
+        named(section)
+            || !["stages", "daily", "methods", "scaling"]
+                .into_iter()
+                .any(named)
+    };
     let scratch = process::Scratch::new()?;
     // Commands come first: a child's peak memory starts from its parent's, which is small until `stages` runs.
     if wants("daily") {
         let ours = commands::daily(&scratch)?;
         if let Some(script) = value_of("--peers") {
-            commands::peers(&scratch, value_of("--python").unwrap_or("python3"), script, &ours)?;
+            commands::peers(
+                &scratch,
+                value_of("--python").unwrap_or("python3"),
+                script,
+                &ours,
+            )?;
         }
     }
     if wants("methods") {

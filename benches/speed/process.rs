@@ -25,13 +25,17 @@ impl Scratch {
     /// `snm` with these blank-separated arguments, and its own store of nets.
     pub fn snm(&self, arguments: &str) -> Outcome<Measured> {
         self.run(
-            Command::new(env!("CARGO_BIN_EXE_snm")).args(arguments.split(' ')).args(["--json", "--quiet"]),
+            Command::new(env!("CARGO_BIN_EXE_snm"))
+                .args(arguments.split(' '))
+                .args(["--json", "--quiet"]),
         )
     }
 
     /// The run with the median time of `count`.
     pub fn median_of(&self, count: usize, arguments: &str) -> Outcome<Measured> {
-        let mut runs = (0..count).map(|_| self.snm(arguments)).collect::<Outcome<Vec<_>>>()?;
+        let mut runs = (0..count)
+            .map(|_| self.snm(arguments))
+            .collect::<Outcome<Vec<_>>>()?;
         runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
         Ok(runs.swap_remove(count / 2))
     }
@@ -43,7 +47,11 @@ impl Scratch {
             .stdout(Stdio::piped())
             .stderr(Stdio::null());
         let (start, mut child, mut text) = (Instant::now(), command.spawn()?, String::new());
-        child.stdout.take().ok_or("no stdout")?.read_to_string(&mut text)?;
+        child
+            .stdout
+            .take()
+            .ok_or("no stdout")?
+            .read_to_string(&mut text)?;
         let megabytes = wait(child).ok_or_else(|| format!("{command:?} failed"))?;
         let seconds = start.elapsed().as_secs_f64();
         Ok(Measured {
@@ -59,7 +67,14 @@ impl Scratch {
 fn wait(child: Child) -> Option<f64> {
     // SAFETY: `rusage` is plain integers, and both pointers are to live locals.
     let (mut status, mut usage): (_, libc::rusage) = (1, unsafe { std::mem::zeroed() });
-    unsafe { libc::wait4(child.id().try_into().ok()?, &raw mut status, 0, &raw mut usage) };
+    unsafe {
+        libc::wait4(
+            child.id().try_into().ok()?,
+            &raw mut status,
+            0,
+            &raw mut usage,
+        )
+    };
     (status == 0).then_some(usage.ru_maxrss as f64 * 1024.0 / 1e6)
 }
 

@@ -28,10 +28,15 @@ fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
 /// each time. The statistics' time is what they add to the simulator's.
 fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
     let model = builtin(name, set)?;
-    let net =
-        Job::from_config(&Config::for_model(name)?.set("statistics", set)?, &Monitor::default())?.net()?;
-    let (theta, frame) =
-        (model.description().design.clone().ok_or("no design")?, Frame::new(model.description().n));
+    let net = Job::from_config(
+        &Config::for_model(name)?.set("statistics", set)?,
+        &Monitor::default(),
+    )?
+    .net()?;
+    let (theta, frame) = (
+        model.description().design.clone().ok_or("no design")?,
+        Frame::new(model.description().n),
+    );
     let seeds: Vec<Seed> = (0..SAMPLES as u64).map(Seed::new).collect();
     let (thetas, cached) = (
         Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta)),
@@ -42,13 +47,25 @@ fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
     let bare = simulator_alone(name)?;
     let simulate = bare.fix_shocks(&frame, seeds.clone());
     let simulation = time(SAMPLES, || simulate(&theta));
-    let (to_statistics, forward) =
-        (time(SAMPLES, || cached(&theta)), time(SAMPLES, || net.moments(&statistics)));
-    let whole = time(SAMPLES, || cached(&theta).and_then(|statistics| net.moments(&statistics)));
-    let fresh = time(SAMPLES, || {
-        model.simulate(&thetas, &frame, &seeds).and_then(|statistics| net.moments(&statistics))
+    let (to_statistics, forward) = (
+        time(SAMPLES, || cached(&theta)),
+        time(SAMPLES, || net.moments(&statistics)),
+    );
+    let whole = time(SAMPLES, || {
+        cached(&theta).and_then(|statistics| net.moments(&statistics))
     });
-    Ok([simulation, to_statistics - simulation, forward, whole, fresh])
+    let fresh = time(SAMPLES, || {
+        model
+            .simulate(&thetas, &frame, &seeds)
+            .and_then(|statistics| net.moments(&statistics))
+    });
+    Ok([
+        simulation,
+        to_statistics - simulation,
+        forward,
+        whole,
+        fresh,
+    ])
 }
 
 fn cells(times: [f64; 5]) -> String {
@@ -67,7 +84,11 @@ pub fn run() -> Outcome {
     }
     println!("\n| `sv` on | {COLUMNS}");
     for level in Dispatch::available() {
-        println!("| {} | {} |", level.name(), cells(level.run(|| measure("sv", "default"))?));
+        println!(
+            "| {} | {} |",
+            level.name(),
+            cells(level.run(|| measure("sv", "default"))?)
+        );
     }
     Ok(())
 }

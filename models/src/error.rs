@@ -60,33 +60,55 @@ pub enum Error {
 }
 
 fn at(theta: &[f64]) -> String {
-    if theta.is_empty() { String::new() } else { format!(" at θ = {theta:?}") }
+    if theta.is_empty() {
+        String::new()
+    } else {
+        format!(" at θ = {theta:?}")
+    }
 }
 
 impl Error {
     /// An [`Error::Input`].
     pub fn input(cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self::Input { cause: cause.into(), fix: fix.into() }
+        Self::Input {
+            cause: cause.into(),
+            fix: fix.into(),
+        }
     }
 
     /// An [`Error::Pairing`].
     pub fn pairing(cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self::Pairing { cause: cause.into(), fix: fix.into() }
+        Self::Pairing {
+            cause: cause.into(),
+            fix: fix.into(),
+        }
     }
 
     /// An [`Error::Failed`].
     pub fn failed(cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self::Failed { cause: cause.into(), fix: fix.into() }
+        Self::Failed {
+            cause: cause.into(),
+            fix: fix.into(),
+        }
     }
 
     /// An [`Error::Simulator`].
-    pub fn simulator(theta: &[f64], source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        Self::Simulator { theta: theta.to_vec(), source: source.into() }
+    pub fn simulator(
+        theta: &[f64],
+        source: impl Into<Box<dyn std::error::Error + Send + Sync>>,
+    ) -> Self {
+        Self::Simulator {
+            theta: theta.to_vec(),
+            source: source.into(),
+        }
     }
 
     /// An [`Error::Write`].
     pub fn write(path: impl Into<PathBuf>, source: std::io::Error) -> Self {
-        Self::Write { path: path.into(), source }
+        Self::Write {
+            path: path.into(),
+            source,
+        }
     }
 
     /// Whether the caller's request was at fault, rather than the run.
@@ -97,9 +119,9 @@ impl Error {
     /// The cause without the fix, for a table cell or a list.
     pub fn cause(&self) -> String {
         match self {
-            Self::Input { cause, .. } | Self::Pairing { cause, .. } | Self::Failed { cause, .. } => {
-                cause.clone()
-            }
+            Self::Input { cause, .. }
+            | Self::Pairing { cause, .. }
+            | Self::Failed { cause, .. } => cause.clone(),
             other => other.to_string(),
         }
     }

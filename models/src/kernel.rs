@@ -62,7 +62,10 @@ pub(crate) struct Columns<T: Packed> {
 
 impl<T: Packed> Columns<T> {
     pub fn new(n: usize, width: usize) -> Self {
-        Self { values: Buffer::new(n * width), n }
+        Self {
+            values: Buffer::new(n * width),
+            n,
+        }
     }
 
     /// The same sample in every lane.
@@ -142,7 +145,9 @@ impl<K: Kernel> Driver<K> {
         };
         let mut description = kernel.describe()?;
         let find = |set: &str| {
-            let named = K::SETS.iter().filter(|known| known.name == set || versioned(known) == set);
+            let named = K::SETS
+                .iter()
+                .filter(|known| known.name == set || versioned(known) == set);
             named.max_by_key(|known| known.version).ok_or_else(|| {
                 let names: Vec<&str> = K::SETS.iter().map(|known| known.name).collect();
                 let cause = format!("`{}` has no statistics named `{set}`", description.name);
@@ -150,12 +155,19 @@ impl<K: Kernel> Driver<K> {
             })
         };
         let found = set.map_or(Ok(&bare), find)?;
-        let mut named = Statistics { names: Some(Vec::new()), ..Statistics::default() };
+        let mut named = Statistics {
+            names: Some(Vec::new()),
+            ..Statistics::default()
+        };
         let blank = Matrix::zeros(description.min_rows, description.columns.len());
         (found.compute)(&Columns::broadcast(&blank), &mut named);
         description.statistics = named.names.unwrap_or_default();
         description.statistic_set = versioned(found);
-        Ok(Arc::new(Self { kernel, description, compute: Arc::new(found.compute) }))
+        Ok(Arc::new(Self {
+            kernel,
+            description,
+            compute: Arc::new(found.compute),
+        }))
     }
 
     fn check_rows(&self, frame: &Frame) -> Result<()> {
@@ -185,7 +197,16 @@ impl<K: Kernel> Driver<K> {
         });
         let (normal, uniform) = shocks.split_at(normals);
         let mut sample = Columns::new(frame.n, self.description.columns.len());
-        self.kernel.simulate(coefficients, &Shocks { normal, uniform, seeds: &seeds }, frame, &mut sample);
+        self.kernel.simulate(
+            coefficients,
+            &Shocks {
+                normal,
+                uniform,
+                seeds: &seeds,
+            },
+            frame,
+            &mut sample,
+        );
         sample
     }
 
@@ -194,12 +215,19 @@ impl<K: Kernel> Driver<K> {
         statistics.values.clear();
         (self.compute)(sample, statistics);
         for (lane, row) in out.chunks_exact_mut(statistics.values.len()).enumerate() {
-            row.iter_mut().zip(&statistics.values).for_each(|(cell, value)| *cell = value.0[lane]);
+            row.iter_mut()
+                .zip(&statistics.values)
+                .for_each(|(cell, value)| *cell = value.0[lane]);
         }
     }
 
     fn shared_coefficients(&self, theta: &[f64]) -> Result<Vec<Wide>> {
-        Ok(self.kernel.coefficients(theta)?.into_iter().map(Wide::splat).collect())
+        Ok(self
+            .kernel
+            .coefficients(theta)?
+            .into_iter()
+            .map(Wide::splat)
+            .collect())
     }
 }
 
@@ -219,12 +247,23 @@ impl<K: Kernel> Model for Driver<K> {
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
         let columns = &self.description.columns;
         if sample.width() != columns.len() {
-            let cause = format!("the sample has {} columns instead of {}", sample.width(), columns.len());
-            return Err(Error::input(cause, format!("give the columns {}", columns.join(", "))));
+            let cause = format!(
+                "the sample has {} columns instead of {}",
+                sample.width(),
+                columns.len()
+            );
+            return Err(Error::input(
+                cause,
+                format!("give the columns {}", columns.join(", ")),
+            ));
         }
         self.check_rows(&self.description.frame_of(sample))?;
         let mut row = vec![0.0; self.description.statistics.len()];
-        self.reduce(&Columns::broadcast(sample), &mut Statistics::default(), &mut row);
+        self.reduce(
+            &Columns::broadcast(sample),
+            &mut Statistics::default(),
+            &mut row,
+        );
         Ok(row)
     }
 
@@ -235,15 +274,23 @@ impl<K: Kernel> Model for Driver<K> {
         let mut statistics = Statistics::default();
         let outputs = batch.values_mut().chunks_mut(WIDTH * width);
         for (group, (seeds, out)) in seeds.chunks(WIDTH).zip(outputs).enumerate() {
-            let solved: Vec<_> =
-                (0..seeds.len()).map(|i| self.kernel.coefficients(thetas.row(group * WIDTH + i))).collect();
+            let solved: Vec<_> = (0..seeds.len())
+                .map(|i| self.kernel.coefficients(thetas.row(group * WIDTH + i)))
+                .collect();
             if let Some(stand_in) = solved.iter().flatten().next() {
-                let rows: Vec<&Vec<f64>> =
-                    solved.iter().map(|row| row.as_ref().unwrap_or(stand_in)).collect();
+                let rows: Vec<&Vec<f64>> = solved
+                    .iter()
+                    .map(|row| row.as_ref().unwrap_or(stand_in))
+                    .collect();
                 let rows = padded(&rows);
-                let coefficients: Vec<Wide> =
-                    (0..stand_in.len()).map(|j| Wide(rows.map(|row| row[j]))).collect();
-                self.reduce(&self.run(&coefficients, frame, seeds, None), &mut statistics, out);
+                let coefficients: Vec<Wide> = (0..stand_in.len())
+                    .map(|j| Wide(rows.map(|row| row[j])))
+                    .collect();
+                self.reduce(
+                    &self.run(&coefficients, frame, seeds, None),
+                    &mut statistics,
+                    out,
+                );
             }
             out.chunks_mut(width)
                 .zip(&solved)
@@ -261,16 +308,27 @@ impl<K: Kernel> Model for Driver<K> {
             shocks
         };
         let fits = seeds.len() * (normals + uniforms) * size_of::<f32>() <= CACHE_BYTES;
-        let stored: Vec<Vec<Lane>> = if fits { seeds.chunks(WIDTH).map(draw).collect() } else { Vec::new() };
+        let stored: Vec<Vec<Lane>> = if fits {
+            seeds.chunks(WIDTH).map(draw).collect()
+        } else {
+            Vec::new()
+        };
         let width = self.description.statistics.len();
         Box::new(move |theta| {
             self.check_rows(frame)?;
             let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
-            let Ok(coefficients) = self.shared_coefficients(theta) else { return Ok(batch) };
+            let Ok(coefficients) = self.shared_coefficients(theta) else {
+                return Ok(batch);
+            };
             let mut statistics = Statistics::default();
             let outputs = batch.values_mut().chunks_mut(WIDTH * width);
             for (group, (seeds, out)) in seeds.chunks(WIDTH).zip(outputs).enumerate() {
-                let sample = self.run(&coefficients, frame, seeds, stored.get(group).map(Vec::as_slice));
+                let sample = self.run(
+                    &coefficients,
+                    frame,
+                    seeds,
+                    stored.get(group).map(Vec::as_slice),
+                );
                 self.reduce(&sample, &mut statistics, out);
             }
             Ok(batch)
@@ -300,11 +358,22 @@ impl<K: Kernel> Model for Driver<K> {
             let compute: Compute<K::Value> = Arc::new(move |sample, out| {
                 let [returns] = sample.get();
                 let mut narrowed = Buffer::new(returns.len());
-                narrowed.iter_mut().zip(returns).for_each(|(to, from)| *to = Lane::pack(from.widen()));
+                narrowed
+                    .iter_mut()
+                    .zip(returns)
+                    .for_each(|(to, from)| *to = Lane::pack(from.widen()));
                 out.values.extend(summarise(&narrowed));
             });
-            let model = Arc::new(Self { kernel: self.kernel.clone(), description, compute });
-            AuxiliaryFit { model, weight: fitted.weight, notice: fitted.notice }
+            let model = Arc::new(Self {
+                kernel: self.kernel.clone(),
+                description,
+                compute,
+            });
+            AuxiliaryFit {
+                model,
+                weight: fitted.weight,
+                notice: fitted.notice,
+            }
         }))
     }
 }

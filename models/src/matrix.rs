@@ -13,7 +13,11 @@ impl Matrix {
     /// # Panics
     /// If the values do not fill whole rows.
     pub fn new(values: Vec<f64>, width: usize) -> Self {
-        assert!(values.len().is_multiple_of(width), "{} values do not fill rows of {width}", values.len());
+        assert!(
+            values.len().is_multiple_of(width),
+            "{} values do not fill rows of {width}",
+            values.len()
+        );
         Self { values, width }
     }
 
@@ -46,7 +50,8 @@ impl Matrix {
         let mut kept = 0;
         for row in (0..self.len()).filter(|&row| keep[row]) {
             if kept != row {
-                self.values.copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
+                self.values
+                    .copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
             }
             kept += 1;
         }
@@ -97,7 +102,12 @@ impl Matrix {
 
     /// A copy of the given columns, in the given order.
     pub fn select_columns(&self, indices: &[usize]) -> Self {
-        Self::new(self.rows().flat_map(|row| indices.iter().map(|&j| row[j])).collect(), indices.len())
+        Self::new(
+            self.rows()
+                .flat_map(|row| indices.iter().map(|&j| row[j]))
+                .collect(),
+            indices.len(),
+        )
     }
 
     /// All values, row after row.

@@ -88,12 +88,18 @@ pub struct Frame {
 impl Frame {
     /// Samples of `n` rows with no observed covariates.
     pub fn new(n: usize) -> Self {
-        Self { n, covariates: None }
+        Self {
+            n,
+            covariates: None,
+        }
     }
 
     /// Samples of `n` rows that share these covariates.
     pub fn with_covariates(n: usize, covariates: Matrix) -> Self {
-        Self { n, covariates: Some(covariates) }
+        Self {
+            n,
+            covariates: Some(covariates),
+        }
     }
 }
 
@@ -164,7 +170,10 @@ impl Description {
     pub fn frame_of(&self, data: &Matrix) -> Frame {
         let position = |name: &String| self.columns.iter().position(|column| column == name);
         let held: Vec<usize> = self.covariates.iter().filter_map(position).collect();
-        Frame { n: data.len(), covariates: (!held.is_empty()).then(|| data.select_columns(&held)) }
+        Frame {
+            n: data.len(),
+            covariates: (!held.is_empty()).then(|| data.select_columns(&held)),
+        }
     }
 }
 
@@ -177,8 +186,14 @@ pub struct Derived {
 
 impl Derived {
     /// `function` receives every parameter, fixed ones included.
-    pub fn new(name: impl Into<String>, function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
-        Self { name: name.into(), function: Arc::new(function) }
+    pub fn new(
+        name: impl Into<String>,
+        function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            function: Arc::new(function),
+        }
     }
 
     /// The name in results.

@@ -35,7 +35,12 @@ pub struct ReadyMade(Vec<Block>);
 impl Default for ReadyMade {
     /// Moments, quantiles, autocorrelations and volatility.
     fn default() -> Self {
-        Self(vec![Block::Moments, Block::Quantiles, Block::Autocorrelations(5), Block::Volatility(10)])
+        Self(vec![
+            Block::Moments,
+            Block::Quantiles,
+            Block::Autocorrelations(5),
+            Block::Volatility(10),
+        ])
     }
 }
 
@@ -45,7 +50,11 @@ impl ReadyMade {
         if names.is_empty() {
             return Ok(Self::default());
         }
-        names.iter().map(|name| parse(name.as_ref())).collect::<Result<_>>().map(Self)
+        names
+            .iter()
+            .map(|name| parse(name.as_ref()))
+            .collect::<Result<_>>()
+            .map(Self)
     }
 
     /// The fewest rows for which all are defined.
@@ -71,7 +80,9 @@ impl ReadyMade {
     /// The statistics of `sample`. All are NaN, a failed simulation, if it is too short or not finite.
     pub fn compute(&self, sample: &Matrix) -> Vec<f64> {
         let labels = vec![""; sample.width()];
-        if sample.len() < self.min_rows(sample.width()) || !sample.values().iter().all(|x| x.is_finite()) {
+        if sample.len() < self.min_rows(sample.width())
+            || !sample.values().iter().all(|x| x.is_finite())
+        {
             return vec![f64::NAN; self.names(&labels).len()];
         }
         let columns: Vec<Vec<f64>> = (0..sample.width()).map(|j| sample.column(j)).collect();
@@ -93,7 +104,9 @@ impl ReadyMade {
                         put(format_args!("{label}_abs_mean"), mean(&deviations));
                         autocorrelations(&deviations, lags, label, "abs_acf", put);
                     }
-                    Block::Ar(order) => autoregression(&columns[j..=j], &labels[j..=j], order, "ar", put),
+                    Block::Ar(order) => {
+                        autoregression(&columns[j..=j], &labels[j..=j], order, "ar", put)
+                    }
                     Block::Var(_) => {}
                 }
             }
@@ -115,10 +128,21 @@ fn parse(name: &str) -> Result<Block> {
         );
         Error::input(format!("`{name}` is not a ready-made statistic"), fix)
     };
-    let (stem, order) = match name.trim().strip_suffix(')').and_then(|open| open.split_once('(')) {
+    let (stem, order) = match name
+        .trim()
+        .strip_suffix(')')
+        .and_then(|open| open.split_once('('))
+    {
         Some((stem, order)) => (
             stem,
-            Some(order.trim().parse().ok().filter(|p| (1..=MAX_ORDER).contains(p)).ok_or_else(unknown)?),
+            Some(
+                order
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|p| (1..=MAX_ORDER).contains(p))
+                    .ok_or_else(unknown)?,
+            ),
         ),
         None => (name, None),
     };
@@ -152,7 +176,12 @@ fn standardise(x: &[f64]) -> (Vec<f64>, f64) {
 fn moments(x: &[f64], label: &str, put: &mut Put) {
     let (z, sd) = standardise(x);
     let moment = |power: i32| z.iter().map(|z| z.powi(power)).sum::<f64>() / z.len() as f64;
-    for (name, value) in [("mean", mean(x)), ("sd", sd), ("skewness", moment(3)), ("kurtosis", moment(4))] {
+    for (name, value) in [
+        ("mean", mean(x)),
+        ("sd", sd),
+        ("skewness", moment(3)),
+        ("kurtosis", moment(4)),
+    ] {
         put(format_args!("{label}_{name}"), value);
     }
 }
@@ -162,20 +191,34 @@ fn quantiles(x: &[f64], label: &str, put: &mut Put) {
     sorted.sort_unstable_by(f64::total_cmp);
     for level in LEVELS {
         let position = level * (x.len() - 1) as f64;
-        let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
-        put(format_args!("{label}_q{:02.0}", 100.0 * level), below + (above - below) * position.fract());
+        let (below, above) = (
+            sorted[position.floor() as usize],
+            sorted[position.ceil() as usize],
+        );
+        put(
+            format_args!("{label}_q{:02.0}", 100.0 * level),
+            below + (above - below) * position.fract(),
+        );
     }
 }
 
 fn autocorrelations(x: &[f64], lags: usize, label: &str, stem: &str, put: &mut Put) {
     let (z, _) = standardise(x);
-    (1..=lags).for_each(|lag| put(format_args!("{label}_{stem}{lag}"), dot(&z, &z[lag..]) / z.len() as f64));
+    (1..=lags).for_each(|lag| {
+        put(
+            format_args!("{label}_{stem}{lag}"),
+            dot(&z, &z[lag..]) / z.len() as f64,
+        )
+    });
 }
 
 fn correlations(columns: &[Vec<f64>], labels: &[&str], stem: &str, put: &mut Put) {
     let z: Vec<Vec<f64>> = columns.iter().map(|x| standardise(x).0).collect();
     for (i, j) in (0..z.len()).flat_map(|j| (0..j).map(move |i| (i, j))) {
-        put(format_args!("{stem}_{}_{}", labels[i], labels[j]), dot(&z[i], &z[j]) / z[i].len() as f64);
+        put(
+            format_args!("{stem}_{}_{}", labels[i], labels[j]),
+            dot(&z[i], &z[j]) / z[i].len() as f64,
+        );
     }
 }
 
@@ -183,23 +226,42 @@ fn correlations(columns: &[Vec<f64>], labels: &[&str], stem: &str, put: &mut Put
 fn autoregression(columns: &[Vec<f64>], labels: &[&str], order: usize, stem: &str, put: &mut Put) {
     let (k, rows) = (columns.len(), columns[0].len() - order);
     let centred = |mut matrix: DMatrix<f64>| {
-        matrix.column_iter_mut().for_each(|mut column| column.add_scalar_mut(-column.mean()));
+        matrix
+            .column_iter_mut()
+            .for_each(|mut column| column.add_scalar_mut(-column.mean()));
         matrix
     };
     let y = centred(DMatrix::from_fn(rows, k, |t, j| columns[j][t + order]));
-    let x = centred(DMatrix::from_fn(rows, k * order, |t, j| columns[j % k][t + order - 1 - j / k]));
+    let x = centred(DMatrix::from_fn(rows, k * order, |t, j| {
+        columns[j % k][t + order - 1 - j / k]
+    }));
     let mut gram = x.tr_mul(&x);
     // A sliver of ridge keeps constant or collinear columns from making the fit undefined.
     (0..k * order).for_each(|j| gram[(j, j)] = gram[(j, j)] * (1.0 + 1e-12) + f64::MIN_POSITIVE);
-    let slopes =
-        gram.cholesky().map_or_else(|| DMatrix::repeat(k * order, k, f64::NAN), |c| c.solve(&x.tr_mul(&y)));
-    let residuals: Vec<Vec<f64>> =
-        (y - x * &slopes).column_iter().map(|e| e.iter().copied().collect()).collect();
+    let slopes = gram.cholesky().map_or_else(
+        || DMatrix::repeat(k * order, k, f64::NAN),
+        |c| c.solve(&x.tr_mul(&y)),
+    );
+    let residuals: Vec<Vec<f64>> = (y - x * &slopes)
+        .column_iter()
+        .map(|e| e.iter().copied().collect())
+        .collect();
     for (i, label) in labels.iter().enumerate() {
         for j in 0..k * order {
-            put(format_args!("{label}_{stem}{order}_{}_lag{}", labels[j % k], j / k + 1), slopes[(j, i)]);
+            put(
+                format_args!("{label}_{stem}{order}_{}_lag{}", labels[j % k], j / k + 1),
+                slopes[(j, i)],
+            );
         }
-        put(format_args!("{label}_{stem}{order}_residual_sd"), standardise(&residuals[i]).1);
+        put(
+            format_args!("{label}_{stem}{order}_residual_sd"),
+            standardise(&residuals[i]).1,
+        );
     }
-    correlations(&residuals, labels, &format!("{stem}{order}_residual_corr"), put);
+    correlations(
+        &residuals,
+        labels,
+        &format!("{stem}{order}_residual_corr"),
+        put,
+    );
 }

@@ -26,11 +26,16 @@ impl ScalarModel {
         let mut rng = Seed::new(0).rng();
         let theta = prior.complete(&prior.draw(&mut rng)?);
         let sample = simulate(&theta, &Frame::new(n), &mut rng);
-        let numbered = |stem: &str, count: usize| (1..=count).map(|i| format!("{stem}{i}")).collect();
+        let numbered =
+            |stem: &str, count: usize| (1..=count).map(|i| format!("{stem}{i}")).collect();
         let mut description = Description::new(name, prior, n);
         description.columns = numbered("y", sample.width());
         description.statistics = numbered("w", statistics(&sample).len());
-        Ok(Self { description, simulate: Box::new(simulate), statistics: Box::new(statistics) })
+        Ok(Self {
+            description,
+            simulate: Box::new(simulate),
+            statistics: Box::new(statistics),
+        })
     }
 
     /// Names the columns of a sample.
@@ -47,7 +52,10 @@ impl ScalarModel {
 
     /// Marks columns as observed covariates, which `simulate` then finds in [`Frame::covariates`].
     pub fn with_covariates(mut self, names: &[&str]) -> Result<Self> {
-        if let Some(name) = names.iter().find(|name| !self.description.columns.iter().any(|c| c == *name)) {
+        if let Some(name) = names
+            .iter()
+            .find(|name| !self.description.columns.iter().any(|c| c == *name))
+        {
             return Err(Error::input(
                 format!("the covariate `{name}` is not a column"),
                 "name the columns first",
@@ -67,7 +75,11 @@ impl ScalarModel {
 
 fn rename(current: &mut Vec<String>, names: &[&str], what: &str) -> Result<()> {
     if names.len() != current.len() {
-        let cause = format!("{} names were given for {} {what}", names.len(), current.len());
+        let cause = format!(
+            "{} names were given for {} {what}",
+            names.len(),
+            current.len()
+        );
         return Err(Error::input(cause, "give one name for each"));
     }
     *current = names.iter().map(ToString::to_string).collect();

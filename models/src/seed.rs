@@ -38,7 +38,9 @@ impl Seed {
     #[doc(hidden)]
     #[must_use]
     pub fn child(self, purpose: Purpose, index: usize) -> Self {
-        Self(scramble(scramble(self.0 ^ scramble(purpose as u64)).wrapping_add(scramble(index as u64))))
+        Self(scramble(
+            scramble(self.0 ^ scramble(purpose as u64)).wrapping_add(scramble(index as u64)),
+        ))
     }
 
     /// Well-mixed bits, to seed a generator of your own.

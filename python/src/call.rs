@@ -37,11 +37,20 @@ pub(crate) struct Given(Option<(Vec<u8>, usize)>, Option<(Vec<f64>, usize)>);
 
 impl Given {
     fn data(self) -> PyResult<Option<Data>> {
-        let sample = self.0.map(|(bytes, width)| to_matrix(&bytes, width)).transpose()?;
-        Ok(match (self.1.map(|(statistics, n)| Data::from_statistics(statistics, n)), sample) {
-            (Some(data), Some(sample)) => Some(data.with_sample(sample)),
-            (data, sample) => data.or(sample.map(Data::from)),
-        })
+        let sample = self
+            .0
+            .map(|(bytes, width)| to_matrix(&bytes, width))
+            .transpose()?;
+        Ok(
+            match (
+                self.1
+                    .map(|(statistics, n)| Data::from_statistics(statistics, n)),
+                sample,
+            ) {
+                (Some(data), Some(sample)) => Some(data.with_sample(sample)),
+                (data, sample) => data.or(sample.map(Data::from)),
+            },
+        )
     }
 }
 
@@ -53,7 +62,10 @@ enum Message {
 }
 
 /// Runs `work`, passing events to `listener.notice` and `listener.progress`. `prepare` runs first, with the GIL.
-fn attend<W>(listener: &Bound<'_, PyAny>, prepare: impl FnOnce(&Trap) -> PyResult<W>) -> PyResult<Outcome>
+fn attend<W>(
+    listener: &Bound<'_, PyAny>,
+    prepare: impl FnOnce(&Trap) -> PyResult<W>,
+) -> PyResult<Outcome>
 where
     W: FnOnce(&Monitor) -> Result<Kind> + Send + 'static,
 {
@@ -61,25 +73,33 @@ where
     let events = sender.clone();
     let monitor = Monitor::new(move |event| match event {
         Event::Notice(text) => drop(events.send(Message::Notice(text.into()))),
-        Event::Progress { task, done, total, .. } => {
-            drop(events.send(Message::Progress(task.into(), done, total)))
-        }
+        Event::Progress {
+            task, done, total, ..
+        } => drop(events.send(Message::Progress(task.into(), done, total))),
         _ => {}
     });
     let (trap, own) = (Trap::new(&monitor), monitor.clone());
     let work = prepare(&trap)?;
-    let worker = std::thread::Builder::new().spawn(move || drop(sender.send(Message::Done(work(&own)))))?;
+    let worker =
+        std::thread::Builder::new().spawn(move || drop(sender.send(Message::Done(work(&own)))))?;
     let receiver = Mutex::new(receiver);
     let relay = || loop {
         listener.py().check_signals()?;
         let was_finished = worker.is_finished();
-        match listener.py().detach(|| receiver.lock().ok()?.recv_timeout(POLL).ok()) {
-            Some(Message::Done(result)) => return trap.spring().and(result.map(Outcome).map_err(raise)),
+        match listener
+            .py()
+            .detach(|| receiver.lock().ok()?.recv_timeout(POLL).ok())
+        {
+            Some(Message::Done(result)) => {
+                return trap.spring().and(result.map(Outcome).map_err(raise));
+            }
             Some(Message::Notice(text)) => drop(listener.call_method1("notice", (text,))?),
             Some(Message::Progress(task, done, total)) => {
                 drop(listener.call_method1("progress", (task, done, total))?)
             }
-            None if was_finished => return Err(RunError::new_err("the work ended without a result")),
+            None if was_finished => {
+                return Err(RunError::new_err("the work ended without a result"));
+            }
             None => {}
         }
     };
@@ -96,7 +116,9 @@ where
 }
 
 fn configure(base: Config, options: Vec<(String, Plain)>) -> Result<Config> {
-    options.into_iter().try_fold(base, |config, (key, value)| config.set(&key, value))
+    options
+        .into_iter()
+        .try_fold(base, |config, (key, value)| config.set(&key, value))
 }
 
 /// One verb of a [`Job`]. `model` is what `snm` takes as MODEL, or a `Simulator`.
@@ -111,12 +133,24 @@ pub(crate) fn run(
 ) -> PyResult<Outcome> {
     attend(listener, |trap| {
         let (name, data) = (model.extract::<String>().ok(), data.data()?);
-        let own = name.is_none().then(|| PythonModel::new(model, trap)).transpose()?;
-        let threads = own.is_some().then(|| take_threads(&mut options)).transpose()?;
+        let own = name
+            .is_none()
+            .then(|| PythonModel::new(model, trap))
+            .transpose()?;
+        let threads = own
+            .is_some()
+            .then(|| take_threads(&mut options))
+            .transpose()?;
         let work = move |monitor: &Monitor| {
-            let config = configure(name.as_deref().map_or(Ok(Config::new()), Config::for_model)?, options)?;
-            let job = own
-                .map_or_else(|| Job::from_config(&config, monitor), |own| Job::new(own, &config, monitor))?;
+            let config = configure(
+                name.as_deref()
+                    .map_or(Ok(Config::new()), Config::for_model)?,
+                options,
+            )?;
+            let job = own.map_or_else(
+                || Job::from_config(&config, monitor),
+                |own| Job::new(own, &config, monitor),
+            )?;
             let observed = || data.clone().map_or_else(|| job.read_data(), Ok);
             let description = job.description();
             Ok(match verb.as_str() {
@@ -134,7 +168,8 @@ pub(crate) fn run(
                     Kind::Net(net)
                 }
                 "select" | "select-on-data" => {
-                    let selection = job.select((verb != "select").then(observed).transpose()?.as_ref())?;
+                    let selection =
+                        job.select((verb != "select").then(observed).transpose()?.as_ref())?;
                     out.map_or_else(
                         || job.keep_selection(&selection).map(drop),
                         |path| selection.save(path),
@@ -164,18 +199,23 @@ fn take_threads(options: &mut Vec<(String, Plain)>) -> PyResult<usize> {
     match options.extract_if(.., |(key, _)| key == "threads").last() {
         None => Ok(1),
         Some((_, Plain::Whole(threads @ 1..=1024))) => Ok(threads as usize),
-        Some(_) => {
-            Err(InputError::new_err("threads is out of range\n  fix: give a whole number from 1 to 1024"))
-        }
+        Some(_) => Err(InputError::new_err(
+            "threads is out of range\n  fix: give a whole number from 1 to 1024",
+        )),
     }
 }
 
 /// Threads that stay known to Python. Otherwise each callback makes and frees a thread state, at about 10 µs.
 fn python_pool(threads: usize) -> Result<rayon::ThreadPool> {
     let spawn = |thread: rayon::ThreadBuilder| {
-        std::thread::Builder::new().spawn(|| Python::attach(|py| py.detach(|| thread.run()))).map(drop)
+        std::thread::Builder::new()
+            .spawn(|| Python::attach(|py| py.detach(|| thread.run())))
+            .map(drop)
     };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).spawn_handler(spawn).build();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .spawn_handler(spawn)
+        .build();
     pool.map_err(|error| Error::failed(format!("cannot start threads: {error}"), "ask for fewer"))
 }
 
@@ -199,9 +239,14 @@ pub(crate) fn read(
                 move |_, _, _| Matrix::zeros(1, width),
                 |_| vec![0.0],
             )?;
-            let shape = shape.with_columns(&columns.iter().map(String::as_str).collect::<Vec<_>>())?;
-            let data = Job::new(shape, &configure(Config::new(), options)?, monitor)?.read_data()?;
-            Ok(Kind::Values(columns, data.sample().cloned().unwrap_or_default()))
+            let shape =
+                shape.with_columns(&columns.iter().map(String::as_str).collect::<Vec<_>>())?;
+            let data =
+                Job::new(shape, &configure(Config::new(), options)?, monitor)?.read_data()?;
+            Ok(Kind::Values(
+                columns,
+                data.sample().cloned().unwrap_or_default(),
+            ))
         })
     })
 }
@@ -218,7 +263,8 @@ pub(crate) fn merge(
                 return Coverage::merge(&shards, out.as_deref()).map(Kind::Coverage);
             }
             let table = Table::merge(&shards)?;
-            out.map_or(Ok(()), |path| table.save(path)).map(|()| Kind::Table(table))
+            out.map_or(Ok(()), |path| table.save(path))
+                .map(|()| Kind::Table(table))
         })
     })
 }

@@ -11,7 +11,12 @@ use pyo3::create_exception;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-create_exception!(neural_moments, InputError, PyValueError, "A file, option or pairing is wrong.");
+create_exception!(
+    neural_moments,
+    InputError,
+    PyValueError,
+    "A file, option or pairing is wrong."
+);
 create_exception!(
     neural_moments,
     RunError,
@@ -23,9 +28,9 @@ create_exception!(
 fn raise(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
-        Error::Simulator { source, .. } => {
-            source.downcast::<PyErr>().map_or_else(|_| RunError::new_err(message), |raised| *raised)
-        }
+        Error::Simulator { source, .. } => source
+            .downcast::<PyErr>()
+            .map_or_else(|_| RunError::new_err(message), |raised| *raised),
         Error::Write { .. } => PyOSError::new_err(message),
         Error::Cancelled => PyKeyboardInterrupt::new_err(()),
         _ if error.is_bad_input() => InputError::new_err(message),
@@ -34,14 +39,29 @@ fn raise(error: Error) -> PyErr {
 }
 
 fn to_bytes(values: &[f64]) -> Vec<u8> {
-    values.iter().map(|x| x.to_ne_bytes()).collect::<Vec<_>>().into_flattened()
+    values
+        .iter()
+        .map(|x| x.to_ne_bytes())
+        .collect::<Vec<_>>()
+        .into_flattened()
 }
 
 fn to_matrix(bytes: &[u8], width: usize) -> PyResult<Matrix> {
     if width == 0 || !bytes.len().is_multiple_of(8 * width) {
-        return Err(InputError::new_err(format!("{} values do not fill rows of {width}", bytes.len() / 8)));
+        return Err(InputError::new_err(format!(
+            "{} values do not fill rows of {width}",
+            bytes.len() / 8
+        )));
     }
-    Ok(Matrix::new(bytes.as_chunks().0.iter().map(|&x| f64::from_ne_bytes(x)).collect(), width))
+    Ok(Matrix::new(
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&x| f64::from_ne_bytes(x))
+            .collect(),
+        width,
+    ))
 }
 
 /// Runs the `snm` command and returns its exit code.

@@ -19,37 +19,60 @@ pub(crate) struct Trap {
 
 impl Trap {
     pub fn new(monitor: &Monitor) -> Self {
-        Self { monitor: monitor.clone(), ..Self::default() }
+        Self {
+            monitor: monitor.clone(),
+            ..Self::default()
+        }
     }
 
     /// `function` as a function of θ that gives `fallback` when it raises.
-    fn guard<T>(&self, function: Bound<'_, PyAny>, fallback: T) -> impl Fn(&[f64]) -> T + Send + Sync + use<T>
+    fn guard<T>(
+        &self,
+        function: Bound<'_, PyAny>,
+        fallback: T,
+    ) -> impl Fn(&[f64]) -> T + Send + Sync + use<T>
     where
         T: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr> + Copy + Send + Sync,
     {
         let (trap, function) = (self.clone(), function.unbind());
         move |theta| {
-            Python::attach(|py| function.call1(py, (theta.to_vec(),))?.extract(py)).unwrap_or_else(|error| {
-                trap.caught.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
-                trap.monitor.cancel();
-                fallback
-            })
+            Python::attach(|py| function.call1(py, (theta.to_vec(),))?.extract(py)).unwrap_or_else(
+                |error| {
+                    trap.caught
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .get_or_insert(error);
+                    trap.monitor.cancel();
+                    fallback
+                },
+            )
         }
     }
 
     pub fn spring(&self) -> PyResult<()> {
-        self.caught.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+        self.caught
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+            .map_or(Ok(()), Err)
     }
 }
 
 fn prior(simulator: &Bound<'_, PyAny>, trap: &Trap) -> PyResult<Prior> {
     let marginal = |(name, json): (String, String)| match serde_json::from_str::<Marginal>(&json) {
         Ok(marginal) => Ok((name, marginal)),
-        Err(error) => Err(InputError::new_err(format!("the prior of `{name}`: {error}"))),
+        Err(error) => Err(InputError::new_err(format!(
+            "the prior of `{name}`: {error}"
+        ))),
     };
     let marginals: Vec<(String, String)> = simulator.getattr("marginals")?.extract()?;
-    let prior =
-        Prior::new(marginals.into_iter().map(marginal).collect::<PyResult<Vec<_>>>()?).map_err(raise)?;
+    let prior = Prior::new(
+        marginals
+            .into_iter()
+            .map(marginal)
+            .collect::<PyResult<Vec<_>>>()?,
+    )
+    .map_err(raise)?;
     let constraint = simulator.getattr("constraint")?;
     Ok(if constraint.is_none() {
         prior
@@ -63,7 +86,9 @@ fn prior(simulator: &Bound<'_, PyAny>, trap: &Trap) -> PyResult<Prior> {
 pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<f64>>> {
     let (trap, mut rng) = (Trap::default(), Seed::new(0).rng());
     let prior = prior(simulator, &trap)?;
-    let draws = (0..count).map(|_| prior.draw(&mut rng)).collect::<Result<_>>();
+    let draws = (0..count)
+        .map(|_| prior.draw(&mut rng))
+        .collect::<Result<_>>();
     trap.spring().and(draws.map_err(raise))
 }
 
@@ -90,7 +115,10 @@ impl PythonModel {
             .into_iter()
             .map(|(name, function)| Derived::new(name, trap.guard(function, f64::NAN)))
             .collect();
-        Ok(Self { simulator: simulator.clone().unbind(), description })
+        Ok(Self {
+            simulator: simulator.clone().unbind(),
+            description,
+        })
     }
 }
 
@@ -117,9 +145,15 @@ impl Model for PythonModel {
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
         let seeds: Vec<u64> = seeds.iter().map(|seed| seed.bits()).collect();
         let call = |py: Python<'_>| {
-            let batch =
-                self.simulator.call_method1(py, "run", (to_bytes(thetas.values()), seeds, frame.n))?;
-            to_matrix(batch.cast_bound::<PyBytes>(py)?.as_bytes(), self.description.statistics.len())
+            let batch = self.simulator.call_method1(
+                py,
+                "run",
+                (to_bytes(thetas.values()), seeds, frame.n),
+            )?;
+            to_matrix(
+                batch.cast_bound::<PyBytes>(py)?.as_bytes(),
+                self.description.statistics.len(),
+            )
         };
         // The exception already names θ.
         Python::attach(call).map_err(|raised| Error::simulator(&[], raised))

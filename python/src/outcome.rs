@@ -27,7 +27,9 @@ pub(crate) struct Outcome(pub Kind);
 type Row = (String, Option<Outcome>, Option<String>);
 
 fn unsupported<T>() -> PyResult<T> {
-    Err(PyTypeError::new_err("this kind of result does not have that"))
+    Err(PyTypeError::new_err(
+        "this kind of result does not have that",
+    ))
 }
 
 #[pymethods]
@@ -81,25 +83,37 @@ impl Outcome {
     fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
         match &self.0 {
             Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
-            Kind::Table(table) => {
-                Ok(vec![to_bytes(table.thetas().values()), to_bytes(table.statistics().values())])
-            }
-            Kind::Estimate(estimate) => {
-                Ok(vec![to_bytes(estimate.draws().values()), to_bytes(estimate.weights())])
-            }
+            Kind::Table(table) => Ok(vec![
+                to_bytes(table.thetas().values()),
+                to_bytes(table.statistics().values()),
+            ]),
+            Kind::Estimate(estimate) => Ok(vec![
+                to_bytes(estimate.draws().values()),
+                to_bytes(estimate.weights()),
+            ]),
             Kind::Net(net) => Ok(vec![net.to_bytes()]),
             _ => unsupported(),
         }
     }
 
     fn chains(&self) -> PyResult<usize> {
-        if let Kind::Estimate(estimate) = &self.0 { Ok(estimate.chains()) } else { unsupported() }
+        if let Kind::Estimate(estimate) = &self.0 {
+            Ok(estimate.chains())
+        } else {
+            unsupported()
+        }
     }
 
     fn rows(&self) -> PyResult<Vec<Row>> {
-        let Kind::Comparison(comparison) = &self.0 else { return unsupported() };
+        let Kind::Comparison(comparison) = &self.0 else {
+            return unsupported();
+        };
         let row = |(name, estimate): (_, Result<&Estimate, &str>)| {
-            (name, estimate.ok().map(|e| Self(Kind::Estimate(e.clone()))), estimate.err().map(String::from))
+            (
+                name,
+                estimate.ok().map(|e| Self(Kind::Estimate(e.clone()))),
+                estimate.err().map(String::from),
+            )
         };
         Ok(comparison.estimates().map(row).collect())
     }

@@ -59,10 +59,18 @@ impl Fit {
         let describe = |s: &StatisticFit| {
             let [observed, low, high] =
                 [s.observed, s.range[0], s.range[1]].map(|x| words::significant(x, 3));
-            format!("{} is {observed} where the model gives {low} to {high}", s.name)
+            format!(
+                "{} is {observed} where the model gives {low} to {high}",
+                s.name
+            )
         };
-        let worst: Vec<String> =
-            self.ranked().into_iter().take(3).filter(|s| s.position().abs() > 1.0).map(describe).collect();
+        let worst: Vec<String> = self
+            .ranked()
+            .into_iter()
+            .take(3)
+            .filter(|s| s.position().abs() > 1.0)
+            .map(describe)
+            .collect();
         let detail = if worst.is_empty() {
             "no one statistic is far off, but their combination is".into()
         } else {
@@ -98,7 +106,11 @@ impl Predictive {
         seed: Seed,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let asked = if estimator.options.msm.surrogate.is_some() { SLOW_SIMULATIONS } else { SIMULATIONS };
+        let asked = if estimator.options.msm.surrogate.is_some() {
+            SLOW_SIMULATIONS
+        } else {
+            SIMULATIONS
+        };
         let mut rng = seed.rng();
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
@@ -109,14 +121,19 @@ impl Predictive {
                 .chain(posterior.point.as_deref())
                 .find(|theta| estimator.prior.contains(theta))
         };
-        let mut thetas = Matrix::from_rows(posterior.draws.width(), rows.into_iter().filter_map(usable));
+        let mut thetas =
+            Matrix::from_rows(posterior.draws.width(), rows.into_iter().filter_map(usable));
         let mut statistics = estimator
             .simulator(&observed.frame, monitor)
             .simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
         let keep: Vec<bool> = statistics.rows().map(is_finite).collect();
         thetas.retain(&keep);
         statistics.retain(&keep);
-        Ok(Self { thetas, statistics, asked })
+        Ok(Self {
+            thetas,
+            statistics,
+            asked,
+        })
     }
 
     /// Half of the samples define a Mahalanobis distance, and the other half give its distribution.
@@ -125,11 +142,18 @@ impl Predictive {
         if 2 * count < self.asked {
             return None;
         }
-        let columns: Vec<Vec<f64>> =
-            (0..p).into_par_iter().map(|j| sorted(self.statistics.column(j))).collect();
+        let columns: Vec<Vec<f64>> = (0..p)
+            .into_par_iter()
+            .map(|j| sorted(self.statistics.column(j)))
+            .collect();
         let scales: Vec<(f64, f64)> = columns
             .iter()
-            .map(|column| (quantile(column, 0.5), spread(column).max(1e-12 * column[0].abs()).max(1e-100)))
+            .map(|column| {
+                (
+                    quantile(column, 0.5),
+                    spread(column).max(1e-12 * column[0].abs()).max(1e-100),
+                )
+            })
             .collect();
         // asinh tames heavy tails but, unlike ranks, still tells far from very far.
         let tamed = |row: &[f64]| {
@@ -144,14 +168,19 @@ impl Predictive {
         (0..p).for_each(|j| law.covariance[(j, j)] = law.covariance[(j, j)] * (1.0 + RIDGE) + 1e-6);
         let shape = Whitener::new(&law.covariance)?;
         let distance = shape.distance(&tamed(observed), &law.mean);
-        let as_far = reference.par_iter().filter(|row| shape.distance(row, &law.mean) >= distance).count();
+        let as_far = reference
+            .par_iter()
+            .filter(|row| shape.distance(row, &law.mean) >= distance)
+            .count();
 
         let each = |((name, column), &observed): ((&String, &Vec<f64>), &f64)| {
             let tail = column
                 .partition_point(|&x| x <= observed)
                 .min(count - column.partition_point(|&x| x < observed));
-            let (median, range) =
-                (quantile(column, 0.5), [0.025, 0.975].map(|level| quantile(column, level)));
+            let (median, range) = (
+                quantile(column, 0.5),
+                [0.025, 0.975].map(|level| quantile(column, level)),
+            );
             StatisticFit {
                 name: name.clone(),
                 observed,

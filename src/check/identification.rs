@@ -21,12 +21,17 @@ pub(super) fn warnings(
     let mut rng = seed.rng();
     let draws = Matrix::from_rows(
         prior.dimension(),
-        (0..PRIOR_DRAWS).map(|_| prior.draw(&mut rng)).collect::<Result<Vec<_>>>()?,
+        (0..PRIOR_DRAWS)
+            .map(|_| prior.draw(&mut rng))
+            .collect::<Result<Vec<_>>>()?,
     );
     let (mut uninformed, mut piled) = (Vec::new(), Vec::new());
     for (j, (parameter, summary)) in prior.free().zip(summaries).enumerate() {
-        let ([low, high], (lower, upper), before) =
-            (summary.intervals[&90], parameter.marginal.bounds(), Weighted::equal(&draws.column(j)));
+        let ([low, high], (lower, upper), before) = (
+            summary.intervals[&90],
+            parameter.marginal.bounds(),
+            Weighted::equal(&draws.column(j)),
+        );
         let is_piled =
             |bound: f64, end: f64, median: f64| (end - bound).abs() <= PILED * (median - end).abs();
         if high - low > UNINFORMED * (before.quantile(0.95) - before.quantile(0.05)) {
@@ -62,7 +67,9 @@ pub(super) fn warnings(
             "These statistics say little about it.",
         ),
     ];
-    let raised = found.into_iter().filter(|(_, _, names, _)| !names.is_empty());
+    let raised = found
+        .into_iter()
+        .filter(|(_, _, names, _)| !names.is_empty());
     Ok(raised
         .map(|(code, lead, names, advice)| Warning::new(code, format!("{lead} {names}. {advice}")))
         .collect())

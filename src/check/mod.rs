@@ -46,11 +46,20 @@ pub(crate) fn diagnose(
         )?;
         let names = &estimator.model.description().statistics;
         checks.fit = predictive.test(names, &observed.statistics);
-        checks.importance = checks.fit.is_some().then(|| importance::of(estimator, &predictive));
-        warnings.extend(checks.fit.as_ref().map_or_else(|| Some(fit::untestable()), Fit::warning));
+        checks.importance = checks
+            .fit
+            .is_some()
+            .then(|| importance::of(estimator, &predictive));
+        warnings.extend(
+            checks
+                .fit
+                .as_ref()
+                .map_or_else(|| Some(fit::untestable()), Fit::warning),
+        );
     }
-    if let Some((first, hint)) =
-        warnings.first_mut().and_then(|first| Some((first, range::hint(estimator, observed)?)))
+    if let Some((first, hint)) = warnings
+        .first_mut()
+        .and_then(|first| Some((first, range::hint(estimator, observed)?)))
     {
         first.message += &hint;
     }

@@ -40,21 +40,34 @@ pub struct ModelCheck {
 
 /// `pairs` is the size of the table that training would simulate.
 pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Result<ModelCheck> {
-    let mut report =
-        ModelCheck { format: 1, model: simulator.description().name.clone(), ..ModelCheck::default() };
+    let mut report = ModelCheck {
+        format: 1,
+        model: simulator.description().name.clone(),
+        ..ModelCheck::default()
+    };
     match try_out(simulator, seed.child(Purpose::Check, 0), &mut report) {
         Err(error @ Error::Simulator { .. }) => {
-            let code =
-                if error.to_string().contains(" instead of ") { "changing-shape" } else { "simulator-error" };
+            let code = if error.to_string().contains(" instead of ") {
+                "changing-shape"
+            } else {
+                "simulator-error"
+            };
             report.problems.push(Warning::new(code, error.to_string()));
         }
         other => other?,
     }
     // About what the sampler spends: 256 samples at each of 1,200 + 200 k values of θ.
     let per_estimate = 256 * (1_200 + 200 * simulator.prior.dimension());
-    report.forecast_train = report.seconds_per_sample.map(|seconds| seconds * pairs as f64);
-    report.forecast_estimate = report.seconds_per_sample.map(|seconds| seconds * per_estimate as f64);
-    if report.forecast_estimate.is_some_and(|seconds| seconds > 120.0) {
+    report.forecast_train = report
+        .seconds_per_sample
+        .map(|seconds| seconds * pairs as f64);
+    report.forecast_estimate = report
+        .seconds_per_sample
+        .map(|seconds| seconds * per_estimate as f64);
+    if report
+        .forecast_estimate
+        .is_some_and(|seconds| seconds > 120.0)
+    {
         report.warnings.push(Warning::new(
             "slow-simulator",
             "A full estimate will take minutes or more. Consider the slow-simulator mode, --surrogate 50000.",
@@ -66,8 +79,13 @@ pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Re
 
 fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<()> {
     let description = simulator.description();
-    let same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a == b || (a.is_nan() && b.is_nan()));
-    let mut problem = |code: &str, message: String| report.problems.push(Warning::new(code, message));
+    let same = |a: &[f64], b: &[f64]| {
+        a.iter()
+            .zip(b)
+            .all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
+    };
+    let mut problem =
+        |code: &str, message: String| report.problems.push(Warning::new(code, message));
 
     let (thetas, seeds) = (simulator.draw_prior(seed, 0..8)?, shock_seeds(seed, 0..16));
     let (first, again, other) = (
@@ -85,14 +103,23 @@ fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result
                 .into(),
         );
     } else if works
-        && same(first.values(), simulator.batch(&simulator.draw_prior(seed, 8..16)?, &seeds[..8])?.values())
+        && same(
+            first.values(),
+            simulator
+                .batch(&simulator.draw_prior(seed, 8..16)?, &seeds[..8])?
+                .values(),
+        )
     {
         problem(
             "ignores-theta",
             "Different θ gave the same result. The simulator does not use its parameters.".into(),
         );
     }
-    for (theta, &seed) in thetas.rows().zip(&seeds).filter(|_| !description.columns.is_empty()) {
+    for (theta, &seed) in thetas
+        .rows()
+        .zip(&seeds)
+        .filter(|_| !description.columns.is_empty())
+    {
         let expected = (simulator.frame.n, description.columns.len());
         match simulator
             .model
@@ -102,7 +129,9 @@ fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result
             Ok(shape) if shape != expected => {
                 problem(
                     "changing-shape",
-                    format!("A sample has the shape {shape:?}, not {expected:?}, at θ = {theta:?}."),
+                    format!(
+                        "A sample has the shape {shape:?}, not {expected:?}, at θ = {theta:?}."
+                    ),
                 );
                 break;
             }
@@ -111,19 +140,34 @@ fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result
         }
     }
 
-    let (start, mut usable, mut tried) = (Instant::now(), Matrix::zeros(0, description.statistics.len()), 0);
+    let (start, mut usable, mut tried) = (
+        Instant::now(),
+        Matrix::zeros(0, description.statistics.len()),
+        0,
+    );
     while tried < SURVEY.0 && start.elapsed().as_secs_f64() < SURVEY.1 {
         let range = 16 + tried..16 + tried + tried.max(32);
         tried += range.len();
-        let batch =
-            simulator.simulate(&simulator.draw_prior(seed, range.clone())?, &shock_seeds(seed, range))?;
-        batch.rows().filter(|row| is_finite(row)).for_each(|row| usable.push(row));
+        let batch = simulator.simulate(
+            &simulator.draw_prior(seed, range.clone())?,
+            &shock_seeds(seed, range),
+        )?;
+        batch
+            .rows()
+            .filter(|row| is_finite(row))
+            .for_each(|row| usable.push(row));
     }
     let failure_rate = 1.0 - usable.len() as f64 / tried as f64;
-    (report.failure_rate, report.seconds_per_sample) =
-        (Some(failure_rate), Some(start.elapsed().as_secs_f64() / tried as f64));
-    if failure_rate > HIGH_FAILURE_RATE { &mut report.problems } else { &mut report.warnings }
-        .extend(simulator.failures());
+    (report.failure_rate, report.seconds_per_sample) = (
+        Some(failure_rate),
+        Some(start.elapsed().as_secs_f64() / tried as f64),
+    );
+    if failure_rate > HIGH_FAILURE_RATE {
+        &mut report.problems
+    } else {
+        &mut report.warnings
+    }
+    .extend(simulator.failures());
     let constant = (0..usable.width())
         .filter(|&j| usable.len() > 1 && usable.rows().all(|row| row[j] == usable.row(0)[j]));
     let constant = words::list(constant.map(|j| &description.statistics[j]));

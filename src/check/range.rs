@@ -20,18 +20,31 @@ fn beyond(estimator: &Estimator, statistics: &[f64]) -> Option<Vec<usize>> {
         (Some(net), _) => Some(!seen(net, j).contains(&statistics[j])),
         (None, Some(table)) => {
             let rows = || table.statistics.rows();
-            Some(rows().all(|row| row[j] < statistics[j]) || rows().all(|row| row[j] > statistics[j]))
+            Some(
+                rows().all(|row| row[j] < statistics[j])
+                    || rows().all(|row| row[j] > statistics[j]),
+            )
         }
         (None, None) => None,
     };
-    let flags: Vec<bool> = (0..statistics.len()).map(is_outside).collect::<Option<_>>()?;
+    let flags: Vec<bool> = (0..statistics.len())
+        .map(is_outside)
+        .collect::<Option<_>>()?;
     Some((0..flags.len()).filter(|&j| flags[j]).collect())
 }
 
 pub(super) fn outside_training(estimator: &Estimator, observed: &Observed) -> Option<Warning> {
     let outside = beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
-    let names = words::list(outside.iter().map(|&j| &estimator.model.description().statistics[j]));
-    let source = if estimator.net().is_some() { "that the net was trained on" } else { "in the table" };
+    let names = words::list(
+        outside
+            .iter()
+            .map(|&j| &estimator.model.description().statistics[j]),
+    );
+    let source = if estimator.net().is_some() {
+        "that the net was trained on"
+    } else {
+        "in the table"
+    };
     let message = format!(
         "The data lie beyond the simulations {source}, in {names}. The model, its prior or the data's units are wrong."
     );
@@ -40,34 +53,46 @@ pub(super) fn outside_training(estimator: &Estimator, observed: &Observed) -> Op
 
 /// A sentence to add to a warning, when the data look like prices, or would be in range on another scale.
 pub(super) fn hint(estimator: &Estimator, observed: &Observed) -> Option<String> {
-    let sample = observed
-        .sample
-        .as_ref()
-        .filter(|sample| sample.width() == estimator.model.description().columns.len() && sample.len() > 2)?;
+    let sample = observed.sample.as_ref().filter(|sample| {
+        sample.width() == estimator.model.description().columns.len() && sample.len() > 2
+    })?;
     let values = sample.values();
     if sample.width() == 1
         && values.iter().all(|&x| x > 0.0)
         && correlation(&values[1..], &values[..values.len() - 1]) > 0.9
     {
         return Some(
-            " The data look like prices: if the model is of returns, use --transform returns.".into(),
+            " The data look like prices: if the model is of returns, use --transform returns."
+                .into(),
         );
     }
     beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
     // The other columns of a returns model are variances, which scale by the square.
     let brings_inside = |factor: f64, power: i32| {
-        let scaled = values
-            .iter()
-            .enumerate()
-            .map(|(i, x)| x * if i % sample.width() == 0 { factor } else { factor.powi(power) });
-        let statistics = estimator.model.statistics(&Matrix::new(scaled.collect(), sample.width())).ok();
+        let scaled = values.iter().enumerate().map(|(i, x)| {
+            x * if i % sample.width() == 0 {
+                factor
+            } else {
+                factor.powi(power)
+            }
+        });
+        let statistics = estimator
+            .model
+            .statistics(&Matrix::new(scaled.collect(), sample.width()))
+            .ok();
         statistics
             .and_then(|statistics| beyond(estimator, &statistics))
             .is_some_and(|outside| outside.is_empty())
     };
     let advice = [
-        (100.0, "Multiplied by 100 they would be in range: are they fractions where percent is meant?"),
-        (0.01, "Divided by 100 they would be in range: check their units."),
+        (
+            100.0,
+            "Multiplied by 100 they would be in range: are they fractions where percent is meant?",
+        ),
+        (
+            0.01,
+            "Divided by 100 they would be in range: check their units.",
+        ),
     ];
     advice
         .into_iter()

@@ -22,7 +22,10 @@ impl Arguments {
         if report.ok {
             Ok(())
         } else {
-            Err(Error::failed(format!("the check found: {problems}"), "mend the simulator and check again"))
+            Err(Error::failed(
+                format!("the check found: {problems}"),
+                "mend the simulator and check again",
+            ))
         }
     }
 }

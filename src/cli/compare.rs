@@ -32,10 +32,14 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        self.out.iter().try_for_each(|folder| require_writable(folder, Kind::Comparison))?;
+        self.out
+            .iter()
+            .try_for_each(|folder| require_writable(folder, Kind::Comparison))?;
         let job = console.job(&self.model, &self)?;
         let comparison = job.compare(&job.read_data()?)?;
         console.report(&comparison)?;
-        self.out.iter().try_for_each(|folder| comparison.save(folder))
+        self.out
+            .iter()
+            .try_for_each(|folder| comparison.save(folder))
     }
 }

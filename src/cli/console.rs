@@ -60,12 +60,18 @@ impl Console {
         let (bar, start) = (Arc::new(Bar::default()), Instant::now());
         let shared = bar.clone();
         let sink = move |event: Event| match event {
-            Event::Progress { task, done, total } if start.elapsed() > LONG => shared.show(task, done, total),
+            Event::Progress { task, done, total } if start.elapsed() > LONG => {
+                shared.show(task, done, total)
+            }
             Event::Notice(message) => shared.say(format_args!("note: {message}")),
             Event::Progress { .. } => {}
         };
         Self {
-            monitor: if global.quiet { Monitor::default() } else { Monitor::new(sink) },
+            monitor: if global.quiet {
+                Monitor::default()
+            } else {
+                Monitor::new(sink)
+            },
             global,
             bar,
             start,
@@ -80,7 +86,9 @@ impl Console {
             .and_then(|()| io::stdout().write_all(&bytes))
             .and_then(|()| io::stdout().flush())
         {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::write("stdout", error)),
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Error::write("stdout", error))
+            }
             _ => Ok(()),
         }
     }
@@ -101,7 +109,10 @@ impl Console {
         let document = result.document();
         self.print(result, &document)?;
         document.warnings.iter().for_each(|warning| {
-            self.bar.say(format_args!("warning ({}): {}", warning.code, warning.message))
+            self.bar.say(format_args!(
+                "warning ({}): {}",
+                warning.code, warning.message
+            ))
         });
         Ok(())
     }
@@ -109,9 +120,9 @@ impl Console {
     pub fn finish(&self, error: Option<&Error>) {
         match error {
             Some(error) => self.bar.say(format_args!("error: {error}")),
-            None if self.start.elapsed() > LONG => {
-                self.monitor.notice(format!("took {:.1} s", self.start.elapsed().as_secs_f64()))
-            }
+            None if self.start.elapsed() > LONG => self
+                .monitor
+                .notice(format!("took {:.1} s", self.start.elapsed().as_secs_f64())),
             None => {}
         }
     }

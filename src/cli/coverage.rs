@@ -17,7 +17,12 @@ pub(super) struct Arguments {
     #[serde(rename = "coverage.reps")]
     reps: Option<usize>,
     /// The parameters, with commas [default: the published design]
-    #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "A,B,C")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        value_name = "A,B,C"
+    )]
     theta: Option<Vec<f64>>,
     /// Draw θ from the prior in each replication, and show the truth's posterior ranks
     #[arg(long, conflicts_with = "theta")]
@@ -30,7 +35,12 @@ pub(super) struct Arguments {
     #[serde(flatten)]
     choice: ChoiceFlags,
     /// Methods with commas, each as method, method:moments or method:moments:statistics
-    #[arg(long, value_delimiter = ',', conflicts_with = "method", value_name = "LIST")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        conflicts_with = "method",
+        value_name = "LIST"
+    )]
     methods: Option<Vec<String>>,
     /// Do only part I of N, counted from 1; `snm merge` joins the parts
     #[arg(long, value_name = "I/N")]
@@ -49,6 +59,10 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        console.report(&console.job(&self.model, &self)?.coverage(self.out.as_deref())?)
+        console.report(
+            &console
+                .job(&self.model, &self)?
+                .coverage(self.out.as_deref())?,
+        )
     }
 }

@@ -32,7 +32,9 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        self.out.iter().try_for_each(|folder| require_writable(folder, Kind::Estimate))?;
+        self.out
+            .iter()
+            .try_for_each(|folder| require_writable(folder, Kind::Estimate))?;
         let job = console.job(&self.model, &self)?;
         let estimate = job.estimate(&job.read_data()?)?;
         console.report(&estimate)?;

@@ -158,24 +158,42 @@ impl Console {
     /// The config of `model`, under the command's flags, under the global ones.
     pub(super) fn config(&self, model: Option<&str>, flags: &impl Serialize) -> Result<Config> {
         let mut config = model.map_or(Ok(Config::new()), Config::for_model)?;
-        for table in [toml::Table::try_from(flags), toml::Table::try_from(&self.global)] {
+        for table in [
+            toml::Table::try_from(flags),
+            toml::Table::try_from(&self.global),
+        ] {
             let table = table.map_err(|error| {
                 Error::input(
                     format!("a flag's value cannot be used: {error}"),
                     "give smaller numbers, and paths in UTF-8",
                 )
             })?;
-            let overruled =
-                RIVALS.iter().filter(|(flag, _)| table.contains_key(*flag)).flat_map(|(_, keys)| *keys);
+            let overruled = RIVALS
+                .iter()
+                .filter(|(flag, _)| table.contains_key(*flag))
+                .flat_map(|(_, keys)| *keys);
             overruled.for_each(|key| config.remove(key));
-            config = table.into_iter().try_fold(config, |config, (key, value)| config.set(&key, value))?;
+            config = table
+                .into_iter()
+                .try_fold(config, |config, (key, value)| config.set(&key, value))?;
         }
-        self.global.set.iter().try_fold(config, |config, assignment| {
-            let (key, text) = assignment.split_once('=').ok_or_else(|| {
-                Error::input(format!("--set {assignment} has no value"), "write --set KEY=VALUE")
-            })?;
-            config.set(key.trim(), text.trim().parse::<toml::Value>().unwrap_or_else(|_| text.trim().into()))
-        })
+        self.global
+            .set
+            .iter()
+            .try_fold(config, |config, assignment| {
+                let (key, text) = assignment.split_once('=').ok_or_else(|| {
+                    Error::input(
+                        format!("--set {assignment} has no value"),
+                        "write --set KEY=VALUE",
+                    )
+                })?;
+                config.set(
+                    key.trim(),
+                    text.trim()
+                        .parse::<toml::Value>()
+                        .unwrap_or_else(|_| text.trim().into()),
+                )
+            })
     }
 
     pub(super) fn job(&self, model: &ModelFlags, flags: &impl Serialize) -> Result<Job> {
@@ -183,7 +201,12 @@ impl Console {
     }
 
     /// A job for each built-in model under `--all`, else the one job.
-    pub(super) fn jobs(&self, model: &ModelFlags, all: bool, flags: &impl Serialize) -> Result<Vec<Job>> {
+    pub(super) fn jobs(
+        &self,
+        model: &ModelFlags,
+        all: bool,
+        flags: &impl Serialize,
+    ) -> Result<Vec<Job>> {
         if !all {
             return Ok(vec![self.job(model, flags)?]);
         }
@@ -195,11 +218,20 @@ impl Console {
 
 /// Refuses, before any work, an output file that is a folder or one of the command's own inputs.
 pub(super) fn check_output(path: &Path, job: &Job, model: &ModelFlags) -> Result<()> {
-    let Ok(target) = path.canonicalize() else { return Ok(()) };
-    let mut inputs = job.input_files().chain(model.model.as_deref().map(Path::new));
-    if target.is_dir() || inputs.any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+    let Ok(target) = path.canonicalize() else {
+        return Ok(());
+    };
+    let mut inputs = job
+        .input_files()
+        .chain(model.model.as_deref().map(Path::new));
+    if target.is_dir()
+        || inputs.any(|input| input.canonicalize().is_ok_and(|input| input == target))
+    {
         return Err(Error::input(
-            format!("{} is a folder, or one of this command's inputs", path.display()),
+            format!(
+                "{} is a folder, or one of this command's inputs",
+                path.display()
+            ),
             "give -o another file name",
         ));
     }
@@ -209,7 +241,10 @@ pub(super) fn check_output(path: &Path, job: &Job, model: &ModelFlags) -> Result
 /// A model's file in the folder of an `--all` run: `sv.safetensors`, or `sv.paper.safetensors`.
 pub(super) fn file_in(folder: &Path, job: &Job) -> PathBuf {
     let description = job.description();
-    let set = description.statistic_set.rsplit_once("-v").map_or("", |(name, _)| name);
+    let set = description
+        .statistic_set
+        .rsplit_once("-v")
+        .map_or("", |(name, _)| name);
     folder.join(if set == "default" {
         format!("{}.safetensors", description.name)
     } else {

@@ -40,17 +40,28 @@ impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let (mut results, mut text) = (Vec::new(), String::new());
         for job in console.jobs(&self.model, self.all, &self)? {
-            let path = if self.all { file_in(&self.out, &job) } else { self.out.clone() };
+            let path = if self.all {
+                file_in(&self.out, &job)
+            } else {
+                self.out.clone()
+            };
             check_output(&path, &job, &self.model)?;
             Table::check_path(&path, job.settings().shard.unwrap_or_default())?;
             let (table, model) = (job.generate()?, &job.description().name);
             table.save(&path)?;
-            let (pairs, failed, file) = (table.thetas().len(), table.failed(), path.to_string_lossy());
+            let (pairs, failed, file) =
+                (table.thetas().len(), table.failed(), path.to_string_lossy());
             text += &format!("{model}: {pairs} pairs in {file}; {failed} simulations failed\n");
             results
                 .push(json!({"format": 1, "model": model, "pairs": pairs, "failed": failed, "file": file}));
         }
-        console
-            .print(&if self.all { json!({"format": 1, "tables": results}) } else { results.remove(0) }, text)
+        console.print(
+            &if self.all {
+                json!({"format": 1, "tables": results})
+            } else {
+                results.remove(0)
+            },
+            text,
+        )
     }
 }

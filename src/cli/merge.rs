@@ -20,7 +20,12 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let target = self.out.canonicalize().ok();
-        if target.is_some() && self.shards.iter().any(|shard| shard.canonicalize().ok() == target) {
+        if target.is_some()
+            && self
+                .shards
+                .iter()
+                .any(|shard| shard.canonicalize().ok() == target)
+        {
             return Err(Error::input(
                 format!("{} is one of the shards", self.out.display()),
                 "give --out a new name",

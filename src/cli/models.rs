@@ -19,7 +19,9 @@ impl Arguments {
         if self.model.model.is_some() {
             return describe(&console.job(&self.model, &self)?, console);
         }
-        let models = builtin_names().map(|name| builtin(name, "default")).collect::<Result<Vec<_>>>()?;
+        let models = builtin_names()
+            .map(|name| builtin(name, "default"))
+            .collect::<Result<Vec<_>>>()?;
         let descriptions = || models.iter().map(|model| model.description());
         let row = |d: &Description| {
             vec![
@@ -28,15 +30,28 @@ impl Arguments {
                 ("what it is", Cell::text(&d.summary)),
             ]
         };
-        let list: Vec<_> =
-            descriptions().map(|description| to_json(description, &description.prior)).collect();
-        console.print(&json!({"format": 1, "models": list}), Table::new(descriptions().map(row), ""))
+        let list: Vec<_> = descriptions()
+            .map(|description| to_json(description, &description.prior))
+            .collect();
+        console.print(
+            &json!({"format": 1, "models": list}),
+            Table::new(descriptions().map(row), ""),
+        )
     }
 }
 
 fn to_json(description: &Description, prior: &Prior) -> serde_json::Value {
-    let Description { name, summary, n, columns, covariates, design, statistic_set, statistics, .. } =
-        description;
+    let Description {
+        name,
+        summary,
+        n,
+        columns,
+        covariates,
+        design,
+        statistic_set,
+        statistics,
+        ..
+    } = description;
     json!({
         "format": 1, "name": name, "summary": summary, "n": n, "columns": columns, "covariates": covariates,
         "parameters": prior.parameters(), "constraint": prior.constraint(), "design": design,
@@ -46,18 +61,36 @@ fn to_json(description: &Description, prior: &Prior) -> serde_json::Value {
 
 fn describe(job: &Job, console: &Console) -> Result<()> {
     let (description, prior) = (job.description(), job.prior());
-    let Description { name, summary, n, columns, statistic_set, statistics, .. } = description;
+    let Description {
+        name,
+        summary,
+        n,
+        columns,
+        statistic_set,
+        statistics,
+        ..
+    } = description;
     let row = |(j, parameter): (usize, &crate::Parameter)| {
-        let law = parameter.fixed.map_or(parameter.marginal.to_string(), |value| format!("fixed at {value}"));
-        let design = description
-            .design
-            .as_ref()
-            .map_or(Cell::Empty, |design| Cell::text((design[j] * 1e6).round() / 1e6));
-        vec![("parameter", Cell::text(&parameter.name)), ("prior", Cell::text(law)), ("design", design)]
+        let law = parameter
+            .fixed
+            .map_or(parameter.marginal.to_string(), |value| {
+                format!("fixed at {value}")
+            });
+        let design = description.design.as_ref().map_or(Cell::Empty, |design| {
+            Cell::text((design[j] * 1e6).round() / 1e6)
+        });
+        vec![
+            ("parameter", Cell::text(&parameter.name)),
+            ("prior", Cell::text(law)),
+            ("design", design),
+        ]
     };
     let table = Table::new(prior.parameters().iter().enumerate().map(row), "");
-    let constraint = prior.constraint().map_or(String::new(), |statement| format!("with {statement}\n"));
-    let (columns, count, statistics) = (columns.join(", "), statistics.len(), statistics.join(", "));
+    let constraint = prior
+        .constraint()
+        .map_or(String::new(), |statement| format!("with {statement}\n"));
+    let (columns, count, statistics) =
+        (columns.join(", "), statistics.len(), statistics.join(", "));
     let text = format!(
         "{name}: {summary}\n\n{table}{constraint}\nData: {columns} (n = {n} by default)\n{count} statistics ({statistic_set}): {statistics}\n"
     );

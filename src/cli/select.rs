@@ -57,14 +57,24 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let job = console.job(&self.model, &self)?;
-        self.out.iter().try_for_each(|path| check_output(path, &job, &self.model))?;
-        let data = job.settings().data.is_some().then(|| job.read_data()).transpose()?;
+        self.out
+            .iter()
+            .try_for_each(|path| check_output(path, &job, &self.model))?;
+        let data = job
+            .settings()
+            .data
+            .is_some()
+            .then(|| job.read_data())
+            .transpose()?;
         let selection = job.select(data.as_ref())?;
         console.report(&selection)?;
-        let path = self
-            .out
-            .map_or_else(|| job.keep_selection(&selection), |path| selection.save(&path).map(|()| path))?;
-        console.monitor.notice(format!("saved the selection as {}", path.display()));
+        let path = self.out.map_or_else(
+            || job.keep_selection(&selection),
+            |path| selection.save(&path).map(|()| path),
+        )?;
+        console
+            .monitor
+            .notice(format!("saved the selection as {}", path.display()));
         Ok(())
     }
 }

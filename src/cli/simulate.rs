@@ -15,7 +15,12 @@ pub(super) struct Arguments {
     #[serde(flatten)]
     model: ModelFlags,
     /// The parameters, with commas [default: the published design]
-    #[arg(long, value_delimiter = ',', allow_hyphen_values = true, value_name = "A,B,C")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        value_name = "A,B,C"
+    )]
     theta: Option<Vec<f64>>,
     /// Rows in each sample [default: the model's]
     #[arg(long)]
@@ -29,16 +34,27 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let job = console.job(&self.model, &self)?;
-        self.out.iter().try_for_each(|path| check_output(path, &job, &self.model))?;
+        self.out
+            .iter()
+            .try_for_each(|path| check_output(path, &job, &self.model))?;
         let (sample, description) = (job.simulate()?, job.description());
         let csv = |out: &mut dyn std::io::Write| {
-            files::write_csv(out, &description.columns, sample.rows().map(|row| row.iter().copied()))
+            files::write_csv(
+                out,
+                &description.columns,
+                sample.rows().map(|row| row.iter().copied()),
+            )
         };
-        self.out.iter().try_for_each(|path| files::write_with(path, csv))?;
+        self.out
+            .iter()
+            .try_for_each(|path| files::write_with(path, csv))?;
         if self.out.is_none() && !console.global.json {
             return console.write(csv);
         }
-        let rows = self.out.is_none().then(|| sample.rows().collect::<Vec<_>>());
+        let rows = self
+            .out
+            .is_none()
+            .then(|| sample.rows().collect::<Vec<_>>());
         console.print(&json!({"format": 1, "model": description.name, "n": sample.len(), "columns": description.columns, "rows": rows}), "")
     }
 }

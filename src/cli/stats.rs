@@ -25,9 +25,14 @@ impl Arguments {
         let values = job.statistics(&data)?;
         let named = || description.statistics.iter().zip(values.iter().copied());
         let row = |(name, value): (&String, f64)| {
-            vec![("statistic", Cell::text(name)), ("value", Cell::Number(value, significant(value, 6)))]
+            vec![
+                ("statistic", Cell::text(name)),
+                ("value", Cell::Number(value, significant(value, 6))),
+            ]
         };
-        let statistics: Map<_, _> = named().map(|(name, value)| (name.clone(), value.into())).collect();
+        let statistics: Map<_, _> = named()
+            .map(|(name, value)| (name.clone(), value.into()))
+            .collect();
         let result = json!({"format": 1, "model": description.name, "n": data.rows(), "statistic_set": description.statistic_set, "statistics": statistics});
         console.print(&result, Table::new(named().map(row), ""))
     }

@@ -45,10 +45,19 @@ impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let (mut results, mut texts) = (Vec::new(), Vec::new());
         for job in console.jobs(&self.model, self.all, &self)? {
-            let chosen = self.out.as_ref().map(|out| if self.all { file_in(out, &job) } else { out.clone() });
-            chosen.iter().try_for_each(|path| check_output(path, &job, &self.model))?;
+            let chosen = self.out.as_ref().map(|out| {
+                if self.all {
+                    file_in(out, &job)
+                } else {
+                    out.clone()
+                }
+            });
+            chosen
+                .iter()
+                .try_for_each(|path| check_output(path, &job, &self.model))?;
             let net = job.train()?;
-            let path = chosen.map_or_else(|| job.keep_net(&net), |path| net.save(&path).map(|()| path))?;
+            let path =
+                chosen.map_or_else(|| job.keep_net(&net), |path| net.save(&path).map(|()| path))?;
 
             let errors = || {
                 net.parameter_names()
@@ -64,8 +73,12 @@ impl Arguments {
                     ("prior sd", Cell::against(sd, rmse)),
                 ]
             };
-            let (model, n, pairs, file) =
-                (&net.info.origin.model, net.info.origin.n, net.info.pairs, path.to_string_lossy());
+            let (model, n, pairs, file) = (
+                &net.info.origin.model,
+                net.info.origin.n,
+                net.info.pairs,
+                path.to_string_lossy(),
+            );
             texts.push(format!(
                 "{model}: trained on {pairs} pairs at n = {n}, saved as {file}\n\n{}",
                 Table::new(errors().map(row), "")
@@ -76,7 +89,11 @@ impl Arguments {
             results.push(json!({"format": 1, "model": model, "n": n, "pairs": pairs, "file": file, "parameters": parameters}));
         }
         console.print(
-            &if self.all { json!({"format": 1, "nets": results}) } else { results.remove(0) },
+            &if self.all {
+                json!({"format": 1, "nets": results})
+            } else {
+                results.remove(0)
+            },
             texts.join("\n"),
         )
     }

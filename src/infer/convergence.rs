@@ -30,7 +30,13 @@ impl Convergence {
         );
         let tail = |p: f64| {
             let cut = quantile(&ordered, p);
-            effective_size(&draws.iter().map(|&x| f64::from(x <= cut)).collect::<Vec<_>>(), half)
+            effective_size(
+                &draws
+                    .iter()
+                    .map(|&x| f64::from(x <= cut))
+                    .collect::<Vec<_>>(),
+                half,
+            )
         };
         Self {
             bulk: effective_size(&scores, half),
@@ -62,13 +68,20 @@ fn normal_scores(draws: &[f64]) -> Vec<f64> {
 fn variances(draws: &[f64], length: usize) -> (f64, f64) {
     let within = mean(&draws.chunks(length).map(variance).collect::<Vec<_>>());
     let between = variance(&draws.chunks(length).map(mean).collect::<Vec<_>>());
-    (within, within * (length - 1) as f64 / length as f64 + between)
+    (
+        within,
+        within * (length - 1) as f64 / length as f64 + between,
+    )
 }
 
 /// Chains that never move get a large finite value, which JSON can hold.
 fn rhat(draws: &[f64], length: usize) -> f64 {
     let (within, total) = variances(draws, length);
-    if within > 0.0 { (total / within).sqrt().min(1e3) } else { 1e3 }
+    if within > 0.0 {
+        (total / within).sqrt().min(1e3)
+    } else {
+        1e3
+    }
 }
 
 /// Eqs. 10–13, cut by Geyer's initial monotone sequence.
@@ -81,15 +94,29 @@ fn effective_size(draws: &[f64], length: usize) -> f64 {
         let mean = mean(chain);
         chain.iter().map(|x| x - mean).collect::<Vec<f64>>()
     };
-    let (chains, count): (Vec<Vec<f64>>, _) =
-        (draws.chunks(length).map(centre).collect(), draws.len() as f64);
+    let (chains, count): (Vec<Vec<f64>>, _) = (
+        draws.chunks(length).map(centre).collect(),
+        draws.len() as f64,
+    );
     let autocorrelation = |lag: usize| {
-        let sum: f64 =
-            chains.iter().map(|chain| chain.iter().zip(&chain[lag..]).map(|(a, b)| a * b).sum::<f64>()).sum();
-        if lag == 0 { 1.0 } else { 1.0 - (within - sum / count) / total }
+        let sum: f64 = chains
+            .iter()
+            .map(|chain| {
+                chain
+                    .iter()
+                    .zip(&chain[lag..])
+                    .map(|(a, b)| a * b)
+                    .sum::<f64>()
+            })
+            .sum();
+        if lag == 0 {
+            1.0
+        } else {
+            1.0 - (within - sum / count) / total
+        }
     };
-    let pairs =
-        (0..(length - 2).min(MAX_LAG) / 2).map(|t| autocorrelation(2 * t) + autocorrelation(2 * t + 1));
+    let pairs = (0..(length - 2).min(MAX_LAG) / 2)
+        .map(|t| autocorrelation(2 * t) + autocorrelation(2 * t + 1));
     let (mut least, mut time) = (f64::INFINITY, -1.0);
     for pair in pairs.take_while(|&pair| pair > 0.0) {
         least = least.min(pair);
@@ -119,7 +146,10 @@ mod tests {
     fn the_ess_of_an_ar1_is_its_closed_form() {
         let found = Convergence::of(&autoregression(0.6, 100_000), 4);
         // The relative sd of an integrated autocorrelation time is about √(4M/n) for a window of M ≈ 15 lags.
-        assert!((found.bulk / 25_000.0 - 1.0).abs() < 4.0 * (60.0f64 / 100_000.0).sqrt(), "{found:?}");
+        assert!(
+            (found.bulk / 25_000.0 - 1.0).abs() < 4.0 * (60.0f64 / 100_000.0).sqrt(),
+            "{found:?}"
+        );
         assert!(found.rhat < 1.001);
     }
 

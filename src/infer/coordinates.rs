@@ -22,17 +22,32 @@ pub(crate) struct Coordinates {
 impl Coordinates {
     pub fn new(prior: &Prior) -> Self {
         let axis = |marginal: &crate::Marginal| {
-            let (centre, spread) =
-                (marginal.quantile(0.5), marginal.quantile(0.75) - marginal.quantile(0.25));
+            let (centre, spread) = (
+                marginal.quantile(0.5),
+                marginal.quantile(0.75) - marginal.quantile(0.25),
+            );
             match marginal.bounds() {
-                (lower, upper) if (upper - lower).is_finite() => {
-                    Axis::Interval { lower, width: upper - lower }
-                }
-                (bound, _) | (_, bound) if bound.is_finite() => Axis::Ray { bound, scale: centre - bound },
-                _ => Axis::Line { centre, scale: spread },
+                (lower, upper) if (upper - lower).is_finite() => Axis::Interval {
+                    lower,
+                    width: upper - lower,
+                },
+                (bound, _) | (_, bound) if bound.is_finite() => Axis::Ray {
+                    bound,
+                    scale: centre - bound,
+                },
+                _ => Axis::Line {
+                    centre,
+                    scale: spread,
+                },
             }
         };
-        Self { axes: prior.free().map(|parameter| axis(&parameter.marginal)).collect(), prior: prior.clone() }
+        Self {
+            axes: prior
+                .free()
+                .map(|parameter| axis(&parameter.marginal))
+                .collect(),
+            prior: prior.clone(),
+        }
     }
 
     /// θ, and the log prior density of u: that of θ plus the log Jacobian. `None` outside the prior.
@@ -76,7 +91,10 @@ impl Coordinates {
     }
 
     pub fn unbounded_rows(&self, thetas: &Matrix) -> Matrix {
-        Matrix::from_rows(thetas.width(), thetas.rows().map(|theta| self.unbounded(theta)))
+        Matrix::from_rows(
+            thetas.width(),
+            thetas.rows().map(|theta| self.unbounded(theta)),
+        )
     }
 
     /// Whether an optimiser has run to within about a thousandth of a bound.

@@ -19,15 +19,26 @@ impl Target for Criterion<'_> {
         let Some(law) = self.law.at(theta, effort)? else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
-        let Some(v) = self.fixed.clone().or_else(|| Whitener::new(&law.covariance)) else {
+        let Some(v) = self
+            .fixed
+            .clone()
+            .or_else(|| Whitener::new(&law.covariance))
+        else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
         let (observed, log_jacobian) = law.normalise(self.observed);
         // Eq. 4: H = m′V⁻¹m, with m = Ẑ − mean.
         let h = v.distance(&observed, &law.mean);
         // Eq. 3 adds −½ log det V.
-        let penalty = if self.problem.method == Method::Synthetic { v.log_volume } else { 0.0 };
-        Ok(Evaluation { log_criterion: log_jacobian - 0.5 * h - penalty, log_volume: v.log_volume })
+        let penalty = if self.problem.method == Method::Synthetic {
+            v.log_volume
+        } else {
+            0.0
+        };
+        Ok(Evaluation {
+            log_criterion: log_jacobian - 0.5 * h - penalty,
+            log_volume: v.log_volume,
+        })
     }
 
     fn has_rough_form(&self) -> bool {
@@ -37,18 +48,38 @@ impl Target for Criterion<'_> {
 
 impl<'a> Criterion<'a> {
     pub fn new(problem: &'a Problem<'a>, law: &'a dyn MomentLaw, kept: &'a Kept) -> Self {
-        Self { problem, law, observed: &kept.observed, fixed: None }
+        Self {
+            problem,
+            law,
+            observed: &kept.observed,
+            fixed: None,
+        }
     }
 
     pub fn sampler(&self) -> Sampler<'_> {
-        let Problem { coordinates, options, simulator, .. } = self.problem;
-        Sampler::new(self, coordinates, &options.sampler, self.problem.sampler_seed(), &simulator.monitor)
+        let Problem {
+            coordinates,
+            options,
+            simulator,
+            ..
+        } = self.problem;
+        Sampler::new(
+            self,
+            coordinates,
+            &options.sampler,
+            self.problem.sampler_seed(),
+            &simulator.monitor,
+        )
     }
 
     pub fn sample(&self, cloud: &Matrix) -> Result<Posterior> {
         let (mut posterior, log_volumes) = self.sampler().run(cloud)?;
         if self.problem.method == Method::Cue {
-            posterior.warnings.extend(flatness(&posterior, &log_volumes, &self.problem.prior().names()));
+            posterior.warnings.extend(flatness(
+                &posterior,
+                &log_volumes,
+                &self.problem.prior().names(),
+            ));
         }
         Ok(posterior)
     }
@@ -60,9 +91,13 @@ fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Opt
     let penalised = normalise_logs(&log_volumes.iter().map(|volume| -volume).collect::<Vec<_>>());
     let is_inflated = |&j: &usize| {
         let width = |marginal: &Weighted, p: f64| marginal.quantile(1.0 - p) - marginal.quantile(p);
-        let (plain, penalised) =
-            (posterior.marginal(j), Weighted::new(&posterior.draws.column(j), &penalised));
-        [0.05, 0.25].into_iter().any(|p| width(&plain, p) > 2.0 * width(&penalised, p))
+        let (plain, penalised) = (
+            posterior.marginal(j),
+            Weighted::new(&posterior.draws.column(j), &penalised),
+        );
+        [0.05, 0.25]
+            .into_iter()
+            .any(|p| width(&plain, p) > 2.0 * width(&penalised, p))
     };
     let inflated = words::list((0..names.len()).filter(is_inflated).map(|j| &names[j]));
     let message = format!(

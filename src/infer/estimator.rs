@@ -12,7 +12,9 @@ use super::{Method, Options, Posterior, Problem, exact, msm, reverse, smd};
 use crate::moments::{self, Linear, MomentKind, Moments, Subset, Weighed};
 use crate::numeric::{is_finite, range};
 use crate::simulate::{Simulator, shock_seeds};
-use crate::{Error, Frame, Matrix, Model, Monitor, Net, Prior, Result, Seed, Table, Warning, limits, words};
+use crate::{
+    Error, Frame, Matrix, Model, Monitor, Net, Prior, Result, Seed, Table, Warning, limits, words,
+};
 
 /// Pairs for a second round of training.
 const REFINEMENT_PAIRS: usize = 30_000;
@@ -39,7 +41,10 @@ impl Observed {
                 description.name,
                 columns.len()
             );
-            return Err(Error::input(cause, format!("give the columns {}", words::list(columns))));
+            return Err(Error::input(
+                cause,
+                format!("give the columns {}", words::list(columns)),
+            ));
         }
         if rows < description.min_rows {
             let cause = format!(
@@ -57,17 +62,32 @@ impl Observed {
             );
             return Err(Error::input(cause, "fill in or drop the missing values"));
         }
-        let is_constant = |&j: &usize| rows > 1 && sample.rows().all(|row| row[j] == sample.row(0)[j]);
-        if let Some(j) =
-            (0..columns.len()).filter(|&j| !description.covariates.contains(&columns[j])).find(is_constant)
+        let is_constant =
+            |&j: &usize| rows > 1 && sample.rows().all(|row| row[j] == sample.row(0)[j]);
+        if let Some(j) = (0..columns.len())
+            .filter(|&j| !description.covariates.contains(&columns[j]))
+            .find(is_constant)
         {
-            let cause = format!("`{}` is constant: every value is {}", columns[j], sample.row(0)[j]);
-            return Err(Error::input(cause, "check that this is the right column; --column chooses another"));
+            let cause = format!(
+                "`{}` is constant: every value is {}",
+                columns[j],
+                sample.row(0)[j]
+            );
+            return Err(Error::input(
+                cause,
+                "check that this is the right column; --column chooses another",
+            ));
         }
         let sample = model.arrange(sample)?;
-        let observed =
-            Self::from_statistics(model, model.statistics(&sample)?, description.frame_of(&sample))?;
-        Ok(Self { sample: Some(sample), ..observed })
+        let observed = Self::from_statistics(
+            model,
+            model.statistics(&sample)?,
+            description.frame_of(&sample),
+        )?;
+        Ok(Self {
+            sample: Some(sample),
+            ..observed
+        })
     }
 
     pub fn from_statistics(model: &dyn Model, statistics: Vec<f64>, frame: Frame) -> Result<Self> {
@@ -78,16 +98,30 @@ impl Observed {
                 statistics.len(),
                 names.len()
             );
-            return Err(Error::input(cause, "give data of the same form as the simulator's samples"));
+            return Err(Error::input(
+                cause,
+                "give data of the same form as the simulator's samples",
+            ));
         }
         if !is_finite(&statistics) {
             let undefined = words::list(
-                names.iter().zip(&statistics).filter(|(_, x)| !x.is_finite()).map(|(name, _)| name),
+                names
+                    .iter()
+                    .zip(&statistics)
+                    .filter(|(_, x)| !x.is_finite())
+                    .map(|(name, _)| name),
             );
             let cause = format!("these statistics of the data are not finite: {undefined}");
-            return Err(Error::input(cause, "check the data's units, and for long runs of equal values"));
+            return Err(Error::input(
+                cause,
+                "check the data's units, and for long runs of equal values",
+            ));
         }
-        Ok(Self { sample: None, statistics, frame })
+        Ok(Self {
+            sample: None,
+            statistics,
+            frame,
+        })
     }
 }
 
@@ -123,7 +157,12 @@ impl Estimator {
     }
 
     pub fn simulator(&self, frame: &Frame, monitor: &Monitor) -> Simulator {
-        Simulator::new(self.model.clone(), self.prior.clone(), frame.clone(), monitor.clone())
+        Simulator::new(
+            self.model.clone(),
+            self.prior.clone(),
+            frame.clone(),
+            monitor.clone(),
+        )
     }
 
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
@@ -145,7 +184,9 @@ impl Estimator {
             && kind != MomentKind::IntegratedScore
         {
             refuse(
-                format!("abc.marginal needs one moment for each parameter, which `{kind}` moments are not"),
+                format!(
+                    "abc.marginal needs one moment for each parameter, which `{kind}` moments are not"
+                ),
                 "use neural or linear moments",
             )
         } else if options.abc.noisy && options.abc.adjust == Some(true) {
@@ -153,12 +194,16 @@ impl Estimator {
                 "the regression adjustment would centre the draws on the noisy summaries".into(),
                 "use abc.noisy or abc.adjust, not both",
             )
-        } else if options.msm.surrogate.is_some() && !matches!(method, Method::Cue | Method::Synthetic) {
+        } else if options.msm.surrogate.is_some()
+            && !matches!(method, Method::Cue | Method::Synthetic)
+        {
             refuse(
                 format!("the slow-simulator mode is not available for `{method}`"),
                 "use --method cue or synthetic",
             )
-        } else if options.msm.surrogate.is_some() && (options.msm.refine || kind == MomentKind::Linear) {
+        } else if options.msm.surrogate.is_some()
+            && (options.msm.refine || kind == MomentKind::Linear)
+        {
             refuse(
                 "msm.refine and linear moments simulate outside the slow-simulator budget".into(),
                 "use plain neural moments",
@@ -188,12 +233,17 @@ impl Estimator {
             }
         };
         posterior.simulations = simulator.spent();
-        posterior.warnings.extend(warnings.into_iter().chain(simulator.failures()));
+        posterior
+            .warnings
+            .extend(warnings.into_iter().chain(simulator.failures()));
         Ok(posterior)
     }
 
     fn solve(&self, problem: &Problem) -> Result<Posterior> {
-        let problem = &Problem { spent_before: problem.simulator.spent(), ..problem.clone() };
+        let problem = &Problem {
+            spent_before: problem.simulator.spent(),
+            ..problem.clone()
+        };
         let marginal = self.options.abc.marginal || self.kind == MomentKind::IntegratedScore;
         match self.method {
             Method::Smd => smd::estimate(problem),
@@ -216,34 +266,42 @@ impl Estimator {
     ) -> Result<Problem<'_>> {
         let description = self.model.description();
         let subset = |indices: Vec<usize>| Arc::new(Subset::new(&description.statistics, indices));
-        let (mut statistics, mut table) = (Cow::Borrowed(&observed.statistics), self.table.as_deref());
-        let moments: Arc<dyn Moments> = match &self.source {
-            MomentSource::Net(net) => net.clone(),
-            MomentSource::Subset(indices) => subset(indices.clone()),
-            MomentSource::Linear => subset((0..description.statistics.len()).collect()),
-            MomentSource::Auxiliary(statistic) => {
-                let none = || {
-                    Error::pairing(
-                        format!(
-                            "`{}` has no auxiliary model, which `{}` moments need",
-                            description.name, self.kind
-                        ),
-                        "use neural moments",
-                    )
-                };
-                let sample = observed.sample.as_ref().ok_or_else(none)?;
-                let fit = self.model.fit_auxiliary(sample, &self.prior, *statistic).ok_or_else(none)??;
-                warnings.extend(
-                    fit.notice.map(|notice| Warning::new("auxiliary-fit", format!("Note that {notice}."))),
-                );
-                // Matching the data's own score, not zero, allows for a fit on a boundary.
-                (statistics, table) = (Cow::Owned(fit.model.statistics(sample)?), None);
-                let names = fit.model.description().statistics.clone();
-                simulator.model = fit.model;
-                Arc::new(Weighed::new(names, &fit.weight)?)
-            }
-        };
-        let (observed, coordinates) = (moments.apply_one(&statistics), Coordinates::new(&self.prior));
+        let (mut statistics, mut table) =
+            (Cow::Borrowed(&observed.statistics), self.table.as_deref());
+        let moments: Arc<dyn Moments> =
+            match &self.source {
+                MomentSource::Net(net) => net.clone(),
+                MomentSource::Subset(indices) => subset(indices.clone()),
+                MomentSource::Linear => subset((0..description.statistics.len()).collect()),
+                MomentSource::Auxiliary(statistic) => {
+                    let none = || {
+                        Error::pairing(
+                            format!(
+                                "`{}` has no auxiliary model, which `{}` moments need",
+                                description.name, self.kind
+                            ),
+                            "use neural moments",
+                        )
+                    };
+                    let sample = observed.sample.as_ref().ok_or_else(none)?;
+                    let fit = self
+                        .model
+                        .fit_auxiliary(sample, &self.prior, *statistic)
+                        .ok_or_else(none)??;
+                    warnings.extend(fit.notice.map(|notice| {
+                        Warning::new("auxiliary-fit", format!("Note that {notice}."))
+                    }));
+                    // Matching the data's own score, not zero, allows for a fit on a boundary.
+                    (statistics, table) = (Cow::Owned(fit.model.statistics(sample)?), None);
+                    let names = fit.model.description().statistics.clone();
+                    simulator.model = fit.model;
+                    Arc::new(Weighed::new(names, &fit.weight)?)
+                }
+            };
+        let (observed, coordinates) = (
+            moments.apply_one(&statistics),
+            Coordinates::new(&self.prior),
+        );
         let mut problem = Problem {
             method: self.method,
             simulator,
@@ -271,25 +329,42 @@ fn regress(raw: &Problem) -> Result<Linear> {
     let (thetas, statistics) = match raw.table {
         Some(table) => (&table.thetas, &table.statistics),
         None => {
-            simulated = Problem { seed: raw.seed.child(Purpose::TrainingTable, 0), ..raw.clone() }
-                .simulate_prior(options.pairs)?;
+            simulated = Problem {
+                seed: raw.seed.child(Purpose::TrainingTable, 0),
+                ..raw.clone()
+            }
+            .simulate_prior(options.pairs)?;
             (&simulated.0, &simulated.1)
         }
     };
     let global = Linear::fit(raw.prior().names(), thetas, statistics)?;
-    let Some(share) = options.pilot else { return Ok(global) };
+    let Some(share) = options.pilot else {
+        return Ok(global);
+    };
 
     // The pilot region is the box around the θ whose first estimates are nearest the data's.
     let estimates = global.apply(statistics);
-    let pilot =
-        Problem { observed: global.apply_one(&raw.observed), moments: Arc::new(global), ..raw.clone() };
-    let nearest =
-        Metric::new(&pilot, &estimates)?.nearest(&estimates, (share * thetas.len() as f64).ceil() as usize);
+    let pilot = Problem {
+        observed: global.apply_one(&raw.observed),
+        moments: Arc::new(global),
+        ..raw.clone()
+    };
+    let nearest = Metric::new(&pilot, &estimates)?
+        .nearest(&estimates, (share * thetas.len() as f64).ceil() as usize);
     let spanned = |j: usize| range(nearest.iter().map(|&(_, row)| thetas.row(row)[j]));
     let region: Vec<(f64, f64)> = (0..thetas.width()).map(spanned).collect();
-    let inside = (0..thetas.len())
-        .filter(|&row| thetas.row(row).iter().zip(&region).all(|(x, &(low, high))| (low..=high).contains(x)));
-    Linear::fit(raw.prior().names(), &thetas.select_rows(inside.clone()), &statistics.select_rows(inside))
+    let inside = (0..thetas.len()).filter(|&row| {
+        thetas
+            .row(row)
+            .iter()
+            .zip(&region)
+            .all(|(x, &(low, high))| (low..=high).contains(x))
+    });
+    Linear::fit(
+        raw.prior().names(),
+        &thetas.select_rows(inside.clone()),
+        &statistics.select_rows(inside),
+    )
 }
 
 /// The same problem with the net trained further on θ from a widened copy of the first posterior.
@@ -299,14 +374,34 @@ fn refined<'a>(
     first: &Posterior,
     observed: &Observed,
 ) -> Result<Problem<'a>> {
-    let (seed, coordinates) = (problem.seed.child(Purpose::Training, 0), &problem.coordinates);
-    let (region, mut rng) =
-        (Proposal::around(&coordinates.unbounded_rows(&first.draws), &first.weights, 2.0)?, seed.rng());
-    let draws = (0..2 * REFINEMENT_PAIRS).filter_map(|_| coordinates.locate(&region.draw(&mut rng)));
-    let mut thetas =
-        Matrix::from_rows(first.draws.width(), draws.map(|(theta, _)| theta).take(REFINEMENT_PAIRS));
-    let mut statistics = problem.simulator.simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
-    problem.simulator.drop_failed(&mut thetas, &mut statistics)?;
+    let (seed, coordinates) = (
+        problem.seed.child(Purpose::Training, 0),
+        &problem.coordinates,
+    );
+    let (region, mut rng) = (
+        Proposal::around(
+            &coordinates.unbounded_rows(&first.draws),
+            &first.weights,
+            2.0,
+        )?,
+        seed.rng(),
+    );
+    let draws =
+        (0..2 * REFINEMENT_PAIRS).filter_map(|_| coordinates.locate(&region.draw(&mut rng)));
+    let mut thetas = Matrix::from_rows(
+        first.draws.width(),
+        draws.map(|(theta, _)| theta).take(REFINEMENT_PAIRS),
+    );
+    let mut statistics = problem
+        .simulator
+        .simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
+    problem
+        .simulator
+        .drop_failed(&mut thetas, &mut statistics)?;
     let net = moments::refine(net, &thetas, &statistics, seed, &problem.simulator.monitor)?;
-    Ok(Problem { observed: net.apply_one(&observed.statistics), moments: Arc::new(net), ..problem })
+    Ok(Problem {
+        observed: net.apply_one(&observed.statistics),
+        moments: Arc::new(net),
+        ..problem
+    })
 }

@@ -15,7 +15,10 @@ struct Likelihood<'a>(LogLikelihood, &'a Prior);
 
 impl Target for Likelihood<'_> {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        Ok(Evaluation { log_criterion: (self.0)(&self.1.complete(theta)), log_volume: 0.0 })
+        Ok(Evaluation {
+            log_criterion: (self.0)(&self.1.complete(theta)),
+            log_volume: 0.0,
+        })
     }
 }
 
@@ -35,12 +38,20 @@ pub(super) fn estimate(
         .and_then(|sample| simulator.model.log_likelihood(sample))
         .ok_or_else(none)?;
     let (prior, draws) = (&simulator.prior, simulator.draw_prior(seed, 0..SEARCH.0)?);
-    let mut ranked: Vec<(f64, usize)> =
-        draws.rows().map(|theta| log_likelihood(&prior.complete(theta)).max(f64::MIN)).zip(0..).collect();
+    let mut ranked: Vec<(f64, usize)> = draws
+        .rows()
+        .map(|theta| log_likelihood(&prior.complete(theta)).max(f64::MIN))
+        .zip(0..)
+        .collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let cloud = draws.select_rows(ranked[..SEARCH.1].iter().map(|&(_, row)| row));
     let (target, coordinates) = (Likelihood(log_likelihood, prior), Coordinates::new(prior));
-    let sampler =
-        Sampler::new(&target, &coordinates, options, seed.child(Purpose::Sampler, 0), &simulator.monitor);
+    let sampler = Sampler::new(
+        &target,
+        &coordinates,
+        options,
+        seed.child(Purpose::Sampler, 0),
+        &simulator.monitor,
+    );
     Ok(sampler.run(&cloud)?.0)
 }

@@ -24,13 +24,18 @@ impl Law {
         let fit = |usable: &Matrix| {
             let Gaussian { mean, covariance } = Gaussian::of(usable);
             let count = if with_shapes { mean.len() } else { 0 };
-            Self { mean, covariance, shapes: (0..count).map(|j| Shape::of(usable.column(j))).collect() }
+            Self {
+                mean,
+                covariance,
+                shapes: (0..count).map(|j| Shape::of(usable.column(j))).collect(),
+            }
         };
         if kept.len() == moments.width() && is_finite(moments.values()) {
             return Some(fit(moments));
         }
-        let usable = Matrix::from_rows(moments.width(), moments.rows().filter(|row| is_finite(row)))
-            .select_columns(kept);
+        let usable =
+            Matrix::from_rows(moments.width(), moments.rows().filter(|row| is_finite(row)))
+                .select_columns(kept);
         (2 * usable.len() >= moments.len() && usable.len() > 1).then(|| fit(&usable))
     }
 
@@ -72,21 +77,34 @@ impl Kept {
             let all: Vec<usize> = (0..names.len()).collect();
             let found = Law::of(&problem.repeat(theta, &seeds)?, &all, false)
                 .map(|law| independent_columns(&law.covariance, 1e-9));
-            indices = found.filter(|found| found.len() > indices.len()).unwrap_or(indices);
+            indices = found
+                .filter(|found| found.len() > indices.len())
+                .unwrap_or(indices);
             if indices.len() == names.len() {
                 break;
             }
         }
         if indices.is_empty() {
             let cause = "near the data, simulations fail or give the same moments every time";
-            return Err(Error::failed(cause, "check the data's units, and run `snm check` on the model"));
+            return Err(Error::failed(
+                cause,
+                "check the data's units, and run `snm check` on the model",
+            ));
         }
-        let dropped = words::list((0..names.len()).filter(|j| !indices.contains(j)).map(|j| &names[j]));
+        let dropped = words::list(
+            (0..names.len())
+                .filter(|j| !indices.contains(j))
+                .map(|j| &names[j]),
+        );
         let message = format!(
             "These moments are constant or collinear with earlier ones, and were left out to make V invertible: {dropped}."
         );
         let warning = (!dropped.is_empty()).then(|| Warning::new("collinear-moments", message));
-        Ok(Self { observed: indices.iter().map(|&j| problem.observed[j]).collect(), indices, warning })
+        Ok(Self {
+            observed: indices.iter().map(|&j| problem.observed[j]).collect(),
+            indices,
+            warning,
+        })
     }
 }
 
@@ -104,8 +122,11 @@ impl<'a> Simulated<'a> {
     pub fn new(problem: &'a Problem<'a>, kept: &'a [usize]) -> Result<Self> {
         // Noise in V inflates its inverse by about (S − 1)/(S − p − 2), which 32 samples per moment hold near 3%.
         let (p, estimates_v) = (kept.len(), problem.method != Method::TwoStep);
-        let samples =
-            problem.options.msm.samples.unwrap_or(if estimates_v { (32 * p).max(256) } else { 256 });
+        let samples = problem.options.msm.samples.unwrap_or(if estimates_v {
+            (32 * p).max(256)
+        } else {
+            256
+        });
         if estimates_v && samples < p + 3 {
             return Err(Error::input(
                 format!("{samples} samples cannot give the covariance of {p} moments"),
@@ -113,11 +134,23 @@ impl<'a> Simulated<'a> {
             ));
         }
         let fixed = |count: usize| -> FixedShocks<'a> {
-            Box::new(problem.simulator.with_fixed_shocks(problem.stage_seeds(2, count)))
+            Box::new(
+                problem
+                    .simulator
+                    .with_fixed_shocks(problem.stage_seeds(2, count)),
+            )
         };
         // A warm-up that saw normal tails would fit a proposal that is too narrow.
-        let least = if problem.fits_shapes { LEAST_FOR_SHAPES } else { 32 };
-        let few = if estimates_v { (8 * p).next_multiple_of(16).max(least) } else { 16 };
+        let least = if problem.fits_shapes {
+            LEAST_FOR_SHAPES
+        } else {
+            32
+        };
+        let few = if estimates_v {
+            (8 * p).next_multiple_of(16).max(least)
+        } else {
+            16
+        };
         Ok(Self {
             problem,
             kept,
@@ -130,12 +163,19 @@ impl<'a> Simulated<'a> {
 
 impl MomentLaw for Simulated<'_> {
     fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>> {
-        let simulate = self.rough.as_ref().filter(|_| effort == Effort::Rough).unwrap_or(&self.full);
+        let simulate = self
+            .rough
+            .as_ref()
+            .filter(|_| effort == Effort::Rough)
+            .unwrap_or(&self.full);
         let moments = self.problem.moments.apply(&simulate(theta)?);
         let with_shapes = self.problem.fits_shapes && moments.len() >= LEAST_FOR_SHAPES;
         let law = Law::of(&moments, self.kept, with_shapes);
         // Eq. 6.
-        Ok(law.map(|law| Law { covariance: law.covariance * (1.0 + 1.0 / self.samples as f64), ..law }))
+        Ok(law.map(|law| Law {
+            covariance: law.covariance * (1.0 + 1.0 / self.samples as f64),
+            ..law
+        }))
     }
 
     fn has_rough_form(&self) -> bool {

@@ -29,9 +29,16 @@ impl Solution {
     fn next_point(&self) -> Option<Vec<f64>> {
         let mut curvature = self.jacobian.tr_mul(&self.jacobian);
         let floor = 1e-12 * curvature.diagonal().max();
-        curvature.set_diagonal(&curvature.diagonal().map(|x| x * (1.0 + self.damping) + floor));
-        let step =
-            curvature.cholesky()?.solve(&self.jacobian.tr_mul(&DVector::from_column_slice(&self.residuals)));
+        curvature.set_diagonal(
+            &curvature
+                .diagonal()
+                .map(|x| x * (1.0 + self.damping) + floor),
+        );
+        let step = curvature.cholesky()?.solve(
+            &self
+                .jacobian
+                .tr_mul(&DVector::from_column_slice(&self.residuals)),
+        );
         let moved = |(u, step): (&f64, &f64)| {
             (u - step.clamp(-MAX_STEP, MAX_STEP))
                 .clamp(-MAX_COORDINATE.max(u.abs()), MAX_COORDINATE.max(u.abs()))
@@ -41,7 +48,11 @@ impl Solution {
 }
 
 fn squared_norm(residuals: &[f64]) -> f64 {
-    if is_finite(residuals) { residuals.iter().map(|r| r * r).sum() } else { f64::INFINITY }
+    if is_finite(residuals) {
+        residuals.iter().map(|r| r * r).sum()
+    } else {
+        f64::INFINITY
+    }
 }
 
 /// Minimises from each row of `starts`, until the loss is under `enough` or stops falling.
@@ -61,12 +72,16 @@ pub(super) fn solve(
         damping: 1e-4,
     };
     let mut solutions: Vec<Solution> = starts.rows().zip(first.rows()).map(begin).collect();
-    let mut active: Vec<usize> = all.into_iter().filter(|&i| solutions[i].loss().is_finite()).collect();
+    let mut active: Vec<usize> = all
+        .into_iter()
+        .filter(|&i| solutions[i].loss().is_finite())
+        .collect();
     differentiate(&mut solutions, &active, &residuals)?;
     for _ in 0..MAX_ITERATIONS {
         let unfinished = active.iter().filter(|&&i| solutions[i].loss() > enough);
-        let (trying, points): (Vec<usize>, Vec<Vec<f64>>) =
-            unfinished.filter_map(|&i| Some((i, solutions[i].next_point()?))).unzip();
+        let (trying, points): (Vec<usize>, Vec<Vec<f64>>) = unfinished
+            .filter_map(|&i| Some((i, solutions[i].next_point()?)))
+            .unzip();
         if trying.is_empty() {
             break;
         }
@@ -83,7 +98,11 @@ pub(super) fn solve(
             } else {
                 solution.damping = (solution.damping * 10.0).max(0.01);
             }
-            if if gain > 0.0 { gain > 1e-6 * solution.loss() } else { solution.damping < 1e4 } {
+            if if gain > 0.0 {
+                gain > 1e-6 * solution.loss()
+            } else {
+                solution.damping < 1e4
+            } {
                 active.push(i);
             }
         }
@@ -97,11 +116,20 @@ fn differentiate(
     which: &[usize],
     residuals: &impl Fn(&[usize], &Matrix) -> Result<Matrix>,
 ) -> Result<()> {
-    let Some(k) = which.first().map(|&i| solutions[i].u.len()) else { return Ok(()) };
-    let problems: Vec<usize> = which.iter().flat_map(|&i| std::iter::repeat_n(i, 2 * k)).collect();
+    let Some(k) = which.first().map(|&i| solutions[i].u.len()) else {
+        return Ok(());
+    };
+    let problems: Vec<usize> = which
+        .iter()
+        .flat_map(|&i| std::iter::repeat_n(i, 2 * k))
+        .collect();
     let mut points = Matrix::from_rows(k, problems.iter().map(|&i| &solutions[i].u));
     (0..points.len()).for_each(|row| {
-        points.row_mut(row)[row / 2 % k] += if row % 2 == 0 { DIFFERENCE } else { -DIFFERENCE }
+        points.row_mut(row)[row / 2 % k] += if row % 2 == 0 {
+            DIFFERENCE
+        } else {
+            -DIFFERENCE
+        }
     });
     let values = residuals(&problems, &points)?;
     for (position, &i) in which.iter().enumerate() {
@@ -110,7 +138,11 @@ fn differentiate(
             let [up, down] = [0, 1].map(|side| values.row(2 * (position * k + j) + side)[r]);
             // One-sided beside a constraint or a failing region.
             let slopes = [(up - down) / 2.0, up - centre[r], centre[r] - down];
-            slopes.into_iter().find(|slope| slope.is_finite()).unwrap_or(0.0) / DIFFERENCE
+            slopes
+                .into_iter()
+                .find(|slope| slope.is_finite())
+                .unwrap_or(0.0)
+                / DIFFERENCE
         });
     }
     Ok(())
@@ -122,7 +154,8 @@ pub(super) fn unidentified(jacobian: &DMatrix<f64>) -> Option<Vec<usize>> {
         return Some((0..jacobian.ncols()).collect());
     }
     let eigen = jacobian.tr_mul(jacobian).symmetric_eigen();
-    let flat = (0..jacobian.ncols()).filter(|&e| eigen.eigenvalues[e] <= 1e-10 * eigen.eigenvalues.max());
+    let flat =
+        (0..jacobian.ncols()).filter(|&e| eigen.eigenvalues[e] <= 1e-10 * eigen.eigenvalues.max());
     let involved: Vec<usize> = (0..jacobian.ncols())
         .filter(|&j| flat.clone().any(|e| eigen.eigenvectors[(j, e)].abs() > 0.1))
         .collect();

@@ -15,7 +15,13 @@ pub(super) fn estimate(plain: &Problem) -> Result<Posterior> {
             let law = Simulated::new(problem, &kept.indices)?;
             let mut criterion = Criterion::new(problem, &law, &kept);
             if problem.method == Method::TwoStep {
-                criterion.fixed = Some(first_step(problem, plain.guess()?, &kept, &cloud, law.samples)?);
+                criterion.fixed = Some(first_step(
+                    problem,
+                    plain.guess()?,
+                    &kept,
+                    &cloud,
+                    law.samples,
+                )?);
             }
             let mut posterior = criterion.sample(&cloud)?;
             posterior.note("samples_per_evaluation", law.samples);
@@ -37,22 +43,36 @@ fn first_step(
     let first = match guess {
         Some(guess) => guess,
         None => {
-            let options = super::Options { msm: super::MsmOptions::default(), ..problem.options.clone() };
-            let search = Problem { method: Method::Synthetic, options: &options, ..problem.clone() };
+            let options = super::Options {
+                msm: super::MsmOptions::default(),
+                ..problem.options.clone()
+            };
+            let search = Problem {
+                method: Method::Synthetic,
+                options: &options,
+                ..problem.clone()
+            };
             let law = Simulated::new(&search, &kept.indices)?;
-            Criterion::new(&search, &law, kept).sampler().warm_up(cloud)?.best
+            Criterion::new(&search, &law, kept)
+                .sampler()
+                .warm_up(cloud)?
+                .best
         }
     };
     let law = Law::of(
-        &problem.repeat(&first, &problem.stage_seeds(3, (64 * kept.indices.len()).max(2_048)))?,
+        &problem.repeat(
+            &first,
+            &problem.stage_seeds(3, (64 * kept.indices.len()).max(2_048)),
+        )?,
         &kept.indices,
         false,
     );
-    law.and_then(|law| Whitener::new(&(law.covariance * (1.0 + 1.0 / samples as f64)))).ok_or_else(|| {
-        let at = words::assignment(&problem.prior().names(), &first);
-        Error::failed(
-            format!("V is singular at the first estimate, {at}"),
-            "use --method cue, or other moments",
-        )
-    })
+    law.and_then(|law| Whitener::new(&(law.covariance * (1.0 + 1.0 / samples as f64))))
+        .ok_or_else(|| {
+            let at = words::assignment(&problem.prior().names(), &first);
+            Error::failed(
+                format!("V is singular at the first estimate, {at}"),
+                "use --method cue, or other moments",
+            )
+        })
 }

@@ -41,7 +41,11 @@ pub(crate) struct SamplerOptions {
 
 impl Default for SamplerOptions {
     fn default() -> Self {
-        Self { ess: 400.0, chains: 4, budget: None }
+        Self {
+            ess: 400.0,
+            chains: 4,
+            budget: None,
+        }
     }
 }
 
@@ -114,7 +118,10 @@ pub(crate) struct SmdOptions {
 
 impl Default for SmdOptions {
     fn default() -> Self {
-        Self { weight: Weight::default(), starts: 6 }
+        Self {
+            weight: Weight::default(),
+            starts: 6,
+        }
     }
 }
 
@@ -140,7 +147,10 @@ pub(crate) struct LinearOptions {
 
 impl Default for LinearOptions {
     fn default() -> Self {
-        Self { pairs: 50_000, pilot: None }
+        Self {
+            pairs: 50_000,
+            pilot: None,
+        }
     }
 }
 

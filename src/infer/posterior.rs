@@ -56,14 +56,26 @@ impl Posterior {
     /// Leaves out the draws with no weight.
     pub fn weighted(mut draws: Matrix, mut weights: Vec<f64>) -> Self {
         let total: f64 = weights.iter().sum();
-        draws.retain(&weights.iter().map(|&weight| weight > 0.0).collect::<Vec<_>>());
+        draws.retain(
+            &weights
+                .iter()
+                .map(|&weight| weight > 0.0)
+                .collect::<Vec<_>>(),
+        );
         weights.retain(|&weight| weight > 0.0);
-        Self { draws, weights: weights.iter().map(|weight| weight / total).collect(), ..Self::default() }
+        Self {
+            draws,
+            weights: weights.iter().map(|weight| weight / total).collect(),
+            ..Self::default()
+        }
     }
 
     pub fn from_chains(draws: Matrix, chains: usize) -> Self {
         let weights = vec![1.0; draws.len()];
-        Self { chains, ..Self::weighted(draws, weights) }
+        Self {
+            chains,
+            ..Self::weighted(draws, weights)
+        }
     }
 
     pub fn note(&mut self, key: &str, value: impl Into<Value>) {
@@ -79,13 +91,24 @@ impl Posterior {
     }
 
     /// The summary of a function of the free parameters, which lies within `bounds`.
-    pub fn summarise(&self, name: &str, bounds: (f64, f64), function: impl Fn(&[f64]) -> f64) -> Summary {
+    pub fn summarise(
+        &self,
+        name: &str,
+        bounds: (f64, f64),
+        function: impl Fn(&[f64]) -> f64,
+    ) -> Summary {
         let tail = |level: u32| f64::from(100 - level) / 200.0;
         if let Some(point) = &self.point {
             // The delta method, with the draws' directions as the steps of a finite difference.
             const STEP: f64 = 1e-5;
             let nudged = |draw: &[f64]| {
-                function(&point.iter().zip(draw).map(|(p, d)| p + STEP * (d - p)).collect::<Vec<_>>())
+                function(
+                    &point
+                        .iter()
+                        .zip(draw)
+                        .map(|(p, d)| p + STEP * (d - p))
+                        .collect::<Vec<_>>(),
+                )
             };
             let (mean, sd) = (
                 function(point),
@@ -94,7 +117,13 @@ impl Posterior {
             let reach = |level: u32| -sd * Normal::standard().inverse_cdf(tail(level));
             let intervals = LEVELS
                 .map(|level| {
-                    (level, [(mean - reach(level)).max(bounds.0), (mean + reach(level)).min(bounds.1)])
+                    (
+                        level,
+                        [
+                            (mean - reach(level)).max(bounds.0),
+                            (mean + reach(level)).min(bounds.1),
+                        ],
+                    )
                 })
                 .into();
             return Summary {
@@ -116,11 +145,21 @@ impl Posterior {
             mean: marginal.mean(),
             median: marginal.quantile(0.5),
             sd: marginal.sd(),
-            ess: Some(convergence.map_or_else(|| effective_size(&self.weights), |found| found.bulk)),
+            ess: Some(
+                convergence.map_or_else(|| effective_size(&self.weights), |found| found.bulk),
+            ),
             ess_tail: convergence.map(|found| found.tail),
             rhat: convergence.map(|found| found.rhat),
             intervals: LEVELS
-                .map(|level| (level, [marginal.quantile(tail(level)), marginal.quantile(1.0 - tail(level))]))
+                .map(|level| {
+                    (
+                        level,
+                        [
+                            marginal.quantile(tail(level)),
+                            marginal.quantile(1.0 - tail(level)),
+                        ],
+                    )
+                })
                 .into(),
         }
     }

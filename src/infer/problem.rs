@@ -52,7 +52,12 @@ impl Problem<'_> {
         }
         let (moments, mut observed) = (Stabilised(self.moments.clone()), self.observed.clone());
         moments.link(&mut observed);
-        Self { moments: Arc::new(moments), observed, fits_shapes: estimates_v, ..self.clone() }
+        Self {
+            moments: Arc::new(moments),
+            observed,
+            fits_shapes: estimates_v,
+            ..self.clone()
+        }
     }
 
     /// The simulations that the method itself has made.
@@ -73,12 +78,17 @@ impl Problem<'_> {
     /// Z at each θ.
     pub fn simulate(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
         self.simulator
-            .simulate_as(thetas, seeds, self.observed.len(), |statistics| self.moments.apply(&statistics))
+            .simulate_as(thetas, seeds, self.observed.len(), |statistics| {
+                self.moments.apply(&statistics)
+            })
     }
 
     /// Z at one θ, for each seed.
     pub fn repeat(&self, theta: &[f64], seeds: &[Seed]) -> Result<Matrix> {
-        self.simulate(&Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta)), seeds)
+        self.simulate(
+            &Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta)),
+            seeds,
+        )
     }
 
     /// `count` new draws of θ from the prior with their Z, less those that failed.
@@ -121,11 +131,14 @@ impl Problem<'_> {
     /// A value beyond the prior's edge goes to a random place just inside it, so that a cloud does not flatten there.
     fn pull_inside(&self, estimate: &[f64], rng: &mut Rng) -> Result<Vec<f64>> {
         let within = |(parameter, &x): (&crate::Parameter, &f64)| {
-            let (margin, (lower, upper)) = (rng.random_range(0.002..0.02), parameter.marginal.bounds());
+            let (margin, (lower, upper)) =
+                (rng.random_range(0.002..0.02), parameter.marginal.bounds());
             if x > lower && x < upper {
                 x
             } else {
-                parameter.marginal.quantile(if x <= lower { margin } else { 1.0 - margin })
+                parameter
+                    .marginal
+                    .quantile(if x <= lower { margin } else { 1.0 - margin })
             }
         };
         let theta: Vec<f64> = self.prior().free().zip(estimate).map(within).collect();
@@ -133,8 +146,13 @@ impl Problem<'_> {
             return Ok(theta);
         }
         let anchor = self.prior().draw(rng)?;
-        let towards =
-            |share: f64| theta.iter().zip(&anchor).map(|(x, a)| x + share * (a - x)).collect::<Vec<f64>>();
+        let towards = |share: f64| {
+            theta
+                .iter()
+                .zip(&anchor)
+                .map(|(x, a)| x + share * (a - x))
+                .collect::<Vec<f64>>()
+        };
         Ok((1..=8)
             .rev()
             .map(|halvings| towards(0.5f64.powi(halvings)))
@@ -148,20 +166,28 @@ impl Problem<'_> {
     pub fn cloud(&self) -> Result<Matrix> {
         if let Some(guess) = self.guess()? {
             let simulated = self.repeat(&guess, &self.stage_seeds(0, CLOUD))?;
-            let estimates = Matrix::from_rows(guess.len(), simulated.rows().filter(|row| is_finite(row)));
+            let estimates =
+                Matrix::from_rows(guess.len(), simulated.rows().filter(|row| is_finite(row)));
             if estimates.len() > CLOUD / 2 {
-                let (centre, mut rng) =
-                    (Gaussian::of(&estimates).mean, self.seed.child(Purpose::Sampler, 1).rng());
+                let (centre, mut rng) = (
+                    Gaussian::of(&estimates).mean,
+                    self.seed.child(Purpose::Sampler, 1).rng(),
+                );
                 let mut cloud = Matrix::from_rows(guess.len(), [&guess]);
                 for estimate in estimates.rows() {
-                    let shifted: Vec<f64> =
-                        (0..guess.len()).map(|j| guess[j] + estimate[j] - centre[j]).collect();
+                    let shifted: Vec<f64> = (0..guess.len())
+                        .map(|j| guess[j] + estimate[j] - centre[j])
+                        .collect();
                     cloud.push(&self.pull_inside(&shifted, &mut rng)?);
                 }
                 return Ok(cloud);
             }
         }
-        let draws = self.options.msm.surrogate.map_or(32 * CLOUD, |budget| (budget / 20).min(32 * CLOUD));
+        let draws = self
+            .options
+            .msm
+            .surrogate
+            .map_or(32 * CLOUD, |budget| (budget / 20).min(32 * CLOUD));
         let (thetas, moments) = self.simulate_prior(draws)?;
         let nearest = Metric::new(self, &moments)?.nearest(&moments, CLOUD.min(draws / 8));
         Ok(thetas.select_rows(nearest.into_iter().map(|(_, row)| row)))

@@ -16,19 +16,34 @@ const SOLVED: f64 = 0.02;
 const BATCHES: (usize, usize) = (64, 2_048);
 
 pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
-    let (p, k, coordinates) = (problem.observed.len(), problem.prior().dimension(), &problem.coordinates);
+    let (p, k, coordinates) = (
+        problem.observed.len(),
+        problem.prior().dimension(),
+        &problem.coordinates,
+    );
     if p != k {
-        let cause = format!("the reverse sampler needs as many moments as parameters, and has {p} for {k}");
-        return Err(Error::pairing(cause, "use neural or linear moments, which always match"));
+        let cause =
+            format!("the reverse sampler needs as many moments as parameters, and has {p} for {k}");
+        return Err(Error::pairing(
+            cause,
+            "use neural or linear moments, which always match",
+        ));
     }
     if !problem.simulator.description().seeds_each_sample {
         let cause = "the reverse sampler must hold each sample's shocks fixed, and a batched simulator draws them together";
-        return Err(Error::pairing(cause, "simulate one sample per call, or use --method cue"));
+        return Err(Error::pairing(
+            cause,
+            "simulate one sample per call, or use --method cue",
+        ));
     }
     let cloud = problem.cloud()?;
     let start = cloud.row(0);
     let all: Vec<usize> = (0..k).collect();
-    let law = Law::of(&problem.repeat(start, &problem.stage_seeds(1, 32 * p + 64))?, &all, false);
+    let law = Law::of(
+        &problem.repeat(start, &problem.stage_seeds(1, 32 * p + 64))?,
+        &all,
+        false,
+    );
     let scale = law
         .and_then(|law| Whitener::new(&law.covariance))
         .ok_or_else(|| singular_jacobian(problem, &all, start))?;
@@ -36,21 +51,37 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     let seeds = problem.stage_seeds(2, problem.options.reverse.draws);
     let (first, rest) = seeds.split_at(BATCHES.0.min(seeds.len()));
     let mut solutions = solve(problem, &scale, start, first)?;
-    if solutions.iter().all(|found| log_weight(problem, found).is_none()) {
-        let inside = solutions.iter().filter(|found| !coordinates.is_at_bound(&found.u));
-        let flat: Vec<(Vec<usize>, &Solution)> =
-            inside.filter_map(|found| Some((unidentified(&found.jacobian)?, found))).collect();
-        return Err(match flat.first().filter(|_| 2 * flat.len() > solutions.len()) {
-            Some((parameters, found)) => singular_jacobian(problem, parameters, &coordinates.theta(&found.u)),
-            None => Error::failed(
-                format!("none of the first {} solves converged inside the prior", first.len()),
-                "check the data's units and the prior, or use --method cue",
-            ),
-        });
+    if solutions
+        .iter()
+        .all(|found| log_weight(problem, found).is_none())
+    {
+        let inside = solutions
+            .iter()
+            .filter(|found| !coordinates.is_at_bound(&found.u));
+        let flat: Vec<(Vec<usize>, &Solution)> = inside
+            .filter_map(|found| Some((unidentified(&found.jacobian)?, found)))
+            .collect();
+        return Err(
+            match flat.first().filter(|_| 2 * flat.len() > solutions.len()) {
+                Some((parameters, found)) => {
+                    singular_jacobian(problem, parameters, &coordinates.theta(&found.u))
+                }
+                None => Error::failed(
+                    format!(
+                        "none of the first {} solves converged inside the prior",
+                        first.len()
+                    ),
+                    "check the data's units and the prior, or use --method cue",
+                ),
+            },
+        );
     }
     for batch in rest.chunks(BATCHES.1) {
         solutions.extend(solve(problem, &scale, start, batch)?);
-        problem.simulator.monitor.progress("solving", solutions.len(), seeds.len());
+        problem
+            .simulator
+            .monitor
+            .progress("solving", solutions.len(), seeds.len());
     }
 
     let (solved, log_weights): (Vec<_>, Vec<f64>) = solutions
@@ -58,9 +89,13 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
         .filter_map(|found| Some((coordinates.theta(&found.u), log_weight(problem, found)?)))
         .unzip();
 
-    let outside = solutions.iter().filter(|found| is_outside(problem, found)).count();
+    let outside = solutions
+        .iter()
+        .filter(|found| is_outside(problem, found))
+        .count();
     let unconverged = solutions.len() - solved.len() - outside;
-    let mut posterior = Posterior::weighted(Matrix::from_rows(k, &solved), normalise_logs(&log_weights));
+    let mut posterior =
+        Posterior::weighted(Matrix::from_rows(k, &solved), normalise_logs(&log_weights));
     require_spread(&mut posterior)?;
     posterior.note("solves", solutions.len());
     posterior.note("outside_prior", outside);
@@ -71,22 +106,35 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     Ok(posterior)
 }
 
-fn solve(problem: &Problem, scale: &Whitener, start: &[f64], seeds: &[Seed]) -> Result<Vec<Solution>> {
+fn solve(
+    problem: &Problem,
+    scale: &Whitener,
+    start: &[f64],
+    seeds: &[Seed],
+) -> Result<Vec<Solution>> {
     let (k, u) = (start.len(), problem.coordinates.unbounded(start));
-    least_squares::solve(&Matrix::from_rows(k, seeds.iter().map(|_| &u)), PRECISE, |problems, us| {
-        let thetas = problem.coordinates.thetas(us);
-        let inside: Vec<usize> =
-            (0..thetas.len()).filter(|&i| problem.prior().contains(thetas.row(i))).collect();
-        let moments = problem.simulate(
-            &thetas.select_rows(inside.clone()),
-            &inside.iter().map(|&i| seeds[problems[i]]).collect::<Vec<_>>(),
-        )?;
-        let mut residuals = Matrix::new(vec![f64::NAN; thetas.len() * k], k);
-        for (&i, z) in inside.iter().zip(moments.rows()) {
-            scale.whiten_into(z, &problem.observed, residuals.row_mut(i));
-        }
-        Ok(residuals)
-    })
+    least_squares::solve(
+        &Matrix::from_rows(k, seeds.iter().map(|_| &u)),
+        PRECISE,
+        |problems, us| {
+            let thetas = problem.coordinates.thetas(us);
+            let inside: Vec<usize> = (0..thetas.len())
+                .filter(|&i| problem.prior().contains(thetas.row(i)))
+                .collect();
+            let moments = problem.simulate(
+                &thetas.select_rows(inside.clone()),
+                &inside
+                    .iter()
+                    .map(|&i| seeds[problems[i]])
+                    .collect::<Vec<_>>(),
+            )?;
+            let mut residuals = Matrix::new(vec![f64::NAN; thetas.len() * k], k);
+            for (&i, z) in inside.iter().zip(moments.rows()) {
+                scale.whiten_into(z, &problem.observed, residuals.row_mut(i));
+            }
+            Ok(residuals)
+        },
+    )
 }
 
 /// A solve that ran to a bound and fell short, however narrowly, has its root outside the prior and no weight.
@@ -97,7 +145,9 @@ fn is_outside(problem: &Problem, found: &Solution) -> bool {
 /// Prior over |det ∂Z/∂θ|, both taken in unbounded coordinates, where the ratio is the same.
 fn log_weight(problem: &Problem, found: &Solution) -> Option<f64> {
     let (_, log_prior) = problem.coordinates.locate(&found.u).filter(|_| {
-        found.loss() <= SOLVED && !is_outside(problem, found) && unidentified(&found.jacobian).is_none()
+        found.loss() <= SOLVED
+            && !is_outside(problem, found)
+            && unidentified(&found.jacobian).is_none()
     })?;
     Some(log_prior - found.jacobian.determinant().abs().ln())
 }

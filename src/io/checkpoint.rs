@@ -28,7 +28,10 @@ fn difference(path: &str, saved: &Value, wanted: &Value) -> Option<String> {
         (Value::Array(saved), Value::Array(wanted))
             if saved.len() == wanted.len() && saved.iter().all(Value::is_object) =>
         {
-            saved.iter().zip(wanted).find_map(|(saved, wanted)| difference(path, saved, wanted))
+            saved
+                .iter()
+                .zip(wanted)
+                .find_map(|(saved, wanted)| difference(path, saved, wanted))
         }
         _ => (saved != wanted).then(|| {
             format!(
@@ -44,30 +47,48 @@ impl Checkpoint {
     pub fn begin(folder: &Path, plan: Plan) -> Result<Self> {
         if !folder.join(PLAN).exists() {
             if folder.join(REPLICATIONS).exists() {
-                let cause =
-                    format!("{} holds replications, but no {PLAN} to say what they are of", folder.display());
-                return Err(Error::input(cause, "remove the folder, or choose another --out"));
+                let cause = format!(
+                    "{} holds replications, but no {PLAN} to say what they are of",
+                    folder.display()
+                );
+                return Err(Error::input(
+                    cause,
+                    "remove the folder, or choose another --out",
+                ));
             }
             files::write_json(&folder.join(PLAN), &plan)?;
-        } else if let Some(difference) = difference("", &json!(Self::open(folder)?.plan), &json!(plan)) {
-            let cause = format!("{} holds a run with other settings: {difference}", folder.display());
+        } else if let Some(difference) =
+            difference("", &json!(Self::open(folder)?.plan), &json!(plan))
+        {
+            let cause = format!(
+                "{} holds a run with other settings: {difference}",
+                folder.display()
+            );
             return Err(Error::input(
                 cause,
                 "repeat the first command to resume it, or choose another --out",
             ));
         }
-        Ok(Self { folder: folder.into(), plan })
+        Ok(Self {
+            folder: folder.into(),
+            plan,
+        })
     }
 
     fn open(folder: &Path) -> Result<Self> {
         let plan: Plan = files::read_json(&folder.join(PLAN), "the plan of a coverage run")?;
         limits::REPLICATIONS.check(plan.reps)?;
         limits::within("the number of methods", plan.methods.len(), 1, 100)?;
-        Ok(Self { folder: folder.into(), plan })
+        Ok(Self {
+            folder: folder.into(),
+            plan,
+        })
     }
 
     fn path(&self, index: usize) -> PathBuf {
-        self.folder.join(REPLICATIONS).join(format!("{index:06}.json"))
+        self.folder
+            .join(REPLICATIONS)
+            .join(format!("{index:06}.json"))
     }
 
     /// A damaged file counts as not done, and is made again.
@@ -78,21 +99,34 @@ impl Checkpoint {
     }
 
     pub fn save(&self, replication: &Replication) -> Result<()> {
-        files::write(&self.path(replication.index), json!(replication).to_string())
+        files::write(
+            &self.path(replication.index),
+            json!(replication).to_string(),
+        )
     }
 
     /// The plan of the whole run, and all its replications in order.
     pub fn gather(folders: &[PathBuf]) -> Result<(Plan, Vec<Replication>)> {
-        let parts: Vec<Self> = folders.iter().map(|folder| Self::open(folder)).collect::<Result<_>>()?;
-        let whole = |part: &Self| Plan { shard: Shard::default(), ..part.plan.clone() };
+        let parts: Vec<Self> = folders
+            .iter()
+            .map(|folder| Self::open(folder))
+            .collect::<Result<_>>()?;
+        let whole = |part: &Self| Plan {
+            shard: Shard::default(),
+            ..part.plan.clone()
+        };
         for part in &parts {
-            if let Some(difference) = difference("", &json!(whole(&parts[0])), &json!(whole(part))) {
+            if let Some(difference) = difference("", &json!(whole(&parts[0])), &json!(whole(part)))
+            {
                 let cause = format!(
                     "{} and {} are not parts of one run: {difference}",
                     parts[0].folder.display(),
                     part.folder.display()
                 );
-                return Err(Error::input(cause, "merge shards that were run with the same settings"));
+                return Err(Error::input(
+                    cause,
+                    "merge shards that were run with the same settings",
+                ));
             }
         }
         Shard::require_all(
@@ -104,7 +138,10 @@ impl Checkpoint {
         let mut replications = Vec::new();
         for part in &parts {
             let (found, expected): (Vec<_>, _) = (
-                part.plan.indices().filter_map(|index| part.load(index)).collect(),
+                part.plan
+                    .indices()
+                    .filter_map(|index| part.load(index))
+                    .collect(),
                 part.plan.indices().count(),
             );
             if found.len() < expected {

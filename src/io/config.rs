@@ -13,8 +13,17 @@ use crate::{Error, Result, limits, words};
 const NAMED_BY_USER: [&str; 3] = ["prior", "fixed", "mass"];
 
 /// Options whose values are fixed words, which may come in any letter case.
-const WORDS: [&str; 9] =
-    ["method", "methods", "moments", "transform", "missing", "decimal", "kernel", "weight", "criterion"];
+const WORDS: [&str; 9] = [
+    "method",
+    "methods",
+    "moments",
+    "transform",
+    "missing",
+    "decimal",
+    "kernel",
+    "weight",
+    "criterion",
+];
 /// Deeper than any option lies, and too shallow to overflow the stack.
 const DEPTH: usize = 8;
 
@@ -31,7 +40,11 @@ impl Config {
     /// The config that `snm` makes of its MODEL argument: a built-in name, a TOML file, or a table of pairs.
     pub fn for_model(model: &str) -> Result<Self> {
         let (path, names) = (Path::new(model), crate::builtin_names().collect::<Vec<_>>());
-        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+        match path
+            .extension()
+            .map(|extension| extension.to_string_lossy().to_lowercase())
+            .as_deref()
+        {
             _ if names.contains(&model) => Self::new().set("model", model),
             Some("csv" | "tsv" | "xlsx" | "safetensors") => Self::new().set("table", model),
             None if !path.is_file() => Err(Error::input(
@@ -44,12 +57,15 @@ impl Config {
 
     /// Parses TOML. Paths in it are relative to the working folder.
     pub fn parse(text: &str) -> Result<Self> {
-        let table = text.parse::<Table>().map_err(|error| syntax_error(text, &error))?;
+        let table = text
+            .parse::<Table>()
+            .map_err(|error| syntax_error(text, &error))?;
         let mut config = Self(normalise(table)?);
         // A program's name is the user's to spell.
         if !config.0.contains_key("program")
             && let Some(Value::String(model)) = config.0.get_mut("model")
-            && let Some(name) = crate::builtin_names().find(|name| name.eq_ignore_ascii_case(model.trim()))
+            && let Some(name) =
+                crate::builtin_names().find(|name| name.eq_ignore_ascii_case(model.trim()))
         {
             *model = name.into();
         }
@@ -61,8 +77,9 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bytes = files::read(path, &limits::CONFIG_BYTES)?;
-        let Self(mut table) =
-            files::decode(&bytes).and_then(|text| Self::parse(&text)).map_err(in_file(path))?;
+        let Self(mut table) = files::decode(&bytes)
+            .and_then(|text| Self::parse(&text))
+            .map_err(in_file(path))?;
         let folder = std::path::absolute(path)
             .ok()
             .and_then(|path| Some(path.parent()?.to_owned()))
@@ -78,9 +95,13 @@ impl Config {
             .for_each(|(_, value)| anchor(value));
         if let Some(Value::Table(program)) = table.get_mut("program") {
             anchor(program.entry("folder").or_insert("".into()));
-            table
-                .entry("model")
-                .or_insert(path.file_stem().unwrap_or_default().to_string_lossy().as_ref().into());
+            table.entry("model").or_insert(
+                path.file_stem()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .as_ref()
+                    .into(),
+            );
         }
         Ok(Self(table))
     }
@@ -89,11 +110,15 @@ impl Config {
     /// A table of options is merged into the one already there.
     pub fn set(mut self, key: &str, value: impl Serialize) -> Result<Self> {
         let value = Value::try_from(value).map_err(|error| {
-            Error::input(format!("`{key}` cannot take this value: {error}"), "give a number, text or a list")
+            Error::input(
+                format!("`{key}` cannot take this value: {error}"),
+                "give a number, text or a list",
+            )
         })?;
         let parts: Vec<&str> = key.splitn(DEPTH, '.').collect();
-        let nested =
-            parts.iter().rfold(value, |inner, &part| Table::from_iter([(part.to_owned(), inner)]).into());
+        let nested = parts.iter().rfold(value, |inner, &part| {
+            Table::from_iter([(part.to_owned(), inner)]).into()
+        });
         if let Value::Table(nested) = nested {
             merge(&mut self.0, normalise(nested)?, true);
         }
@@ -103,9 +128,11 @@ impl Config {
     /// `key` may be `table.key`.
     pub(crate) fn remove(&mut self, key: &str) {
         match key.split_once('.') {
-            Some((table, key)) => {
-                self.0.get_mut(table).and_then(Value::as_table_mut).and_then(|table| table.remove(key))
-            }
+            Some((table, key)) => self
+                .0
+                .get_mut(table)
+                .and_then(Value::as_table_mut)
+                .and_then(|table| table.remove(key)),
             None => self.0.remove(key),
         };
     }
@@ -121,7 +148,9 @@ impl Config {
 fn merge(into: &mut Table, from: Table, descend: bool) {
     for (key, value) in from {
         match (into.get_mut(&key), value) {
-            (Some(Value::Table(old)), Value::Table(new)) if descend => merge(old, new, key != "prior"),
+            (Some(Value::Table(old)), Value::Table(new)) if descend => {
+                merge(old, new, key != "prior")
+            }
             (_, value) => drop(into.insert(key, value)),
         }
     }
@@ -133,11 +162,16 @@ fn normalise(table: Table) -> Result<Table> {
     for (key, value) in table {
         let key = key.trim().to_lowercase().replace('-', "_");
         let value = match value {
-            Value::Table(inner) if !NAMED_BY_USER.contains(&key.as_str()) => normalise(inner)?.into(),
+            Value::Table(inner) if !NAMED_BY_USER.contains(&key.as_str()) => {
+                normalise(inner)?.into()
+            }
             other => tidy(&key, other),
         };
         if normalised.insert(key.clone(), value).is_some() {
-            return Err(Error::input(format!("the key `{key}` is given twice"), "keep one"));
+            return Err(Error::input(
+                format!("the key `{key}` is given twice"),
+                "keep one",
+            ));
         }
     }
     Ok(normalised)
@@ -163,9 +197,20 @@ fn tidy(key: &str, value: Value) -> Value {
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
-    let number =
-        error.span().map_or(0, |span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
-    let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(100).collect();
+    let number = error.span().map_or(0, |span| {
+        text.bytes()
+            .take(span.start)
+            .filter(|&byte| byte == b'\n')
+            .count()
+    });
+    let line: String = text
+        .lines()
+        .nth(number)
+        .unwrap_or_default()
+        .trim()
+        .chars()
+        .take(100)
+        .collect();
     let has_decimal_comma = line
         .as_bytes()
         .windows(3)
@@ -180,26 +225,46 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
         () if has_decimal_comma => "write decimals with a point, as in 0.5",
         () => "write key = value, with text in quotes and a digit on each side of a decimal point",
     };
-    Error::input(format!("line {} is not TOML ({}): {line}", number + 1, error.message().trim()), fix)
+    Error::input(
+        format!(
+            "line {} is not TOML ({}): {line}",
+            number + 1,
+            error.message().trim()
+        ),
+        fix,
+    )
 }
 
 /// serde says "unknown field `a`, expected one of `b`, `c`", from which the nearest can be suggested.
 pub(super) fn explain(error: &toml::de::Error) -> Error {
     let (message, whole) = (error.message(), error.to_string());
-    let place =
-        whole.rsplit_once("\nin ").map_or(String::new(), |(_, place)| format!(" in {}", place.trim()));
+    let place = whole
+        .rsplit_once("\nin ")
+        .map_or(String::new(), |(_, place)| format!(" in {}", place.trim()));
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     match (message.starts_with("unknown "), quoted.split_first()) {
         (true, Some((unknown, known))) => {
-            let what = if message.starts_with("unknown field") { "key" } else { "value" };
+            let what = if message.starts_with("unknown field") {
+                "key"
+            } else {
+                "value"
+            };
             Error::input(
                 format!("unknown {what} `{unknown}`{place}"),
                 words::suggest(unknown, known.iter().copied()),
             )
         }
-        _ if message.starts_with("invalid type: string") && !message.contains("expected a sequence") => {
-            Error::input(format!("{message}{place}"), "write numbers, true and false without quotes")
+        _ if message.starts_with("invalid type: string")
+            && !message.contains("expected a sequence") =>
+        {
+            Error::input(
+                format!("{message}{place}"),
+                "write numbers, true and false without quotes",
+            )
         }
-        _ => Error::input(format!("{message}{place}"), "docs/configs.md gives each option's form"),
+        _ => Error::input(
+            format!("{message}{place}"),
+            "docs/configs.md gives each option's form",
+        ),
     }
 }

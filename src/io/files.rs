@@ -15,7 +15,15 @@ use crate::{Error, Result};
 pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Error {
     move |error| match error {
         Error::Input { cause, fix, .. } => Error::input(
-            format!("{}: {cause}", if path == Path::new("-") { "stdin".as_ref() } else { path }.display()),
+            format!(
+                "{}: {cause}",
+                if path == Path::new("-") {
+                    "stdin".as_ref()
+                } else {
+                    path
+                }
+                .display()
+            ),
             fix,
         ),
         other => other,
@@ -25,19 +33,26 @@ pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Error {
 /// The bytes of a file, or of stdin for `-`.
 pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
     let unreadable = |error: io::Error| {
-        Error::input(format!("cannot read {}: {error}", path.display()), "check the path and its permissions")
+        Error::input(
+            format!("cannot read {}: {error}", path.display()),
+            "check the path and its permissions",
+        )
     };
     let mut bytes = Vec::new();
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(io::stdin())
     } else {
         let file = File::open(path).map_err(unreadable)?;
-        let size = usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
+        let size =
+            usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
         limit.check(size).map_err(in_file(path))?;
         bytes.reserve_exact(size);
         Box::new(file)
     };
-    source.take(limit.most as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    source
+        .take(limit.most as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map_err(unreadable)?;
     limit.check(bytes.len()).map_err(in_file(path))?;
     Ok(bytes)
 }
@@ -47,7 +62,14 @@ pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
 /// Code pages agree on digits and separators, so reading all of them as Windows-1252 can change only a label.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     let zeros = |first: usize| {
-        bytes.iter().take(400).skip(first).step_by(2).filter(|&&byte| byte == 0).count() * 4
+        bytes
+            .iter()
+            .take(400)
+            .skip(first)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+            * 4
             > bytes.len().min(400)
     };
     let encoding = Encoding::for_bom(bytes)
@@ -60,35 +82,52 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
         // Piece by piece, so that one stray byte does not garble the rest of a UTF-8 file.
         (None, Err(_)) => (bytes.utf8_chunks())
             .flat_map(|chunk| {
-                [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+                [
+                    chunk.valid().into(),
+                    WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0,
+                ]
             })
             .collect::<String>()
             .into(),
     };
     // DOS tools end a file with Ctrl-Z.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches(['\u{1a}', '\0']);
     if text.contains('\0') {
-        return Err(Error::input("it is not a text file", "save it as CSV or xlsx"));
+        return Err(Error::input(
+            "it is not a text file",
+            "save it as CSV or xlsx",
+        ));
     }
     Ok(if text.contains('\r') {
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+        text.replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace('\r', "\n")
     } else {
         text.to_owned()
     })
 }
 
 /// Writes under a temporary name and then renames, creating the folder if need be.
-pub(crate) fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub(crate) fn write_with(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let attempt = || {
         // A device or pipe, such as /dev/stdout, cannot be replaced. A link is followed so that it survives.
         if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
             return fill(&mut File::options().write(true).open(path)?);
         }
         let path = fs::canonicalize(path).unwrap_or(path.into());
-        let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = path
+            .parent()
+            .filter(|parent| !parent.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         fs::create_dir_all(folder)?;
-        let temporary =
-            tempfile::Builder::new().prefix(".snm-").make_in(folder, |name| File::create_new(name))?;
+        let temporary = tempfile::Builder::new()
+            .prefix(".snm-")
+            .make_in(folder, |name| File::create_new(name))?;
         let mut buffered = BufWriter::new(temporary.as_file());
         fill(&mut buffered)?;
         buffered.into_inner()?.sync_data()?;
@@ -122,7 +161,10 @@ pub(crate) fn require_format(found: Option<u64>, known: u32) -> Result<()> {
 /// `what` names the expected contents in an error.
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, what: &str) -> Result<T> {
     let damaged = |error: serde_json::Error| {
-        Error::input(format!("it is not {what}: {error}"), "name the right file, or make it again")
+        Error::input(
+            format!("it is not {what}: {error}"),
+            "name the right file, or make it again",
+        )
     };
     let parse = |bytes: Vec<u8>| {
         let value: serde_json::Value = serde_json::from_str(&decode(&bytes)?).map_err(damaged)?;
@@ -134,7 +176,11 @@ pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, what: &str) -> Result<
 
 /// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
 pub(crate) fn csv_text(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{text}") } else { text.to_owned() }
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
 }
 
 /// Numbers are written so that they read back exactly.
@@ -145,8 +191,15 @@ pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
 ) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(header.iter().map(|name| csv_text(name)))?;
-    let text = |x: f64| if x.fract() == 0.0 && x.abs() < 1e15 { x.to_string() } else { format!("{x:?}") };
-    rows.into_iter().try_for_each(|row| writer.write_record(row.into_iter().map(text)))?;
+    let text = |x: f64| {
+        if x.fract() == 0.0 && x.abs() < 1e15 {
+            x.to_string()
+        } else {
+            format!("{x:?}")
+        }
+    };
+    rows.into_iter()
+        .try_for_each(|row| writer.write_record(row.into_iter().map(text)))?;
     writer.flush()
 }
 
@@ -154,7 +207,10 @@ pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
 pub(crate) fn fingerprint(bytes: impl IntoIterator<Item = u8>) -> String {
     format!(
         "{:016x}",
-        bytes.into_iter().fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte))
+        bytes
+            .into_iter()
+            .fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash
+                ^ u64::from(byte))
             .wrapping_mul(0x100_0000_01b3))
     )
 }

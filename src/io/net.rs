@@ -12,7 +12,8 @@ const MAX_LAYERS: usize = 9;
 impl Net {
     /// Reads a net that [`save`](Self::save) wrote.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_bytes(&files::read(path.as_ref(), &limits::NET_BYTES)?).map_err(in_file(path.as_ref()))
+        Self::from_bytes(&files::read(path.as_ref(), &limits::NET_BYTES)?)
+            .map_err(in_file(path.as_ref()))
     }
 
     /// Writes it whole or not at all.
@@ -46,7 +47,11 @@ impl Net {
                 &[layer.inputs(), layer.bias.len()],
                 Values::Single(&layer.weights),
             );
-            file.add(format!("layers.{depth}.bias"), &[layer.bias.len()], Values::Single(&layer.bias));
+            file.add(
+                format!("layers.{depth}.bias"),
+                &[layer.bias.len()],
+                Values::Single(&layer.bias),
+            );
         }
         for (j, link) in self.links.iter().enumerate() {
             file.add(
@@ -56,7 +61,8 @@ impl Net {
             );
         }
         let mut bytes = Vec::new();
-        file.write(&mut bytes).expect("writing to memory cannot fail");
+        file.write(&mut bytes)
+            .expect("writing to memory cannot fail");
         bytes
     }
 
@@ -72,9 +78,18 @@ impl Net {
             let values = file.values(name, shape)?;
             let is_sound = !values.is_empty()
                 && values.iter().all(|x| {
-                    x.abs() <= if name.starts_with("layers") { f64::from(f32::MAX) } else { f64::MAX }
+                    x.abs()
+                        <= if name.starts_with("layers") {
+                            f64::from(f32::MAX)
+                        } else {
+                            f64::MAX
+                        }
                 });
-            if is_sound { Ok(values) } else { Err(file.damaged(format!("`{name}` is empty or not finite"))) }
+            if is_sound {
+                Ok(values)
+            } else {
+                Err(file.damaged(format!("`{name}` is empty or not finite")))
+            }
         };
         let narrowed = |values: Vec<f64>| values.into_iter().map(|x| x as f32).collect();
         let (mut layers, mut inputs) = (Vec::new(), p);
@@ -93,11 +108,16 @@ impl Net {
         }
         let held_out_rmse: Vec<f64> = file.json("held_out_rmse")?;
         if layers.is_empty() || inputs != k || held_out_rmse.len() != k {
-            return Err(file.damaged(format!("it does not give one output for each of its {k} parameters")));
+            return Err(file.damaged(format!(
+                "it does not give one output for each of its {k} parameters"
+            )));
         }
         let link = |j: usize| {
             let name = format!("link.{j}");
-            let knots = file.shape(&name).and_then(|shape| shape.first().copied()).unwrap_or(0);
+            let knots = file
+                .shape(&name)
+                .and_then(|shape| shape.first().copied())
+                .unwrap_or(0);
             Link::new(finite(&name, &[knots, 2])?.as_chunks().0.to_vec())
                 .ok_or_else(|| file.damaged(format!("`{name}` does not increase")))
         };

@@ -28,7 +28,11 @@ pub(crate) enum Saved {
 }
 
 fn kind_of(result: &Value) -> Option<Kind> {
-    let kinds = [("reps", Kind::Coverage), ("rows", Kind::Comparison), ("approximate", Kind::Estimate)];
+    let kinds = [
+        ("reps", Kind::Coverage),
+        ("rows", Kind::Comparison),
+        ("approximate", Kind::Estimate),
+    ];
     kinds
         .into_iter()
         .find(|(key, _)| result.get("format").is_some() && result.get(key).is_some())
@@ -38,10 +42,18 @@ fn kind_of(result: &Value) -> Option<Kind> {
 /// Allows a new folder, or one with an earlier result of the same kind. Any other file of ours would be lost.
 pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
     if folder.exists() && !folder.is_dir() {
-        return Err(Error::input(format!("{} is a file", folder.display()), "give --out a folder"));
+        return Err(Error::input(
+            format!("{} is a file", folder.display()),
+            "give --out a folder",
+        ));
     }
-    let earlier = files::read_json(&folder.join(RESULT), "a result").ok().and_then(|result| kind_of(&result));
-    let earlier = earlier.or(folder.join(checkpoint::PLAN).exists().then_some(Kind::Coverage));
+    let earlier = files::read_json(&folder.join(RESULT), "a result")
+        .ok()
+        .and_then(|result| kind_of(&result));
+    let earlier = earlier.or(folder
+        .join(checkpoint::PLAN)
+        .exists()
+        .then_some(Kind::Coverage));
     let ours = [
         RESULT,
         checkpoint::PLAN,
@@ -56,7 +68,10 @@ pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
     ];
     match ours.iter().find(|name| folder.join(name).exists()) {
         Some(name) if earlier != Some(kind) => Err(Error::input(
-            format!("{} already holds a {name} that this would overwrite", folder.display()),
+            format!(
+                "{} already holds a {name} that this would overwrite",
+                folder.display()
+            ),
             "choose another --out",
         )),
         _ => Ok(()),
@@ -75,9 +90,13 @@ fn write_draws(path: &Path, estimate: &Estimate) -> Result<()> {
     let (draws, length) = (&estimate.draws, estimate.draws.chain_length());
     let rows = draws.values.rows().zip(&draws.weights).enumerate();
     let rows = rows.map(|(i, (row, &weight))| {
-        [(i / length) as f64, (i % length) as f64, weight].into_iter().chain(row.iter().copied())
+        [(i / length) as f64, (i % length) as f64, weight]
+            .into_iter()
+            .chain(row.iter().copied())
     });
-    files::write_with(path, |out| files::write_csv(out, &names.collect::<Vec<_>>(), rows))
+    files::write_with(path, |out| {
+        files::write_csv(out, &names.collect::<Vec<_>>(), rows)
+    })
 }
 
 fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
@@ -86,9 +105,11 @@ fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
 
 fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
     let ((_, table), width) = (read_csv(path)?, 3 + estimate.summaries().count());
-    let has_levels = estimate
-        .summaries()
-        .all(|summary| crate::infer::LEVELS.iter().all(|level| summary.intervals.contains_key(level)));
+    let has_levels = estimate.summaries().all(|summary| {
+        crate::infer::LEVELS
+            .iter()
+            .all(|level| summary.intervals.contains_key(level))
+    });
     if table.width() != width
         || estimate.parameters.is_empty()
         || !has_levels
@@ -100,7 +121,11 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
         ));
     }
     let is_chain = estimate.parameters[0].rhat.is_some();
-    let chains = if is_chain { table.column(0).chunk_by(|a, b| a == b).count() } else { 0 };
+    let chains = if is_chain {
+        table.column(0).chunk_by(|a, b| a == b).count()
+    } else {
+        0
+    };
     estimate.draws = Draws {
         values: table.select_columns(&(3..width).collect::<Vec<_>>()),
         weights: table.column(2),
@@ -121,12 +146,22 @@ fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
 pub(crate) fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
     if let Some((columns, sample)) = &inputs.data {
         let (path, mut csv) = (folder.join(DATA), Vec::new());
-        files::write_csv(&mut csv, columns, sample.rows().map(|row| row.iter().copied()))
-            .map_err(|error| Error::write(&path, error))?;
+        files::write_csv(
+            &mut csv,
+            columns,
+            sample.rows().map(|row| row.iter().copied()),
+        )
+        .map_err(|error| Error::write(&path, error))?;
         replace(&path, &csv)?;
     }
-    inputs.net.iter().try_for_each(|net| replace(&folder.join(NET), &net.to_bytes()))?;
-    inputs.config.iter().try_for_each(|config| replace(&folder.join(CONFIG), config.as_bytes()))
+    inputs
+        .net
+        .iter()
+        .try_for_each(|net| replace(&folder.join(NET), &net.to_bytes()))?;
+    inputs
+        .config
+        .iter()
+        .try_for_each(|config| replace(&folder.join(CONFIG), config.as_bytes()))
 }
 
 pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {
@@ -140,14 +175,22 @@ pub(crate) fn save_comparison(folder: &Path, comparison: &Comparison) -> Result<
     require_writable(folder, Kind::Comparison)?;
     files::write_json(&folder.join(RESULT), comparison)?;
     for (index, row) in comparison.rows.iter().enumerate() {
-        row.estimate.iter().try_for_each(|estimate| write_draws(&draws_path(folder, index), estimate))?;
+        row.estimate
+            .iter()
+            .try_for_each(|estimate| write_draws(&draws_path(folder, index), estimate))?;
     }
     write_inputs(folder, &comparison.inputs)
 }
 
 pub(crate) fn load(folder: &Path) -> Result<Saved> {
     let (path, what) = (folder.join(RESULT), "a result of snm");
-    let data = || folder.join(DATA).exists().then(|| read_csv(&folder.join(DATA))).transpose();
+    let data = || {
+        folder
+            .join(DATA)
+            .exists()
+            .then(|| read_csv(&folder.join(DATA)))
+            .transpose()
+    };
     match kind_of(&files::read_json(&path, what)?) {
         Some(Kind::Coverage) => Ok(Saved::Coverage(files::read_json(&path, what)?)),
         Some(Kind::Comparison) => {
@@ -172,13 +215,19 @@ pub(crate) fn load(folder: &Path) -> Result<Saved> {
 /// Copies a shard's net and config to the folder of the merged run, less the shard's number.
 pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
     if shard.join(NET).exists() {
-        files::write(&merged.join(NET), files::read(&shard.join(NET), &limits::NET_BYTES)?)?;
+        files::write(
+            &merged.join(NET),
+            files::read(&shard.join(NET), &limits::NET_BYTES)?,
+        )?;
     }
     if shard.join(CONFIG).exists() {
         let config = files::decode(&files::read(&shard.join(CONFIG), &limits::CONFIG_BYTES)?)?;
         files::write(
             &merged.join(CONFIG),
-            config.split_inclusive('\n').filter(|line| !line.starts_with("shard = ")).collect::<String>(),
+            config
+                .split_inclusive('\n')
+                .filter(|line| !line.starts_with("shard = "))
+                .collect::<String>(),
         )?;
     }
     Ok(())

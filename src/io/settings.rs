@@ -8,7 +8,8 @@ use toml::{Table, Value};
 
 use super::data::{Decimal, Missing, ReadOptions, Transform};
 use crate::infer::{
-    AbcOptions, LinearOptions, Method, MsmOptions, Options, ReverseOptions, SamplerOptions, SmdOptions,
+    AbcOptions, LinearOptions, Method, MsmOptions, Options, ReverseOptions, SamplerOptions,
+    SmdOptions,
 };
 use crate::moments::select::SelectOptions;
 use crate::moments::{MomentKind, TrainOptions};
@@ -64,8 +65,18 @@ impl Settings {
     pub fn validate(&self) -> Result<()> {
         limits::within("n", self.n, 1, limits::ROWS.most)?;
         limits::within("threads", self.threads, 1, 1_024)?;
-        limits::within("coverage.reps", self.coverage.reps, 1, limits::REPLICATIONS.most)?;
-        limits::within("the number of methods", self.methods.as_ref().map(Vec::len), 1, 100)?;
+        limits::within(
+            "coverage.reps",
+            self.coverage.reps,
+            1,
+            limits::REPLICATIONS.most,
+        )?;
+        limits::within(
+            "the number of methods",
+            self.methods.as_ref().map(Vec::len),
+            1,
+            100,
+        )?;
         limits::PARAMETERS.check(self.prior.len())?;
         self.train.validate()?;
         self.select.validate()?;
@@ -77,12 +88,34 @@ impl Settings {
     }
 
     pub fn method_options(&self) -> Options {
-        let Self { msm, sampler, abc, smd, reverse, linear, .. } = self.clone();
-        Options { msm, sampler, abc, smd, reverse, linear }
+        let Self {
+            msm,
+            sampler,
+            abc,
+            smd,
+            reverse,
+            linear,
+            ..
+        } = self.clone();
+        Options {
+            msm,
+            sampler,
+            abc,
+            smd,
+            reverse,
+            linear,
+        }
     }
 
     pub fn read_options(&self) -> ReadOptions {
-        let Self { column, sheet, decimal, missing, transform, .. } = self.clone();
+        let Self {
+            column,
+            sheet,
+            decimal,
+            missing,
+            transform,
+            ..
+        } = self.clone();
         ReadOptions {
             column,
             sheet,
@@ -101,7 +134,10 @@ impl Settings {
             ));
         }
         let entry = |(name, value): (&String, &Value)| {
-            Ok((name.clone(), marginal(name, value, (f64::NEG_INFINITY, f64::INFINITY))?))
+            Ok((
+                name.clone(),
+                marginal(name, value, (f64::NEG_INFINITY, f64::INFINITY))?,
+            ))
         };
         Prior::new(self.prior.iter().map(entry).collect::<Result<Vec<_>>>()?)
     }
@@ -126,13 +162,19 @@ impl Settings {
             let mut seen = HashSet::new();
             for name in table.keys() {
                 if !seen.insert(&find(name)?.name) {
-                    return Err(Error::input(format!("the parameter `{name}` is given twice"), "keep one"));
+                    return Err(Error::input(
+                        format!("the parameter `{name}` is given twice"),
+                        "keep one",
+                    ));
                 }
             }
         }
         for (name, value) in &self.prior {
             let parameter = find(name)?;
-            prior.set(&parameter.name, marginal(name, value, parameter.marginal.bounds())?)?;
+            prior.set(
+                &parameter.name,
+                marginal(name, value, parameter.marginal.bounds())?,
+            )?;
         }
         for (name, value) in &self.fixed {
             let not_a_number = || {
@@ -150,13 +192,17 @@ impl Settings {
 }
 
 fn number(value: &Value) -> Option<f64> {
-    value.as_float().or(value.as_integer().map(|whole| whole as f64))
+    value
+        .as_float()
+        .or(value.as_integer().map(|whole| whole as f64))
 }
 
 /// `[lower, upper]`, or a table with a `distribution`. Bounds left out are those of `usual`.
 fn marginal(name: &str, value: &Value, usual: (f64, f64)) -> Result<Marginal> {
     let about = |error: Error| match error {
-        Error::Input { cause, fix, .. } => Error::input(format!("the prior of `{name}`: {cause}"), fix),
+        Error::Input { cause, fix, .. } => {
+            Error::input(format!("the prior of `{name}`: {cause}"), fix)
+        }
         other => other,
     };
     let malformed = || {
@@ -166,20 +212,30 @@ fn marginal(name: &str, value: &Value, usual: (f64, f64)) -> Result<Marginal> {
         ))
     };
     let mut fields = match value {
-        Value::Array(ends) if ends.len() == 2 => {
-            Table::from_iter([("lower".into(), ends[0].clone()), ("upper".into(), ends[1].clone())])
-        }
+        Value::Array(ends) if ends.len() == 2 => Table::from_iter([
+            ("lower".into(), ends[0].clone()),
+            ("upper".into(), ends[1].clone()),
+        ]),
         Value::Table(fields) => fields.clone(),
         _ => return Err(malformed()),
     };
     let mut bound = |key: &str, usual: f64| {
-        fields.remove(key).map_or(Some(usual), |bound| number(&bound)).ok_or_else(malformed)
+        fields
+            .remove(key)
+            .map_or(Some(usual), |bound| number(&bound))
+            .ok_or_else(malformed)
     };
     let (lower, upper) = (bound("lower", usual.0)?, bound("upper", usual.1)?);
     fields.entry("distribution").or_insert("uniform".into());
-    let family: Family = fields.clone().try_into().map_err(|error| about(super::config::explain(&error)))?;
-    let mut keys =
-        Table::try_from(family).unwrap_or_default().into_iter().map(|(key, _)| key).collect::<Vec<_>>();
+    let family: Family = fields
+        .clone()
+        .try_into()
+        .map_err(|error| about(super::config::explain(&error)))?;
+    let mut keys = Table::try_from(family)
+        .unwrap_or_default()
+        .into_iter()
+        .map(|(key, _)| key)
+        .collect::<Vec<_>>();
     keys.extend(["lower", "upper"].map(String::from));
     if let Some(key) = fields.keys().find(|key| !keys.contains(key)) {
         return Err(about(Error::input(

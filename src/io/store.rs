@@ -30,9 +30,16 @@ pub(crate) enum Shelf {
 
 /// `SNM_HOME`, or the platform's folder for application data.
 pub(crate) fn home() -> Result<PathBuf> {
-    let chosen = std::env::var_os("SNM_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
+    let chosen = std::env::var_os("SNM_HOME")
+        .filter(|home| !home.is_empty())
+        .map(PathBuf::from);
     let home = chosen.or_else(|| Some(dirs::data_local_dir()?.join("neural-moments")));
-    home.ok_or_else(|| Error::input("there is no home folder to keep nets in", "set SNM_HOME to a folder"))
+    home.ok_or_else(|| {
+        Error::input(
+            "there is no home folder to keep nets in",
+            "set SNM_HOME to a folder",
+        )
+    })
 }
 
 /// The place of one model's net or selection.
@@ -45,17 +52,30 @@ pub(crate) struct Slot {
 impl Slot {
     /// `key` is a fingerprint of everything but the sample size that the contents depend on.
     pub fn new(shelf: Shelf, model: &str, key: &str, extension: &'static str) -> Self {
-        let name: String =
-            model.chars().take(40).map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).collect();
-        Self { shelf, stem: format!("{name}-{key}-n"), extension }
+        let name: String = model
+            .chars()
+            .take(40)
+            .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
+            .collect();
+        Self {
+            shelf,
+            stem: format!("{name}-{key}-n"),
+            extension,
+        }
     }
 
     fn folder(&self) -> Result<PathBuf> {
-        Ok(home()?.join(if matches!(self.shelf, Shelf::Saved) { "saved" } else { "cache" }))
+        Ok(home()?.join(if matches!(self.shelf, Shelf::Saved) {
+            "saved"
+        } else {
+            "cache"
+        }))
     }
 
     pub fn path(&self, n: usize) -> Result<PathBuf> {
-        Ok(self.folder()?.join(format!("{}{n}.{}", self.stem, self.extension)))
+        Ok(self
+            .folder()?
+            .join(format!("{}{n}.{}", self.stem, self.extension)))
     }
 
     pub fn find(&self, n: usize) -> Option<PathBuf> {
@@ -72,7 +92,13 @@ impl Slot {
             .read_dir()
             .ok()?
             .filter_map(|entry| size(entry.ok()?.file_name().into_string().ok()?));
-        let serves = |&size: &usize| size == n || (matches!(self.shelf, Shelf::Saved) && is_near(size, n));
-        self.path(sizes.filter(serves).min_by_key(|&size| (size.abs_diff(n), size))?).ok()
+        let serves =
+            |&size: &usize| size == n || (matches!(self.shelf, Shelf::Saved) && is_near(size, n));
+        self.path(
+            sizes
+                .filter(serves)
+                .min_by_key(|&size| (size.abs_diff(n), size))?,
+        )
+        .ok()
     }
 }

@@ -13,7 +13,8 @@ use crate::simulate::Shard;
 use crate::{Error, Matrix, Result, Table, limits, words};
 
 fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+    path.extension()
+        .is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 
 impl Table {
@@ -48,7 +49,11 @@ impl Table {
         file.note("failed", self.failed);
         file.note("shard", self.shard);
         for (name, matrix) in [("theta", &self.thetas), ("w", &self.statistics)] {
-            file.add(name, &[matrix.len(), matrix.width()], Values::Double(matrix.values()));
+            file.add(
+                name,
+                &[matrix.len(), matrix.width()],
+                Values::Double(matrix.values()),
+            );
         }
         files::write_with(path, |out| file.write(out))
     }
@@ -88,22 +93,48 @@ impl Table {
         let (Some(&[rows, k @ (1..)]), Some(&[_, p @ (1..)])) =
             (file.shape("theta").as_deref(), file.shape("w").as_deref())
         else {
-            return Err(file.damaged("it needs two matrices named `theta` and `w`, with a row for each pair"));
+            return Err(file
+                .damaged("it needs two matrices named `theta` and `w`, with a row for each pair"));
         };
         limits::COLUMNS.check(k.max(p))?;
         limits::CELLS.check(rows.saturating_mul(k + p))?;
-        let numbered =
-            |stem: &str, count: usize| (1..=count).map(|i| format!("{stem}{i}")).collect::<Vec<_>>();
-        let unnamed = if parameters.is_empty() { numbered("theta", k) } else { parameters.to_vec() };
-        let parameters = if file.has("parameters") { file.json("parameters")? } else { unnamed };
-        let statistics = if file.has("statistics") { file.json("statistics")? } else { numbered("w", p) };
-        let matrix = |name: &str, width: usize| Ok(Matrix::new(file.values(name, &[rows, width])?, width));
-        let (thetas, values) = (matrix("theta", parameters.len())?, matrix("w", statistics.len())?);
+        let numbered = |stem: &str, count: usize| {
+            (1..=count)
+                .map(|i| format!("{stem}{i}"))
+                .collect::<Vec<_>>()
+        };
+        let unnamed = if parameters.is_empty() {
+            numbered("theta", k)
+        } else {
+            parameters.to_vec()
+        };
+        let parameters = if file.has("parameters") {
+            file.json("parameters")?
+        } else {
+            unnamed
+        };
+        let statistics = if file.has("statistics") {
+            file.json("statistics")?
+        } else {
+            numbered("w", p)
+        };
+        let matrix =
+            |name: &str, width: usize| Ok(Matrix::new(file.values(name, &[rows, width])?, width));
+        let (thetas, values) = (
+            matrix("theta", parameters.len())?,
+            matrix("w", statistics.len())?,
+        );
         let mut table = Self::plain(parameters, statistics, thetas, values);
         if file.has("statistic_set") {
-            (table.origin, table.pairs, table.failed) =
-                (Some(file.origin()?), file.json("pairs")?, file.json("failed")?);
-            table.shard = file.text("shard")?.parse().map_err(|why: String| file.damaged(why))?;
+            (table.origin, table.pairs, table.failed) = (
+                Some(file.origin()?),
+                file.json("pairs")?,
+                file.json("failed")?,
+            );
+            table.shard = file
+                .text("shard")?
+                .parse()
+                .map_err(|why: String| file.damaged(why))?;
         }
         Ok(table)
     }
@@ -139,7 +170,10 @@ impl Table {
     fn validated(mut self) -> Result<Self> {
         limits::PARAMETERS.check(self.parameters.len())?;
         if self.statistic_names.is_empty() {
-            return Err(Error::input("it has no statistics", "give columns for W beside the parameters"));
+            return Err(Error::input(
+                "it has no statistics",
+                "give columns for W beside the parameters",
+            ));
         }
         limits::COLUMNS.check(self.statistic_names.len())?;
         // Commands simulate at a table's sample size.
@@ -147,15 +181,20 @@ impl Table {
         for names in [&self.parameters, &self.statistic_names] {
             let mut seen = HashSet::new();
             if let Some(name) = names.iter().find(|name| !seen.insert(*name)) {
-                return Err(Error::input(format!("two columns are named `{name}`"), "rename or remove one"));
+                return Err(Error::input(
+                    format!("two columns are named `{name}`"),
+                    "rename or remove one",
+                ));
             }
         }
         let (thetas, statistics) = (
             self.thetas.values().par_chunks(self.thetas.width()),
             self.statistics.values().par_chunks(self.statistics.width()),
         );
-        let keep: Vec<bool> =
-            thetas.zip(statistics).map(|(theta, w)| is_finite(theta) && is_finite(w)).collect();
+        let keep: Vec<bool> = thetas
+            .zip(statistics)
+            .map(|(theta, w)| is_finite(theta) && is_finite(w))
+            .collect();
         self.thetas.retain(&keep);
         self.statistics.retain(&keep);
         self.failed = self.failed.saturating_add(keep.len() - self.thetas.len());
@@ -170,8 +209,10 @@ impl Table {
 
     /// Joins the shards of one `generate` run into the table that an unsplit run gives.
     pub fn merge(paths: &[PathBuf]) -> Result<Self> {
-        let mut parts: Vec<Self> =
-            paths.iter().map(|path| Self::load(path, &[], &ReadOptions::default())).collect::<Result<_>>()?;
+        let mut parts: Vec<Self> = paths
+            .iter()
+            .map(|path| Self::load(path, &[], &ReadOptions::default()))
+            .collect::<Result<_>>()?;
         Shard::require_all(
             &parts
                 .iter()
@@ -180,9 +221,17 @@ impl Table {
                 .collect::<Vec<_>>(),
         )?;
         let design = |part: &Self| {
-            (part.origin.clone(), part.pairs, part.parameters.clone(), part.statistic_names.clone())
+            (
+                part.origin.clone(),
+                part.pairs,
+                part.parameters.clone(),
+                part.statistic_names.clone(),
+            )
         };
-        if let Some(other) = parts.iter().position(|part| design(part) != design(&parts[0])) {
+        if let Some(other) = parts
+            .iter()
+            .position(|part| design(part) != design(&parts[0]))
+        {
             let cause = format!(
                 "{} and {} were generated with different settings",
                 paths[0].display(),
@@ -194,9 +243,14 @@ impl Table {
         let mut whole = parts.remove(0);
         for part in parts {
             part.thetas.rows().for_each(|row| whole.thetas.push(row));
-            part.statistics.rows().for_each(|row| whole.statistics.push(row));
+            part.statistics
+                .rows()
+                .for_each(|row| whole.statistics.push(row));
             whole.failed = whole.failed.saturating_add(part.failed);
         }
-        Ok(Self { shard: Shard::default(), ..whole })
+        Ok(Self {
+            shard: Shard::default(),
+            ..whole
+        })
     }
 }

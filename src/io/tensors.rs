@@ -28,18 +28,28 @@ pub(super) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub fn new(kind: &str, origin: Option<&Origin>) -> Self {
-        let mut writer = Self { metadata: BTreeMap::new(), tensors: Vec::new() };
+        let mut writer = Self {
+            metadata: BTreeMap::new(),
+            tensors: Vec::new(),
+        };
         writer.note("format", FORMAT);
         writer.note("kind", kind);
         if let Some(Value::Object(fields)) = origin.map(|origin| json!(origin)) {
-            fields.iter().for_each(|(key, value)| writer.note(key, value));
+            fields
+                .iter()
+                .for_each(|(key, value)| writer.note(key, value));
         }
         writer
     }
 
     pub fn note(&mut self, key: &str, value: impl Serialize) {
         let value = json!(value);
-        self.metadata.insert(key.into(), value.as_str().map_or_else(|| value.to_string(), String::from));
+        self.metadata.insert(
+            key.into(),
+            value
+                .as_str()
+                .map_or_else(|| value.to_string(), String::from),
+        );
     }
 
     /// Add f64 tensors first, so that all stay aligned.
@@ -49,7 +59,10 @@ impl<'a> Writer<'a> {
 
     /// The crate's own writer orders metadata at random; here one seed must give one file, byte for byte.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (mut header, mut offset) = (Map::from_iter([("__metadata__".into(), json!(self.metadata))]), 0);
+        let (mut header, mut offset) = (
+            Map::from_iter([("__metadata__".into(), json!(self.metadata))]),
+            0,
+        );
         for (name, shape, values) in &self.tensors {
             let (dtype, size) = match values {
                 Values::Single(values) => (Dtype::F32, size_of_val(*values)),
@@ -65,12 +78,21 @@ impl<'a> Writer<'a> {
         header.resize(header.len().next_multiple_of(8), b' ');
         out.write_all(&(header.len() as u64).to_le_bytes())?;
         out.write_all(&header)?;
-        self.tensors.iter().try_for_each(|(_, _, values)| match values {
-            Values::Single(values) => values.iter().try_for_each(|x| out.write_all(&x.to_le_bytes())),
-            Values::Double(values) => values.chunks(8_192).try_for_each(|block| {
-                out.write_all(&block.iter().flat_map(|x| x.to_le_bytes()).collect::<Vec<_>>())
-            }),
-        })
+        self.tensors
+            .iter()
+            .try_for_each(|(_, _, values)| match values {
+                Values::Single(values) => values
+                    .iter()
+                    .try_for_each(|x| out.write_all(&x.to_le_bytes())),
+                Values::Double(values) => values.chunks(8_192).try_for_each(|block| {
+                    out.write_all(
+                        &block
+                            .iter()
+                            .flat_map(|x| x.to_le_bytes())
+                            .collect::<Vec<_>>(),
+                    )
+                }),
+            })
     }
 }
 
@@ -90,14 +112,35 @@ fn damaged(kind: &str, why: impl std::fmt::Display) -> Error {
 
 impl<'a> Reader<'a> {
     pub fn new(bytes: &'a [u8], kind: &'static str) -> Result<Self> {
-        let broken = |error| damaged(kind, format!("the file is truncated or not safetensors ({error})"));
-        let metadata =
-            SafeTensors::read_metadata(bytes).map_err(broken)?.1.metadata().clone().unwrap_or_default();
+        let broken = |error| {
+            damaged(
+                kind,
+                format!("the file is truncated or not safetensors ({error})"),
+            )
+        };
+        let metadata = SafeTensors::read_metadata(bytes)
+            .map_err(broken)?
+            .1
+            .metadata()
+            .clone()
+            .unwrap_or_default();
         if let Some(other) = metadata.get("kind").filter(|found| *found != kind) {
-            return Err(Error::input(format!("it is a {other}, not a {kind}"), format!("name a {kind}")));
+            return Err(Error::input(
+                format!("it is a {other}, not a {kind}"),
+                format!("name a {kind}"),
+            ));
         }
-        require_format(metadata.get("format").and_then(|format| format.parse().ok()), FORMAT)?;
-        Ok(Self { kind, metadata, tensors: SafeTensors::deserialize(bytes).map_err(broken)? })
+        require_format(
+            metadata
+                .get("format")
+                .and_then(|format| format.parse().ok()),
+            FORMAT,
+        )?;
+        Ok(Self {
+            kind,
+            metadata,
+            tensors: SafeTensors::deserialize(bytes).map_err(broken)?,
+        })
     }
 
     pub fn damaged(&self, why: impl std::fmt::Display) -> Error {
@@ -109,7 +152,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn text(&self, key: &str) -> Result<String> {
-        self.metadata.get(key).cloned().ok_or_else(|| self.damaged(format!("its metadata lack `{key}`")))
+        self.metadata
+            .get(key)
+            .cloned()
+            .ok_or_else(|| self.damaged(format!("its metadata lack `{key}`")))
     }
 
     pub fn json<T: DeserializeOwned>(&self, key: &str) -> Result<T> {
@@ -129,15 +175,23 @@ impl<'a> Reader<'a> {
     }
 
     pub fn shape(&self, name: &str) -> Option<Vec<usize>> {
-        self.tensors.tensor(name).ok().map(|tensor| tensor.shape().to_vec())
+        self.tensors
+            .tensor(name)
+            .ok()
+            .map(|tensor| tensor.shape().to_vec())
     }
 
     /// A tensor of this shape, stored as f32 or f64.
     pub fn values(&self, name: &str, shape: &[usize]) -> Result<Vec<f64>> {
-        let tensor =
-            self.tensors.tensor(name).map_err(|_| self.damaged(format!("it has no tensor `{name}`")))?;
+        let tensor = self
+            .tensors
+            .tensor(name)
+            .map_err(|_| self.damaged(format!("it has no tensor `{name}`")))?;
         if tensor.shape() != shape {
-            return Err(self.damaged(format!("`{name}` has the shape {:?}, not {shape:?}", tensor.shape())));
+            return Err(self.damaged(format!(
+                "`{name}` has the shape {:?}, not {shape:?}",
+                tensor.shape()
+            )));
         }
         match tensor.dtype() {
             Dtype::F32 => Ok(tensor

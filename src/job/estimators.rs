@@ -24,12 +24,19 @@ pub(super) struct Pair {
 
 impl Job {
     pub(super) fn default_pair(&self) -> Pair {
-        let method = self.settings.method.unwrap_or(if self.source == Source::TableAlone {
-            Method::Sbil
-        } else {
-            Method::default()
-        });
-        Pair { method, kind: self.settings.moments.unwrap_or_default(), statistics: None }
+        let method = self
+            .settings
+            .method
+            .unwrap_or(if self.source == Source::TableAlone {
+                Method::Sbil
+            } else {
+                Method::default()
+            });
+        Pair {
+            method,
+            kind: self.settings.moments.unwrap_or_default(),
+            statistics: None,
+        }
     }
 
     /// `method`, `method:moments` or `method:moments:statistics`.
@@ -38,7 +45,9 @@ impl Job {
         let method = parts.next().unwrap_or_default().parse()?;
         Ok(Pair {
             method,
-            kind: parts.next().map_or(Ok(self.default_pair().kind), str::parse)?,
+            kind: parts
+                .next()
+                .map_or(Ok(self.default_pair().kind), str::parse)?,
             statistics: parts.next().map(String::from),
         })
     }
@@ -47,9 +56,10 @@ impl Job {
     pub(super) fn variant(&self, pair: &Pair) -> Result<Self> {
         match (&pair.statistics, self.source) {
             (None, _) => Ok(self.clone()),
-            (Some(set), Source::Builtin) => {
-                Ok(Self { model: builtin(&self.description().name, set)?, ..self.clone() })
-            }
+            (Some(set), Source::Builtin) => Ok(Self {
+                model: builtin(&self.description().name, set)?,
+                ..self.clone()
+            }),
             (Some(set), _) => Err(Error::input(
                 format!("this model has one set of statistics, and no `{set}`"),
                 "write method:moments",
@@ -58,7 +68,11 @@ impl Job {
     }
 
     pub(super) fn label(&self, pair: &Pair) -> Result<Label> {
-        Ok(Label::new(pair.method, pair.kind, self.variant(pair)?.description()))
+        Ok(Label::new(
+            pair.method,
+            pair.kind,
+            self.variant(pair)?.description(),
+        ))
     }
 
     pub(super) fn checks_fit(&self) -> bool {
@@ -67,7 +81,11 @@ impl Job {
 
     /// What a slow simulator's budget keeps back: the fit check, and a few probes of the simulator.
     fn reserved(&self) -> usize {
-        16 + if self.checks_fit() { SLOW_SIMULATIONS } else { 0 }
+        16 + if self.checks_fit() {
+            SLOW_SIMULATIONS
+        } else {
+            0
+        }
     }
 
     /// Finds or makes the net or selection. Call it on the pair's [`variant`](Self::variant).
@@ -84,7 +102,10 @@ impl Job {
         }
         Estimator::check_pairing(method, kind, &options)?;
         // Resolved here, so that a coverage run's plan records the number in force.
-        let usual = self.description().budget.unwrap_or(options.sampler.budget());
+        let usual = self
+            .description()
+            .budget
+            .unwrap_or(options.sampler.budget());
         options.sampler.budget.get_or_insert(usual);
         let all = || MomentSource::Subset((0..self.description().statistics.len()).collect());
         let mut spent = self.reserved();
@@ -99,14 +120,23 @@ impl Job {
             MomentKind::Selected => MomentSource::Subset(self.choose_selection(frame, observed)?),
             MomentKind::Linear => MomentSource::Linear,
             MomentKind::Score => MomentSource::Auxiliary(AuxiliaryStatistic::Score),
-            MomentKind::IntegratedScore => MomentSource::Auxiliary(AuxiliaryStatistic::IntegratedScore),
+            MomentKind::IntegratedScore => {
+                MomentSource::Auxiliary(AuxiliaryStatistic::IntegratedScore)
+            }
             MomentKind::AuxiliaryMle => MomentSource::Auxiliary(AuxiliaryStatistic::Estimate),
         };
-        options.msm.surrogate = options.msm.surrogate.map(|budget| budget.saturating_sub(spent));
+        options.msm.surrogate = options
+            .msm
+            .surrogate
+            .map(|budget| budget.saturating_sub(spent));
 
         let reads_table = (method.reads_table() || kind == MomentKind::Linear)
             && !matches!(source, MomentSource::Auxiliary(_));
-        let table = if reads_table { self.matching_table()? } else { None };
+        let table = if reads_table {
+            self.matching_table()?
+        } else {
+            None
+        };
         if let Some(origin) = table
             .as_ref()
             .and_then(|table| table.origin.as_ref())
@@ -116,7 +146,10 @@ impl Job {
                 "the table was simulated at n = {} and the data have n = {}, which would make the intervals wrong",
                 origin.n, frame.n
             );
-            return Err(Error::input(cause, format!("generate it with --n {}", frame.n)));
+            return Err(Error::input(
+                cause,
+                format!("generate it with --n {}", frame.n),
+            ));
         }
         if table.is_some() && method.reads_table() && frame.covariates.is_some() {
             let message = "The table must have been generated with --data, so that it holds these covariates fixed; otherwise the posterior does not condition on them.";
@@ -145,21 +178,43 @@ impl Job {
         let job = self.variant(pair)?;
         let (observed, seed) = (job.observe(data)?, self.settings.seed());
         let estimator = job.estimator(pair, &observed.frame, Some(&observed.statistics))?;
-        let mut estimate =
-            Estimate::new(&estimator, &observed, (seed, Seed::new(seed)), self.checks_fit(), &self.monitor)?;
+        let mut estimate = Estimate::new(
+            &estimator,
+            &observed,
+            (seed, Seed::new(seed)),
+            self.checks_fit(),
+            &self.monitor,
+        )?;
         estimate.inputs.config = job.resolved_config(Some(&estimator), true);
         Ok(estimate)
     }
 
     /// The config that repeats a run from its own folder. A model in the caller's code has none.
-    pub(super) fn resolved_config(&self, estimator: Option<&Estimator>, has_data: bool) -> Option<String> {
-        let absolute =
-            |path: &Option<std::path::PathBuf>| path.as_ref().and_then(|path| std::path::absolute(path).ok());
+    pub(super) fn resolved_config(
+        &self,
+        estimator: Option<&Estimator>,
+        has_data: bool,
+    ) -> Option<String> {
+        let absolute = |path: &Option<std::path::PathBuf>| {
+            path.as_ref()
+                .and_then(|path| std::path::absolute(path).ok())
+        };
         let given = self.settings.clone();
-        let (net, table, selection, data) =
-            (absolute(&given.net), absolute(&given.table), absolute(&given.selection), absolute(&given.data));
-        let mut settings =
-            Settings { seed: Some(given.seed()), threads: None, net, table, selection, data, ..given };
+        let (net, table, selection, data) = (
+            absolute(&given.net),
+            absolute(&given.table),
+            absolute(&given.selection),
+            absolute(&given.data),
+        );
+        let mut settings = Settings {
+            seed: Some(given.seed()),
+            threads: None,
+            net,
+            table,
+            selection,
+            data,
+            ..given
+        };
         if self.source == Source::Builtin {
             settings.statistics = Some(self.description().statistic_set.clone());
         }
@@ -181,14 +236,25 @@ impl Job {
                 MomentSource::Subset(indices) if estimator.kind == MomentKind::Selected => {
                     (settings.selection, settings.selected) = (
                         None,
-                        Some(indices.iter().map(|&j| self.description().statistics[j].clone()).collect()),
+                        Some(
+                            indices
+                                .iter()
+                                .map(|&j| self.description().statistics[j].clone())
+                                .collect(),
+                        ),
                     );
                 }
                 _ => {}
             }
             // With the net given, the rerun spends only what this run had left after training.
-            settings.msm.surrogate = estimator.options.msm.surrogate.map(|left| left + self.reserved());
+            settings.msm.surrogate = estimator
+                .options
+                .msm
+                .surrogate
+                .map(|left| left + self.reserved());
         }
-        toml::to_string(&settings).ok().filter(|_| self.source != Source::Caller)
+        toml::to_string(&settings)
+            .ok()
+            .filter(|_| self.source != Source::Caller)
     }
 }

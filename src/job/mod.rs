@@ -18,8 +18,8 @@ use crate::infer::Observed;
 use crate::io::{Settings, data};
 use crate::simulate::{Program, Simulator, TableModel};
 use crate::{
-    Config, Description, Error, Estimate, Frame, Matrix, Model, ModelCheck, Monitor, Prior, Result, Seed,
-    Table, builtin, limits, words,
+    Config, Description, Error, Estimate, Frame, Matrix, Model, ModelCheck, Monitor, Prior, Result,
+    Seed, Table, builtin, limits, words,
 };
 
 /// Observed data: a sample, or for a model whose samples are not tables, its statistics.
@@ -32,7 +32,10 @@ pub struct Data {
 impl Data {
     /// The raw statistics of a sample of size `n`.
     pub fn from_statistics(statistics: Vec<f64>, n: usize) -> Self {
-        Self { sample: None, statistics: Some((statistics, n)) }
+        Self {
+            sample: None,
+            statistics: Some((statistics, n)),
+        }
     }
 
     /// The sample, unless only its statistics were given.
@@ -42,19 +45,29 @@ impl Data {
 
     /// The sample size.
     pub fn rows(&self) -> usize {
-        self.statistics.as_ref().map(|&(_, n)| n).or(self.sample.as_ref().map(Matrix::len)).unwrap_or(0)
+        self.statistics
+            .as_ref()
+            .map(|&(_, n)| n)
+            .or(self.sample.as_ref().map(Matrix::len))
+            .unwrap_or(0)
     }
 
     /// Adds the sample behind the statistics, for the report to plot.
     #[must_use]
     pub fn with_sample(self, sample: Matrix) -> Self {
-        Self { sample: Some(sample), ..self }
+        Self {
+            sample: Some(sample),
+            ..self
+        }
     }
 }
 
 impl<T: Into<Matrix>> From<T> for Data {
     fn from(sample: T) -> Self {
-        Self { sample: Some(sample.into()), statistics: None }
+        Self {
+            sample: Some(sample.into()),
+            statistics: None,
+        }
     }
 }
 
@@ -96,48 +109,58 @@ impl Job {
     /// A job for the model that the config names: a built-in one, a program, or a table alone.
     pub fn from_config(config: &Config, monitor: &Monitor) -> Result<Self> {
         let settings = config.settings()?;
-        let (model, source, table): (Arc<dyn Model>, _, _) =
-            match (&settings.program, &settings.model, &settings.table) {
-                (Some(options), name, _) => {
-                    let (name, n) = (name.as_deref().unwrap_or("program"), settings.n.unwrap_or(500));
-                    (
-                        Arc::new(Program::new(
-                            name,
-                            options.clone(),
-                            settings.whole_prior()?,
-                            n,
-                            monitor.clone(),
-                        )?),
-                        Source::Program,
-                        None,
-                    )
-                }
-                (None, Some(name), _) => (
-                    builtin(name, settings.statistics.as_deref().unwrap_or("default"))?,
-                    Source::Builtin,
+        let (model, source, table): (Arc<dyn Model>, _, _) = match (
+            &settings.program,
+            &settings.model,
+            &settings.table,
+        ) {
+            (Some(options), name, _) => {
+                let (name, n) = (
+                    name.as_deref().unwrap_or("program"),
+                    settings.n.unwrap_or(500),
+                );
+                (
+                    Arc::new(Program::new(
+                        name,
+                        options.clone(),
+                        settings.whole_prior()?,
+                        n,
+                        monitor.clone(),
+                    )?),
+                    Source::Program,
                     None,
-                ),
-                (None, None, Some(path)) => {
-                    if !settings.prior.is_empty() || !settings.fixed.is_empty() {
-                        return Err(Error::input(
-                            "a table's prior is the one its θ were drawn from, and cannot be changed",
-                            "remove [prior] and [fixed]",
-                        ));
-                    }
-                    let table = Table::load(
-                        path,
-                        settings.parameters.as_deref().unwrap_or_default(),
-                        &settings.read_options(),
-                    )?;
-                    (Arc::new(TableModel::new(&table)?), Source::TableAlone, Some(table))
-                }
-                (None, None, None) => {
+                )
+            }
+            (None, Some(name), _) => (
+                builtin(name, settings.statistics.as_deref().unwrap_or("default"))?,
+                Source::Builtin,
+                None,
+            ),
+            (None, None, Some(path)) => {
+                if !settings.prior.is_empty() || !settings.fixed.is_empty() {
                     return Err(Error::input(
-                        "no model is named",
-                        "give a built-in model, a [program] or a table; `snm models` lists the first",
+                        "a table's prior is the one its θ were drawn from, and cannot be changed",
+                        "remove [prior] and [fixed]",
                     ));
                 }
-            };
+                let table = Table::load(
+                    path,
+                    settings.parameters.as_deref().unwrap_or_default(),
+                    &settings.read_options(),
+                )?;
+                (
+                    Arc::new(TableModel::new(&table)?),
+                    Source::TableAlone,
+                    Some(table),
+                )
+            }
+            (None, None, None) => {
+                return Err(Error::input(
+                    "no model is named",
+                    "give a built-in model, a [program] or a table; `snm models` lists the first",
+                ));
+            }
+        };
         Self::assemble(model, source, settings, table, monitor)
     }
 
@@ -160,14 +183,29 @@ impl Job {
         }
         let prior = settings.adjust(description.prior.clone())?;
         let load = |path: &Path| Table::load(path, &prior.names(), &settings.read_options());
-        let table = table.map(Ok).or_else(|| settings.table.as_deref().map(load)).transpose()?.map(Arc::new);
-        let start = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new);
-        let pool = settings
-            .threads
-            .map(start)
-            .transpose()
-            .map_err(|error| Error::failed(format!("cannot start threads: {error}"), "ask for fewer"))?;
-        Ok(Self { model, source, prior, settings, table, monitor: monitor.clone(), pool })
+        let table = table
+            .map(Ok)
+            .or_else(|| settings.table.as_deref().map(load))
+            .transpose()?
+            .map(Arc::new);
+        let start = |threads| {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .map(Arc::new)
+        };
+        let pool = settings.threads.map(start).transpose().map_err(|error| {
+            Error::failed(format!("cannot start threads: {error}"), "ask for fewer")
+        })?;
+        Ok(Self {
+            model,
+            source,
+            prior,
+            settings,
+            table,
+            monitor: monitor.clone(),
+            pool,
+        })
     }
 
     /// The model's names and sizes.
@@ -187,7 +225,13 @@ impl Job {
             .data
             .as_ref()
             .ok_or_else(|| Error::input("no data were given", "add --data FILE"))?;
-        Ok(data::read(path, self.description(), &self.settings.read_options(), &self.monitor)?.into())
+        Ok(data::read(
+            path,
+            self.description(),
+            &self.settings.read_options(),
+            &self.monitor,
+        )?
+        .into())
     }
 
     /// One sample at the config's `theta`, or at the model's published design.
@@ -200,7 +244,10 @@ impl Job {
         )?;
         if !crate::numeric::is_finite(sample.values()) {
             return Err(Error::failed(
-                format!("the simulation at {} is not finite", words::assignment(&self.prior.names(), &theta)),
+                format!(
+                    "the simulation at {} is not finite",
+                    words::assignment(&self.prior.names(), &theta)
+                ),
                 "choose another θ",
             ));
         }
@@ -216,7 +263,12 @@ impl Job {
     pub fn generate(&self) -> Result<Table> {
         let (frame, shard) = (self.frame()?, self.settings.shard.unwrap_or_default());
         self.parallel(|| {
-            self.simulate_table(&frame, self.training_pairs(frame.n), Purpose::ReferenceTable, shard)
+            self.simulate_table(
+                &frame,
+                self.training_pairs(frame.n),
+                Purpose::ReferenceTable,
+                shard,
+            )
         })
     }
 
@@ -242,8 +294,16 @@ impl Job {
     }
 
     pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
-        let Settings { data, table, net, selection, .. } = &self.settings;
-        [data, table, net, selection].into_iter().filter_map(Option::as_deref)
+        let Settings {
+            data,
+            table,
+            net,
+            selection,
+            ..
+        } = &self.settings;
+        [data, table, net, selection]
+            .into_iter()
+            .filter_map(Option::as_deref)
     }
 
     fn parallel<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
@@ -254,7 +314,12 @@ impl Job {
     }
 
     fn simulator(&self, frame: &Frame) -> Simulator {
-        Simulator::new(self.model.clone(), self.prior.clone(), frame.clone(), self.monitor.clone())
+        Simulator::new(
+            self.model.clone(),
+            self.prior.clone(),
+            frame.clone(),
+            self.monitor.clone(),
+        )
     }
 
     fn simulate_table(
@@ -266,7 +331,10 @@ impl Job {
     ) -> Result<Table> {
         let simulator = self.simulator(frame);
         let table = simulator.table(pairs, self.settings.seed(), purpose, shard)?;
-        simulator.failures().iter().for_each(|failures| self.monitor.notice(&failures.message));
+        simulator
+            .failures()
+            .iter()
+            .for_each(|failures| self.monitor.notice(&failures.message));
         Ok(table)
     }
 
@@ -311,15 +379,22 @@ impl Job {
                 format!("give --theta for {}", words::list(self.prior.names())),
             )
         };
-        let given =
-            self.settings.theta.as_ref().or(self.description().design.as_ref()).ok_or_else(no_design)?;
+        let given = self
+            .settings
+            .theta
+            .as_ref()
+            .or(self.description().design.as_ref())
+            .ok_or_else(no_design)?;
         let free = if given.len() == self.prior.parameters().len() {
             self.prior.reduce(given)
         } else {
             given.clone()
         };
         self.prior.check(&free)?;
-        if self.settings.theta.is_some() && given.len() > free.len() && self.prior.complete(&free) != *given {
+        if self.settings.theta.is_some()
+            && given.len() > free.len()
+            && self.prior.complete(&free) != *given
+        {
             return Err(Error::input(
                 "θ gives a fixed parameter another value",
                 format!("give only {}", words::list(self.prior.names())),

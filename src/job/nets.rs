@@ -34,7 +34,9 @@ impl Job {
 
     /// Saves a net where later estimates for this model and prior will find it, and says where.
     pub fn keep_net(&self, net: &Net) -> Result<PathBuf> {
-        let path = self.slot(Shelf::Saved, "safetensors", "")?.path(net.info.origin.n)?;
+        let path = self
+            .slot(Shelf::Saved, "safetensors", "")?
+            .path(net.info.origin.n)?;
         net.save(&path).map(|()| path)
     }
 
@@ -45,7 +47,12 @@ impl Job {
             .as_ref()
             .filter(|_| self.settings.n.is_none())
             .map_or_else(|| self.frame(), |observed| Ok(observed.frame.clone()))?;
-        self.parallel(|| self.select_for(&frame, observed.as_ref().map(|observed| &observed.statistics[..])))
+        self.parallel(|| {
+            self.select_for(
+                &frame,
+                observed.as_ref().map(|observed| &observed.statistics[..]),
+            )
+        })
     }
 
     /// Saves a selection where `selected` moments for this model and prior will find it, and says where.
@@ -59,36 +66,63 @@ impl Job {
     }
 
     pub(super) fn training_pairs(&self, n: usize) -> usize {
-        let (description, least) = (self.description(), PAIRS_PER_PARAMETER * self.prior.dimension());
+        let (description, least) = (
+            self.description(),
+            PAIRS_PER_PARAMETER * self.prior.dimension(),
+        );
         // Longer samples cost more and need fewer.
         let builtin = (description.training.unwrap_or(BUILTIN_TRAINING).0 * 2 * description.n
             / n.max(2 * description.n))
         .max(least);
-        let budgeted = self.settings.msm.surrogate.map(|budget| (TRAINING_SHARE * budget as f64) as usize);
-        self.settings.train.pairs.or(budgeted).unwrap_or(if self.source == Source::Builtin {
-            builtin
-        } else {
-            least
-        })
+        let budgeted = self
+            .settings
+            .msm
+            .surrogate
+            .map(|budget| (TRAINING_SHARE * budget as f64) as usize);
+        self.settings
+            .train
+            .pairs
+            .or(budgeted)
+            .unwrap_or(if self.source == Source::Builtin {
+                builtin
+            } else {
+                least
+            })
     }
 
     /// The config's table or `pairs` new ones, with the sample size they were simulated at.
     fn pairs(&self, frame: &Frame, pairs: usize, purpose: Purpose) -> Result<(Arc<Table>, usize)> {
         match self.matching_table()? {
-            Some(table) => Ok((table.clone(), table.origin.as_ref().map_or(frame.n, |origin| origin.n))),
-            None => Ok((Arc::new(self.simulate_table(frame, pairs, purpose, Shard::default())?), frame.n)),
+            Some(table) => Ok((
+                table.clone(),
+                table.origin.as_ref().map_or(frame.n, |origin| origin.n),
+            )),
+            None => Ok((
+                Arc::new(self.simulate_table(frame, pairs, purpose, Shard::default())?),
+                frame.n,
+            )),
         }
     }
 
     fn train_for(&self, frame: &Frame) -> Result<Net> {
         let (table, n) = self.pairs(frame, self.training_pairs(frame.n), Purpose::TrainingTable)?;
         let width = self.description().training.unwrap_or(BUILTIN_TRAINING).1;
-        moments::train(&table, self.origin(n), width, &self.settings.train, &self.monitor)
+        moments::train(
+            &table,
+            self.origin(n),
+            width,
+            &self.settings.train,
+            &self.monitor,
+        )
     }
 
     fn select_for(&self, frame: &Frame, observed: Option<&[f64]>) -> Result<Selection> {
         let options = &self.settings.select;
-        let (table, n) = self.pairs(frame, options.pairs + options.tests, Purpose::SelectionTable)?;
+        let (table, n) = self.pairs(
+            frame,
+            options.pairs + options.tests,
+            Purpose::SelectionTable,
+        )?;
         select::select(&table, observed, self.origin(n), options, &self.monitor)
     }
 
@@ -99,7 +133,9 @@ impl Job {
             (Source::Builtin, _) => Ok(String::new()),
             (Source::TableAlone, Some(table)) => Ok(table_fingerprint(table)),
             _ => {
-                let theta = self.prior.complete(&self.prior.draw(&mut Seed::new(0).rng())?);
+                let theta = self
+                    .prior
+                    .complete(&self.prior.draw(&mut Seed::new(0).rng())?);
                 // A program's n follows the flags, and must not change its identity.
                 let n = if self.source == Source::Program {
                     description.min_rows.max(PROBE_ROWS)
@@ -112,7 +148,12 @@ impl Job {
                     &[Seed::new(0)],
                 )?;
                 // Six digits, so that another machine's rounding does not make another model.
-                Ok(fingerprint(probe.values().iter().flat_map(|x| format!("{x:.5e}").into_bytes())))
+                Ok(fingerprint(
+                    probe
+                        .values()
+                        .iter()
+                        .flat_map(|x| format!("{x:.5e}").into_bytes()),
+                ))
             }
         }
     }
@@ -127,7 +168,12 @@ impl Job {
             self.identity()?,
             recipe
         ]);
-        Ok(Slot::new(shelf, &description.name, &fingerprint(key.to_string().into_bytes()), extension))
+        Ok(Slot::new(
+            shelf,
+            &description.name,
+            &fingerprint(key.to_string().into_bytes()),
+            extension,
+        ))
     }
 
     /// What was cached for this `recipe`, or else `make`'s result, which is then cached if it can be.
@@ -140,15 +186,28 @@ impl Job {
         make: impl FnOnce() -> Result<T>,
         save: fn(&T, &Path) -> Result<()>,
     ) -> Result<T> {
-        if let Some((found, path)) = slot.find(n).and_then(|path| Some((load(&path).ok()?, path))) {
-            self.monitor.notice(format!("using the cached {what} {}", path.display()));
+        if let Some((found, path)) = slot
+            .find(n)
+            .and_then(|path| Some((load(&path).ok()?, path)))
+        {
+            self.monitor
+                .notice(format!("using the cached {what} {}", path.display()));
             return Ok(found);
         }
-        self.monitor.notice(format!("no {what} suits this model, prior and n = {n}: making one"));
+        self.monitor.notice(format!(
+            "no {what} suits this model, prior and n = {n}: making one"
+        ));
         let made = make()?;
-        match slot.path(n).and_then(|path| save(&made, &path).map(|()| path)) {
-            Ok(path) => self.monitor.notice(format!("cached the {what} as {}", path.display())),
-            Err(error) => self.monitor.notice(format!("the {what} was not cached: {}", error.cause())),
+        match slot
+            .path(n)
+            .and_then(|path| save(&made, &path).map(|()| path))
+        {
+            Ok(path) => self
+                .monitor
+                .notice(format!("cached the {what} as {}", path.display())),
+            Err(error) => self
+                .monitor
+                .notice(format!("the {what} was not cached: {}", error.cause())),
         }
         Ok(made)
     }
@@ -159,32 +218,44 @@ impl Job {
         if let Some(path) = &self.settings.net {
             let net = Net::load(path)?;
             let warnings = self.vet(&net, n).map_err(files::in_file(path))?;
-            self.monitor.notice(format!("using the net {}", path.display()));
+            self.monitor
+                .notice(format!("using the net {}", path.display()));
             return Ok((Arc::new(net), warnings, 0));
         }
         if let Some(path) = self.slot(Shelf::Saved, "safetensors", "")?.find(n) {
             let net = Net::load(&path)?;
             self.vet(&net, n).map_err(files::in_file(&path))?;
-            self.monitor.notice(format!("using the saved net {}", path.display()));
+            self.monitor
+                .notice(format!("using the saved net {}", path.display()));
             return Ok((Arc::new(net), Vec::new(), 0));
         }
-        let wants_shipped = self.source == Source::Builtin && json!(train) == json!(TrainOptions::default());
+        let wants_shipped =
+            self.source == Source::Builtin && json!(train) == json!(TrainOptions::default());
         let suits = |net: &Net| self.vet(net, n).is_ok_and(|doubts| doubts.is_empty());
-        if let Some(net) =
-            wants_shipped.then(|| store::shipped(&self.description().name).find(suits)).flatten()
+        if let Some(net) = wants_shipped
+            .then(|| store::shipped(&self.description().name).find(suits))
+            .flatten()
         {
-            self.monitor.notice(format!("using the shipped net, trained at n = {}", net.info.origin.n));
+            self.monitor.notice(format!(
+                "using the shipped net, trained at n = {}",
+                net.info.origin.n
+            ));
             return Ok((Arc::new(net), Vec::new(), 0));
         }
         // The default seed, so that estimates under different seeds share a net.
         let mut trainer = self.clone();
         trainer.settings.seed = None;
         let pairs = self.training_pairs(n);
-        if let Some(budget) =
-            self.settings.msm.surrogate.filter(|&budget| self.table.is_none() && pairs >= budget)
+        if let Some(budget) = self
+            .settings
+            .msm
+            .surrogate
+            .filter(|&budget| self.table.is_none() && pairs >= budget)
         {
             return Err(Error::input(
-                format!("train.pairs = {pairs} leaves nothing of the slow-simulator budget of {budget}"),
+                format!(
+                    "train.pairs = {pairs} leaves nothing of the slow-simulator budget of {budget}"
+                ),
                 "lower train.pairs",
             ));
         }
@@ -208,7 +279,11 @@ impl Job {
             |net, path| net.save(path),
         )?;
         let warnings = self.vet(&net, n)?;
-        Ok((Arc::new(net), warnings, if self.table.is_none() { pairs } else { 0 }))
+        Ok((
+            Arc::new(net),
+            warnings,
+            if self.table.is_none() { pairs } else { 0 },
+        ))
     }
 
     /// Refuses a net that belongs to another model, and lists the differences that cost only precision.
@@ -236,8 +311,8 @@ impl Job {
                 "leave out --net, or train one for this model with `snm train`",
             ));
         }
-        let other_size =
-            (!store::is_near(origin.n, n)).then(|| ("net-sample-size", format!("n = {}, not {n}", origin.n)));
+        let other_size = (!store::is_near(origin.n, n))
+            .then(|| ("net-sample-size", format!("n = {}, not {n}", origin.n)));
         let doubts = other_size.into_iter().chain(
             origin
                 .prior_where(&self.prior, |there, here| there != here)
@@ -247,15 +322,23 @@ impl Job {
     }
 
     /// The indices of the config's `selected`, else of its `selection`, else of a saved, cached or new one.
-    pub(super) fn choose_selection(&self, frame: &Frame, observed: Option<&[f64]>) -> Result<Vec<usize>> {
+    pub(super) fn choose_selection(
+        &self,
+        frame: &Frame,
+        observed: Option<&[f64]>,
+    ) -> Result<Vec<usize>> {
         let (description, options) = (self.description(), &self.settings.select);
         let names = if let Some(names) = &self.settings.selected {
             names.clone()
-        } else if let Some(path) =
-            self.settings.selection.clone().or(self.slot(Shelf::Saved, "json", "")?.find(frame.n))
+        } else if let Some(path) = self
+            .settings
+            .selection
+            .clone()
+            .or(self.slot(Shelf::Saved, "json", "")?.find(frame.n))
         {
             let selection = Selection::load(&path)?;
-            if (&selection.model, &selection.statistic_set) != (&description.name, &description.statistic_set)
+            if (&selection.model, &selection.statistic_set)
+                != (&description.name, &description.statistic_set)
             {
                 let cause = format!(
                     "{} selects from the `{}` statistics of `{}`",
@@ -263,9 +346,13 @@ impl Job {
                     selection.statistic_set,
                     selection.model
                 );
-                return Err(Error::input(cause, "run `snm select` for this model and these statistics"));
+                return Err(Error::input(
+                    cause,
+                    "run `snm select` for this model and these statistics",
+                ));
             }
-            self.monitor.notice(format!("using the selection {}", path.display()));
+            self.monitor
+                .notice(format!("using the selection {}", path.display()));
             selection.selected
         } else {
             let mut selector = self.clone();
@@ -287,12 +374,18 @@ impl Job {
             .selected
         };
         if names.is_empty() {
-            return Err(Error::input("the selection is empty", "name at least one statistic"));
+            return Err(Error::input(
+                "the selection is empty",
+                "name at least one statistic",
+            ));
         }
         let known = || description.statistics.iter().map(String::as_str);
         let index = |name: &String| {
             known().position(|other| other == name).ok_or_else(|| {
-                Error::input(format!("there is no statistic `{name}`"), words::suggest(name, known()))
+                Error::input(
+                    format!("there is no statistic `{name}`"),
+                    words::suggest(name, known()),
+                )
             })
         };
         names.iter().map(index).collect()
@@ -300,7 +393,9 @@ impl Job {
 
     /// The config's table, refused unless it is of this model and prior, with its statistics in the model's order.
     pub(super) fn matching_table(&self) -> Result<Option<Arc<Table>>> {
-        let (Some(table), description) = (&self.table, self.description()) else { return Ok(None) };
+        let (Some(table), description) = (&self.table, self.description()) else {
+            return Ok(None);
+        };
         let refuse = |difference: String| {
             Error::input(
                 format!("the table was made for {difference}"),
@@ -312,16 +407,25 @@ impl Job {
                 .foreign_to(description, &self.prior)
                 .or_else(|| origin.prior_where(&self.prior, |there, here| there != here))
         };
-        if let Some(difference) =
-            table.origin.as_ref().filter(|_| self.source != Source::TableAlone).and_then(differs)
+        if let Some(difference) = table
+            .origin
+            .as_ref()
+            .filter(|_| self.source != Source::TableAlone)
+            .and_then(differs)
         {
             return Err(refuse(difference));
         }
         if table.parameters != self.prior.names() {
-            return Err(refuse(format!("the parameters {}", words::list(&table.parameters))));
+            return Err(refuse(format!(
+                "the parameters {}",
+                words::list(&table.parameters)
+            )));
         }
-        if let Some(theta) =
-            table.thetas.rows().filter(|_| table.origin.is_none()).find(|theta| !self.prior.contains(theta))
+        if let Some(theta) = table
+            .thetas
+            .rows()
+            .filter(|_| table.origin.is_none())
+            .find(|theta| !self.prior.contains(theta))
         {
             return Err(refuse(format!(
                 "another prior: it holds {}",
@@ -335,9 +439,13 @@ impl Job {
             crate::io::data::position(&table.statistic_names, name)
                 .ok_or_else(|| refuse(format!("other statistics: it has no `{name}`")))
         };
-        let statistics = table
-            .statistics
-            .select_columns(&description.statistics.iter().map(find).collect::<Result<Vec<_>>>()?);
+        let statistics = table.statistics.select_columns(
+            &description
+                .statistics
+                .iter()
+                .map(find)
+                .collect::<Result<Vec<_>>>()?,
+        );
         Ok(Some(Arc::new(Table {
             statistics,
             statistic_names: description.statistics.clone(),
@@ -348,8 +456,11 @@ impl Job {
 
 /// From its size and a thousand rows spread over it.
 pub(super) fn table_fingerprint(table: &Table) -> String {
-    let rows =
-        table.thetas.rows().zip(table.statistics.rows()).step_by(table.thetas.len().div_ceil(1_000).max(1));
+    let rows = table
+        .thetas
+        .rows()
+        .zip(table.statistics.rows())
+        .step_by(table.thetas.len().div_ceil(1_000).max(1));
     fingerprint(
         rows.flat_map(|(theta, w)| theta.iter().chain(w))
             .flat_map(|x| x.to_le_bytes())
@@ -358,5 +469,8 @@ pub(super) fn table_fingerprint(table: &Table) -> String {
 }
 
 pub(super) fn covariate_fingerprint(frame: &Frame) -> Option<String> {
-    frame.covariates.as_ref().map(|held| fingerprint(held.values().iter().flat_map(|x| x.to_le_bytes())))
+    frame
+        .covariates
+        .as_ref()
+        .map(|held| fingerprint(held.values().iter().flat_map(|x| x.to_le_bytes())))
 }

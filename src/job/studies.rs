@@ -34,14 +34,24 @@ const USUAL_COMPARISON: [&str; 7] = [
 impl Job {
     /// The config's `methods`, or the usual ones, on one sample. A method that fails keeps its row, with the cause.
     pub fn compare(&self, data: &Data) -> Result<Comparison> {
-        let entries =
-            self.settings.methods.clone().unwrap_or_else(|| USUAL_COMPARISON.map(String::from).into());
-        let pairs: Vec<Pair> = entries.iter().map(|entry| self.parse_pair(entry)).collect::<Result<_>>()?;
-        let labels = pairs.iter().map(|pair| self.label(pair)).collect::<Result<_>>()?;
+        let entries = self
+            .settings
+            .methods
+            .clone()
+            .unwrap_or_else(|| USUAL_COMPARISON.map(String::from).into());
+        let pairs: Vec<Pair> = entries
+            .iter()
+            .map(|entry| self.parse_pair(entry))
+            .collect::<Result<_>>()?;
+        let labels = pairs
+            .iter()
+            .map(|pair| self.label(pair))
+            .collect::<Result<_>>()?;
         self.observe(data)?;
         let run = |index: usize| self.estimate_with(&pairs[index], data);
-        let mut comparison =
-            self.parallel(|| study::compare(labels, self.settings.methods.is_none(), &self.monitor, run))?;
+        let mut comparison = self.parallel(|| {
+            study::compare(labels, self.settings.methods.is_none(), &self.monitor, run)
+        })?;
         comparison.inputs.config = self.resolved_config(None, true);
         Ok(comparison)
     }
@@ -55,14 +65,22 @@ impl Job {
             return Err(TableModel::refusal("a coverage run"));
         }
         if self.settings.shard.is_some() && folder.is_none() {
-            return Err(Error::input("a shard needs a folder, from which to merge it", "add --out DIR"));
+            return Err(Error::input(
+                "a shard needs a folder, from which to merge it",
+                "add --out DIR",
+            ));
         }
-        folder.map_or(Ok(()), |folder| results::require_writable(folder, Kind::Coverage))?;
+        folder.map_or(Ok(()), |folder| {
+            results::require_writable(folder, Kind::Coverage)
+        })?;
         self.parallel(|| {
             let study = self.study()?;
             let plan = self.plan(&study)?;
-            let private =
-                || Ok(store::home()?.join("runs").join(fingerprint(json!(plan).to_string().into_bytes())));
+            let private = || {
+                Ok(store::home()?
+                    .join("runs")
+                    .join(fingerprint(json!(plan).to_string().into_bytes())))
+            };
             let place = folder.map_or_else(private, |folder| Ok::<_, Error>(folder.to_owned()))?;
             let checkpoint = Checkpoint::begin(&place, plan)?;
             let coverage = self
@@ -70,11 +88,18 @@ impl Job {
                 .map(|replications| Coverage::new(&checkpoint.plan, &replications))?;
             match folder {
                 Some(folder) => {
-                    let only = study.estimators.first().filter(|_| self.settings.methods.is_none());
+                    let only = study
+                        .estimators
+                        .first()
+                        .filter(|_| self.settings.methods.is_none());
                     let net = only.and_then(Estimator::net).cloned().map(Arc::new);
                     results::write_inputs(
                         folder,
-                        &Inputs { data: None, net, config: self.resolved_config(only, false) },
+                        &Inputs {
+                            data: None,
+                            net,
+                            config: self.resolved_config(only, false),
+                        },
                     )?;
                     coverage.and_then(|coverage| finish(folder, coverage))
                 }
@@ -90,14 +115,19 @@ impl Job {
     /// The net that [`estimate`](Self::estimate) or [`coverage`](Self::coverage) would use at the config's sample size.
     pub fn net(&self) -> Result<crate::Net> {
         let frame = self.frame()?;
-        self.parallel(|| self.choose_net(&frame)).map(|(net, ..)| Arc::unwrap_or_clone(net))
+        self.parallel(|| self.choose_net(&frame))
+            .map(|(net, ..)| Arc::unwrap_or_clone(net))
     }
 
     fn study(&self) -> Result<Study> {
         let (frame, options) = (self.frame()?, self.settings.coverage.clone());
         let theta = (!options.from_prior).then(|| self.theta()).transpose()?;
         // Fixed parameters too, so that one config serves whichever of them are free.
-        let parameters = self.prior.parameters().iter().map(|parameter| parameter.name.clone());
+        let parameters = self
+            .prior
+            .parameters()
+            .iter()
+            .map(|parameter| parameter.name.clone());
         let names: Vec<String> = parameters.chain(self.derived_names()).collect();
         if let Some(name) = options.mass.keys().find(|name| !names.contains(name)) {
             return Err(Error::input(
@@ -105,9 +135,13 @@ impl Job {
                 words::suggest(name, names.iter().map(String::as_str)),
             ));
         }
-        let parse = |entries: &Vec<String>| entries.iter().map(|entry| self.parse_pair(entry)).collect();
-        let pairs: Vec<Pair> =
-            self.settings.methods.as_ref().map_or_else(|| Ok(vec![self.default_pair()]), parse)?;
+        let parse =
+            |entries: &Vec<String>| entries.iter().map(|entry| self.parse_pair(entry)).collect();
+        let pairs: Vec<Pair> = self
+            .settings
+            .methods
+            .as_ref()
+            .map_or_else(|| Ok(vec![self.default_pair()]), parse)?;
         let mut estimators: Vec<Estimator> = Vec::new();
         for pair in &pairs {
             let job = self.variant(pair)?;
@@ -125,7 +159,10 @@ impl Job {
                             .as_ref()
                             .is_some_and(|o| o.statistic_set == job.description().statistic_set)
                 };
-                let earlier = estimators.iter().filter_map(|earlier| earlier.table.clone()).find(serves);
+                let earlier = estimators
+                    .iter()
+                    .filter_map(|earlier| earlier.table.clone())
+                    .find(serves);
                 estimator.table = Some(earlier.map_or_else(
                     || {
                         job.simulate_table(&frame, size, Purpose::ReferenceTable, Shard::default())
@@ -147,13 +184,20 @@ impl Job {
     }
 
     fn derived_names(&self) -> Vec<String> {
-        self.description().derived.iter().map(|derived| derived.name().into()).collect()
+        self.description()
+            .derived
+            .iter()
+            .map(|derived| derived.name().into())
+            .collect()
     }
 
     fn plan(&self, study: &Study) -> Result<Plan> {
         let inputs = |estimator: &Estimator| {
-            let selected =
-                if let MomentSource::Subset(indices) = &estimator.source { Some(indices) } else { None };
+            let selected = if let MomentSource::Subset(indices) = &estimator.source {
+                Some(indices)
+            } else {
+                None
+            };
             json!({"net": estimator.net().map(|net| fingerprint(net.to_bytes())), "statistics": selected, "table": estimator.table.as_deref().map(table_fingerprint)})
         };
         let options = &study.estimators[0].options;
@@ -185,15 +229,28 @@ impl Job {
     /// One worker per thread takes replications in order, so few are in progress and at risk at any time.
     fn replicate_all(&self, study: &Study, checkpoint: &Checkpoint) -> Result<Vec<Replication>> {
         let (total, silent) = (checkpoint.plan.indices().count(), self.monitor.silent());
-        let saved: Vec<(usize, Option<Replication>)> =
-            checkpoint.plan.indices().map(|index| (index, checkpoint.load(index))).collect();
-        let pending: Vec<usize> =
-            saved.iter().filter(|(_, saved)| saved.is_none()).map(|&(index, _)| index).collect();
+        let saved: Vec<(usize, Option<Replication>)> = checkpoint
+            .plan
+            .indices()
+            .map(|index| (index, checkpoint.load(index)))
+            .collect();
+        let pending: Vec<usize> = saved
+            .iter()
+            .filter(|(_, saved)| saved.is_none())
+            .map(|&(index, _)| index)
+            .collect();
         if pending.len() < total {
-            self.monitor
-                .notice(format!("resuming: {} of {total} replications are done", total - pending.len()));
+            self.monitor.notice(format!(
+                "resuming: {} of {total} replications are done",
+                total - pending.len()
+            ));
         }
-        let done = Mutex::new(saved.into_iter().filter_map(|(_, saved)| saved).collect::<Vec<_>>());
+        let done = Mutex::new(
+            saved
+                .into_iter()
+                .filter_map(|(_, saved)| saved)
+                .collect::<Vec<_>>(),
+        );
         let (next, has_failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let work = |_| {
             while let Some(&index) = pending
@@ -203,14 +260,18 @@ impl Job {
                 let finished = study
                     .replicate(index, &silent)
                     .and_then(|replication| checkpoint.save(&replication).map(|()| replication));
-                let replication = finished.inspect_err(|_| has_failed.store(true, Ordering::Relaxed))?;
+                let replication =
+                    finished.inspect_err(|_| has_failed.store(true, Ordering::Relaxed))?;
                 let mut done = done.lock().unwrap_or_else(PoisonError::into_inner);
                 done.push(replication);
                 self.monitor.progress("replicating", done.len(), total);
             }
             Ok::<_, Error>(())
         };
-        (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(work)?;
+        (0..rayon::current_num_threads())
+            .into_par_iter()
+            .with_max_len(1)
+            .try_for_each(work)?;
         let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
         done.sort_by_key(|replication| replication.index);
         Ok(done)
@@ -230,7 +291,9 @@ impl Coverage {
         let Some(out) = out else { return Ok(coverage) };
         results::require_writable(out, Kind::Coverage)?;
         let checkpoint = Checkpoint::begin(out, plan)?;
-        replications.iter().try_for_each(|replication| checkpoint.save(replication))?;
+        replications
+            .iter()
+            .try_for_each(|replication| checkpoint.save(replication))?;
         results::copy_inputs(&shards[0], out)?;
         finish(out, coverage)
     }

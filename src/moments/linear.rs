@@ -25,9 +25,18 @@ impl Linear {
             return Err(failure());
         }
         let scaling = Scaling::fit(statistics);
-        let fit = LinearFit::new(&scaling.apply(statistics), thetas, &vec![1.0; thetas.len()], 1e-9)
-            .ok_or_else(failure)?;
-        Ok(Self { parameters, scaling, fit })
+        let fit = LinearFit::new(
+            &scaling.apply(statistics),
+            thetas,
+            &vec![1.0; thetas.len()],
+            1e-9,
+        )
+        .ok_or_else(failure)?;
+        Ok(Self {
+            parameters,
+            scaling,
+            fit,
+        })
     }
 }
 
@@ -37,7 +46,10 @@ impl Moments for Linear {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let fitted = |row: &[f64]| self.fit.predict(&self.scaling.scale(row).collect::<Vec<_>>());
+        let fitted = |row: &[f64]| {
+            self.fit
+                .predict(&self.scaling.scale(row).collect::<Vec<_>>())
+        };
         let mut moments = Matrix::from_rows(self.parameters.len(), statistics.rows().map(fitted));
         keep_failures(statistics, &mut moments);
         moments
@@ -56,10 +68,19 @@ pub(crate) struct Weighed {
 
 impl Weighed {
     pub fn new(names: Vec<String>, weight: &Matrix) -> Result<Self> {
-        let whitener = dense(weight).cholesky().and_then(|factor| Whitener::new(&factor.inverse()));
-        let singular =
-            || Error::failed("the auxiliary fit failed: its weight matrix is singular", "use neural moments");
-        Ok(Self { names, whitener: whitener.ok_or_else(singular)? })
+        let whitener = dense(weight)
+            .cholesky()
+            .and_then(|factor| Whitener::new(&factor.inverse()));
+        let singular = || {
+            Error::failed(
+                "the auxiliary fit failed: its weight matrix is singular",
+                "use neural moments",
+            )
+        };
+        Ok(Self {
+            names,
+            whitener: whitener.ok_or_else(singular)?,
+        })
     }
 }
 
@@ -70,7 +91,12 @@ impl Moments for Weighed {
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
         let origin = vec![0.0; self.names.len()];
-        Matrix::from_rows(origin.len(), statistics.rows().map(|row| self.whitener.whiten(row, &origin)))
+        Matrix::from_rows(
+            origin.len(),
+            statistics
+                .rows()
+                .map(|row| self.whitener.whiten(row, &origin)),
+        )
     }
 
     fn is_weighted(&self) -> bool {

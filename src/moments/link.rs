@@ -26,8 +26,10 @@ pub(crate) struct Link {
 impl Link {
     /// `None` unless there are two knots or more, and both columns increase.
     pub fn new(knots: Vec<[f64; 2]>) -> Option<Self> {
-        let slopes: Vec<f64> =
-            knots.windows(2).map(|ends| (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])).collect();
+        let slopes: Vec<f64> = knots
+            .windows(2)
+            .map(|ends| (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0]))
+            .collect();
         let is_sound = knots.is_sorted_by(|a, b| a[0] < b[0])
             && slopes.iter().all(|&slope| slope > 0.0 && slope.is_finite());
         (is_sound && !slopes.is_empty()).then_some(Self { knots, slopes })
@@ -36,14 +38,18 @@ impl Link {
     /// Slopes of one over the mean absolute error in groups of neighbouring estimates. The groups are smaller
     /// towards the ends, where the error changes fastest.
     pub fn fit(estimates: &[f64], truths: &[f64]) -> Self {
-        let mut pairs: Vec<(f64, f64)> =
-            estimates.iter().zip(truths).map(|(&z, theta)| (z, (theta - z).abs())).collect();
+        let mut pairs: Vec<(f64, f64)> = estimates
+            .iter()
+            .zip(truths)
+            .map(|(&z, theta)| (z, (theta - z).abs()))
+            .collect();
         pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
         let (estimates, errors): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
         // The end groups then hold about fifty pairs.
         let pieces = (errors.len() / 20).isqrt().clamp(1, MAX_PIECES);
         let edge = |i: usize| {
-            ((errors.len() - 1) as f64 * 0.5 * (1.0 - (PI * i as f64 / pieces as f64).cos())) as usize
+            ((errors.len() - 1) as f64 * 0.5 * (1.0 - (PI * i as f64 / pieces as f64).cos()))
+                as usize
         };
         let least = LEAST_ERROR * mean(&errors);
         let (mut knots, mut start) = (vec![[estimates[0], 0.0]], 0);
@@ -60,7 +66,10 @@ impl Link {
     }
 
     fn identity() -> Self {
-        Self { knots: vec![[0.0, 0.0], [1.0, 1.0]], slopes: vec![1.0] }
+        Self {
+            knots: vec![[0.0, 0.0], [1.0, 1.0]],
+            slopes: vec![1.0],
+        }
     }
 
     pub fn knots(&self) -> &[[f64; 2]] {
@@ -78,7 +87,10 @@ pub(crate) struct Stabilised(pub Arc<dyn Moments>);
 
 impl Stabilised {
     pub fn link(&self, moments: &mut [f64]) {
-        moments.iter_mut().zip(self.0.links().iter().cycle()).for_each(|(z, link)| *z = link.at(*z));
+        moments
+            .iter_mut()
+            .zip(self.0.links().iter().cycle())
+            .for_each(|(z, link)| *z = link.at(*z));
     }
 }
 
@@ -105,15 +117,20 @@ mod tests {
     fn errors_in_proportion_to_the_estimate_give_the_logarithm() {
         let (mut rng, count, noise) = (crate::Seed::new(1).rng(), 50_000, 0.1);
         let estimates: Vec<f64> = (0..count).map(|_| rng.random_range(0.1..10.0)).collect();
-        let truths: Vec<f64> =
-            estimates.iter().map(|z| z * (1.0 + noise * rng.sample::<f64, _>(StandardNormal))).collect();
+        let truths: Vec<f64> = estimates
+            .iter()
+            .map(|z| z * (1.0 + noise * rng.sample::<f64, _>(StandardNormal)))
+            .collect();
         let link = Link::fit(&estimates, &truths);
         let slope = 1.0 / (noise * (2.0 / PI).sqrt());
         for (low, high) in [(0.2f64, 1.0f64), (1.0, 3.0), (3.0, 9.0)] {
             // The mean of m absolute normals has a relative error of 0.76/√m, and the lowest groups count most.
             let error = 0.76 / (count as f64 * (high - low) / 9.9 * (low / high).sqrt()).sqrt();
             let ratio = (link.at(high) - link.at(low)) / (slope * (high / low).ln());
-            assert!((ratio - 1.0).abs() < 4.0 * error, "{low} to {high}: {ratio}");
+            assert!(
+                (ratio - 1.0).abs() < 4.0 * error,
+                "{low} to {high}: {ratio}"
+            );
         }
     }
 
@@ -121,9 +138,15 @@ mod tests {
     fn it_increases_whatever_the_estimates() {
         let few: Vec<f64> = (0..5_000).map(|i| f64::from(i % 3)).collect();
         let spread: Vec<f64> = (0..5_000).map(|i| f64::from(i) / 2_500.0).collect();
-        for (estimates, truths) in [(&few, &spread), (&spread, &spread), (&vec![1.0; 5_000], &spread)] {
+        for (estimates, truths) in [
+            (&few, &spread),
+            (&spread, &spread),
+            (&vec![1.0; 5_000], &spread),
+        ] {
             let link = Link::fit(estimates, truths);
-            let images = crate::numeric::grid(-1.0, 3.0, 200).into_iter().map(|z| link.at(z));
+            let images = crate::numeric::grid(-1.0, 3.0, 200)
+                .into_iter()
+                .map(|z| link.at(z));
             assert!(images.is_sorted_by(|a, b| a < b) && link.at(f64::NAN).is_nan());
         }
     }

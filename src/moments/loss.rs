@@ -36,8 +36,13 @@ pub(super) fn of_miss(miss: f64) -> f64 {
 fn with_last_rows(layers: &[Layer], change: impl Fn(&[f32]) -> Vec<f32>) -> Vec<Layer> {
     let mut layers = layers.to_vec();
     if let Some(last) = layers.last_mut() {
-        *last =
-            Layer::new(last.weights.chunks(last.bias.len()).flat_map(&change).collect(), change(&last.bias));
+        *last = Layer::new(
+            last.weights
+                .chunks(last.bias.len())
+                .flat_map(&change)
+                .collect(),
+            change(&last.bias),
+        );
     }
     layers
 }
@@ -61,8 +66,9 @@ mod tests {
     fn descent_finds_the_centre_and_the_mean_absolute_error() {
         let (mut rng, count) = (crate::Seed::new(1).rng(), 4_000);
         for sd in [0.02f32, 0.5] {
-            let targets: Vec<f32> =
-                (0..count).map(|_| 0.7 + sd * rng.sample::<f32, _>(StandardNormal)).collect();
+            let targets: Vec<f32> = (0..count)
+                .map(|_| 0.7 + sd * rng.sample::<f32, _>(StandardNormal))
+                .collect();
             let mut outputs = [0.0f32; 2];
             for _ in 0..400 {
                 let mut sums = [0.0; 2];
@@ -71,14 +77,21 @@ mod tests {
                     replace_by_slopes(&mut slopes, &[target], 1.0);
                     sums = [sums[0] + slopes[0], sums[1] + slopes[1]];
                 }
-                outputs = [outputs[0] - 0.02 * sums[0] / count as f32, outputs[1] - sums[1] / count as f32];
+                outputs = [
+                    outputs[0] - 0.02 * sums[0] / count as f32,
+                    outputs[1] - sums[1] / count as f32,
+                ];
             }
             // The errors of a median, and of the mean of absolute normals.
-            let (centre_error, size_error) =
-                (1.26 * sd / (count as f32).sqrt(), 0.76 / (count as f32).sqrt());
-            let size = (outputs[1] + FIRST_LOG_ERROR).exp() / (sd * (2.0 / std::f32::consts::PI).sqrt());
+            let (centre_error, size_error) = (
+                1.26 * sd / (count as f32).sqrt(),
+                0.76 / (count as f32).sqrt(),
+            );
+            let size =
+                (outputs[1] + FIRST_LOG_ERROR).exp() / (sd * (2.0 / std::f32::consts::PI).sqrt());
             assert!(
-                (outputs[0] - 0.7).abs() < 4.0 * centre_error && (size - 1.0).abs() < 4.0 * size_error,
+                (outputs[0] - 0.7).abs() < 4.0 * centre_error
+                    && (size - 1.0).abs() < 4.0 * size_error,
                 "{outputs:?}"
             );
         }

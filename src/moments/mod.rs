@@ -55,7 +55,9 @@ pub(crate) trait Moments: Send + Sync {
     }
 
     fn apply_one(&self, statistics: &[f64]) -> Vec<f64> {
-        self.apply(&Matrix::new(statistics.to_vec(), statistics.len())).values().to_vec()
+        self.apply(&Matrix::new(statistics.to_vec(), statistics.len()))
+            .values()
+            .to_vec()
     }
 }
 
@@ -67,7 +69,10 @@ pub(crate) struct Subset {
 
 impl Subset {
     pub fn new(all: &[String], indices: Vec<usize>) -> Self {
-        Self { names: indices.iter().map(|&j| all[j].clone()).collect(), indices }
+        Self {
+            names: indices.iter().map(|&j| all[j].clone()).collect(),
+            indices,
+        }
     }
 }
 
@@ -87,7 +92,11 @@ impl Moments for Subset {
 
 /// Marks the rows of Z whose W is not finite, which clipping or selection could otherwise hide.
 fn keep_failures(statistics: &Matrix, moments: &mut Matrix) {
-    for (index, _) in statistics.rows().enumerate().filter(|(_, row)| !crate::numeric::is_finite(row)) {
+    for (index, _) in statistics
+        .rows()
+        .enumerate()
+        .filter(|(_, row)| !crate::numeric::is_finite(row))
+    {
         moments.row_mut(index).fill(f64::NAN);
     }
 }

@@ -24,10 +24,15 @@ impl Layer {
     pub fn new(weights: Vec<f32>, bias: Vec<f32>) -> Self {
         let rows = || [&bias[..]].into_iter().chain(weights.chunks(bias.len()));
         let tile = |first: usize| {
-            rows().map(move |row| std::array::from_fn(|i| row.get(first + i).copied().unwrap_or(0.0)))
+            rows()
+                .map(move |row| std::array::from_fn(|i| row.get(first + i).copied().unwrap_or(0.0)))
         };
         let tiles = (0..bias.len()).step_by(TILE).flat_map(tile).collect();
-        Self { weights, bias, tiles }
+        Self {
+            weights,
+            bias,
+            tiles,
+        }
     }
 
     pub fn inputs(&self) -> usize {
@@ -37,8 +42,10 @@ impl Layer {
     /// `floor` is 0 for a ReLU and −∞ for the last layer.
     fn forward(&self, input: &[Lane], floor: f32, output: &mut [Lane]) {
         lanes!(|s| {
-            for (tile, output) in
-                self.tiles.chunks_exact(self.inputs() + 1).zip(output.as_chunks_mut::<TILE>().0)
+            for (tile, output) in self
+                .tiles
+                .chunks_exact(self.inputs() + 1)
+                .zip(output.as_chunks_mut::<TILE>().0)
             {
                 let mut sums = [s.splat(0.0); TILE];
                 for i in 0..TILE {
@@ -96,8 +103,14 @@ impl Net {
     pub fn moments(&self, statistics: &Matrix) -> crate::Result<Matrix> {
         let expected = self.info.statistics.len();
         if statistics.width() != expected {
-            let cause = format!("the net takes {expected} statistics, not {}", statistics.width());
-            return Err(crate::Error::input(cause, "use the model and statistics it was trained for"));
+            let cause = format!(
+                "the net takes {expected} statistics, not {}",
+                statistics.width()
+            );
+            return Err(crate::Error::input(
+                cause,
+                "use the model and statistics it was trained for",
+            ));
         }
         Ok(self.apply(statistics))
     }
@@ -115,27 +128,40 @@ impl Moments for Net {
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
         let (p, k) = (statistics.width(), self.output_scale.len());
-        let widest =
-            self.layers.iter().map(|layer| layer.bias.len().next_multiple_of(TILE)).fold(p, usize::max);
+        let widest = self
+            .layers
+            .iter()
+            .map(|layer| layer.bias.len().next_multiple_of(TILE))
+            .fold(p, usize::max);
         let (mut front, mut back) = (Buffer::<Lane>::new(widest), Buffer::<Lane>::new(widest));
         let mut moments = Matrix::zeros(statistics.len(), k);
-        for (rows, out) in
-            statistics.values().chunks(WIDTH * p).zip(moments.values_mut().chunks_mut(WIDTH * k))
+        for (rows, out) in statistics
+            .values()
+            .chunks(WIDTH * p)
+            .zip(moments.values_mut().chunks_mut(WIDTH * k))
         {
             for (lane, row) in rows.chunks_exact(p).enumerate() {
-                front.iter_mut().zip(self.scaling.scale(row)).for_each(|(input, x)| input.0[lane] = x as f32);
+                front
+                    .iter_mut()
+                    .zip(self.scaling.scale(row))
+                    .for_each(|(input, x)| input.0[lane] = x as f32);
             }
             for (depth, layer) in self.layers.iter().enumerate() {
                 layer.forward(
                     &front,
-                    if depth + 1 < self.layers.len() { 0.0 } else { f32::NEG_INFINITY },
+                    if depth + 1 < self.layers.len() {
+                        0.0
+                    } else {
+                        f32::NEG_INFINITY
+                    },
                     &mut back,
                 );
                 std::mem::swap(&mut front, &mut back);
             }
             for (lane, out) in out.chunks_exact_mut(k).enumerate() {
                 (0..k).for_each(|j| {
-                    out[j] = self.output_centre[j] + self.output_scale[j] * f64::from(front[j].0[lane])
+                    out[j] =
+                        self.output_centre[j] + self.output_scale[j] * f64::from(front[j].0[lane])
                 });
             }
         }

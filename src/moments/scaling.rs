@@ -24,8 +24,11 @@ pub(crate) struct Scaling {
 impl Scaling {
     /// `statistics` must be finite and not empty.
     pub fn fit(statistics: &Matrix) -> Self {
-        let mut scaling =
-            Self { least: statistics.row(0).to_vec(), most: statistics.row(0).to_vec(), ..Self::default() };
+        let mut scaling = Self {
+            least: statistics.row(0).to_vec(),
+            most: statistics.row(0).to_vec(),
+            ..Self::default()
+        };
         for row in statistics.rows() {
             for ((least, most), &x) in scaling.least.iter_mut().zip(&mut scaling.most).zip(row) {
                 (*least, *most) = (least.min(x), most.max(x));
@@ -34,23 +37,37 @@ impl Scaling {
         // Evenly spaced rows, since a user's table may be sorted.
         let stride = statistics.len().div_ceil(QUANTILE_ROWS);
         let summarise = |j: usize| {
-            let column = sorted(statistics.rows().step_by(stride).map(|row| row[j]).collect());
+            let column = sorted(
+                statistics
+                    .rows()
+                    .step_by(stride)
+                    .map(|row| row[j])
+                    .collect(),
+            );
             let (low, high) = (quantile(&column, 0.005), quantile(&column, 0.995));
-            let (low, high) = if low < high { (low, high) } else { (scaling.least[j], scaling.most[j]) };
+            let (low, high) = if low < high {
+                (low, high)
+            } else {
+                (scaling.least[j], scaling.most[j])
+            };
             let clipped: Vec<f64> = column.iter().map(|x| x.clamp(low, high)).collect();
             [low, high, quantile(&column, 0.5), spread(&clipped)]
         };
-        for [low, high, median, spread] in
-            (0..statistics.width()).into_par_iter().map(summarise).collect::<Vec<_>>()
+        for [low, high, median, spread] in (0..statistics.width())
+            .into_par_iter()
+            .map(summarise)
+            .collect::<Vec<_>>()
         {
             scaling.clip_low.push(low);
             scaling.clip_high.push(high);
             scaling.centre.push(median);
-            scaling.factor.push(if spread > 1e-12 * median.abs() && spread.is_normal() {
-                1.0 / spread
-            } else {
-                0.0
-            });
+            scaling
+                .factor
+                .push(if spread > 1e-12 * median.abs() && spread.is_normal() {
+                    1.0 / spread
+                } else {
+                    0.0
+                });
         }
         scaling
     }
@@ -62,11 +79,17 @@ impl Scaling {
             .zip(&self.clip_low)
             .zip(&self.clip_high)
             .map(|((x, &low), &high)| x.max(low).min(high));
-        clipped.zip(&self.centre).zip(&self.factor).map(|((x, centre), factor)| (x - centre) * factor)
+        clipped
+            .zip(&self.centre)
+            .zip(&self.factor)
+            .map(|((x, centre), factor)| (x - centre) * factor)
     }
 
     pub fn apply(&self, statistics: &Matrix) -> Matrix {
-        Matrix::new(statistics.rows().flat_map(|row| self.scale(row)).collect(), statistics.width())
+        Matrix::new(
+            statistics.rows().flat_map(|row| self.scale(row)).collect(),
+            statistics.width(),
+        )
     }
 
     /// The statistics that do not vary.

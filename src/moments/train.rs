@@ -48,11 +48,15 @@ impl TrainOptions {
         limits::within("train.learning_rate", self.learning_rate, 1e-7, 1.0)?;
         limits::within("train.weight_decay", self.weight_decay, 0.0, 10.0)?;
         limits::within("train.huber", self.huber, 1e-4, 100.0)?;
-        limits::within("the number of hidden layers", self.hidden.as_ref().map(Vec::len), 1, 8)?;
-        self.hidden
-            .iter()
-            .flatten()
-            .try_for_each(|&width| limits::within("train.hidden", width, 1, limits::LAYER_WIDTH.most))
+        limits::within(
+            "the number of hidden layers",
+            self.hidden.as_ref().map(Vec::len),
+            1,
+            8,
+        )?;
+        self.hidden.iter().flatten().try_for_each(|&width| {
+            limits::within("train.hidden", width, 1, limits::LAYER_WIDTH.most)
+        })
     }
 }
 
@@ -68,19 +72,32 @@ impl Perceptron {
                 TensorData::new(layer.weights.clone(), [layer.inputs(), layer.bias.len()]),
                 device,
             ),
-            bias: Some(Param::from_data(TensorData::new(layer.bias.clone(), [layer.bias.len()]), device)),
+            bias: Some(Param::from_data(
+                TensorData::new(layer.bias.clone(), [layer.bias.len()]),
+                device,
+            )),
         };
-        Self { layers: layers.iter().map(linear).collect() }
+        Self {
+            layers: layers.iter().map(linear).collect(),
+        }
     }
 
     fn forward(&self, input: Tensor<2>) -> Tensor<2> {
-        self.layers[1..].iter().fold(self.layers[0].forward(input), |x, layer| layer.forward(relu(x)))
+        self.layers[1..]
+            .iter()
+            .fold(self.layers[0].forward(input), |x, layer| {
+                layer.forward(relu(x))
+            })
     }
 
     fn export(&self) -> Vec<Layer> {
         let values = |data: TensorData| data.iter::<f32>().collect::<Vec<_>>();
         let layer = |linear: &Linear| {
-            let bias = linear.bias.iter().flat_map(|bias| values(bias.val().into_data())).collect();
+            let bias = linear
+                .bias
+                .iter()
+                .flat_map(|bias| values(bias.val().into_data()))
+                .collect();
             Layer::new(values(linear.weight.val().into_data()), bias)
         };
         self.layers.iter().map(layer).collect()
@@ -93,7 +110,10 @@ fn device() -> Device {
 }
 
 #[cfg(feature = "ndarray")]
-#[expect(deprecated, reason = "the feature exists to keep this back end working")]
+#[expect(
+    deprecated,
+    reason = "the feature exists to keep this back end working"
+)]
 fn device() -> Device {
     Device::ndarray().autodiff()
 }
@@ -101,7 +121,12 @@ fn device() -> Device {
 /// He's uniform start, from our own generator so that it does not depend on the back end.
 fn random_layer(inputs: usize, outputs: usize, rng: &mut Rng) -> Layer {
     let reach = (3.0 / inputs as f32).sqrt();
-    Layer::new((0..inputs * outputs).map(|_| rng.random_range(-reach..reach)).collect(), vec![0.0; outputs])
+    Layer::new(
+        (0..inputs * outputs)
+            .map(|_| rng.random_range(-reach..reach))
+            .collect(),
+        vec![0.0; outputs],
+    )
 }
 
 /// A new net for `table`. `width` is the default width of its hidden layers.
@@ -120,32 +145,64 @@ pub(crate) fn train(
         ));
     }
     let scaling = Scaling::fit(&table.statistics);
-    let constant: Vec<&String> = scaling.constant().map(|j| &table.statistic_names[j]).collect();
+    let constant: Vec<&String> = scaling
+        .constant()
+        .map(|j| &table.statistic_names[j])
+        .collect();
     if constant.len() == table.statistic_names.len() {
         return Err(Error::input(
             "every statistic is constant",
             "check that the simulator uses θ and its seed",
         ));
     } else if !constant.is_empty() {
-        monitor.notice(format!("dropped the constant statistics {}", words::list(constant)));
+        monitor.notice(format!(
+            "dropped the constant statistics {}",
+            words::list(constant)
+        ));
     }
 
     let mut rng = Seed::new(origin.seed).child(Purpose::Training, 0).rng();
     let hidden = options.hidden.clone().unwrap_or(vec![width; 2]);
-    let sizes: Vec<usize> = [table.statistics.width()].into_iter().chain(hidden).chain([k]).collect();
+    let sizes: Vec<usize> = [table.statistics.width()]
+        .into_iter()
+        .chain(hidden)
+        .chain([k])
+        .collect();
     let columns: Vec<Vec<f64>> = (0..k).map(|j| table.thetas.column(j)).collect();
     let (parameters, statistics) = (table.parameters.clone(), table.statistic_names.clone());
     let net = Net {
-        info: NetInfo { origin, parameters, statistics, pairs, held_out_rmse: Vec::new() },
+        info: NetInfo {
+            origin,
+            parameters,
+            statistics,
+            pairs,
+            held_out_rmse: Vec::new(),
+        },
         scaling,
-        layers: sizes.windows(2).map(|pair| random_layer(pair[0], pair[1], &mut rng)).collect(),
+        layers: sizes
+            .windows(2)
+            .map(|pair| random_layer(pair[0], pair[1], &mut rng))
+            .collect(),
         output_centre: columns.iter().map(|column| mean(column)).collect(),
-        output_scale: columns.iter().map(|column| variance(column).sqrt()).collect(),
+        output_scale: columns
+            .iter()
+            .map(|column| variance(column).sqrt())
+            .collect(),
         links: Vec::new(),
     };
     // About the same number of steps whatever the table's size, and more for a wider net.
-    let epochs = options.epochs.unwrap_or((125_000 * width / pairs).clamp(4, 150));
-    fit(net, &table.thetas, &table.statistics, epochs, options, &mut rng, monitor)
+    let epochs = options
+        .epochs
+        .unwrap_or((125_000 * width / pairs).clamp(4, 150));
+    fit(
+        net,
+        &table.thetas,
+        &table.statistics,
+        epochs,
+        options,
+        &mut rng,
+        monitor,
+    )
 }
 
 /// A copy of `net`, trained a little further on pairs from a smaller region.
@@ -156,8 +213,19 @@ pub(crate) fn refine(
     seed: Seed,
     monitor: &Monitor,
 ) -> Result<Net> {
-    let options = TrainOptions { learning_rate: Some(1e-3), ..TrainOptions::default() };
-    fit(net.clone(), thetas, statistics, 8, &options, &mut seed.child(Purpose::Training, 0).rng(), monitor)
+    let options = TrainOptions {
+        learning_rate: Some(1e-3),
+        ..TrainOptions::default()
+    };
+    fit(
+        net.clone(),
+        thetas,
+        statistics,
+        8,
+        &options,
+        &mut seed.child(Purpose::Training, 0).rng(),
+        monitor,
+    )
 }
 
 /// AdamW, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
@@ -174,18 +242,30 @@ fn fit(
     let mut order: Vec<usize> = (0..thetas.len()).collect();
     order.shuffle(rng);
     let held_out = order.split_off(order.len() - (order.len() / 10).min(MAX_HELD_OUT));
-    let (held_thetas, held_statistics) =
-        (thetas.select_rows(held_out.clone()), statistics.select_rows(held_out));
+    let (held_thetas, held_statistics) = (
+        thetas.select_rows(held_out.clone()),
+        statistics.select_rows(held_out),
+    );
     let mut scaled = vec![0.0f32; thetas.len() * (p + k)];
-    scaled.par_chunks_mut(p + k).enumerate().for_each(|(i, out)| {
-        let targets = (0..k).map(|j| (thetas.row(i)[j] - net.output_centre[j]) / net.output_scale[j]);
-        out.iter_mut()
-            .zip(net.scaling.scale(statistics.row(i)).chain(targets))
-            .for_each(|(out, x)| *out = x as f32);
-    });
+    scaled
+        .par_chunks_mut(p + k)
+        .enumerate()
+        .for_each(|(i, out)| {
+            let targets =
+                (0..k).map(|j| (thetas.row(i)[j] - net.output_centre[j]) / net.output_scale[j]);
+            out.iter_mut()
+                .zip(net.scaling.scale(statistics.row(i)).chain(targets))
+                .for_each(|(out, x)| *out = x as f32);
+        });
 
-    let (batch, huber) = (options.batch.unwrap_or(256).min(order.len()), options.huber.unwrap_or(1.0) as f32);
-    let (peak_rate, steps) = (options.learning_rate.unwrap_or(4e-3), (epochs * (order.len() / batch)) as f64);
+    let (batch, huber) = (
+        options.batch.unwrap_or(256).min(order.len()),
+        options.huber.unwrap_or(1.0) as f32,
+    );
+    let (peak_rate, steps) = (
+        options.learning_rate.unwrap_or(4e-3),
+        (epochs * (order.len() / batch)) as f64,
+    );
     let device = device();
     let mut perceptron = Perceptron::new(&loss::with_error_outputs(&net.layers), &device);
     let mut optimiser = AdamWConfig::new()
@@ -198,17 +278,25 @@ fn fit(
         for rows in order.chunks_exact(batch) {
             monitor.check()?;
             let mut inputs = Vec::with_capacity(batch * p);
-            rows.iter().for_each(|row| inputs.extend_from_slice(&scaled[row * (p + k)..][..p]));
-            let output = perceptron.forward(Tensor::from_data(TensorData::new(inputs, [batch, p]), &device));
+            rows.iter()
+                .for_each(|row| inputs.extend_from_slice(&scaled[row * (p + k)..][..p]));
+            let output = perceptron.forward(Tensor::from_data(
+                TensorData::new(inputs, [batch, p]),
+                &device,
+            ));
             let mut slopes: Vec<f32> = output.to_data().iter().collect();
             for (outputs, row) in slopes.chunks_exact_mut(2 * k).zip(rows) {
                 loss::replace_by_slopes(outputs, &scaled[row * (p + k) + p..][..k], huber);
             }
             let slope = Tensor::<2>::from_data(TensorData::new(slopes, [batch, 2 * k]), &device);
             // This product has the loss's gradient, at less cost than the loss itself.
-            let gradients = GradientsParams::from_grads((output * slope).mean().backward(), &perceptron);
+            let gradients =
+                GradientsParams::from_grads((output * slope).mean().backward(), &perceptron);
             step += 1.0;
-            let rate = peak_rate * (step / (0.02 * steps)).min(1.0) * 0.5 * (1.0 + (PI * step / steps).cos());
+            let rate = peak_rate
+                * (step / (0.02 * steps)).min(1.0)
+                * 0.5
+                * (1.0 + (PI * step / steps).cos());
             perceptron = optimiser.step(rate, perceptron, gradients);
         }
         net.layers = loss::without_error_outputs(&perceptron.export());
@@ -218,15 +306,25 @@ fn fit(
         }
         monitor.progress("training", epoch + 1, epochs);
     }
-    let (_, net) = best.ok_or_else(|| Error::failed("training diverged", "lower train.learning_rate"))?;
-    Ok(Net { links: links(&net, thetas, statistics), ..net })
+    let (_, net) =
+        best.ok_or_else(|| Error::failed("training diverged", "lower train.learning_rate"))?;
+    Ok(Net {
+        links: links(&net, thetas, statistics),
+        ..net
+    })
 }
 
 /// From evenly spaced pairs, fitted ones too: only the shape of the error matters.
 fn links(net: &Net, thetas: &Matrix, statistics: &Matrix) -> Vec<Link> {
     let rows = (0..thetas.len()).step_by(thetas.len().div_ceil(LINK_PAIRS));
-    let (estimates, thetas) = (net.apply(&statistics.select_rows(rows.clone())), thetas.select_rows(rows));
-    (0..thetas.width()).into_par_iter().map(|j| Link::fit(&estimates.column(j), &thetas.column(j))).collect()
+    let (estimates, thetas) = (
+        net.apply(&statistics.select_rows(rows.clone())),
+        thetas.select_rows(rows),
+    );
+    (0..thetas.width())
+        .into_par_iter()
+        .map(|j| Link::fit(&estimates.column(j), &thetas.column(j)))
+        .collect()
 }
 
 /// Records the held-out errors in `net`, and returns their loss.
@@ -238,7 +336,10 @@ fn assess(net: &mut Net, thetas: &Matrix, statistics: &Matrix) -> f64 {
             loss += loss::of_miss((estimate[j] - theta[j]) / net.output_scale[j]);
         }
     }
-    net.info.held_out_rmse = squares.iter().map(|sum| (sum / thetas.len() as f64).sqrt()).collect();
+    net.info.held_out_rmse = squares
+        .iter()
+        .map(|sum| (sum / thetas.len() as f64).sqrt())
+        .collect();
     loss
 }
 
@@ -252,13 +353,24 @@ mod tests {
     fn the_lane_forward_pass_matches_burn() {
         let mut rng = Seed::new(1).rng();
         let (p, k, rows) = (11, 3, 37);
-        let statistics = Matrix::new((0..rows * p).map(|_| rng.random_range(-3.0..3.0)).collect(), p);
+        let statistics = Matrix::new(
+            (0..rows * p).map(|_| rng.random_range(-3.0..3.0)).collect(),
+            p,
+        );
         let mut layer = |inputs, outputs| {
             let weights = random_layer(inputs, outputs, &mut rng).weights;
-            Layer::new(weights, (0..outputs).map(|_| rng.random_range(-1.0..1.0)).collect())
+            Layer::new(
+                weights,
+                (0..outputs).map(|_| rng.random_range(-1.0..1.0)).collect(),
+            )
         };
-        let origin =
-            Origin { model: String::new(), statistic_set: String::new(), prior: Vec::new(), n: 0, seed: 0 };
+        let origin = Origin {
+            model: String::new(),
+            statistic_set: String::new(),
+            prior: Vec::new(),
+            n: 0,
+            seed: 0,
+        };
         let net = Net {
             info: NetInfo {
                 origin,
@@ -273,16 +385,29 @@ mod tests {
             output_scale: vec![2.0; k],
             links: Vec::new(),
         };
-        let scaled: Vec<f32> = net.scaling.apply(&statistics).values().iter().map(|&x| x as f32).collect();
+        let scaled: Vec<f32> = net
+            .scaling
+            .apply(&statistics)
+            .values()
+            .iter()
+            .map(|&x| x as f32)
+            .collect();
         let input = Tensor::from_data(TensorData::new(scaled, [rows, p]), &device());
-        let expected: Vec<f32> =
-            Perceptron::new(&net.layers, &device()).forward(input).into_data().iter().collect();
+        let expected: Vec<f32> = Perceptron::new(&net.layers, &device())
+            .forward(input)
+            .into_data()
+            .iter()
+            .collect();
         for level in Dispatch::available() {
             let moments = level.run(|| net.apply(&statistics));
             assert_eq!(moments.values().len(), expected.len());
             for (ours, &theirs) in moments.values().iter().zip(&expected) {
                 // Three layers of sums of about twenty f32 terms of size one.
-                assert!((ours - (1.0 + 2.0 * f64::from(theirs))).abs() < 2e-5, "{}", level.name());
+                assert!(
+                    (ours - (1.0 + 2.0 * f64::from(theirs))).abs() < 2e-5,
+                    "{}",
+                    level.name()
+                );
             }
         }
     }

@@ -18,17 +18,28 @@ impl Gaussian {
         let (p, total) = (rows.width(), weights.iter().sum::<f64>());
         let (mut mean, mut centred, mut sums) = (vec![0.0; p], vec![0.0; p], vec![0.0; p * p]);
         for (row, weight) in rows.rows().zip(weights) {
-            mean.iter_mut().zip(row).for_each(|(mean, x)| *mean += weight * x);
+            mean.iter_mut()
+                .zip(row)
+                .for_each(|(mean, x)| *mean += weight * x);
         }
         mean.iter_mut().for_each(|mean| *mean /= total);
         for (row, weight) in rows.rows().zip(weights) {
-            centred.iter_mut().zip(row).zip(&mean).for_each(|((centred, x), mean)| *centred = x - mean);
+            centred
+                .iter_mut()
+                .zip(row)
+                .zip(&mean)
+                .for_each(|((centred, x), mean)| *centred = x - mean);
             for (i, sums) in sums.chunks_exact_mut(p).enumerate() {
                 let scaled = weight * centred[i];
-                sums.iter_mut().zip(&centred[..=i]).for_each(|(sum, other)| *sum += scaled * other);
+                sums.iter_mut()
+                    .zip(&centred[..=i])
+                    .for_each(|(sum, other)| *sum += scaled * other);
             }
         }
-        Self { mean, covariance: DMatrix::from_fn(p, p, |i, j| sums[i.max(j) * p + i.min(j)] / total) }
+        Self {
+            mean,
+            covariance: DMatrix::from_fn(p, p, |i, j| sums[i.max(j) * p + i.min(j)] / total),
+        }
     }
 
     /// The mean and the unbiased covariance of the rows.
@@ -54,16 +65,23 @@ impl Whitener {
     pub fn new(covariance: &DMatrix<f64>) -> Option<Self> {
         let lower = covariance.clone().cholesky()?.unpack();
         let log_volume: f64 = lower.diagonal().iter().map(|pivot| pivot.ln()).sum();
-        let factor =
-            (0..lower.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))).map(|at| lower[at]).collect();
+        let factor = (0..lower.nrows())
+            .flat_map(|i| (0..=i).map(move |j| (i, j)))
+            .map(|at| lower[at])
+            .collect();
         let inverse_diagonal = lower.diagonal().iter().map(|pivot| 1.0 / pivot).collect();
-        log_volume.is_finite().then_some(Self { factor, inverse_diagonal, log_volume })
+        log_volume.is_finite().then_some(Self {
+            factor,
+            inverse_diagonal,
+            log_volume,
+        })
     }
 
     /// Adds a little to the diagonal, so that it exists for any finite cloud of points.
     pub fn regularised(covariance: &DMatrix<f64>) -> Option<Self> {
         let mut covariance = covariance.clone();
-        (0..covariance.nrows()).for_each(|j| covariance[(j, j)] = covariance[(j, j)] * (1.0 + 1e-8) + 1e-18);
+        (0..covariance.nrows())
+            .for_each(|j| covariance[(j, j)] = covariance[(j, j)] * (1.0 + 1e-8) + 1e-18);
         Self::new(&covariance)
     }
 
@@ -100,7 +118,11 @@ impl Whitener {
     /// centre + `scale` · L z.
     pub fn colour(&self, z: &[f64], centre: &[f64], scale: f64) -> Vec<f64> {
         let shock = |i: usize| self.row(i).iter().zip(z).map(|(l, z)| l * z).sum::<f64>();
-        centre.iter().enumerate().map(|(i, centre)| centre + scale * shock(i)).collect()
+        centre
+            .iter()
+            .enumerate()
+            .map(|(i, centre)| centre + scale * shock(i))
+            .collect()
     }
 
     /// A normal draw about `centre`, with `scale`² times the covariance.

@@ -25,37 +25,59 @@ pub(crate) fn variance(x: &[f64]) -> f64 {
 
 pub(crate) fn correlation(a: &[f64], b: &[f64]) -> f64 {
     let (mean_a, mean_b) = (mean(a), mean(b));
-    let covariance =
-        a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum::<f64>() / (a.len() - 1).max(1) as f64;
+    let covariance = a
+        .iter()
+        .zip(b)
+        .map(|(a, b)| (a - mean_a) * (b - mean_b))
+        .sum::<f64>()
+        / (a.len() - 1).max(1) as f64;
     let scale = (variance(a) * variance(b)).sqrt();
     if scale > 0.0 { covariance / scale } else { 0.0 }
 }
 
 /// The least and the greatest value.
 pub(crate) fn range(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    values.into_iter().fold((f64::MAX, f64::MIN), |(least, most), x| (least.min(x), most.max(x)))
+    values
+        .into_iter()
+        .fold((f64::MAX, f64::MIN), |(least, most), x| {
+            (least.min(x), most.max(x))
+        })
 }
 
 /// In the order of `f64::total_cmp`, with each value made an integer once instead of at every comparison.
 pub(crate) fn sorted(x: Vec<f64>) -> Vec<f64> {
     let flip_negative = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
-    let mut keys: Vec<i64> = x.into_iter().map(|x| flip_negative(x.to_bits().cast_signed())).collect();
+    let mut keys: Vec<i64> = x
+        .into_iter()
+        .map(|x| flip_negative(x.to_bits().cast_signed()))
+        .collect();
     keys.sort_unstable();
-    keys.into_iter().map(|key| f64::from_bits(flip_negative(key).cast_unsigned())).collect()
+    keys.into_iter()
+        .map(|key| f64::from_bits(flip_negative(key).cast_unsigned()))
+        .collect()
 }
 
 /// Interpolates between the order statistics of a sorted, non-empty series.
 pub(crate) fn quantile(sorted: &[f64], p: f64) -> f64 {
     let position = p * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let (below, above) = (
+        sorted[position.floor() as usize],
+        sorted[position.ceil() as usize],
+    );
     below + (above - below) * position.fract()
 }
 
 /// The interquartile range of a sorted series; its whole range when ties fill the middle; 0 when it is constant.
 pub(crate) fn spread(sorted: &[f64]) -> f64 {
-    let (quartiles, range) =
-        (quantile(sorted, 0.75) - quantile(sorted, 0.25), sorted[sorted.len() - 1] - sorted[0]);
-    if quartiles > 1e-12 * range { quartiles } else { range }
+    let (quartiles, range) = (
+        quantile(sorted, 0.75) - quantile(sorted, 0.25),
+        sorted[sorted.len() - 1] - sorted[0],
+    );
+    if quartiles > 1e-12 * range {
+        quartiles
+    } else {
+        range
+    }
 }
 
 pub(crate) fn is_finite(row: &[f64]) -> bool {
@@ -91,7 +113,10 @@ pub(crate) fn effective_size(weights: &[f64]) -> f64 {
 pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut Rng) -> Vec<usize> {
     let stride = weights.iter().sum::<f64>() / count as f64;
     let (offset, mut index, mut reached): (f64, _, _) = (rng.random(), 0, weights[0]);
-    let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+    let last = weights
+        .iter()
+        .rposition(|&weight| weight > 0.0)
+        .unwrap_or(0);
     let next = |i: usize| {
         while reached <= (i as f64 + offset) * stride && index < last {
             index += 1;
@@ -119,13 +144,21 @@ impl LinearFit {
     pub fn new(x: &Matrix, y: &Matrix, weights: &[f64], ridge: f64) -> Option<Self> {
         let (p, k) = (x.width(), y.width());
         let joined = Matrix::new(
-            x.rows().zip(y.rows()).flat_map(|(x, y)| x.iter().chain(y).copied()).collect(),
+            x.rows()
+                .zip(y.rows())
+                .flat_map(|(x, y)| x.iter().chain(y).copied())
+                .collect(),
             p + k,
         );
         let Gaussian { mean, covariance } = Gaussian::weighted(&joined, weights);
         let mut gram = covariance.view((0, 0), (p, p)).into_owned();
-        (0..p)
-            .for_each(|j| gram[(j, j)] = if gram[(j, j)] > 0.0 { gram[(j, j)] * (1.0 + ridge) } else { 1.0 });
+        (0..p).for_each(|j| {
+            gram[(j, j)] = if gram[(j, j)] > 0.0 {
+                gram[(j, j)] * (1.0 + ridge)
+            } else {
+                1.0
+            }
+        });
         let slopes = gram.cholesky()?.solve(&covariance.view((0, p), (p, k)));
         is_finite(slopes.as_slice()).then(|| Self {
             centre_x: mean[..p].to_vec(),
@@ -144,11 +177,17 @@ impl LinearFit {
                 .map(|((b, x), c)| b * (x - c))
                 .sum::<f64>()
         };
-        self.centre_y.iter().enumerate().map(|(j, centre)| centre + effect(j)).collect()
+        self.centre_y
+            .iter()
+            .enumerate()
+            .map(|(j, centre)| centre + effect(j))
+            .collect()
     }
 }
 
 /// `count` evenly spaced points from `low` to `high`.
 pub(crate) fn grid(low: f64, high: f64, count: usize) -> Vec<f64> {
-    (0..count).map(|i| (low + (high - low) * i as f64 / (count - 1) as f64).min(high)).collect()
+    (0..count)
+        .map(|i| (low + (high - low) * i as f64 / (count - 1) as f64).min(high))
+        .collect()
 }

@@ -29,23 +29,36 @@ impl Shape {
     /// Needs four values or more, not all equal.
     pub fn of(values: Vec<f64>) -> Self {
         let (values, mut sums) = (sorted(values), [0.0; 3]);
-        let (middle, steps) = (values[values.len() / 2], [1, 2, 3].map(|i| 1.0 / (values.len() - i) as f64));
+        let (middle, steps) = (
+            values[values.len() / 2],
+            [1, 2, 3].map(|i| 1.0 / (values.len() - i) as f64),
+        );
         for (rank, value) in values.iter().enumerate() {
             // The chances that one, two and three other values are all below this one.
             let one = rank as f64 * steps[0];
             let two = one * (rank as f64 - 1.0) * steps[1];
             let three = two * (rank as f64 - 2.0) * steps[2];
-            let weights =
-                [2.0 * one - 1.0, 6.0 * (two - one) + 1.0, 20.0 * three - 30.0 * two + 12.0 * one - 1.0];
-            sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * (value - middle));
+            let weights = [
+                2.0 * one - 1.0,
+                6.0 * (two - one) + 1.0,
+                20.0 * three - 30.0 * two + 12.0 * one - 1.0,
+            ];
+            sums.iter_mut()
+                .zip(weights)
+                .for_each(|(sum, weight)| *sum += weight * (value - middle));
         }
-        Self { skewness: sums[1] / sums[0], kurtosis: sums[2] / sums[0] }
+        Self {
+            skewness: sums[1] / sums[0],
+            kurtosis: sums[2] / sums[0],
+        }
     }
 
     /// k₋ and k₊. No tail may be lighter than a normal's, so where the ratios ask for one, only τ₃ is matched.
     fn bends(&self) -> [f64; 2] {
-        let (skewness, kurtosis) =
-            (self.skewness.clamp(-MAX_SKEWNESS, MAX_SKEWNESS), self.kurtosis.min(MAX_KURTOSIS));
+        let (skewness, kurtosis) = (
+            self.skewness.clamp(-MAX_SKEWNESS, MAX_SKEWNESS),
+            self.kurtosis.min(MAX_KURTOSIS),
+        );
         let sum_for = |ratio: f64, order: usize| {
             (ratio * NORMAL[0] - NORMAL[order]) / (HALF_SQUARE[order] - ratio * HALF_SQUARE[0])
         };
@@ -58,7 +71,8 @@ impl Shape {
     pub fn normal_score(&self, sds: f64) -> (f64, f64) {
         let [lower, upper] = self.bends();
         let mean = 0.5 * (upper - lower);
-        let square = 1.0 + 2.0 * HALF_CUBE * (lower + upper) + 1.5 * (lower * lower + upper * upper);
+        let square =
+            1.0 + 2.0 * HALF_CUBE * (lower + upper) + 1.5 * (lower * lower + upper * upper);
         let sd = (square - mean * mean).sqrt();
         let bent = mean + sd * sds;
         let stretch = (1.0 + 4.0 * bent.abs() * if bent > 0.0 { upper } else { lower }).sqrt();
@@ -75,15 +89,29 @@ mod tests {
 
     /// Evenly spaced quantiles, which stand for a sample with no noise.
     fn quantiles(inverse: impl Fn(f64) -> f64) -> Vec<f64> {
-        (0..50_000).map(|i| inverse((f64::from(i) + 0.5) / 50_000.0)).collect()
+        (0..50_000)
+            .map(|i| inverse((f64::from(i) + 0.5) / 50_000.0))
+            .collect()
     }
 
     #[test]
     fn the_ratios_are_the_known_ones() {
-        let (uniform, exponential) = (Shape::of(quantiles(|p| p)), Shape::of(quantiles(|p| -p.ln())));
-        assert!(uniform.skewness.abs() < 1e-9 && uniform.kurtosis.abs() < 1e-9, "{uniform:?}");
-        let misses = [exponential.skewness - 1.0 / 3.0, exponential.kurtosis - 1.0 / 6.0];
-        assert!(misses.iter().all(|miss| miss.abs() < 1e-4), "{exponential:?}");
+        let (uniform, exponential) = (
+            Shape::of(quantiles(|p| p)),
+            Shape::of(quantiles(|p| -p.ln())),
+        );
+        assert!(
+            uniform.skewness.abs() < 1e-9 && uniform.kurtosis.abs() < 1e-9,
+            "{uniform:?}"
+        );
+        let misses = [
+            exponential.skewness - 1.0 / 3.0,
+            exponential.kurtosis - 1.0 / 6.0,
+        ];
+        assert!(
+            misses.iter().all(|miss| miss.abs() < 1e-4),
+            "{exponential:?}"
+        );
     }
 
     #[test]
@@ -102,14 +130,23 @@ mod tests {
     #[test]
     fn any_ratios_give_a_standardised_density() {
         let (points, step) = (grid(-60.0, 60.0, 120_001), 1e-3);
-        for (skewness, kurtosis) in [(0.0, -0.2), (0.2, 0.1), (-0.1, 0.25), (0.9, 0.9), (-0.9, 0.0)] {
+        for (skewness, kurtosis) in [
+            (0.0, -0.2),
+            (0.2, 0.1),
+            (-0.1, 0.25),
+            (0.9, 0.9),
+            (-0.9, 0.0),
+        ] {
             let mass = |x: f64| {
                 let (score, log_slope) = Shape { skewness, kurtosis }.normal_score(x);
                 Normal::standard().pdf(score) * log_slope.exp() * step
             };
             for (power, expected) in [(0, 1.0), (1, 0.0), (2, 1.0)] {
                 let moment: f64 = points.iter().map(|&x| x.powi(power) * mass(x)).sum();
-                assert!((moment - expected).abs() < 1e-3, "{skewness} {kurtosis}: {moment}");
+                assert!(
+                    (moment - expected).abs() < 1e-3,
+                    "{skewness} {kurtosis}: {moment}"
+                );
             }
         }
     }
@@ -117,8 +154,10 @@ mod tests {
     #[test]
     fn it_finds_the_tail_of_a_student_t_that_a_normal_misses() {
         let law = StudentsT::new(0.0, 1.0, 6.0).unwrap();
-        let (shape, sds) =
-            (Shape::of(quantiles(|p| law.inverse_cdf(p))), law.inverse_cdf(0.995) / 1.5f64.sqrt());
+        let (shape, sds) = (
+            Shape::of(quantiles(|p| law.inverse_cdf(p))),
+            law.inverse_cdf(0.995) / 1.5f64.sqrt(),
+        );
         let miss = |score: f64| (Normal::standard().sf(score) - 0.005).abs();
         assert!(miss(shape.normal_score(sds).0) < 0.25 * miss(sds));
     }

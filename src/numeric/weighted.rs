@@ -15,8 +15,12 @@ impl Weighted {
     /// At least one weight must be positive.
     pub fn new(values: &[f64], weights: &[f64]) -> Self {
         let total: f64 = weights.iter().sum();
-        let mut pairs: Vec<(f64, f64)> =
-            values.iter().zip(weights).filter(|(_, w)| **w > 0.0).map(|(&x, w)| (x, w / total)).collect();
+        let mut pairs: Vec<(f64, f64)> = values
+            .iter()
+            .zip(weights)
+            .filter(|(_, w)| **w > 0.0)
+            .map(|(&x, w)| (x, w / total))
+            .collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (values, weights): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
         let advance = |below: &mut f64, weight: &f64| {
@@ -24,7 +28,11 @@ impl Weighted {
             Some(*below - 0.5 * weight)
         };
         let levels = weights.iter().scan(0.0, advance).collect();
-        Self { values, weights, levels }
+        Self {
+            values,
+            weights,
+            levels,
+        }
     }
 
     pub fn equal(values: &[f64]) -> Self {
@@ -32,7 +40,11 @@ impl Weighted {
     }
 
     fn expect(&self, function: impl Fn(f64) -> f64) -> f64 {
-        self.values.iter().zip(&self.weights).map(|(&x, weight)| weight * function(x)).sum()
+        self.values
+            .iter()
+            .zip(&self.weights)
+            .map(|(&x, weight)| weight * function(x))
+            .sum()
     }
 
     pub fn mean(&self) -> f64 {
@@ -55,35 +67,62 @@ impl Weighted {
 
     /// The probability of values at or below `x`.
     pub fn below(&self, x: f64) -> f64 {
-        self.weights[..self.values.partition_point(|&value| value <= x)].iter().sum::<f64>().min(1.0)
+        self.weights[..self.values.partition_point(|&value| value <= x)]
+            .iter()
+            .sum::<f64>()
+            .min(1.0)
     }
 
     /// The Wasserstein-1 distance: the mean gap between matching quantiles.
     pub fn wasserstein(&self, other: &Self) -> f64 {
         const LEVELS: usize = 400;
         let gap = |i: usize| (i as f64 + 0.5) / LEVELS as f64;
-        (0..LEVELS).map(gap).map(|p| (self.quantile(p) - other.quantile(p)).abs()).sum::<f64>()
+        (0..LEVELS)
+            .map(gap)
+            .map(|p| (self.quantile(p) - other.quantile(p)).abs())
+            .sum::<f64>()
             / LEVELS as f64
     }
 
     /// A Gaussian kernel density on `grid`, with Silverman's bandwidth, reflected at the bounds.
     ///
     /// `independent` is how many independent draws the series is worth, if that is fewer than its weights say.
-    pub fn density(&self, grid: &[f64], (lower, upper): (f64, f64), independent: Option<f64>) -> Vec<f64> {
+    pub fn density(
+        &self,
+        grid: &[f64],
+        (lower, upper): (f64, f64),
+        independent: Option<f64>,
+    ) -> Vec<f64> {
         let quartiles = (self.quantile(0.75) - self.quantile(0.25)) / 1.34;
-        let spread = if quartiles > 0.0 { self.sd().min(quartiles) } else { self.sd() };
+        let spread = if quartiles > 0.0 {
+            self.sd().min(quartiles)
+        } else {
+            self.sd()
+        };
         let size = effective_size(&self.weights).min(independent.unwrap_or(f64::INFINITY));
         let bandwidth = (0.9 * spread * size.powf(-0.2)).max(1e-12 * (1.0 + self.mean().abs()));
         let at = |x: f64| {
-            let first = self.values.partition_point(|&value| value < x - 5.0 * bandwidth);
+            let first = self
+                .values
+                .partition_point(|&value| value < x - 5.0 * bandwidth);
             let near = self.values[first..]
                 .iter()
                 .zip(&self.weights[first..])
                 .take_while(|(value, _)| **value < x + 5.0 * bandwidth);
-            near.map(|(value, weight)| weight * (-0.5 * ((x - value) / bandwidth).powi(2)).exp()).sum::<f64>()
+            near.map(|(value, weight)| weight * (-0.5 * ((x - value) / bandwidth).powi(2)).exp())
+                .sum::<f64>()
         };
-        let reflected =
-            |&x: &f64| (at(x) + at(2.0 * lower - x) + at(2.0 * upper - x)) / (bandwidth * TAU.sqrt());
-        grid.iter().map(|x| if (lower..=upper).contains(x) { reflected(x) } else { 0.0 }).collect()
+        let reflected = |&x: &f64| {
+            (at(x) + at(2.0 * lower - x) + at(2.0 * upper - x)) / (bandwidth * TAU.sqrt())
+        };
+        grid.iter()
+            .map(|x| {
+                if (lower..=upper).contains(x) {
+                    reflected(x)
+                } else {
+                    0.0
+                }
+            })
+            .collect()
     }
 }

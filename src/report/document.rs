@@ -21,7 +21,9 @@ pub(crate) struct Document {
 impl fmt::Display for Document {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}: {}", self.title, self.subtitle)?;
-        self.tables.iter().try_for_each(|table| write!(f, "\n{table}"))?;
+        self.tables
+            .iter()
+            .try_for_each(|table| write!(f, "\n{table}"))?;
         self.remarks
             .iter()
             .enumerate()
@@ -38,7 +40,10 @@ pub(crate) trait Reportable {
 }
 
 fn interval(summary: &Summary, level: u32) -> Cell {
-    summary.intervals.get(&level).map_or(Cell::Empty, |&ends| Cell::interval(ends, summary.sd))
+    summary
+        .intervals
+        .get(&level)
+        .map_or(Cell::Empty, |&ends| Cell::interval(ends, summary.sd))
 }
 
 impl Reportable for Estimate {
@@ -59,7 +64,11 @@ impl Reportable for Estimate {
         if self.approximate {
             remarks.push("Approximate: the mean and covariance of the moments were learnt from a fixed budget of simulations.".into());
         }
-        let fixed = words::list(self.prior.iter().filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))));
+        let fixed = words::list(
+            self.prior
+                .iter()
+                .filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))),
+        );
         remarks.extend((!fixed.is_empty()).then(|| format!("Fixed: {fixed}.")));
         if let Some(test) = self.details.get("j_test") {
             let [statistic, p_value] =
@@ -69,9 +78,14 @@ impl Reportable for Estimate {
                 test["df"]
             ));
         }
-        if let Some((solves, unconverged)) = self.details.get("solves").zip(self.details.get("not_converged"))
+        if let Some((solves, unconverged)) = self
+            .details
+            .get("solves")
+            .zip(self.details.get("not_converged"))
         {
-            remarks.push(format!("Of {solves} solves, {unconverged} did not converge."));
+            remarks.push(format!(
+                "Of {solves} solves, {unconverged} did not converge."
+            ));
         }
         remarks.extend(
             self.details
@@ -80,7 +94,11 @@ impl Reportable for Estimate {
                 .map(|x| format!("Tolerance: {}.", significant(x, 3))),
         );
         remarks.extend(self.checks.fit.as_ref().map(|fit| {
-            format!("Fit: p = {:.3} for the {} raw statistics together.", fit.p_value, fit.statistics.len())
+            format!(
+                "Fit: p = {:.3} for the {} raw statistics together.",
+                fit.p_value,
+                fit.statistics.len()
+            )
         }));
         let drivers = self
             .checks
@@ -89,10 +107,16 @@ impl Reportable for Estimate {
             .flatten()
             .filter_map(|of| Some(format!("{} by {}", of.parameter, of.shares.first()?.0)));
         remarks.extend(
-            self.checks.importance.is_some().then(|| format!("Driven most: {}.", words::list(drivers))),
+            self.checks
+                .importance
+                .is_some()
+                .then(|| format!("Driven most: {}.", words::list(drivers))),
         );
-        let moments =
-            self.label.moments.as_ref().map_or(String::new(), |moments| format!(" on {moments} moments"));
+        let moments = self
+            .label
+            .moments
+            .as_ref()
+            .map_or(String::new(), |moments| format!(" on {moments} moments"));
         Document {
             title: self.model.clone(),
             subtitle: format!(
@@ -116,8 +140,15 @@ impl Reportable for Estimate {
 impl Reportable for Comparison {
     fn document(&self) -> Document {
         let name = |row: &Row| row.label.text(&self.rows[0].label);
-        let worked = || self.rows.iter().filter_map(|row| Some((row, row.estimate.as_ref()?)));
-        let count = worked().map(|(_, estimate)| estimate.summaries().count()).max().unwrap_or(0);
+        let worked = || {
+            self.rows
+                .iter()
+                .filter_map(|row| Some((row, row.estimate.as_ref()?)))
+        };
+        let count = worked()
+            .map(|(_, estimate)| estimate.summaries().count())
+            .max()
+            .unwrap_or(0);
         let line = |j: usize, row: &Row, estimate: &Estimate| {
             let s = estimate.summaries().nth(j)?;
             Some(vec![
@@ -128,16 +159,24 @@ impl Reportable for Comparison {
                 ("90% interval", interval(s, 90)),
                 (
                     "from exact",
-                    Cell::fixed(row.distance.as_ref().and_then(|distance| distance.get(j).copied()), 2),
+                    Cell::fixed(
+                        row.distance
+                            .as_ref()
+                            .and_then(|distance| distance.get(j).copied()),
+                        2,
+                    ),
                 ),
                 ("simulations", Cell::fixed(estimate.simulations as f64, 0)),
                 ("seconds", Cell::fixed(row.seconds, 2)),
             ])
         };
-        let lines =
-            (0..count).flat_map(|j| worked().filter_map(move |(row, estimate)| line(j, row, estimate)));
+        let lines = (0..count)
+            .flat_map(|j| worked().filter_map(move |(row, estimate)| line(j, row, estimate)));
         let failures = self.rows.iter().filter_map(|row| {
-            Some(Warning::new("method-failed", format!("{}: {}.", name(row), row.error.as_ref()?)))
+            Some(Warning::new(
+                "method-failed",
+                format!("{}: {}.", name(row), row.error.as_ref()?),
+            ))
         });
         let mut warnings: Vec<Warning> = failures.collect();
         // A doubt that several methods share is said once.
@@ -150,7 +189,10 @@ impl Reportable for Comparison {
             };
             if !raised[..index].iter().any(|earlier| same(&earlier)) {
                 let methods = words::list(raised.iter().filter(same).map(|(row, _)| name(row)));
-                warnings.push(Warning::new(&warning.code, format!("{methods}: {}", warning.message)));
+                warnings.push(Warning::new(
+                    &warning.code,
+                    format!("{methods}: {}", warning.message),
+                ));
             }
         }
         let note = "“From exact” is the Wasserstein distance from the exact posterior, in its sds. Seconds include any training or selection.";
@@ -182,9 +224,20 @@ impl Reportable for Coverage {
         let name = |method: &MethodCoverage| method.label.text(&self.first.label);
         let line = |method: &MethodCoverage, p: &ParameterCoverage| {
             let mut cells: Vec<(String, Cell)> = [
-                ("method", if self.others.is_empty() { Cell::Empty } else { Cell::text(name(method)) }),
+                (
+                    "method",
+                    if self.others.is_empty() {
+                        Cell::Empty
+                    } else {
+                        Cell::text(name(method))
+                    },
+                ),
                 ("parameter", Cell::text(&p.name)),
-                ("true", p.truth.map_or(Cell::Empty, |truth| Cell::against(truth, p.rmse))),
+                (
+                    "true",
+                    p.truth
+                        .map_or(Cell::Empty, |truth| Cell::against(truth, p.rmse)),
+                ),
                 ("bias", Cell::against(p.bias, p.rmse)),
                 ("RMSE", Cell::against(p.rmse, p.rmse)),
             ]
@@ -214,14 +267,27 @@ impl Reportable for Coverage {
             cells
         };
         let bands = words::list(
-            self.first.bands.iter().map(|(level, [low, high])| format!("{low:.3}–{high:.3} at {level}%")),
+            self.first
+                .bands
+                .iter()
+                .map(|(level, [low, high])| format!("{low:.3}–{high:.3} at {level}%")),
         );
-        let mut remarks = vec![format!("* marks coverage outside its 99% binomial band: {bands}.")];
+        let mut remarks = vec![format!(
+            "* marks coverage outside its 99% binomial band: {bands}."
+        )];
         let mut warnings = Vec::new();
         for method in self.methods() {
-            let counts =
-                words::list(method.warning_counts.iter().map(|(code, count)| format!("{code} in {count}")));
-            let counts = if counts.is_empty() { counts } else { format!("; warnings: {counts}") };
+            let counts = words::list(
+                method
+                    .warning_counts
+                    .iter()
+                    .map(|(code, count)| format!("{code} in {count}")),
+            );
+            let counts = if counts.is_empty() {
+                counts
+            } else {
+                format!("; warnings: {counts}")
+            };
             remarks.push(format!(
                 "{}: {} of {} replications failed{counts}.",
                 name(method),
@@ -237,9 +303,11 @@ impl Reportable for Coverage {
                 warnings.push(Warning::new("failed-replications", message));
             }
             let cells = || {
-                method
-                    .all()
-                    .flat_map(|p| p.outside_band.iter().map(move |(level, &outside)| (p, level, outside)))
+                method.all().flat_map(|p| {
+                    p.outside_band
+                        .iter()
+                        .map(move |(level, &outside)| (p, level, outside))
+                })
             };
             let outside = words::list(
                 cells()
@@ -254,7 +322,9 @@ impl Reportable for Coverage {
                 warnings.push(Warning::new("outside-band", message));
             }
         }
-        let shard = self.shard.map_or(String::new(), |shard| format!(" (shard {shard})"));
+        let shard = self
+            .shard
+            .map_or(String::new(), |shard| format!(" (shard {shard})"));
         Document {
             title: self.model.clone(),
             subtitle: format!(
@@ -266,7 +336,8 @@ impl Reportable for Coverage {
             ),
             warnings,
             tables: vec![Table::new(
-                self.methods().flat_map(|method| method.all().map(move |p| line(method, p))),
+                self.methods()
+                    .flat_map(|method| method.all().map(move |p| line(method, p))),
                 "Bias and RMSE are those of the posterior mean.",
             )],
             remarks,
@@ -285,7 +356,10 @@ impl Reportable for Selection {
             vec![
                 ("statistic", Cell::text(name)),
                 ("share of runs", Cell::fixed(share, 2)),
-                ("best run", Cell::text(if is_selected { "kept" } else { "" })),
+                (
+                    "best run",
+                    Cell::text(if is_selected { "kept" } else { "" }),
+                ),
             ]
         };
         Document {
@@ -298,7 +372,10 @@ impl Reportable for Selection {
                 self.n
             ),
             warnings: Vec::new(),
-            tables: vec![Table::new(self.frequency().filter(|&(_, share)| share > 0.0).map(row), "")],
+            tables: vec![Table::new(
+                self.frequency().filter(|&(_, share)| share > 0.0).map(row),
+                "",
+            )],
             remarks: vec![format!(
                 "Loss {:.4}, against {:.4} with every statistic. No run kept those not listed.",
                 self.loss, self.loss_with_all
@@ -309,7 +386,8 @@ impl Reportable for Selection {
 
 impl Reportable for ModelCheck {
     fn document(&self) -> Document {
-        let finding = |kind: &str, found: &Warning| format!("{kind} ({}): {}", found.code, found.message);
+        let finding =
+            |kind: &str, found: &Warning| format!("{kind} ({}): {}", found.code, found.message);
         let mut remarks: Vec<String> = self
             .problems
             .iter()
@@ -317,15 +395,23 @@ impl Reportable for ModelCheck {
             .chain(self.warnings.iter().map(|found| finding("Note", found)))
             .collect();
         remarks.extend(
-            self.failure_rate.map(|rate| format!("Failure rate over the prior: {:.1}%.", 100.0 * rate)),
+            self.failure_rate
+                .map(|rate| format!("Failure rate over the prior: {:.1}%.", 100.0 * rate)),
         );
-        if let Some(((sample, train), estimate)) =
-            self.seconds_per_sample.zip(self.forecast_train).zip(self.forecast_estimate)
+        if let Some(((sample, train), estimate)) = self
+            .seconds_per_sample
+            .zip(self.forecast_train)
+            .zip(self.forecast_estimate)
         {
-            let [sample, train, estimate] = [1e6 * sample, train, estimate].map(|x| significant(x, 2));
+            let [sample, train, estimate] =
+                [1e6 * sample, train, estimate].map(|x| significant(x, 2));
             remarks.push(format!("Forecast: {sample} µs a sample, so about {train} s of simulation to train and {estimate} s for one cue estimate."));
         }
-        let verdict = if self.ok { "no problems found" } else { "the simulator has problems" };
+        let verdict = if self.ok {
+            "no problems found"
+        } else {
+            "the simulator has problems"
+        };
         Document {
             title: self.model.clone(),
             subtitle: format!("{verdict} in {} simulations", self.simulations),

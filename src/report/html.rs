@@ -4,16 +4,28 @@ use super::figures::Section;
 use super::{Document, Table};
 
 pub(super) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 pub(super) fn page(document: &Document, sections: &[Section]) -> String {
-    let (title, subtitle, style) =
-        (escape(&document.title), escape(&document.subtitle), include_str!("report.css"));
+    let (title, subtitle, style) = (
+        escape(&document.title),
+        escape(&document.subtitle),
+        include_str!("report.css"),
+    );
     let warnings: String = document
         .warnings
         .iter()
-        .map(|w| format!("<p>{} <code>{}</code></p>\n", escape(&w.message), escape(&w.code)))
+        .map(|w| {
+            format!(
+                "<p>{} <code>{}</code></p>\n",
+                escape(&w.message),
+                escape(&w.code)
+            )
+        })
         .collect();
     let warnings = if warnings.is_empty() {
         warnings
@@ -21,9 +33,17 @@ pub(super) fn page(document: &Document, sections: &[Section]) -> String {
         format!("<section class=\"warnings\">\n<h2>Read this first</h2>\n{warnings}</section>\n")
     };
     let tables: String = document.tables.iter().map(Table::html).collect();
-    let remarks: String =
-        document.remarks.iter().map(|remark| format!("<p>{}</p>\n", escape(remark))).collect();
-    let section = |Section { title, caption, panels, .. }: &Section| {
+    let remarks: String = document
+        .remarks
+        .iter()
+        .map(|remark| format!("<p>{}</p>\n", escape(remark)))
+        .collect();
+    let section = |Section {
+                       title,
+                       caption,
+                       panels,
+                       ..
+                   }: &Section| {
         let figures: String = panels
             .iter()
             .map(|panel| {

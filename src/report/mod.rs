@@ -21,19 +21,33 @@ pub(crate) fn write(folder: &Path, result: &dyn Reportable) -> Result<()> {
     for section in &sections {
         for (index, panel) in section.panels.iter().enumerate() {
             files::write(
-                &folder.join("plots").join(format!("{}-{}.svg", section.slug, index + 1)),
+                &folder
+                    .join("plots")
+                    .join(format!("{}-{}.svg", section.slug, index + 1)),
                 panel.svg(),
             )?;
         }
     }
     files::write(
         &folder.join("table.tex"),
-        document.tables.iter().map(Table::latex).collect::<Vec<_>>().join("\n"),
+        document
+            .tables
+            .iter()
+            .map(Table::latex)
+            .collect::<Vec<_>>()
+            .join("\n"),
     )?;
     files::write_with(&folder.join("table.csv"), |out| {
-        document.tables.iter().take(1).try_for_each(|table| table.write_csv(out))
+        document
+            .tables
+            .iter()
+            .take(1)
+            .try_for_each(|table| table.write_csv(out))
     })?;
-    files::write(&folder.join("report.html"), html::page(&document, &sections))
+    files::write(
+        &folder.join("report.html"),
+        html::page(&document, &sections),
+    )
 }
 
 pub(crate) fn page(result: &dyn Reportable) -> String {

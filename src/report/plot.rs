@@ -58,14 +58,24 @@ fn usable((low, high): (f64, f64)) -> (f64, f64) {
     let least_span = 1e-9 * low.abs().max(high.abs()) + 1e-100;
     match high - low {
         span if !(low.abs() < 1e100 && high.abs() < 1e100) || span < 0.0 => (0.0, 1.0),
-        span if span < least_span => (low - 1e-3 * low.abs().max(1.0), high + 1e-3 * low.abs().max(1.0)),
+        span if span < least_span => (
+            low - 1e-3 * low.abs().max(1.0),
+            high + 1e-3 * low.abs().max(1.0),
+        ),
         _ => (low, high),
     }
 }
 
 fn tick(value: f64, (low, high): (f64, f64)) -> String {
     let digits = (value.abs() / (high - low)).log10().max(0.0) as usize + 3;
-    let text = significant(if value.abs() < 1e-9 * (high - low) { 0.0 } else { value }, digits);
+    let text = significant(
+        if value.abs() < 1e-9 * (high - low) {
+            0.0
+        } else {
+            value
+        },
+        digits,
+    );
     if text.contains('.') && !text.contains('e') {
         text.trim_end_matches('0').trim_end_matches('.').into()
     } else {
@@ -76,12 +86,23 @@ fn tick(value: f64, (low, high): (f64, f64)) -> String {
 
 fn shortened(text: &str, most: usize) -> String {
     let clean = text.chars().map(|c| if c.is_control() { ' ' } else { c });
-    if text.chars().count() <= most { clean.collect() } else { clean.take(most - 1).chain(['…']).collect() }
+    if text.chars().count() <= most {
+        clean.collect()
+    } else {
+        clean.take(most - 1).chain(['…']).collect()
+    }
 }
 
 impl Panel {
     pub(super) fn new(title: impl Into<String>, x: (f64, f64), y: Axis, marks: Vec<Mark>) -> Self {
-        Self { title: title.into(), x, y, marks, legend: Vec::new(), is_wide: false }
+        Self {
+            title: title.into(),
+            x,
+            y,
+            marks,
+            legend: Vec::new(),
+            is_wide: false,
+        }
     }
 
     pub(super) fn svg(&self) -> String {
@@ -92,8 +113,10 @@ impl Panel {
         } else {
             200
         };
-        let (width, height) =
-            (if self.is_wide { 620 } else { 300 }, rows + 15 * self.legend.len().div_ceil(2) as u32);
+        let (width, height) = (
+            if self.is_wide { 620 } else { 300 },
+            rows + 15 * self.legend.len().div_ceil(2) as u32,
+        );
         let mut svg = String::new();
         // Drawing to a string cannot fail; if it somehow did, the panel would only be incomplete.
         drop(self.draw(
@@ -114,7 +137,10 @@ impl Panel {
     ) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
         let zoomed = |pixels: f64| (pixels * f64::from(ZOOM)) as u32;
         let text = |size: f64, anchor: HPos| {
-            (FONT, zoomed(size)).into_font().color(&INK).pos(Pos::new(anchor, VPos::Center))
+            (FONT, zoomed(size))
+                .into_font()
+                .color(&INK)
+                .pos(Pos::new(anchor, VPos::Center))
         };
         let x = usable(self.x);
         let (y, left) = match &self.y {
@@ -122,7 +148,12 @@ impl Panel {
             Axis::Hidden(low, high) => (usable((*low, *high)), 6.0),
             Axis::Names(names) => (
                 (0.3 - names.len() as f64, 0.7),
-                10.0 + 5.6 * names.iter().map(|name| name.chars().count().min(24)).max().unwrap_or(0) as f64,
+                10.0 + 5.6
+                    * names
+                        .iter()
+                        .map(|name| name.chars().count().min(24))
+                        .max()
+                        .unwrap_or(0) as f64,
             ),
         };
         root.fill(&WHITE)?;
@@ -152,16 +183,25 @@ impl Panel {
 
         let inside = |&(a, b): &Point| (a.clamp(x.0, x.1), b.clamp(y.0, y.1));
         let finite = |points: &[Point]| {
-            points.iter().filter(|(a, b)| !(a + b).is_nan()).map(inside).collect::<Vec<Point>>()
+            points
+                .iter()
+                .filter(|(a, b)| !(a + b).is_nan())
+                .map(inside)
+                .collect::<Vec<Point>>()
         };
         for mark in &self.marks {
             match mark {
-                Mark::Line(points, colour, width) => {
-                    chart.draw_series([PathElement::new(finite(points), colour.stroke_width(zoomed(*width)))])
+                Mark::Line(points, colour, width) => chart.draw_series([PathElement::new(
+                    finite(points),
+                    colour.stroke_width(zoomed(*width)),
+                )]),
+                Mark::Area(points, colour) => {
+                    chart.draw_series(AreaSeries::new(finite(points), 0.0, colour))
                 }
-                Mark::Area(points, colour) => chart.draw_series(AreaSeries::new(finite(points), 0.0, colour)),
                 Mark::Dots(points, colour, radius) => chart.draw_series(
-                    finite(points).into_iter().map(|at| Circle::new(at, zoomed(*radius), colour.filled())),
+                    finite(points)
+                        .into_iter()
+                        .map(|at| Circle::new(at, zoomed(*radius), colour.filled())),
                 ),
                 Mark::Bar(from, to, colour) => {
                     chart.draw_series([Rectangle::new([inside(from), inside(to)], colour.filled())])
@@ -171,7 +211,11 @@ impl Panel {
         if let Axis::Names(names) = &self.y {
             for (row, name) in names.iter().enumerate() {
                 let (a, b) = chart.backend_coord(&(x.0, -(row as f64)));
-                root.draw_text(&shortened(name, 24), &text(12.5, HPos::Right), (a - zoomed(5.0) as i32, b))?;
+                root.draw_text(
+                    &shortened(name, 24),
+                    &text(12.5, HPos::Right),
+                    (a - zoomed(5.0) as i32, b),
+                )?;
             }
         }
         root.draw_text(
@@ -186,7 +230,10 @@ impl Panel {
                     zoomed(6.0 + 15.0 * (index / 2) as f64) as i32,
                 )
             };
-            lower.draw(&PathElement::new([at(0.0), at(12.0)], colour.stroke_width(zoomed(2.0))))?;
+            lower.draw(&PathElement::new(
+                [at(0.0), at(12.0)],
+                colour.stroke_width(zoomed(2.0)),
+            ))?;
             lower.draw_text(&shortened(name, 26), &text(12.5, HPos::Left), at(16.0))?;
         }
         root.present()

@@ -24,7 +24,9 @@ impl Cell {
     }
 
     pub fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> Self {
-        value.into().map_or(Self::Empty, |value| Self::Number(value, format!("{value:.decimals$}")))
+        value.into().map_or(Self::Empty, |value| {
+            Self::Number(value, format!("{value:.decimals$}"))
+        })
     }
 
     /// To the decimal place of the third digit of `precision`.
@@ -43,7 +45,10 @@ impl Cell {
 
     fn shown(&self) -> String {
         match self {
-            Self::Text(text) => text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect(),
+            Self::Text(text) => text
+                .chars()
+                .map(|c| if c.is_control() { ' ' } else { c })
+                .collect(),
             Self::Number(_, shown) => shown.clone(),
             Self::Flagged(_, shown) => format!("*{shown}"),
             Self::Interval(_, [low, high]) => format!("[{low}, {high}]"),
@@ -61,31 +66,57 @@ pub(crate) struct Table {
 
 impl Table {
     /// Each row is its cells with their headings. Columns that are empty in every row are left out.
-    pub fn new<H: ToString>(rows: impl IntoIterator<Item = Vec<(H, Cell)>>, note: impl Into<String>) -> Self {
+    pub fn new<H: ToString>(
+        rows: impl IntoIterator<Item = Vec<(H, Cell)>>,
+        note: impl Into<String>,
+    ) -> Self {
         let rows: Vec<Vec<(H, Cell)>> = rows.into_iter().collect();
         let is_used = |&j: &usize| rows.iter().any(|row| !matches!(row[j].1, Cell::Empty));
-        let used: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).filter(is_used).collect();
+        let used: Vec<usize> = (0..rows.first().map_or(0, Vec::len))
+            .filter(is_used)
+            .collect();
         let header = used.iter().map(|&j| rows[0][j].0.to_string()).collect();
         Self {
             header,
-            rows: rows.iter().map(|row| used.iter().map(|&j| row[j].1.clone()).collect()).collect(),
+            rows: rows
+                .iter()
+                .map(|row| used.iter().map(|&j| row[j].1.clone()).collect())
+                .collect(),
             note: note.into(),
         }
     }
 
     fn is_text(&self, column: usize) -> bool {
-        self.rows.iter().any(|row| matches!(row[column], Cell::Text(_)))
+        self.rows
+            .iter()
+            .any(|row| matches!(row[column], Cell::Text(_)))
     }
 
     pub(super) fn html(&self) -> String {
         let cell = |tag: &str, j: usize, text: &str| {
-            format!("<{tag}{}>{}</{tag}>", if self.is_text(j) { " class=\"text\"" } else { "" }, escape(text))
+            format!(
+                "<{tag}{}>{}</{tag}>",
+                if self.is_text(j) {
+                    " class=\"text\""
+                } else {
+                    ""
+                },
+                escape(text)
+            )
         };
-        let head: String = self.header.iter().enumerate().map(|(j, name)| cell("th", j, name)).collect();
+        let head: String = self
+            .header
+            .iter()
+            .enumerate()
+            .map(|(j, name)| cell("th", j, name))
+            .collect();
         let line = |row: &Vec<Cell>| {
             format!(
                 "<tr>{}</tr>\n",
-                row.iter().enumerate().map(|(j, value)| cell("td", j, &value.shown())).collect::<String>()
+                row.iter()
+                    .enumerate()
+                    .map(|(j, value)| cell("td", j, &value.shown()))
+                    .collect::<String>()
             )
         };
         let body: String = self.rows.iter().map(line).collect();
@@ -104,10 +135,15 @@ impl Table {
             _ => format!("${}$", cell.shown()),
         };
         let line = |cells: Vec<String>| format!("{} \\\\\n", cells.join(" & "));
-        let columns: String =
-            (0..self.header.len()).map(|j| if self.is_text(j) { 'l' } else { 'r' }).collect();
+        let columns: String = (0..self.header.len())
+            .map(|j| if self.is_text(j) { 'l' } else { 'r' })
+            .collect();
         let head = line(self.header.iter().map(|name| latex_text(name)).collect());
-        let body: String = self.rows.iter().map(|row| line(row.iter().map(cell).collect())).collect();
+        let body: String = self
+            .rows
+            .iter()
+            .map(|row| line(row.iter().map(cell).collect()))
+            .collect();
         format!(
             "\\begin{{tabular}}{{{columns}}}\n\\toprule\n{head}\\midrule\n{body}\\bottomrule\n\\end{{tabular}}\n"
         )
@@ -115,7 +151,11 @@ impl Table {
 
     /// Numbers in full, and an interval as two columns.
     pub(super) fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let is_interval = |j: usize| self.rows.iter().any(|row| matches!(row[j], Cell::Interval(..)));
+        let is_interval = |j: usize| {
+            self.rows
+                .iter()
+                .any(|row| matches!(row[j], Cell::Interval(..)))
+        };
         let heading = |(j, name): (usize, &String)| {
             if is_interval(j) {
                 vec![format!("{name} lower"), format!("{name} upper")]
@@ -130,8 +170,16 @@ impl Table {
             Cell::Empty => vec![String::new(); 1 + usize::from(is_interval(j))],
         };
         let mut writer = csv::Writer::from_writer(out);
-        writer.write_record(self.header.iter().enumerate().flat_map(heading).map(|name| csv_text(&name)))?;
-        self.rows.iter().try_for_each(|row| writer.write_record(row.iter().enumerate().flat_map(fields)))?;
+        writer.write_record(
+            self.header
+                .iter()
+                .enumerate()
+                .flat_map(heading)
+                .map(|name| csv_text(&name)),
+        )?;
+        self.rows
+            .iter()
+            .try_for_each(|row| writer.write_record(row.iter().enumerate().flat_map(fields)))?;
         writer.flush()
     }
 }
@@ -140,10 +188,20 @@ impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines: Vec<Vec<String>> = [self.header.clone()]
             .into_iter()
-            .chain(self.rows.iter().map(|row| row.iter().map(Cell::shown).collect()))
+            .chain(
+                self.rows
+                    .iter()
+                    .map(|row| row.iter().map(Cell::shown).collect()),
+            )
             .collect();
         let widths: Vec<usize> = (0..self.header.len())
-            .map(|j| lines.iter().map(|line| line[j].chars().count()).max().unwrap_or(0))
+            .map(|j| {
+                lines
+                    .iter()
+                    .map(|line| line[j].chars().count())
+                    .max()
+                    .unwrap_or(0)
+            })
             .collect();
         let pad = |(j, text): (usize, &String)| {
             if self.is_text(j) {
@@ -153,7 +211,16 @@ impl fmt::Display for Table {
             }
         };
         lines.iter().try_for_each(|line| {
-            writeln!(f, "{}", line.iter().enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end())
+            writeln!(
+                f,
+                "{}",
+                line.iter()
+                    .enumerate()
+                    .map(pad)
+                    .collect::<Vec<_>>()
+                    .join("  ")
+                    .trim_end()
+            )
         })
     }
 }

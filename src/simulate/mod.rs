@@ -16,7 +16,9 @@ pub use table::Table;
 pub(crate) use table::{Origin, Shard, TableModel};
 
 use crate::numeric::is_finite;
-use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits, words};
+use crate::{
+    Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits, words,
+};
 
 /// Simulations made, and those that failed.
 #[derive(Default)]
@@ -39,12 +41,20 @@ pub(crate) struct Simulator {
 
 /// The seeds of draws `range` of a stream.
 pub(crate) fn shock_seeds(stream: Seed, range: Range<usize>) -> Vec<Seed> {
-    range.map(|index| stream.child(Purpose::Shocks, index)).collect()
+    range
+        .map(|index| stream.child(Purpose::Shocks, index))
+        .collect()
 }
 
 impl Simulator {
     pub fn new(model: Arc<dyn Model>, prior: Prior, frame: Frame, monitor: Monitor) -> Self {
-        Self { model, prior, frame, monitor, tally: Arc::default() }
+        Self {
+            model,
+            prior,
+            frame,
+            monitor,
+            tally: Arc::default(),
+        }
     }
 
     pub fn description(&self) -> &Description {
@@ -57,9 +67,16 @@ impl Simulator {
 
     /// Says how many simulations failed, if any did.
     pub fn failures(&self) -> Option<Warning> {
-        let example = self.tally.example.lock().unwrap_or_else(PoisonError::into_inner).clone()?;
-        let (failed, at) =
-            (self.tally.failed.load(Ordering::Relaxed), words::assignment(&self.prior.names(), &example));
+        let example = self
+            .tally
+            .example
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()?;
+        let (failed, at) = (
+            self.tally.failed.load(Ordering::Relaxed),
+            words::assignment(&self.prior.names(), &example),
+        );
         let message = format!(
             "{failed} of {} simulations failed and were left out, for example at {at}.",
             self.spent()
@@ -67,7 +84,12 @@ impl Simulator {
         Some(Warning::new("failed-simulations", message))
     }
 
-    fn record<'a>(&self, batch: Matrix, count: usize, theta: impl Fn(usize) -> &'a [f64]) -> Result<Matrix> {
+    fn record<'a>(
+        &self,
+        batch: Matrix,
+        count: usize,
+        theta: impl Fn(usize) -> &'a [f64],
+    ) -> Result<Matrix> {
         let width = self.description().statistics.len();
         if (batch.len(), batch.width()) != (count, width) {
             let message = format!(
@@ -80,8 +102,15 @@ impl Simulator {
         self.tally.made.fetch_add(count, Ordering::Relaxed);
         for (index, _) in batch.rows().enumerate().filter(|(_, row)| !is_finite(row)) {
             self.tally.failed.fetch_add(1, Ordering::Relaxed);
-            let mut example = self.tally.example.lock().unwrap_or_else(PoisonError::into_inner);
-            if example.as_deref().is_none_or(|example| theta(index) < example) {
+            let mut example = self
+                .tally
+                .example
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            if example
+                .as_deref()
+                .is_none_or(|example| theta(index) < example)
+            {
                 *example = Some(theta(index).to_vec());
             }
         }
@@ -95,9 +124,11 @@ impl Simulator {
             self.prior.parameters().len(),
             thetas.rows().map(|theta| self.prior.complete(theta)),
         );
-        self.record(self.model.simulate(&complete, &self.frame, seeds)?, seeds.len(), |index| {
-            thetas.row(index)
-        })
+        self.record(
+            self.model.simulate(&complete, &self.frame, seeds)?,
+            seeds.len(),
+            |index| thetas.row(index),
+        )
     }
 
     /// `reduce` of the W at each θ, in rows of `width`. Batches are cut the same way on any number of threads.
@@ -110,9 +141,15 @@ impl Simulator {
     ) -> Result<Matrix> {
         let (size, done) = (self.description().batch, AtomicUsize::new(0));
         let mut out = Matrix::zeros(seeds.len(), width);
-        out.values_mut().par_chunks_mut(size * width).zip(seeds.par_chunks(size)).enumerate().try_for_each(
-            |(index, (out, own))| {
-                let batch = self.batch(&thetas.select_rows(index * size..index * size + own.len()), own)?;
+        out.values_mut()
+            .par_chunks_mut(size * width)
+            .zip(seeds.par_chunks(size))
+            .enumerate()
+            .try_for_each(|(index, (out, own))| {
+                let batch = self.batch(
+                    &thetas.select_rows(index * size..index * size + own.len()),
+                    own,
+                )?;
                 out.copy_from_slice(reduce(batch).values());
                 // Small calls are steps of some larger task, which reports for itself.
                 if seeds.len() >= 10_000 {
@@ -123,17 +160,24 @@ impl Simulator {
                     );
                 }
                 Ok(())
-            },
-        )?;
+            })?;
         Ok(out)
     }
 
     pub fn simulate(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
-        self.simulate_as(thetas, seeds, self.description().statistics.len(), |statistics| statistics)
+        self.simulate_as(
+            thetas,
+            seeds,
+            self.description().statistics.len(),
+            |statistics| statistics,
+        )
     }
 
     /// W for the same `seeds` at any θ.
-    pub fn with_fixed_shocks(&self, seeds: Vec<Seed>) -> impl Fn(&[f64]) -> Result<Matrix> + Send + Sync {
+    pub fn with_fixed_shocks(
+        &self,
+        seeds: Vec<Seed>,
+    ) -> impl Fn(&[f64]) -> Result<Matrix> + Send + Sync {
         let (count, simulate) = (seeds.len(), self.model.fix_shocks(&self.frame, seeds));
         move |theta| {
             self.monitor.check()?;
@@ -147,13 +191,20 @@ impl Simulator {
         limits::PAIRS.check(range.len())?;
         limits::CELLS.check(range.len() * dimension)?;
         let mut thetas = Matrix::zeros(range.len(), dimension);
-        thetas.values_mut().par_chunks_mut(dimension).zip(range).with_min_len(256).try_for_each(
-            |(theta, index)| {
+        thetas
+            .values_mut()
+            .par_chunks_mut(dimension)
+            .zip(range)
+            .with_min_len(256)
+            .try_for_each(|(theta, index)| {
                 self.monitor.check()?;
-                theta.copy_from_slice(&self.prior.draw(&mut stream.child(Purpose::Parameters, index).rng())?);
+                theta.copy_from_slice(
+                    &self
+                        .prior
+                        .draw(&mut stream.child(Purpose::Parameters, index).rng())?,
+                );
                 Ok(())
-            },
-        )?;
+            })?;
         Ok(thetas)
     }
 
@@ -161,8 +212,12 @@ impl Simulator {
     pub fn table(&self, pairs: usize, seed: u64, purpose: Purpose, shard: Shard) -> Result<Table> {
         let description = self.description();
         limits::PAIRS.check(pairs)?;
-        let (stream, range) = (Seed::new(seed).child(purpose, 0), shard.block(pairs, description.batch));
-        limits::CELLS.check(range.len() * (self.prior.dimension() + description.statistics.len()))?;
+        let (stream, range) = (
+            Seed::new(seed).child(purpose, 0),
+            shard.block(pairs, description.batch),
+        );
+        limits::CELLS
+            .check(range.len() * (self.prior.dimension() + description.statistics.len()))?;
         let mut thetas = self.draw_prior(stream, range.clone())?;
         let mut statistics = self.simulate(&thetas, &shock_seeds(stream, range.clone()))?;
         self.drop_failed(&mut thetas, &mut statistics)?;

@@ -8,7 +8,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::worker::{Silence, Worker};
-use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, ReadyMade, Result, Seed, limits};
+use crate::{
+    Description, Error, Frame, Matrix, Model, Monitor, Prior, ReadyMade, Result, Seed, limits,
+};
 
 const GREETING: &str = "snm 1";
 
@@ -66,7 +68,11 @@ struct Request<'a> {
 }
 
 fn line(values: &[f64]) -> String {
-    values.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(" ")
+    values
+        .iter()
+        .map(|value| format!("{value:?}"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Seeds have 31 bits, the most that every language's generator takes.
@@ -76,14 +82,29 @@ fn item(theta: &[f64], seed: Seed) -> (&[f64], String) {
 
 fn parse(reply: &str, width: usize) -> Result<Vec<f64>, String> {
     let excerpt = || reply.trim().chars().take(120).collect::<String>();
-    let number = |word: &str| if word == "NA" { Ok(f64::NAN) } else { word.parse::<f64>() };
-    match reply.split_whitespace().map(number).collect::<Result<Vec<_>, _>>() {
+    let number = |word: &str| {
+        if word == "NA" {
+            Ok(f64::NAN)
+        } else {
+            word.parse::<f64>()
+        }
+    };
+    match reply
+        .split_whitespace()
+        .map(number)
+        .collect::<Result<Vec<_>, _>>()
+    {
         Ok(values) if values.len() == width => Ok(values),
         Ok(values) if values.len() == 1 && values[0].is_nan() => Ok(vec![f64::NAN; width]),
-        Ok(values) => {
-            Err(format!("replied with {} numbers instead of {width}: `{}`", values.len(), excerpt()))
-        }
-        Err(_) => Err(format!("replied with something other than numbers: `{}`", excerpt())),
+        Ok(values) => Err(format!(
+            "replied with {} numbers instead of {width}: `{}`",
+            values.len(),
+            excerpt()
+        )),
+        Err(_) => Err(format!(
+            "replied with something other than numbers: `{}`",
+            excerpt()
+        )),
     }
 }
 
@@ -103,50 +124,86 @@ impl Program {
             );
         }
         if !options.statistics.is_empty() && !options.ready_made.is_empty() {
-            return refuse("[program] has both statistics and ready_made", "keep one of them");
+            return refuse(
+                "[program] has both statistics and ready_made",
+                "keep one of them",
+            );
         }
-        if !options.covariates.iter().all(|name| options.columns.contains(name)) {
-            return refuse("a covariate in [program] is not among its columns", "add it to columns");
+        if !options
+            .covariates
+            .iter()
+            .all(|name| options.columns.contains(name))
+        {
+            return refuse(
+                "a covariate in [program] is not among its columns",
+                "add it to columns",
+            );
         }
         limits::within("program.batch", options.batch, 1, 100_000)?;
         limits::within("program.timeout", options.timeout, 0.01, 1e7)?;
         limits::COLUMNS.check(options.columns.len())?;
-        let ready_made =
-            options.statistics.is_empty().then(|| ReadyMade::new(&options.ready_made)).transpose()?;
+        let ready_made = options
+            .statistics
+            .is_empty()
+            .then(|| ReadyMade::new(&options.ready_made))
+            .transpose()?;
         let mut description = Description::new(name, prior, n);
         description.summary = format!("the program {:?}", options.command);
-        description.statistics =
-            ready_made.as_ref().map_or(options.statistics.clone(), |made| made.names(&options.columns));
-        description.min_rows = ready_made.as_ref().map_or(1, |made| made.min_rows(options.columns.len()));
+        description.statistics = ready_made
+            .as_ref()
+            .map_or(options.statistics.clone(), |made| {
+                made.names(&options.columns)
+            });
+        description.min_rows = ready_made
+            .as_ref()
+            .map_or(1, |made| made.min_rows(options.columns.len()));
         description.columns.clone_from(&options.columns);
         description.covariates.clone_from(&options.covariates);
         description.batch = options.batch;
-        Ok(Self { description, options, ready_made, monitor, idle: Mutex::default() })
+        Ok(Self {
+            description,
+            options,
+            ready_made,
+            monitor,
+            idle: Mutex::default(),
+        })
     }
 
     /// The next line, or what went wrong instead. `None` is a cancelled run.
     fn reply(&self, worker: &mut Worker) -> Result<String, Option<String>> {
         let seconds = self.options.timeout;
-        worker.receive(Duration::from_secs_f64(seconds), &self.monitor).map_err(|silence| match silence {
-            Silence::Exited => Some("exited before it replied".into()),
-            Silence::TimedOut => {
-                Some(format!("hung: no reply in {seconds} s (flush its stdout, or raise program.timeout)"))
-            }
-            Silence::Cancelled => None,
-        })
+        worker
+            .receive(Duration::from_secs_f64(seconds), &self.monitor)
+            .map_err(|silence| match silence {
+                Silence::Exited => Some("exited before it replied".into()),
+                Silence::TimedOut => Some(format!(
+                    "hung: no reply in {seconds} s (flush its stdout, or raise program.timeout)"
+                )),
+                Silence::Cancelled => None,
+            })
     }
 
     fn failure(&self, theta: &[f64], fault: Option<String>, worker: Worker) -> Error {
         fault.map_or(Error::Cancelled, |fault| {
-            Error::simulator(theta, format!("{:?} {fault}{}", self.options.command, worker.last_words()))
+            Error::simulator(
+                theta,
+                format!("{:?} {fault}{}", self.options.command, worker.last_words()),
+            )
         })
     }
 
     fn start(&self) -> Result<Worker> {
         let folder = self.options.folder.clone().unwrap_or_else(|| ".".into());
         let mut worker = Worker::start(&self.options.command, &folder).map_err(|error| {
-            let cause = format!("cannot run `{}` in {}: {error}", self.options.command[0], folder.display());
-            Error::input(cause, "give program.command as a list: the program, then each argument")
+            let cause = format!(
+                "cannot run `{}` in {}: {error}",
+                self.options.command[0],
+                folder.display()
+            );
+            Error::input(
+                cause,
+                "give program.command as a list: the program, then each argument",
+            )
         })?;
         worker.send(format!("{GREETING}\n"));
         match self.reply(&mut worker) {
@@ -155,7 +212,9 @@ impl Program {
                 let excerpt: String = answer.trim().chars().take(120).collect();
                 Err(self.failure(
                     &[],
-                    Some(format!("answered the greeting `{GREETING}` with `{excerpt}`")),
+                    Some(format!(
+                        "answered the greeting `{GREETING}` with `{excerpt}`"
+                    )),
                     worker,
                 ))
             }
@@ -164,30 +223,59 @@ impl Program {
     }
 
     fn exchange(&self, request: &Request) -> Result<Matrix> {
-        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let (mut worker, known) = idle.map_or_else(|| self.start().map(|worker| (worker, None)), Ok)?;
+        let idle = self
+            .idle
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .pop();
+        let (mut worker, known) =
+            idle.map_or_else(|| self.start().map(|worker| (worker, None)), Ok)?;
         let mut text = String::new();
         if request.covariates != known.as_ref() {
-            let values = request.covariates.map_or(String::new(), |held| line(held.values()));
-            let _ = writeln!(text, "covariates 1 {}\n{values}", request.covariates.map_or(0, Matrix::len));
+            let values = request
+                .covariates
+                .map_or(String::new(), |held| line(held.values()));
+            let _ = writeln!(
+                text,
+                "covariates 1 {}\n{values}",
+                request.covariates.map_or(0, Matrix::len)
+            );
         }
-        let _ = writeln!(text, "{} {} {}", request.verb, request.items.len(), request.n);
+        let _ = writeln!(
+            text,
+            "{} {} {}",
+            request.verb,
+            request.items.len(),
+            request.n
+        );
         text.extend(request.items.iter().flat_map(|(_, line)| [line, "\n"]));
         worker.send(text);
 
         let mut answers = Matrix::zeros(0, request.width);
         for (index, (theta, _)) in request.items.iter().enumerate() {
-            match self.reply(&mut worker).and_then(|reply| parse(&reply, request.width).map_err(Some)) {
+            match self
+                .reply(&mut worker)
+                .and_then(|reply| parse(&reply, request.width).map_err(Some))
+            {
                 Ok(values) => answers.push(&values),
                 Err(fault) => {
-                    let crashed = fault.as_ref().is_some_and(|fault| fault.starts_with("exited"));
+                    let crashed = fault
+                        .as_ref()
+                        .is_some_and(|fault| fault.starts_with("exited"));
                     let error = self.failure(theta, fault, worker);
                     // Replies may have died in its buffer, so ask again one at a time to find the θ at fault.
                     if crashed && request.items.len() > 1 {
                         let alone = |item: &(_, String)| {
-                            self.exchange(&Request { items: vec![item.clone()], ..*request }).err()
+                            self.exchange(&Request {
+                                items: vec![item.clone()],
+                                ..*request
+                            })
+                            .err()
                         };
-                        return Err(request.items[index..].iter().find_map(alone).unwrap_or(error));
+                        return Err(request.items[index..]
+                            .iter()
+                            .find_map(alone)
+                            .unwrap_or(error));
                     }
                     return Err(error);
                 }
@@ -200,7 +288,10 @@ impl Program {
             );
             return Err(self.failure(request.items[0].0, Some(fault), worker));
         }
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push((worker, request.covariates.cloned()));
+        self.idle
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push((worker, request.covariates.cloned()));
         Ok(answers)
     }
 
@@ -224,7 +315,9 @@ impl Model for Program {
 
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
         Ok(Matrix::new(
-            self.samples(vec![item(theta, seed)], frame)?.values().to_vec(),
+            self.samples(vec![item(theta, seed)], frame)?
+                .values()
+                .to_vec(),
             self.description.columns.len(),
         ))
     }
@@ -233,17 +326,33 @@ impl Model for Program {
         if let Some(ready_made) = &self.ready_made {
             return Ok(ready_made.compute(sample));
         }
-        let (items, width) = (vec![(&[][..], line(sample.values()))], self.description.statistics.len());
+        let (items, width) = (
+            vec![(&[][..], line(sample.values()))],
+            self.description.statistics.len(),
+        );
         Ok(self
-            .exchange(&Request { verb: "statistics", n: sample.len(), covariates: None, items, width })?
+            .exchange(&Request {
+                verb: "statistics",
+                n: sample.len(),
+                covariates: None,
+                items,
+                width,
+            })?
             .values()
             .to_vec())
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let (width, columns) = (self.description.statistics.len(), self.description.columns.len());
+        let (width, columns) = (
+            self.description.statistics.len(),
+            self.description.columns.len(),
+        );
         let mut all = Matrix::zeros(0, width);
-        let items: Vec<_> = thetas.rows().zip(seeds).map(|(theta, &seed)| item(theta, seed)).collect();
+        let items: Vec<_> = thetas
+            .rows()
+            .zip(seeds)
+            .map(|(theta, &seed)| item(theta, seed))
+            .collect();
         for items in items.chunks(self.options.batch).map(<[_]>::to_vec) {
             match &self.ready_made {
                 Some(made) => self
@@ -258,7 +367,9 @@ impl Model for Program {
                         items,
                         width,
                     };
-                    self.exchange(&request)?.rows().for_each(|row| all.push(row));
+                    self.exchange(&request)?
+                        .rows()
+                        .for_each(|row| all.push(row));
                 }
             }
         }

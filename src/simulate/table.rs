@@ -7,7 +7,9 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::numeric::range;
-use crate::{Description, Error, Frame, Marginal, Matrix, Model, Parameter, Prior, Result, Seed, words};
+use crate::{
+    Description, Error, Frame, Marginal, Matrix, Model, Parameter, Prior, Result, Seed, words,
+};
 
 /// Draws of θ from the prior, each with the raw statistics of a sample simulated at it.
 #[derive(Clone, Debug)]
@@ -64,27 +66,42 @@ pub(crate) struct Origin {
 impl Origin {
     pub fn of(description: &Description, prior: &Prior, n: usize, seed: u64) -> Self {
         let (model, statistic_set) = (description.name.clone(), description.statistic_set.clone());
-        Self { model, statistic_set, prior: prior.parameters().to_vec(), n, seed }
+        Self {
+            model,
+            statistic_set,
+            prior: prior.parameters().to_vec(),
+            n,
+            seed,
+        }
     }
 
     /// The first difference that makes it belong to another model: its name, statistics or fixed parameters.
     pub fn foreign_to(&self, description: &Description, prior: &Prior) -> Option<String> {
         let layout = |parameters: &[Parameter]| {
-            words::list(
-                parameters
-                    .iter()
-                    .map(|p| p.fixed.map_or(p.name.clone(), |value| format!("{} = {value}", p.name))),
-            )
+            words::list(parameters.iter().map(|p| {
+                p.fixed
+                    .map_or(p.name.clone(), |value| format!("{} = {value}", p.name))
+            }))
         };
         let same = |(a, b): (&Parameter, &Parameter)| (&a.name, a.fixed) == (&b.name, b.fixed);
         if self.model != description.name {
-            Some(format!("the model `{}`, not `{}`", self.model, description.name))
+            Some(format!(
+                "the model `{}`, not `{}`",
+                self.model, description.name
+            ))
         } else if self.statistic_set != description.statistic_set {
-            Some(format!("the statistics `{}`, not `{}`", self.statistic_set, description.statistic_set))
+            Some(format!(
+                "the statistics `{}`, not `{}`",
+                self.statistic_set, description.statistic_set
+            ))
         } else if self.prior.len() != prior.parameters().len()
             || !self.prior.iter().zip(prior.parameters()).all(same)
         {
-            Some(format!("the parameters ({}), not ({})", layout(&self.prior), layout(prior.parameters())))
+            Some(format!(
+                "the parameters ({}), not ({})",
+                layout(&self.prior),
+                layout(prior.parameters())
+            ))
         } else {
             None
         }
@@ -97,9 +114,13 @@ impl Origin {
         relation: impl Fn(&Marginal, &Marginal) -> bool,
     ) -> Option<String> {
         let mut pairs = self.prior.iter().zip(prior.parameters());
-        let (there, here) =
-            pairs.find(|(there, here)| here.fixed.is_none() && relation(&there.marginal, &here.marginal))?;
-        Some(format!("the prior {} ~ {}, not {}", here.name, there.marginal, here.marginal))
+        let (there, here) = pairs.find(|(there, here)| {
+            here.fixed.is_none() && relation(&there.marginal, &here.marginal)
+        })?;
+        Some(format!(
+            "the prior {} ~ {}, not {}",
+            here.name, there.marginal, here.marginal
+        ))
     }
 }
 
@@ -127,26 +148,40 @@ impl Shard {
     /// Checks that `shards`, each with the name of its file, are every part exactly once.
     pub fn require_all(shards: &[(Self, String)]) -> Result<()> {
         let Some((first, first_name)) = shards.first() else {
-            return Err(Error::input("there is nothing to merge", "name every shard"));
+            return Err(Error::input(
+                "there is nothing to merge",
+                "name every shard",
+            ));
         };
         if let Some((other, name)) = shards.iter().find(|(other, _)| other.count != first.count) {
             let cause = format!("{first_name} is shard {first} but {name} is shard {other}");
             return Err(Error::input(cause, "merge the shards of one split"));
         }
-        let holders =
-            |index: usize| shards.iter().filter(move |(shard, _)| shard.index == index).map(|(_, name)| name);
+        let holders = |index: usize| {
+            shards
+                .iter()
+                .filter(move |(shard, _)| shard.index == index)
+                .map(|(_, name)| name)
+        };
         let parts = || (1..=first.count).map(|index| Self { index, ..*first });
         let missing = words::list(parts().filter(|part| holders(part.index).count() == 0));
         let repeats = parts().filter(|part| holders(part.index).count() > 1);
-        let repeated =
-            words::list(repeats.map(|part| format!("{part} (in {})", words::list(holders(part.index)))));
-        let faults =
-            [("missing", missing), ("repeated", repeated)].into_iter().filter(|(_, which)| !which.is_empty());
-        let faults: Vec<String> = faults.map(|(fault, which)| format!("{fault} shards: {which}")).collect();
+        let repeated = words::list(
+            repeats.map(|part| format!("{part} (in {})", words::list(holders(part.index)))),
+        );
+        let faults = [("missing", missing), ("repeated", repeated)]
+            .into_iter()
+            .filter(|(_, which)| !which.is_empty());
+        let faults: Vec<String> = faults
+            .map(|(fault, which)| format!("{fault} shards: {which}"))
+            .collect();
         if faults.is_empty() {
             Ok(())
         } else {
-            Err(Error::input(faults.join("; "), "name each shard exactly once"))
+            Err(Error::input(
+                faults.join("; "),
+                "name each shard exactly once",
+            ))
         }
     }
 }
@@ -162,9 +197,13 @@ impl FromStr for Shard {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let parse = |(index, count): (&str, &str)| {
-            Some(Self { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
+            Some(Self {
+                index: index.trim().parse().ok()?,
+                count: count.trim().parse().ok()?,
+            })
         };
-        let valid = |shard: &Self| (1..=shard.count).contains(&shard.index) && shard.count <= 100_000;
+        let valid =
+            |shard: &Self| (1..=shard.count).contains(&shard.index) && shard.count <= 100_000;
         text.split_once('/')
             .and_then(parse)
             .filter(valid)
@@ -193,19 +232,34 @@ impl TableModel {
     /// Without a stored prior, the table's range gives the bounds.
     pub fn new(table: &Table) -> Result<Self> {
         let marginal = |(j, name): (usize, &String)| {
-            if let Some(stored) =
-                table.origin.iter().flat_map(|origin| &origin.prior).find(|p| p.name == *name)
+            if let Some(stored) = table
+                .origin
+                .iter()
+                .flat_map(|origin| &origin.prior)
+                .find(|p| p.name == *name)
             {
                 return Ok((name.clone(), stored.marginal));
             }
             let (low, high) = range(table.thetas.column(j));
             let constant = |_| {
-                Error::input(format!("the parameter `{name}` does not vary in the table"), "leave it out")
+                Error::input(
+                    format!("the parameter `{name}` does not vary in the table"),
+                    "leave it out",
+                )
             };
-            Ok((name.clone(), Marginal::uniform(low, high).map_err(constant)?))
+            Ok((
+                name.clone(),
+                Marginal::uniform(low, high).map_err(constant)?,
+            ))
         };
-        let prior =
-            Prior::new(table.parameters.iter().enumerate().map(marginal).collect::<Result<Vec<_>>>()?)?;
+        let prior = Prior::new(
+            table
+                .parameters
+                .iter()
+                .enumerate()
+                .map(marginal)
+                .collect::<Result<Vec<_>>>()?,
+        )?;
         let mut description = Description::new("table", prior, 1);
         if let Some(origin) = table.origin.clone() {
             (description.name, description.statistic_set, description.n) =
@@ -242,7 +296,10 @@ impl Model for TableModel {
                 sample.len(),
                 sample.width()
             );
-            return Err(Error::input(cause, format!("give one row of {}", words::list(&self.0.statistics))));
+            return Err(Error::input(
+                cause,
+                format!("give one row of {}", words::list(&self.0.statistics)),
+            ));
         }
         Ok(sample.row(0).to_vec())
     }

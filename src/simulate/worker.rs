@@ -35,7 +35,11 @@ impl Worker {
     pub fn start(arguments: &[String], folder: &Path) -> std::io::Result<Self> {
         let beside_config = folder.join(&arguments[0]);
         let is_path = Path::new(&arguments[0]).components().count() > 1;
-        let mut command = if is_path { Command::new(beside_config) } else { Command::new(&arguments[0]) };
+        let mut command = if is_path {
+            Command::new(beside_config)
+        } else {
+            Command::new(&arguments[0])
+        };
         command
             .args(&arguments[1..])
             .current_dir(folder)
@@ -46,12 +50,20 @@ impl Worker {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let mut child = command.spawn()?;
-        let pipes = child.stdin.take().zip(child.stdout.take()).zip(child.stderr.take());
+        let pipes = child
+            .stdin
+            .take()
+            .zip(child.stdout.take())
+            .zip(child.stderr.take());
         let ((mut stdin, stdout), mut errors) =
             pipes.ok_or_else(|| std::io::Error::other("its pipes did not open"))?;
 
         let (requests, queued) = mpsc::channel::<String>();
-        thread::spawn(move || queued.iter().try_for_each(|request| stdin.write_all(request.as_bytes())));
+        thread::spawn(move || {
+            queued
+                .iter()
+                .try_for_each(|request| stdin.write_all(request.as_bytes()))
+        });
         let (answered, replies) = mpsc::sync_channel(64);
         thread::spawn(move || {
             let (mut stdout, mut line) = (BufReader::new(stdout), Vec::new());
@@ -60,7 +72,9 @@ impl Worker {
                 .take(limits::DATA_BYTES.most as u64)
                 .read_until(b'\n', &mut line)
                 .is_ok_and(|read| read > 0)
-                && answered.send(String::from_utf8_lossy(&line).into_owned()).is_ok()
+                && answered
+                    .send(String::from_utf8_lossy(&line).into_owned())
+                    .is_ok()
             {
                 line.clear();
             }
@@ -76,12 +90,21 @@ impl Worker {
                 tail.drain(..excess);
             }
         });
-        Ok(Self { child, requests: Some(requests), replies, stderr, stderr_reader })
+        Ok(Self {
+            child,
+            requests: Some(requests),
+            replies,
+            stderr,
+            stderr_reader,
+        })
     }
 
     /// A worker that has died shows it when its reply is awaited.
     pub fn send(&self, request: String) {
-        self.requests.iter().zip([request]).for_each(|(requests, request)| drop(requests.send(request)));
+        self.requests
+            .iter()
+            .zip([request])
+            .for_each(|(requests, request)| drop(requests.send(request)));
     }
 
     pub fn receive(&mut self, timeout: Duration, monitor: &Monitor) -> Result<String, Silence> {
@@ -133,9 +156,10 @@ impl Worker {
             .map(|status| format!(" ({status})"))
             .unwrap_or_default();
         wait_briefly(|| self.stderr_reader.is_finished());
-        let stderr = String::from_utf8_lossy(&self.stderr.lock().unwrap_or_else(PoisonError::into_inner))
-            .trim()
-            .to_owned();
+        let stderr =
+            String::from_utf8_lossy(&self.stderr.lock().unwrap_or_else(PoisonError::into_inner))
+                .trim()
+                .to_owned();
         if stderr.is_empty() {
             format!("{status}; its stderr is empty")
         } else {

@@ -41,7 +41,9 @@ impl Comparison {
         self.rows.iter().map(|row| {
             (
                 row.label.text(&self.rows[0].label),
-                row.estimate.as_ref().ok_or(row.error.as_deref().unwrap_or_default()),
+                row.estimate
+                    .as_ref()
+                    .ok_or(row.error.as_deref().unwrap_or_default()),
             )
         })
     }
@@ -68,27 +70,42 @@ pub(crate) fn compare(
                 (None, Some(cause))
             }
         };
-        rows.push(Row { label, seconds: start.elapsed().as_secs_f64(), distance: None, error, estimate });
+        rows.push(Row {
+            label,
+            seconds: start.elapsed().as_secs_f64(),
+            distance: None,
+            error,
+            estimate,
+        });
     }
     monitor.progress("comparing", count, count);
 
     let Some(first) = rows.iter().find_map(|row| row.estimate.clone()) else {
         return Err(first_error.unwrap_or_else(|| {
-            Error::pairing("none of the usual methods suits this model", "name some with --methods")
+            Error::pairing(
+                "none of the usual methods suits this model",
+                "name some with --methods",
+            )
         }));
     };
-    if let Some(exact) =
-        rows.iter().find(|row| row.label.moments.is_none()).and_then(|row| row.estimate.clone())
+    if let Some(exact) = rows
+        .iter()
+        .find(|row| row.label.moments.is_none())
+        .and_then(|row| row.estimate.clone())
     {
         let distance = |estimate: &Estimate, j: usize| {
-            estimate.draws.marginal(j).wasserstein(&exact.draws.marginal(j))
+            estimate
+                .draws
+                .marginal(j)
+                .wasserstein(&exact.draws.marginal(j))
                 / exact.parameters[j].sd.max(f64::MIN_POSITIVE)
         };
         for row in &mut rows {
-            row.distance = row
-                .estimate
-                .as_ref()
-                .map(|estimate| (0..exact.parameters.len()).map(|j| distance(estimate, j)).collect());
+            row.distance = row.estimate.as_ref().map(|estimate| {
+                (0..exact.parameters.len())
+                    .map(|j| distance(estimate, j))
+                    .collect()
+            });
         }
     }
     Ok(Comparison {
@@ -97,6 +114,9 @@ pub(crate) fn compare(
         n: first.n,
         seed: first.seed,
         rows,
-        inputs: Inputs { net: None, ..first.inputs },
+        inputs: Inputs {
+            net: None,
+            ..first.inputs
+        },
     })
 }

@@ -111,21 +111,29 @@ pub(crate) struct ParameterCoverage {
 
 /// The 0.5% and 99.5% quantiles of the binomial share.
 fn band(level: u32, count: usize) -> [f64; 2] {
-    let Ok(law) = Binomial::new(f64::from(level) / 100.0, count as u64) else { return [0.0, 1.0] };
+    let Ok(law) = Binomial::new(f64::from(level) / 100.0, count as u64) else {
+        return [0.0, 1.0];
+    };
     let counts: Vec<u64> = (0..=count as u64).collect();
-    [0.005, 0.995]
-        .map(|p| counts.partition_point(|&covered| law.cdf(covered) < p) as f64 / count.max(1) as f64)
+    [0.005, 0.995].map(|p| {
+        counts.partition_point(|&covered| law.cdf(covered) < p) as f64 / count.max(1) as f64
+    })
 }
 
 fn by_level<T>(value: impl Fn(usize) -> T) -> BTreeMap<String, T> {
-    LEVELS.iter().enumerate().map(|(i, level)| (level.to_string(), value(i))).collect()
+    LEVELS
+        .iter()
+        .enumerate()
+        .map(|(i, level)| (level.to_string(), value(i)))
+        .collect()
 }
 
 impl Coverage {
     /// `replications` are the plan's, in order.
     pub(crate) fn new(plan: &Plan, replications: &[Replication]) -> Result<Self> {
-        let mut methods: Vec<MethodCoverage> =
-            (0..plan.methods.len()).map(|index| MethodCoverage::new(plan, index, replications)).collect();
+        let mut methods: Vec<MethodCoverage> = (0..plan.methods.len())
+            .map(|index| MethodCoverage::new(plan, index, replications))
+            .collect();
         let shard = (plan.shard.count > 1).then_some(plan.shard);
         if let Some((_, cause)) = methods[0]
             .failures
@@ -133,7 +141,10 @@ impl Coverage {
             .filter(|_| shard.is_none() && methods.iter().all(|m| m.parameters.is_empty()))
         {
             return Err(Error::failed(
-                format!("all {} replications failed; the first because {cause}", replications.len()),
+                format!(
+                    "all {} replications failed; the first because {cause}",
+                    replications.len()
+                ),
                 "try `snm estimate` on one simulated sample",
             ));
         }
@@ -157,10 +168,17 @@ impl Coverage {
 
 impl MethodCoverage {
     fn new(plan: &Plan, method: usize, replications: &[Replication]) -> Self {
-        let outcomes = || replications.iter().map(|replication| (replication, &replication.outcomes[method]));
-        let failures = outcomes()
-            .filter_map(|(replication, outcome)| Some((replication.index, outcome.failure.clone()?)));
-        let worked: Vec<_> = outcomes().filter(|(_, outcome)| outcome.failure.is_none()).collect();
+        let outcomes = || {
+            replications
+                .iter()
+                .map(|replication| (replication, &replication.outcomes[method]))
+        };
+        let failures = outcomes().filter_map(|(replication, outcome)| {
+            Some((replication.index, outcome.failure.clone()?))
+        });
+        let worked: Vec<_> = outcomes()
+            .filter(|(_, outcome)| outcome.failure.is_none())
+            .collect();
         let bands = LEVELS.map(|level| band(level, worked.len()));
         let summarise = |(j, name): (usize, &String)| {
             let records: Vec<(f64, &Record)> = worked
@@ -170,8 +188,13 @@ impl MethodCoverage {
             (!records.is_empty())
                 .then(|| ParameterCoverage::new(name, &records, plan.theta.is_some(), &bands))
         };
-        let mut parameters: Vec<_> =
-            plan.parameters.iter().chain(&plan.derived).enumerate().filter_map(summarise).collect();
+        let mut parameters: Vec<_> = plan
+            .parameters
+            .iter()
+            .chain(&plan.derived)
+            .enumerate()
+            .filter_map(summarise)
+            .collect();
         let derived = parameters.split_off(plan.parameters.len().min(parameters.len()));
         let mut warning_counts = BTreeMap::new();
         worked
@@ -182,7 +205,10 @@ impl MethodCoverage {
             label: plan.methods[method].clone(),
             failed: replications.len() - worked.len(),
             failures: failures.take(5).collect(),
-            simulations: worked.iter().map(|(_, outcome)| outcome.simulations).fold(0, usize::saturating_add),
+            simulations: worked
+                .iter()
+                .map(|(_, outcome)| outcome.simulations)
+                .fold(0, usize::saturating_add),
             bands: by_level(|i| bands[i]),
             parameters,
             derived,
@@ -198,10 +224,18 @@ impl MethodCoverage {
 impl ParameterCoverage {
     fn new(name: &str, records: &[(f64, &Record)], is_fixed: bool, bands: &[[f64; 2]]) -> Self {
         let average = |value: &dyn Fn(f64, &Record) -> f64| {
-            mean(&records.iter().map(|&(truth, record)| value(truth, record)).collect::<Vec<_>>())
+            mean(
+                &records
+                    .iter()
+                    .map(|&(truth, record)| value(truth, record))
+                    .collect::<Vec<_>>(),
+            )
         };
         let where_known = |value: fn(&Record) -> Option<f64>| {
-            let known: Vec<f64> = records.iter().filter_map(|(_, record)| value(record)).collect();
+            let known: Vec<f64> = records
+                .iter()
+                .filter_map(|(_, record)| value(record))
+                .collect();
             (!known.is_empty()).then(|| mean(&known))
         };
         let covered = |i: usize| {
@@ -214,16 +248,27 @@ impl ParameterCoverage {
             ranks[((record.rank * RANK_BINS as f64) as usize).min(RANK_BINS - 1)] += 1
         });
         let expected = records.len() as f64 / RANK_BINS as f64;
-        let chi_square: f64 = ranks.iter().map(|&count| (count as f64 - expected).powi(2) / expected).sum();
+        let chi_square: f64 = ranks
+            .iter()
+            .map(|&count| (count as f64 - expected).powi(2) / expected)
+            .sum();
         Self {
             name: name.into(),
             truth: is_fixed.then_some(records[0].0),
             mean: average(&|_, record| record.mean),
-            sd: variance(&records.iter().map(|(_, record)| record.mean).collect::<Vec<_>>()).sqrt(),
+            sd: variance(
+                &records
+                    .iter()
+                    .map(|(_, record)| record.mean)
+                    .collect::<Vec<_>>(),
+            )
+            .sqrt(),
             bias: average(&|truth, record| record.mean - truth),
             rmse: average(&|truth, record| (record.mean - truth).powi(2)).sqrt(),
             coverage: by_level(covered),
-            width: by_level(|i| average(&|_, record| record.intervals[i][1] - record.intervals[i][0])),
+            width: by_level(|i| {
+                average(&|_, record| record.intervals[i][1] - record.intervals[i][0])
+            }),
             outside_band: by_level(|i| !(bands[i][0]..=bands[i][1]).contains(&covered(i))),
             rank_p_value: ChiSquared::new((RANK_BINS - 1) as f64)
                 .ok()

@@ -51,11 +51,19 @@ pub(crate) struct Label {
 impl Label {
     pub fn new(method: Method, kind: MomentKind, description: &Description) -> Self {
         let moments = (method != Method::Exact).then(|| kind.to_string());
-        Self { method: method.to_string(), moments, statistic_set: description.statistic_set.clone() }
+        Self {
+            method: method.to_string(),
+            moments,
+            statistic_set: description.statistic_set.clone(),
+        }
     }
 
     pub fn of(estimator: &Estimator) -> Self {
-        Self::new(estimator.method, estimator.kind, estimator.model.description())
+        Self::new(
+            estimator.method,
+            estimator.kind,
+            estimator.model.description(),
+        )
     }
 
     /// As in `cue:neural`, with the statistics too if they are not those of `usual`.
@@ -116,7 +124,9 @@ impl Estimate {
         let (description, prior) = (estimator.model.description(), &estimator.prior);
         let posterior = estimator.run(observed, stream, monitor)?;
         let summarise = |(j, parameter): (usize, &Parameter)| {
-            posterior.summarise(&parameter.name, parameter.marginal.bounds(), |theta| theta[j])
+            posterior.summarise(&parameter.name, parameter.marginal.bounds(), |theta| {
+                theta[j]
+            })
         };
         let parameters: Vec<Summary> = prior.free().enumerate().map(summarise).collect();
         let unbounded = (f64::NEG_INFINITY, f64::INFINITY);
@@ -125,32 +135,54 @@ impl Estimate {
             .iter()
             .map(|d| posterior.summarise(d.name(), unbounded, |theta| d.at(&prior.complete(theta))))
             .collect();
-        if let Some(undefined) =
-            parameters.iter().chain(&derived).find(|summary| !(summary.mean + summary.sd).is_finite())
+        if let Some(undefined) = parameters
+            .iter()
+            .chain(&derived)
+            .find(|summary| !(summary.mean + summary.sd).is_finite())
         {
             return Err(Error::failed(
                 format!("`{}` is not finite at some posterior draws", undefined.name),
                 "define it over the whole prior",
             ));
         }
-        let (checks, mut warnings) =
-            check::diagnose(estimator, observed, &posterior, &parameters, check_fit, stream, monitor)?;
+        let (checks, mut warnings) = check::diagnose(
+            estimator,
+            observed,
+            &posterior,
+            &parameters,
+            check_fit,
+            stream,
+            monitor,
+        )?;
         warnings.extend(posterior.warnings);
 
         let extended = |theta: &[f64]| {
             theta
                 .iter()
                 .copied()
-                .chain(description.derived.iter().map(|d| d.at(&prior.complete(theta))))
+                .chain(
+                    description
+                        .derived
+                        .iter()
+                        .map(|d| d.at(&prior.complete(theta))),
+                )
                 .collect::<Vec<f64>>()
         };
-        let values =
-            Matrix::from_rows(parameters.len() + derived.len(), posterior.draws.rows().map(extended));
+        let values = Matrix::from_rows(
+            parameters.len() + derived.len(),
+            posterior.draws.rows().map(extended),
+        );
         let columns = |sample: &Matrix| match description.columns.len() {
-            0 => (1..=sample.width()).map(|j| format!("column {j}")).collect(),
+            0 => (1..=sample.width())
+                .map(|j| format!("column {j}"))
+                .collect(),
             _ => description.columns.clone(),
         };
-        let net = if let MomentSource::Net(net) = &estimator.source { Some(net.clone()) } else { None };
+        let net = if let MomentSource::Net(net) = &estimator.source {
+            Some(net.clone())
+        } else {
+            None
+        };
         Ok(Self {
             format: FORMAT,
             model: description.name.clone(),
@@ -165,9 +197,16 @@ impl Estimate {
             details: posterior.details,
             prior: prior.parameters().to_vec(),
             checks,
-            draws: Draws { values, weights: posterior.weights, chains: posterior.chains },
+            draws: Draws {
+                values,
+                weights: posterior.weights,
+                chains: posterior.chains,
+            },
             inputs: Inputs {
-                data: observed.sample.clone().map(|sample| (columns(&sample), sample)),
+                data: observed
+                    .sample
+                    .clone()
+                    .map(|sample| (columns(&sample), sample)),
                 net,
                 config: None,
             },
@@ -196,7 +235,13 @@ impl Estimate {
 
     /// The bounds of summary `j`.
     pub(crate) fn bounds(&self, j: usize) -> (f64, f64) {
-        let mut free = self.prior.iter().filter(|parameter| parameter.fixed.is_none());
-        free.nth(j).map_or((f64::NEG_INFINITY, f64::INFINITY), |parameter| parameter.marginal.bounds())
+        let mut free = self
+            .prior
+            .iter()
+            .filter(|parameter| parameter.fixed.is_none());
+        free.nth(j)
+            .map_or((f64::NEG_INFINITY, f64::INFINITY), |parameter| {
+                parameter.marginal.bounds()
+            })
     }
 }

@@ -25,7 +25,12 @@ pub(crate) struct CoverageOptions {
 
 impl Default for CoverageOptions {
     fn default() -> Self {
-        Self { reps: 500, from_prior: false, share_table: false, mass: BTreeMap::new() }
+        Self {
+            reps: 500,
+            from_prior: false,
+            share_table: false,
+            mass: BTreeMap::new(),
+        }
     }
 }
 
@@ -73,31 +78,54 @@ pub(crate) struct Study {
 impl Study {
     /// Depends only on the seed and `index`. A breakdown on this sample is recorded; any other error stops the study.
     pub fn replicate(&self, index: usize, monitor: &Monitor) -> Result<Replication> {
-        let (seed, first) = (Seed::new(self.seed).child(Purpose::Replication, index), &self.estimators[0]);
-        let mut truth = self
-            .theta
-            .clone()
-            .map_or_else(|| first.prior.draw(&mut seed.child(Purpose::Parameters, 0).rng()), Ok)?;
+        let (seed, first) = (
+            Seed::new(self.seed).child(Purpose::Replication, index),
+            &self.estimators[0],
+        );
+        let mut truth = self.theta.clone().map_or_else(
+            || {
+                first
+                    .prior
+                    .draw(&mut seed.child(Purpose::Parameters, 0).rng())
+            },
+            Ok,
+        )?;
         let theta = first.prior.complete(&truth);
-        truth.extend(first.model.description().derived.iter().map(|derived| derived.at(&theta)));
+        truth.extend(
+            first
+                .model
+                .description()
+                .derived
+                .iter()
+                .map(|derived| derived.at(&theta)),
+        );
         let estimate = |estimator: &Estimator| {
-            let observed = self.observe(estimator, &theta, seed.child(Purpose::Observed, 0)).map_err(
-                |error| match error {
+            let observed = self
+                .observe(estimator, &theta, seed.child(Purpose::Observed, 0))
+                .map_err(|error| match error {
                     Error::Input { cause, fix, .. } => {
                         Error::failed(format!("the simulated data are unusable: {cause}"), fix)
                     }
                     other => other,
-                },
-            );
+                });
             match observed.and_then(|observed| {
-                Estimate::new(estimator, &observed, (self.seed, seed), self.check_fit, monitor)
+                Estimate::new(
+                    estimator,
+                    &observed,
+                    (self.seed, seed),
+                    self.check_fit,
+                    monitor,
+                )
             }) {
                 Err(error @ Error::Failed { .. }) => Ok(Err(error.cause())),
                 other => other.map(Ok),
             }
         };
-        let estimates: Vec<Result<Estimate, String>> =
-            self.estimators.iter().map(estimate).collect::<Result<_>>()?;
+        let estimates: Vec<Result<Estimate, String>> = self
+            .estimators
+            .iter()
+            .map(estimate)
+            .collect::<Result<_>>()?;
         let exact = self
             .estimators
             .iter()
@@ -105,17 +133,31 @@ impl Study {
             .and_then(|i| estimates[i].as_ref().ok());
         let outcome = |estimate: &Result<Estimate, String>| match estimate {
             Ok(estimate) => self.outcome(estimate, exact, &truth),
-            Err(cause) => Outcome { failure: Some(cause.clone()), ..Outcome::default() },
+            Err(cause) => Outcome {
+                failure: Some(cause.clone()),
+                ..Outcome::default()
+            },
         };
-        Ok(Replication { index, outcomes: estimates.iter().map(outcome).collect(), truth })
+        Ok(Replication {
+            index,
+            outcomes: estimates.iter().map(outcome).collect(),
+            truth,
+        })
     }
 
     fn observe(&self, estimator: &Estimator, theta: &[f64], seed: Seed) -> Result<Observed> {
         let model = &*estimator.model;
         if model.description().columns.is_empty() {
-            let statistics =
-                model.simulate(&Matrix::from_rows(theta.len(), [theta]), &self.frame, &[seed])?;
-            return Observed::from_statistics(model, statistics.values().to_vec(), self.frame.clone());
+            let statistics = model.simulate(
+                &Matrix::from_rows(theta.len(), [theta]),
+                &self.frame,
+                &[seed],
+            )?;
+            return Observed::from_statistics(
+                model,
+                statistics.values().to_vec(),
+                self.frame.clone(),
+            );
         }
         Observed::from_sample(model, model.sample(theta, &self.frame, seed)?)
     }
@@ -124,12 +166,22 @@ impl Study {
         let record = |(j, summary): (usize, &crate::Summary)| {
             let marginal = estimate.draws.marginal(j);
             let exact = exact.and_then(|exact| {
-                Some((exact.summaries().nth(j).filter(|summary| summary.sd > 0.0)?, exact.draws.marginal(j)))
+                Some((
+                    exact
+                        .summaries()
+                        .nth(j)
+                        .filter(|summary| summary.sd > 0.0)?,
+                    exact.draws.marginal(j),
+                ))
             });
             let density_error = exact.as_ref().map(|(exact, exact_marginal)| {
                 // Over the exact posterior and as far again on each side.
                 let ([low, high], bounds) = (exact.intervals[&99], estimate.bounds(j));
-                let points = grid((2.0 * low - high).max(bounds.0), (2.0 * high - low).min(bounds.1), 100);
+                let points = grid(
+                    (2.0 * low - high).max(bounds.0),
+                    (2.0 * high - low).min(bounds.1),
+                    100,
+                );
                 let (ours, theirs) = (
                     marginal.density(&points, bounds, summary.ess),
                     exact_marginal.density(&points, bounds, exact.ess),
@@ -149,8 +201,11 @@ impl Study {
                 density_error,
             }
         };
-        let mut warnings: Vec<String> =
-            estimate.warnings.iter().map(|warning| warning.code.clone()).collect();
+        let mut warnings: Vec<String> = estimate
+            .warnings
+            .iter()
+            .map(|warning| warning.code.clone())
+            .collect();
         warnings.sort();
         warnings.dedup();
         Outcome {

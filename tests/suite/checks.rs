@@ -1,7 +1,9 @@
 //! The warnings that say when not to trust an estimate.
 
 use neural_moments::rand::RngExt;
-use neural_moments::{Config, Error, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel};
+use neural_moments::{
+    Config, Error, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel,
+};
 use serde_json::Value;
 
 use crate::common::Sandbox;
@@ -18,12 +20,18 @@ fn message<'a>(result: &'a Value, code: &str) -> Option<&'a str> {
 /// The `sv` estimate of a simulated sample, after `change` has had each value and the running sum.
 fn sv_given(change: impl Fn(f64, f64) -> f64) -> Value {
     let sandbox = Sandbox::new();
-    let (text, mut sum) = (String::from_utf8(sandbox.run("simulate sv").stdout).unwrap(), 0.0);
+    let (text, mut sum) = (
+        String::from_utf8(sandbox.run("simulate sv").stdout).unwrap(),
+        0.0,
+    );
     let line = |y: &str| {
         sum += y.parse::<f64>().unwrap();
         format!("{}\n", change(y.parse().unwrap(), sum))
     };
-    sandbox.write("data.csv", text.lines().skip(1).map(line).collect::<String>());
+    sandbox.write(
+        "data.csv",
+        text.lines().skip(1).map(line).collect::<String>(),
+    );
     sandbox.json("estimate sv --data data.csv --ess 100")
 }
 
@@ -36,8 +44,16 @@ fn the_right_data_raise_no_warning_and_scale_drives_phi() {
 
 #[test]
 fn wrong_units_prices_and_levels_are_caught() {
-    assert!(message(&sv_given(|y, _| y / 100.0), "outside-training").unwrap().contains("Multiplied by 100"));
-    assert!(message(&sv_given(|y, _| y * 100.0), "outside-training").unwrap().contains("Divided by 100"));
+    assert!(
+        message(&sv_given(|y, _| y / 100.0), "outside-training")
+            .unwrap()
+            .contains("Multiplied by 100")
+    );
+    assert!(
+        message(&sv_given(|y, _| y * 100.0), "outside-training")
+            .unwrap()
+            .contains("Divided by 100")
+    );
     assert!(
         message(&sv_given(|_, sum| (sum / 100.0).exp()), "outside-training")
             .unwrap()
@@ -49,13 +65,19 @@ fn wrong_units_prices_and_levels_are_caught() {
 #[test]
 fn poor_fit_is_rare_under_the_right_model() {
     let result = Sandbox::new().json("coverage ma2 --reps 200 --ess 50 --samples 32");
-    assert!(result["warning_counts"]["poor-fit"].as_u64().unwrap_or(0) <= 10, "{result}");
+    assert!(
+        result["warning_counts"]["poor-fit"].as_u64().unwrap_or(0) <= 10,
+        "{result}"
+    );
 }
 
 /// Uniform draws about the square of `a`; `b` plays no part.
 fn squared(bounds: (f64, f64), options: &str, monitor: &Monitor) -> Job {
     let simulate = |theta: &[f64], frame: &Frame, rng: &mut Rng| {
-        (0..frame.n).map(|_| theta[0].powi(2) + rng.random_range(-1.0..1.0)).collect::<Vec<_>>().into()
+        (0..frame.n)
+            .map(|_| theta[0].powi(2) + rng.random_range(-1.0..1.0))
+            .collect::<Vec<_>>()
+            .into()
     };
     let mean = |sample: &Matrix| vec![sample.values().iter().sum::<f64>() / sample.len() as f64];
     let model = ScalarModel::new(
@@ -66,7 +88,12 @@ fn squared(bounds: (f64, f64), options: &str, monitor: &Monitor) -> Job {
         mean,
     )
     .unwrap();
-    Job::new(model, &Config::parse(&format!("moments = 'raw'\n{options}")).unwrap(), monitor).unwrap()
+    Job::new(
+        model,
+        &Config::parse(&format!("moments = 'raw'\n{options}")).unwrap(),
+        monitor,
+    )
+    .unwrap()
 }
 
 fn on_ones(job: &Job) -> neural_moments::Result<Estimate> {
@@ -75,9 +102,14 @@ fn on_ones(job: &Job) -> neural_moments::Result<Estimate> {
 
 #[test]
 fn identification_warnings_name_their_parameters() {
-    let result = serde_json::json!(on_ones(&squared((0.0, 0.95), "", &Monitor::default())).unwrap());
+    let result =
+        serde_json::json!(on_ones(&squared((0.0, 0.95), "", &Monitor::default())).unwrap());
     assert!(message(&result, "at-bound").unwrap().contains("a at 0.95"));
-    assert!(message(&result, "not-identified").unwrap().contains("prior for b."));
+    assert!(
+        message(&result, "not-identified")
+            .unwrap()
+            .contains("prior for b.")
+    );
     // Local moves cannot cross between the modes at ±1.
     let split = serde_json::json!(
         on_ones(&squared(
@@ -96,9 +128,12 @@ fn a_flat_cue_criterion_is_reported() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate normal --n 5 -o data.csv");
     assert!(
-        message(&sandbox.json("estimate normal --data data.csv --moments raw"), "flat-criterion")
-            .unwrap()
-            .contains("sigma2")
+        message(
+            &sandbox.json("estimate normal --data data.csv --moments raw"),
+            "flat-criterion"
+        )
+        .unwrap()
+        .contains("sigma2")
     );
     assert!(
         message(
@@ -124,9 +159,15 @@ fn the_slow_simulator_mode_keeps_its_budget_and_agrees_with_the_full_method() {
     let full = sandbox.json("estimate sv --data data.csv --method synthetic");
     let slow = sandbox.json("estimate sv --data data.csv --method synthetic --surrogate 20000");
     assert!(slow["approximate"] == true && full["approximate"] == false);
-    assert!(slow["simulations"].as_u64().unwrap() + slow["fit"]["simulations"].as_u64().unwrap() <= 20_000);
+    assert!(
+        slow["simulations"].as_u64().unwrap() + slow["fit"]["simulations"].as_u64().unwrap()
+            <= 20_000
+    );
     let refined = sandbox.json("estimate sv --data data.csv --method synthetic --refine");
-    for (other, j) in [&slow, &refined].into_iter().flat_map(|other| (0..3).map(move |j| (other, j))) {
+    for (other, j) in [&slow, &refined]
+        .into_iter()
+        .flat_map(|other| (0..3).map(move |j| (other, j)))
+    {
         let number = |result: &Value, field: &str| result["parameters"][j][field].as_f64().unwrap();
         // Each has noise of about 0.08 sd, from its shocks and its finite ESS.
         assert!(

@@ -22,19 +22,30 @@ fn the_example_estimates_with_the_promised_fields() {
     }
     assert!(result["simulations"].as_u64().unwrap() > 0 && result["warnings"].is_array());
     let exact = sandbox.json("estimate sv --data eurusd.csv --method exact");
-    for (ours, exact) in
-        result["parameters"].as_array().unwrap().iter().zip(exact["parameters"].as_array().unwrap())
+    for (ours, exact) in result["parameters"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .zip(exact["parameters"].as_array().unwrap())
     {
         let number = |value: &serde_json::Value| value.as_f64().unwrap();
         assert!(
-            number(&ours["ess"]).min(number(&ours["ess_tail"])) >= 400.0 && number(&ours["rhat"]) <= 1.01
+            number(&ours["ess"]).min(number(&ours["ess_tail"])) >= 400.0
+                && number(&ours["rhat"]) <= 1.01
         );
         assert!(
             (number(&ours["mean"]) - number(&exact["mean"])).abs() < number(&exact["sd"]),
             "{ours} {exact}"
         );
-        let ends = [("99", 0), ("95", 0), ("90", 0), ("90", 1), ("95", 1), ("99", 1)]
-            .map(|(level, end)| number(&ours["intervals"][level][end]));
+        let ends = [
+            ("99", 0),
+            ("95", 0),
+            ("90", 0),
+            ("90", 1),
+            ("95", 1),
+            ("99", 1),
+        ]
+        .map(|(level, end)| number(&ours["intervals"][level][end]));
         assert!(ends.is_sorted() && (ends[2]..ends[3]).contains(&number(&ours["median"])));
     }
 }
@@ -45,7 +56,11 @@ fn every_model_has_a_shipped_net_that_suits_it() {
     for model in neural_moments::builtin_names() {
         sandbox.run(&format!("simulate {model} -o data.csv"));
         let output = sandbox.run(&format!("estimate {model} --data data.csv --method rejection --simulations 200 --quantile 0.5 --set check_fit=false"));
-        assert!(stderr(&output).contains("using the shipped net"), "{model}: {}", stderr(&output));
+        assert!(
+            stderr(&output).contains("using the shipped net"),
+            "{model}: {}",
+            stderr(&output)
+        );
     }
 }
 
@@ -66,7 +81,9 @@ fn one_seed_gives_the_same_bytes_on_one_and_two_threads() {
         "exact",
     ];
     let estimates = methods.map(|method| {
-        format!("estimate sv --data data.csv --json --ess 100 --simulations 20000 --method {method}")
+        format!(
+            "estimate sv --data data.csv --json --ess 100 --simulations 20000 --method {method}"
+        )
     });
     let others = [
         format!("train sv {QUICK} -o out.safetensors"),
@@ -133,16 +150,24 @@ fn a_config_sets_priors_and_fixes_parameters_and_flags_beat_it() {
     let config = "model = 'normal'\nseed = 5\nmethod = 'smd'\nmoments = 'raw'\nfixed.sigma2 = 2\nprior.mean = { distribution = 'normal', mean = 3, sd = 0.2 }";
     sandbox.write("model.toml", config);
     sandbox.run("simulate model.toml --theta 1 -o data.csv");
-    let sample_mean =
-        sandbox.json("stats model.toml --data data.csv")["statistics"]["sample_mean"].as_f64().unwrap();
+    let sample_mean = sandbox.json("stats model.toml --data data.csv")["statistics"]["sample_mean"]
+        .as_f64()
+        .unwrap();
     let result = sandbox.json("estimate model.toml --data data.csv --method exact --ess 2000");
     assert_eq!(
-        (&result["method"], &result["seed"], result["parameters"].as_array().unwrap().len()),
+        (
+            &result["method"],
+            &result["seed"],
+            result["parameters"].as_array().unwrap().len()
+        ),
         (&json!("exact"), &json!(5), 1)
     );
     // Precisions of 25 from the prior and 10 from the data.
     let (expected, sd) = ((25.0 * 3.0 + 10.0 * sample_mean) / 35.0, 35f64.powf(-0.5));
-    assert!((result["parameters"][0]["mean"].as_f64().unwrap() - expected).abs() < 4.0 * sd / 2000f64.sqrt());
+    assert!(
+        (result["parameters"][0]["mean"].as_f64().unwrap() - expected).abs()
+            < 4.0 * sd / 2000f64.sqrt()
+    );
 }
 
 #[test]
@@ -155,8 +180,15 @@ fn the_saved_config_reruns_the_estimate() {
     fs::remove_file(sandbox.path("rates.csv")).unwrap();
     sandbox.run(&format!("train sv {QUICK}"));
     assert_eq!(first, sandbox.json("estimate run/config.toml --out run"));
-    assert_eq!(first, serde_json::from_str::<serde_json::Value>(&sandbox.read("run/result.json")).unwrap());
-    assert!(sandbox.read("run/draws.csv").starts_with("chain,draw,weight,phi,rho,sigma\n0,0,"));
+    assert_eq!(
+        first,
+        serde_json::from_str::<serde_json::Value>(&sandbox.read("run/result.json")).unwrap()
+    );
+    assert!(
+        sandbox
+            .read("run/draws.csv")
+            .starts_with("chain,draw,weight,phi,rho,sigma\n0,0,")
+    );
 }
 
 #[test]
@@ -165,17 +197,35 @@ fn bad_requests_exit_2_and_overwrite_nothing() {
     sandbox.write("config.toml", "model = 'sv'");
     sandbox.write("kept.csv", "kept");
     sandbox.run("simulate sv -o data.csv");
-    sandbox.refuses("simulate sv --theta 0.5,1.5,0.3 -o kept.csv", "rho = 1.5 is outside its prior");
-    sandbox.refuses("simulate sv --theta 0.5,0.999,0.9 -o kept.csv", "requires sigma / sqrt");
+    sandbox.refuses(
+        "simulate sv --theta 0.5,1.5,0.3 -o kept.csv",
+        "rho = 1.5 is outside its prior",
+    );
+    sandbox.refuses(
+        "simulate sv --theta 0.5,0.999,0.9 -o kept.csv",
+        "requires sigma / sqrt",
+    );
     sandbox.refuses("simulate sv --theta 0.5,0.9 -o kept.csv", "θ has 2 values");
     sandbox.refuses("simulate sv --n 3 -o kept.csv", "too few rows");
-    sandbox.refuses("simulate dsge --set fixed.rho_z=1.2 -o kept.csv", "no stable solution");
+    sandbox.refuses(
+        "simulate dsge --set fixed.rho_z=1.2 -o kept.csv",
+        "no stable solution",
+    );
     sandbox.refuses("simulate config.toml -o config.toml", "inputs");
-    sandbox.refuses("estimate config.toml --data data.csv --out .", "would overwrite");
+    sandbox.refuses(
+        "estimate config.toml --data data.csv --out .",
+        "would overwrite",
+    );
     sandbox.refuses("estimate svv --data data.csv", "did you mean `sv`");
-    sandbox.refuses("estimate sv --data data.csv --method synthetc", "did you mean `synthetic`");
+    sandbox.refuses(
+        "estimate sv --data data.csv --method synthetc",
+        "did you mean `synthetic`",
+    );
     sandbox.refuses("estimate sv", "no data");
-    sandbox.refuses("generate sv --pairs 99999999999 -o table.csv", "train.pairs");
+    sandbox.refuses(
+        "generate sv --pairs 99999999999 -o table.csv",
+        "train.pairs",
+    );
     assert_eq!(
         (sandbox.read("kept.csv"), sandbox.read("config.toml")),
         ("kept".into(), "model = 'sv'".into())
@@ -184,16 +234,23 @@ fn bad_requests_exit_2_and_overwrite_nothing() {
 
 #[test]
 fn only_documented_statistics_can_be_chosen() {
-    Sandbox::new().refuses("simulate sv --statistics none", "no statistics named `none`");
+    Sandbox::new().refuses(
+        "simulate sv --statistics none",
+        "no statistics named `none`",
+    );
 }
 
 #[test]
 fn collinear_statistics_are_named() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate arma -o data.csv");
-    let message =
-        stderr(&sandbox.run("estimate arma --data data.csv --statistics paper --moments raw --ess 50"));
-    assert!(message.contains("collinear-moments") && message.contains("pacf1"), "{message}");
+    let message = stderr(
+        &sandbox.run("estimate arma --data data.csv --statistics paper --moments raw --ess 50"),
+    );
+    assert!(
+        message.contains("collinear-moments") && message.contains("pacf1"),
+        "{message}"
+    );
 }
 
 #[test]
@@ -205,7 +262,10 @@ fn a_saved_table_serves_many_samples_and_needs_no_simulator() {
     let w = sandbox.json("stats normal --data data.csv")["statistics"].clone();
     sandbox.write(
         "w.csv",
-        format!("sample_variance,sample_mean\n{},{}\n", w["sample_variance"], w["sample_mean"]),
+        format!(
+            "sample_variance,sample_mean\n{},{}\n",
+            w["sample_variance"], w["sample_mean"]
+        ),
     );
 
     let with_model = sandbox
@@ -213,28 +273,38 @@ fn a_saved_table_serves_many_samples_and_needs_no_simulator() {
     assert_eq!(with_model["simulations"], 0);
     for table in ["table.safetensors", "table.csv --parameters mean,sigma2"] {
         assert_eq!(
-            sandbox.json(&format!("estimate {table} --data w.csv --method rejection --moments raw"))["parameters"],
+            sandbox.json(&format!(
+                "estimate {table} --data w.csv --method rejection --moments raw"
+            ))["parameters"],
             with_model["parameters"]
         );
         sandbox.run(&format!("train {table} --epochs 10"));
         sandbox.run(&format!("select {table} --runs 1 --pairs 2000 --tests 200"));
         for moments in ["neural", "selected", "linear"] {
-            let mean =
-                &sandbox.json(&format!("estimate {table} --data w.csv --moments {moments}"))["parameters"][0];
+            let mean = &sandbox.json(&format!(
+                "estimate {table} --data w.csv --moments {moments}"
+            ))["parameters"][0];
             let gap = mean["mean"].as_f64().unwrap() - w["sample_mean"].as_f64().unwrap();
             assert!(
-                gap.abs() < 4.0 * mean["sd"].as_f64().unwrap() / mean["ess"].as_f64().unwrap().sqrt(),
+                gap.abs()
+                    < 4.0 * mean["sd"].as_f64().unwrap() / mean["ess"].as_f64().unwrap().sqrt(),
                 "{table} {moments}: {mean}"
             );
         }
-        sandbox.refuses(&format!("estimate {table} --data w.csv --method cue"), "needs a simulator");
+        sandbox.refuses(
+            &format!("estimate {table} --data w.csv --method cue"),
+            "needs a simulator",
+        );
     }
     sandbox.run("simulate normal --n 30 -o longer.csv");
     sandbox.refuses(
         "estimate normal --data longer.csv --method sbil --table table.safetensors",
         "simulated at n = 20",
     );
-    sandbox.refuses("train ma2 --table table.safetensors", "made for the model `normal`");
+    sandbox.refuses(
+        "train ma2 --table table.safetensors",
+        "made for the model `normal`",
+    );
 }
 
 #[test]
@@ -242,7 +312,9 @@ fn shards_of_a_table_merge_into_the_whole() {
     let sandbox = Sandbox::new();
     sandbox.run("generate dsge --pairs 500 -o whole.safetensors");
     (1..=3).for_each(|i| {
-        drop(sandbox.run(&format!("generate dsge --pairs 500 --shard {i}/3 -o {i}.safetensors")))
+        drop(sandbox.run(&format!(
+            "generate dsge --pairs 500 --shard {i}/3 -o {i}.safetensors"
+        )))
     });
     sandbox.run("merge 3.safetensors 1.safetensors 2.safetensors --out merged.safetensors");
     assert!(
@@ -255,14 +327,27 @@ fn shards_of_a_table_merge_into_the_whole() {
 fn one_failure_leaves_a_comparisons_other_rows_standing() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate ma2 -o data.csv");
-    let result = sandbox
-        .json("compare ma2 --data data.csv --methods synthetic,rejection:score,rejection:raw:paper,exact");
+    let result = sandbox.json(
+        "compare ma2 --data data.csv --methods synthetic,rejection:score,rejection:raw:paper,exact",
+    );
     let rows = result["rows"].as_array().unwrap();
     assert!(
-        rows[1]["error"].as_str().unwrap().contains("no auxiliary model") && rows[1]["estimate"].is_null()
+        rows[1]["error"]
+            .as_str()
+            .unwrap()
+            .contains("no auxiliary model")
+            && rows[1]["estimate"].is_null()
     );
     let total = |row: usize| {
-        rows[row]["distance"].as_array().unwrap().iter().map(|x| x.as_f64().unwrap()).sum::<f64>()
+        rows[row]["distance"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|x| x.as_f64().unwrap())
+            .sum::<f64>()
     };
-    assert!(total(3) == 0.0 && 0.0 < total(0) && total(0) < total(2), "{result}");
+    assert!(
+        total(3) == 0.0 && 0.0 < total(0) && total(0) < total(2),
+        "{result}"
+    );
 }

@@ -33,14 +33,21 @@ impl Sandbox {
     /// Arguments are separated by blanks.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_snm"));
-        command.args(arguments.split_whitespace()).current_dir(&self.0).env("SNM_HOME", self.path("home"));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(&self.0)
+            .env("SNM_HOME", self.path("home"));
         command
     }
 
     /// A command that must succeed.
     pub fn run(&self, arguments: &str) -> Output {
         let output = self.command(arguments).output().unwrap();
-        assert!(output.status.success(), "snm {arguments}: {}", stderr(&output));
+        assert!(
+            output.status.success(),
+            "snm {arguments}: {}",
+            stderr(&output)
+        );
         output
     }
 
@@ -52,8 +59,15 @@ impl Sandbox {
     pub fn fails(&self, code: i32, arguments: &str, words: &[&str]) {
         let output = self.command(arguments).output().unwrap();
         let message = stderr(&output);
-        assert_eq!(output.status.code(), Some(code), "snm {arguments}: {message}");
-        assert!(words.iter().all(|word| message.contains(word)), "snm {arguments}: {message}");
+        assert_eq!(
+            output.status.code(),
+            Some(code),
+            "snm {arguments}: {message}"
+        );
+        assert!(
+            words.iter().all(|word| message.contains(word)),
+            "snm {arguments}: {message}"
+        );
     }
 
     /// Bad input: exit 2, with the cause and a fix.

@@ -16,9 +16,15 @@ fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
     let result = sandbox.json("coverage normal --from-prior --reps 300 --methods exact,rejection:raw --simulations 2000 --quantile 0.5 --set check_fit=false");
     for parameter in result["parameters"].as_array().unwrap() {
         assert!(parameter["true"].is_null() && parameter["rank_p_value"].as_f64().unwrap() > 0.001);
-        assert!((parameter["coverage"]["90"].as_f64().unwrap() - 0.9).abs() < 3.5 * (0.09f64 / 300.0).sqrt());
+        assert!(
+            (parameter["coverage"]["90"].as_f64().unwrap() - 0.9).abs()
+                < 3.5 * (0.09f64 / 300.0).sqrt()
+        );
     }
-    let (exact, rough) = (&result["parameters"][0], &result["others"][0]["parameters"][0]);
+    let (exact, rough) = (
+        &result["parameters"][0],
+        &result["others"][0]["parameters"][0],
+    );
     assert!(
         exact["gap"] == 0.0
             && rough["gap"].as_f64() > Some(1.0)
@@ -35,7 +41,10 @@ fn bias_rmse_and_width_match_theory() {
     let result = Sandbox::new().json("coverage normal --reps 400 --method smd --moments raw --set fixed.sigma2=2 --theta 1 --set check_fit=false");
     let (mean, sd) = (&result["parameters"][0], 0.1f64.sqrt());
     let number = |value: &Value| value.as_f64().unwrap();
-    assert_eq!((&result["reps"], &result["failed"], &mean["true"]), (&400.into(), &0.into(), &1.0.into()));
+    assert_eq!(
+        (&result["reps"], &result["failed"], &mean["true"]),
+        (&400.into(), &0.into(), &1.0.into())
+    );
     assert!(
         number(&mean["bias"]).abs() < 3.5 * sd / 20.0
             && (number(&mean["rmse"]) / sd - 1.0).abs() < 3.5 / 800f64.sqrt()
@@ -57,7 +66,10 @@ fn mass_may_name_a_fixed_parameter_but_not_an_unknown_one() {
     let mass = result["parameters"][0]["mass"].as_f64().unwrap();
     assert!((mass - 0.5).abs() < 3.5 / 1200f64.sqrt(), "{mass}");
     sandbox.write("unknown.toml", format!("{config}\nsigma = [1, 3]"));
-    sandbox.refuses("coverage unknown.toml --reps 100", "coverage.mass names `sigma`");
+    sandbox.refuses(
+        "coverage unknown.toml --reps 100",
+        "coverage.mass names `sigma`",
+    );
 }
 
 #[test]
@@ -104,7 +116,11 @@ fn a_run_resumes_after_any_interruption_with_the_unbroken_result() {
         .env("SNM_HOME", sandbox.path("home"))
         .output()
         .unwrap();
-    assert!(full.status.code() == Some(1) && stderr(&full).contains("cannot write"), "{}", stderr(&full));
+    assert!(
+        full.status.code() == Some(1) && stderr(&full).contains("cannot write"),
+        "{}",
+        stderr(&full)
+    );
 
     sandbox.write("run/replications/000001.json", "{\"index\": 1, \"tru");
     for other in [
@@ -119,8 +135,13 @@ fn a_run_resumes_after_any_interruption_with_the_unbroken_result() {
     }
     let resumed = sandbox.run(&format!("{RUN} --out run --json"));
     assert!(stderr(&resumed).contains("resuming"));
-    assert_eq!(serde_json::from_slice::<Value>(&resumed.stdout).unwrap(), unbroken);
-    ["run/plan.json", "run/report.html"].iter().for_each(|file| fs::remove_file(sandbox.path(file)).unwrap());
+    assert_eq!(
+        serde_json::from_slice::<Value>(&resumed.stdout).unwrap(),
+        unbroken
+    );
+    ["run/plan.json", "run/report.html"]
+        .iter()
+        .for_each(|file| fs::remove_file(sandbox.path(file)).unwrap());
     sandbox.refuses(&format!("{RUN} --out run --seed 2"), "no plan.json");
 }
 
@@ -128,15 +149,30 @@ fn a_run_resumes_after_any_interruption_with_the_unbroken_result() {
 fn shards_merge_into_the_unsplit_result() {
     let sandbox = Sandbox::new();
     (1..=3).for_each(|i| drop(sandbox.run(&format!("{RUN} --shard {i}/3 --out part{i}"))));
-    assert_eq!(sandbox.json("merge part3 part1 part2 --out whole"), sandbox.json(RUN));
-    assert_eq!(sandbox.json("coverage whole/config.toml"), sandbox.json(RUN));
+    assert_eq!(
+        sandbox.json("merge part3 part1 part2 --out whole"),
+        sandbox.json(RUN)
+    );
+    assert_eq!(
+        sandbox.json("coverage whole/config.toml"),
+        sandbox.json(RUN)
+    );
 
     sandbox.refuses("merge part1 part3 --out other", "missing shards: 2/3");
-    sandbox.refuses("merge part1 part2 part2 part3 --out other", "repeated shards: 2/3");
+    sandbox.refuses(
+        "merge part1 part2 part2 part3 --out other",
+        "repeated shards: 2/3",
+    );
     sandbox.run(&format!("{RUN} --shard 3/3 --seed 2 --out alien"));
-    sandbox.refuses("merge part1 part2 alien --out other", "seed is 1 there and 2 here");
+    sandbox.refuses(
+        "merge part1 part2 alien --out other",
+        "seed is 1 there and 2 here",
+    );
     fs::remove_file(sandbox.path("part2/replications/000001.json")).unwrap();
-    sandbox.refuses("merge part1 part2 part3 --out other", "shard 2/3 in part2 is unfinished");
+    sandbox.refuses(
+        "merge part1 part2 part3 --out other",
+        "shard 2/3 in part2 is unfinished",
+    );
     sandbox.refuses(&format!("{RUN} --shard 0/3 --out other"), "not a shard");
     assert!(!sandbox.path("other").exists());
 }

@@ -21,7 +21,13 @@ fn copy(from: &Path, to: &Path) {
 
 fn format_1() -> Sandbox {
     let sandbox = Sandbox::new();
-    copy(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1")), &sandbox.path(""));
+    copy(
+        Path::new(concat!(
+            env!("CARGO_MANIFEST_DIR"),
+            "/tests/fixtures/format-1"
+        )),
+        &sandbox.path(""),
+    );
     sandbox
 }
 
@@ -32,9 +38,15 @@ fn saved(sandbox: &Sandbox, folder: &str) -> Value {
 #[test]
 fn a_saved_config_net_and_table_give_the_saved_estimate() {
     let sandbox = format_1();
-    let (then, now) = (saved(&sandbox, "estimate"), sandbox.json("estimate estimate/config.toml"));
-    for (then, now) in
-        then["parameters"].as_array().unwrap().iter().zip(now["parameters"].as_array().unwrap())
+    let (then, now) = (
+        saved(&sandbox, "estimate"),
+        sandbox.json("estimate estimate/config.toml"),
+    );
+    for (then, now) in then["parameters"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .zip(now["parameters"].as_array().unwrap())
     {
         // Nothing is simulated, so only rounding may differ.
         assert!(
@@ -42,7 +54,12 @@ fn a_saved_config_net_and_table_give_the_saved_estimate() {
             "{then} {now}"
         );
     }
-    assert!(then.as_object().unwrap().keys().all(|field| now.get(field).is_some()));
+    assert!(
+        then.as_object()
+            .unwrap()
+            .keys()
+            .all(|field| now.get(field).is_some())
+    );
     sandbox.run("estimate ma2 --statistics paper --data estimate/observed.csv --moments selected --selection selection.json --method smd");
 }
 
@@ -51,7 +68,11 @@ fn saved_results_give_their_reports() {
     let sandbox = format_1();
     for folder in ["estimate", "compare", "coverage"] {
         sandbox.run(&format!("report {folder}"));
-        assert!(sandbox.read(&format!("{folder}/report.html")).contains("theta2"));
+        assert!(
+            sandbox
+                .read(&format!("{folder}/report.html"))
+                .contains("theta2")
+        );
     }
 }
 
@@ -59,7 +80,10 @@ fn saved_results_give_their_reports() {
 fn a_saved_coverage_run_resumes_and_merges() {
     let sandbox = format_1();
     let then = saved(&sandbox, "coverage");
-    assert_eq!(sandbox.json("merge coverage --out merged")["parameters"], then["parameters"]);
+    assert_eq!(
+        sandbox.json("merge coverage --out merged")["parameters"],
+        then["parameters"]
+    );
     assert!(
         stderr(&sandbox.run("coverage coverage/config.toml --out coverage"))
             .contains("3 of 3 replications are done")
@@ -71,7 +95,9 @@ fn a_later_format_asks_for_an_upgrade() {
     let sandbox = format_1();
     sandbox.write(
         "estimate/result.json",
-        sandbox.read("estimate/result.json").replacen("\"format\": 1", "\"format\": 2", 1),
+        sandbox
+            .read("estimate/result.json")
+            .replacen("\"format\": 1", "\"format\": 2", 1),
     );
     sandbox.refuses("report estimate", "upgrade");
 }

@@ -2,7 +2,9 @@
 
 use neural_moments::rand::RngExt;
 use neural_moments::rand_distr::StandardNormal;
-use neural_moments::{Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Result, Rng, ScalarModel};
+use neural_moments::{
+    Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Result, Rng, ScalarModel,
+};
 use serde_json::{Value, json};
 use statrs::distribution::{ContinuousCDF, InverseGamma};
 
@@ -22,7 +24,13 @@ fn distance(estimate: &Estimate, weights: &[f64], variance: f64, exponent: f64) 
     let n = estimate.n as f64;
     let exact = InverseGamma::new((n - 3.0) / 2.0 - exponent, n * variance / 2.0).unwrap();
     let below = |x: f64| {
-        estimate.draws().rows().zip(weights).filter(|(theta, _)| theta[1] <= x).map(|(_, w)| w).sum::<f64>()
+        estimate
+            .draws()
+            .rows()
+            .zip(weights)
+            .filter(|(theta, _)| theta[1] <= x)
+            .map(|(_, w)| w)
+            .sum::<f64>()
     };
     (1..100)
         .map(|i| f64::from(i) / 100.0)
@@ -40,12 +48,18 @@ const POWER: &str = "prior.sigma2 = { distribution = 'power', exponent = -2 }";
 #[test]
 fn the_reverse_sampler_matches_the_closed_form_only_with_its_jacobian() {
     for (prior, exponent) in [("", 0.0), (POWER, -2.0)] {
-        let (estimate, variance) =
-            normal(&format!("method = 'reverse'\nreverse.draws = 10000\n{prior}")).unwrap();
+        let (estimate, variance) = normal(&format!(
+            "method = 'reverse'\nreverse.draws = 10000\n{prior}"
+        ))
+        .unwrap();
         assert!(distance(&estimate, estimate.weights(), variance, exponent) < noise(&estimate));
         // Here the Jacobian is σ̂²/σ², so this takes it back out of the weights.
-        let without: Vec<f64> =
-            estimate.draws().rows().zip(estimate.weights()).map(|(theta, w)| w / theta[1]).collect();
+        let without: Vec<f64> = estimate
+            .draws()
+            .rows()
+            .zip(estimate.weights())
+            .map(|(theta, w)| w / theta[1])
+            .collect();
         assert!(distance(&estimate, &without, variance, exponent) > 3.0 * noise(&estimate));
         assert_eq!(json!(estimate)["details"]["not_converged"], 0);
     }
@@ -54,9 +68,11 @@ fn the_reverse_sampler_matches_the_closed_form_only_with_its_jacobian() {
 #[test]
 fn the_reverse_sampler_puts_no_mass_on_a_bound_that_cuts_the_posterior() {
     let run = |method: &str| {
-        normal(&format!("method = '{method}'\ntheta = [0.5, 2]\nprior.mean = [0.5, 10]\nsampler.ess = 2000"))
-            .unwrap()
-            .0
+        normal(&format!(
+            "method = '{method}'\ntheta = [0.5, 2]\nprior.mean = [0.5, 10]\nsampler.ess = 2000"
+        ))
+        .unwrap()
+        .0
     };
     let (reverse, exact) = (&run("reverse").parameters[0], &run("exact").parameters[0]);
     let noise = exact.sd * (1.0 / reverse.ess.unwrap() + 1.0 / exact.ess.unwrap()).sqrt();
@@ -69,7 +85,8 @@ fn the_reverse_sampler_puts_no_mass_on_a_bound_that_cuts_the_posterior() {
 #[test]
 fn the_exact_method_matches_the_closed_form() {
     for (prior, exponent) in [("", 0.0), (POWER, -2.0)] {
-        let (estimate, variance) = normal(&format!("method = 'exact'\nsampler.ess = 5000\n{prior}")).unwrap();
+        let (estimate, variance) =
+            normal(&format!("method = 'exact'\nsampler.ess = 5000\n{prior}")).unwrap();
         assert!(distance(&estimate, estimate.weights(), variance, exponent) < noise(&estimate));
     }
 }
@@ -78,13 +95,16 @@ fn the_exact_method_matches_the_closed_form() {
 fn msm_matches_the_closed_form_in_a_long_sample() {
     let (n, samples) = (1000.0f64, 1024.0f64);
     for method in ["cue", "two-step", "synthetic"] {
-        let (estimate, variance) =
-            normal(&format!("method = '{method}'\nn = {n}\nmsm.samples = {samples}\n{POWER}")).unwrap();
+        let (estimate, variance) = normal(&format!(
+            "method = '{method}'\nn = {n}\nmsm.samples = {samples}\n{POWER}"
+        ))
+        .unwrap();
         // Fixed shocks shift the centre by 1/√S sds, and σ̂² has a skewness of √(8/n). A shift of one sd moves
         // a distribution function by at most 0.4.
         let approximation = 0.4 * (3.0 / samples.sqrt() + (8.0 / n).sqrt());
         assert!(
-            distance(&estimate, estimate.weights(), variance, -2.0) < noise(&estimate) + approximation,
+            distance(&estimate, estimate.weights(), variance, -2.0)
+                < noise(&estimate) + approximation,
             "{method}"
         );
     }
@@ -102,14 +122,21 @@ fn links_bring_cue_nearer_to_the_closed_form_in_a_short_sample() {
         let estimate = job.estimate(&data).unwrap();
         (distance(&estimate, estimate.weights(), job.statistics(&data).unwrap()[1], 0.0), noise(&estimate))
     });
-    assert!(linked.0 + linked.1 < plain.0 - plain.1, "{linked:?} {plain:?}");
+    assert!(
+        linked.0 + linked.1 < plain.0 - plain.1,
+        "{linked:?} {plain:?}"
+    );
 }
 
 #[test]
 fn shapes_give_cue_the_form_of_a_laplace_posterior() {
     // One draw, and a constant because a sample needs two rows.
     let simulate = |theta: &[f64], _: &Frame, rng: &mut Rng| {
-        vec![theta[0] + (rng.random::<f64>() / rng.random::<f64>()).ln(), 1.0].into()
+        vec![
+            theta[0] + (rng.random::<f64>() / rng.random::<f64>()).ln(),
+            1.0,
+        ]
+        .into()
     };
     let (ess, samples) = (3_000.0f64, 2_048.0f64);
     let [shaped, plain] = [true, false].map(|stabilise| {
@@ -127,17 +154,23 @@ fn shapes_give_cue_the_form_of_a_laplace_posterior() {
     let exact = 1.0 - (-0.5f64).exp();
     // The draws' binomial error, and at most that of counting the simulations.
     let noise = 3.5 * (exact * (1.0 - exact) * (1.0 / ess + 1.0 / samples)).sqrt();
-    assert!((shaped - exact).abs() < noise && plain < exact - noise, "{shaped} {plain}");
+    assert!(
+        (shaped - exact).abs() < noise && plain < exact - noise,
+        "{shaped} {plain}"
+    );
 }
 
 #[test]
 fn two_step_uses_links_only_when_asked() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate normal -o data.csv");
-    let [default, off, on] = ["", "--set msm.stabilise=false", "--set msm.stabilise=true"].map(|option| {
-        sandbox.json(&format!("estimate normal --data data.csv --method two-step {option}"))["parameters"]
-            .clone()
-    });
+    let [default, off, on] =
+        ["", "--set msm.stabilise=false", "--set msm.stabilise=true"].map(|option| {
+            sandbox.json(&format!(
+                "estimate normal --data data.csv --method two-step {option}"
+            ))["parameters"]
+                .clone()
+        });
     assert!(default == off && default != on);
 }
 
@@ -165,8 +198,15 @@ fn each_abc_sampler_approaches_the_closed_form_as_its_tolerance_shrinks() {
                 "method = '{method}'\n{prior}\nabc = {{ simulations = 600000, tolerance = {tolerance} }}"
             ))
             .unwrap();
-            assert_eq!(json!(estimate)["details"]["tolerance"], tolerance, "{method}");
-            (distance(&estimate, estimate.weights(), variance, -2.0), noise(&estimate))
+            assert_eq!(
+                json!(estimate)["details"]["tolerance"],
+                tolerance,
+                "{method}"
+            );
+            (
+                distance(&estimate, estimate.weights(), variance, -2.0),
+                noise(&estimate),
+            )
         };
         let [wide, middle, narrow] = [3.0, 1.2, 0.15].map(run);
         assert!(
@@ -181,7 +221,10 @@ fn sbil_matches_the_closed_form_with_and_without_importance_sampling() {
     for method in ["sbil", "sbil-is"] {
         let prior = "prior.sigma2 = { distribution = 'power', exponent = -2, lower = 0.3, upper = 15 }\nprior.mean = [-2, 2]";
         let (estimate, variance) = normal(&format!("method = '{method}'\n{prior}")).unwrap();
-        assert!(distance(&estimate, estimate.weights(), variance, -2.0) < noise(&estimate), "{method}");
+        assert!(
+            distance(&estimate, estimate.weights(), variance, -2.0) < noise(&estimate),
+            "{method}"
+        );
     }
 }
 
@@ -192,7 +235,9 @@ fn noisy_summaries_are_calibrated_under_every_kernel() {
         let options = format!(
             "--method rejection --moments raw --simulations 3000 --tolerance 0.6 --kernel {kernel} --set check_fit=false"
         );
-        let result = sandbox.json(&format!("coverage normal --from-prior --reps 300 --noisy {options}"));
+        let result = sandbox.json(&format!(
+            "coverage normal --from-prior --reps 300 --noisy {options}"
+        ));
         assert!(
             result["parameters"]
                 .as_array()
@@ -207,15 +252,26 @@ fn noisy_summaries_are_calibrated_under_every_kernel() {
 /// Normal draws about the first parameter, seen through their mean and their median.
 fn location(prior: &[(&str, f64, f64)], options: &str) -> Job {
     let simulate = |theta: &[f64], frame: &Frame, rng: &mut Rng| {
-        (0..frame.n).map(|_| theta[0] + rng.sample::<f64, _>(StandardNormal)).collect::<Vec<_>>().into()
+        (0..frame.n)
+            .map(|_| theta[0] + rng.sample::<f64, _>(StandardNormal))
+            .collect::<Vec<_>>()
+            .into()
     };
     let statistics = |sample: &Matrix| {
         let mut values = sample.values().to_vec();
-        let median = *values.select_nth_unstable_by(sample.len() / 2, f64::total_cmp).1;
+        let median = *values
+            .select_nth_unstable_by(sample.len() / 2, f64::total_cmp)
+            .1;
         vec![values.iter().sum::<f64>() / sample.len() as f64, median]
     };
-    let model =
-        ScalarModel::new("location", Prior::uniform(prior).unwrap(), 25, simulate, statistics).unwrap();
+    let model = ScalarModel::new(
+        "location",
+        Prior::uniform(prior).unwrap(),
+        25,
+        simulate,
+        statistics,
+    )
+    .unwrap();
     Job::new(
         model,
         &Config::parse(&format!("moments = 'raw'\ncheck_fit = false\n{options}")).unwrap(),
@@ -229,33 +285,58 @@ fn sandwich_errors_match_theory_under_each_weight() {
     // The mean's variance is 1/n, the median's about π/2n, and their covariance 1/n.
     let (median, samples) = (std::f64::consts::FRAC_PI_2, 4096.0f64);
     let diagonal = (1.0 + 3.0 / median) / (1.0 + 1.0 / median).powi(2);
-    for (weight, variance) in
-        [("identity", (3.0 + median) / 4.0), ("diagonal", diagonal), ("two-step", 1.0), ("cue", 1.0)]
-    {
+    for (weight, variance) in [
+        ("identity", (3.0 + median) / 4.0),
+        ("diagonal", diagonal),
+        ("two-step", 1.0),
+        ("cue", 1.0),
+    ] {
         let job = location(
             &[("mu", -5.0, 5.0)],
-            &format!("method = 'smd'\ntheta = [1.0]\nsmd.weight = '{weight}'\nmsm.samples = {samples}"),
+            &format!(
+                "method = 'smd'\ntheta = [1.0]\nsmd.weight = '{weight}'\nmsm.samples = {samples}"
+            ),
         );
         let estimate = job.estimate(&job.simulate().unwrap().into()).unwrap();
         let ratio = estimate.parameters[0].sd / (variance / 25.0).sqrt();
-        assert!((ratio - 1.0).abs() < 4.0 / (2.0 * samples).sqrt(), "{weight}: {ratio}");
+        assert!(
+            (ratio - 1.0).abs() < 4.0 / (2.0 * samples).sqrt(),
+            "{weight}: {ratio}"
+        );
     }
 }
 
 #[test]
 fn the_j_test_has_its_size_and_rejects_skewed_data() {
     let options = |seed: usize| {
-        format!("method = 'smd'\ntheta = [1.0]\nsmd = {{ weight = 'identity', starts = 1 }}\nseed = {seed}")
+        format!(
+            "method = 'smd'\ntheta = [1.0]\nsmd = {{ weight = 'identity', starts = 1 }}\nseed = {seed}"
+        )
     };
-    let p_value = |estimate: Estimate| json!(estimate)["details"]["j_test"]["p_value"].as_f64().unwrap();
+    let p_value = |estimate: Estimate| {
+        json!(estimate)["details"]["j_test"]["p_value"]
+            .as_f64()
+            .unwrap()
+    };
     let under_null = |seed: usize| {
         let job = location(&[("mu", -5.0, 5.0)], &options(seed));
         p_value(job.estimate(&job.simulate().unwrap().into()).unwrap())
     };
     let rejected = (0..200).map(under_null).filter(|&p| p < 0.25).count() as f64;
-    assert!((rejected - 50.0).abs() < 3.5 * (200.0f64 * 0.25 * 0.75).sqrt(), "{rejected}");
-    let skewed: Vec<f64> = (0..25).map(|i| if i < 5 { 8.0 } else { 0.01 * f64::from(i) }).collect();
-    assert!(p_value(location(&[("mu", -5.0, 5.0)], &options(1)).estimate(&skewed.into()).unwrap()) < 1e-6);
+    assert!(
+        (rejected - 50.0).abs() < 3.5 * (200.0f64 * 0.25 * 0.75).sqrt(),
+        "{rejected}"
+    );
+    let skewed: Vec<f64> = (0..25)
+        .map(|i| if i < 5 { 8.0 } else { 0.01 * f64::from(i) })
+        .collect();
+    assert!(
+        p_value(
+            location(&[("mu", -5.0, 5.0)], &options(1))
+                .estimate(&skewed.into())
+                .unwrap()
+        ) < 1e-6
+    );
 }
 
 #[test]
@@ -265,18 +346,28 @@ fn a_singular_jacobian_is_named() {
             &[("mu", -5.0, 5.0), ("idle", 0.0, 1.0)],
             &format!("method = '{method}'\ntheta = [1.0, 0.5]"),
         );
-        let message = job.estimate(&job.simulate().unwrap().into()).unwrap_err().to_string();
-        assert!(message.contains("singular") && message.contains("identify idle"), "{message}");
+        let message = job
+            .estimate(&job.simulate().unwrap().into())
+            .unwrap_err()
+            .to_string();
+        assert!(
+            message.contains("singular") && message.contains("identify idle"),
+            "{message}"
+        );
     }
 }
 
 #[test]
 fn a_tolerance_that_accepts_nothing_ends_with_the_cause() {
     for method in ["rejection", "sbil", "abc-mcmc", "abc-pmc", "abc-smc"] {
-        let error =
-            normal(&format!("method = '{method}'\nabc = {{ tolerance = 1e-9, simulations = 20000 }}"))
-                .unwrap_err();
-        assert!(error.to_string().contains("accepts none"), "{method}: {error}");
+        let error = normal(&format!(
+            "method = '{method}'\nabc = {{ tolerance = 1e-9, simulations = 20000 }}"
+        ))
+        .unwrap_err();
+        assert!(
+            error.to_string().contains("accepts none"),
+            "{method}: {error}"
+        );
     }
     assert!(
         normal("method = 'rejection'\nabc.quantile = 1e-9")
@@ -285,7 +376,10 @@ fn a_tolerance_that_accepts_nothing_ends_with_the_cause() {
             .contains("neighbourhood is empty")
     );
     assert!(
-        normal("method = 'rejection'\nabc.quantile = 2e-5").unwrap_err().to_string().contains("degenerate")
+        normal("method = 'rejection'\nabc.quantile = 2e-5")
+            .unwrap_err()
+            .to_string()
+            .contains("degenerate")
     );
 }
 
@@ -293,49 +387,72 @@ fn a_tolerance_that_accepts_nothing_ends_with_the_cause() {
 fn the_panel_corrects_the_within_bias_and_refuses_gaps() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate panel --n 7000 -o panel.csv");
-    let within = sandbox.json("stats panel --data panel.csv")["statistics"]["within_rho"].as_f64().unwrap();
+    let within = sandbox.json("stats panel --data panel.csv")["statistics"]["within_rho"]
+        .as_f64()
+        .unwrap();
     let result = sandbox.json("estimate panel --data panel.csv --method smd --moments raw");
     let is_near = |summary: &Value, truth: f64| {
         (summary["mean"].as_f64().unwrap() - truth).abs() < 3.5 * summary["sd"].as_f64().unwrap()
     };
     assert!(
-        within < 0.45 && is_near(&result["parameters"][0], 0.6) && is_near(&result["derived"][0], 2.5),
+        within < 0.45
+            && is_near(&result["parameters"][0], 0.6)
+            && is_near(&result["derived"][0], 2.5),
         "{within} {result}"
     );
 
     // With x ten times as wide, β is ten times as sharp only if simulations hold the observed x.
-    let lines: Vec<String> = sandbox.read("panel.csv").lines().map(String::from).collect();
+    let lines: Vec<String> = sandbox
+        .read("panel.csv")
+        .lines()
+        .map(String::from)
+        .collect();
     let widen = |line: &String| {
         line.rsplit_once(',').map(|(rest, x)| {
-            format!("{rest},{}\n", x.parse::<f64>().map_or(x.into(), |x| (10.0 * x).to_string()))
+            format!(
+                "{rest},{}\n",
+                x.parse::<f64>()
+                    .map_or(x.into(), |x| (10.0 * x).to_string())
+            )
         })
     };
-    sandbox.write("wide.csv", lines.iter().filter_map(widen).collect::<String>());
+    sandbox.write(
+        "wide.csv",
+        lines.iter().filter_map(widen).collect::<String>(),
+    );
     let wide = sandbox.json("estimate panel --data wide.csv --method smd --moments raw");
-    let ratio =
-        result["parameters"][1]["sd"].as_f64().unwrap() / wide["parameters"][1]["sd"].as_f64().unwrap();
+    let ratio = result["parameters"][1]["sd"].as_f64().unwrap()
+        / wide["parameters"][1]["sd"].as_f64().unwrap();
     assert!((ratio - 10.0).abs() < 1.0, "{ratio}");
 
     sandbox.write("gap.csv", [&lines[..10], &lines[11..]].concat().join("\n"));
-    sandbox.refuses("estimate panel --data gap.csv", "unbalanced: id 2 has 0 rows for t = 2");
+    sandbox.refuses(
+        "estimate panel --data gap.csv",
+        "unbalanced: id 2 has 0 rows for t = 2",
+    );
 }
 
 #[test]
 fn selection_keeps_the_regressions_own_estimates() {
     let sandbox = Sandbox::new();
-    let result =
-        sandbox.json("select regression --runs 2 --pairs 4000 --tests 400 --target beta1 --penalty 0.05");
+    let result = sandbox
+        .json("select regression --runs 2 --pairs 4000 --tests 400 --target beta1 --penalty 0.05");
     assert_eq!(result["selected"][0], "linear_beta1", "{result}");
     assert!(
         result["selected"].as_array().unwrap().len() <= 2
             && result["loss"].as_f64() < result["loss_with_all"].as_f64()
     );
     sandbox.run("simulate regression -o data.csv");
-    let output = sandbox
-        .run("estimate regression --data data.csv --moments selected --method sbil --simulations 5000");
+    let output = sandbox.run(
+        "estimate regression --data data.csv --moments selected --method sbil --simulations 5000",
+    );
     assert!(crate::common::stderr(&output).contains("using the selection"));
     sandbox.refuses("select regression --criterion conditional", "needs data");
-    for criterion in ["conditional --data data.csv", "kl", "expected --loss squared"] {
+    for criterion in [
+        "conditional --data data.csv",
+        "kl",
+        "expected --loss squared",
+    ] {
         let result = sandbox.json(&format!(
             "select regression --runs 1 --pairs 2000 --tests 400 --target beta1 --criterion {criterion}"
         ));

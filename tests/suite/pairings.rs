@@ -16,8 +16,15 @@ const METHODS: [&str; 12] = [
     "abc-smc",
     "exact",
 ];
-const MOMENTS: [&str; 7] =
-    ["neural", "raw", "selected", "linear", "score", "integrated-score", "auxiliary-mle"];
+const MOMENTS: [&str; 7] = [
+    "neural",
+    "raw",
+    "selected",
+    "linear",
+    "score",
+    "integrated-score",
+    "auxiliary-mle",
+];
 
 /// The one model that has every kind of moments, cut down to be quick.
 const CONFIG: &str = "
@@ -49,19 +56,33 @@ fn each_pairing_finds_the_truth_or_is_refused_with_its_reason() {
     let sandbox = Sandbox::new();
     sandbox.write("model.toml", CONFIG);
     sandbox.run("simulate model.toml -o data.csv");
-    for (method, moments) in METHODS.iter().flat_map(|method| MOMENTS.map(|moments| (method, moments))) {
-        let budget = if moments == "raw" { "--simulations 100000" } else { "" };
-        let command =
-            format!("estimate model.toml --data data.csv --method {method} --moments {moments} {budget}");
+    for (method, moments) in METHODS
+        .iter()
+        .flat_map(|method| MOMENTS.map(|moments| (method, moments)))
+    {
+        let budget = if moments == "raw" {
+            "--simulations 100000"
+        } else {
+            ""
+        };
+        let command = format!(
+            "estimate model.toml --data data.csv --method {method} --moments {moments} {budget}"
+        );
         if let Some(reason) = refusal(method, moments) {
             sandbox.refuses(&command, reason);
             continue;
         }
         let summary = &sandbox.json(&command)["parameters"][0];
-        let (mean, sd) = (summary["mean"].as_f64().unwrap(), summary["sd"].as_f64().unwrap());
+        let (mean, sd) = (
+            summary["mean"].as_f64().unwrap(),
+            summary["sd"].as_f64().unwrap(),
+        );
         // The prior has a mean of 0.0135 and an sd of 0.0067. A plain distance over 32 raw statistics learns least.
         let widest = if moments == "raw" { 0.0045 } else { 0.002 };
-        assert!((mean - 0.004).abs() < 3.5 * sd && sd < widest, "{method} on {moments}: {summary}");
+        assert!(
+            (mean - 0.004).abs() < 3.5 * sd && sd < widest,
+            "{method} on {moments}: {summary}"
+        );
     }
 }
 
@@ -70,13 +91,22 @@ fn a_model_without_the_means_is_refused() {
     let sandbox = Sandbox::new();
     sandbox.run("simulate panel -o panel.csv");
     sandbox.run("simulate sv -o sv.csv");
-    sandbox.refuses("estimate panel --data panel.csv --method exact", "no exact likelihood");
-    sandbox.refuses("estimate panel --data panel.csv --moments score", "no auxiliary model");
+    sandbox.refuses(
+        "estimate panel --data panel.csv --method exact",
+        "no exact likelihood",
+    );
+    sandbox.refuses(
+        "estimate panel --data panel.csv --moments score",
+        "no auxiliary model",
+    );
     sandbox.refuses(
         "estimate sv --data sv.csv --method rejection --moments integrated-score",
         "one auxiliary parameter for each",
     );
-    sandbox.refuses("estimate sv --data sv.csv --method sbil --surrogate 9000", "slow-simulator mode");
+    sandbox.refuses(
+        "estimate sv --data sv.csv --method sbil --surrogate 9000",
+        "slow-simulator mode",
+    );
 }
 
 #[test]

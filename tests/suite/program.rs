@@ -28,13 +28,22 @@ done"#
 /// No process that wrote its id is still running.
 fn assert_none_left(sandbox: &Sandbox) {
     let is_running = |pid: &str| {
-        let state =
-            std::process::Command::new("ps").args(["-o", "stat=", "-p", pid]).output().unwrap().stdout;
-        !matches!(String::from_utf8_lossy(&state).trim().chars().next(), None | Some('Z'))
+        let state = std::process::Command::new("ps")
+            .args(["-o", "stat=", "-p", pid])
+            .output()
+            .unwrap()
+            .stdout;
+        !matches!(
+            String::from_utf8_lossy(&state).trim().chars().next(),
+            None | Some('Z')
+        )
     };
     let start = Instant::now();
     while sandbox.read("pids").lines().any(is_running) {
-        assert!(start.elapsed() < Duration::from_secs(10), "a worker was left behind");
+        assert!(
+            start.elapsed() < Duration::from_secs(10),
+            "a worker was left behind"
+        );
     }
 }
 
@@ -57,9 +66,18 @@ fn a_program_is_estimated_through_long_lived_workers() {
 #[test]
 fn a_crash_a_hang_or_nonsense_is_reported_with_theta_and_stderr() {
     let faults = [
-        ("case $mu in 3.9*) echo bad mu >&2; exit 3;; esac", vec!["θ = [3.9", "exit status: 3", "bad mu"]),
-        ("echo stuck >&2; sleep 600 & echo $! >> pids; wait", vec!["θ = [", "hung", "stuck"]),
-        ("echo oops >&2; echo hello", vec!["θ = [", "other than numbers: `hello`", "oops"]),
+        (
+            "case $mu in 3.9*) echo bad mu >&2; exit 3;; esac",
+            vec!["θ = [3.9", "exit status: 3", "bad mu"],
+        ),
+        (
+            "echo stuck >&2; sleep 600 & echo $! >> pids; wait",
+            vec!["θ = [", "hung", "stuck"],
+        ),
+        (
+            "echo oops >&2; echo hello",
+            vec!["θ = [", "other than numbers: `hello`", "oops"],
+        ),
         ("echo 1 2", vec!["θ = [", "2 numbers instead of 12"]),
     ];
     for (fault, words) in faults {
@@ -69,8 +87,15 @@ fn a_crash_a_hang_or_nonsense_is_reported_with_theta_and_stderr() {
         assert_none_left(&sandbox);
     }
     let sandbox = sandbox_with(":", "$seed");
-    sandbox.refuses("simulate model.toml --set program.command=['no-such-program']", "cannot run");
-    sandbox.fails(1, "simulate model.toml --set program.command=['echo','hi']", &["greeting"]);
+    sandbox.refuses(
+        "simulate model.toml --set program.command=['no-such-program']",
+        "cannot run",
+    );
+    sandbox.fails(
+        1,
+        "simulate model.toml --set program.command=['echo','hi']",
+        &["greeting"],
+    );
 }
 
 #[test]

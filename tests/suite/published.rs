@@ -4,8 +4,10 @@
 use crate::common::Sandbox;
 
 fn sandbox_with(file: &str) -> Sandbox {
-    let (sandbox, folder) =
-        (Sandbox::new(), std::env::var("SNM_CREEL_DATA").expect("SNM_CREEL_DATA names the data's folder"));
+    let (sandbox, folder) = (
+        Sandbox::new(),
+        std::env::var("SNM_CREEL_DATA").expect("SNM_CREEL_DATA names the data's folder"),
+    );
     std::fs::copy(std::path::Path::new(&folder).join(file), sandbox.path(file)).unwrap();
     sandbox
 }
@@ -25,7 +27,10 @@ fn the_dsge_posterior_is_within_two_sds_of_the_authors() {
     ];
     let result = sandbox.json("estimate dsge --data dsge_sample.txt --statistics paper");
     for (ours, (mean, sd)) in result["parameters"].as_array().unwrap().iter().zip(author) {
-        assert!((ours["mean"].as_f64().unwrap() - mean).abs() < 2.0 * sd, "{ours}");
+        assert!(
+            (ours["mean"].as_f64().unwrap() - mean).abs() < 2.0 * sd,
+            "{ours}"
+        );
     }
 }
 
@@ -34,10 +39,17 @@ fn the_dsge_posterior_is_within_two_sds_of_the_authors() {
 fn the_sp500_file_is_read_by_its_column_names() {
     let sandbox = sandbox_with("sp500_2013_2017.csv");
     let log_bv = |line: &str| line.split(',').nth(4).unwrap().parse::<f64>().unwrap().ln();
-    let mean = sandbox.read("sp500_2013_2017.csv").lines().skip(1).map(log_bv).sum::<f64>() / 1000.0;
+    let mean = sandbox
+        .read("sp500_2013_2017.csv")
+        .lines()
+        .skip(1)
+        .map(log_bv)
+        .sum::<f64>()
+        / 1000.0;
     let result = sandbox.json("stats jump-diffusion --data sp500_2013_2017.csv");
     assert!(
-        result["n"] == 1000 && (result["statistics"]["bv_mean"].as_f64().unwrap() - mean).abs() < 1e-5,
+        result["n"] == 1000
+            && (result["statistics"]["bv_mean"].as_f64().unwrap() - mean).abs() < 1e-5,
         "{result}"
     );
 }

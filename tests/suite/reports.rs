@@ -10,22 +10,43 @@ const NAMES: [&str; 3] = ["<b>x</b>", "a_b%", "=1+1"];
 fn names_stay_text_in_every_output() {
     let sandbox = Sandbox::new();
     sandbox.run("generate sv --statistics paper --pairs 3000 -o table.csv");
-    let table = sandbox.read("table.csv").replacen("phi,rho,sigma", &NAMES.join(","), 1);
+    let table = sandbox
+        .read("table.csv")
+        .replacen("phi,rho,sigma", &NAMES.join(","), 1);
     sandbox.write("table.csv", &table);
     let last_columns = |line: &str| line.splitn(4, ',').last().unwrap().to_owned();
-    sandbox.write("w.csv", table.lines().take(2).map(last_columns).collect::<Vec<_>>().join("\n"));
+    sandbox.write(
+        "w.csv",
+        table
+            .lines()
+            .take(2)
+            .map(last_columns)
+            .collect::<Vec<_>>()
+            .join("\n"),
+    );
     let output = sandbox.run(&format!(
         "estimate table.csv --parameters {} --data w.csv --moments linear --out run",
         NAMES.join(",")
     ));
-    assert!(NAMES.iter().all(|name| String::from_utf8_lossy(&output.stdout).contains(name)));
+    assert!(
+        NAMES
+            .iter()
+            .all(|name| String::from_utf8_lossy(&output.stdout).contains(name))
+    );
 
     for file in ["report.html", "plots/posterior-1.svg", "plots/pair-1.svg"] {
         let text = sandbox.read(&format!("run/{file}"));
-        assert!(text.contains("&lt;b&gt;x&lt;/b&gt;") && !text.contains("<b>"), "{file}");
+        assert!(
+            text.contains("&lt;b&gt;x&lt;/b&gt;") && !text.contains("<b>"),
+            "{file}"
+        );
     }
     let latex = sandbox.read("run/table.tex");
-    assert!(latex.contains(r"$<$b$>$x$<$/b$>$") && latex.contains(r"a\_b\%") && latex.contains(r"\toprule"));
+    assert!(
+        latex.contains(r"$<$b$>$x$<$/b$>$")
+            && latex.contains(r"a\_b\%")
+            && latex.contains(r"\toprule")
+    );
     assert!(
         sandbox.read("run/table.csv").contains("\n'=1+1,")
             && sandbox.read("run/draws.csv").contains(",'=1+1\n")
@@ -39,13 +60,23 @@ fn each_report_is_self_contained_and_can_be_rewritten_from_its_result() {
     let runs = [
         (
             "estimate ma2 --data data.csv",
-            vec!["Posteriors", "Data", "Fit", "What drives each parameter", "Pairs", "Traces"],
+            vec![
+                "Posteriors",
+                "Data",
+                "Fit",
+                "What drives each parameter",
+                "Pairs",
+                "Traces",
+            ],
         ),
         (
             "compare ma2 --data data.csv --methods smd,sbil,exact,cue:score",
             vec!["Read this first", "Posteriors", "Data"],
         ),
-        ("coverage ma2 --from-prior --reps 10 --method exact", vec!["Coverage", "Calibration"]),
+        (
+            "coverage ma2 --from-prior --reps 10 --method exact",
+            vec!["Coverage", "Calibration"],
+        ),
     ];
     for (index, (command, headings)) in runs.into_iter().enumerate() {
         sandbox.run(&format!("{command} --out {index}"));
@@ -56,7 +87,10 @@ fn each_report_is_self_contained_and_can_be_rewritten_from_its_result() {
             .map(|heading| page.find(&format!("<h2>{heading}</h2>")).expect(heading))
             .collect();
         assert!(
-            places.is_sorted() && !["<script", "src=", "href=", "NaN"].iter().any(|word| page.contains(word))
+            places.is_sorted()
+                && !["<script", "src=", "href=", "NaN"]
+                    .iter()
+                    .any(|word| page.contains(word))
         );
         fs::remove_file(sandbox.path(&file)).unwrap();
         sandbox.run(&format!("report {index}"));

@@ -11,9 +11,19 @@ pub(crate) const GARCH: Auxiliary = Auxiliary {
     name: "GARCH(1, 1)",
     parameters: &["constant", "arch", "garch"],
     mirrors_model: false,
-    bounds: |size| vec![(1e-5 * size * size, 5.0 * size * size), (1e-4, 1.0), (0.0, 0.999)],
+    bounds: |size| {
+        vec![
+            (1e-5 * size * size, 5.0 * size * size),
+            (1e-4, 1.0),
+            (0.0, 0.999),
+        ]
+    },
     start: |size, persistence| {
-        vec![(1.0 - persistence) * 1.5 * size * size, 0.1 * persistence, 0.9 * persistence]
+        vec![
+            (1.0 - persistence) * 1.5 * size * size,
+            0.1 * persistence,
+            0.9 * persistence,
+        ]
     },
     evaluate: evaluate::<Gaussian, 3>,
 };
@@ -23,9 +33,21 @@ pub(crate) const ABSOLUTE_GARCH: Auxiliary = Auxiliary {
     name: "absolute-value GARCH with t errors",
     parameters: &["constant", "arch", "garch", "degrees_of_freedom"],
     mirrors_model: false,
-    bounds: |size| vec![(1e-4 * size, 5.0 * size), (1e-4, 1.5), (0.0, 0.999), (2.05, 60.0)],
+    bounds: |size| {
+        vec![
+            (1e-4 * size, 5.0 * size),
+            (1e-4, 1.5),
+            (0.0, 0.999),
+            (2.05, 60.0),
+        ]
+    },
     start: |size, persistence| {
-        vec![(1.0 - persistence) * 1.4 * size, 0.2 * persistence, 0.85 * persistence, 6.0]
+        vec![
+            (1.0 - persistence) * 1.4 * size,
+            0.2 * persistence,
+            0.85 * persistence,
+            6.0,
+        ]
     },
     evaluate: evaluate::<Student, 4>,
 };
@@ -51,12 +73,19 @@ impl Recursion for Gaussian {
 
     #[inline(always)]
     fn start<S: Simd, const K: usize>(s: S, beta: &[Lane], returns: &[Lane]) -> Self::State<S, K> {
-        (Dual::variables(s, beta), Dual::constant(opening_size(s, returns).square()))
+        (
+            Dual::variables(s, beta),
+            Dual::constant(opening_size(s, returns).square()),
+        )
     }
 
     #[inline(always)]
-    fn step<S: Simd, const K: usize>((beta, x): &mut Self::State<S, K>, r: Vector<S>) -> Dual<S, K> {
-        let log_density = (x.ln() + x.recip().scale(r.square()) + std::f32::consts::TAU.ln()) * -0.5;
+    fn step<S: Simd, const K: usize>(
+        (beta, x): &mut Self::State<S, K>,
+        r: Vector<S>,
+    ) -> Dual<S, K> {
+        let log_density =
+            (x.ln() + x.recip().scale(r.square()) + std::f32::consts::TAU.ln()) * -0.5;
         *x = beta[0] + beta[1].scale(r.square()) + beta[2] * *x;
         log_density
     }
@@ -79,9 +108,12 @@ impl Recursion for Student {
     fn start<S: Simd, const K: usize>(s: S, beta: &[Lane], returns: &[Lane]) -> Self::State<S, K> {
         let nu = beta[3].widen();
         let value = nu.map(|nu| {
-            ln_gamma(0.5 * nu + 0.5) - ln_gamma(0.5 * nu) - 0.5 * (std::f64::consts::PI * (nu - 2.0)).ln()
+            ln_gamma(0.5 * nu + 0.5)
+                - ln_gamma(0.5 * nu)
+                - 0.5 * (std::f64::consts::PI * (nu - 2.0)).ln()
         });
-        let slope = nu.map(|nu| 0.5 * (digamma(0.5 * nu + 0.5) - digamma(0.5 * nu) - 1.0 / (nu - 2.0)));
+        let slope =
+            nu.map(|nu| 0.5 * (digamma(0.5 * nu + 0.5) - digamma(0.5 * nu) - 1.0 / (nu - 2.0)));
         let beta: [Dual<S, K>; 4] = Dual::variables(s, beta);
         StudentState {
             beta,
@@ -93,7 +125,12 @@ impl Recursion for Student {
 
     #[inline(always)]
     fn step<S: Simd, const K: usize>(state: &mut Self::State<S, K>, r: Vector<S>) -> Dual<S, K> {
-        let StudentState { beta, x, constant, inverse_spread } = *state;
+        let StudentState {
+            beta,
+            x,
+            constant,
+            inverse_spread,
+        } = *state;
         let tail = (x.recip().scale(r).square() * inverse_spread + 1.0).ln();
         state.x = beta[0] + beta[1].scale(r.abs()) + beta[2] * x;
         constant - x.ln() - (beta[3] + 1.0) * tail * 0.5

@@ -40,7 +40,10 @@ pub(super) fn scores(search: &Search, returns: &[Lane], prior: &Prior) -> Result
     let grid = grid(search, returns, prior);
     let failure = || {
         Error::failed(
-            format!("the auxiliary fit of {} failed: its likelihood is not finite", auxiliary.name),
+            format!(
+                "the auxiliary fit of {} failed: its likelihood is not finite",
+                auxiliary.name
+            ),
             "check the data",
         )
     };
@@ -57,14 +60,23 @@ pub(super) fn scores(search: &Search, returns: &[Lane], prior: &Prior) -> Result
                 .iter()
                 .map(|(beta, log_weight)| {
                     let at = (auxiliary.evaluate)(returns, beta, Detail::Score);
-                    (at.log_likelihood * returns.len() as f64 + *log_weight, at.score[*parameter])
+                    (
+                        at.log_likelihood * returns.len() as f64 + *log_weight,
+                        at.score[*parameter],
+                    )
                 })
                 .collect();
             // The derivative of the log of an integral is the likelihood-weighted mean of the derivatives.
-            let top = evaluated.iter().fold(evaluated[0].0, |top, (log, _)| top.zip(*log, f64::max));
-            let weighted = evaluated.iter().map(|&(log, slope)| ((log - top).map(f64::exp), slope));
+            let top = evaluated
+                .iter()
+                .fold(evaluated[0].0, |top, (log, _)| top.zip(*log, f64::max));
+            let weighted = evaluated
+                .iter()
+                .map(|&(log, slope)| ((log - top).map(f64::exp), slope));
             let (total, sum) = weighted
-                .fold((Wide::ZERO, Wide::ZERO), |(total, sum), (w, slope)| (total + w, sum + w * slope));
+                .fold((Wide::ZERO, Wide::ZERO), |(total, sum), (w, slope)| {
+                    (total + w, sum + w * slope)
+                });
             sum / total
         };
         quadratures.iter().map(score).collect()
@@ -76,10 +88,15 @@ fn grid(search: &Search, returns: &[Lane], prior: &Prior) -> Vec<Point> {
     let dimension = search.free.len();
     let mut points: Vec<Point> = (0..GRID.pow(dimension as u32))
         .filter_map(|index| {
-            let cell: Vec<usize> = (0..dimension).map(|axis| index / GRID.pow(axis as u32) % GRID).collect();
+            let cell: Vec<usize> = (0..dimension)
+                .map(|axis| index / GRID.pow(axis as u32) % GRID)
+                .collect();
             let roots = cell.iter().map(|&i| (i as f64 + 0.5) / GRID as f64);
-            let free: Vec<f64> =
-                prior.free().zip(roots.clone()).map(|(p, root)| p.marginal.quantile(root * root)).collect();
+            let free: Vec<f64> = prior
+                .free()
+                .zip(roots.clone())
+                .map(|(p, root)| p.marginal.quantile(root * root))
+                .collect();
             let mass = roots.product();
             prior.contains(&free).then(|| Point {
                 cell,
@@ -90,12 +107,18 @@ fn grid(search: &Search, returns: &[Lane], prior: &Prior) -> Vec<Point> {
         })
         .collect();
     for group in points.chunks_mut(WIDTH) {
-        let lanes =
-            |j: usize| Lane(std::array::from_fn(|lane| group[lane.min(group.len() - 1)].beta[j] as f32));
+        let lanes = |j: usize| {
+            Lane(std::array::from_fn(|lane| {
+                group[lane.min(group.len() - 1)].beta[j] as f32
+            }))
+        };
         let beta: Vec<Lane> = (0..search.bounds.len()).map(lanes).collect();
-        let values =
-            (search.auxiliary.evaluate)(returns, &beta, Detail::Score).log_likelihood * returns.len() as f64;
-        group.iter_mut().zip(values.0).for_each(|(point, value)| point.log_likelihood = value);
+        let values = (search.auxiliary.evaluate)(returns, &beta, Detail::Score).log_likelihood
+            * returns.len() as f64;
+        group
+            .iter_mut()
+            .zip(values.0)
+            .for_each(|(point, value)| point.log_likelihood = value);
     }
     points.retain(|point| point.log_likelihood.is_finite());
     points
@@ -106,15 +129,26 @@ fn grid(search: &Search, returns: &[Lane], prior: &Prior) -> Vec<Point> {
 /// Nodes are drawn systematically from the slice's tempered posterior and weighted back to the prior, so they cover
 /// the region that matters for every sample close to the data.
 fn quadrature(grid: &[Point], axis: usize, parameter: usize) -> Option<Quadrature> {
-    let top = grid.iter().map(|point| point.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
+    let top = grid
+        .iter()
+        .map(|point| point.log_likelihood)
+        .fold(f64::NEG_INFINITY, f64::max);
     let slice = |i: usize| grid.iter().filter(move |point| point.cell[axis] == i);
     let integral = |i: usize| {
         let mass: f64 = slice(i).map(|point| point.mass).sum();
         (mass > 0.0).then(|| {
-            (i, slice(i).map(|point| point.mass * (point.log_likelihood - top).exp()).sum::<f64>() / mass)
+            (
+                i,
+                slice(i)
+                    .map(|point| point.mass * (point.log_likelihood - top).exp())
+                    .sum::<f64>()
+                    / mass,
+            )
         })
     };
-    let (best, _) = (0..GRID).filter_map(integral).max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let (best, _) = (0..GRID)
+        .filter_map(integral)
+        .max_by(|a, b| a.1.total_cmp(&b.1))?;
     let tempered = |point: &Point| point.mass * (TEMPERING * (point.log_likelihood - top)).exp();
     let stride = slice(best).map(tempered).sum::<f64>() / DRAWS;
     let mut reached = 0.5;

@@ -31,10 +31,15 @@ impl Search {
         let mut point: Vec<f64> = beta.iter().map(|value| value.0[lane]).collect();
         let slope = |j: usize| at.score[j].0[lane];
         let can_move = |&j: &usize| {
-            if slope(j) > 0.0 { point[j] < self.bounds[j].1 } else { point[j] > self.bounds[j].0 }
+            if slope(j) > 0.0 {
+                point[j] < self.bounds[j].1
+            } else {
+                point[j] > self.bounds[j].0
+            }
         };
         let moving: Vec<usize> = self.free.iter().copied().filter(can_move).collect();
-        let entry = |a: usize, b: usize| at.outer_product[moving[a] * beta.len() + moving[b]].0[lane];
+        let entry =
+            |a: usize, b: usize| at.outer_product[moving[a] * beta.len() + moving[b]].0[lane];
         let curvature = DMatrix::from_fn(moving.len(), moving.len(), |a, b| {
             entry(a, b) * if a == b { 1.0 + damping } else { 1.0 }
         });
@@ -47,7 +52,12 @@ impl Search {
     }
 
     /// The estimates and their mean log likelihood. No lane's result depends on another's.
-    pub(super) fn maximise(&self, returns: &[Lane], mut beta: Vec<Wide>, steps: usize) -> (Vec<Wide>, Wide) {
+    pub(super) fn maximise(
+        &self,
+        returns: &[Lane],
+        mut beta: Vec<Wide>,
+        steps: usize,
+    ) -> (Vec<Wide>, Wide) {
         let mut current = self.evaluate(returns, &beta);
         let mut damping = [1e-3; WIDTH];
         let mut active: Vec<usize> = (0..WIDTH).collect();
@@ -56,7 +66,12 @@ impl Search {
             active.retain(|&lane| {
                 let point = self.step(&current, &beta, lane, damping[lane]);
                 point
-                    .map(|point| trial.iter_mut().zip(point).for_each(|(value, new)| value.0[lane] = new))
+                    .map(|point| {
+                        trial
+                            .iter_mut()
+                            .zip(point)
+                            .for_each(|(value, new)| value.0[lane] = new)
+                    })
                     .is_some()
             });
             if active.is_empty() {
@@ -65,11 +80,19 @@ impl Search {
             let tried = self.evaluate(returns, &trial);
             for &lane in &active {
                 let improved = tried.log_likelihood.0[lane] > current.log_likelihood.0[lane];
-                damping[lane] = if improved { (damping[lane] / 5.0).max(1e-5) } else { damping[lane] * 8.0 };
+                damping[lane] = if improved {
+                    (damping[lane] / 5.0).max(1e-5)
+                } else {
+                    damping[lane] * 8.0
+                };
                 if improved {
-                    let kept = beta.iter_mut().chain(&mut current.score).chain(&mut current.outer_product);
+                    let kept = beta
+                        .iter_mut()
+                        .chain(&mut current.score)
+                        .chain(&mut current.outer_product);
                     let new = trial.iter().chain(&tried.score).chain(&tried.outer_product);
-                    kept.zip(new).for_each(|(kept, new)| kept.0[lane] = new.0[lane]);
+                    kept.zip(new)
+                        .for_each(|(kept, new)| kept.0[lane] = new.0[lane]);
                     current.log_likelihood.0[lane] = tried.log_likelihood.0[lane];
                 }
             }
@@ -79,13 +102,17 @@ impl Search {
 
     /// The best estimate for one sample, from a start in each lane.
     pub(super) fn best_of_many(&self, returns: &[Lane], size: f64) -> Option<Vec<f64>> {
-        let starts: [Vec<f64>; WIDTH] =
-            std::array::from_fn(|lane| (self.auxiliary.start)(size, 1.0 - 0.9 * 0.75f64.powi(lane as i32)));
+        let starts: [Vec<f64>; WIDTH] = std::array::from_fn(|lane| {
+            (self.auxiliary.start)(size, 1.0 - 0.9 * 0.75f64.powi(lane as i32))
+        });
         let within = |(j, &(low, high)): (usize, &(f64, f64))| {
             Wide(starts.each_ref().map(|start| start[j].clamp(low, high)))
         };
-        let (beta, value) =
-            self.maximise(returns, self.bounds.iter().enumerate().map(within).collect(), FIT_STEPS);
+        let (beta, value) = self.maximise(
+            returns,
+            self.bounds.iter().enumerate().map(within).collect(),
+            FIT_STEPS,
+        );
         let best = (0..WIDTH)
             .filter(|&lane| value.0[lane].is_finite())
             .max_by(|&a, &b| value.0[a].total_cmp(&value.0[b]))?;
@@ -105,14 +132,17 @@ impl Search {
         let at = (self.auxiliary.evaluate)(returns, &beta, Detail::Information);
         let (free, k) = (&self.free, self.free.len());
         let across = |value: Wide, a: usize| value.0[2 * a] - value.0[2 * a + 1];
-        let hessian =
-            DMatrix::from_fn(k, k, |a, b| across(at.score[free[b]], a) / across(beta[free[a]].widen(), a));
+        let hessian = DMatrix::from_fn(k, k, |a, b| {
+            across(at.score[free[b]], a) / across(beta[free[a]].widen(), a)
+        });
         let information = (&hessian + hessian.transpose()) * -0.5;
         if information.clone().cholesky().is_some() {
             return (information, true);
         }
         (
-            DMatrix::from_fn(k, k, |a, b| at.outer_product[free[a] * estimate.len() + free[b]].0[WIDTH - 1]),
+            DMatrix::from_fn(k, k, |a, b| {
+                at.outer_product[free[a] * estimate.len() + free[b]].0[WIDTH - 1]
+            }),
             false,
         )
     }

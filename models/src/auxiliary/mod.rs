@@ -72,13 +72,19 @@ trait Recursion {
     fn step<S: Simd, const K: usize>(state: &mut Self::State<S, K>, r: Vector<S>) -> Dual<S, K>;
 }
 
-fn evaluate<R: Recursion, const K: usize>(returns: &[Lane], beta: &[Lane], detail: Detail) -> Evaluation {
-    let (mut log_likelihood, mut score, mut outer) = (Wide::ZERO, [Wide::ZERO; K], [[Wide::ZERO; K]; K]);
+fn evaluate<R: Recursion, const K: usize>(
+    returns: &[Lane],
+    beta: &[Lane],
+    detail: Detail,
+) -> Evaluation {
+    let (mut log_likelihood, mut score, mut outer) =
+        (Wide::ZERO, [Wide::ZERO; K], [[Wide::ZERO; K]; K]);
     crate::lanes!(|s| {
         let mut state = R::start::<_, K>(s, beta, returns);
         // Short blocks: a maximiser compares log likelihoods that differ in their sixth digit.
         for block in returns.chunks(32) {
-            let (mut sum, mut products) = (Dual::<_, K>::constant(s.splat(0.0)), [[s.splat(0.0); K]; K]);
+            let (mut sum, mut products) =
+                (Dual::<_, K>::constant(s.splat(0.0)), [[s.splat(0.0); K]; K]);
             for r in block {
                 let term = R::step(&mut state, s.load(r));
                 sum = sum + term;
@@ -100,7 +106,11 @@ fn evaluate<R: Recursion, const K: usize>(returns: &[Lane], beta: &[Lane], detai
         }
     });
     let n = returns.len() as f64;
-    let outer = if detail == Detail::Information { outer.as_flattened() } else { &[] };
+    let outer = if detail == Detail::Information {
+        outer.as_flattened()
+    } else {
+        &[]
+    };
     Evaluation {
         log_likelihood: log_likelihood / n,
         score: score.iter().map(|&sum| sum / n).collect(),
@@ -127,7 +137,10 @@ struct Search {
 }
 
 fn splat_all(values: &[f64]) -> Vec<Lane> {
-    values.iter().map(|&value| Lane::pack(Wide::splat(value))).collect()
+    values
+        .iter()
+        .map(|&value| Lane::pack(Wide::splat(value)))
+        .collect()
 }
 
 pub(crate) fn fit(
@@ -145,13 +158,36 @@ pub(crate) fn fit(
             .filter_map(|(bound, parameter)| Some((bound, parameter.fixed?)));
         held.for_each(|(bound, value)| *bound = (value, value));
     }
-    let free: Vec<usize> = (0..bounds.len()).filter(|&j| bounds[j].0 < bounds[j].1).collect();
-    let (search, returns) = (Search { auxiliary, bounds, free: free.clone() }, splat_all(data));
-    let named = |stem: &str| free.iter().map(|&j| format!("{stem}_{}", auxiliary.parameters[j])).collect();
+    let free: Vec<usize> = (0..bounds.len())
+        .filter(|&j| bounds[j].0 < bounds[j].1)
+        .collect();
+    let (search, returns) = (
+        Search {
+            auxiliary,
+            bounds,
+            free: free.clone(),
+        },
+        splat_all(data),
+    );
+    let named = |stem: &str| {
+        free.iter()
+            .map(|&j| format!("{stem}_{}", auxiliary.parameters[j]))
+            .collect()
+    };
     if statistic == AuxiliaryStatistic::IntegratedScore {
         let summarise = integrated::scores(&search, &returns, prior)?;
-        let weight = Matrix::new(DMatrix::identity(free.len(), free.len()).as_slice().to_vec(), free.len());
-        return Ok(Fitted { names: named("integrated_score"), summarise, weight, notice: None });
+        let weight = Matrix::new(
+            DMatrix::identity(free.len(), free.len())
+                .as_slice()
+                .to_vec(),
+            free.len(),
+        );
+        return Ok(Fitted {
+            names: named("integrated_score"),
+            summarise,
+            weight,
+            notice: None,
+        });
     }
 
     let failure = |why: &str| {
@@ -160,11 +196,15 @@ pub(crate) fn fit(
             "check the data, or use neural moments",
         )
     };
-    let estimate =
-        search.best_of_many(&returns, size).ok_or_else(|| failure("its likelihood is not finite"))?;
+    let estimate = search
+        .best_of_many(&returns, size)
+        .ok_or_else(|| failure("its likelihood is not finite"))?;
     let (information, from_hessian) = search.information(&returns, &estimate);
-    let covariance =
-        information.clone().cholesky().ok_or_else(|| failure("its parameters are not identified"))?.inverse();
+    let covariance = information
+        .clone()
+        .cholesky()
+        .ok_or_else(|| failure("its parameters are not identified"))?
+        .inverse();
     let at_bound: Vec<&str> = free
         .iter()
         .filter(|&&j| search.is_at_bound(j, estimate[j]))
@@ -175,22 +215,39 @@ pub(crate) fn fit(
         notes.push(format!("ends on the bound of {}", at_bound.join(" and ")));
     }
     if !from_hessian {
-        notes.push("has no definite Hessian, so distances use the outer product of its scores".into());
+        notes.push(
+            "has no definite Hessian, so distances use the outer product of its scores".into(),
+        );
     }
-    let notice = (!notes.is_empty())
-        .then(|| format!("the auxiliary fit of {} {}", auxiliary.name, notes.join(", and ")));
+    let notice = (!notes.is_empty()).then(|| {
+        format!(
+            "the auxiliary fit of {} {}",
+            auxiliary.name,
+            notes.join(", and ")
+        )
+    });
 
     let (beta, width) = (splat_all(&estimate), free.len());
     let (names, weight, summarise): (_, _, Summarise) = if statistic == AuxiliaryStatistic::Score {
-        let summarise =
-            move |returns: &[Lane]| search.pick(&(auxiliary.evaluate)(returns, &beta, Detail::Score).score);
+        let summarise = move |returns: &[Lane]| {
+            search.pick(&(auxiliary.evaluate)(returns, &beta, Detail::Score).score)
+        };
         (named("score"), covariance, Box::new(summarise))
     } else {
         let start: Vec<Wide> = estimate.iter().map(|&value| Wide::splat(value)).collect();
         let summarise = move |returns: &[Lane]| {
-            search.pick(&search.maximise(returns, start.clone(), maximise::REFIT_STEPS).0)
+            search.pick(
+                &search
+                    .maximise(returns, start.clone(), maximise::REFIT_STEPS)
+                    .0,
+            )
         };
         (named("estimate"), information, Box::new(summarise))
     };
-    Ok(Fitted { names, summarise, weight: Matrix::new(weight.as_slice().to_vec(), width), notice })
+    Ok(Fitted {
+        names,
+        summarise,
+        weight: Matrix::new(weight.as_slice().to_vec(), width),
+        notice,
+    })
 }

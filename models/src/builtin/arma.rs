@@ -9,11 +9,20 @@ pub(crate) struct Arma;
 impl Kernel for Arma {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: profile },
-        StatisticSet { name: "paper", version: 1, compute: paper },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: profile,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: paper,
+        },
     ];
-    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> =
-        Some(|theta, data| likelihood::gaussian_arma(theta[0], [-theta[1], 0.0], theta[2], data.values()));
+    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(|theta, data| {
+        likelihood::gaussian_arma(theta[0], [-theta[1], 0.0], theta[2], data.values())
+    });
 
     fn describe(&self) -> Result<Description> {
         Page {
@@ -41,8 +50,8 @@ impl Kernel for Arma {
         let (alpha, beta, sigma) = (theta[0], theta[1], theta[2].sqrt());
         lanes!(|s| {
             // The forecast αx − βf is an AR(1) with shocks (α − β)f.
-            let mut forecast =
-                s.narrow((alpha - beta) * sigma / (1.0 - alpha.square()).sqrt()) * s.load(&shocks.normal[0]);
+            let mut forecast = s.narrow((alpha - beta) * sigma / (1.0 - alpha.square()).sqrt())
+                * s.load(&shocks.normal[0]);
             let (alpha, gap, sigma) = (s.narrow(alpha), s.narrow(alpha - beta), s.narrow(sigma));
             for (x, shock) in x.iter_mut().zip(&shocks.normal[1..]) {
                 let f = sigma * s.load(shock);
@@ -57,37 +66,51 @@ impl Kernel for Arma {
 fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     let [x] = sample.get();
     let standardised = Standardised::new(x);
-    let autocorrelations: Vec<Wide> = (0..=4).map(|lag| autocovariance(&standardised.z, lag)).collect();
+    let autocorrelations: Vec<Wide> = (0..=4)
+        .map(|lag| autocovariance(&standardised.z, lag))
+        .collect();
     out.put("sd", standardised.sd);
     out.put("acf1", autocorrelations[1]);
     let mut fit = |name: &str, series: &[Lane]| {
         let fit = Regression::on_own_lag(series);
-        let (lag, weighted) =
-            (&series[..series.len() - 1], derive!(x in series, e in fit.residuals => x * e));
+        let (lag, weighted) = (
+            &series[..series.len() - 1],
+            derive!(x in series, e in fit.residuals => x * e),
+        );
         out.put(format_args!("{name}_slope"), fit.slopes[0]);
         out.put(
             format_args!("{name}_slope_variance"),
             Lane::dot(&weighted, &weighted) / Lane::dot(lag, lag).square(),
         );
-        out.put(format_args!("{name}_r2"), 1.0 - fit.variance / sd(&series[1..]).square());
+        out.put(
+            format_args!("{name}_r2"),
+            1.0 - fit.variance / sd(&series[1..]).square(),
+        );
         fit.residuals
     };
     let first = fit("ar", x);
     let second = fit("residual_ar", &first);
     out.put("residual_sd", sd(&second));
-    for (lag, partial) in partial_autocorrelations(&autocorrelations).into_iter().enumerate() {
+    for (lag, partial) in partial_autocorrelations(&autocorrelations)
+        .into_iter()
+        .enumerate()
+    {
         out.put(format_args!("pacf{}", lag + 1), partial);
     }
 }
 
 /// Denser towards ±1, where the likelihood bends most.
-const BETAS: [f32; 11] = [-0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97];
+const BETAS: [f32; 11] = [
+    -0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97,
+];
 
 /// The exact likelihood's sum of squares, profiled over a grid of β.
 fn profile(sample: &Columns<Lane>, out: &mut Statistics) {
     let [x] = sample.get();
     let fits = BETAS.map(|beta| fit_given(beta, x));
-    let least = fits.iter().fold(fits[0].1, |least, fit| least.zip(fit.1, f64::min));
+    let least = fits
+        .iter()
+        .fold(fits[0].1, |least, fit| least.zip(fit.1, f64::min));
     let variance = least / x.len() as f64;
     out.put("log_variance", variance.ln());
     out.put("variance", variance);
@@ -99,7 +122,10 @@ fn profile(sample: &Columns<Lane>, out: &mut Statistics) {
             ((1.0 + alpha) * 50.0).asinh() - ((1.0 - alpha) * 50.0).asinh(),
         );
         // Logs twice: the small losses near the best β are the ones that matter.
-        out.put(format_args!("loss_given_{beta}"), ((squares / least).ln() + 0.02).ln());
+        out.put(
+            format_args!("loss_given_{beta}"),
+            ((squares / least).ln() + 0.02).ln(),
+        );
     }
 }
 
@@ -118,7 +144,11 @@ fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
             for (run, lags) in block.chunks(32).zip(lags.chunks_mut(32)) {
                 for (x, lag) in run.iter().zip(lags) {
                     *lag = u.lane();
-                    sums = [u.mul_add(u, sums[0]), u.mul_add(s.load(x), sums[1]), u.mul_add(power, sums[2])];
+                    sums = [
+                        u.mul_add(u, sums[0]),
+                        u.mul_add(s.load(x), sums[1]),
+                        u.mul_add(power, sums[2]),
+                    ];
                     u = u.mul_add(beta, s.load(x));
                     power *= beta;
                 }
@@ -135,8 +165,12 @@ fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
     let alpha = gap + beta;
     let trace = (1.0 - alpha * beta) * start + last * f64::from(power);
     let length = (1.0 - (f64::from(power) * beta).powi(2)) / (1.0 - beta * beta);
-    let explained = (gap * trace).square() / ((1.0 - alpha.square()).at_least(1e-6) + gap.square() * length);
+    let explained =
+        (gap * trace).square() / ((1.0 - alpha.square()).at_least(1e-6) + gap.square() * length);
     // From the residuals themselves: the sums above would cancel in f32 when the fit is close.
     let residuals = Lane::plus_scaled(&x[1..], -gap, &lags);
-    (alpha, x[0].widen().square() + Lane::dot(&residuals, &residuals) - explained)
+    (
+        alpha,
+        x[0].widen().square() + Lane::dot(&residuals, &residuals) - explained,
+    )
 }

@@ -20,8 +20,16 @@ pub(crate) struct JumpDiffusion {
 impl Kernel for JumpDiffusion {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: jump_statistics::default },
-        StatisticSet { name: "paper", version: 1, compute: jump_statistics::paper },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: jump_statistics::default,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: jump_statistics::paper,
+        },
     ];
 
     fn describe(&self) -> Result<Description> {
@@ -38,13 +46,26 @@ impl Kernel for JumpDiffusion {
         let (name, summary) = if self.overnight {
             parameters[2] = ("alpha", [-6.0, 2.0], REAL, -0.5);
             parameters.push(("overnight", [0.05, 1.2], POSITIVE, 0.4));
-            ("jump-diffusion-overnight", "the jump diffusion, with its own volatility outside trading hours")
+            (
+                "jump-diffusion-overnight",
+                "the jump diffusion, with its own volatility outside trading hours",
+            )
         } else {
-            ("jump-diffusion", "a jump diffusion seen through daily returns, RV and BV")
+            (
+                "jump-diffusion",
+                "a jump diffusion seen through daily returns, RV and BV",
+            )
         };
         let columns = &["rets", "rv", "bv"];
-        let mut description =
-            Page { name, summary, columns, n: 1000, min_rows: 50, parameters: &parameters }.describe()?;
+        let mut description = Page {
+            name,
+            summary,
+            columns,
+            n: 1000,
+            min_rows: 50,
+            parameters: &parameters,
+        }
+        .describe()?;
         description.training = Some((160_000, 128));
         // Minutes on two cores, even for data that the model cannot fit.
         description.budget = Some(22_000);
@@ -64,11 +85,17 @@ impl Kernel for JumpDiffusion {
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, frame: &Frame, sample: &mut Columns<Lane>) {
         let [returns, rv, bv] = sample.get_mut();
         let mut stream = Stream::new(shocks.seeds);
-        let (mut normals, mut uniforms) = (Buffer::<Lane>::new(4 * TICKS), Buffer::<Lane>::new(3 * TICKS));
+        let (mut normals, mut uniforms) = (
+            Buffer::<Lane>::new(4 * TICKS),
+            Buffer::<Lane>::new(3 * TICKS),
+        );
         lanes!(|s| {
             let mut path = Path::new(s, theta);
             let closed_scale = s.narrow(theta.get(8).copied().unwrap_or(Wide::ONE));
-            let (drift, tau) = (s.narrow(theta[0] / TICKS as f64), s.narrow(theta[7].at_least(0.0)));
+            let (drift, tau) = (
+                s.narrow(theta[0] / TICKS as f64),
+                s.narrow(theta[7].at_least(0.0)),
+            );
             let own_share = s.narrow(((1.0 - theta[4].square()) / TICKS as f64).sqrt());
             let mut error = s.splat(0.0);
             for day in 0..BURN_IN + frame.n {
@@ -88,8 +115,9 @@ impl Kernel for JumpDiffusion {
                 }
                 moved += own_share * variance.sqrt() * s.load(&own[0]);
                 let opening_error = tau * s.load(&errors[0]);
-                let mut day_sums =
-                    Realised::new(moved * closed_scale + drift * closed as f32 + opening_error - error);
+                let mut day_sums = Realised::new(
+                    moved * closed_scale + drift * closed as f32 + opening_error - error,
+                );
                 error = opening_error;
 
                 for i in 0..TRADING_TICKS {
@@ -142,7 +170,9 @@ impl<S: Simd> Path<S> {
     #[inline(always)]
     fn step(&mut self, w: Vector<S>, u: Vector<S>) -> (Vector<S>, Vector<S>) {
         let volatility = self.excess.mul_add(0.5, self.half_alpha).exp();
-        self.excess = self.excess.mul_add(self.decay, self.sigma.mul_add(w, self.excess));
+        self.excess = self
+            .excess
+            .mul_add(self.decay, self.sigma.mul_add(w, self.excess));
         let side = u.mul_sub(2.0, 1.0);
         let jump = (1.0 - side.abs())
             .simd_lt(self.jump_chance)

@@ -30,8 +30,16 @@ pub(crate) struct JumpSv;
 impl Kernel for JumpSv {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: candidates },
-        StatisticSet { name: "paper", version: 1, compute: candidates },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: candidates,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: candidates,
+        },
     ];
 
     fn describe(&self) -> Result<Description> {
@@ -41,11 +49,15 @@ impl Kernel for JumpSv {
             columns: &["rets", "rv", "bv"],
             n: 2000,
             min_rows: 50,
-            parameters: &PARAMETERS.map(|(name, bounds, domain, mean, _)| (name, bounds, domain, mean)),
+            parameters: &PARAMETERS
+                .map(|(name, bounds, domain, mean, _)| (name, bounds, domain, mean)),
         }
         .describe()?;
         for (name, [lower, upper], _, mean, sd) in PARAMETERS {
-            description.prior.set(name, Marginal::new(Family::Normal { mean, sd }, lower, upper)?)?;
+            description.prior.set(
+                name,
+                Marginal::new(Family::Normal { mean, sd }, lower, upper)?,
+            )?;
         }
         description.training = Some((200_000, 64));
         description.budget = Some(22_000);
@@ -70,8 +82,10 @@ impl Kernel for JumpSv {
         stream.fill_normal(&mut normals[..1]);
         lanes!(|s| {
             let (drift, drift_slope) = (s.narrow(theta[0] * dt), s.narrow(theta[1] * dt));
-            let (log_scale, half_sigma) =
-                (s.narrow(theta[2] * 0.5 + 0.5 * dt.ln()), s.narrow(theta[4] * 0.5));
+            let (log_scale, half_sigma) = (
+                s.narrow(theta[2] * 0.5 + 0.5 * dt.ln()),
+                s.narrow(theta[4] * 0.5),
+            );
             let (decay, shared) = (s.narrow(theta[3] * -dt), s.narrow(theta[5] * dt.sqrt()));
             let own = s.narrow(((1.0 - theta[5].square()) * dt).sqrt());
             let (rate, rate_slope) = (s.narrow(theta[6]), s.narrow(theta[6] * theta[7]));
@@ -79,15 +93,21 @@ impl Kernel for JumpSv {
             for t in 0..returns.len() {
                 stream.fill_normal(&mut normals);
                 stream.fill_uniform(&mut uniforms);
-                let size = s.load(&normals[2 * TICKS]).mul_add(s.narrow(theta[9]), s.narrow(theta[8]));
-                let jump =
-                    s.load(&uniforms[0]).simd_lt(g.mul_add(rate_slope, rate)).select(size, s.splat(0.0));
+                let size = s
+                    .load(&normals[2 * TICKS])
+                    .mul_add(s.narrow(theta[9]), s.narrow(theta[8]));
+                let jump = s
+                    .load(&uniforms[0])
+                    .simd_lt(g.mul_add(rate_slope, rate))
+                    .select(size, s.splat(0.0));
                 let jump_tick = (s.load(&uniforms[1]) * TICKS as f32).floor();
                 let mut day = Realised::new(s.splat(0.0));
                 for (tick, [w1, w2]) in normals.as_chunks().0.iter().enumerate() {
                     let arrived = jump_tick.simd_eq(tick as f32).select(jump, s.splat(0.0));
                     let volatility = g.mul_add(half_sigma, log_scale).exp();
-                    day.add(volatility.mul_add(s.load(w1), g.mul_add(drift_slope, drift) + arrived));
+                    day.add(
+                        volatility.mul_add(s.load(w1), g.mul_add(drift_slope, drift) + arrived),
+                    );
                     g = g.mul_add(decay, g + shared.mul_add(s.load(w1), own * s.load(w2)));
                 }
                 [returns[t], rv[t], bv[t]] = day.finish();
@@ -102,29 +122,54 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
     let [returns, rv, bv] = sample.get();
     let ij = derive!(rv in rv, bv in bv => rv - bv);
     let cut = sd(&ij) * 2.5;
-    let jump = derive!([cut] ij in ij => ij.simd_gt(cut).select(ij.simd.splat(1.0), ij.simd.splat(0.0)));
+    let jump =
+        derive!([cut] ij in ij => ij.simd_gt(cut).select(ij.simd.splat(1.0), ij.simd.splat(0.0)));
     let r2 = derive!(r in returns, jump in jump => r * (1.0 - jump));
     out.put("jump_share", mean(&jump));
-    out.put("jump_clustering", correlation(&jump[LAGS..], &moving_average(&jump[..jump.len() - 1], LAGS)));
+    out.put(
+        "jump_clustering",
+        correlation(
+            &jump[LAGS..],
+            &moving_average(&jump[..jump.len() - 1], LAGS),
+        ),
+    );
 
     let names = ["r", "r2", "rv", "bv", "ij"];
     let series = [returns, &r2, rv, bv, &ij].map(Standardised::new);
     let shapes = series.each_ref().map(Standardised::shape);
-    for (moment, label) in ["mean", "sd", "skewness", "kurtosis"].into_iter().enumerate() {
+    for (moment, label) in ["mean", "sd", "skewness", "kurtosis"]
+        .into_iter()
+        .enumerate()
+    {
         for ((name, x), shape) in names.iter().zip(&series).zip(&shapes) {
-            out.put(format_args!("{label}_{name}"), [x.mean, x.sd, shape.0, shape.1][moment]);
+            out.put(
+                format_args!("{label}_{name}"),
+                [x.mean, x.sd, shape.0, shape.1][moment],
+            );
         }
     }
     for (i, j) in (0..5).flat_map(|i| (i + 1..5).map(move |j| (i, j))) {
-        out.put(format_args!("corr_{}_{}", names[i], names[j]), mean_product(&series[i].z, &series[j].z));
+        out.put(
+            format_args!("corr_{}_{}", names[i], names[j]),
+            mean_product(&series[i].z, &series[j].z),
+        );
     }
 
     // Four regressions on standardised variables, all over the days from LAGS on.
     let standardise = |x: &[Lane]| Standardised::new(x).z;
-    let (b, r2, ij) = (standardise(&derive!(bv in bv => bv.ln())), &series[1].z, &series[4].z);
-    let (b_squared, r2_squared) =
-        (standardise(&derive!(b in b => b * b)), standardise(&derive!(r in r2 => r * r)));
-    let (pairs, past_ij) = (moving_average(&b, 2), standardise(&moving_average(ij, LAGS)));
+    let (b, r2, ij) = (
+        standardise(&derive!(bv in bv => bv.ln())),
+        &series[1].z,
+        &series[4].z,
+    );
+    let (b_squared, r2_squared) = (
+        standardise(&derive!(b in b => b * b)),
+        standardise(&derive!(r in r2 => r * r)),
+    );
+    let (pairs, past_ij) = (
+        moving_average(&b, 2),
+        standardise(&moving_average(ij, LAGS)),
+    );
     let lag = LAGS - 1;
     let mut fit = |number: usize, y: &[Lane], regressors: &[&[Lane]]| {
         // When κ is small, one slow path of h drives every regressor, and they are too nearly collinear for f32.
@@ -134,14 +179,25 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
         for (j, &slope) in fit.slopes.iter().enumerate() {
             out.put(format_args!("aux{number}_slope{}", j + 1), slope);
         }
-        out.put(format_args!("aux{number}_r2"), 1.0 - fit.variance / mean_product(&y[LAGS..], &y[LAGS..]));
+        out.put(
+            format_args!("aux{number}_r2"),
+            1.0 - fit.variance / mean_product(&y[LAGS..], &y[LAGS..]),
+        );
         out.put(format_args!("aux{number}_residual_sd"), fit.residual_sd());
         fit.residuals
     };
     fit(1, &b, &[&pairs[LAGS - 2..], &pairs[LAGS - 4..]]);
     let second = fit(2, ij, &[&b[lag..], &past_ij, &ij[lag..]]);
-    let third = fit(3, &b, &[&b[lag..], &r2[lag..], &b_squared[lag..], &r2_squared[lag..]]);
-    let fourth = fit(4, r2, &[&r2[lag..], &b[lag..], &r2_squared[lag..], &b_squared[lag..]]);
+    let third = fit(
+        3,
+        &b,
+        &[&b[lag..], &r2[lag..], &b_squared[lag..], &r2_squared[lag..]],
+    );
+    let fourth = fit(
+        4,
+        r2,
+        &[&r2[lag..], &b[lag..], &r2_squared[lag..], &b_squared[lag..]],
+    );
     out.put("corr_aux2_aux3", correlation(&second, &third));
     out.put("corr_aux3_aux4", correlation(&third, &fourth));
     out.put("corr_aux2_aux4", correlation(&second, &fourth));
@@ -149,6 +205,8 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
 
 fn widened(series: &[Lane]) -> Buffer<Wide> {
     let mut wide = Buffer::new(series.len());
-    wide.iter_mut().zip(series).for_each(|(wide, lane)| *wide = lane.widen());
+    wide.iter_mut()
+        .zip(series)
+        .for_each(|(wide, lane)| *wide = lane.widen());
     wide
 }

@@ -9,15 +9,20 @@ pub(crate) struct Ma2;
 impl Kernel for Ma2 {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: losses },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: losses,
+        },
         StatisticSet {
             name: "paper",
             version: 1,
             compute: |sample, out| autocovariances(sample, 1..=2, out),
         },
     ];
-    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> =
-        Some(|theta, data| likelihood::gaussian_arma(0.0, [theta[0], theta[1]], 1.0, data.values()));
+    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(|theta, data| {
+        likelihood::gaussian_arma(0.0, [theta[0], theta[1]], 1.0, data.values())
+    });
 
     fn describe(&self) -> Result<Description> {
         let mut description = Page {
@@ -26,11 +31,15 @@ impl Kernel for Ma2 {
             columns: &["x"],
             n: 100,
             min_rows: 10,
-            parameters: &[("theta1", [-2.0, 2.0], REAL, 0.6), ("theta2", [-1.0, 1.0], REAL, 0.2)],
+            parameters: &[
+                ("theta1", [-2.0, 2.0], REAL, 0.6),
+                ("theta2", [-1.0, 1.0], REAL, 0.2),
+            ],
         }
         .describe()?;
-        description.prior =
-            description.prior.with_constraint("|theta1| < 1 + theta2", |t| t[0].abs() < 1.0 + t[1]);
+        description.prior = description
+            .prior
+            .with_constraint("|theta1| < 1 + theta2", |t| t[0].abs() < 1.0 + t[1]);
         Ok(description)
     }
 
@@ -46,7 +55,11 @@ impl Kernel for Ma2 {
     }
 }
 
-fn autocovariances(sample: &Columns<Lane>, lags: std::ops::RangeInclusive<usize>, out: &mut Statistics) {
+fn autocovariances(
+    sample: &Columns<Lane>,
+    lags: std::ops::RangeInclusive<usize>,
+    out: &mut Statistics,
+) {
     let [x] = sample.get();
     lags.for_each(|lag| out.put(format_args!("autocovariance{lag}"), autocovariance(x, lag)));
 }
@@ -72,7 +85,10 @@ fn undo_moving_average(x: &[Lane], psi: [f32; 2]) -> Buffer<Lane> {
     lanes!(|s| {
         let (mut last, mut before) = (s.splat(0.0), s.splat(0.0));
         for (e, x) in e.iter_mut().zip(x) {
-            (last, before) = (last.mul_add(-psi[0], before.mul_add(-psi[1], s.load(x))), last);
+            (last, before) = (
+                last.mul_add(-psi[0], before.mul_add(-psi[1], s.load(x))),
+                last,
+            );
             *e = last.lane();
         }
     });

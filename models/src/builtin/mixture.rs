@@ -8,8 +8,16 @@ pub(crate) struct Mixture;
 impl Kernel for Mixture {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: fitted },
-        StatisticSet { name: "paper", version: 1, compute: paper },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: fitted,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: paper,
+        },
     ];
     const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(log_likelihood);
 
@@ -42,19 +50,26 @@ impl Kernel for Mixture {
             let (mu2, sigma2) = (s.narrow(theta[0] - theta[1]), s.narrow(theta[2] + theta[3]));
             for ((y, e), u) in y.iter_mut().zip(shocks.normal).zip(shocks.uniform) {
                 let e = s.load(e);
-                *y = s.load(u).simd_lt(p).select(e.mul_add(sigma1, mu1), e.mul_add(sigma2, mu2)).lane();
+                *y = s
+                    .load(u)
+                    .simd_lt(p)
+                    .select(e.mul_add(sigma1, mu1), e.mul_add(sigma2, mu2))
+                    .lane();
             }
         })
     }
 }
 
 fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
-    let components =
-        [(theta[4], theta[0], theta[2]), (1.0 - theta[4], theta[0] - theta[1], theta[2] + theta[3])];
+    let components = [
+        (theta[4], theta[0], theta[2]),
+        (1.0 - theta[4], theta[0] - theta[1], theta[2] + theta[3]),
+    ];
     let components = components.map(|(share, mean, sd)| ((share / sd).ln(), mean, 1.0 / sd));
     let log_density = |y: &f64| {
-        let [a, b] = components
-            .map(|(log_height, mean, precision)| log_height - 0.5 * ((y - mean) * precision).powi(2));
+        let [a, b] = components.map(|(log_height, mean, precision)| {
+            log_height - 0.5 * ((y - mean) * precision).powi(2)
+        });
         a.max(b) + (-(a - b).abs()).exp().ln_1p() - 0.5 * std::f64::consts::TAU.ln()
     };
     data.values().iter().map(log_density).sum()
@@ -70,7 +85,10 @@ fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     out.put("kurtosis", kurtosis);
     let sorted = Sorted::new(y);
     (0..=10).for_each(|decile| {
-        out.put(format_args!("q{}", 10 * decile), sorted.quantile(f64::from(decile) / 10.0))
+        out.put(
+            format_args!("q{}", 10 * decile),
+            sorted.quantile(f64::from(decile) / 10.0),
+        )
     });
 }
 
@@ -82,14 +100,21 @@ const EM_STEPS: usize = 24;
 fn fitted(sample: &Columns<Lane>, out: &mut Statistics) {
     let [y] = sample.get();
     let standardised = Standardised::new(y);
-    let (centre, scale, sorted) = (standardised.mean, standardised.sd, Sorted::new(&standardised.z));
+    let (centre, scale, sorted) = (
+        standardised.mean,
+        standardised.sd,
+        Sorted::new(&standardised.z),
+    );
     let (skewness, kurtosis) = standardised.shape();
     out.put("mean", centre);
     out.put("log_sd", scale.ln());
     out.put("skewness", skewness.asinh());
     out.put("log_kurtosis", kurtosis.ln());
     for percent in [2, 10, 25, 50, 75, 90, 98] {
-        out.put(format_args!("standardised_q{percent}"), sorted.quantile(f64::from(percent) / 100.0));
+        out.put(
+            format_args!("standardised_q{percent}"),
+            sorted.quantile(f64::from(percent) / 100.0),
+        );
     }
     let fit = expectation_maximisation(&sorted);
     out.put("start_mean", fit.start[0]);
@@ -123,8 +148,11 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
                 sum_of_squares += s.load(z).square();
             }
             let size = group.len() as f32;
-            (means[g], squares[g], shares[g]) =
-                ((sum / size).lane(), (sum_of_squares / size).lane(), size / n as f32);
+            (means[g], squares[g], shares[g]) = (
+                (sum / size).lane(),
+                (sum_of_squares / size).lane(),
+                size / n as f32,
+            );
         }
 
         // Windows over a tenth of the sample, weighted by a high power of their density: a smooth arg max.
@@ -149,8 +177,8 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
             let mut sums = [[s.splat(0.0); 3]; 2];
             for g in 0..count {
                 let z = s.load(&means[g]);
-                let exponent =
-                    ((z - mean1).square() * half1 - (z - mean2).square() * half2).clamp(-40.0, 40.0);
+                let exponent = ((z - mean1).square() * half1 - (z - mean2).square() * half2)
+                    .clamp(-40.0, 40.0);
                 let odds = prior_odds * exponent.exp();
                 let first = shares[g] / (odds + 1.0);
                 for (sums, weight) in sums.iter_mut().zip([first, first * odds]) {
@@ -167,6 +195,15 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
             variance1 = (sums[0][2] / share - mean1.square()).max(0.0) + 1e-4;
             variance2 = (sums[1][2] / rest - mean2.square()).max(0.0) + 1e-4;
         }
-        Fit { start, end: [share.wide(), mean1.wide(), variance1.wide(), mean2.wide(), variance2.wide()] }
+        Fit {
+            start,
+            end: [
+                share.wide(),
+                mean1.wide(),
+                variance1.wide(),
+                mean2.wide(),
+                variance2.wide(),
+            ],
+        }
     })
 }

@@ -27,15 +27,23 @@ const MODELS: [(&str, Constructor); 14] = [
     ("arma", |set| Driver::with_set(arma::Arma, set)),
     ("mixture", |set| Driver::with_set(mixture::Mixture, set)),
     ("dsge", |set| Driver::with_set(dsge::Dsge, set)),
-    ("jump-diffusion", |set| Driver::with_set(jump_diffusion::JumpDiffusion { overnight: false }, set)),
+    ("jump-diffusion", |set| {
+        Driver::with_set(jump_diffusion::JumpDiffusion { overnight: false }, set)
+    }),
     ("jump-diffusion-overnight", |set| {
         Driver::with_set(jump_diffusion::JumpDiffusion { overnight: true }, set)
     }),
-    ("regression", |set| Driver::with_set(regression::LinearRegression, set)),
+    ("regression", |set| {
+        Driver::with_set(regression::LinearRegression, set)
+    }),
     ("jump-sv", |set| Driver::with_set(jump_sv::JumpSv, set)),
     ("sv-sqrt", |set| Driver::with_set(sv_sqrt::SquareRoot, set)),
-    ("sv-stable-returns", |set| Driver::with_set(stable::StableReturns, set)),
-    ("sv-stable-vol", |set| Driver::with_set(stable::StableVolatility, set)),
+    ("sv-stable-returns", |set| {
+        Driver::with_set(stable::StableReturns, set)
+    }),
+    ("sv-stable-vol", |set| {
+        Driver::with_set(stable::StableVolatility, set)
+    }),
     ("normal", |set| Driver::with_set(normal::Normal, set)),
     ("panel", |set| Driver::with_set(panel::Panel, set)),
     ("ma2", |set| Driver::with_set(ma2::Ma2, set)),
@@ -87,11 +95,21 @@ struct Page<'a> {
 
 impl Page<'_> {
     fn describe(self) -> Result<Description> {
-        let bounds: Vec<_> =
-            self.parameters.iter().map(|&(name, [lower, upper], ..)| (name, lower, upper)).collect();
-        let domains = self.parameters.iter().map(|&(_, _, domain, _)| domain).collect();
-        let mut description =
-            Description::new(self.name, Prior::uniform(&bounds)?.with_domains(domains), self.n);
+        let bounds: Vec<_> = self
+            .parameters
+            .iter()
+            .map(|&(name, [lower, upper], ..)| (name, lower, upper))
+            .collect();
+        let domains = self
+            .parameters
+            .iter()
+            .map(|&(_, _, domain, _)| domain)
+            .collect();
+        let mut description = Description::new(
+            self.name,
+            Prior::uniform(&bounds)?.with_domains(domains),
+            self.n,
+        );
         description.summary = self.summary.into();
         description.design = Some(self.parameters.iter().map(|&(.., design)| design).collect());
         description.columns = self.columns.iter().map(ToString::to_string).collect();

@@ -18,14 +18,25 @@ fn periods(ids: impl Iterator<Item = f64> + Clone) -> usize {
 }
 
 fn periods_in(frame: &Frame) -> usize {
-    frame.covariates.as_ref().map_or(PERIODS, |held| periods(held.rows().map(|row| row[0])))
+    frame
+        .covariates
+        .as_ref()
+        .map_or(PERIODS, |held| periods(held.rows().map(|row| row[0])))
 }
 
 impl Kernel for Panel {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: within },
-        StatisticSet { name: "paper", version: 1, compute: within },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: within,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: within,
+        },
     ];
 
     fn describe(&self) -> Result<Description> {
@@ -44,7 +55,9 @@ impl Kernel for Panel {
         .describe()?;
         description.covariates = ["id", "t", "x"].map(String::from).into();
         description.keys = ["id", "t"].map(String::from).into();
-        description.derived = vec![Derived::new("long_run", |theta| theta[1] / (1.0 - theta[0]))];
+        description.derived = vec![Derived::new("long_run", |theta| {
+            theta[1] / (1.0 - theta[0])
+        })];
         Ok(description)
     }
 
@@ -57,7 +70,10 @@ impl Kernel for Panel {
             ));
         }
         if !frame.n.is_multiple_of(periods) {
-            let cause = format!("{} rows do not make whole units of {periods} periods", frame.n);
+            let cause = format!(
+                "{} rows do not make whole units of {periods} periods",
+                frame.n
+            );
             return Err(Error::input(cause, format!("use a multiple of {periods}")));
         }
         Ok(())
@@ -86,12 +102,16 @@ impl Kernel for Panel {
                     "give every id exactly one row for every t, or drop that id (text ids count from 1 as they first appear)",
                 ));
             }
-            let [y, x] = [2, 3].map(|j| unit.iter().map(|row| row[j]).sum::<f64>() / unit.len() as f64);
+            let [y, x] =
+                [2, 3].map(|j| unit.iter().map(|row| row[j]).sum::<f64>() / unit.len() as f64);
             for (t, row) in unit.iter().enumerate() {
                 arranged.push(&[(index + 1) as f64, t as f64, row[2] - y, row[3] - x]);
             }
         }
-        if arranged.rows().all(|row| row[3].abs() <= 1e-12 * rows[0][3].abs()) {
+        if arranged
+            .rows()
+            .all(|row| row[3].abs() <= 1e-12 * rows[0][3].abs())
+        {
             return Err(Error::input(
                 "x does not vary within any id",
                 "use a regressor that changes over time",
@@ -110,7 +130,9 @@ impl Kernel for Panel {
         let (periods, (errors, fresh_x)) = (periods_in(frame), shocks.normal.split_at(frame.n));
         let x_variance = match &frame.covariates {
             Some(held) => {
-                x.iter_mut().zip(held.rows()).for_each(|(x, row)| *x = Lane([row[2] as f32; WIDTH]));
+                x.iter_mut()
+                    .zip(held.rows())
+                    .for_each(|(x, row)| *x = Lane([row[2] as f32; WIDTH]));
                 mean_product(x, x) * (periods as f64 / (periods - 1) as f64)
             }
             None => {
@@ -122,15 +144,22 @@ impl Kernel for Panel {
         let start_variance =
             ((theta[0] * theta[1]).square() * x_variance + theta[2]) / (1.0 - theta[0].square());
         lanes!(|s| {
-            let (rho, beta, sigma) = (s.narrow(theta[0]), s.narrow(theta[1]), s.narrow(theta[2].sqrt()));
+            let (rho, beta, sigma) = (
+                s.narrow(theta[0]),
+                s.narrow(theta[1]),
+                s.narrow(theta[2].sqrt()),
+            );
             let start_sd = s.narrow(start_variance.sqrt());
             for unit in 0..frame.n / periods {
                 let (mut level, mut shock_sd) = (s.splat(0.0), start_sd);
                 for t in 0..periods {
                     let row = unit * periods + t;
-                    level =
-                        rho.mul_add(level, beta.mul_add(s.load(&x[row]), shock_sd * s.load(&errors[row])));
-                    (id[row], time[row]) = (s.splat((unit + 1) as f32).lane(), s.splat(t as f32).lane());
+                    level = rho.mul_add(
+                        level,
+                        beta.mul_add(s.load(&x[row]), shock_sd * s.load(&errors[row])),
+                    );
+                    (id[row], time[row]) =
+                        (s.splat((unit + 1) as f32).lane(), s.splat(t as f32).lane());
                     (y[row], shock_sd) = (level.lane(), sigma);
                 }
             }
@@ -146,7 +175,10 @@ fn within(sample: &Columns<Lane>, out: &mut Statistics) {
     let demean = |series: &[Lane], skip: usize| {
         let mut centred = Buffer::<Lane>::new(series.len() / periods * usable);
         lanes!(|s| {
-            for (unit, centred) in series.chunks_exact(periods).zip(centred.chunks_exact_mut(usable)) {
+            for (unit, centred) in series
+                .chunks_exact(periods)
+                .zip(centred.chunks_exact_mut(usable))
+            {
                 let mut sum = s.splat(0.0);
                 for value in &unit[skip..skip + usable] {
                     sum += s.load(value);
@@ -162,5 +194,8 @@ fn within(sample: &Columns<Lane>, out: &mut Statistics) {
     let fit = Regression::through_origin(&demean(y, 1), &[&demean(y, 0), &demean(x, 1)]);
     out.put("within_rho", fit.slopes[0]);
     out.put("within_beta", fit.slopes[1]);
-    out.put("within_sigma2", fit.variance * (usable as f64 / (usable - 1) as f64));
+    out.put(
+        "within_sigma2",
+        fit.variance * (usable as f64 / (usable - 1) as f64),
+    );
 }

@@ -13,12 +13,21 @@ impl Kernel for LinearRegression {
     // Cubic terms on 30 rows are too nearly collinear for f32.
     type Value = Wide;
     const SETS: &'static [StatisticSet<Wide>] = &[
-        StatisticSet { name: "default", version: 1, compute: candidates },
-        StatisticSet { name: "paper", version: 1, compute: candidates },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: candidates,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: candidates,
+        },
     ];
     const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(|theta, data| {
-        let error =
-            |row: &[f64]| row[0] - theta[0] - (1..=REGRESSORS).map(|j| theta[j] * row[j]).sum::<f64>();
+        let error = |row: &[f64]| {
+            row[0] - theta[0] - (1..=REGRESSORS).map(|j| theta[j] * row[j]).sum::<f64>()
+        };
         crate::likelihood::gaussian_errors(data.rows().map(error), theta[5].powi(2))
     });
 
@@ -49,11 +58,16 @@ impl Kernel for LinearRegression {
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, frame: &Frame, sample: &mut Columns<Wide>) {
         let mut columns = sample.get_mut::<{ 1 + REGRESSORS }>();
         for (column, shocks) in columns.iter_mut().zip(shocks.normal.chunks(frame.n)) {
-            column.iter_mut().zip(shocks).for_each(|(value, shock)| *value = shock.widen());
+            column
+                .iter_mut()
+                .zip(shocks)
+                .for_each(|(value, shock)| *value = shock.widen());
         }
         let [y, x @ ..] = columns;
         Wide::affine(y, theta[5], theta[0]);
-        x.iter().zip(&theta[1..]).for_each(|(x, &beta)| Wide::add_scaled(y, beta, x));
+        x.iter()
+            .zip(&theta[1..])
+            .for_each(|(x, &beta)| Wide::add_scaled(y, beta, x));
     }
 }
 
@@ -63,7 +77,10 @@ fn candidates(sample: &Columns<Wide>, out: &mut Statistics) {
     let mut terms: Vec<Buffer<Wide>> = x.iter().map(|x| Buffer::copy_of(x)).collect();
     for j in 0..2 * REGRESSORS {
         let mut next_power = Buffer::copy_of(&terms[j]);
-        next_power.iter_mut().zip(x[j % REGRESSORS]).for_each(|(power, &x)| *power = *power * x);
+        next_power
+            .iter_mut()
+            .zip(x[j % REGRESSORS])
+            .for_each(|(power, &x)| *power = *power * x);
         terms.push(next_power);
     }
     let terms: Vec<&[Wide]> = terms.iter().map(|term| &term[..]).collect();
@@ -72,7 +89,11 @@ fn candidates(sample: &Columns<Wide>, out: &mut Statistics) {
         out.put(format_args!("{name}_alpha"), fit.constant);
         for (j, &slope) in fit.slopes.iter().enumerate() {
             out.put(
-                format_args!("{name}_{}{}", ["beta", "square", "cube"][j / REGRESSORS], j % REGRESSORS + 1),
+                format_args!(
+                    "{name}_{}{}",
+                    ["beta", "square", "cube"][j / REGRESSORS],
+                    j % REGRESSORS + 1
+                ),
                 slope,
             );
         }
@@ -84,9 +105,15 @@ fn candidates(sample: &Columns<Wide>, out: &mut Statistics) {
     }
 
     // Seeding the noise from x₁ makes it a function of the sample, as statistics must be, and unrelated to θ.
-    let hash =
-        |lane: usize| x[0].iter().fold(0, |hash, x| scramble(hash ^ u64::from((x.0[lane] as f32).to_bits())));
+    let hash = |lane: usize| {
+        x[0].iter().fold(0, |hash, x| {
+            scramble(hash ^ u64::from((x.0[lane] as f32).to_bits()))
+        })
+    };
     let mut noise = [Lane::default(); 5];
     Stream::new(&std::array::from_fn(|lane| Seed::new(hash(lane)))).fill_normal(&mut noise);
-    noise.iter().enumerate().for_each(|(j, value)| out.put(format_args!("noise_{}", j + 1), value.widen()));
+    noise
+        .iter()
+        .enumerate()
+        .for_each(|(j, value)| out.put(format_args!("noise_{}", j + 1), value.widen()));
 }

@@ -13,7 +13,11 @@ pub(crate) fn stable_draws(alpha: Wide, uniforms: &[Lane]) -> Buffer<Lane> {
     let mut draws = Buffer::new(uniforms.len() / 2);
     let log_cosine = alpha.map(|alpha| (FRAC_PI_2 * alpha).cos().abs().ln());
     lanes!(|s| {
-        let (inverse, alpha, log_cosine) = (s.narrow(-1.0 / alpha), s.narrow(alpha), s.narrow(log_cosine));
+        let (inverse, alpha, log_cosine) = (
+            s.narrow(-1.0 / alpha),
+            s.narrow(alpha),
+            s.narrow(log_cosine),
+        );
         for (draw, [w, u]) in draws.iter_mut().zip(uniforms.as_chunks().0) {
             let (w, exponential) = (s.load(w), -s.load(u).ln());
             let ratio = ((alpha - 1.0) * w).sin_pi() / exponential;
@@ -35,7 +39,8 @@ fn returns(
 ) {
     let [r] = sample.get_mut();
     lanes!(|s| {
-        let (persistence, later_scale, power) = (s.narrow(theta[0]), s.narrow(theta[1]), s.narrow(power));
+        let (persistence, later_scale, power) =
+            (s.narrow(theta[0]), s.narrow(theta[1]), s.narrow(power));
         let (mut log_x, mut scale) = (s.splat(0.0), s.narrow(start_scale));
         for ((r, v), w) in r.iter_mut().zip(v).zip(w) {
             log_x = persistence.mul_add(log_x, scale * s.load(v));
@@ -52,7 +57,15 @@ fn describe(name: &str, summary: &str, scale_bounds: [f64; 2], scale: f64) -> Re
         ("phi3", scale_bounds, POSITIVE, scale),
         ("phi4", [1.2, 2.0], (1.05, 2.0), 1.8),
     ];
-    Page { name, summary, columns: &["r"], n: 500, min_rows: 30, parameters }.describe()
+    Page {
+        name,
+        summary,
+        columns: &["r"],
+        n: 500,
+        min_rows: 30,
+        parameters,
+    }
+    .describe()
 }
 
 /// r = x^(1/φ₄) w with stable w and normal v (eqs. 24 and 25).
@@ -65,7 +78,12 @@ impl Kernel for StableReturns {
     const AUXILIARY: Option<&'static Auxiliary> = Some(&ABSOLUTE_GARCH);
 
     fn describe(&self) -> Result<Description> {
-        describe("sv-stable-returns", "stochastic volatility with stable returns", [0.15, 0.55], 0.36)
+        describe(
+            "sv-stable-returns",
+            "stochastic volatility with stable returns",
+            [0.15, 0.55],
+            0.36,
+        )
     }
 
     fn shock_counts(&self, n: usize) -> (usize, usize) {
@@ -95,7 +113,12 @@ impl Kernel for StableVolatility {
     const AUXILIARY: Option<&'static Auxiliary> = Some(&GARCH);
 
     fn describe(&self) -> Result<Description> {
-        describe("sv-stable-vol", "stochastic volatility with stable shocks to volatility", [0.01, 0.1], 0.06)
+        describe(
+            "sv-stable-vol",
+            "stochastic volatility with stable shocks to volatility",
+            [0.01, 0.1],
+            0.06,
+        )
     }
 
     fn shock_counts(&self, n: usize) -> (usize, usize) {
@@ -104,8 +127,10 @@ impl Kernel for StableVolatility {
 
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Lane>) {
         // A sum of stable shocks is stable, with the α-th powers of their scales added.
-        let start_scale =
-            theta[1] * theta[0].zip(theta[2], |phi, alpha| (1.0 - phi.powf(alpha)).powf(-1.0 / alpha));
+        let start_scale = theta[1]
+            * theta[0].zip(theta[2], |phi, alpha| {
+                (1.0 - phi.powf(alpha)).powf(-1.0 / alpha)
+            });
         returns(
             theta,
             start_scale,

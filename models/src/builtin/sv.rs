@@ -11,10 +11,19 @@ pub(crate) struct Sv;
 impl Kernel for Sv {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &[
-        StatisticSet { name: "default", version: 1, compute: volatility::filtered },
-        StatisticSet { name: "paper", version: 1, compute: paper },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: volatility::filtered,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: paper,
+        },
     ];
-    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(likelihood::log_normal_volatility);
+    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> =
+        Some(likelihood::log_normal_volatility);
     const AUXILIARY: Option<&'static Auxiliary> = Some(&ABSOLUTE_GARCH);
 
     fn describe(&self) -> Result<Description> {
@@ -32,7 +41,9 @@ impl Kernel for Sv {
         }
         .describe()?;
         let bounded_spread = |theta: &[f64]| theta[2].powi(2) < 25.0 * (1.0 - theta[1].powi(2));
-        description.prior = description.prior.with_constraint("sigma / sqrt(1 - rho^2) < 5", bounded_spread);
+        description.prior = description
+            .prior
+            .with_constraint("sigma / sqrt(1 - rho^2) < 5", bounded_spread);
         Ok(description)
     }
 
@@ -68,8 +79,18 @@ fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     out.put("sd_square", sd(&derive!(v in v => v * v)));
     out.put("abs_acf1", autocovariance(&size.z, 1));
     let smoothed = Sorted::new(&moving_average(&v, 3));
-    out.put("log_quartile_ratio", (smoothed.quantile(0.75) / smoothed.quantile(0.25)).ln());
-    let har = Regression::new(&v[10..], &[&v[9..], &moving_average(&v[6..], 4), &moving_average(&v, 10)]);
+    out.put(
+        "log_quartile_ratio",
+        (smoothed.quantile(0.75) / smoothed.quantile(0.25)).ln(),
+    );
+    let har = Regression::new(
+        &v[10..],
+        &[
+            &v[9..],
+            &moving_average(&v[6..], 4),
+            &moving_average(&v, 10),
+        ],
+    );
     out.put("har_constant", har.constant);
     for (lags, &slope) in [1, 4, 10].iter().zip(&har.slopes) {
         out.put(format_args!("har_{lags}"), slope);

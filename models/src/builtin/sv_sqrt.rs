@@ -13,7 +13,8 @@ pub(crate) struct SquareRoot;
 impl Kernel for SquareRoot {
     type Value = Lane;
     const SETS: &'static [StatisticSet<Lane>] = &martin_sets(filtered);
-    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = Some(likelihood::square_root_volatility);
+    const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> =
+        Some(likelihood::square_root_volatility);
     const AUXILIARY: Option<&'static Auxiliary> = Some(&UNSCENTED);
 
     fn describe(&self) -> Result<Description> {
@@ -30,8 +31,9 @@ impl Kernel for SquareRoot {
             ],
         }
         .describe()?;
-        description.prior =
-            description.prior.with_constraint("2 phi1 >= phi3^2", |t| 2.0 * t[0] >= t[2] * t[2]);
+        description.prior = description
+            .prior
+            .with_constraint("2 phi1 >= phi3^2", |t| 2.0 * t[0] >= t[2] * t[2]);
         Ok(description)
     }
 
@@ -94,9 +96,9 @@ pub(crate) fn gamma_draws(
     for (t, refused) in rejected {
         for lane in (0..WIDTH).filter(|lane| refused >> lane & 1 == 1) {
             let gamma = rand_distr::Gamma::new(shape.0[lane], 1.0);
-            draws[t].0[lane] = gamma
-                .map_or(f64::NAN, |gamma| seeds[lane].child(Purpose::Retry, t).rng().sample(gamma))
-                as f32;
+            draws[t].0[lane] = gamma.map_or(f64::NAN, |gamma| {
+                seeds[lane].child(Purpose::Retry, t).rng().sample(gamma)
+            }) as f32;
         }
     }
     draws

@@ -25,7 +25,12 @@ pub(super) fn filtered(sample: &Columns<Lane>, out: &mut Statistics) {
 }
 
 /// Returns the log squares of y / `unit`, and their mean.
-fn log_square_moments(y: &[Lane], unit: Wide, band: usize, out: &mut Statistics) -> (Buffer<Lane>, Wide) {
+fn log_square_moments(
+    y: &[Lane],
+    unit: Wide,
+    band: usize,
+    out: &mut Statistics,
+) -> (Buffer<Lane>, Wide) {
     let (offset, inverse) = (OFFSETS[band - 1], 1.0 / unit);
     let x = derive!([inverse] y in y => ((y * inverse).square() + offset).ln());
     let level = mean(&x);
@@ -52,10 +57,16 @@ fn log_square_moments(y: &[Lane], unit: Wide, band: usize, out: &mut Statistics)
     let variance = sums[0] / x.len() as f64;
     out.put(format_args!("log{band}_mean"), level);
     out.put(format_args!("log{band}_log_variance"), variance.ln());
-    out.put(format_args!("log{band}_skewness"), sums[1] / (sums[0] * variance.sqrt()));
+    out.put(
+        format_args!("log{band}_skewness"),
+        sums[1] / (sums[0] * variance.sqrt()),
+    );
     out.put(format_args!("log{band}_acf1"), sums[2] / sums[0]);
     for (decay, &sum) in DECAYS.iter().zip(&sums[3..]) {
-        out.put(format_args!("log{band}_memory_{decay}"), sum / sums[0] * f64::from(1.0 - decay));
+        out.put(
+            format_args!("log{band}_memory_{decay}"),
+            sum / sums[0] * f64::from(1.0 - decay),
+        );
     }
     (x, level)
 }
@@ -66,7 +77,13 @@ fn log_square_moments(y: &[Lane], unit: Wide, band: usize, out: &mut Statistics)
 /// The error is a clipped cube of the surprise in the log square. That follows the Student t score of Harvey's
 /// Beta-t-EGARCH closely, and keeps an exponential and a division out of the recursion.
 fn filter_moments(logs: &[Lane], level: Wide, out: &mut Statistics) {
-    const NAMES: [&str; 5] = ["error", "error_square", "error_lag1", "error_state", "state_square"];
+    const NAMES: [&str; 5] = [
+        "error",
+        "error_square",
+        "error_lag1",
+        "error_state",
+        "state_square",
+    ];
     let mut sums = [[Wide::ZERO; NAMES.len()]; FILTERS.len()];
     lanes!(|s| {
         // The mean of log χ²₁ is −1.27, a little less with the offset.
@@ -96,7 +113,10 @@ fn filter_moments(logs: &[Lane], level: Wide, out: &mut Statistics) {
     });
     for (k, sums) in sums.iter().enumerate() {
         for (name, &sum) in NAMES.iter().zip(sums) {
-            out.put(format_args!("filter{}_{name}", k + 1), (sum / logs.len() as f64).asinh());
+            out.put(
+                format_args!("filter{}_{name}", k + 1),
+                (sum / logs.len() as f64).asinh(),
+            );
         }
     }
 }
@@ -110,14 +130,22 @@ pub(super) fn filtered_with_tails(sample: &Columns<Lane>, out: &mut Statistics) 
     let z = derive!(r in r[4..], before in roots, after in roots[5..] => r / ((before + after).square() * 0.25 + 1e-30));
     out.put("mean_sign", mean(&derive!(z in z => z / (z.abs() + 0.3))));
     for cut in [3.0f32, 8.0, 25.0] {
-        let excess = derive!(z in z => ((z.abs() * (1.0 / cut)).square().min(1e30) + 1.0).ln().copysign(z));
-        out.put(format_args!("tail_{cut}"), mean(&derive!(x in excess => x.abs())).at_least(1e-6).ln());
-        out.put(format_args!("tail_asymmetry_{cut}"), (mean(&excess) * f64::from(cut * cut)).asinh());
+        let excess =
+            derive!(z in z => ((z.abs() * (1.0 / cut)).square().min(1e30) + 1.0).ln().copysign(z));
+        out.put(
+            format_args!("tail_{cut}"),
+            mean(&derive!(x in excess => x.abs())).at_least(1e-6).ln(),
+        );
+        out.put(
+            format_args!("tail_asymmetry_{cut}"),
+            (mean(&excess) * f64::from(cut * cut)).asinh(),
+        );
     }
     // Skewed shocks to volatility make it fall faster than it rises.
     let level = derive!(root in roots => (root + 1e-15).ln());
     for gap in [4, 12] {
-        let change = Standardised::new(&derive!(now in level[gap..], before in level => now - before));
+        let change =
+            Standardised::new(&derive!(now in level[gap..], before in level => now - before));
         let (skewness, kurtosis) = change.shape();
         out.put(format_args!("change{gap}_skewness"), skewness.asinh());
         out.put(format_args!("change{gap}_log_kurtosis"), kurtosis.ln());
@@ -145,10 +173,24 @@ pub(super) fn ar1_sums_of_log_squares(sample: &Columns<Lane>, out: &mut Statisti
 }
 
 /// The sets of Martin et al.'s three models.
-pub(super) const fn martin_sets(default: fn(&Columns<Lane>, &mut Statistics)) -> [StatisticSet<Lane>; 3] {
+pub(super) const fn martin_sets(
+    default: fn(&Columns<Lane>, &mut Statistics),
+) -> [StatisticSet<Lane>; 3] {
     [
-        StatisticSet { name: "default", version: 1, compute: default },
-        StatisticSet { name: "paper", version: 1, compute: ar1_sums_of_log_squares },
-        StatisticSet { name: "paper-raw", version: 1, compute: ar1_sums },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: default,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: ar1_sums_of_log_squares,
+        },
+        StatisticSet {
+            name: "paper-raw",
+            version: 1,
+            compute: ar1_sums,
+        },
     ]
 }

@@ -12,7 +12,11 @@ mod tokens {
     pub const BASELINE: &str = "portable";
 
     pub fn detect(level: super::Level) -> (Option<Widest>, Option<Middle>, Baseline) {
-        (level.as_avx512(), level.as_avx2(), level.as_sse2().expect("every x86-64 CPU has SSE2"))
+        (
+            level.as_avx512(),
+            level.as_avx2(),
+            level.as_sse2().expect("every x86-64 CPU has SSE2"),
+        )
     }
 }
 
@@ -23,7 +27,11 @@ mod tokens {
     pub const BASELINE: &str = "neon";
 
     pub fn detect(level: super::Level) -> (Option<Widest>, Option<Middle>, Baseline) {
-        (None, None, level.as_neon().expect("every AArch64 CPU has NEON"))
+        (
+            None,
+            None,
+            level.as_neon().expect("every AArch64 CPU has NEON"),
+        )
     }
 }
 
@@ -53,7 +61,11 @@ pub struct Dispatch(Backend);
 static DEFAULT: LazyLock<Dispatch> = LazyLock::new(|| {
     let available = Dispatch::available();
     let wanted = std::env::var("SNM_SIMD").unwrap_or_default();
-    available.iter().copied().find(|level| level.name() == wanted).unwrap_or(available[0])
+    available
+        .iter()
+        .copied()
+        .find(|level| level.name() == wanted)
+        .unwrap_or(available[0])
 });
 
 thread_local! {
@@ -64,8 +76,11 @@ impl Dispatch {
     /// The levels this CPU has, fastest first.
     pub fn available() -> Vec<Self> {
         let (avx512, avx2, baseline) = tokens::detect(Level::new());
-        let levels =
-            [avx512.map(Backend::Avx512), avx2.map(Backend::Avx2), Some(Backend::Baseline(baseline))];
+        let levels = [
+            avx512.map(Backend::Avx512),
+            avx2.map(Backend::Avx2),
+            Some(Backend::Baseline(baseline)),
+        ];
         levels.into_iter().flatten().map(Self).collect()
     }
 

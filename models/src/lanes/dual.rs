@@ -16,7 +16,10 @@ pub(crate) struct Dual<S: Simd, const K: usize> {
 impl<S: Simd, const K: usize> Dual<S, K> {
     #[inline(always)]
     pub fn constant(value: Vector<S>) -> Self {
-        Self { value, slopes: [value.simd.splat(0.0); K] }
+        Self {
+            value,
+            slopes: [value.simd.splat(0.0); K],
+        }
     }
 
     /// The parameters themselves. Those past `K` are constants.

@@ -48,7 +48,10 @@ pub trait Math: Copy {
 
 /// Horner's rule, highest power first.
 #[inline(always)]
-pub(super) fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f32; N]) -> Vector<S> {
+pub(super) fn polynomial<S: Simd, const N: usize>(
+    x: Vector<S>,
+    coefficients: [f32; N],
+) -> Vector<S> {
     let mut value = x.simd.splat(coefficients[0]);
     for &coefficient in &coefficients[1..] {
         value = value.mul_add(x, coefficient);
@@ -59,7 +62,14 @@ pub(super) fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f
 /// The Taylor series of sine, for angles within ±π/2.
 #[inline(always)]
 pub(super) fn small_sine<S: Simd>(angle: Vector<S>) -> Vector<S> {
-    let series = [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0];
+    let series = [
+        -1.0 / 39_916_800.0,
+        1.0 / 362_880.0,
+        -1.0 / 5040.0,
+        1.0 / 120.0,
+        -1.0 / 6.0,
+        1.0,
+    ];
     angle * polynomial(angle * angle, series)
 }
 
@@ -90,7 +100,18 @@ impl<S: Simd> Math for Vector<S> {
         let k = shifted - ROUNDER;
         let r = k.mul_add(-LOW, k.mul_add(-HIGH, x));
         let power_of_two = Self::from_bits((shifted.to_bits() + 127) << 23);
-        polynomial(r, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0]) * power_of_two
+        polynomial(
+            r,
+            [
+                1.0 / 720.0,
+                1.0 / 120.0,
+                1.0 / 24.0,
+                1.0 / 6.0,
+                0.5,
+                1.0,
+                1.0,
+            ],
+        ) * power_of_two
     }
 
     #[inline(always)]
@@ -101,7 +122,10 @@ impl<S: Simd> Math for Vector<S> {
         let m: Self = (bits - (k << 23)).bitcast();
         let t = (m - 1.0) / (m + 1.0);
         let exponent = k.to_float::<Self>().mul_add(LN_2, self * 0.0);
-        t.mul_add(polynomial(t * t, [2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]), exponent)
+        t.mul_add(
+            polynomial(t * t, [2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]),
+            exponent,
+        )
     }
 
     #[inline(always)]

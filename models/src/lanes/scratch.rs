@@ -21,9 +21,14 @@ impl<T: Packed> Buffer<T> {
     pub fn new(len: usize) -> Self {
         let mut storage = T::with_pool(|pool| {
             // The smallest that fits, so that short loans do not take the long buffers.
-            let fitting =
-                (0..pool.len()).rev().filter(|&i| pool[i].len() >= len).min_by_key(|&i| pool[i].len());
-            fitting.map(|i| pool.swap_remove(i)).or_else(|| pool.pop()).unwrap_or_default()
+            let fitting = (0..pool.len())
+                .rev()
+                .filter(|&i| pool[i].len() >= len)
+                .min_by_key(|&i| pool[i].len());
+            fitting
+                .map(|i| pool.swap_remove(i))
+                .or_else(|| pool.pop())
+                .unwrap_or_default()
         });
         if storage.len() < len {
             storage = vec![T::default(); len];

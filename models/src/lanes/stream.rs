@@ -40,20 +40,29 @@ impl Stream {
 
     /// Standard normals by Box and Muller's method. The radius has 31 bits, so the tails reach 6.6.
     pub fn fill_normal(&mut self, out: &mut [Lane]) {
-        const COSINE: [f32; 7] =
-            [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0];
+        const COSINE: [f32; 7] = [
+            1.0 / 479_001_600.0,
+            -1.0 / 3_628_800.0,
+            1.0 / 40_320.0,
+            -1.0 / 720.0,
+            1.0 / 24.0,
+            -0.5,
+            1.0,
+        ];
         crate::lanes!(|s| {
             let mut state = self.load(s);
             for pair in out.chunks_mut(2) {
                 let (for_radius, for_angle) = (next(&mut state), next(&mut state));
-                let u = ((for_radius >> 1).cast_signed().to_float::<Vector<_>>() + 0.5) * 0.5f32.powi(31);
+                let u = ((for_radius >> 1).cast_signed().to_float::<Vector<_>>() + 0.5)
+                    * 0.5f32.powi(31);
                 let radius = (u.ln() * -2.0).sqrt();
                 // Half a turn keeps both series short; a spare bit mirrors it to the whole circle.
                 let angle = (uniform(for_angle) - 0.5) * PI;
                 let cosine = polynomial(angle * angle, COSINE);
                 pair[0] = (radius * small_sine(angle)).lane();
                 if let Some(second) = pair.get_mut(1) {
-                    *second = Vector::from_bits((radius * cosine).to_bits() ^ (for_angle << 31)).lane();
+                    *second =
+                        Vector::from_bits((radius * cosine).to_bits() ^ (for_angle << 31)).lane();
                 }
             }
             self.store(state);
@@ -63,7 +72,12 @@ impl Stream {
     #[inline(always)]
     fn load<S: Simd>(&self, s: S) -> [u32x16<S>; 4] {
         let [a, b, c, d] = self.0;
-        [a.simd_into(s), b.simd_into(s), c.simd_into(s), d.simd_into(s)]
+        [
+            a.simd_into(s),
+            b.simd_into(s),
+            c.simd_into(s),
+            d.simd_into(s),
+        ]
     }
 
     #[inline(always)]

@@ -214,7 +214,11 @@ impl Packed for Wide {
         crate::lanes!(|s| {
             for y in y {
                 for half in 0..HALVES {
-                    y.set(half, y.get(s, half).mul_add(scale.get(s, half), shift.get(s, half)));
+                    y.set(
+                        half,
+                        y.get(s, half)
+                            .mul_add(scale.get(s, half), shift.get(s, half)),
+                    );
                 }
             }
         })
@@ -224,7 +228,10 @@ impl Packed for Wide {
         crate::lanes!(|s| {
             for (y, x) in y.iter_mut().zip(x) {
                 for half in 0..HALVES {
-                    y.set(half, x.get(s, half).mul_add(weight.get(s, half), y.get(s, half)));
+                    y.set(
+                        half,
+                        x.get(s, half).mul_add(weight.get(s, half), y.get(s, half)),
+                    );
                 }
             }
         })
@@ -235,7 +242,11 @@ impl Packed for Wide {
         crate::lanes!(|s| {
             for (out, x) in out.iter_mut().zip(x) {
                 for half in 0..HALVES {
-                    out.set(half, x.get(s, half).mul_add(scale.get(s, half), shift.get(s, half)));
+                    out.set(
+                        half,
+                        x.get(s, half)
+                            .mul_add(scale.get(s, half), shift.get(s, half)),
+                    );
                 }
             }
         });
@@ -247,7 +258,10 @@ impl Packed for Wide {
         crate::lanes!(|s| {
             for (out, (y, x)) in out.iter_mut().zip(y.iter().zip(x)) {
                 for half in 0..HALVES {
-                    out.set(half, x.get(s, half).mul_add(weight.get(s, half), y.get(s, half)));
+                    out.set(
+                        half,
+                        x.get(s, half).mul_add(weight.get(s, half), y.get(s, half)),
+                    );
                 }
             }
         });

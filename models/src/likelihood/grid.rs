@@ -18,8 +18,12 @@ const FLOOR: f32 = 1e-18;
 
 /// Evenly spaced midpoints, as many as fill whole lanes.
 fn points(low: f64, high: f64, spacing: f64) -> Vec<f64> {
-    let count = (((high - low) / spacing).ceil() as usize).clamp(1, MAX_POINTS).next_multiple_of(WIDTH);
-    (0..count).map(|i| low + (high - low) * (i as f64 + 0.5) / count as f64).collect()
+    let count = (((high - low) / spacing).ceil() as usize)
+        .clamp(1, MAX_POINTS)
+        .next_multiple_of(WIDTH);
+    (0..count)
+        .map(|i| low + (high - low) * (i as f64 + 0.5) / count as f64)
+        .collect()
 }
 
 fn pack(values: impl Iterator<Item = f64>) -> Vec<Lane> {
@@ -31,9 +35,13 @@ fn pack(values: impl Iterator<Item = f64>) -> Vec<Lane> {
 fn normalise(log_weights: impl Iterator<Item = f64>) -> Vec<Lane> {
     let mut weights: Vec<f64> = log_weights.collect();
     let top = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    weights
-        .iter_mut()
-        .for_each(|weight| *weight = if *weight - top < -38.0 { 0.0 } else { (*weight - top).exp() });
+    weights.iter_mut().for_each(|weight| {
+        *weight = if *weight - top < -38.0 {
+            0.0
+        } else {
+            (*weight - top).exp()
+        }
+    });
     let total: f64 = weights.iter().sum();
     pack(weights.iter().map(|weight| weight / total))
 }
@@ -48,16 +56,24 @@ fn filter(
 ) -> f64 {
     let half_log_precision = pack(grid.iter().map(|&point| -0.5 * log_variance(point)));
     let half_precision = pack(grid.iter().map(|&point| 0.5 * (-log_variance(point)).exp()));
-    let rows: Vec<Vec<Lane>> =
-        grid.iter().map(|&from| normalise(grid.iter().map(|&to| transition(from, to)))).collect();
+    let rows: Vec<Vec<Lane>> = grid
+        .iter()
+        .map(|&from| normalise(grid.iter().map(|&to| transition(from, to))))
+        .collect();
     // For each lane of destinations, the origins that reach it and their probabilities.
     let bands: Vec<(Range<usize>, Vec<Lane>)> = (0..grid.len() / WIDTH)
         .map(|lane| {
             let reaches = |row: &Vec<Lane>| row[lane] != Lane::default();
             let first = rows.iter().position(reaches).unwrap_or(0) / 4 * 4;
-            let origins =
-                first..rows.iter().rposition(reaches).map_or(first, |last| (last + 1).next_multiple_of(4));
-            (origins.clone(), rows[origins].iter().map(|row| row[lane]).collect())
+            let origins = first
+                ..rows
+                    .iter()
+                    .rposition(reaches)
+                    .map_or(first, |last| (last + 1).next_multiple_of(4));
+            (
+                origins.clone(),
+                rows[origins].iter().map(|row| row[lane]).collect(),
+            )
         })
         .collect();
     let mut predicted = normalise(grid.iter().map(|&point| start(point)));
@@ -67,26 +83,32 @@ fn filter(
         for &y in y {
             let mut top = s.splat(f32::MIN);
             for (i, log_density) in log_density.iter_mut().enumerate() {
-                let value =
-                    s.load(&half_precision[i]).mul_add(-(y * y) as f32, s.load(&half_log_precision[i]));
+                let value = s
+                    .load(&half_precision[i])
+                    .mul_add(-(y * y) as f32, s.load(&half_log_precision[i]));
                 (*log_density, top) = (value.lane(), top.max(value));
             }
             let (top, mut mass) = (top.reduce_max(), s.splat(0.0));
             for (i, updated) in updated.chunks_exact_mut(WIDTH).enumerate() {
-                let joint =
-                    (s.load(&log_density[i]) - top).max(-40.0).exp() * s.load(&predicted[i]).max(FLOOR);
+                let joint = (s.load(&log_density[i]) - top).max(-40.0).exp()
+                    * s.load(&predicted[i]).max(FLOOR);
                 mass += joint;
                 joint.store_slice(updated);
             }
             let mass = mass.reduce_sum();
             total += f64::from(top) + f64::from(mass.ln());
             for updated in updated.chunks_exact_mut(WIDTH) {
-                (Vector::from_slice(s, updated) * (1.0 / mass)).max(FLOOR).store_slice(updated);
+                (Vector::from_slice(s, updated) * (1.0 / mass))
+                    .max(FLOOR)
+                    .store_slice(updated);
             }
             for (predicted, (origins, band)) in predicted.iter_mut().zip(&bands) {
                 let mut sums = [s.splat(0.0); 4];
-                for (from, band) in
-                    updated[origins.clone()].as_chunks::<4>().0.iter().zip(band.as_chunks::<4>().0)
+                for (from, band) in updated[origins.clone()]
+                    .as_chunks::<4>()
+                    .0
+                    .iter()
+                    .zip(band.as_chunks::<4>().0)
                 {
                     for i in 0..4 {
                         sums[i] = s.load(&band[i]).mul_add(from[i], sums[i]);
@@ -106,7 +128,13 @@ pub(crate) fn log_normal_volatility(theta: &[f64], data: &Matrix) -> f64 {
     // The density of y given h also needs resolving, whatever σ is.
     let grid = points(-REACH * spread, REACH * spread, (SPACING * sigma).min(0.5));
     let transition = |from: f64, to: f64| -0.5 * ((to - rho * from) / sigma).powi(2);
-    filter(&grid, |h| h + 2.0 * phi.ln(), |h| -0.5 * (h / spread).powi(2), transition, data.values())
+    filter(
+        &grid,
+        |h| h + 2.0 * phi.ln(),
+        |h| -0.5 * (h / spread).powi(2),
+        transition,
+        data.values(),
+    )
 }
 
 /// `sv-sqrt`, on a grid of √x, whose transitions have nearly the same spread everywhere (Martin et al., eq. 18).
@@ -120,11 +148,18 @@ pub(crate) fn square_root_volatility(theta: &[f64], data: &Matrix) -> f64 {
     // Even steps in t, with √x = √(t² + bend²) − bend, also crowd the points there.
     let bend = 4.0 * spacing;
     let to_even = |root: f64| (root * (root + 2.0 * bend)).sqrt();
-    let (low, high) = ((centre - REACH * spread).max(0.0), centre + (REACH + 1.0) * spread);
-    let grid: Vec<f64> =
-        points(to_even(low), to_even(high), spacing).iter().map(|t| t.hypot(bend) - bend).collect();
+    let (low, high) = (
+        (centre - REACH * spread).max(0.0),
+        centre + (REACH + 1.0) * spread,
+    );
+    let grid: Vec<f64> = points(to_even(low), to_even(high), spacing)
+        .iter()
+        .map(|t| t.hypot(bend) - bend)
+        .collect();
     let log_width = |root: f64| (to_even(root) / (root + bend)).ln();
-    let start = |root: f64| (2.0 * order + 1.0) * root.ln() - stationary_rate * root * root + log_width(root);
+    let start = |root: f64| {
+        (2.0 * order + 1.0) * root.ln() - stationary_rate * root * root + log_width(root)
+    };
     let transition = |from: f64, to: f64| {
         let expected = (from * from * decay + (order + 1.0) / rate).sqrt();
         if rate * (to - expected).powi(2) > 50.0 {
@@ -133,7 +168,13 @@ pub(crate) fn square_root_volatility(theta: &[f64], data: &Matrix) -> f64 {
         let bessel = ln_bessel_i(order, 2.0 * rate * decay.sqrt() * from * to);
         (order + 1.0) * to.ln() - rate * to * to + bessel + log_width(to)
     };
-    filter(&grid, |root| 2.0 * root.ln(), start, transition, data.values())
+    filter(
+        &grid,
+        |root| 2.0 * root.ln(),
+        start,
+        transition,
+        data.values(),
+    )
 }
 
 /// log I_ν(z): the power series for small arguments, else Debye's expansion (DLMF 10.41.3).

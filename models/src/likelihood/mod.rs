@@ -9,7 +9,9 @@ pub(crate) use grid::{log_normal_volatility, square_root_volatility};
 /// Independent N(0, `variance`) errors.
 pub(crate) fn gaussian_errors(errors: impl Iterator<Item = f64>, variance: f64) -> f64 {
     let constant = (TAU * variance).ln();
-    errors.map(|error| -0.5 * (constant + error * error / variance)).sum()
+    errors
+        .map(|error| -0.5 * (constant + error * error / variance))
+        .sum()
 }
 
 /// A stationary x = αLx + e + ψ₁Le + ψ₂L²e, by the innovations algorithm (Brockwell and Davis, §5.3).
@@ -18,8 +20,11 @@ pub(crate) fn gaussian_errors(errors: impl Iterator<Item = f64>, variance: f64) 
 pub(crate) fn gaussian_arma(alpha: f64, [psi1, psi2]: [f64; 2], variance: f64, x: &[f64]) -> f64 {
     let later = [1.0 + psi1 * psi1 + psi2 * psi2, psi1 + psi1 * psi2, psi2];
     let (impulse1, impulse2) = (alpha + psi1, alpha * (alpha + psi1) + psi2);
-    let first =
-        [1.0 + impulse1.powi(2) + impulse2.powi(2) / (1.0 - alpha * alpha), psi1 + psi2 * impulse1, psi2];
+    let first = [
+        1.0 + impulse1.powi(2) + impulse2.powi(2) / (1.0 - alpha * alpha),
+        psi1 + psi2 * impulse1,
+        psi2,
+    ];
     let covariance = |t: usize, lag: usize| match t.checked_sub(lag) {
         None => 0.0,
         Some(0) => first[lag],
@@ -32,10 +37,15 @@ pub(crate) fn gaussian_arma(alpha: f64, [psi1, psi2]: [f64; 2], variance: f64, x
         let far = covariance(t, 2) / variances[1];
         let near = (covariance(t, 1) - far * last_slope * variances[1]) / variances[0];
         let own = covariance(t, 0) - near * near * variances[0] - far * far * variances[1];
-        let w = if t == 0 { x[0] } else { x[t] - alpha * x[t - 1] };
+        let w = if t == 0 {
+            x[0]
+        } else {
+            x[t] - alpha * x[t - 1]
+        };
         let innovation = w - near * innovations[0] - far * innovations[1];
         total -= 0.5 * ((TAU * own * variance).ln() + innovation * innovation / (own * variance));
-        (innovations, variances, last_slope) = ([innovation, innovations[0]], [own, variances[0]], near);
+        (innovations, variances, last_slope) =
+            ([innovation, innovations[0]], [own, variances[0]], near);
     }
     total
 }

@@ -37,7 +37,9 @@ impl Family {
         match self {
             Self::Uniform | Self::Normal { .. } => (f64::NEG_INFINITY, f64::INFINITY),
             Self::Beta { .. } => (0.0, 1.0),
-            Self::LogNormal { .. } | Self::Gamma { .. } | Self::Power { .. } => (0.0, f64::INFINITY),
+            Self::LogNormal { .. } | Self::Gamma { .. } | Self::Power { .. } => {
+                (0.0, f64::INFINITY)
+            }
         }
     }
 
@@ -45,11 +47,15 @@ impl Family {
         let positive = |x: f64| x.is_finite() && x > 0.0;
         match self {
             Self::Uniform => true,
-            Self::Normal { mean, sd } | Self::LogNormal { mu: mean, sigma: sd } => {
-                mean.is_finite() && positive(sd)
-            }
+            Self::Normal { mean, sd }
+            | Self::LogNormal {
+                mu: mean,
+                sigma: sd,
+            } => mean.is_finite() && positive(sd),
             Self::Beta { a, b } => positive(a) && positive(b) && a.max(b) <= MAX_SHAPE,
-            Self::Gamma { shape, scale } => positive(shape) && positive(scale) && shape <= MAX_SHAPE,
+            Self::Gamma { shape, scale } => {
+                positive(shape) && positive(scale) && shape <= MAX_SHAPE
+            }
             Self::Power { exponent } => exponent.is_finite(),
         }
     }
@@ -87,7 +93,11 @@ impl Family {
         let (mut low, mut high) = (-200.0, 50.0);
         for _ in 0..40 {
             let middle = 0.5 * (low + high);
-            *(if self.cumulative(to_theta(middle)) < p { &mut low } else { &mut high }) = middle;
+            *(if self.cumulative(to_theta(middle)) < p {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
         }
         to_theta(0.5 * (low + high))
     }
@@ -108,9 +118,15 @@ impl Marginal {
     /// `family` cut to `[lower, upper]`. Pass infinite bounds to keep its whole support.
     pub fn new(family: Family, lower: f64, upper: f64) -> Result<Self> {
         let support = family.support();
-        let mut marginal = Self { family, lower, upper, levels: (0.0, 0.0) };
-        let refuse =
-            |marginal: Self, cause: &str, fix: &str| Err(Error::input(format!("{marginal} {cause}"), fix));
+        let mut marginal = Self {
+            family,
+            lower,
+            upper,
+            levels: (0.0, 0.0),
+        };
+        let refuse = |marginal: Self, cause: &str, fix: &str| {
+            Err(Error::input(format!("{marginal} {cause}"), fix))
+        };
         if !family.is_well_formed() {
             return refuse(
                 marginal,
@@ -126,7 +142,10 @@ impl Marginal {
             );
         }
         (marginal.lower, marginal.upper) = (lower.max(support.0), upper.min(support.1));
-        marginal.levels = (family.cumulative(marginal.lower), family.cumulative(marginal.upper));
+        marginal.levels = (
+            family.cumulative(marginal.lower),
+            family.cumulative(marginal.upper),
+        );
         let mass = marginal.levels.1 - marginal.levels.0;
         if !mass.is_finite() {
             return refuse(
@@ -170,13 +189,19 @@ impl Marginal {
             Family::Power { exponent } => exponent * x.ln(),
         };
         // A pole on the edge of the support has no mass, and must not trap a sampler.
-        if value.is_finite() { value } else { f64::NEG_INFINITY }
+        if value.is_finite() {
+            value
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     /// The value with probability `p` below it.
     pub fn quantile(&self, p: f64) -> f64 {
         let (low, high) = self.levels;
-        self.family.invert(low + p * (high - low)).clamp(self.lower, self.upper)
+        self.family
+            .invert(low + p * (high - low))
+            .clamp(self.lower, self.upper)
     }
 }
 
@@ -206,7 +231,11 @@ struct Stored {
 impl From<Marginal> for Stored {
     fn from(marginal: Marginal) -> Self {
         let finite = |bound: f64| bound.is_finite().then_some(bound);
-        Self { family: marginal.family, lower: finite(marginal.lower), upper: finite(marginal.upper) }
+        Self {
+            family: marginal.family,
+            lower: finite(marginal.lower),
+            upper: finite(marginal.upper),
+        }
     }
 }
 
@@ -214,8 +243,10 @@ impl TryFrom<Stored> for Marginal {
     type Error = String;
 
     fn try_from(stored: Stored) -> Result<Self, String> {
-        let (lower, upper) =
-            (stored.lower.unwrap_or(f64::NEG_INFINITY), stored.upper.unwrap_or(f64::INFINITY));
+        let (lower, upper) = (
+            stored.lower.unwrap_or(f64::NEG_INFINITY),
+            stored.upper.unwrap_or(f64::INFINITY),
+        );
         Self::new(stored.family, lower, upper).map_err(|error| error.cause())
     }
 }

@@ -39,7 +39,9 @@ pub struct Prior {
 
 impl Prior {
     /// Independent parameters, in the order the simulator takes them.
-    pub fn new<N: Into<String>>(marginals: impl IntoIterator<Item = (N, Marginal)>) -> Result<Self> {
+    pub fn new<N: Into<String>>(
+        marginals: impl IntoIterator<Item = (N, Marginal)>,
+    ) -> Result<Self> {
         let mut parameters: Vec<Parameter> = Vec::new();
         for (name, marginal) in marginals {
             let name = name.into();
@@ -47,13 +49,24 @@ impl Prior {
                 let cause = format!("the parameter name `{name}` is empty or repeated");
                 return Err(Error::input(cause, "give each parameter its own name"));
             }
-            parameters.push(Parameter { name, marginal, fixed: None });
+            parameters.push(Parameter {
+                name,
+                marginal,
+                fixed: None,
+            });
         }
         if parameters.is_empty() {
-            return Err(Error::input("the prior has no parameters", "give a prior for each parameter"));
+            return Err(Error::input(
+                "the prior has no parameters",
+                "give a prior for each parameter",
+            ));
         }
         let domains = vec![(f64::NEG_INFINITY, f64::INFINITY); parameters.len()];
-        Ok(Self { parameters, domains, constraint: None })
+        Ok(Self {
+            parameters,
+            domains,
+            constraint: None,
+        })
     }
 
     /// Uniform on a box: a name, a lower and an upper bound for each parameter.
@@ -91,18 +104,32 @@ impl Prior {
     pub fn fix(&mut self, name: &str, value: f64) -> Result<()> {
         let index = self.index_within_domain(name, (value, value))?;
         if !value.is_finite() {
-            return Err(Error::input(format!("`{name}` is fixed at {value}"), "fix it at a finite value"));
+            return Err(Error::input(
+                format!("`{name}` is fixed at {value}"),
+                "fix it at a finite value",
+            ));
         }
         if self.free().all(|parameter| parameter.name == name) {
-            return Err(Error::input("every parameter is fixed", "leave at least one to estimate"));
+            return Err(Error::input(
+                "every parameter is fixed",
+                "leave at least one to estimate",
+            ));
         }
         self.parameters[index].fixed = Some(value);
         Ok(())
     }
 
     fn index_within_domain(&self, name: &str, (lower, upper): (f64, f64)) -> Result<usize> {
-        let Some(index) = self.parameters.iter().position(|parameter| parameter.name == name) else {
-            let names: Vec<&str> = self.parameters.iter().map(|parameter| parameter.name.as_str()).collect();
+        let Some(index) = self
+            .parameters
+            .iter()
+            .position(|parameter| parameter.name == name)
+        else {
+            let names: Vec<&str> = self
+                .parameters
+                .iter()
+                .map(|parameter| parameter.name.as_str())
+                .collect();
             return Err(Error::input(
                 format!("there is no parameter `{name}`"),
                 format!("use {}", names.join(", ")),
@@ -111,7 +138,10 @@ impl Prior {
         let (least, most) = self.domains[index];
         if lower < least || upper > most {
             let cause = format!("the model is defined only for `{name}` in [{least}, {most}]");
-            return Err(Error::input(cause, "keep its bounds or fixed value inside that range"));
+            return Err(Error::input(
+                cause,
+                "keep its bounds or fixed value inside that range",
+            ));
         }
         Ok(index)
     }
@@ -123,12 +153,16 @@ impl Prior {
 
     /// The parameters to estimate.
     pub fn free(&self) -> impl Iterator<Item = &Parameter> + Clone {
-        self.parameters.iter().filter(|parameter| parameter.fixed.is_none())
+        self.parameters
+            .iter()
+            .filter(|parameter| parameter.fixed.is_none())
     }
 
     /// The names of the parameters to estimate.
     pub fn names(&self) -> Vec<String> {
-        self.free().map(|parameter| parameter.name.clone()).collect()
+        self.free()
+            .map(|parameter| parameter.name.clone())
+            .collect()
     }
 
     /// The number of parameters to estimate.
@@ -138,13 +172,18 @@ impl Prior {
 
     /// The constraint in words.
     pub fn constraint(&self) -> Option<&str> {
-        self.constraint.as_ref().map(|(statement, _)| statement.as_str())
+        self.constraint
+            .as_ref()
+            .map(|(statement, _)| statement.as_str())
     }
 
     /// Every parameter's value, from the free ones.
     pub fn complete(&self, free: &[f64]) -> Vec<f64> {
         let mut free = free.iter().copied();
-        self.parameters.iter().filter_map(|parameter| parameter.fixed.or_else(|| free.next())).collect()
+        self.parameters
+            .iter()
+            .filter_map(|parameter| parameter.fixed.or_else(|| free.next()))
+            .collect()
     }
 
     /// The free parameters' values, from all of them.
@@ -158,13 +197,23 @@ impl Prior {
     }
 
     fn constraint_holds(&self, free: &[f64]) -> bool {
-        self.constraint.as_ref().is_none_or(|(_, holds)| holds(&self.complete(free)))
+        self.constraint
+            .as_ref()
+            .is_none_or(|(_, holds)| holds(&self.complete(free)))
     }
 
     /// The log density of the free parameters up to a constant; −∞ outside the support.
     pub fn log_density(&self, free: &[f64]) -> f64 {
-        let sum: f64 = self.free().zip(free).map(|(parameter, &x)| parameter.marginal.log_density(x)).sum();
-        if sum.is_finite() && self.constraint_holds(free) { sum } else { f64::NEG_INFINITY }
+        let sum: f64 = self
+            .free()
+            .zip(free)
+            .map(|(parameter, &x)| parameter.marginal.log_density(x))
+            .sum();
+        if sum.is_finite() && self.constraint_holds(free) {
+            sum
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     /// Whether the free parameters lie in the support.
@@ -175,13 +224,23 @@ impl Prior {
     /// Like [`contains`](Self::contains), with the reason when they do not.
     pub fn check(&self, free: &[f64]) -> Result<()> {
         if free.len() != self.dimension() {
-            let cause = format!("θ has {} values, but {} parameters are free", free.len(), self.dimension());
-            return Err(Error::input(cause, format!("give {}", self.names().join(", "))));
+            let cause = format!(
+                "θ has {} values, but {} parameters are free",
+                free.len(),
+                self.dimension()
+            );
+            return Err(Error::input(
+                cause,
+                format!("give {}", self.names().join(", ")),
+            ));
         }
         for (Parameter { name, marginal, .. }, &x) in self.free().zip(free) {
             if !marginal.log_density(x).is_finite() {
                 let cause = format!("{name} = {x} is outside its prior, {marginal}");
-                return Err(Error::input(cause, "choose a value inside, or widen the prior in a config"));
+                return Err(Error::input(
+                    cause,
+                    "choose a value inside, or widen the prior in a config",
+                ));
             }
         }
         match self.constraint() {
@@ -196,8 +255,10 @@ impl Prior {
     /// One draw of the free parameters.
     pub fn draw(&self, rng: &mut Rng) -> Result<Vec<f64>> {
         for _ in 0..MAX_REJECTIONS {
-            let theta: Vec<f64> =
-                self.free().map(|parameter| parameter.marginal.quantile(rng.sample(Open01))).collect();
+            let theta: Vec<f64> = self
+                .free()
+                .map(|parameter| parameter.marginal.quantile(rng.sample(Open01)))
+                .collect();
             if self.constraint_holds(&theta) {
                 return Ok(theta);
             }

@@ -65,6 +65,9 @@ impl Standardised<crate::lanes::Lane> {
     pub fn shape(&self) -> (Wide, Wide) {
         use crate::lanes::{Load, Math, derive};
         let squares = derive!(z in self.z => z * z);
-        (mean_product(&squares, &self.z), mean_product(&squares, &squares))
+        (
+            mean_product(&squares, &self.z),
+            mean_product(&squares, &squares),
+        )
     }
 }

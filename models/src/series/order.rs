@@ -16,7 +16,11 @@ pub(crate) struct Sorted {
 #[inline(always)]
 fn merge_stages<S: Simd, const R: usize>(s: S, x: &mut [Lane], stride: usize, run: usize) {
     for (index, block) in x.chunks_exact_mut(R * stride).enumerate() {
-        let mirror = if (index * R * stride) & run == 0 { 0 } else { R - 1 };
+        let mirror = if (index * R * stride) & run == 0 {
+            0
+        } else {
+            R - 1
+        };
         for offset in 0..stride {
             let mut values = [s.splat(0.0); R];
             for j in 0..R {
@@ -25,8 +29,10 @@ fn merge_stages<S: Simd, const R: usize>(s: S, x: &mut [Lane], stride: usize, ru
             for gap in [4, 2, 1] {
                 for j in 0..R {
                     if gap < R && j & gap == 0 {
-                        (values[j], values[j + gap]) =
-                            (values[j].min(values[j + gap]), values[j].max(values[j + gap]));
+                        (values[j], values[j + gap]) = (
+                            values[j].min(values[j + gap]),
+                            values[j].max(values[j + gap]),
+                        );
                     }
                 }
             }
@@ -58,14 +64,19 @@ impl Sorted {
                 }
             }
         });
-        Self { padded, len: series.len() }
+        Self {
+            padded,
+            len: series.len(),
+        }
     }
 
     /// Interpolates between order statistics, as R and NumPy do by default.
     pub fn quantile(&self, p: f64) -> Wide {
         let position = p * (self.len() - 1) as f64;
-        let (below, above) =
-            (self[position.floor() as usize].widen(), self[position.ceil() as usize].widen());
+        let (below, above) = (
+            self[position.floor() as usize].widen(),
+            self[position.ceil() as usize].widen(),
+        );
         below + (above - below) * position.fract()
     }
 }

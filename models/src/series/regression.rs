@@ -34,7 +34,12 @@ impl<T: Packed> Regression<T> {
             T::add_scaled(&mut residuals, -slope, x(j));
         }
         let variance = mean_product(&residuals, &residuals);
-        Self { constant: Wide::ZERO, slopes, residuals, variance }
+        Self {
+            constant: Wide::ZERO,
+            slopes,
+            residuals,
+            variance,
+        }
     }
 
     /// The same with a constant. Centring first keeps f32 sums well conditioned.
@@ -47,8 +52,11 @@ impl<T: Packed> Regression<T> {
         let centred: Vec<_> = regressors.iter().map(|x| centre(x)).collect();
         let columns: Vec<&[T]> = centred.iter().map(|(x, _)| &x[..]).collect();
         let mut fit = Self::through_origin(&centred_y, &columns);
-        fit.constant =
-            fit.slopes.iter().zip(&centred).fold(mean_y, |rest, (&slope, (_, mean))| rest - slope * *mean);
+        fit.constant = fit
+            .slopes
+            .iter()
+            .zip(&centred)
+            .fold(mean_y, |rest, (&slope, (_, mean))| rest - slope * *mean);
         fit
     }
 
@@ -70,7 +78,10 @@ fn solve_normal_equations(gram: &mut [Wide], right: &mut [Wide]) {
     crate::lanes!(|_| {
         for j in 0..k {
             let inverse =
-                gram[at(j, j)].zip(floors[j], |pivot, floor| if pivot <= floor { 0.0 } else { 1.0 / pivot });
+                gram[at(j, j)].zip(
+                    floors[j],
+                    |pivot, floor| if pivot <= floor { 0.0 } else { 1.0 / pivot },
+                );
             for i in (j + 1..k).rev() {
                 let factor = gram[at(i, j)] * inverse;
                 for l in j + 1..=i {
@@ -96,11 +107,15 @@ pub(crate) fn partial_autocorrelations(autocovariances: &[Wide]) -> Vec<Wide> {
     let mut variance = autocovariances[0];
     for lag in 1..autocovariances.len() {
         let earlier = autocovariances[1..lag].iter().rev();
-        let unexplained =
-            coefficients.iter().zip(earlier).fold(autocovariances[lag], |rest, (&a, &c)| rest - a * c);
+        let unexplained = coefficients
+            .iter()
+            .zip(earlier)
+            .fold(autocovariances[lag], |rest, (&a, &c)| rest - a * c);
         let partial = unexplained / variance;
-        let updated =
-            coefficients.iter().zip(coefficients.iter().rev()).map(|(&a, &mirror)| a - partial * mirror);
+        let updated = coefficients
+            .iter()
+            .zip(coefficients.iter().rev())
+            .map(|(&a, &mirror)| a - partial * mirror);
         coefficients = updated.chain([partial]).collect();
         variance = variance * (1.0 - partial.square());
         partials.push(partial);

@@ -37,34 +37,67 @@ fn rounding(value: f64) -> f64 {
 
 /// The design, the corners and prior draws, at the default length, a short odd one and the shortest.
 fn cases(description: &Description) -> Vec<(Vec<f64>, Frame)> {
-    let whole = |n: usize| if description.name == "panel" { n.next_multiple_of(7) } else { n };
+    let whole = |n: usize| {
+        if description.name == "panel" {
+            n.next_multiple_of(7)
+        } else {
+            n
+        }
+    };
     let (full, shortest) = (description.n, description.min_rows);
     // Every day of the jump models takes hundreds of steps, so most of their cases are shorter.
-    let usual = if description.name.starts_with("jump") { 150 } else { full };
+    let usual = if description.name.starts_with("jump") {
+        150
+    } else {
+        full
+    };
     let mut cases = vec![(design(description), full)];
     cases.extend(corners(description).into_iter().map(|theta| (theta, usual)));
-    let lengths = [full, usual, usual, usual, usual, usual, (2 * shortest) | 1, shortest];
-    cases.extend(prior_draws(description, 24).into_iter().zip(lengths.into_iter().cycle()));
-    cases.into_iter().map(|(theta, n)| (theta, Frame::new(whole(n)))).collect()
+    let lengths = [
+        full,
+        usual,
+        usual,
+        usual,
+        usual,
+        usual,
+        (2 * shortest) | 1,
+        shortest,
+    ];
+    cases.extend(
+        prior_draws(description, 24)
+            .into_iter()
+            .zip(lengths.into_iter().cycle()),
+    );
+    cases
+        .into_iter()
+        .map(|(theta, n)| (theta, Frame::new(whole(n))))
+        .collect()
 }
 
 fn path_error(got: &Matrix, want: &Matrix) -> f64 {
     assert_eq!((got.len(), got.width()), (want.len(), want.width()));
     largest((0..want.width()).flat_map(|j| {
         let size = mean_of(&want.column(j), f64::abs);
-        got.rows().zip(want.rows()).map(move |(got, want)| (got[j] - want[j]).abs() / (want[j].abs() + size))
+        got.rows()
+            .zip(want.rows())
+            .map(move |(got, want)| (got[j] - want[j]).abs() / (want[j].abs() + size))
     }))
 }
 
 /// Each statistic's largest error in sampling sds. A sample must fail in both versions or in neither.
 fn statistic_errors(got: &Matrix, want: &Matrix) -> Vec<f64> {
     let succeeded = |rows: &Matrix| -> Vec<usize> {
-        (0..rows.len()).filter(|&i| rows.row(i).iter().all(|x| x.is_finite())).collect()
+        (0..rows.len())
+            .filter(|&i| rows.row(i).iter().all(|x| x.is_finite()))
+            .collect()
     };
     if succeeded(got) != succeeded(want) {
         return vec![f64::INFINITY; want.width()];
     }
-    let (got, want) = (got.select_rows(succeeded(got)), want.select_rows(succeeded(want)));
+    let (got, want) = (
+        got.select_rows(succeeded(got)),
+        want.select_rows(succeeded(want)),
+    );
     if want.len() < 2 {
         // There is no spread to measure against.
         return vec![0.0; want.width()];
@@ -85,7 +118,11 @@ struct Errors(Vec<(f64, String)>);
 impl Errors {
     fn within(mut self, tolerance: f64, what: &str) -> bool {
         self.0.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let beyond = self.0.iter().take_while(|(error, _)| *error > tolerance).count();
+        let beyond = self
+            .0
+            .iter()
+            .take_while(|(error, _)| *error > tolerance)
+            .count();
         for (error, place) in &self.0[..beyond.clamp(1, 8)] {
             println!("{what}: error {error:.1e} of {tolerance:.1e} allowed, {place}");
         }
@@ -99,31 +136,51 @@ fn check(name: &str, cases: &[(Vec<f64>, Frame)]) {
     let mut statistics: Vec<Errors> = sets.iter().map(|_| Errors::default()).collect();
     for (index, (theta, frame)) in cases.iter().enumerate() {
         let seeds = seeds(index * REPLICATIONS..(index + 1) * REPLICATIONS);
-        let samples: Vec<Matrix> =
-            seeds.iter().map(|&seed| simulators::sample(name, theta, frame, seed)).collect();
-        let place = |level: Dispatch| format!("{} at n = {}, θ = {theta:.4?}", level.name(), frame.n);
+        let samples: Vec<Matrix> = seeds
+            .iter()
+            .map(|&seed| simulators::sample(name, theta, frame, seed))
+            .collect();
+        let place =
+            |level: Dispatch| format!("{} at n = {}, θ = {theta:.4?}", level.name(), frame.n);
         for level in Dispatch::available() {
-            let got = level.run(|| sets[0].1.sample(theta, frame, seeds[0])).unwrap();
+            let got = level
+                .run(|| sets[0].1.sample(theta, frame, seeds[0]))
+                .unwrap();
             paths.0.push((path_error(&got, &samples[0]), place(level)));
         }
         for ((set, model), errors) in sets.iter().zip(&mut statistics) {
             let names = &model.description().statistics;
-            let round = |x: &Matrix| Matrix::new(map(x.values(), |x| f64::from(x as f32)), x.width());
+            let round =
+                |x: &Matrix| Matrix::new(map(x.values(), |x| f64::from(x as f32)), x.width());
             let same_sample = is_discontinuous(name, set);
-            let samples = if same_sample { samples.iter().map(round).collect() } else { samples.clone() };
-            let compared = names.iter().filter(|name| !name.starts_with("noise_")).count();
-            let want =
-                Matrix::from_rows(compared, samples.iter().map(|x| reference::statistics(name, set, x)));
+            let samples = if same_sample {
+                samples.iter().map(round).collect()
+            } else {
+                samples.clone()
+            };
+            let compared = names
+                .iter()
+                .filter(|name| !name.starts_with("noise_"))
+                .count();
+            let want = Matrix::from_rows(
+                compared,
+                samples.iter().map(|x| reference::statistics(name, set, x)),
+            );
             for level in Dispatch::available() {
                 let got = level.run(|| match same_sample {
-                    true => {
-                        Matrix::from_rows(names.len(), samples.iter().map(|x| model.statistics(x).unwrap()))
-                    }
-                    false => model.simulate(&repeated(theta, REPLICATIONS), frame, &seeds).unwrap(),
+                    true => Matrix::from_rows(
+                        names.len(),
+                        samples.iter().map(|x| model.statistics(x).unwrap()),
+                    ),
+                    false => model
+                        .simulate(&repeated(theta, REPLICATIONS), frame, &seeds)
+                        .unwrap(),
                 });
                 let found = statistic_errors(&got, &want).into_iter().zip(names);
                 let (error, statistic) = found.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
-                errors.0.push((error, format!("{statistic} on {}", place(level))));
+                errors
+                    .0
+                    .push((error, format!("{statistic} on {}", place(level))));
             }
         }
     }
@@ -159,9 +216,20 @@ models!(
 fn panel_with_observed_covariates() {
     let model = model("panel");
     let x = simulators::Draws::new(seed(0)).normals(200);
-    let rows = (0..200).map(|i| [(i % 40) as f64, (2000 + i / 40) as f64, 0.0, 5.0 + 3.0 * x[i]]);
-    let frame = model.description().frame_of(&model.arrange(Matrix::from_rows(4, rows)).unwrap());
-    let cases: Vec<_> =
-        corners(model.description()).into_iter().map(|theta| (theta, frame.clone())).collect();
+    let rows = (0..200).map(|i| {
+        [
+            (i % 40) as f64,
+            (2000 + i / 40) as f64,
+            0.0,
+            5.0 + 3.0 * x[i],
+        ]
+    });
+    let frame = model
+        .description()
+        .frame_of(&model.arrange(Matrix::from_rows(4, rows)).unwrap());
+    let cases: Vec<_> = corners(model.description())
+        .into_iter()
+        .map(|theta| (theta, frame.clone()))
+        .collect();
     check("panel", &cases);
 }

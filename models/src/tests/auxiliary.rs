@@ -116,12 +116,17 @@ fn splat(values: &[f64]) -> Vec<Lane> {
 
 fn data(name: &str, n: usize, index: usize) -> Matrix {
     let model = model(name);
-    model.sample(&design(model.description()), &Frame::new(n), seed(index)).unwrap()
+    model
+        .sample(&design(model.description()), &Frame::new(n), seed(index))
+        .unwrap()
 }
 
 fn fit(name: &str, data: &Matrix, statistic: AuxiliaryStatistic) -> AuxiliaryFit {
     let model = model(name);
-    model.fit_auxiliary(data, &model.description().prior, statistic).unwrap().unwrap()
+    model
+        .fit_auxiliary(data, &model.description().prior, statistic)
+        .unwrap()
+        .unwrap()
 }
 
 /// As for the other statistics, errors are measured in sampling sds.
@@ -131,16 +136,26 @@ const SHARE_OF_SD: f64 = 0.01;
 fn likelihoods_and_scores_match_plain_versions() {
     for (name, auxiliary, terms) in PAIRS {
         let points: &[&[f64]] = match name {
-            "sv-sqrt" => &[&[0.004, 0.1, 0.062], &[0.02, 0.8, 0.01], &[0.0005, 0.01, 0.15]],
+            "sv-sqrt" => &[
+                &[0.004, 0.1, 0.062],
+                &[0.02, 0.8, 0.01],
+                &[0.0005, 0.01, 0.15],
+            ],
             "sv-stable-vol" => &[&[0.1, 0.1, 0.8], &[1.0, 0.5, 0.01], &[0.005, 0.01, 0.99]],
-            _ => &[&[0.1, 0.2, 0.7, 6.0], &[1.0, 0.6, 0.05, 2.1], &[0.01, 0.03, 0.97, 50.0]],
+            _ => &[
+                &[0.1, 0.2, 0.7, 6.0],
+                &[1.0, 0.6, 0.05, 2.1],
+                &[0.01, 0.03, 0.97, 50.0],
+            ],
         };
         let returns = data(name, 501, 0).column(0);
         let mut errors = Vec::new();
-        for (beta, level) in
-            points.iter().flat_map(|beta| Dispatch::available().into_iter().map(move |l| (beta, l)))
+        for (beta, level) in points
+            .iter()
+            .flat_map(|beta| Dispatch::available().into_iter().map(move |l| (beta, l)))
         {
-            let got = level.run(|| (auxiliary.evaluate)(&splat(&returns), &splat(beta), Detail::Information));
+            let got = level
+                .run(|| (auxiliary.evaluate)(&splat(&returns), &splat(beta), Detail::Information));
             let (values, scores) = (terms(beta, &returns), scores(terms, beta, &returns));
             let mut compare = |got: Wide, terms: &[f64]| {
                 errors.push((got.0[0] - mean(terms)).abs() / standard_error(terms))
@@ -149,7 +164,10 @@ fn likelihoods_and_scores_match_plain_versions() {
             for (i, score) in scores.iter().enumerate() {
                 compare(got.score[i], score);
                 for (j, other) in scores.iter().enumerate() {
-                    compare(got.outer_product[i * beta.len() + j], &zip(score, other, |a, b| a * b));
+                    compare(
+                        got.outer_product[i * beta.len() + j],
+                        &zip(score, other, |a, b| a * b),
+                    );
                 }
             }
         }
@@ -161,14 +179,25 @@ fn likelihoods_and_scores_match_plain_versions() {
 
 /// The likelihood ratio statistic that a Newton step from `beta` promises, leaving on its bound any parameter whose
 /// score points out of the box.
-fn distance_from_maximum(auxiliary: &Auxiliary, terms: Terms, beta: &[f64], returns: &[f64]) -> f64 {
+fn distance_from_maximum(
+    auxiliary: &Auxiliary,
+    terms: Terms,
+    beta: &[f64],
+    returns: &[f64],
+) -> f64 {
     let bounds = (auxiliary.bounds)(mean_of(returns, f64::abs));
     let is_free = |j: usize, score: &[f64]| {
-        if mean(score) > 0.0 { beta[j] < bounds[j].1 } else { beta[j] > bounds[j].0 }
+        if mean(score) > 0.0 {
+            beta[j] < bounds[j].1
+        } else {
+            beta[j] > bounds[j].0
+        }
     };
     let scores = scores(terms, beta, returns);
-    let free: Vec<&[f64]> =
-        (0..beta.len()).filter(|&j| is_free(j, &scores[j])).map(|j| &scores[j][..]).collect();
+    let free: Vec<&[f64]> = (0..beta.len())
+        .filter(|&j| is_free(j, &scores[j]))
+        .map(|j| &scores[j][..])
+        .collect();
     // The score test as a regression of ones on the scores.
     let ones = vec![1.0; returns.len()];
     returns.len() as f64 * (1.0 - reference::series::least_squares(&ones, &free).mean_square())
@@ -180,9 +209,13 @@ fn fits_reach_a_zero_score_or_a_bound() {
         let distances: Vec<f64> = (0..12)
             .map(|index| {
                 let data = data(name, 500, index);
-                let estimate =
-                    fit(name, &data, AuxiliaryStatistic::Estimate).model.statistics(&data).unwrap();
-                distance_from_maximum(auxiliary, terms, &estimate, data.values()).abs().sqrt()
+                let estimate = fit(name, &data, AuxiliaryStatistic::Estimate)
+                    .model
+                    .statistics(&data)
+                    .unwrap();
+                distance_from_maximum(auxiliary, terms, &estimate, data.values())
+                    .abs()
+                    .sqrt()
             })
             .collect();
         println!("{name}: fits are {distances:.3?} standard errors from a maximum");
@@ -200,7 +233,12 @@ fn the_score_statistic_is_taken_at_the_fit_and_weighted_by_the_inverse_hessian()
         let beta = by_estimate.model.statistics(&observed).unwrap();
         let got = by_score.model.statistics(&other).unwrap();
         for (got, score) in got.into_iter().zip(scores(terms, &beta, other.values())) {
-            assert_close(got, mean(&score), SHARE_OF_SD * standard_error(&score), name);
+            assert_close(
+                got,
+                mean(&score),
+                SHARE_OF_SD * standard_error(&score),
+                name,
+            );
         }
 
         let k = beta.len();
@@ -225,14 +263,22 @@ fn the_score_statistic_is_taken_at_the_fit_and_weighted_by_the_inverse_hessian()
 #[test]
 fn auxiliary_statistics_do_not_depend_on_the_batch() {
     use AuxiliaryStatistic::{Estimate, IntegratedScore, Score};
-    for (name, statistic) in
-        [("sv", Estimate), ("sv-stable-vol", Score), ("sv-sqrt", Estimate), ("sv-sqrt", IntegratedScore)]
-    {
-        let (model, frame) = (fit(name, &data(name, 201, 0), statistic).model, Frame::new(201));
+    for (name, statistic) in [
+        ("sv", Estimate),
+        ("sv-stable-vol", Score),
+        ("sv-sqrt", Estimate),
+        ("sv-sqrt", IntegratedScore),
+    ] {
+        let (model, frame) = (
+            fit(name, &data(name, 201, 0), statistic).model,
+            Frame::new(201),
+        );
         let thetas = Matrix::from_rows(3, prior_draws(model.description(), WIDTH));
         let batch = model.simulate(&thetas, &frame, &seeds(0..WIDTH)).unwrap();
         for i in [0, 7, 15] {
-            let alone = model.statistics(&model.sample(thetas.row(i), &frame, seed(i)).unwrap()).unwrap();
+            let alone = model
+                .statistics(&model.sample(thetas.row(i), &frame, seed(i)).unwrap())
+                .unwrap();
             assert_eq!(alone, batch.row(i), "{name} {statistic:?}");
         }
     }
@@ -242,8 +288,18 @@ fn auxiliary_statistics_do_not_depend_on_the_batch() {
 fn impossible_fits_are_reported() {
     let (model, data) = (model("sv-stable-vol"), data("sv-stable-vol", 100, 0));
     let prior = &model.description().prior;
-    assert!(model.fit_auxiliary(&data, prior, AuxiliaryStatistic::IntegratedScore).unwrap().is_err());
-    assert!(model.fit_auxiliary(&Matrix::zeros(100, 1), prior, AuxiliaryStatistic::Score).unwrap().is_err());
+    assert!(
+        model
+            .fit_auxiliary(&data, prior, AuxiliaryStatistic::IntegratedScore)
+            .unwrap()
+            .is_err()
+    );
+    assert!(
+        model
+            .fit_auxiliary(&Matrix::zeros(100, 1), prior, AuxiliaryStatistic::Score)
+            .unwrap()
+            .is_err()
+    );
 }
 
 /// The cells of the prior's grid whose free parameter `axis` is at its `index`-th value, with their masses.
@@ -252,11 +308,18 @@ fn slice(prior: &Prior, axis: usize, index: usize) -> Vec<(Vec<f64>, f64)> {
         let mut cell = [number % 40, number / 40][..prior.dimension() - 1].to_vec();
         cell.insert(axis, index);
         let roots: Vec<f64> = cell.iter().map(|&i| (i as f64 + 0.5) / 40.0).collect();
-        let free: Vec<f64> =
-            prior.free().zip(&roots).map(|(p, root)| p.marginal.quantile(root * root)).collect();
-        prior.contains(&free).then(|| (prior.complete(&free), roots.iter().product()))
+        let free: Vec<f64> = prior
+            .free()
+            .zip(&roots)
+            .map(|(p, root)| p.marginal.quantile(root * root))
+            .collect();
+        prior
+            .contains(&free)
+            .then(|| (prior.complete(&free), roots.iter().product()))
     };
-    (0..40usize.pow(prior.dimension() as u32 - 1)).filter_map(cell).collect()
+    (0..40usize.pow(prior.dimension() as u32 - 1))
+        .filter_map(cell)
+        .collect()
 }
 
 /// The log of each lane's likelihood averaged over all the cells (eq. 32), with parameter `j` moved by `step`.
@@ -268,8 +331,12 @@ fn integrated(cells: &[(Vec<f64>, f64)], j: usize, step: f64, returns: &[Lane]) 
             at.log_likelihood * returns.len() as f64 + mass.ln()
         })
         .collect();
-    let top = logs.iter().fold(logs[0], |top, &log| top.zip(log, f64::max));
-    let total = logs.iter().fold(Wide::ZERO, |total, &log| total + (log - top).map(f64::exp));
+    let top = logs
+        .iter()
+        .fold(logs[0], |top, &log| top.zip(log, f64::max));
+    let total = logs
+        .iter()
+        .fold(Wide::ZERO, |total, &log| total + (log - top).map(f64::exp));
     top + (total / cells.iter().map(|(_, mass)| mass).sum::<f64>()).map(f64::ln)
 }
 
@@ -278,27 +345,55 @@ fn integrated_scores_are_slopes_of_the_integrated_likelihood() {
     const N: usize = 300;
     let model = model("sv-sqrt");
     let samples: Vec<Matrix> = (0..WIDTH).map(|i| data("sv-sqrt", N, i)).collect();
-    let returns: Vec<Lane> =
-        (0..N).map(|t| Lane::pack(Wide(std::array::from_fn(|i| samples[i].row(t)[0])))).collect();
-    for fixed in [&[("phi1", 0.004), ("phi3", 0.062)][..], &[("phi3", 0.062)], &[]] {
+    let returns: Vec<Lane> = (0..N)
+        .map(|t| Lane::pack(Wide(std::array::from_fn(|i| samples[i].row(t)[0]))))
+        .collect();
+    for fixed in [
+        &[("phi1", 0.004), ("phi3", 0.062)][..],
+        &[("phi3", 0.062)],
+        &[],
+    ] {
         let mut prior = model.description().prior.clone();
-        fixed.iter().for_each(|&(name, value)| prior.fix(name, value).unwrap());
-        let fit =
-            model.fit_auxiliary(&samples[0], &prior, AuxiliaryStatistic::IntegratedScore).unwrap().unwrap();
-        let got =
-            Matrix::from_rows(prior.dimension(), samples.iter().map(|x| fit.model.statistics(x).unwrap()));
-        for (axis, j) in (0..3).filter(|&j| prior.parameters()[j].fixed.is_none()).enumerate() {
-            let slices = (0..40).map(|index| slice(&prior, axis, index)).filter(|cells| !cells.is_empty());
+        fixed
+            .iter()
+            .for_each(|&(name, value)| prior.fix(name, value).unwrap());
+        let fit = model
+            .fit_auxiliary(&samples[0], &prior, AuxiliaryStatistic::IntegratedScore)
+            .unwrap()
+            .unwrap();
+        let got = Matrix::from_rows(
+            prior.dimension(),
+            samples.iter().map(|x| fit.model.statistics(x).unwrap()),
+        );
+        for (axis, j) in (0..3)
+            .filter(|&j| prior.parameters()[j].fixed.is_none())
+            .enumerate()
+        {
+            let slices = (0..40)
+                .map(|index| slice(&prior, axis, index))
+                .filter(|cells| !cells.is_empty());
             let heights = slices.map(|cells| (integrated(&cells, j, 0.0, &returns).0[0], cells));
             let (_, cells) = heights.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
             let step = 0.01 * cells[0].0[j];
             let [up, down] = [step, -step].map(|step| integrated(&cells, j, step, &returns));
             let want = ((up - down) / (2.0 * step * N as f64)).0;
-            let errors = zip(&got.column(axis), &want, |got, slope| (got - slope) / sd(&want));
+            let errors = zip(&got.column(axis), &want, |got, slope| {
+                (got - slope) / sd(&want)
+            });
             let error = mean(&map(&errors, |e| e * e)).sqrt();
-            println!("integrated score {j} with {} fixed: error {error:.1e} sds", fixed.len());
+            println!(
+                "integrated score {j} with {} fixed: error {error:.1e} sds",
+                fixed.len()
+            );
             // With nothing to integrate the score is exact. Otherwise thinning may add 4% to its variance.
-            assert!(error < if prior.dimension() == 1 { SHARE_OF_SD } else { 0.2 });
+            assert!(
+                error
+                    < if prior.dimension() == 1 {
+                        SHARE_OF_SD
+                    } else {
+                        0.2
+                    }
+            );
         }
     }
 }

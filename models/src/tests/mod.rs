@@ -39,7 +39,10 @@ fn model(name: &str) -> Arc<dyn Model> {
 /// A model with each of its statistic sets.
 fn sets(name: &str) -> Vec<(&'static str, Arc<dyn Model>)> {
     let known = |set| Some((set, builtin(name, set).ok()?));
-    ["default", "paper", "paper-raw"].into_iter().filter_map(known).collect()
+    ["default", "paper", "paper-raw"]
+        .into_iter()
+        .filter_map(known)
+        .collect()
 }
 
 fn design(description: &Description) -> Vec<f64> {
@@ -52,7 +55,9 @@ fn repeated(theta: &[f64], rows: usize) -> Matrix {
 
 fn prior_draws(description: &Description, count: usize) -> Vec<Vec<f64>> {
     let mut rng = Seed::new(2).rng();
-    (0..count).map(|_| description.prior.draw(&mut rng).unwrap()).collect()
+    (0..count)
+        .map(|_| description.prior.draw(&mut rng).unwrap())
+        .collect()
 }
 
 /// The corners of the prior, or 32 of them at random. They sit at the 0.1% quantiles, since samples on the bounds
@@ -66,10 +71,16 @@ fn corners(description: &Description) -> Vec<Vec<f64>> {
     };
     let corner = |pattern: u32| {
         let level = |j: usize| if pattern >> j & 1 == 0 { 0.001 } else { 0.999 };
-        let mut theta: Vec<f64> =
-            prior.free().enumerate().map(|(j, p)| p.marginal.quantile(level(j))).collect();
+        let mut theta: Vec<f64> = prior
+            .free()
+            .enumerate()
+            .map(|(j, p)| p.marginal.quantile(level(j)))
+            .collect();
         while !prior.contains(&theta) {
-            theta.iter_mut().zip(&centre).for_each(|(x, centre)| *x += 0.002 * (centre - *x));
+            theta
+                .iter_mut()
+                .zip(&centre)
+                .for_each(|(x, centre)| *x += 0.002 * (centre - *x));
         }
         theta
     };
@@ -78,19 +89,31 @@ fn corners(description: &Description) -> Vec<Vec<f64>> {
 
 /// The largest value. Unlike `f64::max`, it does not pass over a NaN.
 fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().map(|x| if x.is_nan() { f64::INFINITY } else { x }).reduce(f64::max).unwrap()
+    values
+        .into_iter()
+        .map(|x| if x.is_nan() { f64::INFINITY } else { x })
+        .reduce(f64::max)
+        .unwrap()
 }
 
 #[track_caller]
 fn assert_close(got: f64, want: f64, tolerance: f64, what: &str) {
-    assert!((got - want).abs() <= tolerance, "{what}: {got} is not within {tolerance:e} of {want}");
+    assert!(
+        (got - want).abs() <= tolerance,
+        "{what}: {got} is not within {tolerance:e} of {want}"
+    );
 }
 
 /// `draws` must be uncorrelated.
 #[track_caller]
 fn assert_mean(draws: impl IntoIterator<Item = f64>, want: f64, what: &str) {
     let draws: Vec<f64> = draws.into_iter().collect();
-    assert_close(mean(&draws), want, STANDARD_ERRORS * sd(&draws) / (draws.len() as f64).sqrt(), what);
+    assert_close(
+        mean(&draws),
+        want,
+        STANDARD_ERRORS * sd(&draws) / (draws.len() as f64).sqrt(),
+        what,
+    );
 }
 
 /// Kolmogorov and Smirnov's test at level 10⁻⁵.

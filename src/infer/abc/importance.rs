@@ -9,16 +9,24 @@ use crate::{Matrix, Result};
 const ROUNDS: usize = 6;
 
 pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posterior> {
-    let (budget, mut rng) = (problem.options.abc.budget(problem.method), problem.sampler_seed().rng());
+    let (budget, mut rng) = (
+        problem.options.abc.budget(problem.method),
+        problem.sampler_seed().rng(),
+    );
     let particles = particle_count(problem, (budget / 100).clamp(100, 500))?;
     let (mut thetas, mut moments) = problem.simulate_prior(budget / 5)?;
     let metric = Metric::new(problem, &moments)?;
     let select = |thetas: &Matrix, moments: &Matrix| {
-        let best: Vec<usize> = metric.nearest(moments, particles).into_iter().map(|(_, row)| row).collect();
+        let best: Vec<usize> = metric
+            .nearest(moments, particles)
+            .into_iter()
+            .map(|(_, row)| row)
+            .collect();
         (thetas.select_rows(best.clone()), moments.select_rows(best))
     };
     // Noise as wide as the particles themselves keeps the mixture's tails above the posterior's.
-    let around = |thetas: &Matrix| Perturbation::new(problem, thetas, &vec![1.0; thetas.len()], 1.0);
+    let around =
+        |thetas: &Matrix| Perturbation::new(problem, thetas, &vec![1.0; thetas.len()], 1.0);
     (thetas, moments) = select(&thetas, &moments);
     for round in 1..=ROUNDS {
         let children = around(&thetas)?.explore(budget / 20, &mut rng);
@@ -31,5 +39,7 @@ pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posteri
     let mut thetas = mixture.draw(budget / 2, &mut rng);
     let mut moments = problem.simulate(&thetas, &problem.stage_seeds(ROUNDS + 1, thetas.len()))?;
     problem.simulator.drop_failed(&mut thetas, &mut moments)?;
-    neighbourhood::weigh(problem, &thetas, &moments, metric, |theta| mixture.log_importance(theta))
+    neighbourhood::weigh(problem, &thetas, &moments, metric, |theta| {
+        mixture.log_importance(theta)
+    })
 }

@@ -19,10 +19,22 @@ const ACCEPTANCE: f64 = 0.06;
 const KEPT: usize = 400;
 
 pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
-    let (budget, chains, k) =
-        (problem.options.abc.budget(problem.method), GROUPS * GROUP, problem.prior().dimension());
-    let least_acceptance = if problem.options.abc.tolerance.is_some() { 0.0 } else { ACCEPTANCE };
-    let pilot = Population::evolve(problem, particle_count(problem, 300)?, budget / 2, least_acceptance)?;
+    let (budget, chains, k) = (
+        problem.options.abc.budget(problem.method),
+        GROUPS * GROUP,
+        problem.prior().dimension(),
+    );
+    let least_acceptance = if problem.options.abc.tolerance.is_some() {
+        0.0
+    } else {
+        ACCEPTANCE
+    };
+    let pilot = Population::evolve(
+        problem,
+        particle_count(problem, 300)?,
+        budget / 2,
+        least_acceptance,
+    )?;
     let mover = pilot.mover(problem)?;
     let steps = ((budget - problem.spent()) / chains).max(8);
     let thinning = steps.div_ceil(KEPT);
@@ -30,27 +42,48 @@ pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
     let run = |group: usize| {
         let seed = problem.seed.child(Purpose::Replication, group);
         let start = |i: usize| {
-            pilot.particles[(2 * (i * GROUPS + group) + 1) * pilot.particles.len() / (2 * chains)].clone()
+            pilot.particles[(2 * (i * GROUPS + group) + 1) * pilot.particles.len() / (2 * chains)]
+                .clone()
         };
         let mut states: Vec<Particle> = (0..GROUP).map(start).collect();
         let (mut rng, mut draws, mut accepted) = (seed.rng(), vec![Matrix::zeros(0, k); GROUP], 0);
         for step in 0..steps {
-            accepted +=
-                mover.apply(&mut states, &shock_seeds(seed, step * GROUP..(step + 1) * GROUP), &mut rng)?;
+            accepted += mover.apply(
+                &mut states,
+                &shock_seeds(seed, step * GROUP..(step + 1) * GROUP),
+                &mut rng,
+            )?;
             if (step + 1) % thinning == 0 {
-                draws.iter_mut().zip(&states).for_each(|(chain, state)| chain.push(&state.theta));
+                draws
+                    .iter_mut()
+                    .zip(&states)
+                    .for_each(|(chain, state)| chain.push(&state.theta));
             }
         }
         Ok((draws, accepted))
     };
-    let groups: Vec<(Vec<Matrix>, usize)> = (0..GROUPS).into_par_iter().map(run).collect::<Result<_>>()?;
-    let draws = Matrix::from_rows(k, groups.iter().flat_map(|(chains, _)| chains).flat_map(Matrix::rows));
+    let groups: Vec<(Vec<Matrix>, usize)> = (0..GROUPS)
+        .into_par_iter()
+        .map(run)
+        .collect::<Result<_>>()?;
+    let draws = Matrix::from_rows(
+        k,
+        groups
+            .iter()
+            .flat_map(|(chains, _)| chains)
+            .flat_map(Matrix::rows),
+    );
     let mut posterior = Posterior::from_chains(draws, chains);
     posterior.note(
         "acceptance",
         groups.iter().map(|(_, accepted)| accepted).sum::<usize>() as f64 / (steps * chains) as f64,
     );
-    settle_tolerance(problem, &mut posterior, pilot.tolerance, &[pilot.particles[0].distance])?;
+    settle_tolerance(
+        problem,
+        &mut posterior,
+        pilot.tolerance,
+        &[pilot.particles[0].distance],
+    )?;
     let ess = (0..k)
         .map(|j| Convergence::of(&posterior.draws.column(j), chains).least_ess())
         .fold(f64::INFINITY, f64::min);

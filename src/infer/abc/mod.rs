@@ -24,9 +24,13 @@ use crate::{Error, Result};
 pub(super) fn require_spread(posterior: &mut Posterior) -> Result<()> {
     let (size, count) = (effective_size(&posterior.weights), posterior.weights.len());
     if count == 0 || size < 1.99 {
-        let cause =
-            format!("the weights are degenerate: of {count} draws, one carries nearly all the weight");
-        return Err(Error::failed(cause, "use more simulations, or a wider tolerance"));
+        let cause = format!(
+            "the weights are degenerate: of {count} draws, one carries nearly all the weight"
+        );
+        return Err(Error::failed(
+            cause,
+            "use more simulations, or a wider tolerance",
+        ));
     }
     posterior.note("weight_ess", size);
     if size < 100.0 && size < 0.25 * count as f64 {
@@ -65,7 +69,12 @@ fn settle_tolerance(
     distances: &[f64],
 ) -> Result<()> {
     posterior.note("tolerance", reached);
-    let Some(wanted) = problem.options.abc.tolerance.filter(|&wanted| wanted < reached) else {
+    let Some(wanted) = problem
+        .options
+        .abc
+        .tolerance
+        .filter(|&wanted| wanted < reached)
+    else {
         return Ok(());
     };
     let nearest = distances.iter().copied().fold(f64::INFINITY, f64::min);
@@ -83,7 +92,11 @@ fn settle_tolerance(
 /// The number of particles, which the budget must cover several times.
 fn particle_count(problem: &Problem, default: usize) -> Result<usize> {
     let budget = problem.options.abc.budget(problem.method);
-    let particles = problem.options.abc.particles.unwrap_or(default.min(budget / 10).max(20));
+    let particles = problem
+        .options
+        .abc
+        .particles
+        .unwrap_or(default.min(budget / 10).max(20));
     if budget < 4 * particles {
         return Err(Error::input(
             format!("{budget} simulations are too few for {particles} particles"),

@@ -21,14 +21,33 @@ pub(super) struct Perturbation<'a> {
 
 impl<'a> Perturbation<'a> {
     /// The noise has `spread` times the particles' covariance.
-    pub fn new(problem: &'a Problem<'a>, thetas: &Matrix, weights: &[f64], spread: f64) -> Result<Self> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        thetas: &Matrix,
+        weights: &[f64],
+        spread: f64,
+    ) -> Result<Self> {
         let centres = problem.coordinates.unbounded_rows(thetas);
-        let noise = Whitener::regularised(&(Gaussian::weighted(&centres, weights).covariance * spread));
-        let noise = noise
-            .ok_or_else(|| Error::failed("the particles have collapsed to a point", "use more particles"))?;
+        let noise =
+            Whitener::regularised(&(Gaussian::weighted(&centres, weights).covariance * spread));
+        let noise = noise.ok_or_else(|| {
+            Error::failed(
+                "the particles have collapsed to a point",
+                "use more particles",
+            )
+        })?;
         let origin = vec![0.0; thetas.width()];
-        let whitened = Matrix::from_rows(origin.len(), centres.rows().map(|u| noise.whiten(u, &origin)));
-        Ok(Self { problem, centres, whitened, weights: weights.to_vec(), noise })
+        let whitened = Matrix::from_rows(
+            origin.len(),
+            centres.rows().map(|u| noise.whiten(u, &origin)),
+        );
+        Ok(Self {
+            problem,
+            centres,
+            whitened,
+            weights: weights.to_vec(),
+            noise,
+        })
     }
 
     /// Up to `count` values of θ: draws outside the prior are dropped, which changes the density only by a constant.
@@ -36,9 +55,17 @@ impl<'a> Perturbation<'a> {
         let mut parents = resample(&self.weights, count, rng);
         parents.shuffle(rng);
         let child = |parent: usize| {
-            self.problem.coordinates.locate(&self.noise.draw(self.centres.row(parent), 1.0, rng))
+            self.problem
+                .coordinates
+                .locate(&self.noise.draw(self.centres.row(parent), 1.0, rng))
         };
-        Matrix::from_rows(self.centres.width(), parents.into_iter().filter_map(child).map(|(theta, _)| theta))
+        Matrix::from_rows(
+            self.centres.width(),
+            parents
+                .into_iter()
+                .filter_map(child)
+                .map(|(theta, _)| theta),
+        )
     }
 
     /// `count` values of θ, each a particle's first accepted Metropolis move under the prior. The particles take
@@ -49,14 +76,21 @@ impl<'a> Perturbation<'a> {
         let coordinates = &self.problem.coordinates;
         let child = |parent: usize| {
             let from = self.centres.row(parent);
-            let height = coordinates.locate(from).map_or(f64::NEG_INFINITY, |(_, log_prior)| log_prior);
+            let height = coordinates
+                .locate(from)
+                .map_or(f64::NEG_INFINITY, |(_, log_prior)| log_prior);
             let attempt = |_| {
                 let (theta, log_prior) = coordinates.locate(&self.noise.draw(from, 1.0, rng))?;
                 (rng.random::<f64>().ln() < log_prior - height).then_some(theta)
             };
-            (0..TRIES).find_map(attempt).unwrap_or_else(|| coordinates.theta(from))
+            (0..TRIES)
+                .find_map(attempt)
+                .unwrap_or_else(|| coordinates.theta(from))
         };
-        Matrix::from_rows(self.centres.width(), (0..count).map(|i| i % self.centres.len()).map(child))
+        Matrix::from_rows(
+            self.centres.width(),
+            (0..count).map(|i| i % self.centres.len()).map(child),
+        )
     }
 
     /// The log of the prior over this proposal, up to a constant.
@@ -72,6 +106,8 @@ impl<'a> Perturbation<'a> {
         self.problem
             .coordinates
             .locate(&u)
-            .map_or(f64::NEG_INFINITY, |(_, log_prior)| log_prior - density.max(f64::MIN_POSITIVE).ln())
+            .map_or(f64::NEG_INFINITY, |(_, log_prior)| {
+                log_prior - density.max(f64::MIN_POSITIVE).ln()
+            })
     }
 }

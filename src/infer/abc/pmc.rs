@@ -13,27 +13,38 @@ const COLLAPSE: f64 = 0.05;
 
 pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Posterior> {
     let (options, particles) = (&problem.options.abc, particle_count(problem, 1_000)?);
-    let (budget, goal, mut rng) =
-        (options.budget(problem.method), options.tolerance.unwrap_or(0.0), problem.sampler_seed().rng());
+    let (budget, goal, mut rng) = (
+        options.budget(problem.method),
+        options.tolerance.unwrap_or(0.0),
+        problem.sampler_seed().rng(),
+    );
     let (thetas, moments) = problem.simulate_prior(3 * particles)?;
     let metric = Metric::new(problem, &moments)?;
-    let within_goal = metric.distances(&moments).iter().filter(|&&distance| distance <= goal).count();
-    let (mut distances, rows): (Vec<f64>, Vec<usize>) =
-        metric.nearest(&moments, particles.max(within_goal)).into_iter().unzip();
+    let within_goal = metric
+        .distances(&moments)
+        .iter()
+        .filter(|&&distance| distance <= goal)
+        .count();
+    let (mut distances, rows): (Vec<f64>, Vec<usize>) = metric
+        .nearest(&moments, particles.max(within_goal))
+        .into_iter()
+        .unzip();
     let mut tolerance = distances[distances.len() - 1].max(goal);
     let mut posterior = Posterior::weighted(thetas.select_rows(rows), vec![1.0; distances.len()]);
     let (mut stage, mut generations) = (0, 1);
 
     while tolerance > goal {
-        let next = Weighted::new(&distances, &posterior.weights).quantile(0.5).max(goal);
+        let next = Weighted::new(&distances, &posterior.weights)
+            .quantile(0.5)
+            .max(goal);
         // Twice the population's covariance, as in the paper.
         let proposal = Perturbation::new(problem, &posterior.draws, &posterior.weights, 2.0)?;
         let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());
         while near.len() < particles && problem.spent() < budget && stage < budget {
             stage += 1;
             let offers = proposal.draw(particles.min(budget - problem.spent()), &mut rng);
-            let simulated =
-                metric.distances(&problem.simulate(&offers, &problem.stage_seeds(stage, offers.len()))?);
+            let simulated = metric
+                .distances(&problem.simulate(&offers, &problem.stage_seeds(stage, offers.len()))?);
             for (theta, distance) in offers
                 .rows()
                 .zip(simulated)
@@ -43,7 +54,10 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
                 accepted.push(theta);
                 near.push(distance);
             }
-            problem.simulator.monitor.progress("sampling", problem.spent().min(budget - 1), budget);
+            problem
+                .simulator
+                .monitor
+                .progress("sampling", problem.spent().min(budget - 1), budget);
         }
         // A generation that the budget cut short is still a valid sample, if it is at least half complete.
         if 2 * near.len() < particles || next >= tolerance {
@@ -67,10 +81,17 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
             );
             break;
         }
-        (posterior, distances, tolerance, generations) =
-            (Posterior::weighted(accepted, weights), near, next, generations + 1);
+        (posterior, distances, tolerance, generations) = (
+            Posterior::weighted(accepted, weights),
+            near,
+            next,
+            generations + 1,
+        );
     }
-    problem.simulator.monitor.progress("sampling", budget, budget);
+    problem
+        .simulator
+        .monitor
+        .progress("sampling", budget, budget);
     posterior.note("generations", generations);
     settle_tolerance(problem, &mut posterior, tolerance, &distances)?;
     require_spread(&mut posterior)?;

@@ -19,12 +19,19 @@ fn log_weight(point: &Point, proposal: &Proposal) -> f64 {
 impl Chain {
     /// `start` must be possible under the target.
     pub fn new(start: Point, rng: Rng) -> Self {
-        Self { current: start, draws: Vec::new(), rng }
+        Self {
+            current: start,
+            draws: Vec::new(),
+            rng,
+        }
     }
 
     /// How many draws differ from the one before.
     pub fn moves(&self) -> usize {
-        self.draws.windows(2).filter(|pair| pair[0].u != pair[1].u).count()
+        self.draws
+            .windows(2)
+            .filter(|pair| pair[0].u != pair[1].u)
+            .count()
     }
 
     /// As many draws as offers, shared among them and the current point by importance weight (Calderhead 2014).
@@ -34,7 +41,10 @@ impl Chain {
     /// to half of the ESS. Repeats stand side by side, so the autocorrelations count them.
     pub fn share_out(&mut self, offers: &[Point], proposal: &Proposal) {
         let pool: Vec<&Point> = [&self.current].into_iter().chain(offers).collect();
-        let logs: Vec<f64> = pool.iter().map(|point| log_weight(point, proposal)).collect();
+        let logs: Vec<f64> = pool
+            .iter()
+            .map(|point| log_weight(point, proposal))
+            .collect();
         let chosen = resample(&normalise_logs(&logs), offers.len(), &mut self.rng);
         self.draws.extend(chosen.iter().map(|&i| pool[i].clone()));
         self.current = pool[chosen[self.rng.random_range(0..chosen.len())]].clone();

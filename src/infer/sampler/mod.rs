@@ -44,7 +44,10 @@ pub(super) struct Evaluation {
 }
 
 impl Evaluation {
-    pub const IMPOSSIBLE: Self = Self { log_criterion: f64::NEG_INFINITY, log_volume: 0.0 };
+    pub const IMPOSSIBLE: Self = Self {
+        log_criterion: f64::NEG_INFINITY,
+        log_volume: 0.0,
+    };
 }
 
 /// A log likelihood or log criterion. The sampler adds the prior.
@@ -82,7 +85,14 @@ impl<'a> Sampler<'a> {
         seed: Seed,
         monitor: &'a Monitor,
     ) -> Self {
-        Self { target, coordinates, options, seed, monitor, evaluations: AtomicUsize::new(0) }
+        Self {
+            target,
+            coordinates,
+            options,
+            seed,
+            monitor,
+            evaluations: AtomicUsize::new(0),
+        }
     }
 
     fn rng(&self, index: usize) -> Rng {
@@ -96,17 +106,34 @@ impl<'a> Sampler<'a> {
     fn evaluate(&self, u: Vec<f64>, effort: Effort) -> Result<Point> {
         self.monitor.check()?;
         self.evaluations.fetch_add(1, Ordering::Relaxed);
-        let (Evaluation { log_criterion, log_volume }, log_prior) = match self.coordinates.locate(&u) {
+        let (
+            Evaluation {
+                log_criterion,
+                log_volume,
+            },
+            log_prior,
+        ) = match self.coordinates.locate(&u) {
             Some((theta, log_prior)) => (self.target.evaluate(&theta, effort)?, log_prior),
             None => (Evaluation::IMPOSSIBLE, 0.0),
         };
-        let log_target =
-            if log_criterion.is_finite() { log_criterion + log_prior } else { f64::NEG_INFINITY };
-        Ok(Point { u, log_criterion, log_target, log_volume })
+        let log_target = if log_criterion.is_finite() {
+            log_criterion + log_prior
+        } else {
+            f64::NEG_INFINITY
+        };
+        Ok(Point {
+            u,
+            log_criterion,
+            log_target,
+            log_volume,
+        })
     }
 
     fn evaluate_all(&self, us: Vec<Vec<f64>>, effort: Effort) -> Result<Vec<Point>> {
-        us.into_par_iter().with_max_len(4).map(|u| self.evaluate(u, effort)).collect()
+        us.into_par_iter()
+            .with_max_len(4)
+            .map(|u| self.evaluate(u, effort))
+            .collect()
     }
 
     fn propose(
@@ -124,7 +151,11 @@ impl<'a> Sampler<'a> {
         let (goal, budget, count) = (self.options.ess, self.options.budget(), self.options.chains);
         let floor = stage_size(cloud.width()) as f64 / 3.0;
         self.monitor.progress("sampling", 0, goal as usize);
-        let WarmUp { mut proposal, mut archive, .. } = self.warm_up(cloud)?;
+        let WarmUp {
+            mut proposal,
+            mut archive,
+            ..
+        } = self.warm_up(cloud)?;
         let (mut rng, mut restarts) = (self.rng(1), 0);
         let mut chains = self.start(&archive.points, &archive.weights(floor).0, &mut rng)?;
         let mut wanted = 2.2 * goal;
@@ -142,13 +173,20 @@ impl<'a> Sampler<'a> {
             }
 
             let (worst, drawn) = (self.worst(&chains), (chains[0].draws.len() * count) as f64);
-            if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT) || self.spent() + count >= budget {
+            if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT)
+                || self.spent() + count >= budget
+            {
                 break worst;
             }
-            self.monitor.progress("sampling", worst.least_ess().min(goal - 1.0) as usize, goal as usize);
+            self.monitor.progress(
+                "sampling",
+                worst.least_ess().min(goal - 1.0) as usize,
+                goal as usize,
+            );
             wanted = drawn * (1.05 * goal / worst.least_ess() - 1.0).clamp(0.15, 1.0);
             archive.add(&proposal, offers);
-            let is_poor = worst.least_ess() < POOR_EFFICIENCY * drawn * 0.5f64.powi(restarts as i32);
+            let is_poor =
+                worst.least_ess() < POOR_EFFICIENCY * drawn * 0.5f64.powi(restarts as i32);
             if is_poor && restarts < MAX_RESTARTS && self.spent() < budget / 2 {
                 let (weights, _) = archive.weights(floor);
                 proposal = Proposal::fit(&archive.positions(), &weights, &mut rng)?;
@@ -156,7 +194,8 @@ impl<'a> Sampler<'a> {
                 (restarts, wanted) = (restarts + 1, wanted.max(3.0 * goal));
             }
         };
-        self.monitor.progress("sampling", goal as usize, goal as usize);
+        self.monitor
+            .progress("sampling", goal as usize, goal as usize);
 
         let points = || chains.iter().flat_map(|chain| &chain.draws);
         let mut posterior = Posterior::from_chains(self.thetas(&chains), count);
@@ -178,7 +217,10 @@ impl<'a> Sampler<'a> {
     fn thetas(&self, chains: &[Chain]) -> Matrix {
         Matrix::from_rows(
             chains[0].draws[0].u.len(),
-            chains.iter().flat_map(|chain| &chain.draws).map(|point| self.coordinates.theta(&point.u)),
+            chains
+                .iter()
+                .flat_map(|chain| &chain.draws)
+                .map(|point| self.coordinates.theta(&point.u)),
         )
     }
 
@@ -190,7 +232,11 @@ impl<'a> Sampler<'a> {
             tail: a.tail.min(b.tail),
             rhat: a.rhat.max(b.rhat),
         };
-        let perfect = || Convergence { bulk: f64::INFINITY, tail: f64::INFINITY, rhat: 0.0 };
+        let perfect = || Convergence {
+            bulk: f64::INFINITY,
+            tail: f64::INFINITY,
+            rhat: 0.0,
+        };
         (0..thetas.width())
             .into_par_iter()
             .map(|j| Convergence::of(&thetas.column(j), chains.len()))
@@ -201,7 +247,10 @@ impl<'a> Sampler<'a> {
     fn start(&self, points: &[Point], weights: &[f64], rng: &mut Rng) -> Result<Vec<Chain>> {
         let count = self.options.chains;
         let mut starts = self.evaluate_all(
-            resample(weights, 2 * count, rng).into_iter().map(|i| points[i].u.clone()).collect(),
+            resample(weights, 2 * count, rng)
+                .into_iter()
+                .map(|i| points[i].u.clone())
+                .collect(),
             Effort::Full,
         )?;
         starts.retain(|point| point.log_target.is_finite());
@@ -211,8 +260,12 @@ impl<'a> Sampler<'a> {
                 "run `snm check` on the model",
             ));
         }
-        let chain =
-            |i: usize| Chain::new(starts[i * starts.len() / count].clone(), Seed::new(rng.random()).rng());
+        let chain = |i: usize| {
+            Chain::new(
+                starts[i * starts.len() / count].clone(),
+                Seed::new(rng.random()).rng(),
+            )
+        };
         Ok((0..count).map(chain).collect())
     }
 }

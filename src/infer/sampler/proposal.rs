@@ -29,16 +29,27 @@ struct Component {
 
 impl Component {
     fn new(share: f64, fit: &Gaussian, scale: f64, freedom: f64) -> Option<Self> {
-        let (shape, d) = (Whitener::regularised(&fit.covariance)?, fit.mean.len() as f64);
+        let (shape, d) = (
+            Whitener::regularised(&fit.covariance)?,
+            fit.mean.len() as f64,
+        );
         let constant = ln_gamma(0.5 * (freedom + d))
             - ln_gamma(0.5 * freedom)
             - 0.5 * d * (freedom * std::f64::consts::PI).ln();
         let log_height = share.ln() + constant - shape.log_volume - d * scale.ln();
-        Some(Self { share, centre: fit.mean.clone(), shape, scale, freedom, log_height })
+        Some(Self {
+            share,
+            centre: fit.mean.clone(),
+            shape,
+            scale,
+            freedom,
+            log_height,
+        })
     }
 
     fn log_density(&self, u: &[f64]) -> f64 {
-        let distance = self.shape.distance(u, &self.centre) / (self.scale * self.scale * self.freedom);
+        let distance =
+            self.shape.distance(u, &self.centre) / (self.scale * self.scale * self.freedom);
         self.log_height - 0.5 * (self.freedom + u.len() as f64) * (1.0 + distance).ln()
     }
 }
@@ -57,31 +68,47 @@ impl Proposal {
     /// One heavy-tailed component, `scale` times as wide as the points.
     pub fn around(points: &Matrix, weights: &[f64], scale: f64) -> Result<Self> {
         Ok(Self(vec![
-            Component::new(1.0, &Gaussian::weighted(points, weights), scale, 5.0).ok_or_else(degenerate)?,
+            Component::new(1.0, &Gaussian::weighted(points, weights), scale, 5.0)
+                .ok_or_else(degenerate)?,
         ]))
     }
 
     /// As many components as the weights can support, fitted by EM, and the guard.
     pub fn fit(points: &Matrix, weights: &[f64], rng: &mut Rng) -> Result<Self> {
-        let (d, size, total) = (points.width(), effective_size(weights), weights.iter().sum::<f64>());
-        let useful: Vec<usize> = (0..points.len()).filter(|&i| weights[i] * size > 0.01 * total).collect();
-        let (points, weights): (_, Vec<f64>) =
-            (points.select_rows(useful.clone()), useful.iter().map(|&i| weights[i] / total).collect());
+        let (d, size, total) = (
+            points.width(),
+            effective_size(weights),
+            weights.iter().sum::<f64>(),
+        );
+        let useful: Vec<usize> = (0..points.len())
+            .filter(|&i| weights[i] * size > 0.01 * total)
+            .collect();
+        let (points, weights): (_, Vec<f64>) = (
+            points.select_rows(useful.clone()),
+            useful.iter().map(|&i| weights[i] / total).collect(),
+        );
         let whole = Gaussian::weighted(&points, &weights);
         let count = ((size / (POINTS_PER_PARAMETER * (d * (d + 3) / 2 + 1) as f64)) as usize)
             .clamp(1, MAX_COMPONENTS);
         let start = |i: usize| {
             (
                 1.0 / count as f64,
-                Gaussian { mean: points.row(i).to_vec(), covariance: &whole.covariance * 0.6 },
+                Gaussian {
+                    mean: points.row(i).to_vec(),
+                    covariance: &whole.covariance * 0.6,
+                },
             )
         };
-        let mut parts: Vec<(f64, Gaussian)> = resample(&weights, count, rng).into_iter().map(start).collect();
+        let mut parts: Vec<(f64, Gaussian)> = resample(&weights, count, rng)
+            .into_iter()
+            .map(start)
+            .collect();
         for _ in 0..if count == 1 { 1 } else { EM_STEPS } {
             parts = em_step(&parts, &points, &weights, &whole, size).ok_or_else(degenerate)?;
         }
-        let body =
-            parts.iter().map(|(share, fit)| Component::new(share * (1.0 - GUARD_SHARE), fit, 1.0, BODY));
+        let body = parts
+            .iter()
+            .map(|(share, fit)| Component::new(share * (1.0 - GUARD_SHARE), fit, 1.0, BODY));
         body.chain([Component::new(GUARD_SHARE, &whole, 1.6, GUARD)])
             .collect::<Option<_>>()
             .map(Self)
@@ -99,7 +126,8 @@ impl Proposal {
             left < 0.0
         };
         let component = self.0.iter().find(reached).unwrap_or(&self.0[0]);
-        let chi_square = ChiSquared::new(component.freedom).map_or(component.freedom, |law| rng.sample(law));
+        let chi_square =
+            ChiSquared::new(component.freedom).map_or(component.freedom, |law| rng.sample(law));
         component.shape.draw(
             &component.centre,
             component.scale * (component.freedom / chi_square).sqrt(),
@@ -110,7 +138,9 @@ impl Proposal {
     /// A symmetric step from `u`, shaped like a random component and of a random size, so that some fit any region.
     pub fn step(&self, u: &[f64], rng: &mut Rng) -> Vec<f64> {
         let scale = 2.38 / (u.len() as f64).sqrt() * rng.random_range(-2.0f64..0.2).exp();
-        self.0[rng.random_range(0..self.0.len())].shape.draw(u, scale, rng)
+        self.0[rng.random_range(0..self.0.len())]
+            .shape
+            .draw(u, scale, rng)
     }
 }
 
@@ -124,7 +154,8 @@ fn em_step(
 ) -> Option<Vec<(f64, Gaussian)>> {
     let densities = |(share, fit): &(f64, Gaussian)| {
         let shape = Whitener::regularised(&fit.covariance)?;
-        let height = share * (Whitener::regularised(&whole.covariance)?.log_volume - shape.log_volume).exp();
+        let height =
+            share * (Whitener::regularised(&whole.covariance)?.log_volume - shape.log_volume).exp();
         Some(
             points
                 .rows()
@@ -133,13 +164,20 @@ fn em_step(
         )
     };
     let densities: Vec<Vec<f64>> = parts.par_iter().map(densities).collect::<Option<_>>()?;
-    let per_density: Vec<f64> =
-        (0..points.len()).map(|i| weights[i] / densities.iter().map(|part| part[i]).sum::<f64>()).collect();
+    let per_density: Vec<f64> = (0..points.len())
+        .map(|i| weights[i] / densities.iter().map(|part| part[i]).sum::<f64>())
+        .collect();
     let total: f64 = weights.iter().sum();
     let update = |density: &Vec<f64>| {
-        let own: Vec<f64> =
-            density.iter().zip(&per_density).map(|(density, weight)| density * weight).collect();
-        let (share, mut fit) = (own.iter().sum::<f64>() / total, Gaussian::weighted(points, &own));
+        let own: Vec<f64> = density
+            .iter()
+            .zip(&per_density)
+            .map(|(density, weight)| density * weight)
+            .collect();
+        let (share, mut fit) = (
+            own.iter().sum::<f64>() / total,
+            Gaussian::weighted(points, &own),
+        );
         let borrowed = points.width() as f64 / (points.width() as f64 + share * size);
         fit.covariance = fit.covariance * (1.0 - borrowed) + &whole.covariance * borrowed;
         (share, fit)

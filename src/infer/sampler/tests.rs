@@ -26,7 +26,10 @@ fn sample(
     log_likelihood: impl Fn(&[f64]) -> f64 + Sync,
 ) -> Posterior {
     let mut rng = Seed::new(1).rng();
-    let cloud = Matrix::from_rows(prior.dimension(), (0..200).map(|_| prior.draw(&mut rng).unwrap()));
+    let cloud = Matrix::from_rows(
+        prior.dimension(),
+        (0..200).map(|_| prior.draw(&mut rng).unwrap()),
+    );
     Sampler::new(
         &Plain(log_likelihood),
         &Coordinates::new(prior),
@@ -45,7 +48,11 @@ fn assert_uniform(posterior: &Posterior, level: impl Fn(&[f64]) -> f64) {
     let ess = summary.ess.unwrap().min(summary.ess_tail.unwrap());
     assert!(ess > 2_000.0);
     for p in [0.025, 0.25, 0.5, 0.75, 0.975] {
-        let share = posterior.draws.rows().filter(|theta| level(theta) < p).count() as f64
+        let share = posterior
+            .draws
+            .rows()
+            .filter(|theta| level(theta) < p)
+            .count() as f64
             / posterior.draws.len() as f64;
         assert!(
             (share - p).abs() < 4.0 * (p * (1.0 - p) / ess).sqrt(),
@@ -54,13 +61,23 @@ fn assert_uniform(posterior: &Posterior, level: impl Fn(&[f64]) -> f64) {
     }
 }
 
-const LONG: SamplerOptions = SamplerOptions { ess: 8_000.0, chains: 4, budget: Some(1_000_000) };
+const LONG: SamplerOptions = SamplerOptions {
+    ess: 8_000.0,
+    chains: 4,
+    budget: Some(1_000_000),
+};
 
 #[test]
 fn recovers_skewed_conjugate_posteriors_under_non_flat_priors() {
     let free = |family| Marginal::new(family, f64::NEG_INFINITY, f64::INFINITY).unwrap();
     let prior = Prior::new([
-        ("rate", free(Family::Gamma { shape: 2.0, scale: 0.5 })),
+        (
+            "rate",
+            free(Family::Gamma {
+                shape: 2.0,
+                scale: 0.5,
+            }),
+        ),
         ("share", free(Family::Beta { a: 0.7, b: 4.0 })),
         ("mean", free(Family::Normal { mean: 1.0, sd: 2.0 })),
     ])
@@ -72,14 +89,18 @@ fn recovers_skewed_conjugate_posteriors_under_non_flat_priors() {
     assert!(posterior.warnings.is_empty());
     assert_uniform(&posterior, |t| Gamma::new(3.0, 5.0).unwrap().cdf(t[0]));
     assert_uniform(&posterior, |t| Beta::new(1.7, 12.0).unwrap().cdf(t[1]));
-    assert_uniform(&posterior, |t| Normal::new(5.0, 0.8f64.sqrt()).unwrap().cdf(t[2]));
+    assert_uniform(&posterior, |t| {
+        Normal::new(5.0, 0.8f64.sqrt()).unwrap().cdf(t[2])
+    });
 }
 
 #[test]
 fn finds_a_narrow_curved_posterior_in_a_wide_prior() {
     let prior = Prior::uniform(&[("x", -100.0, 100.0), ("y", -100.0, 100.0)]).unwrap();
     let standard = |t: &[f64]| [t[0] - 30.0, (t[1] - 0.5 * (t[0] - 30.0).powi(2)) / 0.3];
-    let posterior = sample(&prior, &LONG, 2, |t| -0.5 * standard(t).iter().map(|z| z * z).sum::<f64>());
+    let posterior = sample(&prior, &LONG, 2, |t| {
+        -0.5 * standard(t).iter().map(|z| z * z).sum::<f64>()
+    });
     for j in 0..2 {
         assert_uniform(&posterior, |t| Normal::standard().cdf(standard(t)[j]));
     }
@@ -98,7 +119,10 @@ fn the_reported_ess_gives_the_scatter_between_runs() {
     let runs = 300;
     let mean = (0..runs).into_par_iter().map(squared_error).sum::<f64>() / runs as f64;
     // Each term is χ²₁ if the ESS is right.
-    assert!((mean - 1.0).abs() < 4.0 * (2.0 / runs as f64).sqrt(), "{mean}");
+    assert!(
+        (mean - 1.0).abs() < 4.0 * (2.0 / runs as f64).sqrt(),
+        "{mean}"
+    );
 }
 
 #[test]
@@ -106,10 +130,18 @@ fn both_moves_keep_the_target_in_short_rounds_of_poor_offers() {
     let proposal = Proposal::around(&vec![1.0, 3.0].into(), &[1.0; 2], 1.5).unwrap();
     let point = |u: Vec<f64>| {
         let log_target = -0.5 * u[0] * u[0];
-        Point { u, log_criterion: log_target, log_target, log_volume: 0.0 }
+        Point {
+            u,
+            log_criterion: log_target,
+            log_target,
+            log_volume: 0.0,
+        }
     };
     for walks in [false, true] {
-        let (mut chain, mut rng) = (Chain::new(point(vec![0.0]), Seed::new(1).rng()), Seed::new(2).rng());
+        let (mut chain, mut rng) = (
+            Chain::new(point(vec![0.0]), Seed::new(1).rng()),
+            Seed::new(2).rng(),
+        );
         for _ in 0..100_000 {
             let offers = [(); 3].map(|()| point(proposal.draw(&mut rng)));
             if walks {
@@ -119,16 +151,23 @@ fn both_moves_keep_the_target_in_short_rounds_of_poor_offers() {
             }
         }
         let draws = Matrix::from_rows(1, chain.draws.iter().map(|point| &point.u));
-        assert_uniform(&Posterior::from_chains(draws, 4), |t| Normal::standard().cdf(t[0]));
+        assert_uniform(&Posterior::from_chains(draws, 4), |t| {
+            Normal::standard().cdf(t[0])
+        });
     }
 }
 
 #[test]
 fn warns_when_the_budget_runs_out() {
     let prior = Prior::uniform(&[("x", -5.0, 5.0)]).unwrap();
-    let posterior =
-        sample(&prior, &SamplerOptions { budget: Some(300), ..SamplerOptions::default() }, 2, |t| {
-            -t[0] * t[0]
-        });
+    let posterior = sample(
+        &prior,
+        &SamplerOptions {
+            budget: Some(300),
+            ..SamplerOptions::default()
+        },
+        2,
+        |t| -t[0] * t[0],
+    );
     assert_eq!(posterior.warnings[0].code, "budget-exhausted");
 }

@@ -22,21 +22,36 @@ pub(super) struct Archive {
 impl Archive {
     pub fn add(&mut self, proposal: &Proposal, points: Vec<Point>) {
         let log_count = (points.len() as f64).ln();
-        let earlier = self.log_mixture.par_iter_mut().zip(&self.points).with_min_len(128);
+        let earlier = self
+            .log_mixture
+            .par_iter_mut()
+            .zip(&self.points)
+            .with_min_len(128);
         earlier.for_each(|(sum, point)| {
             *sum = log_sum_exp([*sum, log_count + proposal.log_density(&point.u)].into_iter())
         });
         self.stages.push((log_count, proposal.clone()));
-        let possible: Vec<Point> = points.into_iter().filter(|point| point.log_target.is_finite()).collect();
+        let possible: Vec<Point> = points
+            .into_iter()
+            .filter(|point| point.log_target.is_finite())
+            .collect();
         let mixture = |point: &Point| {
-            log_sum_exp(self.stages.iter().map(|(log_count, stage)| log_count + stage.log_density(&point.u)))
+            log_sum_exp(
+                self.stages
+                    .iter()
+                    .map(|(log_count, stage)| log_count + stage.log_density(&point.u)),
+            )
         };
-        self.log_mixture.par_extend(possible.par_iter().with_min_len(32).map(mixture));
+        self.log_mixture
+            .par_extend(possible.par_iter().with_min_len(32).map(mixture));
         self.points.extend(possible);
     }
 
     pub fn positions(&self) -> Matrix {
-        Matrix::from_rows(self.points[0].u.len(), self.points.iter().map(|point| &point.u))
+        Matrix::from_rows(
+            self.points[0].u.len(),
+            self.points.iter().map(|point| &point.u),
+        )
     }
 
     /// The importance weights, raised to the largest power up to 1 that leaves `floor` effective points.
@@ -49,7 +64,12 @@ impl Archive {
             .map(|(point, mixture)| point.log_target - mixture)
             .collect();
         let raised = |log_power: f64| {
-            normalise_logs(&logs.iter().map(|log| log * log_power.exp()).collect::<Vec<_>>())
+            normalise_logs(
+                &logs
+                    .iter()
+                    .map(|log| log * log_power.exp())
+                    .collect::<Vec<_>>(),
+            )
         };
         let (floor, plain) = (floor.min(0.6 * logs.len() as f64), raised(0.0));
         if effective_size(&plain) >= floor {
@@ -58,7 +78,11 @@ impl Archive {
         let (mut low, mut high) = (-40.0, 0.0);
         for _ in 0..10 {
             let middle = 0.5 * (low + high);
-            *(if effective_size(&raised(middle)) >= floor { &mut low } else { &mut high }) = middle;
+            *(if effective_size(&raised(middle)) >= floor {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
         }
         (raised(low), false)
     }
@@ -81,8 +105,11 @@ impl Sampler<'_> {
     pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
         let (d, mut rng) = (cloud.width(), self.rng(0));
         let (size, goal) = (stage_size(d), 500.0 + 30.0 * d as f64);
-        let mut proposal =
-            Proposal::around(&self.coordinates.unbounded_rows(cloud), &vec![1.0; cloud.len()], 1.3)?;
+        let mut proposal = Proposal::around(
+            &self.coordinates.unbounded_rows(cloud),
+            &vec![1.0; cloud.len()],
+            1.3,
+        )?;
         let mut archive = Archive::default();
         for stage in 0..MAX_STAGES {
             let points = self.propose(&proposal, size, Effort::Rough, &mut rng)?;
@@ -98,7 +125,9 @@ impl Sampler<'_> {
                 ));
             }
             let (weights, is_plain) = archive.weights(size as f64 / 3.0);
-            if (is_plain && effective_size(&weights) >= goal) || self.spent() >= self.options.budget() / 2 {
+            if (is_plain && effective_size(&weights) >= goal)
+                || self.spent() >= self.options.budget() / 2
+            {
                 break;
             }
             proposal = if is_plain {
@@ -110,19 +139,36 @@ impl Sampler<'_> {
         if self.target.has_rough_form() {
             self.correct(&mut archive, &mut rng)?;
         }
-        let proposal = Proposal::fit(&archive.positions(), &archive.weights(size as f64 / 3.0).0, &mut rng)?;
-        let best = archive.points.iter().max_by(|a, b| a.log_criterion.total_cmp(&b.log_criterion));
-        Ok(WarmUp { proposal, best: self.coordinates.theta(&best.unwrap_or(&archive.points[0]).u), archive })
+        let proposal = Proposal::fit(
+            &archive.positions(),
+            &archive.weights(size as f64 / 3.0).0,
+            &mut rng,
+        )?;
+        let best = archive
+            .points
+            .iter()
+            .max_by(|a, b| a.log_criterion.total_cmp(&b.log_criterion));
+        Ok(WarmUp {
+            proposal,
+            best: self
+                .coordinates
+                .theta(&best.unwrap_or(&archive.points[0]).u),
+            archive,
+        })
     }
 
     /// The rough target differs from the full one by a shift and a change of shape. A few full evaluations give
     /// that difference as a quadratic, which then corrects every point.
     fn correct(&self, archive: &mut Archive, rng: &mut Rng) -> Result<()> {
         let positions = archive.positions();
-        let (d, (weights, _)) =
-            (positions.width(), archive.weights(stage_size(positions.width()) as f64 / 3.0));
+        let (d, (weights, _)) = (
+            positions.width(),
+            archive.weights(stage_size(positions.width()) as f64 / 3.0),
+        );
         let whole = Gaussian::weighted(&positions, &weights);
-        let Some(shape) = Whitener::regularised(&whole.covariance).filter(|_| d <= 20) else { return Ok(()) };
+        let Some(shape) = Whitener::regularised(&whole.covariance).filter(|_| d <= 20) else {
+            return Ok(());
+        };
         let terms = |u: &[f64]| {
             let z = shape.whiten(u, &whole.mean);
             (0..d)
@@ -134,14 +180,30 @@ impl Sampler<'_> {
         let width = d * (d + 3) / 2;
         let mut chosen = resample(&weights, 3 * width + 12, rng);
         chosen.dedup();
-        let full =
-            self.evaluate_all(chosen.iter().map(|&i| archive.points[i].u.clone()).collect(), Effort::Full)?;
-        let pairs = full.iter().zip(&chosen).filter(|(point, _)| point.log_target.is_finite());
-        let gaps: Vec<f64> =
-            pairs.clone().map(|(point, &i)| point.log_target - archive.points[i].log_target).collect();
+        let full = self.evaluate_all(
+            chosen
+                .iter()
+                .map(|&i| archive.points[i].u.clone())
+                .collect(),
+            Effort::Full,
+        )?;
+        let pairs = full
+            .iter()
+            .zip(&chosen)
+            .filter(|(point, _)| point.log_target.is_finite());
+        let gaps: Vec<f64> = pairs
+            .clone()
+            .map(|(point, &i)| point.log_target - archive.points[i].log_target)
+            .collect();
         let regressors = Matrix::from_rows(width, pairs.map(|(point, _)| terms(&point.u)));
-        let fit = (gaps.len() > width)
-            .then(|| LinearFit::new(&regressors, &gaps.clone().into(), &vec![1.0; gaps.len()], 0.05));
+        let fit = (gaps.len() > width).then(|| {
+            LinearFit::new(
+                &regressors,
+                &gaps.clone().into(),
+                &vec![1.0; gaps.len()],
+                0.05,
+            )
+        });
         if let Some(fit) = fit.flatten() {
             // Never beyond what was seen: a quadratic extrapolates badly.
             let (least, most) = range(gaps);
@@ -149,7 +211,9 @@ impl Sampler<'_> {
                 .points
                 .par_iter_mut()
                 .with_min_len(128)
-                .for_each(|point| point.log_target += fit.predict(&terms(&point.u))[0].clamp(least, most));
+                .for_each(|point| {
+                    point.log_target += fit.predict(&terms(&point.u))[0].clamp(least, most)
+                });
         }
         Ok(())
     }

@@ -62,15 +62,25 @@ impl<'a> Surrogate<'a> {
         let (d, p) = (sites.first()?.u.len(), sites[0].law.mean.len());
         let whole = Gaussian::of(&Matrix::from_rows(d, sites.iter().map(|site| &site.u)));
         let spread = (whole.mean, Whitener::regularised(&whole.covariance)?);
-        let x = Matrix::from_rows(d, sites.iter().map(|site| spread.1.whiten(&site.u, &spread.0)));
-        let learn =
-            |value: &dyn Fn(&Site) -> f64| Bounded::fit(&x, &sites.iter().map(value).collect::<Vec<_>>());
-        let entries =
-            (0..sites[0].entries.len()).map(|j| learn(&|site| site.entries[j])).collect::<Option<_>>()?;
-        let shape = |j: usize| {
-            Some([learn(&|site| site.law.shapes[j].skewness)?, learn(&|site| site.law.shapes[j].kurtosis)?])
+        let x = Matrix::from_rows(
+            d,
+            sites.iter().map(|site| spread.1.whiten(&site.u, &spread.0)),
+        );
+        let learn = |value: &dyn Fn(&Site) -> f64| {
+            Bounded::fit(&x, &sites.iter().map(value).collect::<Vec<_>>())
         };
-        let shapes = (0..sites[0].law.shapes.len()).map(shape).collect::<Option<_>>()?;
+        let entries = (0..sites[0].entries.len())
+            .map(|j| learn(&|site| site.entries[j]))
+            .collect::<Option<_>>()?;
+        let shape = |j: usize| {
+            Some([
+                learn(&|site| site.law.shapes[j].skewness)?,
+                learn(&|site| site.law.shapes[j].kurtosis)?,
+            ])
+        };
+        let shapes = (0..sites[0].law.shapes.len())
+            .map(shape)
+            .collect::<Option<_>>()?;
         let mut surrogate = Self {
             coordinates,
             spread,
@@ -82,14 +92,19 @@ impl<'a> Surrogate<'a> {
         let factors: Vec<DMatrix<f64>> = x.rows().map(|x| surrogate.factor(x)).collect();
         for (site, factor) in sites.iter().zip(&factors) {
             let half = factor.solve_lower_triangular(&site.law.covariance)?;
-            surrogate.calibration += factor.solve_lower_triangular(&half.transpose())? / sites.len() as f64;
+            surrogate.calibration +=
+                factor.solve_lower_triangular(&half.transpose())? / sites.len() as f64;
         }
         // Weights come from the smoothed variances: a site's own is correlated with its mean when Z is skewed.
         for j in 0..p {
-            let noise: Vec<f64> =
-                factors.iter().map(|factor| factor.row(j).norm_squared() / samples as f64).collect();
+            let noise: Vec<f64> = factors
+                .iter()
+                .map(|factor| factor.row(j).norm_squared() / samples as f64)
+                .collect();
             let values: Vec<f64> = sites.iter().map(|site| site.law.mean[j]).collect();
-            surrogate.means.push(Process::fit(&x, &values, &Noise::Known(&noise))?);
+            surrogate
+                .means
+                .push(Process::fit(&x, &values, &Noise::Known(&noise))?);
         }
         Some(surrogate)
     }
@@ -109,14 +124,21 @@ impl<'a> Surrogate<'a> {
     }
 
     fn law(&self, theta: &[f64]) -> Law {
-        let x = self.spread.1.whiten(&self.coordinates.unbounded(theta), &self.spread.0);
+        let x = self
+            .spread
+            .1
+            .whiten(&self.coordinates.unbounded(theta), &self.spread.0);
         let factor = self.factor(&x);
         let shape = |[skewness, kurtosis]: &[Bounded; 2]| Shape {
             skewness: skewness.predict(&x),
             kurtosis: kurtosis.predict(&x),
         };
         Law {
-            mean: self.means.iter().map(|process| process.predict(&x)).collect(),
+            mean: self
+                .means
+                .iter()
+                .map(|process| process.predict(&x))
+                .collect(),
             covariance: &factor * &self.calibration * factor.transpose(),
             shapes: self.shapes.iter().map(shape).collect(),
         }
@@ -141,21 +163,32 @@ fn simulate(
     let moments = problem.simulate(&repeated, &problem.stage_seeds(stage, repeated.len()))?;
     Ok((0..thetas.len())
         .map(|i| {
-            Law::of(&moments.select_rows(i * samples..(i + 1) * samples), &kept.indices, problem.fits_shapes)
+            Law::of(
+                &moments.select_rows(i * samples..(i + 1) * samples),
+                &kept.indices,
+                problem.fits_shapes,
+            )
         })
         .collect())
 }
 
 /// Spends what is left of `budget`, counting what finding a start has already spent.
-pub(super) fn estimate(problem: &Problem, kept: &Kept, cloud: &Matrix, budget: usize) -> Result<Posterior> {
+pub(super) fn estimate(
+    problem: &Problem,
+    kept: &Kept,
+    cloud: &Matrix,
+    budget: usize,
+) -> Result<Posterior> {
     let (p, coordinates) = (kept.indices.len(), &problem.coordinates);
     if p > MAX_MOMENTS {
         let cause = format!("the slow-simulator mode takes at most {MAX_MOMENTS} moments, not {p}");
         return Err(Error::pairing(cause, "use neural or selected moments"));
     }
     let left = budget.saturating_sub(problem.spent());
-    let (for_tests, for_sites) =
-        ((TEST_SHARE * left as f64) as usize, ((1.0 - TEST_SHARE) * left as f64) as usize);
+    let (for_tests, for_sites) = (
+        (TEST_SHARE * left as f64) as usize,
+        ((1.0 - TEST_SHARE) * left as f64) as usize,
+    );
     let samples = (for_sites / MAX_SITES).max(4 * p + 12);
     let too_few = || {
         Error::failed(
@@ -167,22 +200,36 @@ pub(super) fn estimate(problem: &Problem, kept: &Kept, cloud: &Matrix, budget: u
         return Err(too_few());
     }
 
-    let mut proposal = Proposal::around(&coordinates.unbounded_rows(cloud), &vec![1.0; cloud.len()], 1.3)?;
+    let mut proposal = Proposal::around(
+        &coordinates.unbounded_rows(cloud),
+        &vec![1.0; cloud.len()],
+        1.3,
+    )?;
     let (mut rng, mut sites, mut surrogate) = (problem.sampler_seed().rng(), Vec::new(), None);
     for (round, share) in ROUNDS.iter().enumerate() {
         if let Some(surrogate) = &surrogate {
-            proposal = Criterion::new(problem, surrogate, kept).sampler().warm_up(cloud)?.proposal;
+            proposal = Criterion::new(problem, surrogate, kept)
+                .sampler()
+                .warm_up(cloud)?
+                .proposal;
         }
         let count = (share * (for_sites / samples) as f64) as usize;
-        let inside =
-            (0..100 * count).filter_map(|_| coordinates.locate(&proposal.draw(&mut rng))).take(count);
+        let inside = (0..100 * count)
+            .filter_map(|_| coordinates.locate(&proposal.draw(&mut rng)))
+            .take(count);
         let thetas = Matrix::from_rows(cloud.width(), inside.map(|(theta, _)| theta));
         let laws = simulate(problem, kept, &thetas, samples, 4 + round)?;
         sites.extend(
-            thetas.rows().zip(laws).filter_map(|(theta, law)| Site::new(coordinates.unbounded(theta), law?)),
+            thetas
+                .rows()
+                .zip(laws)
+                .filter_map(|(theta, law)| Site::new(coordinates.unbounded(theta), law?)),
         );
         surrogate = Some(Surrogate::fit(&sites, samples, coordinates).ok_or_else(too_few)?);
-        problem.simulator.monitor.progress("learning the moments", round + 1, ROUNDS.len());
+        problem
+            .simulator
+            .monitor
+            .progress("learning the moments", round + 1, ROUNDS.len());
     }
     let surrogate = surrogate.ok_or_else(too_few)?;
     let mut posterior = Criterion::new(problem, &surrogate, kept).sample(cloud)?;
@@ -199,20 +246,37 @@ fn verify(
     samples: usize,
     posterior: &mut Posterior,
 ) -> Result<()> {
-    let thetas =
-        posterior.draws.select_rows(resample(&posterior.weights, TESTS, &mut problem.sampler_seed().rng()));
+    let thetas = posterior.draws.select_rows(resample(
+        &posterior.weights,
+        TESTS,
+        &mut problem.sampler_seed().rng(),
+    ));
     let compare = |(theta, fresh): (&[f64], Option<Law>)| {
         let (learnt, fresh) = (surrogate.law(theta), fresh?);
-        let ratio = learnt.covariance.clone().cholesky()?.solve(&fresh.covariance).trace();
-        Some((Whitener::new(&learnt.covariance)?.distance(&fresh.mean, &learnt.mean), ratio))
+        let ratio = learnt
+            .covariance
+            .clone()
+            .cholesky()?
+            .solve(&fresh.covariance)
+            .trace();
+        Some((
+            Whitener::new(&learnt.covariance)?.distance(&fresh.mean, &learnt.mean),
+            ratio,
+        ))
     };
     let fresh = simulate(problem, kept, &thetas, samples, 4 + ROUNDS.len())?;
-    let (distances, ratios): (Vec<f64>, Vec<f64>) = thetas.rows().zip(fresh).filter_map(compare).unzip();
+    let (distances, ratios): (Vec<f64>, Vec<f64>) =
+        thetas.rows().zip(fresh).filter_map(compare).unzip();
     let (p, tested) = (kept.indices.len() as f64, distances.len() as f64);
-    let (mean_error, variance_ratio) =
-        ((mean(&distances) / p - 1.0 / samples as f64).max(0.0).sqrt(), mean(&ratios) / p);
-    let chance =
-        ChiSquared::new(p * tested).map_or(0.0, |law| law.sf(samples as f64 * distances.iter().sum::<f64>()));
+    let (mean_error, variance_ratio) = (
+        (mean(&distances) / p - 1.0 / samples as f64)
+            .max(0.0)
+            .sqrt(),
+        mean(&ratios) / p,
+    );
+    let chance = ChiSquared::new(p * tested).map_or(0.0, |law| {
+        law.sf(samples as f64 * distances.iter().sum::<f64>())
+    });
     posterior.note("surrogate_mean_error", mean_error);
     posterior.note("surrogate_variance_ratio", variance_ratio);
     if distances.len() < TESTS

@@ -34,16 +34,34 @@ fn kernel(a: &[f64], b: &[f64], length: f64, signal: f64) -> f64 {
 impl Process {
     /// Keeps the settings with the highest marginal likelihood. `sites` should be whitened.
     pub fn fit(sites: &Matrix, values: &[f64], noise: &Noise) -> Option<Self> {
-        let (centre, scale, n) = (mean(values), variance(values).sqrt().max(1e-150), values.len());
+        let (centre, scale, n) = (
+            mean(values),
+            variance(values).sqrt().max(1e-150),
+            values.len(),
+        );
         let y = DVector::from_iterator(n, values.iter().map(|value| (value - centre) / scale));
-        let levels: &[f64] = if matches!(noise, Noise::Unknown) { &[0.03, 0.2, 0.8] } else { &[1.0] };
-        let signals = if matches!(noise, Noise::Unknown) { &SIGNALS[..2] } else { &SIGNALS[..] };
+        let levels: &[f64] = if matches!(noise, Noise::Unknown) {
+            &[0.03, 0.2, 0.8]
+        } else {
+            &[1.0]
+        };
+        let signals = if matches!(noise, Noise::Unknown) {
+            &SIGNALS[..2]
+        } else {
+            &SIGNALS[..]
+        };
         let settings = LENGTHS.iter().flat_map(|&length| {
-            signals.iter().flat_map(move |&signal| levels.iter().map(move |&level| (length, signal, level)))
+            signals
+                .iter()
+                .flat_map(move |&signal| levels.iter().map(move |&level| (length, signal, level)))
         });
         let attempt = |(length, signal, level): (f64, f64, f64)| {
             let mut gram = DMatrix::from_fn(n, n, |i, j| {
-                if i >= j { kernel(sites.row(i), sites.row(j), length, signal) } else { 0.0 }
+                if i >= j {
+                    kernel(sites.row(i), sites.row(j), length, signal)
+                } else {
+                    0.0
+                }
             });
             for i in 0..n {
                 gram[(i, i)] += 1e-8
@@ -57,12 +75,24 @@ impl Process {
             let weights = factor.solve(&y);
             Some((
                 y.dot(&weights) + factor.ln_determinant(),
-                Self { sites: sites.clone(), length, signal, weights, centre, scale },
+                Self {
+                    sites: sites.clone(),
+                    length,
+                    signal,
+                    weights,
+                    centre,
+                    scale,
+                },
             ))
         };
-        let fits: Vec<(f64, Self)> =
-            settings.collect::<Vec<_>>().into_par_iter().filter_map(attempt).collect();
-        fits.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, process)| process)
+        let fits: Vec<(f64, Self)> = settings
+            .collect::<Vec<_>>()
+            .into_par_iter()
+            .filter_map(attempt)
+            .collect();
+        fits.into_iter()
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, process)| process)
     }
 
     pub fn predict(&self, x: &[f64]) -> f64 {

@@ -6,8 +6,17 @@ use super::grid::{Row, Separator};
 use super::shape::{Shape, has_values};
 use crate::{Error, Result, words};
 
-const SUMMARIES: [&str; 9] =
-    ["total", "totals", "grand total", "sum", "mean", "average", "median", "min", "max"];
+const SUMMARIES: [&str; 9] = [
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "mean",
+    "average",
+    "median",
+    "min",
+    "max",
+];
 
 /// `rows` are those under the header, which names `width` columns.
 pub(super) fn extract<'a>(
@@ -32,7 +41,11 @@ fn note_skipped(notes: &mut Notes, what: &str, lines: Vec<usize>) {
 }
 
 pub(super) fn at_lines(lines: &[usize]) -> String {
-    format!("{} {}", if lines.len() == 1 { "line" } else { "lines" }, words::list(lines))
+    format!(
+        "{} {}",
+        if lines.len() == 1 { "line" } else { "lines" },
+        words::list(lines)
+    )
 }
 
 fn drop_comments(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
@@ -42,14 +55,23 @@ fn drop_comments(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
 
 /// Removes what stands between the header and the data. In a single column, text there is more likely a faulty value.
 fn drop_units(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
-    let has_labels = shape.kinds.iter().any(|kind| matches!(kind, Kind::Date | Kind::Text));
+    let has_labels = shape
+        .kinds
+        .iter()
+        .any(|kind| matches!(kind, Kind::Date | Kind::Text));
     // Without a column of labels, a row of dashes could as well be missing values.
     let is_dashes = |row: &Row| has_labels && row.cells().all(cell::is_missing);
     let is_unit = |cell: &str| cell::kind(cell) == Kind::Text && !cell::is_slip(cell);
     let has_unit = |row: &Row| !has_values(row) && shape.typed().any(|j| is_unit(row.get(j)));
     let is_units = |row: &Row| shape.used > 1 && (has_unit(row) || is_dashes(row));
-    let count = rows.iter().take_while(|row| shape.is_spacer(row) || is_units(row)).count();
-    let lines = rows.drain(..count).filter(|row| row.len() > 0 || shape.used == 1).map(|row| row.line);
+    let count = rows
+        .iter()
+        .take_while(|row| shape.is_spacer(row) || is_units(row))
+        .count();
+    let lines = rows
+        .drain(..count)
+        .filter(|row| row.len() > 0 || shape.used == 1)
+        .map(|row| row.line);
     note_skipped(notes, "what stands under the header", lines.collect());
 }
 
@@ -61,15 +83,22 @@ fn drop_footnotes(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
             && !shape.is_sound(row)
             && (row.len() != shape.width() || !shape.has_datum(row))
     };
-    let end = rows.iter().rposition(|row| !is_note(row)).map_or(0, |last| last + 1);
-    let Some(note) = rows[end..].iter().position(|row| !row.is_blank()).map(|at| end + at) else {
+    let end = rows
+        .iter()
+        .rposition(|row| !is_note(row))
+        .map_or(0, |last| last + 1);
+    let Some(note) = rows[end..]
+        .iter()
+        .position(|row| !row.is_blank())
+        .map(|at| end + at)
+    else {
         return rows.truncate(end);
     };
     // Otherwise it is more likely a faulty row.
     let row = rows[note];
     let is_label = shape.kinds[0] == Kind::Text && !row.get(0).contains(' ');
-    let is_caption =
-        (shape.used > 1 && row.filled() == 1 && !is_label) || row.cells().any(|cell| cell.contains(':'));
+    let is_caption = (shape.used > 1 && row.filled() == 1 && !is_label)
+        || row.cells().any(|cell| cell.contains(':'));
     if note > end || is_caption {
         notes.push(format!("skipped the notes from line {} on", row.line));
         rows.truncate(end);
@@ -78,10 +107,17 @@ fn drop_footnotes(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
 
 /// With one column a blank line may be a missing value, so it stays, unless the whole file is double spaced.
 fn drop_blanks(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
-    let is_double_spaced = rows.len() > 4 && rows.iter().skip(1).step_by(2).all(|row| shape.is_spacer(row));
+    let is_double_spaced = rows.len() > 4
+        && rows
+            .iter()
+            .skip(1)
+            .step_by(2)
+            .all(|row| shape.is_spacer(row));
     if shape.used > 1 || is_double_spaced {
         // Separators alone are also how pandas writes a row of missing values.
-        let empty = rows.extract_if(.., |row| row.is_blank()).filter(|row| row.len() > 0);
+        let empty = rows
+            .extract_if(.., |row| row.is_blank())
+            .filter(|row| row.len() > 0);
         note_skipped(notes, "empty rows", empty.map(|row| row.line).collect());
     }
 }
@@ -120,9 +156,10 @@ fn require_even_rows(rows: &[Row], separator: Separator, width: usize) -> Result
             ),
             "mend that line; quote cells that hold the separator, and write NA for a missing value",
         )),
-        None if rows.is_empty() => {
-            Err(Error::input("it has no rows under its header", "give one row for each observation"))
-        }
+        None if rows.is_empty() => Err(Error::input(
+            "it has no rows under its header",
+            "give one row for each observation",
+        )),
         None => Ok(()),
     }
 }

@@ -24,15 +24,17 @@ pub(super) enum Kind {
 const LONGEST: usize = 100;
 
 const MISSING: [&str; 18] = [
-    "", "na", "n/a", "nan", "-nan", "null", "none", "nd", "missing", ".", "..", "-", "--", "–", "—", "?",
-    "<na>", "n.a.",
+    "", "na", "n/a", "nan", "-nan", "null", "none", "nd", "missing", ".", "..", "-", "--", "–",
+    "—", "?", "<na>", "n.a.",
 ];
 
 /// Spreadsheets write errors as #N/A, #DIV/0! and so on.
 pub(super) fn is_spreadsheet_error(cell: &str) -> bool {
-    ["#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"]
-        .iter()
-        .any(|code| cell.starts_with(code))
+    [
+        "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!",
+    ]
+    .iter()
+    .any(|code| cell.starts_with(code))
 }
 
 pub(super) fn is_missing(cell: &str) -> bool {
@@ -42,7 +44,10 @@ pub(super) fn is_missing(cell: &str) -> bool {
 pub(super) fn kind(cell: &str) -> Kind {
     if is_missing(cell) {
         Kind::Missing
-    } else if number(cell, Decimal::Point).or_else(|| number(cell, Decimal::Comma)).is_some() {
+    } else if number(cell, Decimal::Point)
+        .or_else(|| number(cell, Decimal::Comma))
+        .is_some()
+    {
         Kind::Number
     } else if dates::is_date(cell) {
         Kind::Date
@@ -70,7 +75,8 @@ pub(super) fn number_as_written(cell: &str) -> Option<f64> {
 
 /// The cell's value, if it is a number under this convention. It may be infinite.
 pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
-    if let Some(plain) = number_as_written(cell).filter(|_| decimal == Decimal::Point || !cell.contains('.'))
+    if let Some(plain) =
+        number_as_written(cell).filter(|_| decimal == Decimal::Point || !cell.contains('.'))
     {
         return Some(plain);
     }
@@ -80,9 +86,16 @@ pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     // Signs and marks that spreadsheets and typists put around the digits.
     let is_ornament = |c: char| "$€£¥%".contains(c) || c.is_whitespace();
     let cell = cell.trim_start_matches('\'').trim_matches(is_ornament);
-    let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let negated = bracketed.or_else(|| cell.strip_prefix(['-', '−', '–'])).or_else(|| cell.strip_suffix('-'));
-    let digits = negated.or_else(|| cell.strip_prefix('+')).unwrap_or(cell).trim_matches(is_ornament);
+    let bracketed = cell
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
+    let negated = bracketed
+        .or_else(|| cell.strip_prefix(['-', '−', '–']))
+        .or_else(|| cell.strip_suffix('-'));
+    let digits = negated
+        .or_else(|| cell.strip_prefix('+'))
+        .unwrap_or(cell)
+        .trim_matches(is_ornament);
 
     // Fortran writes exponents with D, and drops the letter when they have three digits.
     let bare_exponent = || {
@@ -91,22 +104,35 @@ pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
             .filter(|&at| digits.len() == at + 4 && digits.contains('.'))
             .map(|at| digits.split_at(at))
     };
-    let (mantissa, exponent) =
-        digits.split_once(['e', 'E', 'd', 'D']).or_else(bare_exponent).unwrap_or((digits, "0"));
-    let (mark, grouping) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let (mantissa, exponent) = digits
+        .split_once(['e', 'E', 'd', 'D'])
+        .or_else(bare_exponent)
+        .unwrap_or((digits, "0"));
+    let (mark, grouping) = if decimal == Decimal::Point {
+        ('.', ',')
+    } else {
+        (',', '.')
+    };
     let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
-    let groups: Vec<&str> = whole.split([grouping, '\'', '’', ' ', '\u{a0}', '\u{202f}']).collect();
+    let groups: Vec<&str> = whole
+        .split([grouping, '\'', '’', ' ', '\u{a0}', '\u{202f}'])
+        .collect();
     let is_grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
         && mantissa.len() == digits.len()
         && groups[1..].iter().all(|group| group.len() == 3);
     let whole = groups.concat();
     if (groups.len() > 1 && !is_grouped)
-        || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit())
+        || !whole
+            .bytes()
+            .chain(fraction.bytes())
+            .all(|byte| byte.is_ascii_digit())
     {
         return None;
     }
-    let size: f64 = format!("{whole}.{fraction}e{}", exponent.replace('−', "-")).parse().ok()?;
+    let size: f64 = format!("{whole}.{fraction}e{}", exponent.replace('−', "-"))
+        .parse()
+        .ok()?;
     Some(if negated.is_some() { -size } else { size })
 }
 
@@ -125,9 +151,9 @@ mod tests {
             ("+.5", 0.5),
             ("2.5 %", 2.5),
         ];
-        with_points
-            .into_iter()
-            .for_each(|(cell, value)| assert_eq!(number(cell, Decimal::Point), Some(value), "{cell}"));
+        with_points.into_iter().for_each(|(cell, value)| {
+            assert_eq!(number(cell, Decimal::Point), Some(value), "{cell}")
+        });
         let with_commas = [
             ("1.234,5", 1234.5),
             ("-0,5", -0.5),
@@ -135,16 +161,27 @@ mod tests {
             ("1,5E-03", 0.0015),
             ("7", 7.0),
         ];
-        with_commas
-            .into_iter()
-            .for_each(|(cell, value)| assert_eq!(number(cell, Decimal::Comma), Some(value), "{cell}"));
+        with_commas.into_iter().for_each(|(cell, value)| {
+            assert_eq!(number(cell, Decimal::Comma), Some(value), "{cell}")
+        });
     }
 
     #[test]
     fn other_cells_are_not_numbers() {
-        for cell in
-            ["", "nan", "1,5", "0,500", "1.2.3", "2024-001", "2024-01-02", "1 2", "e5", "$", "--1", "1d"]
-        {
+        for cell in [
+            "",
+            "nan",
+            "1,5",
+            "0,500",
+            "1.2.3",
+            "2024-001",
+            "2024-01-02",
+            "1 2",
+            "e5",
+            "$",
+            "--1",
+            "1d",
+        ] {
             assert_eq!(number(cell, Decimal::Point), None, "{cell}");
         }
         assert_eq!(number("0.500", Decimal::Comma), None);

@@ -21,13 +21,17 @@ impl Sheet<'_> {
 
     /// The column's values, if all are whole numbers.
     pub fn whole_numbers(&self, column: usize) -> Option<Vec<f64>> {
-        self.cells(column).map(|cell| self.number(cell).filter(|x| x.fract() == 0.0)).collect()
+        self.cells(column)
+            .map(|cell| self.number(cell).filter(|x| x.fract() == 0.0))
+            .collect()
     }
 
     /// Whole numbers that count the rows, or that stand first under a name such as `id`.
     pub fn is_index(&self, column: usize) -> bool {
-        let (is_named, is_leading) =
-            (self.heading(column).is_some_and(names::is_index), self.is_leading(column));
+        let (is_named, is_leading) = (
+            self.heading(column).is_some_and(names::is_index),
+            self.is_leading(column),
+        );
         let is_index = |values: Vec<f64>| (is_named && is_leading) || counts(&values);
         (is_leading || (is_named && column > 0)) && self.whole_numbers(column).is_some_and(is_index)
     }
@@ -45,11 +49,16 @@ impl Sheet<'_> {
         }
         let could_be_prices = |&j: &usize| {
             options.transform != Transform::Returns
-                || self.cells(j).all(|cell| self.number(cell).is_none_or(|x| x > 0.0))
+                || self
+                    .cells(j)
+                    .all(|cell| self.number(cell).is_none_or(|x| x > 0.0))
         };
         let named = self.find(wanted.iter().map(String::as_str))?;
         let all_named: Option<Vec<usize>> = named.iter().copied().collect();
-        if let Some(columns) = all_named.clone().filter(|columns| columns.iter().all(could_be_prices)) {
+        if let Some(columns) = all_named
+            .clone()
+            .filter(|columns| columns.iter().all(could_be_prices))
+        {
             return Ok(columns);
         }
         let mut candidates = self.candidates(model);
@@ -58,11 +67,15 @@ impl Sheet<'_> {
         }
         // Columns without names are taken in order. Of those with names, only a lone series may go by another.
         let is_nameless = named.iter().all(Option::is_none)
-            && candidates.iter().all(|&j| self.heading(j).is_none_or(names::is_placeholder));
+            && candidates
+                .iter()
+                .all(|&j| self.heading(j).is_none_or(names::is_placeholder));
         if candidates.len() == wanted.len() && (is_nameless || wanted.len() == 1) {
             if self.header.is_some() || self.kinds.len() > 1 {
-                let pairs =
-                    candidates.iter().zip(wanted).map(|(&j, name)| format!("`{}` as {name}", self.name(j)));
+                let pairs = candidates
+                    .iter()
+                    .zip(wanted)
+                    .map(|(&j, name)| format!("`{}` as {name}", self.name(j)));
                 notes.push(format!("reading {}", words::list(pairs)));
             }
             return Ok(candidates);
@@ -73,24 +86,43 @@ impl Sheet<'_> {
     /// The columns that could hold the model's values.
     fn candidates(&self, model: &Description) -> Vec<usize> {
         if !model.keys.is_empty() {
-            return self.columns().filter(|&j| self.kinds[j] != Kind::Missing).collect();
+            return self
+                .columns()
+                .filter(|&j| self.kinds[j] != Kind::Missing)
+                .collect();
         }
-        let is_sdmx = |&j: &usize| self.heading(j).is_some_and(|name| names::plain(name) == SDMX_VALUE);
-        let is_series =
-            |&j: &usize| self.kinds[j] == Kind::Number && self.role(j).is_none() && !self.is_index(j);
-        self.columns().find(is_sdmx).map_or_else(|| self.columns().filter(is_series).collect(), |j| vec![j])
+        let is_sdmx = |&j: &usize| {
+            self.heading(j)
+                .is_some_and(|name| names::plain(name) == SDMX_VALUE)
+        };
+        let is_series = |&j: &usize| {
+            self.kinds[j] == Kind::Number && self.role(j).is_none() && !self.is_index(j)
+        };
+        self.columns()
+            .find(is_sdmx)
+            .map_or_else(|| self.columns().filter(is_series).collect(), |j| vec![j])
     }
 
     /// The column of each name, spelled exactly or else loosely.
     pub fn find<'n>(&self, wanted: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
         let exact = self.header.as_deref().unwrap_or_default();
         let loose: Vec<String> = exact.iter().map(|name| names::plain(name)).collect();
-        let matches = |names: &[String], name: &str| (0..names.len()).filter(|&j| names[j] == name).collect();
+        let matches =
+            |names: &[String], name: &str| (0..names.len()).filter(|&j| names[j] == name).collect();
         let find = |name: &str| {
             let found: Vec<usize> = matches(exact, name);
-            match (if found.is_empty() { matches(&loose, &names::plain(name)) } else { found })[..] {
+            match (if found.is_empty() {
+                matches(&loose, &names::plain(name))
+            } else {
+                found
+            })[..]
+            {
                 [first, second, ..] => Err(Error::input(
-                    format!("columns {} and {} are both named `{name}`", first + 1, second + 1),
+                    format!(
+                        "columns {} and {} are both named `{name}`",
+                        first + 1,
+                        second + 1
+                    ),
                     "rename one, or give --column its number",
                 )),
                 ref found => Ok(found.first().copied()),
@@ -101,15 +133,27 @@ impl Sheet<'_> {
 
     /// The columns that `--column` gives, by name or else by number.
     fn asked_for(&self, asked: &str, wanted: &[String]) -> Result<Vec<usize>> {
-        let asked: Vec<&str> = if wanted.len() == 1 { vec![asked] } else { asked.split(',').collect() };
+        let asked: Vec<&str> = if wanted.len() == 1 {
+            vec![asked]
+        } else {
+            asked.split(',').collect()
+        };
         if asked.len() != wanted.len() {
             return Err(Error::input(
-                format!("--column names {} of the model's {} columns", asked.len(), wanted.len()),
+                format!(
+                    "--column names {} of the model's {} columns",
+                    asked.len(),
+                    wanted.len()
+                ),
                 format!("name one for each of {}", wanted.join(",")),
             ));
         }
         let numbered = |name: &str| {
-            name.trim().parse::<usize>().ok()?.checked_sub(1).filter(|j| self.columns().contains(j))
+            name.trim()
+                .parse::<usize>()
+                .ok()?
+                .checked_sub(1)
+                .filter(|j| self.columns().contains(j))
         };
         let locate = |(found, name): (Option<usize>, &&str)| {
             found.or_else(|| numbered(name)).ok_or_else(|| {
@@ -121,7 +165,11 @@ impl Sheet<'_> {
                 self.absent(name, fix)
             })
         };
-        self.find(asked.iter().copied())?.into_iter().zip(&asked).map(locate).collect()
+        self.find(asked.iter().copied())?
+            .into_iter()
+            .zip(&asked)
+            .map(locate)
+            .collect()
     }
 
     fn absent(&self, name: &str, fix: String) -> Error {
@@ -129,17 +177,27 @@ impl Sheet<'_> {
         Error::input(format!("it has no column `{name}`, only {names}"), fix)
     }
 
-    fn cannot_choose(&self, wanted: &[String], named: &[Option<usize>], candidates: &[usize]) -> Error {
+    fn cannot_choose(
+        &self,
+        wanted: &[String],
+        named: &[Option<usize>],
+        candidates: &[usize],
+    ) -> Error {
         let order = words::list(wanted);
         if self.header.is_none() {
             let (found, needed) = (candidates.len(), wanted.len());
             return Error::input(
-                format!("it has no header and {found} columns of values, where the model takes {needed}"),
+                format!(
+                    "it has no header and {found} columns of values, where the model takes {needed}"
+                ),
                 format!("add a header with {order}, or give --column their numbers"),
             );
         }
-        let lacking =
-            wanted.iter().zip(named).find(|(_, found)| found.is_none()).map_or("", |(name, _)| name);
+        let lacking = wanted
+            .iter()
+            .zip(named)
+            .find(|(_, found)| found.is_none())
+            .map_or("", |(name, _)| name);
         let fix = match wanted.len() {
             1 => "choose the series with --column NAME".into(),
             _ => format!("rename the columns, or choose them with --column, in the order {order}"),

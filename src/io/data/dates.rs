@@ -50,7 +50,10 @@ fn abbreviates(word: &str, names: &str) -> bool {
 
 pub(super) fn month(word: &str) -> Option<u32> {
     let word = word.to_lowercase();
-    (1..).zip(MONTHS).find(|(_, names)| abbreviates(&word, names)).map(|(number, _)| number)
+    (1..)
+        .zip(MONTHS)
+        .find(|(_, names)| abbreviates(&word, names))
+        .map(|(number, _)| number)
 }
 
 fn leading(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
@@ -61,7 +64,11 @@ fn leading(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
 pub(super) fn time_of_day(text: &str) -> Option<f64> {
     let (clock, rest) = leading(text, |c| c.is_ascii_digit() || c == ':' || c == '.');
     let mut fields = clock.split(':').map(|field| field.parse::<f64>().ok());
-    let (hours, minutes, seconds) = (fields.next()??, fields.next()??, fields.next().unwrap_or(Some(0.0))?);
+    let (hours, minutes, seconds) = (
+        fields.next()??,
+        fields.next()??,
+        fields.next().unwrap_or(Some(0.0))?,
+    );
     let (word, zone) = leading(rest.trim_start(), |c| c.is_ascii_alphabetic());
     let hours = match word {
         "AM" | "am" => hours % 12.0,
@@ -72,7 +79,10 @@ pub(super) fn time_of_day(text: &str) -> Option<f64> {
     let offset = match zone.trim().replace(':', "") {
         zone if zone.bytes().all(|byte| byte.is_ascii_uppercase()) => 0,
         zone if zone.len() == 3 => zone.parse::<i32>().ok()? * 60,
-        zone => zone.parse::<i16>().ok().map(|both| i32::from(both / 100 * 60 + both % 100))?,
+        zone => zone
+            .parse::<i16>()
+            .ok()
+            .map(|both| i32::from(both / 100 * 60 + both % 100))?,
     };
     (hours <= 24.0 && minutes < 60.0 && seconds < 61.0 && word.len() <= 4)
         .then(|| (hours * 60.0 + minutes - f64::from(offset)) * 60.0 + seconds)
@@ -122,12 +132,16 @@ impl Parts {
         Some(match (self.month, &self.numbers[..self.count]) {
             (Some(month), &[year]) => (year, month, 1),
             (Some(month), &[year @ (_, 4), (day, _)] | &[(day, _), year]) => (year, month, day),
-            (None, &[year @ (_, 4), (part, ..=2)] | &[(part, ..=2), year @ (_, 4)]) => match self.periods {
-                // Any day will do that keeps the periods in order.
-                Some(periods) if (1..=periods).contains(&part) => (year, 1 + part / 28, 1 + part % 28),
-                Some(_) => return None,
-                None => (year, part, 1),
-            },
+            (None, &[year @ (_, 4), (part, ..=2)] | &[(part, ..=2), year @ (_, 4)]) => {
+                match self.periods {
+                    // Any day will do that keeps the periods in order.
+                    Some(periods) if (1..=periods).contains(&part) => {
+                        (year, 1 + part / 28, 1 + part % 28)
+                    }
+                    Some(_) => return None,
+                    None => (year, part, 1),
+                }
+            }
             (None, &[a, b, c]) if self.periods.is_none() => match first {
                 _ if a.1 == 4 => (a, b.0, c.0),
                 First::Day => (c, b.0, a.0),
@@ -155,7 +169,11 @@ impl Parts {
 
 /// A date in any reading, or a time alone.
 pub(super) fn is_date(cell: &str) -> bool {
-    let has_reading = |parts: Parts| READINGS.iter().any(|&first| parts.ordinal(first, &mut 2_000).is_some());
+    let has_reading = |parts: Parts| {
+        READINGS
+            .iter()
+            .any(|&first| parts.ordinal(first, &mut 2_000).is_some())
+    };
     Parts::new(cell).is_some_and(has_reading) || time_of_day(cell).is_some()
 }
 
@@ -167,11 +185,17 @@ pub(super) fn has_full_year(cell: &str) -> bool {
 pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<Vec<f64>> {
     let mut readings = READINGS.map(|first| (first, 2_000, Vec::new())).to_vec();
     for cell in cells {
-        let Some(parts) = Parts::new(cell) else { return Vec::new() };
-        readings
-            .retain_mut(|(first, year, all)| parts.ordinal(*first, year).map(|at| all.push(at)).is_some());
+        let Some(parts) = Parts::new(cell) else {
+            return Vec::new();
+        };
+        readings.retain_mut(|(first, year, all)| {
+            parts.ordinal(*first, year).map(|at| all.push(at)).is_some()
+        });
     }
-    let mut readings: Vec<Vec<f64>> = readings.into_iter().map(|(.., ordinals)| ordinals).collect();
+    let mut readings: Vec<Vec<f64>> = readings
+        .into_iter()
+        .map(|(.., ordinals)| ordinals)
+        .collect();
     readings.dedup();
     readings
 }

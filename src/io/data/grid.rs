@@ -24,7 +24,12 @@ pub(super) struct Grid {
 
 impl Grid {
     pub fn new(separator: Separator) -> Self {
-        Self { separator, text: String::new(), bounds: vec![0], rows: Vec::new() }
+        Self {
+            separator,
+            text: String::new(),
+            bounds: vec![0],
+            rows: Vec::new(),
+        }
     }
 
     pub fn start_row(&mut self, line: usize, is_comment: bool) {
@@ -33,7 +38,9 @@ impl Grid {
 
     /// The number of cells in the last row.
     pub fn width(&self) -> usize {
-        self.rows.last().map_or(0, |&(_, first, _)| self.bounds.len() - 1 - first)
+        self.rows
+            .last()
+            .map_or(0, |&(_, first, _)| self.bounds.len() - 1 - first)
     }
 
     /// Adds a cell to the last row.
@@ -42,7 +49,8 @@ impl Grid {
         if self.width() >= limits::COLUMNS.most + limits::PARAMETERS.most {
             limits::COLUMNS.check(self.width() + 1)?;
         }
-        let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}');
+        let cell =
+            cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}');
         limits::TABLE_BYTES.check(self.text.len() + cell.len())?;
         self.text.push_str(cell);
         self.bounds.push(self.text.len() as u32);
@@ -50,7 +58,12 @@ impl Grid {
     }
 
     pub fn rows(&self) -> Vec<Row<'_>> {
-        let ends = self.rows.iter().skip(1).map(|&(_, first, _)| first).chain([self.bounds.len() - 1]);
+        let ends = self
+            .rows
+            .iter()
+            .skip(1)
+            .map(|&(_, first, _)| first)
+            .chain([self.bounds.len() - 1]);
         let row = |(&(line, first, is_comment), end): (&(usize, usize, bool), usize)| Row {
             line,
             is_comment,
@@ -78,7 +91,9 @@ impl<'a> Row<'a> {
 
     /// Cells past the end are empty.
     pub fn get(&self, column: usize) -> &'a str {
-        self.bounds.get(column..column + 2).map_or("", |ends| &self.text[ends[0] as usize..ends[1] as usize])
+        self.bounds
+            .get(column..column + 2)
+            .map_or("", |ends| &self.text[ends[0] as usize..ends[1] as usize])
     }
 
     pub fn cells(self) -> impl DoubleEndedIterator<Item = &'a str> + ExactSizeIterator + Clone {
@@ -87,7 +102,9 @@ impl<'a> Row<'a> {
 
     /// The number of cells up to the last one that is filled.
     pub fn filled(&self) -> usize {
-        self.cells().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+        self.cells()
+            .rposition(|cell| !cell.is_empty())
+            .map_or(0, |last| last + 1)
     }
 
     pub fn is_blank(&self) -> bool {
@@ -96,7 +113,10 @@ impl<'a> Row<'a> {
 
     /// A row for each of its cells.
     pub fn transposed(self) -> Vec<Self> {
-        self.bounds.windows(2).map(|bounds| Self { bounds, ..self }).collect()
+        self.bounds
+            .windows(2)
+            .map(|bounds| Self { bounds, ..self })
+            .collect()
     }
 
     /// Its start, for a message.
@@ -108,6 +128,11 @@ impl<'a> Row<'a> {
 /// A cell cut to fit a message, with nothing that a terminal would obey.
 pub(super) fn shown(cell: &str) -> String {
     const LONGEST: usize = 60;
-    let start = cell.chars().take(LONGEST).map(|c| if c.is_control() { '\u{fffd}' } else { c });
-    start.chain(cell.chars().nth(LONGEST).map(|_| '…')).collect()
+    let start = cell
+        .chars()
+        .take(LONGEST)
+        .map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    start
+        .chain(cell.chars().nth(LONGEST).map(|_| '…'))
+        .collect()
 }

@@ -25,7 +25,9 @@ impl Expected {
     }
 
     pub fn count<'a>(&self, cells: impl Iterator<Item = &'a str>) -> usize {
-        cells.filter(|cell| self.0.contains(&names::plain(cell))).count()
+        cells
+            .filter(|cell| self.0.contains(&names::plain(cell)))
+            .count()
     }
 }
 
@@ -36,16 +38,27 @@ pub(super) fn find(
     expected: &Expected,
     notes: &mut Notes,
 ) -> Result<(Option<Vec<String>>, usize)> {
-    let search = Search { rows, shape, expected };
-    let sound = rows.iter().position(|row| shape.is_sound(row)).ok_or_else(|| no_table(rows))?;
+    let search = Search {
+        rows,
+        shape,
+        expected,
+    };
+    let sound = rows
+        .iter()
+        .position(|row| shape.is_sound(row))
+        .ok_or_else(|| no_table(rows))?;
     let first = search.with_faulty_rows(sound);
-    let above = search.named(sound, false).or_else(|| search.nearest(first, notes));
+    let above = search
+        .named(sound, false)
+        .or_else(|| search.nearest(first, notes));
     let found = search.below_numeric_titles(sound, above, notes).or(above);
-    let found = found.or_else(|| search.named(first, true)).or_else(|| search.numbered(first, notes));
+    let found = found
+        .or_else(|| search.named(first, true))
+        .or_else(|| search.numbered(first, notes));
     match found {
-        Some(at) => {
-            Ok(search.align(at, first.max(at + 1))?.map_or((None, first), |names| (Some(names), at + 1)))
-        }
+        Some(at) => Ok(search
+            .align(at, first.max(at + 1))?
+            .map_or((None, first), |names| (Some(names), at + 1))),
         None => Ok((None, first)),
     }
 }
@@ -59,18 +72,28 @@ struct Search<'a> {
 impl Search<'_> {
     /// The rows before `end` that hold anything, from the nearest up.
     fn upwards(&self, end: usize) -> impl Iterator<Item = (usize, &Row<'_>)> {
-        self.rows[..end].iter().enumerate().rev().filter(|(_, row)| !self.shape.is_spacer(row))
+        self.rows[..end]
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, row)| !self.shape.is_spacer(row))
     }
 
     /// Where the data start, counting the faulty rows just above the first sound one.
     fn with_faulty_rows(&self, sound: usize) -> usize {
         let above = self.upwards(sound).filter(|(_, row)| !row.is_comment);
-        above.take_while(|(_, row)| self.shape.is_faulty(row)).last().map_or(sound, |(at, _)| at)
+        above
+            .take_while(|(_, row)| self.shape.is_faulty(row))
+            .last()
+            .map_or(sound, |(at, _)| at)
     }
 
     /// A row's cells as names: without a comment's mark, a lead such as `columns:`, or a guarding apostrophe.
     fn names<'r>(&self, row: &Row<'r>) -> Vec<&'r str> {
-        let mut names: Vec<&str> = row.cells().map(|cell| cell.strip_prefix('\'').unwrap_or(cell)).collect();
+        let mut names: Vec<&str> = row
+            .cells()
+            .map(|cell| cell.strip_prefix('\'').unwrap_or(cell))
+            .collect();
         if let Some(first) = names.first_mut().filter(|_| row.is_comment)
             && self.expected.count([*first].into_iter()) == 0
         {
@@ -79,10 +102,14 @@ impl Search<'_> {
         if self.shape.separator == Separator::Whitespace {
             names.drain(..usize::from(row.is_comment && names.first() == Some(&"")));
             let lead = names.len().saturating_sub(self.shape.width());
-            if self.shape.width() > 1 && names[..lead].last().is_some_and(|word| word.ends_with(':')) {
+            if self.shape.width() > 1
+                && names[..lead].last().is_some_and(|word| word.ends_with(':'))
+            {
                 names.drain(..lead);
             }
-            names.iter_mut().for_each(|name| *name = name.trim_end_matches([',', ';']));
+            names
+                .iter_mut()
+                .for_each(|name| *name = name.trim_end_matches([',', ';']));
             if self.shape.width() == 1 && names.len() > 1 {
                 return Vec::new();
             }
@@ -102,14 +129,22 @@ impl Search<'_> {
                         || self.expected.count(self.shape.typed().map(|j| row.get(j))) > 0)
             }
         };
-        if fits { self.expected.count(names.into_iter()) } else { 0 }
+        if fits {
+            self.expected.count(names.into_iter())
+        } else {
+            0
+        }
     }
 
     /// The row above `end`, among comments or among the others, with the most expected names.
     fn named(&self, end: usize, is_comment: bool) -> Option<usize> {
-        let rows = self.upwards(end).filter(|(_, row)| row.is_comment == is_comment);
+        let rows = self
+            .upwards(end)
+            .filter(|(_, row)| row.is_comment == is_comment);
         // A long run of missing values may stand between the header and the first sound row.
-        let candidates = rows.filter(|(_, row)| !row.cells().all(cell::is_missing)).take(SAMPLE);
+        let candidates = rows
+            .filter(|(_, row)| !row.cells().all(cell::is_missing))
+            .take(SAMPLE);
         candidates
             .map(|(at, row)| (self.merit(row), at))
             .filter(|&(merit, _)| merit > 0)
@@ -133,7 +168,12 @@ impl Search<'_> {
         let likelihood = |&at: &usize| {
             let row = &self.rows[at];
             let distinct: HashSet<&str> = row.cells().filter(|cell| !cell.is_empty()).collect();
-            (!has_values(row), distinct.len(), row.cells().any(names::labels_rows), at)
+            (
+                !has_values(row),
+                distinct.len(),
+                row.cells().any(names::labels_rows),
+                at,
+            )
         };
         // A spreadsheet pads a title with empty cells.
         let is_title = |row: &Row| row.filled() == 1 && (row.len() > 1 || self.shape.width() > 2);
@@ -144,7 +184,12 @@ impl Search<'_> {
     }
 
     /// A header under a few titles that look like data. Expected names outrank a mere guess `above` those titles.
-    fn below_numeric_titles(&self, sound: usize, above: Option<usize>, notes: &mut Notes) -> Option<usize> {
+    fn below_numeric_titles(
+        &self,
+        sound: usize,
+        above: Option<usize>,
+        notes: &mut Notes,
+    ) -> Option<usize> {
         if self.shape.used == 1 || above.is_some_and(|at| self.merit(&self.rows[at]) > 0) {
             return None;
         }
@@ -153,16 +198,25 @@ impl Search<'_> {
             typed.clone().count() > 1 && typed.all(|j| cell::kind(row.get(j)) == Kind::Text)
         };
         let mut titles = 0;
-        let early = self.rows.iter().enumerate().skip(sound).take(SAMPLE).take_while(|(_, row)| {
-            titles += usize::from(self.shape.is_sound(row));
-            titles <= NUMERIC_TITLES
-        });
+        let early = self
+            .rows
+            .iter()
+            .enumerate()
+            .skip(sound)
+            .take(SAMPLE)
+            .take_while(|(_, row)| {
+                titles += usize::from(self.shape.is_sound(row));
+                titles <= NUMERIC_TITLES
+            });
         let (at, row) = early
             .filter(|(_, row)| !row.is_comment && !has_values(row))
             .find(|(_, row)| self.merit(row) > 0 || (above.is_none() && is_all_text(row)))?;
         let has_data = self.rows[at..].iter().any(|row| self.shape.is_sound(row));
         has_data.then(|| {
-            notes.push(format!("line {} is taken as the header, and the lines above it as titles", row.line));
+            notes.push(format!(
+                "line {} is taken as the header, and the lines above it as titles",
+                row.line
+            ));
             at
         })
     }
@@ -172,22 +226,39 @@ impl Search<'_> {
         let row = &self.rows[first];
         let filled = || (0..row.len()).filter(|&j| !row.get(j).is_empty());
         let is_label = |j: &usize| names::labels_rows(row.get(*j));
-        let counts = filled().enumerate().all(|(count, j)| row.get(j) == count.to_string());
+        let counts = filled()
+            .enumerate()
+            .all(|(count, j)| row.get(j) == count.to_string());
         let is_header = !row.is_blank()
             && (counts || filled().any(|j| is_label(&j)))
-            && filled().filter(|j| !is_label(j)).all(|j| self.shape.is_numeric_name(row, j));
+            && filled()
+                .filter(|j| !is_label(j))
+                .all(|j| self.shape.is_numeric_name(row, j));
         is_header.then(|| {
-            notes.push(format!("line {} (`{}`) is taken as the header", row.line, row.shown()));
+            notes.push(format!(
+                "line {} (`{}`) is taken as the header",
+                row.line,
+                row.shown()
+            ));
             first
         })
     }
 
     /// The names of row `at`, one for each column, or `None` if it turns out to be a title.
     fn align(&self, at: usize, first: usize) -> Result<Option<Vec<String>>> {
-        let (row, Shape { separator, kinds, .. }) = (&self.rows[at], self.shape);
+        let (
+            row,
+            Shape {
+                separator, kinds, ..
+            },
+        ) = (&self.rows[at], self.shape);
         let (mut names, width) = (self.names(row), kinds.len());
-        let body: Vec<Row> =
-            self.rows[first..].iter().filter(|row| self.shape.is_sound(row)).take(SAMPLE).copied().collect();
+        let body: Vec<Row> = self.rows[first..]
+            .iter()
+            .filter(|row| self.shape.is_sound(row))
+            .take(SAMPLE)
+            .copied()
+            .collect();
         match separator {
             Separator::Workbook => names.resize(names.len().max(width), ""),
             Separator::Whitespace if width == 1 && names.is_empty() => {
@@ -196,19 +267,27 @@ impl Search<'_> {
             // Blanks part a date from its time, which then lacks a name.
             Separator::Whitespace => {
                 let clock = kinds.windows(2).position(|pair| pair == [Kind::Date; 2]);
-                if let Some(j) = clock.filter(|_| (1..=2).contains(&width.saturating_sub(names.len()))) {
-                    names.insert((j + 2 + names.len()).saturating_sub(width).min(names.len()), "");
+                if let Some(j) =
+                    clock.filter(|_| (1..=2).contains(&width.saturating_sub(names.len())))
+                {
+                    names.insert(
+                        (j + 2 + names.len()).saturating_sub(width).min(names.len()),
+                        "",
+                    );
                 }
             }
             // Extra tabs only line the names up.
-            Separator::Character(b'\t') if names.iter().filter(|name| !name.is_empty()).count() == width => {
+            Separator::Character(b'\t')
+                if names.iter().filter(|name| !name.is_empty()).count() == width =>
+            {
                 names.retain(|name| !name.is_empty());
             }
             Separator::Character(_) => {}
         }
         if names.len() < width && body.iter().all(|row| row.filled() <= names.len()) {
             names.resize(width, "");
-        } else if names.len() + 1 == width && has_row_names(&body, names.first().copied().unwrap_or_default())
+        } else if names.len() + 1 == width
+            && has_row_names(&body, names.first().copied().unwrap_or_default())
         {
             names.insert(0, "");
         }
@@ -220,7 +299,12 @@ impl Search<'_> {
             return Ok(None);
         }
         Err(Error::input(
-            format!("line {} (`{}`) has {} names for {width} columns", row.line, row.shown(), names.len()),
+            format!(
+                "line {} (`{}`) has {} names for {width} columns",
+                row.line,
+                row.shown(),
+                names.len()
+            ),
             "name every column, and quote the names and numbers that hold the separator",
         ))
     }

@@ -69,17 +69,35 @@ pub(crate) fn read(
     monitor: &Monitor,
 ) -> Result<Matrix> {
     let mut notes = Notes::new();
-    let sample = parse(&files::read(path, &limits::DATA_BYTES)?, model, options, &mut notes)
-        .map_err(files::in_file(path))?;
+    let sample = parse(
+        &files::read(path, &limits::DATA_BYTES)?,
+        model,
+        options,
+        &mut notes,
+    )
+    .map_err(files::in_file(path))?;
     notes.iter().for_each(|note| monitor.notice(note));
     Ok(sample)
 }
 
-fn parse(bytes: &[u8], model: &Description, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
-    let asked = options.column.iter().flat_map(|names| names.split(',').chain([names.as_str()]));
+fn parse(
+    bytes: &[u8],
+    model: &Description,
+    options: &ReadOptions,
+    notes: &mut Notes,
+) -> Result<Matrix> {
+    let asked = options
+        .column
+        .iter()
+        .flat_map(|names| names.split(',').chain([names.as_str()]));
     let expected = Expected::new(asked.chain(model.columns.iter().map(String::as_str)));
     let grid = cells(bytes, options, &expected, &limits::ROWS, notes)?;
-    sample::extract(Sheet::new(&grid, &expected, options.decimal, notes)?, model, options, notes)
+    sample::extract(
+        Sheet::new(&grid, &expected, options.decimal, notes)?,
+        model,
+        options,
+        notes,
+    )
 }
 
 fn cells(
@@ -90,11 +108,17 @@ fn cells(
     notes: &mut Notes,
 ) -> Result<Grid> {
     match bytes {
-        [b'P', b'K', 3, 4, ..] => workbook::read(bytes, options.sheet.as_deref(), expected, limit, notes),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            Err(Error::input("it is an old or encrypted Excel workbook", "save it as xlsx or CSV"))
+        [b'P', b'K', 3, 4, ..] => {
+            workbook::read(bytes, options.sheet.as_deref(), expected, limit, notes)
         }
-        [0x1f, 0x8b, ..] => Err(Error::input("it is compressed with gzip", "unpack it first")),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => Err(Error::input(
+            "it is an old or encrypted Excel workbook",
+            "save it as xlsx or CSV",
+        )),
+        [0x1f, 0x8b, ..] => Err(Error::input(
+            "it is compressed with gzip",
+            "unpack it first",
+        )),
         _ => text::read(&files::decode(bytes)?, options.decimal, limit),
     }
 }
@@ -111,11 +135,15 @@ pub(super) fn read_named(
     let grid = cells(bytes, options, &expected, &limits::PAIRS, notes)?;
     let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;
     let Some(header) = &sheet.header else {
-        return Err(Error::input("it has no header", "name each column in the first row"));
+        return Err(Error::input(
+            "it has no header",
+            "name each column in the first row",
+        ));
     };
     let named = sheet.find(parameters)?;
-    let is_kept =
-        |&j: &usize| named.contains(&Some(j)) || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j));
+    let is_kept = |&j: &usize| {
+        named.contains(&Some(j)) || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j))
+    };
     let kept: Vec<usize> = (0..header.len()).filter(is_kept).collect();
     let mut values = Matrix::zeros(sheet.rows.len(), kept.len());
     for (i, row) in sheet.rows.iter().enumerate() {
@@ -123,14 +151,23 @@ pub(super) fn read_named(
             *value = sheet.value(row, j)?;
         }
     }
-    let name = |&j: &usize| if header[j].is_empty() { sheet.name(j) } else { header[j].clone() };
+    let name = |&j: &usize| {
+        if header[j].is_empty() {
+            sheet.name(j)
+        } else {
+            header[j].clone()
+        }
+    };
     Ok((kept.iter().map(name).collect(), values))
 }
 
 /// A CSV file as this library writes it: a header, and numbers in every cell.
 pub(crate) fn read_verbatim(bytes: &[u8]) -> Result<(Vec<String>, Matrix)> {
     let damaged = |why: &dyn std::fmt::Display| {
-        Error::input(format!("it has been changed or cut short ({why})"), "run the estimate again")
+        Error::input(
+            format!("it has been changed or cut short ({why})"),
+            "run the estimate again",
+        )
     };
     let mut reader = csv::Reader::from_reader(bytes);
     let names: Vec<String> = reader
@@ -139,8 +176,10 @@ pub(crate) fn read_verbatim(bytes: &[u8]) -> Result<(Vec<String>, Matrix)> {
         .iter()
         .map(|name| name.trim_start_matches('\'').into())
         .collect();
-    let rows: Vec<Vec<f64>> =
-        reader.deserialize().collect::<Result<_, _>>().map_err(|error| damaged(&error))?;
+    let rows: Vec<Vec<f64>> = reader
+        .deserialize()
+        .collect::<Result<_, _>>()
+        .map_err(|error| damaged(&error))?;
     if rows.is_empty() || !rows.iter().all(|row| crate::numeric::is_finite(row)) {
         return Err(damaged(&"values are missing"));
     }

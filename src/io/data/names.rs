@@ -17,7 +17,10 @@ pub(super) enum Role {
 
 /// A name in lower case, with underscores for blanks.
 pub(super) fn plain(name: &str) -> String {
-    name.trim().trim_start_matches('\'').to_lowercase().replace([' ', '\u{a0}'], "_")
+    name.trim()
+        .trim_start_matches('\'')
+        .to_lowercase()
+        .replace([' ', '\u{a0}'], "_")
 }
 
 /// Where `name` stands among `names`: spelled exactly, or else in any letter case and with blanks for underscores.
@@ -31,7 +34,9 @@ pub(crate) fn position(names: &[String], name: &str) -> Option<usize> {
 pub(super) fn role(name: &str) -> Option<Role> {
     Some(match plain(name).as_str() {
         "dates" | "datetime" | "timestamp" | "time_period" | "datum" | "fecha" => Role::Date,
-        name if name.split(['_', '.']).any(|word| word == "date") && !name.contains("to_date") => Role::Date,
+        name if name.split(['_', '.']).any(|word| word == "date") && !name.contains("to_date") => {
+            Role::Date
+        }
         "year" | "yr" | "jahr" => Role::Year,
         "quarter" | "qtr" => Role::Quarter,
         "month" | "monat" => Role::Month,
@@ -46,7 +51,10 @@ pub(super) fn role(name: &str) -> Option<Role> {
 
 pub(super) fn is_index(name: &str) -> bool {
     let name = plain(name);
-    ["", "#", "index", "obs", "row", "rownames", "no", "id", "i", "t"].contains(&name.as_str())
+    [
+        "", "#", "index", "obs", "row", "rownames", "no", "id", "i", "t",
+    ]
+    .contains(&name.as_str())
         || name.starts_with("unnamed:_0")
 }
 

@@ -17,7 +17,9 @@ struct Times<'a>(Vec<&'a [f64]>);
 impl Times<'_> {
     fn compare(&self, a: usize, b: usize) -> Ordering {
         let mut columns = self.0.iter().map(|column| column[a].total_cmp(&column[b]));
-        columns.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+        columns
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
     }
 
     /// The first row that stands in this relation to the one before it.
@@ -29,7 +31,10 @@ impl Times<'_> {
     fn sorted(&self) -> Option<Vec<usize>> {
         let mut order: Vec<usize> = (0..self.0[0].len()).collect();
         order.sort_by(|&a, &b| self.compare(a, b));
-        order.windows(2).all(|pair| self.compare(pair[0], pair[1]).is_lt()).then_some(order)
+        order
+            .windows(2)
+            .all(|pair| self.compare(pair[0], pair[1]).is_lt())
+            .then_some(order)
     }
 }
 
@@ -42,10 +47,16 @@ enum Order {
 
 /// A reading under which the rows are in order is the right one. Failing that, all readings must agree.
 fn order(readings: &[Times], may_sort: bool) -> Order {
-    if readings.iter().any(|times| times.first(Ordering::Less).is_none()) {
+    if readings
+        .iter()
+        .any(|times| times.first(Ordering::Less).is_none())
+    {
         return Order::OldestFirst;
     }
-    if readings.iter().any(|times| times.first(Ordering::Greater).is_none()) {
+    if readings
+        .iter()
+        .any(|times| times.first(Ordering::Greater).is_none())
+    {
         return Order::NewestFirst;
     }
     let mut orders = readings.iter().filter(|_| may_sort).map(Times::sorted);
@@ -58,28 +69,39 @@ fn order(readings: &[Times], may_sort: bool) -> Order {
 /// The number in `March`, `Q1` or `wave 12`.
 fn numbered(cell: &str) -> Option<f64> {
     let digits = cell.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ' || c == '_');
-    dates::month(cell).or_else(|| digits.parse().ok()).map(f64::from)
+    dates::month(cell)
+        .or_else(|| digits.parse().ok())
+        .map(f64::from)
 }
 
 fn year_in(cell: &str) -> Option<&str> {
-    cell.split(|c: char| !c.is_ascii_digit()).find(|digits| digits.len() == 4)
+    cell.split(|c: char| !c.is_ascii_digit())
+        .find(|digits| digits.len() == 4)
 }
 
 impl Sheet<'_> {
     /// Dates written as 20240131 or 202401.
     fn is_compact(&self, column: usize) -> bool {
-        let is_date = |cell: &str| matches!(cell.get(..2), Some("18" | "19" | "20")) && dates::is_date(cell);
+        let is_date =
+            |cell: &str| matches!(cell.get(..2), Some("18" | "19" | "20")) && dates::is_date(cell);
         self.rows.len() > 2
-            && self.cells(column).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
+            && self
+                .cells(column)
+                .all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
     }
 
     /// What a column tells of time, by its cells or else by its name.
     pub fn role(&self, column: usize) -> Option<Role> {
-        let are_years =
-            |years: Vec<f64>| counts(&years) && years.iter().all(|x| (1_500.0..2_200.0).contains(x));
+        let are_years = |years: Vec<f64>| {
+            counts(&years) && years.iter().all(|x| (1_500.0..2_200.0).contains(x))
+        };
         match self.kinds[column] {
             Kind::Missing => None,
-            Kind::Date if self.cells(column).all(|cell| dates::time_of_day(cell).is_some()) => {
+            Kind::Date
+                if self
+                    .cells(column)
+                    .all(|cell| dates::time_of_day(cell).is_some()) =>
+            {
                 Some(Role::Clock)
             }
             Kind::Date => Some(Role::Date),
@@ -95,7 +117,8 @@ impl Sheet<'_> {
     /// The columns that together give each row's time, from the coarsest.
     fn time_columns(&self, used: &[usize]) -> Vec<(Role, usize)> {
         let unused = (0..self.kinds.len()).filter(|j| !used.contains(j));
-        let mut columns: Vec<(Role, usize)> = unused.filter_map(|j| Some((self.role(j)?, j))).collect();
+        let mut columns: Vec<(Role, usize)> =
+            unused.filter_map(|j| Some((self.role(j)?, j))).collect();
         columns.sort_by_key(|&(role, j)| (role, self.kinds[j] != Kind::Date));
         columns.dedup_by_key(|&mut (role, _)| role);
         columns
@@ -103,13 +126,13 @@ impl Sheet<'_> {
 
     /// Numbers that order as a column's times do, under each reading that fits all of it.
     fn readings(&self, column: usize) -> Vec<Vec<f64>> {
-        let all =
-            |read: &dyn Fn(&str) -> Option<f64>| self.cells(column).map(read).collect::<Option<Vec<_>>>();
+        let all = |read: &dyn Fn(&str) -> Option<f64>| {
+            self.cells(column).map(read).collect::<Option<Vec<_>>>()
+        };
         match self.kinds[column] {
             Kind::Number => all(&|cell| self.number(cell)).into_iter().collect(),
-            Kind::Date => {
-                all(&dates::time_of_day).map_or_else(|| dates::readings(self.cells(column)), |t| vec![t])
-            }
+            Kind::Date => all(&dates::time_of_day)
+                .map_or_else(|| dates::readings(self.cells(column)), |t| vec![t]),
             _ => all(&numbered).into_iter().collect(),
         }
     }
@@ -134,16 +157,24 @@ impl Sheet<'_> {
     /// Puts the rows in the order of their times, if they have any. `used` are the model's own columns.
     pub fn sort_by_time(&mut self, used: &[usize], notes: &mut Notes) -> Result<()> {
         let columns = self.time_columns(used);
-        let Some((&(role, column), finer)) = columns.split_first() else { return Ok(()) };
+        let Some((&(role, column), finer)) = columns.split_first() else {
+            return Ok(());
+        };
         let (name, coarse) = (self.name(column), self.readings(column));
-        let finer = finer.iter().filter(|&&(other, _)| role != Role::Date || other >= Role::Clock);
-        let finer: Vec<Vec<f64>> = finer.filter_map(|&(_, j)| self.readings(j).into_iter().next()).collect();
+        let finer = finer
+            .iter()
+            .filter(|&&(other, _)| role != Role::Date || other >= Role::Clock);
+        let finer: Vec<Vec<f64>> = finer
+            .filter_map(|&(_, j)| self.readings(j).into_iter().next())
+            .collect();
         let readings: Vec<Times> = coarse
             .iter()
             .map(|first| Times([first].into_iter().chain(&finer).map(|t| &t[..]).collect()))
             .collect();
-        if let Some(i) =
-            readings.first().filter(|_| role == Role::Date).and_then(|t| t.first(Ordering::Equal))
+        if let Some(i) = readings
+            .first()
+            .filter(|_| role == Role::Date)
+            .and_then(|t| t.first(Ordering::Equal))
         {
             let (line, cell) = (self.rows[i].line, shown(self.rows[i].get(column)));
             notes.push(format!(
@@ -153,16 +184,22 @@ impl Sheet<'_> {
         match order(&readings, self.may_sort(role, column)) {
             Order::OldestFirst => {}
             Order::NewestFirst => {
-                notes.push(format!("`{name}` runs newest first, so the rows were reversed"));
+                notes.push(format!(
+                    "`{name}` runs newest first, so the rows were reversed"
+                ));
                 self.rows.reverse();
             }
             Order::Sorted(order) => {
-                notes.push(format!("`{name}` is out of order, so the rows were sorted by it"));
+                notes.push(format!(
+                    "`{name}` is out of order, so the rows were sorted by it"
+                ));
                 self.rows = order.into_iter().map(|i| self.rows[i]).collect();
             }
             Order::Unknown => {
                 self.refuse_disorder(role, column, readings.first())?;
-                notes.push(format!("cannot tell the order of `{name}`; the rows are taken as oldest first"));
+                notes.push(format!(
+                    "cannot tell the order of `{name}`; the rows are taken as oldest first"
+                ));
             }
         }
         Ok(())
@@ -175,7 +212,11 @@ impl Sheet<'_> {
         let refuse = |i: usize, fault: &str, fix: &str| {
             let (row, name) = (self.rows[i], self.name(column));
             Err(Error::input(
-                format!("line {}: `{}` in `{name}` {fault}", row.line, shown(row.get(column))),
+                format!(
+                    "line {}: `{}` in `{name}` {fault}",
+                    row.line,
+                    shown(row.get(column))
+                ),
                 fix,
             ))
         };
@@ -183,11 +224,16 @@ impl Sheet<'_> {
         let year = |i: usize| year_in(self.rows[i].get(column));
         let last = self.rows.len() - 1;
         match times.and_then(|times| times.first(Ordering::Less)) {
-            Some(i) if role == Role::Date && !self.is_unclear_number(column) => {
-                refuse(i, "is out of order, and the dates are repeated or ambiguous", REWRITE)
-            }
+            Some(i) if role == Role::Date && !self.is_unclear_number(column) => refuse(
+                i,
+                "is out of order, and the dates are repeated or ambiguous",
+                REWRITE,
+            ),
             None if are_dates => {
-                match self.cells(column).position(|cell| dates::readings([cell].into_iter()).is_empty()) {
+                match self
+                    .cells(column)
+                    .position(|cell| dates::readings([cell].into_iter()).is_empty())
+                {
                     Some(i) => refuse(i, "is not a date", "correct or remove that line"),
                     None => refuse(
                         0,
@@ -196,9 +242,11 @@ impl Sheet<'_> {
                     ),
                 }
             }
-            None if year(last).is_some() && year(0) > year(last) => {
-                refuse(0, "seems to be the newest date, but its form is unknown", REWRITE)
-            }
+            None if year(last).is_some() && year(0) > year(last) => refuse(
+                0,
+                "seems to be the newest date, but its form is unknown",
+                REWRITE,
+            ),
             _ => Ok(()),
         }
     }
@@ -219,9 +267,16 @@ impl Sheet<'_> {
             });
         }
         if is_time {
-            places = self.in_time_order(column, distinct, notes)?.into_iter().zip(1..).collect();
+            places = self
+                .in_time_order(column, distinct, notes)?
+                .into_iter()
+                .zip(1..)
+                .collect();
         }
-        Ok(self.cells(column).map(|cell| places.get(cell).map_or(f64::NAN, |&place| place as f64)).collect())
+        Ok(self
+            .cells(column)
+            .map(|cell| places.get(cell).map_or(f64::NAN, |&place| place as f64))
+            .collect())
     }
 
     /// Distinct labels from the oldest: by their dates or numbers, else as they first appear.
@@ -241,7 +296,13 @@ impl Sheet<'_> {
         let read = |cell: &&str| dates::time_of_day(cell).or_else(|| numbered(cell));
         columns.extend(labels.iter().map(read).collect::<Option<Vec<f64>>>());
         let some = || words::list(labels.iter().map(|cell| shown(cell)));
-        match order(&columns.iter().map(|times| Times(vec![times])).collect::<Vec<_>>(), may_sort) {
+        match order(
+            &columns
+                .iter()
+                .map(|times| Times(vec![times]))
+                .collect::<Vec<_>>(),
+            may_sort,
+        ) {
             Order::OldestFirst => Ok(labels),
             Order::NewestFirst => Ok(labels.into_iter().rev().collect()),
             Order::Sorted(order) => Ok(order.into_iter().map(|i| labels[i]).collect()),
@@ -250,7 +311,10 @@ impl Sheet<'_> {
                 "write each as 2024-01-31, or number the periods",
             )),
             Order::Unknown => {
-                notes.push(format!("`{name}` is text, and is taken in the order {}", some()));
+                notes.push(format!(
+                    "`{name}` is text, and is taken in the order {}",
+                    some()
+                ));
                 Ok(labels)
             }
         }

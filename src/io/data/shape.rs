@@ -20,15 +20,26 @@ pub(super) fn kinds(rows: &[Row], width: usize) -> Vec<Kind> {
     const KINDS: [Kind; 3] = [Kind::Text, Kind::Date, Kind::Number];
     let mut counts = vec![[0; 3]; width];
     for row in rows {
-        let open = row.cells().zip(&mut counts).filter(|(_, counts)| counts.iter().sum::<usize>() < SAMPLE);
+        let open = row
+            .cells()
+            .zip(&mut counts)
+            .filter(|(_, counts)| counts.iter().sum::<usize>() < SAMPLE);
         for (cell, counts) in open {
             let found = cell::kind(cell);
-            KINDS.iter().zip(counts).for_each(|(&kind, count)| *count += usize::from(kind == found));
+            KINDS
+                .iter()
+                .zip(counts)
+                .for_each(|(&kind, count)| *count += usize::from(kind == found));
         }
     }
     let commonest = |counts: [usize; 3]| {
-        let present = KINDS.into_iter().zip(counts).filter(|&(_, count)| count > 0);
-        present.max_by_key(|&(_, count)| count).map_or(Kind::Missing, |(kind, _)| kind)
+        let present = KINDS
+            .into_iter()
+            .zip(counts)
+            .filter(|&(_, count)| count > 0);
+        present
+            .max_by_key(|&(_, count)| count)
+            .map_or(Kind::Missing, |(kind, _)| kind)
     };
     counts.into_iter().map(commonest).collect()
 }
@@ -45,20 +56,37 @@ impl Shape {
     pub fn new(rows: &[Row], separator: Separator) -> Result<Self> {
         let has_number =
             |row: &Row| !row.is_comment && row.cells().any(|cell| cell::kind(cell) == Kind::Number);
-        let mut sample: Vec<Row> = rows.iter().copied().filter(has_number).take(SAMPLE).collect();
+        let mut sample: Vec<Row> = rows
+            .iter()
+            .copied()
+            .filter(has_number)
+            .take(SAMPLE)
+            .collect();
         // Ties go to the later rows, which are less likely to be titles.
         let popularity = |width: &usize| sample.iter().filter(|row| row.len() == *width).count();
-        let width = sample.iter().map(Row::len).max_by_key(popularity).ok_or_else(|| no_table(rows))?;
+        let width = sample
+            .iter()
+            .map(Row::len)
+            .max_by_key(popularity)
+            .ok_or_else(|| no_table(rows))?;
         sample.retain(|row| row.len() == width);
         let is_fractional = |j: usize| {
-            let numbers = sample.iter().map(|row| row.get(j)).filter(|cell| cell::kind(cell) == Kind::Number);
+            let numbers = sample
+                .iter()
+                .map(|row| row.get(j))
+                .filter(|cell| cell::kind(cell) == Kind::Number);
             let whole = numbers.clone().filter(|cell| cell::is_whole(cell)).count();
             let count = numbers.count();
             count > 5 && whole <= 1 + count / 10
         };
         let kinds = kinds(&sample, width);
         let used = kinds.iter().filter(|&&kind| kind != Kind::Missing).count();
-        Ok(Self { separator, kinds, used, fractional: (0..width).map(is_fractional).collect() })
+        Ok(Self {
+            separator,
+            kinds,
+            used,
+            fractional: (0..width).map(is_fractional).collect(),
+        })
     }
 
     pub fn width(&self) -> usize {
@@ -82,7 +110,8 @@ impl Shape {
 
     /// Whether the row has a value that belongs in its column, and could not be a name.
     pub fn has_datum(&self, row: &Row) -> bool {
-        self.typed().any(|j| cell::kind(row.get(j)) == self.kinds[j] && !self.is_numeric_name(row, j))
+        self.typed()
+            .any(|j| cell::kind(row.get(j)) == self.kinds[j] && !self.is_numeric_name(row, j))
     }
 
     /// Whether the row has about as many filled cells as the data.
@@ -101,16 +130,23 @@ impl Shape {
         !row.is_comment
             && !row.is_blank()
             && (self.separator != Separator::Whitespace || row.len() == self.width())
-            && row.cells().zip(&self.kinds).any(|(cell, &kind)| is_typed(kind) && !cell::is_missing(cell))
+            && row
+                .cells()
+                .zip(&self.kinds)
+                .any(|(cell, &kind)| is_typed(kind) && !cell::is_missing(cell))
             && self.kinds.iter().enumerate().all(fits)
     }
 
     /// A row that is not sound, but is faulty data rather than a header or title.
     pub fn is_faulty(&self, row: &Row) -> bool {
-        let is_word =
-            |cell: &str| cell::kind(cell) == Kind::Text && !cell.contains(|c: char| c.is_ascii_digit());
-        let names_dates = self.typed().any(|j| self.kinds[j] == Kind::Date && is_word(row.get(j)));
-        let is_lone_slip = row.filled() <= self.width() && self.typed().all(|j| cell::is_slip(row.get(j)));
+        let is_word = |cell: &str| {
+            cell::kind(cell) == Kind::Text && !cell.contains(|c: char| c.is_ascii_digit())
+        };
+        let names_dates = self
+            .typed()
+            .any(|j| self.kinds[j] == Kind::Date && is_word(row.get(j)));
+        let is_lone_slip =
+            row.filled() <= self.width() && self.typed().all(|j| cell::is_slip(row.get(j)));
         let values = self.typed().map(|j| row.get(j));
         let says_missing =
             values.clone().all(cell::is_missing) && values.clone().any(|cell| !cell.is_empty());
@@ -124,17 +160,31 @@ impl Shape {
         let first = row.get(0);
         let is_label = self.kinds[0] == Kind::Text && !first.contains(' ') && self.has_datum(row);
         let is_overflow = first.len() > 2 && first.bytes().all(|byte| byte == b'#');
-        row.len() == self.width() && first.len() > 1 && first.starts_with('#') && (is_label || is_overflow)
+        row.len() == self.width()
+            && first.len() > 1
+            && first.starts_with('#')
+            && (is_label || is_overflow)
     }
 }
 
 pub(super) fn no_table(rows: &[Row]) -> Error {
     let cause = match rows.iter().find(|row| !row.is_blank()) {
         Some(row) => {
-            let place = if rows.iter().any(|row| row.is_comment) { " outside its comments" } else { "" };
-            format!("it holds no rows of numbers{place}; line {} is `{}`", row.line, row.shown())
+            let place = if rows.iter().any(|row| row.is_comment) {
+                " outside its comments"
+            } else {
+                ""
+            };
+            format!(
+                "it holds no rows of numbers{place}; line {} is `{}`",
+                row.line,
+                row.shown()
+            )
         }
         None => "it is empty".into(),
     };
-    Error::input(cause, "give a table with one row for each observation, as CSV or xlsx")
+    Error::input(
+        cause,
+        "give a table with one row for each observation, as CSV or xlsx",
+    )
 }

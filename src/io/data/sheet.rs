@@ -34,7 +34,13 @@ impl<'a> Sheet<'a> {
         limits::CELLS.check(rows.len().saturating_mul(width))?;
         // A series that starts late is empty in the rows that gave the shape.
         let kinds = shape::kinds(&rows, width);
-        let mut sheet = Self { header, rows, kinds, separator: grid.separator, decimal: Decimal::Point };
+        let mut sheet = Self {
+            header,
+            rows,
+            kinds,
+            separator: grid.separator,
+            decimal: Decimal::Point,
+        };
         sheet.decimal = decimal.map_or_else(|| sheet.find_decimal(), Ok)?;
         Ok(sheet)
     }
@@ -68,43 +74,65 @@ impl<'a> Sheet<'a> {
 
     /// A workbook's own numbers have no decimal mark, though its text cells may.
     fn native(&self, cell: &str) -> Option<f64> {
-        (self.separator == Separator::Workbook).then(|| cell::number_as_written(cell)).flatten()
+        (self.separator == Separator::Workbook)
+            .then(|| cell::number_as_written(cell))
+            .flatten()
     }
 
     pub fn number(&self, cell: &str) -> Option<f64> {
-        self.native(cell).or_else(|| cell::number(cell, self.decimal))
+        self.native(cell)
+            .or_else(|| cell::number(cell, self.decimal))
     }
 
     /// NaN marks a missing value.
     pub fn value(&self, row: &Row, column: usize) -> Result<f64> {
         let cell = row.get(column);
-        self.number(cell).or_else(|| cell::is_missing(cell).then_some(f64::NAN)).ok_or_else(|| {
-            let cause =
-                format!("line {}: `{}` in `{}` is not a number", row.line, shown(cell), self.name(column));
-            match cell::kind(cell) {
-                Kind::Number => Error::input(
-                    format!("{cause} with a decimal {}", self.decimal),
-                    "write every number with the same decimal mark, which --decimal can name",
-                ),
-                _ => Error::input(cause, "correct or remove that line, or write NA for a missing value"),
-            }
-        })
+        self.number(cell)
+            .or_else(|| cell::is_missing(cell).then_some(f64::NAN))
+            .ok_or_else(|| {
+                let cause = format!(
+                    "line {}: `{}` in `{}` is not a number",
+                    row.line,
+                    shown(cell),
+                    self.name(column)
+                );
+                match cell::kind(cell) {
+                    Kind::Number => Error::input(
+                        format!("{cause} with a decimal {}", self.decimal),
+                        "write every number with the same decimal mark, which --decimal can name",
+                    ),
+                    _ => Error::input(
+                        cause,
+                        "correct or remove that line, or write NA for a missing value",
+                    ),
+                }
+            })
     }
 
     pub fn values(&self, column: usize) -> Result<Vec<f64>> {
-        self.rows.iter().map(|row| self.value(row, column)).collect()
+        self.rows
+            .iter()
+            .map(|row| self.value(row, column))
+            .collect()
     }
 
     /// The convention that most cells need. Where all read both ways but differently, the separator must decide.
     fn find_decimal(&self) -> Result<Decimal> {
         let (mut points, mut commas, mut two_ways) = (0, 0, None);
         let cells = self.rows.iter().flat_map(|row| {
-            let numeric = row.cells().zip(&self.kinds).filter(|&(_, &kind)| kind == Kind::Number);
+            let numeric = row
+                .cells()
+                .zip(&self.kinds)
+                .filter(|&(_, &kind)| kind == Kind::Number);
             numeric.map(|(cell, _)| (row.line, cell))
         });
-        for (line, cell) in cells.filter(|(_, cell)| cell.contains(['.', ',']) && self.native(cell).is_none())
+        for (line, cell) in
+            cells.filter(|(_, cell)| cell.contains(['.', ',']) && self.native(cell).is_none())
         {
-            match (cell::number(cell, Decimal::Point), cell::number(cell, Decimal::Comma)) {
+            match (
+                cell::number(cell, Decimal::Point),
+                cell::number(cell, Decimal::Comma),
+            ) {
                 (Some(_), None) => points += 1,
                 (None, Some(_)) => commas += 1,
                 (Some(_), Some(_)) => two_ways = two_ways.or(Some((line, cell))),
@@ -117,11 +145,18 @@ impl<'a> Sheet<'a> {
         let has_semicolons = self.separator == Separator::Character(b';');
         match two_ways.filter(|_| points + commas == 0) {
             Some((line, cell)) if cell.contains(',') != has_semicolons => Err(Error::input(
-                format!("line {line}: `{}` could be a fraction or a number of thousands", shown(cell)),
+                format!(
+                    "line {line}: `{}` could be a fraction or a number of thousands",
+                    shown(cell)
+                ),
                 "say --decimal point or --decimal comma",
             )),
             Some(_) if has_semicolons => Ok(Decimal::Comma),
-            _ => Ok(if commas > points { Decimal::Comma } else { Decimal::Point }),
+            _ => Ok(if commas > points {
+                Decimal::Comma
+            } else {
+                Decimal::Point
+            }),
         }
     }
 }

@@ -17,7 +17,11 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Resul
     if count > limit.most + SAMPLE {
         limit.check(count)?;
     }
-    limits::CELLS.check(text.bytes().filter(|byte| matches!(byte, b'\t' | b';' | b'|' | b',')).count())?;
+    limits::CELLS.check(
+        text.bytes()
+            .filter(|byte| matches!(byte, b'\t' | b';' | b'|' | b','))
+            .count(),
+    )?;
     let text = unwrap_lines(text);
     let declared = declared_separator(&text);
     let mut grid = Grid::new(declared.map_or_else(|| separator(&text, decimal), Ok)?);
@@ -25,7 +29,9 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Resul
     for (line, record) in records(&text, separator).skip(usize::from(declared.is_some())) {
         grid.start_row(line, is_comment(&record));
         if !record.trim_matches(' ').is_empty() {
-            split(without_remark(&record, separator), separator, |cell| grid.push(cell))?;
+            split(without_remark(&record, separator), separator, |cell| {
+                grid.push(cell)
+            })?;
         }
     }
     Ok(grid)
@@ -39,7 +45,10 @@ fn records(text: &str, separator: Separator) -> impl Iterator<Item = (usize, Cow
         let mut record = Cow::Borrowed(line);
         if line.contains('"') && !is_comment(line) && leaves_quote_open(line, separator) {
             let extra = continuation(lines.clone().map(|(later, _)| later), separator);
-            lines.by_ref().take(extra).for_each(|(later, _)| record.to_mut().extend([" ", later]));
+            lines
+                .by_ref()
+                .take(extra)
+                .for_each(|(later, _)| record.to_mut().extend([" ", later]));
         }
         Some((number, record))
     })
@@ -51,7 +60,13 @@ fn leaves_quote_open(line: &str, separator: Separator) -> bool {
 
 /// Excel's first line `sep=;`.
 fn declared_separator(text: &str) -> Option<Separator> {
-    match text.lines().next()?.trim_matches('"').strip_prefix("sep=")?.as_bytes() {
+    match text
+        .lines()
+        .next()?
+        .trim_matches('"')
+        .strip_prefix("sep=")?
+        .as_bytes()
+    {
         [b' '] => Some(Separator::Whitespace),
         &[byte] => Some(Separator::Character(byte)),
         _ => None,
@@ -62,8 +77,9 @@ fn declared_separator(text: &str) -> Option<Separator> {
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start();
     // `#` may also head a column of row numbers.
-    let is_cell =
-        || cell::is_spreadsheet_error(line) || ["#,", "#;"].iter().any(|start| line.starts_with(start));
+    let is_cell = || {
+        cell::is_spreadsheet_error(line) || ["#,", "#;"].iter().any(|start| line.starts_with(start))
+    };
     let is_rule = || {
         line.bytes().all(|byte| b"-=+:|,; \t".contains(&byte))
             && (line.contains("---") || line.contains("==="))
@@ -76,8 +92,12 @@ fn is_comment(line: &str) -> bool {
 
 /// `0.25  # a remark`, as numpy reads it.
 fn without_remark(line: &str, separator: Separator) -> &str {
-    let is_values = |start: &str| start.ends_with(|c: char| c.is_ascii_digit()) && !start.contains('"');
-    match (separator == Separator::Whitespace).then(|| line.split_once(" # ")).flatten() {
+    let is_values =
+        |start: &str| start.ends_with(|c: char| c.is_ascii_digit()) && !start.contains('"');
+    match (separator == Separator::Whitespace)
+        .then(|| line.split_once(" # "))
+        .flatten()
+    {
         Some((start, _)) if is_values(start.trim_end()) => start,
         _ => line,
     }
@@ -87,31 +107,50 @@ fn without_remark(line: &str, separator: Separator) -> &str {
 fn unwrap_lines(text: &str) -> Cow<'_, str> {
     fn inside(line: &str) -> Option<&str> {
         let inner = line.strip_prefix('"')?.strip_suffix('"')?;
-        inner.split("\"\"").all(|part| !part.contains('"')).then_some(inner)
+        inner
+            .split("\"\"")
+            .all(|part| !part.contains('"'))
+            .then_some(inner)
     }
     let is_wrapped = |line: &str| {
-        inside(line).is_some_and(|inner| inner.contains([',', ';']) && cell::kind(inner) == Kind::Text)
+        inside(line)
+            .is_some_and(|inner| inner.contains([',', ';']) && cell::kind(inner) == Kind::Text)
     };
-    if !text.lines().filter(|line| !line.is_empty()).take(SAMPLE).all(is_wrapped) {
+    if !text
+        .lines()
+        .filter(|line| !line.is_empty())
+        .take(SAMPLE)
+        .all(is_wrapped)
+    {
         return text.into();
     }
-    let unwrapped = |line| inside(line).map_or(line.to_owned(), |inner| inner.replace("\"\"", "\"")) + "\n";
+    let unwrapped =
+        |line| inside(line).map_or(line.to_owned(), |inner| inner.replace("\"\"", "\"")) + "\n";
     text.lines().map(unwrapped).collect::<String>().into()
 }
 
 fn separates(separator: Separator, c: char) -> bool {
-    if let Separator::Character(byte) = separator { c == char::from(byte) } else { c == ' ' || c == '\t' }
+    if let Separator::Character(byte) = separator {
+        c == char::from(byte)
+    } else {
+        c == ' ' || c == '\t'
+    }
 }
 
 /// Gives each cell of a record to `take`, and says whether a quote was left open. Quotes guard separators, and a
 /// doubled quote is one quote.
 ///
 /// The `csv` crate cannot split on runs of blanks, and hides the blank lines that may be missing values.
-fn split(line: &str, separator: Separator, mut take: impl FnMut(&str) -> Result<()>) -> Result<bool> {
+fn split(
+    line: &str,
+    separator: Separator,
+    mut take: impl FnMut(&str) -> Result<()>,
+) -> Result<bool> {
     let keeps_empty = separator != Separator::Whitespace;
     if !line.contains('"') {
-        let mut cells =
-            line.split(|c| separates(separator, c)).filter(|cell| keeps_empty || !cell.is_empty());
+        let mut cells = line
+            .split(|c| separates(separator, c))
+            .filter(|cell| keeps_empty || !cell.is_empty());
         return cells.try_for_each(take).map(|()| false);
     }
     let (mut cell, mut is_quoted, mut has_begun) = (String::new(), false, false);
@@ -143,7 +182,9 @@ fn split(line: &str, separator: Separator, mut take: impl FnMut(&str) -> Result<
 fn continuation<'a>(later: impl Iterator<Item = &'a str>, separator: Separator) -> usize {
     for (index, line) in later.take(CELL_LINES).enumerate() {
         let line = line.replace("\"\"", "");
-        let Some((_, after)) = line.split_once('"') else { continue };
+        let Some((_, after)) = line.split_once('"') else {
+            continue;
+        };
         if after.starts_with(|c| !separates(separator, c)) {
             return 0;
         }
@@ -161,7 +202,8 @@ fn suits(line: &str, separator: Separator) -> bool {
         let (cell, is_value) = (cell.trim(), |word: &str| cell::kind(word) != Kind::Text);
         cells += 1;
         has_value |= matches!(cell::kind(cell), Kind::Number | Kind::Date);
-        has_several |= !is_value(cell) && cell.contains(' ') && cell.split_whitespace().all(is_value);
+        has_several |=
+            !is_value(cell) && cell.contains(' ') && cell.split_whitespace().all(is_value);
         // The rest of an overlong line would tell nothing new.
         limits::COLUMNS.check(cells)
     };
@@ -173,17 +215,23 @@ fn suits(line: &str, separator: Separator) -> bool {
 fn separator(text: &str, decimal: Option<Decimal>) -> Result<Separator> {
     for separator in SEPARATORS.map(Separator::Character) {
         let records = records(text, separator).map(|(_, record)| record);
-        let sample: Vec<_> =
-            records.filter(|line| !line.trim().is_empty() && !is_comment(line)).take(SAMPLE).collect();
+        let sample: Vec<_> = records
+            .filter(|line| !line.trim().is_empty() && !is_comment(line))
+            .take(SAMPLE)
+            .collect();
         let lines: Vec<&str> = sample.iter().map(|line| &**line).collect();
         // A header such as `w1,w2` must not outvote a single row, so the first line counts only if it is alone.
         let numeric: Vec<&str> = (lines.iter().copied().skip(usize::from(lines.len() > 1)))
             .filter(|line| line.contains(|c: char| c.is_ascii_digit()))
             .collect();
         if 2 * numeric.iter().filter(|line| suits(line, separator)).count() > numeric.len() {
-            let is_decimal =
-                separator == Separator::Character(b',') && commas_are_decimal(&lines, &numeric, decimal)?;
-            return Ok(if is_decimal { Separator::Whitespace } else { separator });
+            let is_decimal = separator == Separator::Character(b',')
+                && commas_are_decimal(&lines, &numeric, decimal)?;
+            return Ok(if is_decimal {
+                Separator::Whitespace
+            } else {
+                separator
+            });
         }
     }
     Ok(Separator::Whitespace)
@@ -192,23 +240,37 @@ fn separator(text: &str, decimal: Option<Decimal>) -> Result<Separator> {
 /// Whether a line's commas could all be decimal marks, as in `0,25` or `Monday 0,25`.
 fn could_be_decimal(line: &&str) -> bool {
     let is_number = |text: &str| cell::number(text, Decimal::Comma).is_some();
-    let has_words = || line.split(',').any(|cell| cell::kind(cell.trim()) == Kind::Text);
+    let has_words = || {
+        line.split(',')
+            .any(|cell| cell::kind(cell.trim()) == Kind::Text)
+    };
     is_number(line.trim())
-        || (line.split_whitespace().all(|word| !word.contains(',') || is_number(word)) && has_words())
+        || (line
+            .split_whitespace()
+            .all(|word| !word.contains(',') || is_number(word))
+            && has_words())
 }
 
 /// `0,25` is one number with a decimal comma, or two whole numbers.
 fn commas_are_decimal(lines: &[&str], numeric: &[&str], decimal: Option<Decimal>) -> Result<bool> {
-    let is_one_number = |line: &&str| line.contains(|c: char| c.is_ascii_digit()) && could_be_decimal(line);
+    let is_one_number =
+        |line: &&str| line.contains(|c: char| c.is_ascii_digit()) && could_be_decimal(line);
     if 10 * numeric.iter().copied().filter(is_one_number).count() < 6 * numeric.len() {
         return Ok(false);
     }
-    let first = lines.iter().position(|line| line.contains(',') && is_one_number(line)).unwrap_or(0);
+    let first = lines
+        .iter()
+        .position(|line| line.contains(',') && is_one_number(line))
+        .unwrap_or(0);
     let is_telling = |line: &&str| {
         line.split_whitespace().any(|word| word.starts_with("-0,"))
-            || line.split_once(',').is_some_and(|(_, after)| after.starts_with('0') && after.trim().len() > 1)
+            || line
+                .split_once(',')
+                .is_some_and(|(_, after)| after.starts_with('0') && after.trim().len() > 1)
     };
-    let header = lines[..first].iter().rfind(|line| cell::kind(line.trim()) == Kind::Text);
+    let header = lines[..first]
+        .iter()
+        .rfind(|line| cell::kind(line.trim()) == Kind::Text);
     match (decimal, header) {
         (Some(decimal), _) => Ok(decimal == Decimal::Comma),
         _ if lines[first..].iter().any(is_telling) => Ok(true),

@@ -35,7 +35,9 @@ pub(super) fn read(
     require_modest_size(bytes)?;
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheets = book.sheets_metadata().to_vec();
-    let sheets = sheets.iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let sheets = sheets
+        .iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let is_open = |sheet: &&calamine::Sheet| match wanted {
         Some(wanted) => sheet.name.trim().to_lowercase() == wanted.trim().to_lowercase(),
         None => sheet.visible == SheetVisible::Visible,
@@ -43,7 +45,11 @@ pub(super) fn read(
     let (mut best, mut filled) = (None::<((bool, usize), &String, Grid)>, 0);
     for sheet in sheets.clone().filter(is_open) {
         let (grid, numbers) = cells(&mut book, &sheet.name, limit)?;
-        let is_named = grid.rows().iter().take(SAMPLE).any(|row| expected.count(row.cells()) > 0);
+        let is_named = grid
+            .rows()
+            .iter()
+            .take(SAMPLE)
+            .any(|row| expected.count(row.cells()) > 0);
         let merit = (is_named && numbers > 0, numbers);
         filled += usize::from(numbers > 0);
         if best.as_ref().is_none_or(|(most, ..)| merit > *most) {
@@ -52,12 +58,19 @@ pub(super) fn read(
     }
     let Some((_, name, grid)) = best else {
         return Err(Error::input(
-            wanted.map_or("it has no visible sheet".into(), |name| format!("it has no sheet `{name}`")),
-            format!("use --sheet with one of {}", words::list(sheets.map(|sheet| &sheet.name))),
+            wanted.map_or("it has no visible sheet".into(), |name| {
+                format!("it has no sheet `{name}`")
+            }),
+            format!(
+                "use --sheet with one of {}",
+                words::list(sheets.map(|sheet| &sheet.name))
+            ),
         ));
     };
     if filled > 1 {
-        notes.push(format!("reading the sheet `{name}`; --sheet chooses another"));
+        notes.push(format!(
+            "reading the sheet `{name}`; --sheet chooses another"
+        ));
     }
     Ok(grid)
 }
@@ -73,9 +86,14 @@ fn require_modest_size(bytes: &[u8]) -> Result<()> {
         } else {
             io::copy(&mut part.take(allowance), &mut io::sink()).map_err(damaged)?
         };
-        allowance = Some(allowance - size).filter(|&left| left > 0).ok_or_else(|| {
-            Error::input("the workbook unpacks to over the limit of 1 GiB", "save the data alone as CSV")
-        })?;
+        allowance = Some(allowance - size)
+            .filter(|&left| left > 0)
+            .ok_or_else(|| {
+                Error::input(
+                    "the workbook unpacks to over the limit of 1 GiB",
+                    "save the data alone as CSV",
+                )
+            })?;
     }
     Ok(())
 }
@@ -94,7 +112,8 @@ fn cells(book: &mut Book, name: &str, limit: &Limit) -> Result<(Grid, usize)> {
             return Err(damaged(format!("the cells of row {line} are out of order")));
         }
         limit.check(line - 1)?;
-        (lines + 1..=line).for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
+        (lines + 1..=line)
+            .for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
         lines = line;
         count += column + 1 - grid.width();
         limits::CELLS.check(count)?;
@@ -111,13 +130,17 @@ fn cell_text(value: &DataRef) -> String {
         DataRef::Int(whole) => whole.to_string(),
         DataRef::Float(x) if x.fract() == 0.0 && x.abs() < 1e15 => x.to_string(),
         DataRef::Float(x) => format!("{x:?}"),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => cut(text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            cut(text)
+        }
         DataRef::SharedString(text) => cut(text),
         DataRef::Bool(flag) => flag.to_string(),
         DataRef::DateTime(serial) => {
             // Only the order matters, so the 1904 date system needs no care.
             let days = serial.as_f64();
-            match chrono::DateTime::from_timestamp_millis(((days - 25_569.0) * 86_400e3).round() as i64) {
+            match chrono::DateTime::from_timestamp_millis(
+                ((days - 25_569.0) * 86_400e3).round() as i64
+            ) {
                 Some(time) if (0.0..1.0).contains(&days) => time.time().to_string(),
                 Some(time) => time.naive_utc().to_string(),
                 None => "#NUM!".into(),

@@ -24,8 +24,12 @@ impl Points {
         // The largest unit at which all capped terms together fit in an i32.
         let cap = f64::from(i32::MAX / 2) / references.width() as f64;
         let unit = (cap / CAP).sqrt();
-        let column =
-            |matrix: &Matrix, j: usize| matrix.rows().map(|row| (row[j] * unit) as f32).collect::<Vec<_>>();
+        let column = |matrix: &Matrix, j: usize| {
+            matrix
+                .rows()
+                .map(|row| (row[j] * unit) as f32)
+                .collect::<Vec<_>>()
+        };
         let pack = |j: usize| {
             let mut values = column(references, j);
             values.resize(values.len().next_multiple_of(WIDTH), 0.0);
@@ -33,7 +37,12 @@ impl Points {
         };
         let statistics = 0..references.width();
         let queries = statistics.clone().map(|j| column(queries, j)).collect();
-        Self { references: statistics.map(pack).collect(), queries, count: references.len(), cap: cap as f32 }
+        Self {
+            references: statistics.map(pack).collect(),
+            queries,
+            count: references.len(),
+            cap: cap as f32,
+        }
     }
 }
 
@@ -61,10 +70,26 @@ impl<'a> Distances<'a> {
         let (groups, queries) = (points.count.div_ceil(WIDTH), points.queries[0].len());
         let mut sums = vec![[0; WIDTH]; groups * queries];
         for (query, sums) in sums.chunks_mut(groups).enumerate() {
-            on.clone().for_each(|statistic| add(points, query, Flip { statistic, sign: 1.0 }, sums));
+            on.clone().for_each(|statistic| {
+                add(
+                    points,
+                    query,
+                    Flip {
+                        statistic,
+                        sign: 1.0,
+                    },
+                    sums,
+                )
+            });
         }
         let neighbours = (0..queries).flat_map(|_| 0..k as u32).collect();
-        Self { points, sums, pending: Flip::default(), k, neighbours }
+        Self {
+            points,
+            sums,
+            pending: Flip::default(),
+            k,
+            neighbours,
+        }
     }
 
     pub fn accept(&mut self, flip: Flip) {
@@ -76,8 +101,11 @@ impl<'a> Distances<'a> {
         let (points, k, pending) = (self.points, self.k, std::mem::take(&mut self.pending));
         let column = &points.references[flip.statistic];
         let mut near: Vec<(i32, u32)> = Vec::new();
-        for (query, (sums, neighbours)) in
-            self.sums.chunks_mut(column.len()).zip(self.neighbours.chunks_mut(k)).enumerate()
+        for (query, (sums, neighbours)) in self
+            .sums
+            .chunks_mut(column.len())
+            .zip(self.neighbours.chunks_mut(k))
+            .enumerate()
         {
             if pending.sign != 0.0 {
                 add(points, query, pending, sums);
@@ -88,12 +116,16 @@ impl<'a> Distances<'a> {
                 sums[row / WIDTH][row % WIDTH] + ((gap * gap).min(points.cap) * flip.sign) as i32
             };
             // The last neighbours are k rows within this distance, so no farther row can be among the new ones.
-            let mut bound = neighbours.iter().map(|&row| distance(row as usize)).max().unwrap_or(0);
+            let mut bound = neighbours
+                .iter()
+                .map(|&row| distance(row as usize))
+                .max()
+                .unwrap_or(0);
             near.clear();
             lanes!(|s| {
                 for (group, (x, sum)) in column.iter().zip(sums.iter()).enumerate() {
-                    let trial =
-                        Integers::load_array_ref(s, sum) + term(s.load(x) - centre, points.cap, flip.sign);
+                    let trial = Integers::load_array_ref(s, sum)
+                        + term(s.load(x) - centre, points.cap, flip.sign);
                     let mut hits = trial.simd_le(bound).to_bitmask();
                     while hits != 0 {
                         let row = group * WIDTH + hits.trailing_zeros() as usize;
@@ -109,7 +141,10 @@ impl<'a> Distances<'a> {
                 }
             });
             near.sort_unstable();
-            neighbours.iter_mut().zip(&near).for_each(|(neighbour, &(_, row))| *neighbour = row);
+            neighbours
+                .iter_mut()
+                .zip(&near)
+                .for_each(|(neighbour, &(_, row))| *neighbour = row);
         }
         self.neighbours.chunks(k)
     }
@@ -124,8 +159,9 @@ fn add(points: &Points, query: usize, flip: Flip, sums: &mut [[i32; WIDTH]]) {
     let centre = points.queries[flip.statistic][query];
     lanes!(|s| {
         for (sum, x) in sums.iter_mut().zip(&points.references[flip.statistic]) {
-            *sum = (Integers::load_array_ref(s, sum) + term(s.load(x) - centre, points.cap, flip.sign))
-                .to_array();
+            *sum = (Integers::load_array_ref(s, sum)
+                + term(s.load(x) - centre, points.cap, flip.sign))
+            .to_array();
         }
     })
 }

@@ -28,16 +28,25 @@ impl Design {
         observed: Option<Matrix>,
         options: &SelectOptions,
     ) -> Self {
-        let sds: Vec<f64> = (0..thetas.width()).map(|j| variance(&thetas.column(j)).sqrt()).collect();
+        let sds: Vec<f64> = (0..thetas.width())
+            .map(|j| variance(&thetas.column(j)).sqrt())
+            .collect();
         let thetas = Matrix::new(
-            thetas.rows().flat_map(|row| row.iter().zip(&sds).map(|(x, sd)| x / sd)).collect(),
+            thetas
+                .rows()
+                .flat_map(|row| row.iter().zip(&sds).map(|(x, sd)| x / sd))
+                .collect(),
             sds.len(),
         );
         let split = |matrix: &Matrix| {
             let cut = matrix.len() - options.tests;
-            (matrix.select_rows(0..cut), matrix.select_rows(cut..matrix.len()))
+            (
+                matrix.select_rows(0..cut),
+                matrix.select_rows(cut..matrix.len()),
+            )
         };
-        let ((reference_thetas, test_thetas), (references, tests)) = (split(&thetas), split(statistics));
+        let ((reference_thetas, test_thetas), (references, tests)) =
+            (split(&thetas), split(statistics));
         Self {
             reference_thetas,
             test_thetas,
@@ -52,19 +61,35 @@ impl Design {
     fn neighbours(&self) -> usize {
         let count = self.reference_thetas.len();
         let rule = (count as f64).powf(0.25).floor() as usize
-            * if self.options.criterion == Criterion::Kl { 4 } else { 1 };
+            * if self.options.criterion == Criterion::Kl {
+                4
+            } else {
+                1
+            };
         self.options.neighbours.unwrap_or(rule).clamp(2, count)
     }
 
     fn average(&self, rows: &[u32], j: usize) -> f64 {
-        rows.iter().map(|&row| self.reference_thetas.row(row as usize)[j]).sum::<f64>() / rows.len() as f64
+        rows.iter()
+            .map(|&row| self.reference_thetas.row(row as usize)[j])
+            .sum::<f64>()
+            / rows.len() as f64
     }
 
     /// The loss of the neighbours' mean as an estimate of `theta`.
     fn error(&self, theta: &[f64], rows: &[u32]) -> f64 {
-        let errors = theta.iter().enumerate().map(|(j, truth)| (truth - self.average(rows, j)).abs());
+        let errors = theta
+            .iter()
+            .enumerate()
+            .map(|(j, truth)| (truth - self.average(rows, j)).abs());
         errors
-            .map(|error| if self.options.loss == Loss::Squared { error * error } else { error })
+            .map(|error| {
+                if self.options.loss == Loss::Squared {
+                    error * error
+                } else {
+                    error
+                }
+            })
             .sum::<f64>()
             / theta.len() as f64
     }
@@ -72,10 +97,18 @@ impl Design {
     /// Minus the log of the neighbours' kernel density at `theta`, per parameter. Bandwidths follow Scott's rule.
     fn surprise(&self, theta: &[f64], rows: &[u32]) -> f64 {
         let (k, count) = (theta.len() as f64, rows.len() as f64);
-        let neighbours = || rows.iter().map(|&row| self.reference_thetas.row(row as usize));
+        let neighbours = || {
+            rows.iter()
+                .map(|&row| self.reference_thetas.row(row as usize))
+        };
         let bandwidth = |j: usize| {
             let centre = self.average(rows, j);
-            (neighbours().map(|row| (row[j] - centre).powi(2)).sum::<f64>() / count + 1e-12).sqrt()
+            (neighbours()
+                .map(|row| (row[j] - centre).powi(2))
+                .sum::<f64>()
+                / count
+                + 1e-12)
+                .sqrt()
                 * count.powf(-1.0 / (k + 4.0))
         };
         let bandwidths: Vec<f64> = (0..theta.len()).map(bandwidth).collect();
@@ -87,7 +120,11 @@ impl Design {
                 .map(|((x, t), h)| ((x - t) / h).powi(2))
                 .sum::<f64>()
         };
-        (bandwidths.iter().map(|h| (h * TAU.sqrt()).ln()).sum::<f64>() + count.ln()
+        (bandwidths
+            .iter()
+            .map(|h| (h * TAU.sqrt()).ln())
+            .sum::<f64>()
+            + count.ln()
             - log_sum_exp(neighbours().map(kernel)))
             / k
     }
@@ -106,18 +143,33 @@ impl<'a> Subset<'a> {
         let indices = (0..on.len()).filter(|&j| on[j]);
         let references = Distances::new(&design.references, indices.clone(), design.neighbours());
         let near_data = design.test_thetas.len().isqrt().max(2);
-        let tests = design.tests.as_ref().map(|points| Distances::new(points, indices, near_data));
-        Self { design, on, references, tests }
+        let tests = design
+            .tests
+            .as_ref()
+            .map(|points| Distances::new(points, indices, near_data));
+        Self {
+            design,
+            on,
+            references,
+            tests,
+        }
     }
 
     fn flip(&self, statistic: usize) -> Flip {
-        Flip { statistic, sign: if self.on[statistic] { -1.0 } else { 1.0 } }
+        Flip {
+            statistic,
+            sign: if self.on[statistic] { -1.0 } else { 1.0 },
+        }
     }
 
     /// The penalised loss with `statistic` switched, or as things stand.
     pub fn loss(&mut self, switched: Option<usize>) -> f64 {
-        let (design, flip) =
-            (self.design, switched.map(|statistic| self.flip(statistic)).unwrap_or_default());
+        let (design, flip) = (
+            self.design,
+            switched
+                .map(|statistic| self.flip(statistic))
+                .unwrap_or_default(),
+        );
         let neighbours = self.references.neighbours_after(flip);
         let rows = design.test_thetas.rows();
         let loss = match (&mut self.tests, design.options.criterion) {
@@ -133,14 +185,19 @@ impl<'a> Subset<'a> {
                 )
             }
             // The exponential is a typical posterior width: positive, so that the penalty can multiply it.
-            (None, Criterion::Kl) => {
-                (mean(&rows.zip(neighbours).map(|(t, near)| design.surprise(t, near)).collect::<Vec<_>>())
-                    - 1.5)
-                    .exp()
-            }
-            (None, _) => {
-                mean(&rows.zip(neighbours).map(|(t, near)| design.error(t, near)).collect::<Vec<_>>())
-            }
+            (None, Criterion::Kl) => (mean(
+                &rows
+                    .zip(neighbours)
+                    .map(|(t, near)| design.surprise(t, near))
+                    .collect::<Vec<_>>(),
+            ) - 1.5)
+                .exp(),
+            (None, _) => mean(
+                &rows
+                    .zip(neighbours)
+                    .map(|(t, near)| design.error(t, near))
+                    .collect::<Vec<_>>(),
+            ),
         };
         let size = self.on.iter().filter(|&&on| on).count() as f64 + f64::from(flip.sign);
         loss * (1.0 + design.options.penalty * size)
@@ -165,9 +222,17 @@ mod tests {
 
     fn pairs() -> (Matrix, Matrix) {
         let mut rng = Seed::new(3).rng();
-        let statistics = Matrix::new((0..1103 * 7).map(|_| rng.random_range(-2.0..2.0)).collect(), 7);
+        let statistics = Matrix::new(
+            (0..1103 * 7).map(|_| rng.random_range(-2.0..2.0)).collect(),
+            7,
+        );
         (
-            Matrix::from_rows(2, statistics.rows().map(|w| [w[0] + rng.random::<f64>(), w[1] * w[2]])),
+            Matrix::from_rows(
+                2,
+                statistics
+                    .rows()
+                    .map(|w| [w[0] + rng.random::<f64>(), w[1] * w[2]]),
+            ),
             statistics,
         )
     }
@@ -176,11 +241,18 @@ mod tests {
     fn the_incremental_loss_equals_a_fresh_one() {
         let (thetas, statistics) = pairs();
         for criterion in [Criterion::Expected, Criterion::Kl, Criterion::Conditional] {
-            let options = SelectOptions { tests: 100, penalty: 0.05, criterion, ..SelectOptions::default() };
-            let observed = (criterion == Criterion::Conditional).then(|| Matrix::new(vec![0.3; 7], 7));
+            let options = SelectOptions {
+                tests: 100,
+                penalty: 0.05,
+                criterion,
+                ..SelectOptions::default()
+            };
+            let observed =
+                (criterion == Criterion::Conditional).then(|| Matrix::new(vec![0.3; 7], 7));
             let design = Design::new(&thetas, &statistics, observed, &options);
             for level in Dispatch::available() {
-                let (mut subset, mut rng) = (Subset::new(&design, vec![true; 7]), Seed::new(4).rng());
+                let (mut subset, mut rng) =
+                    (Subset::new(&design, vec![true; 7]), Seed::new(4).rng());
                 for _ in 0..40 {
                     let (statistic, mut trial) = (rng.random_range(0..7), subset.on.clone());
                     trial[statistic] ^= true;
@@ -199,13 +271,19 @@ mod tests {
     #[test]
     fn the_loss_matches_a_full_sort_in_f64() {
         let (thetas, statistics) = pairs();
-        let options = SelectOptions { tests: 100, neighbours: Some(5), ..SelectOptions::default() };
+        let options = SelectOptions {
+            tests: 100,
+            neighbours: Some(5),
+            ..SelectOptions::default()
+        };
         let (design, on) = (Design::new(&thetas, &statistics, None, &options), [0, 2, 5]);
         let sds = [0, 1].map(|j| variance(&thetas.column(j)).sqrt());
         let mut expected = 0.0;
         for test in 1003..1103 {
             let distance = |&row: &usize| {
-                on.iter().map(|&j| (statistics.row(row)[j] - statistics.row(test)[j]).powi(2)).sum::<f64>()
+                on.iter()
+                    .map(|&j| (statistics.row(row)[j] - statistics.row(test)[j]).powi(2))
+                    .sum::<f64>()
             };
             let mut rows: Vec<usize> = (0..1003).collect();
             rows.sort_by(|a, b| distance(a).total_cmp(&distance(b)));

@@ -85,7 +85,12 @@ impl SelectOptions {
             0,
             limits::CELLS.most,
         )?;
-        limits::within("select.neighbours", self.neighbours, 2, self.pairs.min(10_000))?;
+        limits::within(
+            "select.neighbours",
+            self.neighbours,
+            2,
+            self.pairs.min(10_000),
+        )?;
         limits::within("select.penalty", self.penalty, 0.0, 100.0)?;
         limits::within("select.temperature", self.temperature, 0.0, 100.0)?;
         limits::within("select.cooling", self.cooling, 0.0, 1.0)?;
@@ -120,7 +125,9 @@ pub struct Selection {
 impl Selection {
     /// Each candidate's name, and the share of runs that kept it.
     pub fn frequency(&self) -> impl Iterator<Item = (&str, f64)> {
-        self.frequency.iter().map(|(name, share)| (name.as_str(), share.as_f64().unwrap_or_default()))
+        self.frequency
+            .iter()
+            .map(|(name, share)| (name.as_str(), share.as_f64().unwrap_or_default()))
     }
 }
 
@@ -142,10 +149,24 @@ pub(crate) fn select(
             options.runs * options.sweeps,
         )
     };
-    let run = |index: usize| anneal(&design, options, seed.child(Purpose::Sampler, index), monitor, &tick);
-    let runs: Vec<(f64, Vec<bool>)> =
-        (0..options.runs).into_par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
-    let (loss, best) = runs.iter().fold(&runs[0], |best, run| if run.0 < best.0 { run } else { best });
+    let run = |index: usize| {
+        anneal(
+            &design,
+            options,
+            seed.child(Purpose::Sampler, index),
+            monitor,
+            &tick,
+        )
+    };
+    let runs: Vec<(f64, Vec<bool>)> = (0..options.runs)
+        .into_par_iter()
+        .with_max_len(1)
+        .map(run)
+        .collect::<Result<_>>()?;
+    let (loss, best) = runs.iter().fold(
+        &runs[0],
+        |best, run| if run.0 < best.0 { run } else { best },
+    );
     let share = |j: usize| runs.iter().filter(|(_, on)| on[j]).count() as f64 / runs.len() as f64;
     Ok(Selection {
         format: 1,
@@ -154,14 +175,24 @@ pub(crate) fn select(
         n: origin.n,
         seed: origin.seed,
         runs: options.runs,
-        selected: (0..p).filter(|&j| best[j]).map(|j| table.statistic_names[j].clone()).collect(),
+        selected: (0..p)
+            .filter(|&j| best[j])
+            .map(|j| table.statistic_names[j].clone())
+            .collect(),
         loss: *loss,
         loss_with_all: Subset::new(&design, vec![true; p]).loss(None),
-        frequency: (0..p).map(|j| (table.statistic_names[j].clone(), share(j).into())).collect(),
+        frequency: (0..p)
+            .map(|j| (table.statistic_names[j].clone(), share(j).into()))
+            .collect(),
     })
 }
 
-fn design(table: &Table, observed: Option<&[f64]>, options: &SelectOptions, seed: Seed) -> Result<Design> {
+fn design(
+    table: &Table,
+    observed: Option<&[f64]>,
+    options: &SelectOptions,
+    seed: Seed,
+) -> Result<Design> {
     let position = |name: &String| {
         let unknown = || {
             Error::input(
@@ -169,13 +200,24 @@ fn design(table: &Table, observed: Option<&[f64]>, options: &SelectOptions, seed
                 words::suggest(name, table.parameters.iter().map(String::as_str)),
             )
         };
-        table.parameters.iter().position(|known| known == name).ok_or_else(unknown)
+        table
+            .parameters
+            .iter()
+            .position(|known| known == name)
+            .ok_or_else(unknown)
     };
-    let targets = if options.target.is_empty() { &table.parameters } else { &options.target };
+    let targets = if options.target.is_empty() {
+        &table.parameters
+    } else {
+        &options.target
+    };
     let targets: Vec<usize> = targets.iter().map(position).collect::<Result<_>>()?;
     if table.thetas.len() < 100 {
         return Err(Error::input(
-            format!("{} usable pairs are too few to select with", table.thetas.len()),
+            format!(
+                "{} usable pairs are too few to select with",
+                table.thetas.len()
+            ),
             "use at least 100",
         ));
     }
@@ -183,18 +225,34 @@ fn design(table: &Table, observed: Option<&[f64]>, options: &SelectOptions, seed
     let mut rows: Vec<usize> = (0..table.thetas.len()).collect();
     rows.shuffle(&mut seed.child(Purpose::SelectionTable, 1).rng());
     rows.truncate(options.pairs + options.tests);
-    let options = SelectOptions { tests: options.tests.min(rows.len() / 2), ..options.clone() };
-    let (thetas, statistics) =
-        (table.thetas.select_rows(rows.clone()).select_columns(&targets), table.statistics.select_rows(rows));
+    let options = SelectOptions {
+        tests: options.tests.min(rows.len() / 2),
+        ..options.clone()
+    };
+    let (thetas, statistics) = (
+        table
+            .thetas
+            .select_rows(rows.clone())
+            .select_columns(&targets),
+        table.statistics.select_rows(rows),
+    );
     let scaling = Scaling::fit(&statistics);
     let observed = match (options.criterion, observed) {
         (Criterion::Conditional, Some(w)) => Some(Matrix::new(scaling.scale(w).collect(), w.len())),
         (Criterion::Conditional, None) => {
-            return Err(Error::input("the conditional criterion needs data", "add --data FILE"));
+            return Err(Error::input(
+                "the conditional criterion needs data",
+                "add --data FILE",
+            ));
         }
         _ => None,
     };
-    Ok(Design::new(&thetas, &scaling.apply(&statistics), observed, &options))
+    Ok(Design::new(
+        &thetas,
+        &scaling.apply(&statistics),
+        observed,
+        &options,
+    ))
 }
 
 /// One run from the full set: its least loss and the subset that gave it.
@@ -215,7 +273,11 @@ fn anneal(
         for &statistic in &order {
             monitor.check()?;
             let is_last = subset.on[statistic] && subset.on.iter().filter(|&&on| on).count() == 1;
-            let trial = if is_last { f64::INFINITY } else { subset.loss(Some(statistic)) };
+            let trial = if is_last {
+                f64::INFINITY
+            } else {
+                subset.loss(Some(statistic))
+            };
             if trial - current < -temperature * rng.random::<f64>().ln() {
                 subset.accept(statistic);
                 current = trial;

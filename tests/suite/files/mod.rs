@@ -35,9 +35,18 @@ type Options<'a> = &'a [(&'a str, &'a str)];
 fn file(head: &str, pattern: &str) -> String {
     let line = |i: usize| {
         let (count, value) = ((i + 1).to_string(), SERIES[i].to_string());
-        let fields =
-            [("{i}", &*count), ("{d}", DATES[i]), ("{y}", &value), ("{,}", &value.replace('.', ","))];
-        fields.iter().fold(pattern.to_owned(), |line, (field, text)| line.replace(field, text)) + "\n"
+        let fields = [
+            ("{i}", &*count),
+            ("{d}", DATES[i]),
+            ("{y}", &value),
+            ("{,}", &value.replace('.', ",")),
+        ];
+        fields
+            .iter()
+            .fold(pattern.to_owned(), |line, (field, text)| {
+                line.replace(field, text)
+            })
+            + "\n"
     };
     head.to_owned() + &(0..SERIES.len()).map(line).collect::<String>()
 }
@@ -47,7 +56,9 @@ fn read(model: &str, contents: impl AsRef<[u8]>, options: Options) -> Result<(Ve
     let (sandbox, notices) = (Sandbox::new(), Arc::new(Mutex::new(String::new())));
     sandbox.write("data", contents);
     let config = Config::for_model(model)?.set("data", sandbox.path("data"))?;
-    let config = options.iter().try_fold(config, |config, (key, value)| config.set(key, value))?;
+    let config = options
+        .iter()
+        .try_fold(config, |config, (key, value)| config.set(key, value))?;
     let heard = notices.clone();
     let monitor = Monitor::new(move |event| {
         if let Event::Notice(notice) = event {
@@ -55,14 +66,18 @@ fn read(model: &str, contents: impl AsRef<[u8]>, options: Options) -> Result<(Ve
         }
     });
     let data = Job::from_config(&config, &monitor)?.read_data()?;
-    Ok((data.sample().unwrap().values().to_vec(), notices.lock().unwrap().clone()))
+    Ok((
+        data.sample().unwrap().values().to_vec(),
+        notices.lock().unwrap().clone(),
+    ))
 }
 
 /// Asserts that `model` reads `expected`, and gives the notices.
 #[track_caller]
 fn gives(model: &str, contents: impl AsRef<[u8]>, options: Options, expected: &[f64]) -> String {
     let text = String::from_utf8_lossy(contents.as_ref()).into_owned();
-    let (values, notices) = read(model, contents, options).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    let (values, notices) =
+        read(model, contents, options).unwrap_or_else(|error| panic!("{error}\n{text}"));
     assert_eq!(values, expected, "{notices}\n{text}");
     notices
 }
@@ -74,15 +89,22 @@ fn gives_series(contents: impl AsRef<[u8]>) -> String {
 
 #[track_caller]
 fn assert_refused<T>(result: Result<T>, words: &[&str]) {
-    let Err(error) = result else { panic!("accepted, where {words:?} was due") };
-    assert!(error.is_bad_input() && words.iter().all(|word| error.to_string().contains(word)), "{error}");
+    let Err(error) = result else {
+        panic!("accepted, where {words:?} was due")
+    };
+    assert!(
+        error.is_bad_input() && words.iter().all(|word| error.to_string().contains(word)),
+        "{error}"
+    );
 }
 
 /// A job for a table alone, whose file has this name and these parameters.
 fn table_job(name: &str, contents: impl AsRef<[u8]>, parameters: &[&str]) -> Result<Job> {
     let sandbox = Sandbox::new();
     sandbox.write(name, contents);
-    let config = Config::new().set("table", sandbox.path(name))?.set("parameters", parameters)?;
+    let config = Config::new()
+        .set("table", sandbox.path(name))?
+        .set("parameters", parameters)?;
     Job::from_config(&config, &Monitor::default())
 }
 
@@ -93,14 +115,29 @@ fn with_header(bytes: &[u8], change: impl FnOnce(&mut serde_json::Value)) -> Vec
     let mut header = serde_json::from_slice(header).unwrap();
     change(&mut header);
     let header = header.to_string();
-    [&(header.len() as u64).to_le_bytes(), header.as_bytes(), tensors].concat()
+    [
+        &(header.len() as u64).to_le_bytes(),
+        header.as_bytes(),
+        tensors,
+    ]
+    .concat()
 }
 
 /// A few pairs of `normal` as safetensors.
 fn tensor_table() -> Vec<u8> {
-    let (sandbox, config) =
-        (Sandbox::new(), Config::for_model("normal").unwrap().set("train.pairs", 16).unwrap());
+    let (sandbox, config) = (
+        Sandbox::new(),
+        Config::for_model("normal")
+            .unwrap()
+            .set("train.pairs", 16)
+            .unwrap(),
+    );
     let path = sandbox.path("table.safetensors");
-    Job::from_config(&config, &Monitor::default()).unwrap().generate().unwrap().save(&path).unwrap();
+    Job::from_config(&config, &Monitor::default())
+        .unwrap()
+        .generate()
+        .unwrap()
+        .save(&path)
+        .unwrap();
     std::fs::read(path).unwrap()
 }

@@ -4,7 +4,10 @@ use super::*;
 
 /// The series under `head`, with these times, in the given order of rows.
 fn dated(head: &str, time: impl Fn(usize) -> String, order: [usize; 8]) -> String {
-    head.to_owned() + &order.map(|i| format!("{};{}\n", time(i), SERIES[i])).concat()
+    head.to_owned()
+        + &order
+            .map(|i| format!("{};{}\n", time(i), SERIES[i]))
+            .concat()
 }
 
 const FORWARDS: [usize; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
@@ -13,7 +16,12 @@ const SHUFFLED: [usize; 8] = [3, 0, 7, 1, 6, 2, 5, 4];
 
 #[track_caller]
 fn reads_both_ways(head: &str, time: impl Fn(usize) -> String) {
-    gives("sv", dated(head, &time, FORWARDS), &[("decimal", "point")], &SERIES);
+    gives(
+        "sv",
+        dated(head, &time, FORWARDS),
+        &[("decimal", "point")],
+        &SERIES,
+    );
     assert!(gives_series(dated(head, &time, BACKWARDS)).contains("reversed"));
 }
 
@@ -67,12 +75,20 @@ fn longer_periods_newest_first_are_reversed() {
         ("Y", 1),
     ];
     for (form, count) in periods {
-        let (year, period) =
-            (|i: usize| (1998 + i / count).to_string(), |i: usize| (1 + i % count).to_string());
-        reads_both_ways("", |i: usize| form.replace('Y', &year(i)).replace('P', &period(i)));
+        let (year, period) = (
+            |i: usize| (1998 + i / count).to_string(),
+            |i: usize| (1 + i % count).to_string(),
+        );
+        reads_both_ways("", |i: usize| {
+            form.replace('Y', &year(i)).replace('P', &period(i))
+        });
     }
     reads_both_ways("Monat;r\n", |i| {
-        format!("{} {}", ["März", "Mai", "Okt.", "Dezember"][i % 4], 2020 + i / 4)
+        format!(
+            "{} {}",
+            ["März", "Mai", "Okt.", "Dezember"][i % 4],
+            2020 + i / 4
+        )
     });
     reads_both_ways("trade_date;r\n", |i| (45_000 + 3 * i).to_string());
     reads_both_ways("t;r\n", |i| i.to_string());
@@ -86,7 +102,9 @@ fn two_digit_years_keep_their_order_across_centuries() {
 #[test]
 fn times_in_several_columns_count_together() {
     reads_both_ways("date;time;r\n", |i| format!("2024-01-02;10:0{i}"));
-    reads_both_ways("day;month;year;r\n", |i| format!("{};{};2024", 1 + i % 3, 1 + i / 3));
+    reads_both_ways("day;month;year;r\n", |i| {
+        format!("{};{};2024", 1 + i % 3, 1 + i / 3)
+    });
     let by_month = |i: usize| format!("{};{}", 2020 + i / 4, ["Jan", "Apr", "Jul", "Oct"][i % 4]);
     gives_series(dated("year;month;r\n", by_month, [4, 5, 6, 7, 0, 1, 2, 3]));
 }
@@ -103,20 +121,41 @@ fn shuffled_rows_are_sorted_only_when_their_dates_are_clear() {
     let refused = |time: &dyn Fn(usize) -> String, order, words| {
         assert_refused(read("sv", dated("date;y\n", time, order), &[]), words)
     };
-    refused(&|i| format!("{}/{}/2024", 1 + i % 3, 1 + i / 3), SHUFFLED, &["line 3", "ambiguous"]);
-    refused(&|i| DATES[i % 4].into(), FORWARDS, &["line 6", "2023-12-27", "repeated"]);
-    refused(&|i| format!("{} rok", 2000 + i), BACKWARDS, &["line 2", "2007 rok", "newest"]);
-    refused(&|i| DATES[i].replace("12-30", "12-32"), FORWARDS, &["line 5", "2023-12-32", "not a date"]);
+    refused(
+        &|i| format!("{}/{}/2024", 1 + i % 3, 1 + i / 3),
+        SHUFFLED,
+        &["line 3", "ambiguous"],
+    );
+    refused(
+        &|i| DATES[i % 4].into(),
+        FORWARDS,
+        &["line 6", "2023-12-27", "repeated"],
+    );
+    refused(
+        &|i| format!("{} rok", 2000 + i),
+        BACKWARDS,
+        &["line 2", "2007 rok", "newest"],
+    );
+    refused(
+        &|i| DATES[i].replace("12-30", "12-32"),
+        FORWARDS,
+        &["line 5", "2023-12-32", "not a date"],
+    );
 }
 
 #[test]
 fn days_of_the_month_are_not_sorted() {
-    assert!(gives_series(dated("day;y\n", |i| DATES[i][8..].into(), FORWARDS)).contains("cannot tell"));
+    assert!(
+        gives_series(dated("day;y\n", |i| DATES[i][8..].into(), FORWARDS)).contains("cannot tell")
+    );
 }
 
 #[test]
 fn repeated_dates_are_pointed_out() {
-    assert!(gives_series(dated("date;y\n", |i| DATES[i / 2].into(), FORWARDS)).contains("line 3 repeats"));
+    assert!(
+        gives_series(dated("date;y\n", |i| DATES[i / 2].into(), FORWARDS))
+            .contains("line 3 repeats")
+    );
 }
 
 #[test]
@@ -139,5 +178,7 @@ fn panels_take_text_for_ids_and_periods() {
         gives("panel", text, &[], expected.as_flattened());
     }
     let words = "id,t,y,x\n7,pre,0.5,1.5\n7,post,2.5,3.5\n";
-    assert!(gives("panel", words, &[], &[7., 1., 0.5, 1.5, 7., 2., 2.5, 3.5]).contains("pre, post"));
+    assert!(
+        gives("panel", words, &[], &[7., 1., 0.5, 1.5, 7., 2., 2.5, 3.5]).contains("pre, post")
+    );
 }

@@ -74,8 +74,11 @@ fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
 
 /// The run around `at` of bytes that belong.
 fn run(bytes: &[u8], at: usize, belongs: impl Fn(&u8) -> bool) -> std::ops::Range<usize> {
-    at - bytes[..at].iter().rev().take_while(|byte| belongs(byte)).count()
-        ..at + bytes[at..].iter().take_while(|byte| belongs(byte)).count()
+    at - bytes[..at]
+        .iter()
+        .rev()
+        .take_while(|byte| belongs(byte))
+        .count()..at + bytes[at..].iter().take_while(|byte| belongs(byte)).count()
 }
 
 /// A few changes to bytes, cells, numbers and lines.
@@ -91,8 +94,14 @@ fn damage(rng: &mut Rng, bytes: &[u8]) -> Vec<u8> {
             2 => (line, Vec::new()),
             3 => (line.start..line.start, [&bytes[line], b"\n"].concat()),
             4 | 5 => (at..at, pick(rng, &WORDS).into()),
-            6 | 7 => (run(&bytes, at, |byte| !b",;\t \n\"".contains(byte)), pick(rng, &WORDS).into()),
-            _ => (run(&bytes, digit, |byte| b"0123456789.-".contains(byte)), pick(rng, &NUMBERS).into()),
+            6 | 7 => (
+                run(&bytes, at, |byte| !b",;\t \n\"".contains(byte)),
+                pick(rng, &WORDS).into(),
+            ),
+            _ => (
+                run(&bytes, digit, |byte| b"0123456789.-".contains(byte)),
+                pick(rng, &NUMBERS).into(),
+            ),
         };
         bytes.splice(place, new);
     }
@@ -103,18 +112,40 @@ fn damage(rng: &mut Rng, bytes: &[u8]) -> Vec<u8> {
 fn damage_tensors(rng: &mut Rng, bytes: &[u8]) -> Vec<u8> {
     if rng.random_bool(0.2) {
         let (mut bytes, at) = (bytes.to_vec(), rng.random_range(0..bytes.len() - 8));
-        bytes[at..at + 8].copy_from_slice(&pick(rng, &[f64::NAN, f64::MAX, 0.0, 1e-300]).to_le_bytes());
-        return if rng.random() { damage(rng, &bytes) } else { bytes };
+        bytes[at..at + 8]
+            .copy_from_slice(&pick(rng, &[f64::NAN, f64::MAX, 0.0, 1e-300]).to_le_bytes());
+        return if rng.random() {
+            damage(rng, &bytes)
+        } else {
+            bytes
+        };
     }
     with_header(bytes, |header| {
         let entries = header.as_object_mut().unwrap();
-        let entry = if rng.random_bool(0.7) { 0 } else { rng.random_range(0..entries.len()) };
-        let fields = entries.values_mut().nth(entry).unwrap().as_object_mut().unwrap();
-        let key = fields.keys().nth(rng.random_range(0..fields.len())).unwrap().clone();
+        let entry = if rng.random_bool(0.7) {
+            0
+        } else {
+            rng.random_range(0..entries.len())
+        };
+        let fields = entries
+            .values_mut()
+            .nth(entry)
+            .unwrap()
+            .as_object_mut()
+            .unwrap();
+        let key = fields
+            .keys()
+            .nth(rng.random_range(0..fields.len()))
+            .unwrap()
+            .clone();
         let old = fields.remove(&key).unwrap();
         let text = old.as_str().map_or_else(|| old.to_string(), String::from);
         let text = String::from_utf8_lossy(&damage(rng, text.as_bytes())).into_owned();
-        let new = if old.is_string() { Some(text.into()) } else { serde_json::from_str(&text).ok() };
+        let new = if old.is_string() {
+            Some(text.into())
+        } else {
+            serde_json::from_str(&text).ok()
+        };
         fields.extend(new.filter(|_| rng.random_bool(0.9)).map(|new| (key, new)));
     })
 }
@@ -125,7 +156,9 @@ fn holds(cases: u64, case: impl Fn(&mut Rng) -> Result<()> + Send + 'static) {
     let (sender, outcomes) = channel();
     std::thread::spawn(move || {
         (0..cases).try_for_each(|seed| {
-            sender.send(catch_unwind(AssertUnwindSafe(|| case(&mut Seed::new(seed).rng()))))
+            sender.send(catch_unwind(AssertUnwindSafe(|| {
+                case(&mut Seed::new(seed).rng())
+            })))
         })
     });
     let mut accepted = 0;
@@ -137,7 +170,10 @@ fn holds(cases: u64, case: impl Fn(&mut Rng) -> Result<()> + Send + 'static) {
             _ => panic!("seed {seed} panics"),
         }
     }
-    assert!((cases / 50..cases - cases / 50).contains(&accepted), "{accepted} of {cases} were accepted");
+    assert!(
+        (cases / 50..cases - cases / 50).contains(&accepted),
+        "{accepted} of {cases} were accepted"
+    );
 }
 
 #[test]
@@ -145,17 +181,31 @@ fn damaged_data() {
     let samples = [
         ("sv", file("", "{y}")),
         ("sv", file("0\n", "{,}")),
-        ("sv", file("Title 2024\n\ndate,y,note\n,%,\n", "{d},{y},\"a, b\"") + "\nSource: none\n"),
+        (
+            "sv",
+            file("Title 2024\n\ndate,y,note\n,%,\n", "{d},{y},\"a, b\"") + "\nSource: none\n",
+        ),
         ("sv", file("\"date\" \"x\"\n", "\"{i}\" {d} 10:0{i} {y}")),
         ("sv", file("year;month;y\n", "202{i};{i};{,}")),
         ("jump-sv", file("# rets rv bv\n", "{y} {i}.5 {i}.25")),
         ("jump-sv", file("bv\trv\trets\n", "{i}\t{i}.25\t{i}.5\t{y}")),
-        ("panel", file("id,t,y,x\n", "a,{d},{y},{i}.5\nb,{d},{i}.25,{y}")),
+        (
+            "panel",
+            file("id,t,y,x\n", "a,{d},{y},{i}.5\nb,{d},{i}.25,{y}"),
+        ),
     ];
-    let options = [("missing", "drop"), ("decimal", "comma"), ("column", "2"), ("transform", "returns")];
+    let options = [
+        ("missing", "drop"),
+        ("decimal", "comma"),
+        ("column", "2"),
+        ("transform", "returns"),
+    ];
     holds(2_000, move |rng| {
         let (model, text) = &samples[rng.random_range(0..samples.len())];
-        let options: Vec<_> = options.into_iter().filter(|_| rng.random_bool(0.15)).collect();
+        let options: Vec<_> = options
+            .into_iter()
+            .filter(|_| rng.random_bool(0.15))
+            .collect();
         let (values, _) = read(model, damage(rng, text.as_bytes()), &options)?;
         assert!(values.iter().all(|x| x.is_finite()), "{values:?}");
         Ok(())
@@ -168,16 +218,31 @@ fn any_layout_gives_the_series() {
     for seed in 0..1_000 {
         let rng = &mut Seed::new(seed).rng();
         let separator = pick(rng, &[",", ";", "\t", " ", " | "]);
-        let value = if separator != "," && rng.random() { "{,}" } else { "{y}" };
+        let value = if separator != "," && rng.random() {
+            "{,}"
+        } else {
+            "{y}"
+        };
         let name = pick(rng, &["y", "Y", "gain", "\"log gain\""]);
         let mut columns = vec![(name, value)];
         for extra in [("date", "{d}"), ("note", "ok"), ("obs", "{i}")] {
             if rng.random() {
-                columns.insert(if extra.0 == "obs" { 0 } else { rng.random_range(0..=columns.len()) }, extra);
+                columns.insert(
+                    if extra.0 == "obs" {
+                        0
+                    } else {
+                        rng.random_range(0..=columns.len())
+                    },
+                    extra,
+                );
             }
         }
         let (names, cells): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
-        let header = if rng.random_bool(0.7) { names.join(separator) + "\n" } else { String::new() };
+        let header = if rng.random_bool(0.7) {
+            names.join(separator) + "\n"
+        } else {
+            String::new()
+        };
         let title = pick(rng, &["", "\n", "# 8 rows\n", "Returns\n\n"]);
         let footer = pick(rng, &["", "\n\n", "\nSource: a bank\n"]);
         let text = file(&(title.to_owned() + &header), &cells.join(separator)) + footer;
@@ -191,20 +256,40 @@ fn damaged_workbooks() {
     let part = |index| {
         let (mut part, mut bytes) = (archive.by_index(index).unwrap(), Vec::new());
         part.read_to_end(&mut bytes).unwrap();
-        (part.enclosed_name().unwrap().to_string_lossy().replace('\\', "/"), bytes)
+        (
+            part.enclosed_name()
+                .unwrap()
+                .to_string_lossy()
+                .replace('\\', "/"),
+            bytes,
+        )
     };
     let count = zip::ZipArchive::new(Cursor::new(WORKBOOK)).unwrap().len();
     let parts: Vec<(String, Vec<u8>)> = (0..count).map(part).collect();
     holds(200, move |rng| {
         let mut book = zip::ZipWriter::new(Cursor::new(Vec::new()));
-        let stored =
-            zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+        let stored = zip::write::SimpleFileOptions::default()
+            .compression_method(zip::CompressionMethod::Stored);
         for (name, bytes) in &parts {
             book.start_file(name, stored).unwrap();
-            book.write_all(&if rng.random_bool(0.2) { damage(rng, bytes) } else { bytes.clone() }).unwrap();
+            book.write_all(&if rng.random_bool(0.2) {
+                damage(rng, bytes)
+            } else {
+                bytes.clone()
+            })
+            .unwrap();
         }
         let book = book.finish().unwrap().into_inner();
-        read("sv", if rng.random_bool(0.1) { damage(rng, WORKBOOK) } else { book }, &[]).map(drop)
+        read(
+            "sv",
+            if rng.random_bool(0.1) {
+                damage(rng, WORKBOOK)
+            } else {
+                book
+            },
+            &[],
+        )
+        .map(drop)
     });
 }
 
@@ -223,24 +308,41 @@ fn damaged_configs() {
     holds(1_000, |rng| {
         let (sandbox, text) = (Sandbox::new(), pick(rng, &CONFIGS));
         sandbox.write("config.toml", damage(rng, text.as_bytes()));
-        Job::from_config(&Config::load(sandbox.path("config.toml"))?, &Monitor::default()).map(drop)
+        Job::from_config(
+            &Config::load(sandbox.path("config.toml"))?,
+            &Monitor::default(),
+        )
+        .map(drop)
     });
 }
 
 #[test]
 fn damaged_nets() {
-    let width = neural_moments::builtin("sv", "default").unwrap().description().statistics.len();
+    let width = neural_moments::builtin("sv", "default")
+        .unwrap()
+        .description()
+        .statistics
+        .len();
     holds(1_000, move |rng| {
         let net = Net::from_bytes(&damage_tensors(rng, SV_NET))?;
-        let moments = net.moments(&Matrix::new((0..3 * width).map(|_| rng.random()).collect(), width))?;
-        assert_eq!((moments.len(), moments.width()), (3, net.parameter_names().len()));
+        let moments = net.moments(&Matrix::new(
+            (0..3 * width).map(|_| rng.random()).collect(),
+            width,
+        ))?;
+        assert_eq!(
+            (moments.len(), moments.width()),
+            (3, net.parameter_names().len())
+        );
         Ok(())
     });
 }
 
 #[test]
 fn damaged_tables() {
-    let (tensors, text) = (tensor_table(), file(",a,b,w1,w2\n", "{i},{y},{i}.5,{i}.25,{y}"));
+    let (tensors, text) = (
+        tensor_table(),
+        file(",a,b,w1,w2\n", "{i},{y},{i}.5,{i}.25,{y}"),
+    );
     holds(1_000, move |rng| {
         match rng.random() {
             true => table_job("table.safetensors", damage_tensors(rng, &tensors), &[]),

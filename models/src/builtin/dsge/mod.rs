@@ -18,7 +18,8 @@ pub(crate) const BURN_IN: usize = 200;
 
 /// The rules, for k', z', η', y, c, n, r, w, as polynomials in k − k̄, z, η and the scale of the shocks.
 pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
-    let [beta, gamma, rho_z, sigma_z, rho_eta, sigma_eta, hours] = std::array::from_fn(|i| theta[i]);
+    let [beta, gamma, rho_z, sigma_z, rho_eta, sigma_eta, hours] =
+        std::array::from_fn(|i| theta[i]);
     let r = 1.0 / beta - 1.0 + DELTA;
     let k = hours * (ALPHA / r).powf(1.0 / (1.0 - ALPHA));
     let y = r * k / ALPHA;
@@ -39,7 +40,13 @@ pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
         ]
     };
     let steady_state = [k, 0.0, 0.0, y, c, hours, r, w];
-    Equilibrium { conditions, steady_state, shocks: [(1, sigma_z), (2, sigma_eta)] }.solve().map_err(|why| {
+    Equilibrium {
+        conditions,
+        steady_state,
+        shocks: [(1, sigma_z), (2, sigma_eta)],
+    }
+    .solve()
+    .map_err(|why| {
         Error::input(
             format!("`dsge` cannot be solved at θ = {theta:?}: {why}"),
             "choose θ further inside the prior",
@@ -65,8 +72,16 @@ impl Kernel for Dsge {
     // Small shocks move the series only in their later digits.
     type Value = Wide;
     const SETS: &'static [StatisticSet<Wide>] = &[
-        StatisticSet { name: "default", version: 1, compute: statistics::default },
-        StatisticSet { name: "paper", version: 1, compute: statistics::paper },
+        StatisticSet {
+            name: "default",
+            version: 1,
+            compute: statistics::default,
+        },
+        StatisticSet {
+            name: "paper",
+            version: 1,
+            compute: statistics::paper,
+        },
     ];
 
     fn describe(&self) -> Result<Description> {
@@ -111,7 +126,10 @@ impl Kernel for Dsge {
     fn coefficients(&self, theta: &[f64]) -> Result<Vec<f64>> {
         let rules = solve(theta)?;
         let index = |powers: &[u8; STATES + 1]| {
-            BASIS.powers.iter().position(|term: &Powers| term.starts_with(powers))
+            BASIS
+                .powers
+                .iter()
+                .position(|term: &Powers| term.starts_with(powers))
         };
         let indices: Vec<usize> = POWERS.iter().filter_map(index).collect();
         let used = [0].into_iter().chain(STATES..SIZE);
@@ -123,14 +141,24 @@ impl Kernel for Dsge {
 
     /// Pruned (Andreasen, Fernández-Villaverde and Rubio-Ramírez 2018), from the steady state. Only k has parts of
     /// second and third order, since z and η are linear.
-    fn simulate(&self, coefficients: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Wide>) {
+    fn simulate(
+        &self,
+        coefficients: &[Wide],
+        shocks: &Shocks,
+        _: &Frame,
+        sample: &mut Columns<Wide>,
+    ) {
         let mut series = sample.get_mut::<5>();
         let (rules, theta) = coefficients.as_chunks::<TERMS>();
         lanes!(|s| {
             for half in 0..HALVES {
                 let zero = Half::splat(s, 0.0);
                 let mut coefficients = [[zero; TERMS]; 6];
-                for (loaded, stored) in coefficients.as_flattened_mut().iter_mut().zip(rules.as_flattened()) {
+                for (loaded, stored) in coefficients
+                    .as_flattened_mut()
+                    .iter_mut()
+                    .zip(rules.as_flattened())
+                {
                     *loaded = stored.get(s, half);
                 }
                 let (mut k, mut z, mut eta) = ([zero; 3], zero, zero);

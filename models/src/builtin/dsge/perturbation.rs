@@ -61,13 +61,23 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
         for first in (0..2 * SIZE).step_by(VARIABLES) {
             let columns = (first..2 * SIZE).take(VARIABLES);
             let mut arguments = [self.steady_state.map(Taylor::constant); 2];
-            columns.clone().for_each(|c| arguments[c / SIZE][c % SIZE].0[c - first + 1] = 1.0);
-            for (i, residual) in (self.conditions)(&arguments[0], &arguments[1]).iter().enumerate() {
-                let size: f64 = residual.0[1..=VARIABLES].iter().map(|slope| slope.abs()).sum();
+            columns
+                .clone()
+                .for_each(|c| arguments[c / SIZE][c % SIZE].0[c - first + 1] = 1.0);
+            for (i, residual) in (self.conditions)(&arguments[0], &arguments[1])
+                .iter()
+                .enumerate()
+            {
+                let size: f64 = residual.0[1..=VARIABLES]
+                    .iter()
+                    .map(|slope| slope.abs())
+                    .sum();
                 if !(size.is_finite() && residual.0[0].abs() < 1e-8) {
                     return Err(Unsolvable::NoSteadyState);
                 }
-                columns.clone().for_each(|c| jacobians[c / SIZE][(i, c % SIZE)] = residual.0[c - first + 1]);
+                columns
+                    .clone()
+                    .for_each(|c| jacobians[c / SIZE][(i, c % SIZE)] = residual.0[c - first + 1]);
             }
         }
         Ok((jacobians[0], jacobians[1]))
@@ -90,15 +100,24 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
 
     /// Finds the terms X of one order, given the lower ones. They solve X + lead · X · M = −impact · R, where R
     /// is the residual without them and M maps each monomial to its expectation next period.
-    fn add_order(&self, order: usize, linear: &Linear, rules: &mut Variables) -> Result<(), Unsolvable> {
+    fn add_order(
+        &self,
+        order: usize,
+        linear: &Linear,
+        rules: &mut Variables,
+    ) -> Result<(), Unsolvable> {
         let (monomials, states) = self.next_monomials(rules);
         let (mut next, mut now) = (self.steady_state.map(Taylor::constant), *rules);
         for i in 0..STATES {
-            (next[i], now[i]) =
-                (states[i] + self.steady_state[i], Taylor::variable(i) + self.steady_state[i]);
+            (next[i], now[i]) = (
+                states[i] + self.steady_state[i],
+                Taylor::variable(i) + self.steady_state[i],
+            );
         }
         for i in STATES..SIZE {
-            rule_terms().skip(1).for_each(|term| next[i].add_scaled(rules[i].0[term], &monomials[term]));
+            rule_terms()
+                .skip(1)
+                .for_each(|term| next[i].add_scaled(rules[i].0[term], &monomials[term]));
         }
         let residuals = (self.conditions)(&next, &now).map(expectation);
 
@@ -107,18 +126,23 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
             degree(&BASIS.powers[term]) == order && BASIS.powers[term][SCALE].is_multiple_of(2)
         };
         let terms: Vec<usize> = rule_terms().filter(wanted).collect();
-        let expected: Vec<Taylor> = terms.iter().map(|&term| expectation(monomials[term])).collect();
+        let expected: Vec<Taylor> = terms
+            .iter()
+            .map(|&term| expectation(monomials[term]))
+            .collect();
         let count = terms.len();
         let transition = DMatrix::from_fn(count, count, |a, b| expected[a].0[terms[b]]);
         let right = -linear.impact * DMatrix::from_fn(SIZE, count, |i, a| residuals[i].0[terms[a]]);
 
         // Only the forward-looking variables are coupled across terms; the others follow from them.
-        let ahead: Vec<usize> =
-            (0..SIZE).filter(|&j| linear.lead.column(j).iter().any(|&x| x != 0.0)).collect();
+        let ahead: Vec<usize> = (0..SIZE)
+            .filter(|&j| linear.lead.column(j).iter().any(|&x| x != 0.0))
+            .collect();
         let unknowns = ahead.len() * count;
         let system = DMatrix::from_fn(unknowns, unknowns, |r, c| {
             f64::from(r == c)
-                + linear.lead[(ahead[r / count], ahead[c / count])] * transition[(c % count, r % count)]
+                + linear.lead[(ahead[r / count], ahead[c / count])]
+                    * transition[(c % count, r % count)]
         });
         let stacked = DVector::from_fn(unknowns, |r, _| right[(ahead[r / count], r % count)]);
         let solved = system.lu().solve(&stacked).ok_or(Unsolvable::Singular)?;
@@ -126,7 +150,10 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
         (0..unknowns).for_each(|r| coupled[(ahead[r / count], r % count)] = solved[r]);
         let all = right - linear.lead * (coupled * transition);
         for (i, rule) in rules.iter_mut().enumerate() {
-            terms.iter().enumerate().for_each(|(a, &term)| rule.0[term] = all[(i, a)]);
+            terms
+                .iter()
+                .enumerate()
+                .for_each(|(a, &term)| rule.0[term] = all[(i, a)]);
         }
         Ok(())
     }
@@ -134,7 +161,11 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
 
 /// The monomials that rules can hold: those without next period's shocks.
 fn rule_terms() -> impl Iterator<Item = usize> {
-    (0..TERMS).filter(|&term| BASIS.powers[term][SCALE + 1..].iter().all(|&power| power == 0))
+    (0..TERMS).filter(|&term| {
+        BASIS.powers[term][SCALE + 1..]
+            .iter()
+            .all(|&power| power == 0)
+    })
 }
 
 /// Integrates out next period's shocks: (s·ε)² becomes s², and odd powers vanish.
@@ -151,7 +182,9 @@ fn expectation(polynomial: Taylor) -> Taylor {
     });
     let mut expected = Taylor::constant(0.0);
     for (target, coefficient) in TARGETS.iter().zip(polynomial.0) {
-        target.iter().for_each(|&target| expected.0[target] += coefficient);
+        target
+            .iter()
+            .for_each(|&target| expected.0[target] += coefficient);
     }
     expected
 }
@@ -168,9 +201,19 @@ struct Linear {
 /// With v = (x', y), the linear model is a·v₊₁ + b·v + c·v₋₁ = 0. Its solution is the one along the stable roots.
 fn first_order(next: &Square, now: &Square) -> Result<Linear, Unsolvable> {
     let pick = |states: &Square, controls: &Square| {
-        Square::from_fn(|i, j| if j < STATES { states[(i, j)] } else { controls[(i, j)] })
+        Square::from_fn(|i, j| {
+            if j < STATES {
+                states[(i, j)]
+            } else {
+                controls[(i, j)]
+            }
+        })
     };
-    let (a, b, c) = (pick(&Square::zeros(), next), pick(next, now), pick(now, &Square::zeros()));
+    let (a, b, c) = (
+        pick(&Square::zeros(), next),
+        pick(next, now),
+        pick(now, &Square::zeros()),
+    );
     let stable = stable_projector(next, now)?;
     // Blanchard and Kahn's condition: one stable root for each state.
     match (stable.trace().round() as usize).cmp(&STATES) {
@@ -179,11 +222,20 @@ fn first_order(next: &Square, now: &Square) -> Result<Linear, Unsolvable> {
         Ordering::Equal => {}
     }
     let basis = stable * stable.fixed_rows::<STATES>(0).transpose().qr().q();
-    let from_states = basis.fixed_rows::<STATES>(0).try_inverse().ok_or(Unsolvable::Singular)?;
+    let from_states = basis
+        .fixed_rows::<STATES>(0)
+        .try_inverse()
+        .ok_or(Unsolvable::Singular)?;
     let mut variables = Square::zeros();
-    variables.fixed_columns_mut::<STATES>(0).copy_from(&(basis * from_states));
+    variables
+        .fixed_columns_mut::<STATES>(0)
+        .copy_from(&(basis * from_states));
     let impact = invert(a * variables + b)?;
-    Ok(Linear { solution: -impact * c, impact, lead: impact * a })
+    Ok(Linear {
+        solution: -impact * c,
+        impact,
+        lead: impact * a,
+    })
 }
 
 /// Projects (x, y) on the directions whose roots are inside the unit circle. A Cayley transform moves those roots to

@@ -7,7 +7,9 @@ const NAMES: [&str; 6] = ["y", "c", "n", "r", "w", "k"];
 
 fn combine(terms: &[(f64, &[Wide])]) -> Buffer<Wide> {
     let mut sum = Wide::affine_of(terms[0].1, Wide::splat(terms[0].0), Wide::ZERO);
-    terms[1..].iter().for_each(|&(weight, series)| Wide::add_scaled(&mut sum, Wide::splat(weight), series));
+    terms[1..]
+        .iter()
+        .for_each(|&(weight, series)| Wide::add_scaled(&mut sum, Wide::splat(weight), series));
     sum
 }
 
@@ -38,9 +40,18 @@ pub(super) fn paper(sample: &Columns<Wide>, out: &mut Statistics) {
 
     let series = series.map(|x| Standardised::new(&x));
     let fits = series.each_ref().map(|x| Regression::on_own_lag(&x.z));
-    NAMES.iter().zip(&series).for_each(|(name, x)| out.put(format_args!("mean_{name}"), x.mean));
-    NAMES.iter().zip(&series).for_each(|(name, x)| out.put(format_args!("sd_{name}"), x.sd));
-    NAMES.iter().zip(&fits).for_each(|(name, fit)| out.put(format_args!("slope_{name}"), fit.slopes[0]));
+    NAMES
+        .iter()
+        .zip(&series)
+        .for_each(|(name, x)| out.put(format_args!("mean_{name}"), x.mean));
+    NAMES
+        .iter()
+        .zip(&series)
+        .for_each(|(name, x)| out.put(format_args!("sd_{name}"), x.sd));
+    NAMES
+        .iter()
+        .zip(&fits)
+        .for_each(|(name, fit)| out.put(format_args!("slope_{name}"), fit.slopes[0]));
     let means = fits.each_ref().map(|fit| mean(&fit.residuals));
     for (i, j) in (0..6).flat_map(|i| (i..6).map(move |j| (i, j))) {
         let covariance = mean_product(&fits[i].residuals, &fits[j].residuals) - means[i] * means[j];
@@ -58,16 +69,21 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
 
     // log w = log ψ + γ log c + η. Technology moves c but not η, so it is an instrument for γ: first in levels,
     // then with η's own persistence taken out of all three.
-    let [c_centred, w_centred, z_centred] = [&c, &w, &solow].map(|x| Wide::affine_of(x, Wide::ONE, -mean(x)));
+    let [c_centred, w_centred, z_centred] =
+        [&c, &w, &solow].map(|x| Wide::affine_of(x, Wide::ONE, -mean(x)));
     let eta_given = |gamma: Wide| Wide::plus_scaled(&w_centred, -gamma, &c_centred);
     let bounded = |gamma: Wide| gamma.map(|gamma| gamma.clamp(-2.0, 8.0));
     let mut gamma = bounded(Wide::dot(&z_centred, &w_centred) / Wide::dot(&z_centred, &c_centred));
     out.put("gamma_in_levels", gamma);
     for _ in 0..2 {
         let persistence = Regression::on_own_lag(&eta_given(gamma)).slopes[0];
-        let [c, w, z] =
-            [&c_centred, &w_centred, &z_centred].map(|x| Wide::plus_scaled(&x[1..], -persistence, x));
-        let fitted = Wide::plus_scaled(&c, -Wide::ONE, &Regression::new(&c, &[&z, &z_centred, &k]).residuals);
+        let [c, w, z] = [&c_centred, &w_centred, &z_centred]
+            .map(|x| Wide::plus_scaled(&x[1..], -persistence, x));
+        let fitted = Wide::plus_scaled(
+            &c,
+            -Wide::ONE,
+            &Regression::new(&c, &[&z, &z_centred, &k]).residuals,
+        );
         gamma = bounded(Wide::dot(&fitted, &w) / Wide::dot(&fitted, &c));
     }
     out.put("gamma", gamma);
@@ -82,12 +98,18 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
     for (name, x) in [("c", &c), ("n", &n)] {
         let fit = Regression::new(&x[1..], &[&technology.residuals, &solow, x]);
         out.put(format_args!("{name}_response_to_z"), fit.slopes[0].asinh());
-        out.put(format_args!("{name}_log_unexplained"), fit.residual_sd().ln());
+        out.put(
+            format_args!("{name}_log_unexplained"),
+            fit.residual_sd().ln(),
+        );
     }
 
     // So does how smooth c is, against capital and against its own past.
     out.put("log_sd_k_over_c", (sd(&k) / sd(&c)).ln());
-    out.put("log_c_roughness", (Regression::on_own_lag(&c_centred).residual_sd() / sd(&c)).ln());
+    out.put(
+        "log_c_roughness",
+        (Regression::on_own_lag(&c_centred).residual_sd() / sd(&c)).ln(),
+    );
 
     // The steady state gives β and hours; the mean of z and the drift of c and k say how far the sample sat from it.
     out.put("mean_r", mean(&r));
@@ -95,7 +117,10 @@ pub(super) fn default(sample: &Columns<Wide>, out: &mut Statistics) {
     out.put("mean_c_over_y", mean(&c) - mean(&y));
     out.put("mean_z", mean(&solow));
     for (name, x) in [("c", &c), ("k", &k)] {
-        out.put(format_args!("drift_{name}"), (x[x.len() - 1] - x[0]) / x.len() as f64);
+        out.put(
+            format_args!("drift_{name}"),
+            (x[x.len() - 1] - x[0]) / x.len() as f64,
+        );
     }
     for (name, x) in [("c", &c), ("n", &n), ("r", &r)] {
         out.put(format_args!("log_sd_{name}"), sd(x).ln());

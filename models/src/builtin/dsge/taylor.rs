@@ -37,11 +37,25 @@ pub(crate) static BASIS: LazyLock<Basis> = LazyLock::new(|| {
         }
         parent += 1;
     }
-    let product =
-        |a: &Powers, b: &Powers| powers.iter().position(|c| (0..VARIABLES).all(|v| c[v] == a[v] + b[v]));
-    let products =
-        powers.iter().map(|a| powers.iter().map_while(|b| Some(product(a, b)? as u8)).collect()).collect();
-    Basis { powers, products, factors }
+    let product = |a: &Powers, b: &Powers| {
+        powers
+            .iter()
+            .position(|c| (0..VARIABLES).all(|v| c[v] == a[v] + b[v]))
+    };
+    let products = powers
+        .iter()
+        .map(|a| {
+            powers
+                .iter()
+                .map_while(|b| Some(product(a, b)? as u8))
+                .collect()
+        })
+        .collect();
+    Basis {
+        powers,
+        products,
+        factors,
+    }
 });
 
 /// The coefficient of each monomial of [`BASIS`].
@@ -80,7 +94,10 @@ impl Taylor {
     }
 
     pub fn add_scaled(&mut self, weight: f64, other: &Self) {
-        self.0.iter_mut().zip(&other.0).for_each(|(term, other)| *term += weight * other);
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(term, other)| *term += weight * other);
     }
 }
 
@@ -89,8 +106,16 @@ impl Mul for Taylor {
 
     fn mul(self, other: Self) -> Self {
         let mut product = Self::constant(0.0);
-        for (&a, targets) in self.0.iter().zip(&BASIS.products).filter(|(a, _)| **a != 0.0) {
-            targets.iter().zip(&other.0).for_each(|(&target, b)| product.0[usize::from(target)] += a * b);
+        for (&a, targets) in self
+            .0
+            .iter()
+            .zip(&BASIS.products)
+            .filter(|(a, _)| **a != 0.0)
+        {
+            targets
+                .iter()
+                .zip(&other.0)
+                .for_each(|(&target, b)| product.0[usize::from(target)] += a * b);
         }
         product
     }

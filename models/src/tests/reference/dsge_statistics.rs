@@ -26,7 +26,11 @@ pub fn paper(sample: &Matrix) -> Vec<f64> {
     let fits = series.map(|x| ar1(&standardised(&x)));
     out.extend(fits.iter().map(|fit| fit.coefficients[0]));
     for (i, fit) in fits.iter().enumerate() {
-        out.extend(fits[i..].iter().map(|other| covariance(&fit.residuals, &other.residuals)));
+        out.extend(
+            fits[i..]
+                .iter()
+                .map(|other| covariance(&fit.residuals, &other.residuals)),
+        );
     }
     out
 }
@@ -38,7 +42,11 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
     let mut out = vec![gamma];
     for _ in 0..2 {
         let rho = ar1(&eta(gamma)).coefficients[0];
-        let news = |x: &[f64]| zip(&centred(x)[1..], &centred(x), |now, before| now - rho * before);
+        let news = |x: &[f64]| {
+            zip(&centred(x)[1..], &centred(x), |now, before| {
+                now - rho * before
+            })
+        };
         let first_stage = with_constant(&news(&c), &[&news(&z), &z, &k]);
         let instrument = zip(&news(&c), &first_stage.residuals, |c, e| c - e);
         gamma = (dot(&instrument, &news(&w)) / dot(&instrument, &news(&c))).clamp(-2.0, 8.0);

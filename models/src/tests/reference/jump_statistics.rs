@@ -27,7 +27,10 @@ pub fn paper(sample: &Matrix) -> Vec<f64> {
         let line = with_constant(&select(&r, is_jump), &[&select(&b, is_jump)]).coefficients;
         fits[2].coefficients = map(&[line[0], line[0], line[1], line[1]], |x| x / 2.0);
     }
-    let mut out: Vec<f64> = fits.iter().flat_map(|fit| fit.coefficients.clone()).collect();
+    let mut out: Vec<f64> = fits
+        .iter()
+        .flat_map(|fit| fit.coefficients.clone())
+        .collect();
     for fit in &fits {
         out.extend([sd(&fit.residuals), sd(&map(&fit.residuals, |e| e * e))]);
     }
@@ -35,7 +38,14 @@ pub fn paper(sample: &Matrix) -> Vec<f64> {
     out.push(mean(&select(&r, is_jump)) - mean(&select(&b, is_jump)));
     out.push(sd(&select(&returns, is_jump)) - sd(&select(&returns, is_calm)));
     let [size, r, b] = [&map(&returns, f64::abs), &r, &b].map(|x| quantiles(x, [0.5, 0.9]));
-    out.extend([size[1] / size[0], r[1] / r[0], b[1] / b[0], r[0] / b[0], r[1] / b[1], mean(&j)]);
+    out.extend([
+        size[1] / size[0],
+        r[1] / r[0],
+        b[1] / b[0],
+        r[0] / b[0],
+        r[1] / b[1],
+        mean(&j),
+    ]);
     out
 }
 
@@ -45,28 +55,44 @@ fn logistic(x: f64) -> f64 {
 
 pub fn default(sample: &Matrix) -> Vec<f64> {
     let [returns, rv, bv] = columns(sample);
-    let (n, b, gap) = (rv.len(), map(&bv, f64::ln), zip(&rv, &bv, |rv, bv| (rv / bv).ln()));
+    let (n, b, gap) = (
+        rv.len(),
+        map(&bv, f64::ln),
+        zip(&rv, &bv, |rv, bv| (rv / bv).ln()),
+    );
     let mut out = vec![mean(&b), sd(&b).ln(), skewness(&b)];
     out.extend([1, 2, 4, 8, 16].map(|lag| mean_of(&differences(&b, lag), |x| x * x).ln()));
     out.extend(quantiles(&b, [0.01, 0.1, 0.5, 0.9]));
 
     let [low, high] = quantiles(&b, [0.15, 0.6]);
-    let roughness: Vec<f64> = b.windows(3).map(|days| (days[1] - mean(days)).abs()).collect();
+    let roughness: Vec<f64> = b
+        .windows(3)
+        .map(|days| (days[1] - mean(days)).abs())
+        .collect();
     let return_size = zip(&returns, &rv, |r, rv| (r * r / rv + 0.05).ln());
-    let weighted = |x: &[f64], weights: &[f64]| dot(x, weights) / weights.iter().sum::<f64>().max(1.0);
-    for weights in [map(&b, |b| logistic(4.0 * (low - b))), map(&b, |b| logistic(4.0 * (b - high)))] {
+    let weighted =
+        |x: &[f64], weights: &[f64]| dot(x, weights) / weights.iter().sum::<f64>().max(1.0);
+    for weights in [
+        map(&b, |b| logistic(4.0 * (low - b))),
+        map(&b, |b| logistic(4.0 * (b - high))),
+    ] {
         out.push(weighted(&map(&gap, |gap| gap.min(0.4)), &weights));
         out.push(weighted(&roughness, &weights[1..]).ln());
         out.push(weighted(&return_size, &weights));
     }
 
-    let log_share =
-        |x: &[f64], cut: f64, width: f64| (mean_of(x, |x| logistic((x - cut) / width)) + 0.001).ln();
+    let log_share = |x: &[f64], cut: f64, width: f64| {
+        (mean_of(x, |x| logistic((x - cut) / width)) + 0.001).ln()
+    };
     out.extend([0.6, 1.0, 1.5, 2.0].map(|cut| log_share(&gap, cut, 0.08)));
-    let surprise: Vec<f64> = (1..n).map(|t| returns[t] / (rv[t] + rv[t - 1]).sqrt()).collect();
+    let surprise: Vec<f64> = (1..n)
+        .map(|t| returns[t] / (rv[t] + rv[t - 1]).sqrt())
+        .collect();
     let typical = mean_of(&surprise, f64::abs);
     out.push(typical.ln());
-    out.extend([2.5, 3.5, 5.0].map(|cut| log_share(&map(&surprise, |x| x.abs() / typical), cut, 0.25)));
+    out.extend(
+        [2.5, 3.5, 5.0].map(|cut| log_share(&map(&surprise, |x| x.abs() / typical), cut, 0.25)),
+    );
 
     let scaled = zip(&returns[1..], &rv, |r, before| r / before);
     let precision = mean_of(&rv, f64::recip);
@@ -75,10 +101,19 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
     out.push(mean(&surprise) / typical);
 
     let change = differences(&b, 1);
-    let fit = with_constant(&surprise[1..n - 2], &[&change[1..], &change[2..], &change, &b[1..]]);
+    let fit = with_constant(
+        &surprise[1..n - 2],
+        &[&change[1..], &change[2..], &change, &b[1..]],
+    );
     out.push(fisher(correlation(&surprise, &change)));
-    out.extend([fit.coefficients[2] / typical, (fit.rmse() / sd(&surprise)).ln()]);
-    let adjusted = with_constant(&scaled, &[&zip(&change, &rv, |change, before| change / before.sqrt())]);
+    out.extend([
+        fit.coefficients[2] / typical,
+        (fit.rmse() / sd(&surprise)).ln(),
+    ]);
+    let adjusted = with_constant(
+        &scaled,
+        &[&zip(&change, &rv, |change, before| change / before.sqrt())],
+    );
     out.push(adjusted.coefficients[0] / precision);
     out
 }
@@ -91,7 +126,10 @@ pub fn candidates(sample: &Matrix) -> Vec<f64> {
     let cut = 2.5 * sd(&ij);
     let jump = map(&ij, |ij| f64::from(ij > cut));
     let r2 = zip(&r, &ij, |r, ij| if ij > cut { 0.0 } else { r });
-    let mut out = vec![mean(&jump), correlation(&jump[10..], &mean_of_lags(&jump, 1..=10, 10))];
+    let mut out = vec![
+        mean(&jump),
+        correlation(&jump[10..], &mean_of_lags(&jump, 1..=10, 10)),
+    ];
     let series = [&r, &r2, &rv, &bv, &ij];
     for moment in [mean, sd, skewness, kurtosis] {
         out.extend(series.map(|x| moment(x)));
@@ -104,10 +142,19 @@ pub fn candidates(sample: &Matrix) -> Vec<f64> {
     let [b_squared, r2_squared] = [&b, &r2].map(|x| standardised(&map(x, |x| x * x)));
     let past_ij = standardised(&mean_of_lags(&ij, 0..=9, 9));
     let regressions: [(&[f64], &[&[f64]]); 4] = [
-        (&b[10..], &[&mean_of_lags(&b, 1..=2, 10), &mean_of_lags(&b, 3..=4, 10)]),
+        (
+            &b[10..],
+            &[&mean_of_lags(&b, 1..=2, 10), &mean_of_lags(&b, 3..=4, 10)],
+        ),
         (&ij[10..], &[&b[9..], &past_ij, &ij[9..]]),
-        (&b[10..], &[&b[9..], &r2[9..], &b_squared[9..], &r2_squared[9..]]),
-        (&r2[10..], &[&r2[9..], &b[9..], &r2_squared[9..], &b_squared[9..]]),
+        (
+            &b[10..],
+            &[&b[9..], &r2[9..], &b_squared[9..], &r2_squared[9..]],
+        ),
+        (
+            &r2[10..],
+            &[&r2[9..], &b[9..], &r2_squared[9..], &b_squared[9..]],
+        ),
     ];
     let residuals = regressions.map(|(y, regressors)| {
         let fit = least_squares(y, regressors);

@@ -15,7 +15,9 @@ pub fn statistics(model: &str, set: &str, sample: &Matrix) -> Vec<f64> {
     match (model, set) {
         ("sv" | "sv-sqrt", "default") => volatility_statistics::filtered(y),
         ("sv", "paper") => volatility_statistics::creel(y),
-        ("sv-stable-returns" | "sv-stable-vol", "default") => volatility_statistics::filtered_with_tails(y),
+        ("sv-stable-returns" | "sv-stable-vol", "default") => {
+            volatility_statistics::filtered_with_tails(y)
+        }
         ("sv-sqrt" | "sv-stable-returns" | "sv-stable-vol", "paper") => {
             volatility_statistics::ar1_sums(&series::map(y, |r| (r * r + 1e-30).ln()))
         }
@@ -26,7 +28,9 @@ pub fn statistics(model: &str, set: &str, sample: &Matrix) -> Vec<f64> {
         ("mixture", "paper") => statistics::mixture_paper(y),
         ("dsge", "default") => dsge_statistics::default(sample),
         ("dsge", "paper") => dsge_statistics::paper(sample),
-        ("jump-diffusion" | "jump-diffusion-overnight", "default") => jump_statistics::default(sample),
+        ("jump-diffusion" | "jump-diffusion-overnight", "default") => {
+            jump_statistics::default(sample)
+        }
         ("jump-diffusion" | "jump-diffusion-overnight", "paper") => jump_statistics::paper(sample),
         ("jump-sv", _) => jump_statistics::candidates(sample),
         ("regression", _) => statistics::regression(sample),

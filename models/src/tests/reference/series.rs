@@ -67,7 +67,9 @@ pub fn differences(x: &[f64], lag: usize) -> Vec<f64> {
 
 /// For each t from `start` on, the mean of x at these lags.
 pub fn mean_of_lags(x: &[f64], lags: std::ops::RangeInclusive<usize>, start: usize) -> Vec<f64> {
-    (start..x.len()).map(|t| mean(&x[t - lags.end()..=t - lags.start()])).collect()
+    (start..x.len())
+        .map(|t| mean(&x[t - lags.end()..=t - lags.start()]))
+        .collect()
 }
 
 pub fn sorted(x: &[f64]) -> Vec<f64> {
@@ -114,7 +116,11 @@ pub fn least_squares(y: &[f64], regressors: &[&[f64]]) -> Fit {
     let project = |x: &[f64], basis: &[Vec<f64>]| {
         let (mut rest, mut loadings) = (x[..y.len()].to_vec(), Vec::new());
         for q in basis {
-            let loading = if dot(q, q) == 0.0 { 0.0 } else { dot(q, &rest) / dot(q, q) };
+            let loading = if dot(q, q) == 0.0 {
+                0.0
+            } else {
+                dot(q, &rest) / dot(q, q)
+            };
             rest = zip(&rest, q, |x, q| x - loading * q);
             loadings.push(loading);
         }
@@ -133,7 +139,10 @@ pub fn least_squares(y: &[f64], regressors: &[&[f64]]) -> Fit {
             coefficients[i] -= triangle[j][i] * coefficients[j];
         }
     }
-    Fit { coefficients, residuals }
+    Fit {
+        coefficients,
+        residuals,
+    }
 }
 
 /// The constant comes first.

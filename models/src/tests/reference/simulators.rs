@@ -50,7 +50,12 @@ pub fn sample(model: &str, theta: &[f64], frame: &Frame, seed: Seed) -> Matrix {
         "panel" => panel(theta, frame, draws),
         "ma2" => {
             let e = draws.normals(n + 2);
-            Matrix::new((2..n + 2).map(|t| e[t] + theta[0] * e[t - 1] + theta[1] * e[t - 2]).collect(), 1)
+            Matrix::new(
+                (2..n + 2)
+                    .map(|t| e[t] + theta[0] * e[t - 1] + theta[1] * e[t - 2])
+                    .collect(),
+                1,
+            )
         }
         _ => panic!("no reference simulator for `{model}`"),
     }
@@ -68,7 +73,9 @@ fn autoregression(rho: f64, scale: f64, index: f64, shocks: &[f64]) -> Vec<f64> 
 fn sv(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
     let shocks = Matrix::new(draws.normals(2 * n), 2);
     let h = autoregression(theta[1], theta[2], 2.0, &shocks.column(0));
-    zip(&h, &shocks.column(1), |h, epsilon| theta[0] * (h / 2.0).exp() * epsilon)
+    zip(&h, &shocks.column(1), |h, epsilon| {
+        theta[0] * (h / 2.0).exp() * epsilon
+    })
 }
 
 fn arma(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
@@ -85,30 +92,60 @@ fn arma(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
 
 fn mixture(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
     let [mu1, mu2, sigma1, sigma2, p] = theta.try_into().unwrap();
-    let draw = |e: f64, u: f64| if u < p { mu1 + sigma1 * e } else { mu1 - mu2 + (sigma1 + sigma2) * e };
+    let draw = |e: f64, u: f64| {
+        if u < p {
+            mu1 + sigma1 * e
+        } else {
+            mu1 - mu2 + (sigma1 + sigma2) * e
+        }
+    };
     zip(&draws.normals(n), &draws.uniforms(n), draw)
 }
 
 /// Pruning expands every variable in powers of the shocks' scale, and keeps the first three.
 fn pruned_dsge(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
     type Expansion = [f64; 4];
-    let times = |a: Expansion, b: Expansion| std::array::from_fn(|i| (0..=i).map(|j| a[j] * b[i - j]).sum());
+    let times = |a: Expansion, b: Expansion| {
+        std::array::from_fn(|i| (0..=i).map(|j| a[j] * b[i - j]).sum())
+    };
     let rules = dsge::solve(theta).unwrap();
     let (mut k, mut z, mut eta) = ([0.0; 4], 0.0, 0.0);
     let mut sample = Matrix::zeros(0, 5);
     for (t, e) in draws.normals(2 * (200 + n)).chunks(2).enumerate() {
-        (z, eta) = (theta[2] * z + theta[3] * e[0], theta[4] * eta + theta[5] * e[1]);
-        let arguments = [k, [0.0, z, 0.0, 0.0], [0.0, eta, 0.0, 0.0], [0.0, 1.0, 0.0, 0.0]];
+        (z, eta) = (
+            theta[2] * z + theta[3] * e[0],
+            theta[4] * eta + theta[5] * e[1],
+        );
+        let arguments = [
+            k,
+            [0.0, z, 0.0, 0.0],
+            [0.0, eta, 0.0, 0.0],
+            [0.0, 1.0, 0.0, 0.0],
+        ];
         let monomial = |powers: &[u8; 6]| {
-            let factors = arguments.iter().zip(powers).flat_map(|(&x, &power)| (0..power).map(move |_| x));
+            let factors = arguments
+                .iter()
+                .zip(powers)
+                .flat_map(|(&x, &power)| (0..power).map(move |_| x));
             factors.fold([1.0, 0.0, 0.0, 0.0], times)
         };
         let monomials: Vec<Expansion> = BASIS.powers.iter().map(monomial).collect();
         let expand = |rule: &Taylor| -> Expansion {
-            std::array::from_fn(|order| rule.0.iter().zip(&monomials).map(|(a, term)| a * term[order]).sum())
+            std::array::from_fn(|order| {
+                rule.0
+                    .iter()
+                    .zip(&monomials)
+                    .map(|(a, term)| a * term[order])
+                    .sum()
+            })
         };
         if t >= 200 {
-            sample.push(&rules[3..].iter().map(|rule| expand(rule).iter().sum()).collect::<Vec<f64>>());
+            sample.push(
+                &rules[3..]
+                    .iter()
+                    .map(|rule| expand(rule).iter().sum())
+                    .collect::<Vec<f64>>(),
+            );
         }
         k = expand(&rules[0]);
         k[0] = 0.0;
@@ -157,7 +194,18 @@ fn jump_diffusion(theta: &[f64], overnight: f64, n: usize, draws: &mut Draws) ->
 }
 
 fn jump_sv(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
-    let [mu0, mu1, alpha, kappa, sigma, rho, lambda0, lambda1, mu_j, sigma_j] = theta.try_into().unwrap();
+    let [
+        mu0,
+        mu1,
+        alpha,
+        kappa,
+        sigma,
+        rho,
+        lambda0,
+        lambda1,
+        mu_j,
+        sigma_j,
+    ] = theta.try_into().unwrap();
     let dt = 1.0 / 78.0;
     let mut h = alpha + sigma / (2.0 * kappa).sqrt() * draws.normals(1)[0];
     let mut sample = Matrix::zeros(0, 3);
@@ -168,8 +216,15 @@ fn jump_sv(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
         let jump_tick = (u[0] < intensity).then_some((78.0 * u[1]) as usize);
         let mut p = vec![0.0];
         for tick in 0..78 {
-            let (w1, w2) = (f64::sqrt(dt) * normals[2 * tick], f64::sqrt(dt) * normals[2 * tick + 1]);
-            let jump = if jump_tick == Some(tick) { mu_j + sigma_j * normals[2 * 78] } else { 0.0 };
+            let (w1, w2) = (
+                f64::sqrt(dt) * normals[2 * tick],
+                f64::sqrt(dt) * normals[2 * tick + 1],
+            );
+            let jump = if jump_tick == Some(tick) {
+                mu_j + sigma_j * normals[2 * 78]
+            } else {
+                0.0
+            };
             p.push(p[tick] + (mu0 + mu1 * (h - alpha) / sigma) * dt + h.exp().sqrt() * w1 + jump);
             h += kappa * (alpha - h) * dt + sigma * (rho * w1 + (1.0 - rho * rho).sqrt() * w2);
         }
@@ -183,7 +238,13 @@ fn regression(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
     let shocks = draws.normals(5 * n);
     let row = |i: usize| {
         let x = [1, 2, 3, 4].map(|j| shocks[j * n + i]);
-        [theta[0] + dot(&theta[1..5], &x) + theta[5] * shocks[i], x[0], x[1], x[2], x[3]]
+        [
+            theta[0] + dot(&theta[1..5], &x) + theta[5] * shocks[i],
+            x[0],
+            x[1],
+            x[2],
+            x[3],
+        ]
     };
     Matrix::from_rows(5, (0..n).map(row))
 }
@@ -200,13 +261,16 @@ fn square_root(theta: &[f64], n: usize, draws: &mut Draws, seed: Seed) -> Vec<f6
         if v > 0.0 && uniforms[2 * t].ln() < 0.5 * z * z + d - d * v + d * v.ln() {
             return d * v * uniforms[2 * t + 1].powf(1.0 / shape);
         }
-        seed.child(Purpose::Retry, t).rng().sample(rand_distr::Gamma::new(shape, 1.0).unwrap())
+        seed.child(Purpose::Retry, t)
+            .rng()
+            .sample(rand_distr::Gamma::new(shape, 1.0).unwrap())
     };
     let mut x = 0.0;
     let step = |t: usize| {
         let memory = if t == 0 { 0.0 } else { (-phi2).exp() };
         let c = 2.0 * phi2 / (phi3 * phi3 * (1.0 - memory));
-        x = ((normals[n + t] + f64::sqrt(2.0 * c * x * memory)).powi(2) + 2.0 * gamma(t)) / (2.0 * c);
+        x = ((normals[n + t] + f64::sqrt(2.0 * c * x * memory)).powi(2) + 2.0 * gamma(t))
+            / (2.0 * c);
         x.sqrt() * normals[t]
     };
     (0..n).map(step).collect()
@@ -215,11 +279,15 @@ fn square_root(theta: &[f64], n: usize, draws: &mut Draws, seed: Seed) -> Vec<f6
 /// Chambers, Mallows and Stuck's formula for any skewness (Weron 1996), at −1.
 fn stable(alpha: f64, uniforms: &[f64]) -> Vec<f64> {
     let tangent = -(FRAC_PI_2 * alpha).tan();
-    let (shift, scale) = (tangent.atan() / alpha, (1.0 + tangent * tangent).powf(0.5 / alpha));
+    let (shift, scale) = (
+        tangent.atan() / alpha,
+        (1.0 + tangent * tangent).powf(0.5 / alpha),
+    );
     let draw = |u: &[f64]| {
         let (v, w) = (PI * (0.5 - u[0]), -u[1].ln());
         let angle = alpha * (v + shift);
-        scale * angle.sin() / v.cos().powf(1.0 / alpha) * ((v - angle).cos() / w).powf((1.0 - alpha) / alpha)
+        scale * angle.sin() / v.cos().powf(1.0 / alpha)
+            * ((v - angle).cos() / w).powf((1.0 - alpha) / alpha)
     };
     uniforms.chunks(2).map(draw).collect()
 }
@@ -230,13 +298,22 @@ const LIMIT: f64 = 30.0;
 fn stable_returns(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
     let log_x = autoregression(theta[0], theta[1], 2.0, &draws.normals(n));
     let w = stable(theta[2], &draws.uniforms(2 * n));
-    zip(&log_x, &w, |log_x, w| (log_x / theta[2]).clamp(-LIMIT, LIMIT).exp() * w)
+    zip(&log_x, &w, |log_x, w| {
+        (log_x / theta[2]).clamp(-LIMIT, LIMIT).exp() * w
+    })
 }
 
 fn stable_volatility(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
     let w = draws.normals(n);
-    let log_x = autoregression(theta[0], theta[1], theta[2], &stable(theta[2], &draws.uniforms(2 * n)));
-    zip(&log_x, &w, |log_x, w| (log_x / 2.0).clamp(-LIMIT, LIMIT).exp() * w)
+    let log_x = autoregression(
+        theta[0],
+        theta[1],
+        theta[2],
+        &stable(theta[2], &draws.uniforms(2 * n)),
+    );
+    zip(&log_x, &w, |log_x, w| {
+        (log_x / 2.0).clamp(-LIMIT, LIMIT).exp() * w
+    })
 }
 
 fn panel(theta: &[f64], frame: &Frame, draws: &mut Draws) -> Matrix {

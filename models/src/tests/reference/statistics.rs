@@ -5,7 +5,8 @@ use crate::Matrix;
 
 /// The last coefficient of the Yule–Walker equations of each order.
 fn partial_autocorrelation(x: &[f64], order: usize) -> f64 {
-    let toeplitz = nalgebra::DMatrix::from_fn(order, order, |i, j| autocorrelation(x, i.abs_diff(j)));
+    let toeplitz =
+        nalgebra::DMatrix::from_fn(order, order, |i, j| autocorrelation(x, i.abs_diff(j)));
     let right = nalgebra::DVector::from_fn(order, |i, _| autocorrelation(x, i + 1));
     toeplitz.lu().solve(&right).unwrap()[order - 1]
 }
@@ -36,7 +37,10 @@ fn shocks(x: &[f64], psi1: f64, psi2: f64) -> Vec<f64> {
 
 /// The sum of squared standardised innovations, from the Kalman filter.
 fn arma_squares(x: &[f64], alpha: f64, beta: f64) -> f64 {
-    let (mut forecast, mut variance) = (0.0, (alpha - beta).powi(2) / (1.0 - alpha * alpha).max(1e-6));
+    let (mut forecast, mut variance) = (
+        0.0,
+        (alpha - beta).powi(2) / (1.0 - alpha * alpha).max(1e-6),
+    );
     let square = |x: &f64| {
         let (error, spread) = (x - forecast, 1.0 + variance);
         forecast = alpha * x - beta * error / spread;
@@ -50,10 +54,14 @@ pub fn arma_default(x: &[f64]) -> Vec<f64> {
     let fit = |beta: f64| {
         let lag = shocks(&x[..x.len() - 1], -beta, 0.0);
         let start = lag.iter().rev().fold(0.0, |sum, u| beta * sum + u);
-        let alpha = beta + dot(&x[1..], &lag) / (dot(&lag, &lag) - (1.0 - beta * beta) * start * start);
+        let alpha =
+            beta + dot(&x[1..], &lag) / (dot(&lag, &lag) - (1.0 - beta * beta) * start * start);
         (alpha, arma_squares(x, alpha, beta))
     };
-    let fits = [-0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97].map(fit);
+    let fits = [
+        -0.97, -0.9, -0.75, -0.55, -0.3, 0.0, 0.3, 0.55, 0.75, 0.9, 0.97,
+    ]
+    .map(fit);
     let least = fits.iter().map(|fit| fit.1).fold(f64::INFINITY, f64::min);
     let variance = least / x.len() as f64;
     let mut out = vec![variance.ln(), variance, (dot(x, x) / least).ln()];
@@ -85,10 +93,18 @@ pub fn mixture_default(y: &[f64]) -> Vec<f64> {
     out.extend(quantiles(&z, [0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98]));
 
     let count = n.min(100);
-    let groups: Vec<&[f64]> = (0..count).map(|g| &z[g * n / count..(g + 1) * n / count]).collect();
-    let sizes: Vec<f64> = groups.iter().map(|group| group.len() as f64 / n as f64).collect();
+    let groups: Vec<&[f64]> = (0..count)
+        .map(|g| &z[g * n / count..(g + 1) * n / count])
+        .collect();
+    let sizes: Vec<f64> = groups
+        .iter()
+        .map(|group| group.len() as f64 / n as f64)
+        .collect();
     let means: Vec<f64> = groups.iter().map(|group| mean(group)).collect();
-    let squares: Vec<f64> = groups.iter().map(|group| mean_of(group, |z| z * z)).collect();
+    let squares: Vec<f64> = groups
+        .iter()
+        .map(|group| mean_of(group, |z| z * z))
+        .collect();
     let spans = map(&differences(&means, count / 10), |span| span + 0.003);
     let weights = map(&spans, |span| span.powi(-8));
     let weighted = |x: &[f64]| dot(x, &weights) / weights.iter().sum::<f64>();
@@ -108,28 +124,41 @@ pub fn mixture_default(y: &[f64]) -> Vec<f64> {
             let [first, second] = log_densities(z);
             1.0 / (1.0 + (second - first).exp())
         });
-        components =
-            [zip(&sizes, &first, |size, p| size * p), zip(&sizes, &first, |size, p| size * (1.0 - p))].map(
-                |mass| {
-                    let share = mass.iter().sum::<f64>().clamp(0.01, 0.99);
-                    let mean = dot(&mass, &means) / share;
-                    [share, mean, (dot(&mass, &squares) / share - mean * mean).max(0.0) + 1e-4]
-                },
-            );
+        components = [
+            zip(&sizes, &first, |size, p| size * p),
+            zip(&sizes, &first, |size, p| size * (1.0 - p)),
+        ]
+        .map(|mass| {
+            let share = mass.iter().sum::<f64>().clamp(0.01, 0.99);
+            let mean = dot(&mass, &means) / share;
+            [
+                share,
+                mean,
+                (dot(&mass, &squares) / share - mean * mean).max(0.0) + 1e-4,
+            ]
+        });
     }
-    let [(mu1, sigma1), (mu2, sigma2)] = components.map(|[_, m, v]| (mean(y) + sd(y) * m, sd(y) * v.sqrt()));
+    let [(mu1, sigma1), (mu2, sigma2)] =
+        components.map(|[_, m, v]| (mean(y) + sd(y) * m, sd(y) * v.sqrt()));
     out.extend([mu1, mu1 - mu2, sigma1, sigma2 - sigma1, components[0][0]]);
     out
 }
 
 /// All but the five draws of noise.
 pub fn regression(sample: &Matrix) -> Vec<f64> {
-    let power = |term: usize| map(&sample.column(1 + term % 4), |x| x.powi(1 + term as i32 / 4));
+    let power = |term: usize| {
+        map(&sample.column(1 + term % 4), |x| {
+            x.powi(1 + term as i32 / 4)
+        })
+    };
     let terms: Vec<Vec<f64>> = (0..12).map(power).collect();
     let terms: Vec<&[f64]> = terms.iter().map(Vec::as_slice).collect();
     let mut out = Vec::new();
     for count in [4, 8, 12] {
-        let Fit { coefficients, residuals } = with_constant(&sample.column(0), &terms[..count]);
+        let Fit {
+            coefficients,
+            residuals,
+        } = with_constant(&sample.column(0), &terms[..count]);
         out.extend(coefficients);
         out.push((dot(&residuals, &residuals) / (sample.len() - count - 1) as f64).sqrt());
     }
@@ -146,6 +175,13 @@ pub fn panel(sample: &Matrix) -> Vec<f64> {
             .flat_map(|unit| centred(&unit[1 - lag..periods - lag]))
             .collect()
     };
-    let Fit { coefficients, residuals } = least_squares(&within(2, 0), &[&within(2, 1), &within(3, 0)]);
-    vec![coefficients[0], coefficients[1], dot(&residuals, &residuals) / (units * (periods - 2)) as f64]
+    let Fit {
+        coefficients,
+        residuals,
+    } = least_squares(&within(2, 0), &[&within(2, 1), &within(3, 0)]);
+    vec![
+        coefficients[0],
+        coefficients[1],
+        dot(&residuals, &residuals) / (units * (periods - 2)) as f64,
+    ]
 }

@@ -7,8 +7,14 @@ pub fn creel(y: &[f64]) -> Vec<f64> {
     let size = sd(&a);
     let v = map(&a, |a| a / size);
     let [lower, upper] = quantiles(&mean_of_lags(&v, 0..=2, 2), [0.25, 0.75]);
-    let mut out =
-        vec![mean(&a), sd(y), size, sd(&map(&v, |v| v * v)), autocorrelation(&v, 1), (upper / lower).ln()];
+    let mut out = vec![
+        mean(&a),
+        sd(y),
+        size,
+        sd(&map(&v, |v| v * v)),
+        autocorrelation(&v, 1),
+        (upper / lower).ln(),
+    ];
     let [day, short, long] = [1, 4, 10].map(|lags| mean_of_lags(&v, 1..=lags, 10));
     let har = with_constant(&v[10..], &[&day, &short, &long]);
     out.extend(&har.coefficients);
@@ -36,7 +42,12 @@ pub fn filtered(y: &[f64]) -> Vec<f64> {
     let mut out = vec![unit.ln()];
     let logs = [0.01, 0.7].map(|offset| map(&squares, |square| (square + offset).ln()));
     for x in &logs {
-        out.extend([mean(x), 2.0 * sd(x).ln(), skewness(x), autocorrelation(x, 1)]);
+        out.extend([
+            mean(x),
+            2.0 * sd(x).ln(),
+            skewness(x),
+            autocorrelation(x, 1),
+        ]);
         let z = standardised(x);
         for decay in [0.5, 0.8, 0.93, 0.98] {
             let mut past = vec![0.0];
@@ -53,7 +64,13 @@ pub fn filtered(y: &[f64]) -> Vec<f64> {
             h.push(persistence * h[t] + gain * errors[t]);
         }
         let (e, h) = (&errors[..], &h[..y.len()]);
-        let sums = [e.iter().sum(), dot(e, e), dot(&e[1..], e), dot(e, h), dot(h, h)];
+        let sums = [
+            e.iter().sum(),
+            dot(e, e),
+            dot(&e[1..], e),
+            dot(e, h),
+            dot(h, h),
+        ];
         out.extend(sums.map(|sum| (sum / y.len() as f64).asinh()));
     }
     out
@@ -63,7 +80,9 @@ pub fn filtered_with_tails(r: &[f64]) -> Vec<f64> {
     let mut out = filtered(r);
     let roots = map(r, |r| r.abs().sqrt());
     let neighbours = |t: usize| f64::midpoint(mean(&roots[t - 4..t]), mean(&roots[t + 1..t + 5]));
-    let z: Vec<f64> = (4..r.len() - 4).map(|t| r[t] / (neighbours(t).powi(2) + 1e-30)).collect();
+    let z: Vec<f64> = (4..r.len() - 4)
+        .map(|t| r[t] / (neighbours(t).powi(2) + 1e-30))
+        .collect();
     out.push(mean_of(&z, |z| z / (z.abs() + 0.3)));
     for cut in [3.0, 8.0, 25.0] {
         let excess = |z: f64| (z / cut).powi(2).min(1e30).ln_1p();
