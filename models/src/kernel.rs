@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::auxiliary::{self, Auxiliary, AuxiliaryFit, AuxiliaryStatistic};
 use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
 use crate::model::{FixedShocks, LogLikelihood};
-use crate::{Description, Error, Frame, Matrix, Model, Prior, Result, Seed};
+use crate::{Description, Error, Frame, Identity, Matrix, Model, Prior, Result, Seed};
 
 /// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
 const CACHE_BYTES: usize = 64 << 20;
@@ -79,8 +79,28 @@ impl<T: Packed> Columns<T> {
         columns
     }
 
+    pub fn column(&self, j: usize) -> &[T] {
+        &self.values[j * self.n..][..self.n]
+    }
+
+    pub fn width(&self) -> usize {
+        self.values.len() / self.n
+    }
+
+    /// The first few columns, for a model that knows how many it has.
     pub fn get<const K: usize>(&self) -> [&[T]; K] {
-        std::array::from_fn(|j| &self.values[j * self.n..][..self.n])
+        std::array::from_fn(|j| self.column(j))
+    }
+
+    /// The sample in one lane.
+    pub fn sample(&self, lane: usize) -> Matrix {
+        let mut sample = Matrix::zeros(self.n, self.width());
+        for j in 0..self.width() {
+            for (t, value) in self.column(j).iter().enumerate() {
+                sample.row_mut(t)[j] = value.widen().0[lane];
+            }
+        }
+        sample
     }
 
     pub fn get_mut<const K: usize>(&mut self) -> [&mut [T]; K] {
@@ -239,9 +259,7 @@ impl<K: Kernel> Model for Driver<K> {
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
         self.check_rows(frame)?;
         let columns = self.run(&self.shared_coefficients(theta)?, frame, &[seed], None);
-        let width = self.description.columns.len();
-        let cell = |i: usize| columns.values[i % width * frame.n + i / width].widen().0[0];
-        Ok(Matrix::new((0..frame.n * width).map(cell).collect(), width))
+        Ok(columns.sample(0))
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
@@ -336,7 +354,31 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        let Description {
+            columns,
+            covariates,
+            ..
+        } = &self.description;
+        // No built-in model gives a constant series, so it is a wrong column.
+        for (j, name) in columns.iter().enumerate() {
+            let values = data.column(j);
+            let is_constant = values.len() > 1 && values.iter().all(|&x| x == values[0]);
+            if is_constant && !covariates.contains(name) {
+                return Err(Error::input(
+                    format!("`{name}` is constant: every value is {}", values[0]),
+                    "check that this is the right column; --column chooses another",
+                ));
+            }
+        }
         self.kernel.arrange(data)
+    }
+
+    fn with_statistic_set(&self, set: &str) -> Result<Arc<dyn Model>> {
+        Self::with_set(self.kernel.clone(), Some(set))
+    }
+
+    fn identity(&self) -> Identity {
+        Identity::BuiltIn
     }
 
     fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {

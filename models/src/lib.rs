@@ -31,6 +31,8 @@ pub use builtin::{builtin, builtin_names};
 pub use error::{Error, Result};
 pub use matrix::Matrix;
 pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
+#[doc(hidden)]
+pub use model::{Identity, Training};
 pub use prior::{Family, Marginal, Parameter, Prior};
 pub use ready_made::ReadyMade;
 pub use scalar::ScalarModel;

@@ -5,6 +5,10 @@ use std::sync::Arc;
 use crate::auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
 use crate::{Error, Matrix, Prior, Result, Seed};
 
+/// Creel's (2021) size of a training table.
+const PAIRS_PER_PARAMETER: usize = 20_000;
+const VALUES_HELD: usize = 1 << 20;
+
 /// A function of all the parameters, fixed ones included.
 pub(crate) type Function<T> = Arc<dyn Fn(&[f64]) -> T + Send + Sync>;
 
@@ -28,19 +32,30 @@ pub trait Model: Send + Sync {
     /// The raw statistics W of a sample, observed or simulated.
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>>;
 
+    /// A sample for each row of `thetas` and its seed. Override it if they are cheaper together.
+    fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        let draws = thetas.rows().zip(seeds);
+        draws
+            .map(|(theta, &seed)| self.sample(theta, frame, seed))
+            .collect()
+    }
+
     /// A row of W for each row of `thetas` and its seed.
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let mut batch = Matrix::zeros(0, self.description().statistics.len());
-        for (theta, &seed) in thetas.rows().zip(seeds) {
-            let statistics = self.statistics(&self.sample(theta, frame, seed)?)?;
-            if statistics.len() != batch.width() {
-                let (got, expected) = (statistics.len(), batch.width());
-                return Err(Error::simulator(
-                    theta,
-                    format!("it gave {got} statistics instead of {expected}"),
-                ));
+        let description = self.description();
+        let expected = description.statistics.len();
+        let mut batch = Matrix::zeros(0, expected);
+        for seeds in seeds.chunks(description.samples_held(frame)) {
+            let thetas = thetas.select_rows(batch.len()..batch.len() + seeds.len());
+            for (theta, sample) in thetas.rows().zip(self.samples(&thetas, frame, seeds)?) {
+                let statistics = self.statistics(&sample)?;
+                if statistics.len() != expected {
+                    let found = statistics.len();
+                    let fault = format!("it gave {found} statistics instead of {expected}");
+                    return Err(Error::simulator(theta, fault));
+                }
+                batch.push(&statistics);
             }
-            batch.push(&statistics);
         }
         Ok(batch)
     }
@@ -58,6 +73,31 @@ pub trait Model: Send + Sync {
         Ok(data)
     }
 
+    /// The n at which the model gives samples like `data`: usually their number of rows.
+    ///
+    /// `None` says that the data do not show it, as a list of events or of moments does not. The
+    /// config's `n` is then used, or else [`Description::n`].
+    fn size_of(&self, data: &Matrix) -> Option<usize> {
+        Some(data.len())
+    }
+
+    /// The same simulator under another of its sets of statistics.
+    fn with_statistic_set(&self, set: &str) -> Result<Arc<dyn Model>> {
+        let name = &self.description().name;
+        Err(Error::input(
+            format!("`{name}` has one set of statistics, and no `{set}`"),
+            "name no set",
+        ))
+    }
+
+    /// What tells this model from an edited one of the same name.
+    #[doc(hidden)]
+    fn identity(&self) -> Identity {
+        Identity::Code {
+            n: self.description().n,
+        }
+    }
+
     /// The exact log likelihood of `data`, for the models that have one.
     fn log_likelihood(&self, _data: &Matrix) -> Option<LogLikelihood> {
         None
@@ -73,6 +113,30 @@ pub trait Model: Send + Sync {
     ) -> Option<Result<AuxiliaryFit>> {
         None
     }
+}
+
+/// How saved nets, tables and runs are known to be a model's own.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq)]
+pub enum Identity {
+    /// It ships with the library, so its name and statistic set say everything.
+    BuiltIn,
+    /// It is a table with this fingerprint, and cannot simulate.
+    Table(String),
+    /// It is a user's code, known only by what it gives.
+    Code {
+        /// A sample size at which to try it, whatever the data's.
+        n: usize,
+    },
+}
+
+/// The training effort that suits a model at its usual sample size.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Training {
+    pub pairs: usize,
+    /// The width of the hidden layers.
+    pub width: usize,
 }
 
 /// What simulations hold fixed at its observed value.
@@ -135,9 +199,9 @@ pub struct Description {
     pub seeds_each_sample: bool,
     /// Functions of the parameters that results report beside them.
     pub derived: Vec<Derived>,
-    /// The training effort that suits the model: pairs, and the width of the hidden layers.
+    /// The least training that suits the model; see [`training_pairs`](Self::training_pairs).
     #[doc(hidden)]
-    pub training: Option<(usize, usize)>,
+    pub training: Training,
     /// The sampler's default budget of evaluations, for a model that is too slow for the usual one.
     #[doc(hidden)]
     pub budget: Option<usize>,
@@ -152,7 +216,7 @@ impl Description {
             prior,
             design: None,
             n,
-            min_rows: 2,
+            min_rows: 1,
             columns: Vec::new(),
             covariates: Vec::new(),
             keys: Vec::new(),
@@ -161,9 +225,28 @@ impl Description {
             batch: 256,
             seeds_each_sample: true,
             derived: Vec::new(),
-            training: None,
+            training: Training {
+                pairs: 0,
+                width: 64,
+            },
             budget: None,
         }
+    }
+
+    /// The pairs to train on, for samples of `n` rows and `free` parameters.
+    #[doc(hidden)]
+    pub fn training_pairs(&self, n: usize, free: usize) -> usize {
+        // Beyond twice the usual length, samples cost more and fewer are needed.
+        let long = 2 * self.n;
+        let own = self.training.pairs * long / n.max(long).max(1);
+        own.max(PAIRS_PER_PARAMETER * free)
+    }
+
+    /// How many samples may be in memory together, on one thread.
+    #[doc(hidden)]
+    pub fn samples_held(&self, frame: &Frame) -> usize {
+        let size = frame.n.saturating_mul(self.columns.len()).max(1);
+        (VALUES_HELD / size).max(1)
     }
 
     /// What simulations of `data` hold fixed.

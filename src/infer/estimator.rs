@@ -62,22 +62,6 @@ impl Observed {
             );
             return Err(Error::input(cause, "fill in or drop the missing values"));
         }
-        let is_constant =
-            |&j: &usize| rows > 1 && sample.rows().all(|row| row[j] == sample.row(0)[j]);
-        if let Some(j) = (0..columns.len())
-            .filter(|&j| !description.covariates.contains(&columns[j]))
-            .find(is_constant)
-        {
-            let cause = format!(
-                "`{}` is constant: every value is {}",
-                columns[j],
-                sample.row(0)[j]
-            );
-            return Err(Error::input(
-                cause,
-                "check that this is the right column; --column chooses another",
-            ));
-        }
         let sample = model.arrange(sample)?;
         let observed = Self::from_statistics(
             model,

@@ -14,9 +14,6 @@ use crate::moments::{self, TrainOptions};
 use crate::simulate::{Origin, Shard};
 use crate::{Data, Error, Frame, Matrix, Net, Result, Seed, Selection, Table, Warning, words};
 
-/// Pairs and layer width for a built-in model that does not say, and pairs per parameter for any other (Creel's).
-const BUILTIN_TRAINING: (usize, usize) = (400_000, 64);
-const PAIRS_PER_PARAMETER: usize = 20_000;
 /// Divisible in many ways, for simulators of panels or seasons.
 const PROBE_ROWS: usize = 120;
 /// The share of a slow simulator's budget that goes to training.
@@ -66,28 +63,10 @@ impl Job {
     }
 
     pub(super) fn training_pairs(&self, n: usize) -> usize {
-        let (description, least) = (
-            self.description(),
-            PAIRS_PER_PARAMETER * self.prior.dimension(),
-        );
-        // Longer samples cost more and need fewer.
-        let builtin = (description.training.unwrap_or(BUILTIN_TRAINING).0 * 2 * description.n
-            / n.max(2 * description.n))
-        .max(least);
-        let budgeted = self
-            .settings
-            .msm
-            .surrogate
-            .map(|budget| (TRAINING_SHARE * budget as f64) as usize);
-        self.settings
-            .train
-            .pairs
-            .or(budgeted)
-            .unwrap_or(if self.source == Source::Builtin {
-                builtin
-            } else {
-                least
-            })
+        let budget = self.settings.msm.surrogate;
+        let budgeted = budget.map(|budget| (TRAINING_SHARE * budget as f64) as usize);
+        let usual = self.description().training_pairs(n, self.prior.dimension());
+        self.settings.train.pairs.or(budgeted).unwrap_or(usual)
     }
 
     /// The config's table or `pairs` new ones, with the sample size they were simulated at.
@@ -106,7 +85,7 @@ impl Job {
 
     fn train_for(&self, frame: &Frame) -> Result<Net> {
         let (table, n) = self.pairs(frame, self.training_pairs(frame.n), Purpose::TrainingTable)?;
-        let width = self.description().training.unwrap_or(BUILTIN_TRAINING).1;
+        let width = self.description().training.width;
         moments::train(
             &table,
             self.origin(n),

@@ -66,7 +66,10 @@ impl Kernel for JumpDiffusion {
             parameters: &parameters,
         }
         .describe()?;
-        description.training = Some((160_000, 128));
+        description.training = Training {
+            pairs: 160_000,
+            width: 128,
+        };
         // Minutes on two cores, even for data that the model cannot fit.
         description.budget = Some(22_000);
         Ok(description)

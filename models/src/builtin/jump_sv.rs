@@ -59,7 +59,10 @@ impl Kernel for JumpSv {
                 Marginal::new(Family::Normal { mean, sd }, lower, upper)?,
             )?;
         }
-        description.training = Some((200_000, 64));
+        description.training = Training {
+            pairs: 200_000,
+            width: 64,
+        };
         description.budget = Some(22_000);
         Ok(description)
     }

@@ -115,6 +115,7 @@ impl Page<'_> {
         description.columns = self.columns.iter().map(ToString::to_string).collect();
         description.min_rows = self.min_rows;
         description.batch = 64;
+        description.training.pairs = 400_000;
         Ok(description)
     }
 }
@@ -126,5 +127,5 @@ mod prelude {
     pub(super) use crate::lanes;
     pub(super) use crate::lanes::*;
     pub(super) use crate::series::*;
-    pub(super) use crate::{Description, Frame, Matrix, Result};
+    pub(super) use crate::{Description, Frame, Matrix, Result, Training};
 }

@@ -102,7 +102,10 @@ impl Kernel for Dsge {
             ],
         }
         .describe()?;
-        description.training = Some((420_000, 128));
+        description.training = Training {
+            pairs: 420_000,
+            width: 128,
+        };
         Ok(description)
     }
 
