@@ -44,6 +44,7 @@ mod words;
 mod limits;
 mod monitor;
 mod numeric;
+mod option;
 
 mod simulate;
 
@@ -62,6 +63,8 @@ mod report;
 mod job;
 
 #[doc(hidden)]
+pub mod bindings;
+#[doc(hidden)]
 pub mod cli;
 
 pub use check::ModelCheck;
@@ -72,8 +75,9 @@ pub use moments::Net;
 pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
 pub use neural_moments_models::{
-    Derived, Description, Error, Family, FixedShocks, Frame, LogLikelihood, Marginal, Matrix,
-    Model, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin, builtin_names,
+    Derived, Description, Error, Family, FixedShocks, Frame, Histogram, LogLikelihood, Marginal,
+    Matrix, Model, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin,
+    builtin_names,
 };
 pub use simulate::Table;
 pub use study::{Comparison, Coverage, Estimate};

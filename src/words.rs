@@ -61,32 +61,3 @@ pub(crate) fn assignment(names: &[String], theta: &[f64]) -> String {
             .map(|(name, &value)| format!("{name} = {}", significant(value, 4))),
     )
 }
-
-/// Defines a plain enum whose variants have one name in flags, configs and results.
-macro_rules! named_enum {
-    ($(#[$doc:meta])* $vis:vis enum $name:ident { $($(#[$attribute:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-        $vis enum $name {
-            $($(#[$attribute])* #[serde(rename = $text)] $variant),+
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(match self { $(Self::$variant => $text),+ })
-            }
-        }
-
-        impl std::str::FromStr for $name {
-            type Err = $crate::Error;
-
-            fn from_str(text: &str) -> $crate::Result<Self> {
-                match text {
-                    $($text => Ok(Self::$variant),)+
-                    _ => Err($crate::Error::input(format!("`{text}` is not known"), $crate::words::suggest(text, [$($text),+]))),
-                }
-            }
-        }
-    };
-}
-pub(crate) use named_enum;

@@ -354,22 +354,6 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
-        let Description {
-            columns,
-            covariates,
-            ..
-        } = &self.description;
-        // No built-in model gives a constant series, so it is a wrong column.
-        for (j, name) in columns.iter().enumerate() {
-            let values = data.column(j);
-            let is_constant = values.len() > 1 && values.iter().all(|&x| x == values[0]);
-            if is_constant && !covariates.contains(name) {
-                return Err(Error::input(
-                    format!("`{name}` is constant: every value is {}", values[0]),
-                    "check that this is the right column; --column chooses another",
-                ));
-            }
-        }
         self.kernel.arrange(data)
     }
 

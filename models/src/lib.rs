@@ -33,7 +33,7 @@ pub use matrix::Matrix;
 pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
 #[doc(hidden)]
 pub use model::{Identity, Training};
-pub use prior::{Family, Marginal, Parameter, Prior};
+pub use prior::{Family, Histogram, Marginal, Parameter, Prior};
 pub use ready_made::ReadyMade;
 pub use scalar::ScalarModel;
 #[doc(hidden)]

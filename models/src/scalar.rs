@@ -5,17 +5,24 @@ use crate::{Derived, Description, Error, Frame, Matrix, Model, Prior, Result, Rn
 type Simulate = Box<dyn Fn(&[f64], &Frame, &mut Rng) -> Matrix + Send + Sync>;
 type Statistics = Box<dyn Fn(&Matrix) -> Vec<f64> + Send + Sync>;
 
+/// Samples that show whether their length varies.
+const TRIALS: usize = 8;
+
 /// A prior, a function from θ to a sample, and a function from a sample to its statistics.
 pub struct ScalarModel {
     description: Description,
     simulate: Simulate,
     statistics: Statistics,
+    /// A θ at which to learn how samples grow with n.
+    trial: Vec<f64>,
+    /// The rows of a sample at the usual n, unless they vary.
+    usual_rows: Option<usize>,
 }
 
 impl ScalarModel {
     /// A model whose samples have `n` rows unless the data have another number.
     ///
-    /// It simulates once to learn the shapes. Columns are named `y1`, `y2`, … and statistics `w1`, `w2`, ….
+    /// It simulates a few times to learn the shapes. Columns are named `y1`, `y2`, … and statistics `w1`, `w2`, ….
     pub fn new(
         name: &str,
         prior: Prior,
@@ -26,15 +33,22 @@ impl ScalarModel {
         let mut rng = Seed::new(0).rng();
         let theta = prior.complete(&prior.draw(&mut rng)?);
         let sample = simulate(&theta, &Frame::new(n), &mut rng);
-        let numbered =
-            |stem: &str, count: usize| (1..=count).map(|i| format!("{stem}{i}")).collect();
+        let mut usual_rows = Some(sample.len());
+        for _ in 1..TRIALS {
+            let other = prior.complete(&prior.draw(&mut rng)?);
+            let rows = simulate(&other, &Frame::new(n), &mut rng).len();
+            usual_rows = usual_rows.filter(|&usual| usual == rows);
+        }
         let mut description = Description::new(name, prior, n);
         description.columns = numbered("y", sample.width());
         description.statistics = numbered("w", statistics(&sample).len());
+        description.min_rows = usize::from(usual_rows.is_some());
         Ok(Self {
             description,
             simulate: Box::new(simulate),
             statistics: Box::new(statistics),
+            trial: theta,
+            usual_rows,
         })
     }
 
@@ -73,6 +87,10 @@ impl ScalarModel {
     }
 }
 
+fn numbered(stem: &str, count: usize) -> Vec<String> {
+    (1..=count).map(|i| format!("{stem}{i}")).collect()
+}
+
 fn rename(current: &mut Vec<String>, names: &[&str], what: &str) -> Result<()> {
     if names.len() != current.len() {
         let cause = format!(
@@ -97,5 +115,18 @@ impl Model for ScalarModel {
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
         Ok((self.statistics)(sample))
+    }
+
+    /// Rows are taken to be linear in n, as they are for differences, or for several rows a unit.
+    fn size_of(&self, data: &Matrix) -> Option<usize> {
+        let n = self.description.n;
+        let rows = self.usual_rows?;
+        if rows == n {
+            return Some(data.len());
+        }
+        let longer = (self.simulate)(&self.trial, &Frame::new(2 * n), &mut Seed::new(0).rng());
+        let slope = (longer.len() as f64 - rows as f64) / n as f64;
+        let size = n as f64 + (data.len() as f64 - rows as f64) / slope;
+        (slope > 0.0).then_some(size.round().max(1.0) as usize)
     }
 }

@@ -19,21 +19,38 @@ from ._api import (
 )
 from ._core import VERSION, InputError, RunError
 from ._model import Model, SimulatorError
-from ._priors import Beta, Distribution, Gamma, LogNormal, Normal, Power, Uniform
+from ._priors import (
+    Beta,
+    Cauchy,
+    Distribution,
+    Exponential,
+    Gamma,
+    Integers,
+    InverseGamma,
+    LogNormal,
+    Normal,
+    Power,
+    StudentT,
+    Uniform,
+)
 from ._results import Check, Comparison, Coverage, Estimate, EstimationWarning, Net, Selection, Summary, Table
 
 __version__ = VERSION
 
 __all__ = [
     "Beta",
+    "Cauchy",
     "Check",
     "Comparison",
     "Coverage",
     "Distribution",
     "Estimate",
     "EstimationWarning",
+    "Exponential",
     "Gamma",
     "InputError",
+    "Integers",
+    "InverseGamma",
     "LogNormal",
     "Model",
     "Net",
@@ -42,6 +59,7 @@ __all__ = [
     "RunError",
     "Selection",
     "SimulatorError",
+    "StudentT",
     "Summary",
     "Table",
     "Uniform",

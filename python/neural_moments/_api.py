@@ -3,14 +3,15 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._call import AnyModel, call
+from ._call import AnyModel, call, checked_size
 from ._cluster import scatter
+from ._containers import fields, has_text_labels
 from ._listener import Listener
 from ._model import Array, Model
 from ._results import (
@@ -35,17 +36,27 @@ def models() -> list[str]:
     return _core.builtin_names()
 
 
-def simulate(model: AnyModel, theta: Iterable[float] | None = None, **options: Any) -> Any:
-    """One sample at θ, which for a built-in model defaults to its published design."""
-    values = None if theta is None else [float(value) for value in theta]
+def _in_order(model: Model, theta: Any) -> Array:
+    """θ for a model of one's own, from its values in order or by name."""
+    named = dict(theta.items()) if has_text_labels(theta) else fields(theta)
+    values = theta if named is None else [named[name] for name in model.prior if name in named]
+    found = np.array([] if values is None else [float(value) for value in np.atleast_1d(_listed(values))])
+    if len(found) != len(model.prior) or (named is not None and len(named) != len(found)):
+        raise _core.InputError(f"θ is missing, or not the model's\n  fix: give {', '.join(model.prior)}")
+    return found
+
+
+def _listed(theta: Any) -> Any:
+    return list(theta) if isinstance(theta, Iterator | ValuesView) else theta
+
+
+def simulate(
+    model: AnyModel, theta: Iterable[float] | Mapping[str, float] | None = None, **options: Any
+) -> Any:
+    """One sample at θ, in order or by name. For a built-in model it defaults to the published design."""
     if isinstance(model, Model):
-        if values is None or len(values) != len(model.prior):
-            raise _core.InputError(
-                f"θ is missing or of the wrong length\n  fix: give {', '.join(model.prior)}"
-            )
-        simulator = Simulator(model, options.get("n"))
-        return simulator.sample(np.array(values), options.get("seed", 1), simulator.n)
-    outcome = call("simulate", model, None, None, {**options, "theta": values})
+        return Simulator(model, checked_size(options)).sample(_in_order(model, theta), options.get("seed", 1))
+    outcome = call("simulate", model, None, None, {**options, "theta": _listed(theta)})
     sample: Array = matrix(outcome.buffers()[0], len(json.loads(outcome.json())["names"]))
     return sample.ravel() if sample.shape[1] == 1 else sample
 
@@ -60,7 +71,8 @@ def statistics(model: AnyModel, data: Any, /, **options: Any) -> dict[str, float
 
 def check(model: AnyModel, **options: Any) -> Check:
     """Tries a simulator for common faults, and forecasts the run time."""
-    shapes = Simulator(model, options.get("n")).shapes if isinstance(model, Model) else set()
+    extents = Simulator(model, checked_size(options)).extents() if isinstance(model, Model) else []
+    shapes = {tuple(found.values()) if len(found) > 1 else next(iter(found.values())) for found in extents}
     remark = f"Samples come in several shapes, such as {shapes}. Make sure that this is meant."
     return Check(call("check", model, None, None, options), remark if len(shapes) > 1 else None)
 
@@ -100,9 +112,7 @@ def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, 
 
 def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Selection:
     """Selects statistics by annealing, and saves them as `out`, or else where `estimate` finds them."""
-    if "pairs" in options:
-        options["select.pairs"] = options.pop("pairs")
-    return Selection(call("select" if data is None else "select-on-data", model, data, out, options))
+    return Selection(call("select", model, data, out, options))
 
 
 def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
@@ -123,15 +133,6 @@ def coverage(
     """
     if client is None:
         return Coverage(call("coverage", model, None, out, options))
-    # One net for all workers, unless the settings may call for none or for several.
-    is_plain = isinstance(model, Model) or model in models()
-    has_own_way = (
-        any(key in options for key in ("methods", "surrogate", "msm")) or options.get("method") == "exact"
-    )
-    if "net" in options and not isinstance(options["net"], Net):
-        options["net"] = Net.load(options["net"])
-    elif is_plain and not has_own_way and options.get("moments", "neural") == "neural":
-        options["net"] = Net(call("net", model, None, None, options))
     return Coverage(scatter("coverage", model, client, shards, out, options))
 
 

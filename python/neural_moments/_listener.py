@@ -31,6 +31,9 @@ class Listener:
             self._shown = time.monotonic()
             self._line(f"{task} [{'=' * (30 * done // total):30}] {done}/{total}")
 
+    def clear(self) -> None:
+        self._line("")
+
     def cancel(self) -> None:
         self._line("")
         if self.simulator:

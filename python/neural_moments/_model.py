@@ -1,14 +1,14 @@
 """A user's own model."""
 
-from collections.abc import Callable, Mapping, Sequence
+import reprlib
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import RunError
-from ._priors import Distribution
+from ._core import InputError, RunError
 
 Array = NDArray[np.float64]
 
@@ -18,20 +18,22 @@ class Model:
     """A prior, a simulator, and statistics of its samples.
 
     Attributes:
-        prior: Each parameter's name, in the order of θ, with its `(lower, upper)` or its `Distribution`.
+        prior: Each parameter's name, in the order of θ, with its `(lower, upper)`, its
+            `Distribution`, or a frozen distribution of `scipy.stats`.
         simulate: `simulate(theta, rng)` gives one sample, drawing only from `rng`. If it has an
             argument `n`, it is told the number of observations.
         statistics: `statistics(sample)` gives a fixed number of values, or a dict of named ones; a
             value that is not finite marks a failed simulation. Or a list of ready-made statistics, such as
             `["moments", "ar(2)"]`; empty means the usual ones.
         batched: Whether both functions take and give arrays with one sample per first index.
-        n: The number of observations when there are no data to say.
+        n: The number of observations when there are no data, or when their shape does not show it.
+        columns: Names for the columns of a sample that is an array, by which those of the data are found.
         name: The name in results and nets.
         constraint: A test that θ must pass, beyond its bounds.
         derived: Functions of θ to report beside it, by name.
     """
 
-    prior: Mapping[str, tuple[float, float] | Distribution]
+    prior: Mapping[str, Any]
     simulate: Callable[..., Any]
     statistics: Callable[[Any], ArrayLike | Mapping[str, ArrayLike]] | Sequence[str] = ()
     _: KW_ONLY
@@ -40,6 +42,37 @@ class Model:
     name: str = "model"
     constraint: Callable[[Array], bool] | None = None
     derived: Mapping[str, Callable[[Array], float]] = field(default_factory=dict)
+    columns: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        is_count = isinstance(self.n, int | np.integer) and self.n > 0
+        are_derived = isinstance(self.derived, Mapping) and all(map(callable, self.derived.values()))
+        requirements = {
+            "prior": (isinstance(self.prior, Mapping) and _are_names(list(self.prior)), "a dict by name"),
+            "simulate": (callable(self.simulate), "a function of theta and rng"),
+            "statistics": (
+                callable(self.statistics) or isinstance(self.statistics, str) or _are_names(self.statistics),
+                "a function of a sample, or a list of ready-made names",
+            ),
+            "n": (self.n is None or is_count, "a whole number of 1 or more"),
+            "name": (isinstance(self.name, str), "text"),
+            "constraint": (self.constraint is None or callable(self.constraint), "a function of theta"),
+            "derived": (are_derived and _are_names(list(self.derived)), "a dict of functions of theta"),
+            "columns": (self.columns is None or _are_names(self.columns), "a list of names"),
+        }
+        for name, (holds, takes) in requirements.items():
+            if not holds:
+                raise InputError(
+                    f"`{name}` cannot be {reprlib.repr(getattr(self, name))}\n  fix: give {takes}"
+                )
+
+
+def _are_names(names: object) -> bool:
+    return (
+        isinstance(names, Collection)
+        and not isinstance(names, str)
+        and all(isinstance(name, str) for name in names)
+    )
 
 
 class SimulatorError(RunError):

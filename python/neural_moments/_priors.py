@@ -1,7 +1,10 @@
 """Priors of single parameters. Each may be cut to `lower` and `upper`."""
 
 from dataclasses import asdict, dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
+
+from . import _scipy
+from ._core import InputError
 
 
 @dataclass(frozen=True)
@@ -10,7 +13,7 @@ class Distribution:
 
     family: ClassVar[str]
 
-    def fields(self) -> dict[str, float | str]:
+    def fields(self) -> dict[str, Any]:
         """The prior as a config writes it."""
         given = {key: float(value) for key, value in asdict(self).items() if value is not None}
         return {"distribution": self.family, **given}
@@ -73,3 +76,77 @@ class Power(_Bounded):
 
     family = "power"
     exponent: float
+
+
+@dataclass(frozen=True)
+class StudentT(_Bounded):
+    """(θ − location) / scale ~ t(df)."""
+
+    family = "student-t"
+    df: float
+    location: float = 0.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Cauchy(_Bounded):
+    """Student's t with one degree of freedom. `lower=0` gives the half-Cauchy."""
+
+    family = "cauchy"
+    location: float = 0.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Exponential(_Bounded):
+    """Density ∝ exp(−rate θ) on positive θ."""
+
+    family = "exponential"
+    rate: float
+
+
+@dataclass(frozen=True)
+class InverseGamma(_Bounded):
+    """Density ∝ θ^(−shape − 1) exp(−scale / θ)."""
+
+    family = "inverse-gamma"
+    shape: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class Integers(Distribution):
+    """Every whole number from `lower` to `upper`, both included, alike."""
+
+    family = "integers"
+    lower: int
+    upper: int
+
+
+@dataclass(frozen=True)
+class _Written(Distribution):
+    """A prior that is already in a config's form."""
+
+    written: dict[str, Any]
+
+    def fields(self) -> dict[str, Any]:
+        return self.written
+
+
+def distribution(name: str, prior: Any) -> Distribution:
+    """The prior of the parameter `name`, from any form that a user may give it in."""
+    try:
+        if isinstance(prior, range) and prior.step == 1:
+            found: Distribution = Integers(prior.start, prior.stop - 1)
+        elif _scipy.is_distribution(prior):
+            found = _Written(_scipy.fields(prior))
+        else:
+            found = prior if isinstance(prior, Distribution) else Uniform(*prior)
+        found.fields()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the prior of `{name}` is {prior!r}\n"
+            "  fix: give (lower, upper), a Distribution such as Normal(0, 1), or a frozen distribution of"
+            " one number from scipy.stats"
+        ) from None
+    return found

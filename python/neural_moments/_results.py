@@ -42,6 +42,14 @@ class _Result:
     def __repr__(self) -> str:
         return self._outcome.text().rstrip()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (type(self), *self._outcome.pack())
+
+
+def _restore(kind: type[_Result], name: str, pieces: list[bytes], *more: Any) -> _Result:
+    """Pickles call it by this name."""
+    return kind(_core.unpack(name, pieces), *more)
+
 
 class _Reported(_Result):
     def report(self, path: PathLike | None = None) -> str:
@@ -219,6 +227,9 @@ class Check(_Result):
         self.warnings: dict[str, str] = {
             found["code"]: found["message"] for found in self._fields["warnings"]
         }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (type(self), *self._outcome.pack(), self._remark)
 
     def __repr__(self) -> str:
         return super().__repr__() + (f"\nNote (changing-shape): {self._remark}" if self._remark else "")

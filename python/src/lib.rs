@@ -1,8 +1,12 @@
 //! The private compiled module under `neural_moments`. Arrays cross as the bytes of f64 values.
 
+mod attend;
 mod call;
+mod data;
 mod model;
+mod options;
 mod outcome;
+mod threads;
 
 use std::ffi::OsString;
 
@@ -66,8 +70,9 @@ fn to_matrix(bytes: &[u8], width: usize) -> PyResult<Matrix> {
 
 /// Runs the `snm` command and returns its exit code.
 #[pyfunction]
-fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| neural_moments::cli::run(arguments))
+fn main(py: Python<'_>, arguments: Vec<OsString>) -> PyResult<u8> {
+    py.detach(|| threads::Threads::All.run(|| Ok(neural_moments::cli::run(arguments))))
+        .map_err(raise)
 }
 
 #[pyfunction]
@@ -106,6 +111,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(model::draw_prior, module)?)?;
     module.add_function(wrap_pyfunction!(outcome::load_net, module)?)?;
     module.add_function(wrap_pyfunction!(call::merge, module)?)?;
-    module.add_function(wrap_pyfunction!(call::read, module)?)?;
+    module.add_function(wrap_pyfunction!(data::read, module)?)?;
+    module.add_function(wrap_pyfunction!(outcome::unpack, module)?)?;
+    module.add_function(wrap_pyfunction!(options::key_of, module)?)?;
+    module.add_function(wrap_pyfunction!(options::takes, module)?)?;
+    module.add_function(wrap_pyfunction!(options::reading_options, module)?)?;
+
     module.add_function(wrap_pyfunction!(call::run, module)?)
 }

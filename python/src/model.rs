@@ -26,7 +26,7 @@ impl Trap {
     }
 
     /// `function` as a function of θ that gives `fallback` when it raises.
-    fn guard<T>(
+    pub fn guard<T>(
         &self,
         function: Bound<'_, PyAny>,
         fallback: T,
@@ -87,7 +87,7 @@ pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult
     let (trap, mut rng) = (Trap::default(), Seed::new(0).rng());
     let prior = prior(simulator, &trap)?;
     let draws = (0..count)
-        .map(|_| prior.draw(&mut rng))
+        .map(|_| prior.draw(&mut rng).map(|theta| prior.complete(&theta)))
         .collect::<Result<_>>();
     trap.spring().and(draws.map_err(raise))
 }
@@ -109,7 +109,7 @@ impl PythonModel {
         description.statistics = field("statistic_names")?.extract()?;
         description.seeds_each_sample = !field("batched")?.extract::<bool>()?;
         description.batch = field("batch")?.extract()?;
-        description.min_rows = 1;
+
         let derived: Vec<(String, Bound<'_, PyAny>)> = field("derived")?.extract()?;
         description.derived = derived
             .into_iter()

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use neural_moments::bindings::{Parcel, Prepared, Reading};
 use neural_moments::{Comparison, Coverage, Estimate, Matrix, ModelCheck, Net, Selection, Table};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -11,6 +12,8 @@ use crate::{raise, to_bytes};
 
 pub(crate) enum Kind {
     Values(Vec<String>, Matrix),
+    Reading(Reading),
+    Prepared(Prepared),
     Table(Table),
     Net(Net),
     Check(ModelCheck),
@@ -39,6 +42,8 @@ impl Outcome {
             Kind::Values(names, _) => json!({"names": names}),
             Kind::Table(table) => json!({"parameters": table.parameter_names(), "statistics": table.statistic_names(), "failed": table.failed()}),
             Kind::Net(net) => json!({"parameters": net.parameter_names(), "rmse": net.held_out_rmse(), "prior_sd": net.prior_sd()}),
+            Kind::Reading(reading) => json!({"rows": reading.rows}),
+            Kind::Prepared(prepared) => json!({"selected": prepared.selected, "surrogate": prepared.surrogate}),
             Kind::Check(check) => json!(check),
             Kind::Selection(selection) => json!(selection),
             Kind::Estimate(estimate) => json!(estimate),
@@ -79,7 +84,7 @@ impl Outcome {
         })
     }
 
-    /// The values; θ and W; the draws and their weights; or a net's file.
+    /// The values; θ and W; the draws and their weights; or nets' files.
     fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
         match &self.0 {
             Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
@@ -92,8 +97,24 @@ impl Outcome {
                 to_bytes(estimate.weights()),
             ]),
             Kind::Net(net) => Ok(vec![net.to_bytes()]),
+            Kind::Reading(reading) => Ok(vec![to_bytes(reading.sample.values())]),
+            Kind::Prepared(prepared) => Ok(prepared.nets.iter().map(Net::to_bytes).collect()),
             _ => unsupported(),
         }
+    }
+
+    /// The arguments with which [`unpack`] makes it again, in any process.
+    fn pack(&self) -> PyResult<(&str, Vec<Vec<u8>>)> {
+        Ok(match &self.0 {
+            Kind::Table(table) => ("table", Parcel::pack(table)),
+            Kind::Net(net) => ("net", Parcel::pack(net)),
+            Kind::Check(check) => ("check", Parcel::pack(check)),
+            Kind::Selection(selection) => ("selection", Parcel::pack(selection)),
+            Kind::Estimate(estimate) => ("estimate", Parcel::pack(estimate)),
+            Kind::Comparison(comparison) => ("comparison", Parcel::pack(comparison)),
+            Kind::Coverage(coverage) => ("coverage", Parcel::pack(coverage)),
+            _ => return unsupported(),
+        })
     }
 
     fn chains(&self) -> PyResult<usize> {
@@ -132,4 +153,19 @@ pub(crate) fn load_net(source: NetSource) -> PyResult<Outcome> {
         NetSource::Path(path) => Net::load(path),
     };
     net.map(|net| Outcome(Kind::Net(net))).map_err(raise)
+}
+
+#[pyfunction]
+pub(crate) fn unpack(kind: &str, pieces: Vec<Vec<u8>>) -> PyResult<Outcome> {
+    let unpacked = match kind {
+        "table" => Parcel::unpack(pieces).map(Kind::Table),
+        "net" => Parcel::unpack(pieces).map(Kind::Net),
+        "check" => Parcel::unpack(pieces).map(Kind::Check),
+        "selection" => Parcel::unpack(pieces).map(Kind::Selection),
+        "estimate" => Parcel::unpack(pieces).map(Kind::Estimate),
+        "comparison" => Parcel::unpack(pieces).map(Kind::Comparison),
+        "coverage" => Parcel::unpack(pieces).map(Kind::Coverage),
+        _ => return unsupported(),
+    };
+    unpacked.map(Outcome).map_err(raise)
 }

@@ -114,15 +114,7 @@ impl Predictive {
         let mut rng = seed.rng();
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
-        // A normal approximation may reach outside the prior.
-        let usable = |row: usize| {
-            [posterior.draws.row(row)]
-                .into_iter()
-                .chain(posterior.point.as_deref())
-                .find(|theta| estimator.prior.contains(theta))
-        };
-        let mut thetas =
-            Matrix::from_rows(posterior.draws.width(), rows.into_iter().filter_map(usable));
+        let mut thetas = posterior.draws.select_rows(rows);
         let mut statistics = estimator
             .simulator(&observed.frame, monitor)
             .simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::fit::Predictive;
-use crate::infer::{Estimator, MomentSource};
+use crate::infer::Estimator;
 use crate::moments::Moments;
 use crate::numeric::correlation;
 
@@ -28,7 +28,7 @@ pub(super) fn of(estimator: &Estimator, predictive: &Predictive) -> Vec<Importan
     let rows = predictive.statistics.select_rows(0..SWAPS);
     let unswapped = estimator.net().map(|net| (net, net.apply(&rows)));
     let effects = |j: usize| -> Vec<f64> {
-        match (&unswapped, &estimator.source) {
+        match (&unswapped, &estimator.subset) {
             (Some((net, before)), _) => {
                 let mut swapped = rows.clone();
                 (0..SWAPS).for_each(|i| swapped.row_mut(i)[j] = rows.row((i + 1) % SWAPS)[j]);
@@ -43,7 +43,7 @@ pub(super) fn of(estimator: &Estimator, predictive: &Predictive) -> Vec<Importan
                     })
                     .collect()
             }
-            (None, MomentSource::Subset(used)) if !used.contains(&j) => vec![0.0; k],
+            (None, Some(used)) if !used.contains(&j) => vec![0.0; k],
             _ => (0..k)
                 .map(|i| {
                     correlation(

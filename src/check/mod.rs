@@ -4,6 +4,7 @@ mod fit;
 mod identification;
 mod importance;
 mod model;
+pub(crate) mod noise;
 mod range;
 
 use neural_moments_models::Purpose;

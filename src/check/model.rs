@@ -5,12 +5,15 @@ use std::time::Instant;
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
+use super::noise::{self, are_same};
 use crate::numeric::is_finite;
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Error, Matrix, Result, Seed, Warning, words};
 
 /// The survey of the prior doubles until it has this many draws or has taken this many seconds.
 const SURVEY: (usize, f64) = (2_000, 3.0);
+/// The θ at which single faults are looked for.
+const TRIALS: usize = 8;
 const HIGH_FAILURE_RATE: f64 = 0.05;
 
 /// What a trial of a simulator found.
@@ -73,109 +76,90 @@ pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Re
             "A full estimate will take minutes or more. Consider the slow-simulator mode, --surrogate 50000.",
         ));
     }
-    (report.ok, report.simulations) = (report.problems.is_empty(), simulator.spent());
+    report.ok = report.problems.is_empty();
+    report.simulations = simulator.spent();
     Ok(report)
 }
 
 fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<()> {
-    let description = simulator.description();
-    let same = |a: &[f64], b: &[f64]| {
-        a.iter()
-            .zip(b)
-            .all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
-    };
-    let mut problem =
-        |code: &str, message: String| report.problems.push(Warning::new(code, message));
-
-    let (thetas, seeds) = (simulator.draw_prior(seed, 0..8)?, shock_seeds(seed, 0..16));
-    let (first, again, other) = (
-        simulator.batch(&thetas, &seeds[..8])?,
-        simulator.batch(&thetas, &seeds[..8])?,
-        simulator.batch(&thetas, &seeds[8..])?,
-    );
-    let works = first.rows().any(is_finite);
-    if !same(first.values(), again.values()) {
-        problem("ignores-seed", "The same θ and seed gave different results. Draw only from the generator or seed that is passed in.".into());
-    } else if works && same(first.values(), other.values()) {
-        problem(
-            "same-sample",
-            "Different seeds gave the same result. Do not reseed with a constant inside the simulator."
-                .into(),
-        );
-    } else if works
-        && same(
-            first.values(),
-            simulator
-                .batch(&simulator.draw_prior(seed, 8..16)?, &seeds[..8])?
-                .values(),
-        )
-    {
-        problem(
-            "ignores-theta",
-            "Different θ gave the same result. The simulator does not use its parameters.".into(),
-        );
+    match noise::find_fault(simulator)? {
+        Some(fault) => report.problems.push(fault.warning),
+        None => report.problems.extend(ignores_theta(simulator, seed)?),
     }
-    for (theta, &seed) in thetas
-        .rows()
-        .zip(&seeds)
-        .filter(|_| !description.columns.is_empty())
-    {
-        let expected = (simulator.frame.n, description.columns.len());
-        match simulator
-            .model
-            .sample(&simulator.prior.complete(theta), &simulator.frame, seed)
-            .map(|sample| (sample.len(), sample.width()))
-        {
-            Ok(shape) if shape != expected => {
-                problem(
-                    "changing-shape",
-                    format!(
-                        "A sample has the shape {shape:?}, not {expected:?}, at θ = {theta:?}."
-                    ),
-                );
-                break;
-            }
-            Err(error) if !error.is_bad_input() => return Err(error),
-            _ => {}
+    report.problems.extend(changing_shape(simulator, seed)?);
+    survey(simulator, seed, report)
+}
+
+fn ignores_theta(simulator: &Simulator, seed: Seed) -> Result<Option<Warning>> {
+    let seeds = shock_seeds(seed, 0..TRIALS);
+    let first = simulator.simulate(&simulator.draw_prior(seed, 0..TRIALS)?, &seeds)?;
+    let other = simulator.simulate(&simulator.draw_prior(seed, TRIALS..2 * TRIALS)?, &seeds)?;
+    let message = "Different θ gave the same result. The simulator does not use its parameters.";
+    let is_ignored = first.rows().any(is_finite) && are_same(&first, &other);
+    Ok(is_ignored.then(|| Warning::new("ignores-theta", message)))
+}
+
+/// A sample whose shape is not the one that the model says.
+fn changing_shape(simulator: &Simulator, seed: Seed) -> Result<Option<Warning>> {
+    let Simulator {
+        model,
+        prior,
+        frame,
+        ..
+    } = simulator;
+    let expected = (frame.n, model.description().columns.len());
+    if expected.1 == 0 {
+        return Ok(None);
+    }
+    let thetas = simulator.draw_prior(seed, 0..TRIALS)?;
+    for (theta, seed) in thetas.rows().zip(shock_seeds(seed, 0..TRIALS)) {
+        let sample = match model.sample(&prior.complete(theta), frame, seed) {
+            Err(error) if error.is_bad_input() => continue,
+            other => other?,
+        };
+        let shape = (sample.len(), sample.width());
+        if shape.1 != expected.1 || model.size_of(&sample).is_some_and(|n| n != frame.n) {
+            let message =
+                format!("A sample has the shape {shape:?}, not {expected:?}, at θ = {theta:?}.");
+            return Ok(Some(Warning::new("changing-shape", message)));
         }
     }
+    Ok(None)
+}
 
-    let (start, mut usable, mut tried) = (
-        Instant::now(),
-        Matrix::zeros(0, description.statistics.len()),
-        0,
-    );
+/// The failure rate, the speed and the constant statistics, over the prior.
+fn survey(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<()> {
+    let names = &simulator.description().statistics;
+    let start = Instant::now();
+    let mut usable = Matrix::zeros(0, names.len());
+    let mut tried = 0;
     while tried < SURVEY.0 && start.elapsed().as_secs_f64() < SURVEY.1 {
-        let range = 16 + tried..16 + tried + tried.max(32);
+        let first = 2 * TRIALS + tried;
+        let range = first..first + tried.max(32);
         tried += range.len();
-        let batch = simulator.simulate(
-            &simulator.draw_prior(seed, range.clone())?,
-            &shock_seeds(seed, range),
-        )?;
+        let thetas = simulator.draw_prior(seed, range.clone())?;
+        let batch = simulator.simulate(&thetas, &shock_seeds(seed, range))?;
         batch
             .rows()
             .filter(|row| is_finite(row))
             .for_each(|row| usable.push(row));
     }
     let failure_rate = 1.0 - usable.len() as f64 / tried as f64;
-    (report.failure_rate, report.seconds_per_sample) = (
-        Some(failure_rate),
-        Some(start.elapsed().as_secs_f64() / tried as f64),
-    );
+    report.failure_rate = Some(failure_rate);
+    report.seconds_per_sample = Some(start.elapsed().as_secs_f64() / tried as f64);
     if failure_rate > HIGH_FAILURE_RATE {
-        &mut report.problems
+        report.problems.extend(simulator.failures());
     } else {
-        &mut report.warnings
+        report.warnings.extend(simulator.failures());
     }
-    .extend(simulator.failures());
     let constant = (0..usable.width())
         .filter(|&j| usable.len() > 1 && usable.rows().all(|row| row[j] == usable.row(0)[j]));
-    let constant = words::list(constant.map(|j| &description.statistics[j]));
+    let constant = words::list(constant.map(|j| &names[j]));
     if !constant.is_empty() {
-        report.warnings.push(Warning::new(
-            "constant-statistics",
-            format!("These statistics never vary, and will be dropped: {constant}."),
-        ));
+        let message = format!("These statistics never vary, and will be dropped: {constant}.");
+        report
+            .warnings
+            .push(Warning::new("constant-statistics", message));
     }
     Ok(())
 }

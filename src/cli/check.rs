@@ -1,22 +1,20 @@
 //! `snm check`: a trial of a simulator.
 
 use super::Console;
-use super::flags::ModelFlags;
+use super::flags::{Flags, ModelName};
 use crate::{Error, Result, words};
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "n"])];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
-    /// Rows in each sample [default: the model's]
-    #[arg(long)]
-    n: Option<usize>,
+    model: ModelName,
 }
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let report = console.job(&self.model, &self)?.check()?;
+        let report = console.job(&self.model)?.check()?;
         console.report(&report)?;
         let problems = words::list(report.problems.iter().map(|problem| &problem.code));
         if report.ok {

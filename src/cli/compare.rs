@@ -3,31 +3,23 @@
 use std::path::PathBuf;
 
 use super::Console;
-use super::flags::{DataFlags, MethodFlags, ModelFlags, TableFlags};
+use super::flags::{Flags, ModelName};
 use crate::Result;
 use crate::io::results::{Kind, require_writable};
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[
+    Flags::Keys(&["statistics", "methods", "table", "parameters"]),
+    Flags::Data,
+    Flags::Methods,
+];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
-    /// Methods with commas, each as method, method:moments or method:moments:statistics
-    #[arg(long, value_delimiter = ',', value_name = "LIST")]
-    methods: Option<Vec<String>>,
+    model: ModelName,
     /// Save the results, their draws and a report
     #[arg(long, short, visible_alias = "output", value_name = "DIR")]
-    #[serde(skip)]
     out: Option<PathBuf>,
-    #[command(flatten)]
-    #[serde(flatten)]
-    table: TableFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    data: DataFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    method: MethodFlags,
 }
 
 impl Arguments {
@@ -35,7 +27,7 @@ impl Arguments {
         self.out
             .iter()
             .try_for_each(|folder| require_writable(folder, Kind::Comparison))?;
-        let job = console.job(&self.model, &self)?;
+        let job = console.job(&self.model)?;
         let comparison = job.compare(&job.read_data()?)?;
         console.report(&comparison)?;
         self.out

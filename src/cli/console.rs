@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use super::flags::Global;
+use super::flags::{Given, Global};
 use crate::report::Reportable;
 use crate::{Error, Event, Monitor, Result};
 
@@ -50,13 +50,14 @@ impl Bar {
 
 pub(super) struct Console {
     pub global: Global,
+    pub flags: Vec<Given>,
     pub monitor: Monitor,
     bar: Arc<Bar>,
     start: Instant,
 }
 
 impl Console {
-    pub fn new(global: Global) -> Self {
+    pub fn new(global: Global, flags: Vec<Given>) -> Self {
         let (bar, start) = (Arc::new(Bar::default()), Instant::now());
         let shared = bar.clone();
         let sink = move |event: Event| match event {
@@ -73,6 +74,7 @@ impl Console {
                 Monitor::new(sink)
             },
             global,
+            flags,
             bar,
             start,
         }

@@ -3,31 +3,23 @@
 use std::path::PathBuf;
 
 use super::Console;
-use super::flags::{ChoiceFlags, DataFlags, MethodFlags, ModelFlags, TableFlags};
+use super::flags::{Flags, ModelName};
 use crate::Result;
 use crate::io::results::{Kind, require_writable};
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[
+    Flags::Keys(&["statistics", "method", "moments", "table", "parameters"]),
+    Flags::Data,
+    Flags::Methods,
+];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    choice: ChoiceFlags,
+    model: ModelName,
     /// Save the result, its draws, a report and the config that reruns it
     #[arg(long, short, visible_alias = "output", value_name = "DIR")]
-    #[serde(skip)]
     out: Option<PathBuf>,
-    #[command(flatten)]
-    #[serde(flatten)]
-    table: TableFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    data: DataFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    method: MethodFlags,
 }
 
 impl Arguments {
@@ -35,7 +27,7 @@ impl Arguments {
         self.out
             .iter()
             .try_for_each(|folder| require_writable(folder, Kind::Estimate))?;
-        let job = console.job(&self.model, &self)?;
+        let job = console.job(&self.model)?;
         let estimate = job.estimate(&job.read_data()?)?;
         console.report(&estimate)?;
         self.out.iter().try_for_each(|folder| estimate.save(folder))

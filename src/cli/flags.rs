@@ -1,223 +1,225 @@
-//! Flags that commands share. Each serialises under the config key that it sets.
+//! Flags. Those that set an option are made from its definition.
 
-use std::ops::Not;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
-use serde::Serialize;
+use clap::builder::{PossibleValuesParser, TypedValueParser, ValueParser};
+use clap::{Arg, ArgAction, ArgMatches, Args};
+use toml::Value;
 
 use super::Console;
+use crate::infer::Options;
+use crate::io::Settings;
+use crate::io::data::ReadOptions;
+use crate::option::{OptionType, Spec, Takes};
 use crate::{Config, Error, Job, Result};
 
-#[derive(Args, Serialize)]
-#[command(next_help_heading = "Global options")]
+const GLOBAL_HEADING: &str = "Global options";
+/// Flags that cannot be given together.
+const CONFLICTS: [(&str, &str); 2] = [("coverage.from_prior", "theta"), ("methods", "method")];
+
+#[derive(Args)]
+#[command(next_help_heading = GLOBAL_HEADING)]
 pub(super) struct Global {
-    /// The source of all randomness [default: 1]
-    #[arg(long, global = true, value_parser = clap::value_parser!(i64).range(0..))]
-    seed: Option<i64>,
-    /// Threads to use; results do not depend on it [default: all]
-    #[arg(long, global = true)]
-    threads: Option<usize>,
     /// Print the result as one JSON object
     #[arg(long, global = true)]
-    #[serde(skip)]
     pub json: bool,
     /// Hide progress and notes, but not warnings
     #[arg(long, short, global = true)]
-    #[serde(skip)]
     pub quiet: bool,
     /// Set any config key, as in --set sampler.ess=1000 or --set fixed.rho=0.9
     #[arg(long, global = true, value_name = "KEY=VALUE")]
-    #[serde(skip)]
     set: Vec<String>,
 }
 
-#[derive(Args, Clone, Serialize)]
-pub(super) struct ModelFlags {
+#[derive(Args)]
+pub(super) struct ModelName {
     /// A built-in name, a TOML config, or a table of pairs
-    #[serde(skip)]
     pub model: Option<String>,
-    /// The set of raw statistics: default or paper
-    #[arg(long, value_name = "SET")]
-    statistics: Option<String>,
 }
 
-#[derive(Args, Serialize)]
-pub(super) struct TableFlags {
-    /// A saved table of (θ, W) pairs to use instead of simulating them
-    #[arg(long, value_name = "FILE")]
-    table: Option<PathBuf>,
-    /// Which of a CSV table's columns are parameters
-    #[arg(long, value_delimiter = ',', value_name = "A,B")]
-    parameters: Option<Vec<String>>,
+/// Options that a command takes as flags.
+#[derive(Clone, Copy)]
+pub(super) enum Flags {
+    Keys(&'static [&'static str]),
+    /// All that have a flag in this table of a config.
+    Table(&'static str),
+    /// The data, and how to read them.
+    Data,
+    /// Saved moments, and the options of every method.
+    Methods,
+    Global,
 }
 
-#[derive(Args, Serialize)]
-#[command(next_help_heading = "Data")]
-pub(super) struct DataFlags {
-    /// CSV, TSV, a whitespace table or xlsx; - reads stdin
-    #[arg(long, value_name = "FILE")]
-    pub data: Option<PathBuf>,
-    /// The column to read, by name or number; several with commas
-    #[arg(long, value_name = "NAME")]
-    column: Option<String>,
-    /// Turn prices into demeaned percent log returns
-    #[arg(long, value_parser = ["returns", "none"])]
-    transform: Option<String>,
-    /// What to do with rows that lack a value [default: refuse]
-    #[arg(long, value_parser = ["refuse", "drop"])]
-    missing: Option<String>,
-    /// The decimal mark, where the file does not show it
-    #[arg(long, value_parser = ["point", "comma"])]
-    decimal: Option<String>,
-    /// The sheet of a workbook
-    #[arg(long, value_name = "NAME")]
-    sheet: Option<String>,
-}
-
-#[derive(Args, Serialize)]
-pub(super) struct ChoiceFlags {
-    /// cue (default), two-step, synthetic, smd, reverse, sbil, sbil-is, rejection, abc-mcmc, abc-pmc, abc-smc or exact
-    #[arg(long)]
-    method: Option<String>,
-    /// neural (default), raw, selected, linear, score, integrated-score or auxiliary-mle
-    #[arg(long)]
-    moments: Option<String>,
-}
-
-#[derive(Args, Serialize)]
-#[command(next_help_heading = "Method options")]
-pub(super) struct MethodFlags {
-    /// A net to use instead of the saved or shipped one
-    #[arg(long, value_name = "FILE")]
-    net: Option<PathBuf>,
-    /// A result of `snm select`, for --moments selected
-    #[arg(long, value_name = "FILE")]
-    selection: Option<PathBuf>,
-    /// Samples simulated at each θ by cue, two-step, synthetic and smd
-    #[arg(long, value_name = "S")]
-    #[serde(rename = "msm.samples")]
-    samples: Option<usize>,
-    /// The effective sample size to reach [default: 400]
-    #[arg(long)]
-    #[serde(rename = "sampler.ess")]
-    ess: Option<f64>,
-    /// For slow simulators: make at most N simulations in all, and give an approximate posterior
-    #[arg(long, value_name = "N")]
-    #[serde(rename = "msm.surrogate")]
-    surrogate: Option<usize>,
-    /// Train the net further near the first posterior, and estimate again
-    #[arg(long)]
-    #[serde(rename = "msm.refine", skip_serializing_if = "Not::not")]
-    refine: bool,
-    /// The simulation budget of sbil, rejection and the ABC samplers
-    #[arg(long, value_name = "N")]
-    #[serde(rename = "abc.simulations")]
-    simulations: Option<usize>,
-    /// The ABC tolerance, in prior sds of the moments
-    #[arg(long)]
-    #[serde(rename = "abc.tolerance")]
-    tolerance: Option<f64>,
-    /// The share of pairs that sbil or rejection keeps
-    #[arg(long)]
-    #[serde(rename = "abc.quantile")]
-    quantile: Option<f64>,
-    /// The same as a number of pairs
-    #[arg(long, value_name = "K")]
-    #[serde(rename = "abc.neighbours")]
-    neighbours: Option<usize>,
-    /// How weight falls with distance
-    #[arg(long, value_parser = ["uniform", "epanechnikov", "gaussian"])]
-    #[serde(rename = "abc.kernel")]
-    kernel: Option<String>,
-    /// Perturb the observed moments by the kernel
-    #[arg(long)]
-    #[serde(rename = "abc.noisy", skip_serializing_if = "Not::not")]
-    noisy: bool,
-    /// Particles of the sequential samplers
-    #[arg(long, value_name = "N")]
-    #[serde(rename = "abc.particles")]
-    particles: Option<usize>,
-    /// The weight matrix of smd [default: two-step]
-    #[arg(long, value_parser = ["identity", "diagonal", "two-step", "cue"])]
-    #[serde(rename = "smd.weight")]
-    weight: Option<String>,
-}
-
-/// A flag beats the config even where the config decides the same thing under other keys.
-const RIVALS: [(&str, &[&str]); 6] = [
-    ("method", &["methods"]),
-    ("moments", &["methods"]),
-    ("theta", &["coverage.from_prior"]),
-    ("selection", &["selected"]),
-    ("abc.quantile", &["abc.tolerance", "abc.neighbours"]),
-    ("abc.neighbours", &["abc.tolerance"]),
-];
-
-impl Console {
-    /// The config of `model`, under the command's flags, under the global ones.
-    pub(super) fn config(&self, model: Option<&str>, flags: &impl Serialize) -> Result<Config> {
-        let mut config = model.map_or(Ok(Config::new()), Config::for_model)?;
-        for table in [
-            toml::Table::try_from(flags),
-            toml::Table::try_from(&self.global),
-        ] {
-            let table = table.map_err(|error| {
-                Error::input(
-                    format!("a flag's value cannot be used: {error}"),
-                    "give smaller numbers, and paths in UTF-8",
-                )
-            })?;
-            let overruled = RIVALS
-                .iter()
-                .filter(|(flag, _)| table.contains_key(*flag))
-                .flat_map(|(_, keys)| *keys);
-            overruled.for_each(|key| config.remove(key));
-            config = table
-                .into_iter()
-                .try_fold(config, |config, (key, value)| config.set(&key, value))?;
-        }
-        self.global
-            .set
-            .iter()
-            .try_fold(config, |config, assignment| {
-                let (key, text) = assignment.split_once('=').ok_or_else(|| {
-                    Error::input(
-                        format!("--set {assignment} has no value"),
-                        "write --set KEY=VALUE",
-                    )
-                })?;
-                config.set(
-                    key.trim(),
-                    text.trim()
-                        .parse::<toml::Value>()
-                        .unwrap_or_else(|_| text.trim().into()),
-                )
-            })
+impl Flags {
+    fn keys(self) -> Vec<String> {
+        let (named, more): (&[&str], _) = match self {
+            Self::Keys(keys) => (keys, Vec::new()),
+            Self::Table(table) => {
+                let mut leaves = Settings::takes().leaves();
+                leaves.retain(|(key, _)| key.split_once('.').is_some_and(|(own, _)| own == table));
+                (&[], leaves)
+            }
+            Self::Data => (&["data"], ReadOptions::takes().leaves()),
+            Self::Methods => (&["net", "selection"], Options::takes().leaves()),
+            Self::Global => (&["seed", "threads"], Vec::new()),
+        };
+        let named = named.iter().map(ToString::to_string);
+        named.chain(more.into_iter().map(|(key, _)| key)).collect()
     }
 
-    pub(super) fn job(&self, model: &ModelFlags, flags: &impl Serialize) -> Result<Job> {
-        Job::from_config(&self.config(model.model.as_deref(), flags)?, &self.monitor)
+    fn heading(self) -> Option<&'static str> {
+        match self {
+            Self::Keys(_) | Self::Table(_) => None,
+            Self::Data => Some("Data"),
+            Self::Methods => Some("Method options"),
+            Self::Global => Some(GLOBAL_HEADING),
+        }
+    }
+
+    /// `command` with these flags too.
+    pub fn add_to(self, mut command: clap::Command) -> clap::Command {
+        let keys = self.keys();
+        for (key, spec) in Settings::takes().leaves() {
+            if spec.flag.is_some() && keys.contains(&key) {
+                let flag = flag(key, &spec).help_heading(self.heading());
+                command = command.arg(flag.global(matches!(self, Self::Global)));
+            }
+        }
+        command
+    }
+}
+
+/// `command` with the conflicts among its flags declared.
+pub(super) fn with_conflicts(mut command: clap::Command) -> clap::Command {
+    for (first, second) in CONFLICTS {
+        let ids = command.get_arguments().map(|flag| flag.get_id().as_str());
+        if ids.filter(|&id| id == first || id == second).count() == 2 {
+            command = command.mut_arg(first, |flag| flag.conflicts_with(second));
+        }
+    }
+    command
+}
+
+/// An option's flag, whose id is its key and whose values are TOML.
+fn flag(key: String, spec: &Spec) -> Arg {
+    let flag = Arg::new(key).long(spec.name.replace('_', "-"));
+    let help = match &spec.default {
+        Some(Value::String(word)) => format!("{} [default: {word}]", spec.help),
+        Some(Value::Integer(whole)) => format!("{} [default: {whole}]", spec.help),
+        Some(Value::Float(number)) => format!("{} [default: {number}]", spec.help),
+        _ => spec.help.into(),
+    };
+    let flag = flag.help(help).value_name(spec.flag);
+    match &spec.takes {
+        Takes::Switch => flag
+            .action(ArgAction::Set)
+            .num_args(0)
+            .default_missing_value("true")
+            .value_parser(parser(&spec.takes)),
+        Takes::List(item) => flag
+            .action(ArgAction::Append)
+            .value_delimiter(',')
+            .value_parser(parser(item)),
+        Takes::Theta => flag
+            .action(ArgAction::Append)
+            .value_delimiter(',')
+            .allow_hyphen_values(true)
+            .value_parser(parser(&Takes::Number)),
+        // Listed in the help, but checked with the config, which suggests the nearest.
+        Takes::Word(words) => {
+            let help = flag.get_help().map(ToString::to_string).unwrap_or_default();
+            flag.help(format!("{help} [one of: {}]", words.join(", ")))
+                .value_parser(parser(&Takes::Text))
+        }
+        other => flag.value_parser(parser(other)),
+    }
+}
+
+fn parser(takes: &Takes) -> ValueParser {
+    match takes {
+        Takes::Switch => PossibleValuesParser::new(["true"])
+            .map(|_| Value::Boolean(true))
+            .into(),
+        Takes::Whole => ValueParser::new(|text: &str| text.parse().map(Value::Integer)),
+        Takes::Number => ValueParser::new(|text: &str| text.parse().map(Value::Float)),
+        _ => clap::builder::StringValueParser::new()
+            .map(Value::String)
+            .into(),
+    }
+}
+
+/// An option that a flag set.
+pub(super) struct Given {
+    key: String,
+    value: Value,
+    beats: &'static [&'static str],
+}
+
+/// The options that a command's flags set.
+pub(super) fn given(matches: &ArgMatches) -> Vec<Given> {
+    let mut given = Vec::new();
+    for (key, spec) in Settings::takes().leaves() {
+        // MODEL has the id of the key `model`, and values of another type.
+        let Ok(Some(values)) = matches.try_get_many::<Value>(&key) else {
+            continue;
+        };
+        let mut values: Vec<Value> = values.cloned().collect();
+        let value = match spec.takes {
+            Takes::List(_) | Takes::Theta => values.into(),
+            _ => values.remove(0),
+        };
+        given.push(Given {
+            key,
+            value,
+            beats: spec.beats,
+        });
+    }
+    given
+}
+
+impl Console {
+    /// The config of `model`, under the command's flags, under `--set`.
+    fn config(&self, model: Option<&str>) -> Result<Config> {
+        let mut config = model.map_or(Ok(Config::new()), Config::for_model)?;
+        for key in self.flags.iter().flat_map(|flag| flag.beats) {
+            config.remove(key);
+        }
+        for flag in &self.flags {
+            config = config.set(&flag.key, &flag.value)?;
+        }
+        for assignment in &self.global.set {
+            let Some((key, text)) = assignment.split_once('=') else {
+                return Err(Error::input(
+                    format!("--set {assignment} has no value"),
+                    "write --set KEY=VALUE",
+                ));
+            };
+            let value = text
+                .trim()
+                .parse::<Value>()
+                .unwrap_or_else(|_| text.trim().into());
+            config = config.set(key.trim(), value)?;
+        }
+        Ok(config)
+    }
+
+    pub(super) fn job(&self, model: &ModelName) -> Result<Job> {
+        Job::from_config(&self.config(model.model.as_deref())?, &self.monitor)
     }
 
     /// A job for each built-in model under `--all`, else the one job.
-    pub(super) fn jobs(
-        &self,
-        model: &ModelFlags,
-        all: bool,
-        flags: &impl Serialize,
-    ) -> Result<Vec<Job>> {
+    pub(super) fn jobs(&self, model: &ModelName, all: bool) -> Result<Vec<Job>> {
         if !all {
-            return Ok(vec![self.job(model, flags)?]);
+            return Ok(vec![self.job(model)?]);
         }
         crate::builtin_names()
-            .map(|name| Job::from_config(&self.config(Some(name), flags)?, &self.monitor))
+            .map(|name| Job::from_config(&self.config(Some(name))?, &self.monitor))
             .collect()
     }
 }
 
 /// Refuses, before any work, an output file that is a folder or one of the command's own inputs.
-pub(super) fn check_output(path: &Path, job: &Job, model: &ModelFlags) -> Result<()> {
+pub(super) fn check_output(path: &Path, job: &Job, model: &ModelName) -> Result<()> {
     let Ok(target) = path.canonicalize() else {
         return Ok(());
     };

@@ -18,9 +18,9 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use console::Console;
-use flags::Global;
+use flags::{Flags, Global};
 
 use crate::{Error, Result};
 
@@ -97,16 +97,46 @@ impl Command {
 /// The shell's code for a command ended by Ctrl-C.
 const INTERRUPTED: u8 = 130;
 
+/// The options that each command takes as flags.
+const FLAGS: [(&str, &[Flags]); 10] = [
+    ("models", models::FLAGS),
+    ("simulate", simulate::FLAGS),
+    ("stats", stats::FLAGS),
+    ("check", check::FLAGS),
+    ("generate", generate::FLAGS),
+    ("train", train::FLAGS),
+    ("estimate", estimate::FLAGS),
+    ("select", select::FLAGS),
+    ("compare", compare::FLAGS),
+    ("coverage", coverage::FLAGS),
+];
+
+fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<(Command, Console), clap::Error> {
+    let mut parser = Flags::Global.add_to(Arguments::command());
+    for (name, groups) in FLAGS {
+        parser = parser.mut_subcommand(name, |command| {
+            flags::with_conflicts(
+                groups
+                    .iter()
+                    .fold(command, |command, group| group.add_to(command)),
+            )
+        });
+    }
+    let matches = parser.try_get_matches_from(arguments)?;
+    let Arguments { command, global } = Arguments::from_arg_matches(&matches)?;
+    let own = matches.subcommand().map_or(&matches, |(_, own)| own);
+    Ok((command, Console::new(global, flags::given(own))))
+}
+
 /// Runs `snm` and returns its exit code.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Arguments { command, global } = match Arguments::try_parse_from(arguments) {
-        Ok(arguments) => arguments,
+    let (command, console) = match parse(arguments) {
+        Ok(parsed) => parsed,
         Err(error) => {
             drop(error.print());
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
-    let console = Console::new(global);
     // The first signal lets work wind down and workers be stopped. If that takes long, leave anyway.
     let (monitor, was_signalled) = (console.monitor.clone(), AtomicBool::new(false));
     drop(ctrlc::set_handler(move || {

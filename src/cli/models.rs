@@ -3,21 +3,22 @@
 use serde_json::json;
 
 use super::Console;
-use super::flags::ModelFlags;
+use super::flags::{Flags, ModelName};
 use crate::report::{Cell, Table};
 use crate::{Description, Job, Prior, Result, builtin, builtin_names};
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"])];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
+    model: ModelName,
 }
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         if self.model.model.is_some() {
-            return describe(&console.job(&self.model, &self)?, console);
+            return describe(&console.job(&self.model)?, console);
         }
         let models = builtin_names()
             .map(|name| builtin(name, "default"))

@@ -5,35 +5,24 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Console;
-use super::flags::{ModelFlags, check_output};
+use super::flags::{Flags, ModelName, check_output};
 use crate::Result;
 use crate::io::files;
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "theta", "n"])];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
-    /// The parameters, with commas [default: the published design]
-    #[arg(
-        long,
-        value_delimiter = ',',
-        allow_hyphen_values = true,
-        value_name = "A,B,C"
-    )]
-    theta: Option<Vec<f64>>,
-    /// Rows in each sample [default: the model's]
-    #[arg(long)]
-    n: Option<usize>,
+    model: ModelName,
     /// Write the CSV here instead of to stdout
     #[arg(long, short, visible_alias = "output", value_name = "FILE")]
-    #[serde(skip)]
     out: Option<PathBuf>,
 }
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let job = console.job(&self.model, &self)?;
+        let job = console.job(&self.model)?;
         self.out
             .iter()
             .try_for_each(|path| check_output(path, &job, &self.model))?;

@@ -3,24 +3,22 @@
 use serde_json::{Map, json};
 
 use super::Console;
-use super::flags::{DataFlags, ModelFlags};
+use super::flags::{Flags, ModelName};
 use crate::Result;
 use crate::report::{Cell, Table};
 use crate::words::significant;
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"]), Flags::Data];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    data: DataFlags,
+    model: ModelName,
 }
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let job = console.job(&self.model, &self)?;
+        let job = console.job(&self.model)?;
         let (data, description) = (job.read_data()?, job.description());
         let values = job.statistics(&data)?;
         let named = || description.statistics.iter().zip(values.iter().copied());

@@ -5,46 +5,32 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::Console;
-use super::flags::{DataFlags, ModelFlags, TableFlags, check_output, file_in};
+use super::flags::{Flags, ModelName, check_output, file_in};
 use crate::Result;
 use crate::report::{Cell, Table};
 
-#[derive(clap::Args, serde::Serialize)]
+pub(super) const FLAGS: &[Flags] = &[
+    Flags::Keys(&["statistics", "n", "table", "parameters"]),
+    Flags::Table("train"),
+    Flags::Data,
+];
+
+#[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    #[serde(flatten)]
-    model: ModelFlags,
+    model: ModelName,
     /// Every built-in model; -o is then a folder
     #[arg(long, conflicts_with = "model")]
-    #[serde(skip)]
     all: bool,
-    /// Pairs to simulate [default: the model's]
-    #[arg(long, value_name = "N")]
-    #[serde(rename = "train.pairs")]
-    pairs: Option<usize>,
-    /// Rows in each sample [default: the model's]
-    #[arg(long)]
-    n: Option<usize>,
-    /// Passes over the pairs [default: by their number]
-    #[arg(long)]
-    #[serde(rename = "train.epochs")]
-    epochs: Option<usize>,
     /// Save here, instead of where `snm estimate` finds it by itself
     #[arg(long, short, visible_alias = "output", value_name = "FILE")]
-    #[serde(skip)]
     out: Option<PathBuf>,
-    #[command(flatten)]
-    #[serde(flatten)]
-    table: TableFlags,
-    #[command(flatten)]
-    #[serde(flatten)]
-    data: DataFlags,
 }
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let (mut results, mut texts) = (Vec::new(), Vec::new());
-        for job in console.jobs(&self.model, self.all, &self)? {
+        for job in console.jobs(&self.model, self.all)? {
             let chosen = self.out.as_ref().map(|out| {
                 if self.all {
                     file_in(out, &job)

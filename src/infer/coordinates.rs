@@ -26,7 +26,7 @@ impl Coordinates {
                 marginal.quantile(0.5),
                 marginal.quantile(0.75) - marginal.quantile(0.25),
             );
-            match marginal.bounds() {
+            match marginal.span() {
                 (lower, upper) if (upper - lower).is_finite() => Axis::Interval {
                     lower,
                     width: upper - lower,

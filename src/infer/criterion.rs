@@ -2,16 +2,26 @@
 
 use super::law::{Kept, MomentLaw};
 use super::sampler::{Effort, Evaluation, Sampler, Target};
-use super::{Method, Posterior, Problem};
+use super::{Posterior, Problem};
 use crate::numeric::{Weighted, Whitener, normalise_logs};
 use crate::{Matrix, Result, Warning, words};
+
+/// Where the criterion's V comes from.
+#[derive(Clone)]
+pub(super) enum Weighting {
+    /// From each θ: the continuously updated estimator.
+    Updated,
+    /// The same, with the normal likelihood's penalty on its size.
+    Penalised,
+    /// From a first estimate.
+    Fixed(Whitener),
+}
 
 pub(super) struct Criterion<'a> {
     problem: &'a Problem<'a>,
     law: &'a dyn MomentLaw,
     observed: &'a [f64],
-    /// V at a first estimate, for `two-step`.
-    pub fixed: Option<Whitener>,
+    weighting: &'a Weighting,
 }
 
 impl Target for Criterion<'_> {
@@ -19,24 +29,25 @@ impl Target for Criterion<'_> {
         let Some(law) = self.law.at(theta, effort)? else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
-        let Some(v) = self
-            .fixed
-            .clone()
-            .or_else(|| Whitener::new(&law.covariance))
-        else {
+        let v = match self.weighting {
+            Weighting::Fixed(v) => Some(v.clone()),
+            Weighting::Updated | Weighting::Penalised => Whitener::new(&law.covariance),
+        };
+        let Some(v) = v else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
         let (observed, log_jacobian) = law.normalise(self.observed);
         // Eq. 4: H = m′V⁻¹m, with m = Ẑ − mean.
         let h = v.distance(&observed, &law.mean);
         // Eq. 3 adds −½ log det V.
-        let penalty = if self.problem.method == Method::Synthetic {
-            v.log_volume
-        } else {
-            0.0
+        let penalty = match self.weighting {
+            Weighting::Penalised => v.log_volume,
+            Weighting::Updated | Weighting::Fixed(_) => 0.0,
         };
+        // The data did not fail, which is itself evidence against a θ at which simulations do.
+        let log_success = law.success.ln();
         Ok(Evaluation {
-            log_criterion: log_jacobian - 0.5 * h - penalty,
+            log_criterion: log_success + log_jacobian - 0.5 * h - penalty,
             log_volume: v.log_volume,
         })
     }
@@ -47,12 +58,17 @@ impl Target for Criterion<'_> {
 }
 
 impl<'a> Criterion<'a> {
-    pub fn new(problem: &'a Problem<'a>, law: &'a dyn MomentLaw, kept: &'a Kept) -> Self {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        law: &'a dyn MomentLaw,
+        kept: &'a Kept,
+        weighting: &'a Weighting,
+    ) -> Self {
         Self {
             problem,
             law,
             observed: &kept.observed,
-            fixed: None,
+            weighting,
         }
     }
 
@@ -74,7 +90,7 @@ impl<'a> Criterion<'a> {
 
     pub fn sample(&self, cloud: &Matrix) -> Result<Posterior> {
         let (mut posterior, log_volumes) = self.sampler().run(cloud)?;
-        if self.problem.method == Method::Cue {
+        if matches!(self.weighting, Weighting::Updated) {
             posterior.warnings.extend(flatness(
                 &posterior,
                 &log_volumes,

@@ -2,41 +2,90 @@
 
 use nalgebra::DMatrix;
 
+use super::Problem;
 use super::sampler::Effort;
-use super::{Method, Problem};
 use crate::numeric::{Gaussian, Shape, independent_columns, is_finite};
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
 /// In fewer simulations than this, a shape's noise costs as much coverage as it gains.
 const LEAST_FOR_SHAPES: usize = 64;
 
-/// The mean of Z, and the covariance V of Ẑ about that mean.
+/// Where most simulations fail, up to this many times the usual number are made.
+const MOST_ROUNDS: usize = 16;
+/// After this many simulations without a success, θ is taken to be impossible.
+const HOPELESS: usize = 128;
+
+/// The mean of Z, and the covariance V of Ẑ about that mean, given that the simulation works.
+#[derive(Clone)]
 pub(super) struct Law {
     pub mean: Vec<f64>,
     pub covariance: DMatrix<f64>,
     /// One for each moment, or none if they are taken to be normal.
     pub shapes: Vec<Shape>,
+    /// The chance that it works.
+    pub success: f64,
+}
+
+pub(super) fn successes(moments: &Matrix) -> usize {
+    moments.rows().filter(|row| is_finite(row)).count()
+}
+
+/// `first`, and as many `further` rounds as it takes for half its number to have worked.
+fn with_enough_successes(
+    first: Matrix,
+    further: impl Fn(usize) -> Result<Matrix>,
+) -> Result<Matrix> {
+    let wanted = first.len().div_ceil(2);
+    let mut all = first;
+    for round in 1..MOST_ROUNDS {
+        let worked = successes(&all);
+        if worked >= wanted || (worked == 0 && all.len() >= HOPELESS) {
+            break;
+        }
+        further(round)?.rows().for_each(|row| all.push(row));
+    }
+    Ok(all)
 }
 
 impl Law {
-    /// That of the `kept` moments over the simulations that worked, if at least half did.
+    /// That of the `kept` moments over the simulations that worked, if enough did to give V.
     pub fn of(moments: &Matrix, kept: &[usize], with_shapes: bool) -> Option<Self> {
-        let fit = |usable: &Matrix| {
-            let Gaussian { mean, covariance } = Gaussian::of(usable);
-            let count = if with_shapes { mean.len() } else { 0 };
-            Self {
-                mean,
-                covariance,
-                shapes: (0..count).map(|j| Shape::of(usable.column(j))).collect(),
-            }
-        };
         if kept.len() == moments.width() && is_finite(moments.values()) {
-            return Some(fit(moments));
+            return Some(Self::fit(moments, with_shapes, 1.0));
         }
         let usable =
-            Matrix::from_rows(moments.width(), moments.rows().filter(|row| is_finite(row)))
-                .select_columns(kept);
-        (2 * usable.len() >= moments.len() && usable.len() > 1).then(|| fit(&usable))
+            Matrix::from_rows(moments.width(), moments.rows().filter(|row| is_finite(row)));
+        let success = usable.len() as f64 / moments.len() as f64;
+        let is_enough = usable.len() >= (kept.len() + 3).min(moments.len());
+        is_enough.then(|| Self::fit(&usable.select_columns(kept), with_shapes, success))
+    }
+
+    fn fit(usable: &Matrix, with_shapes: bool, success: f64) -> Self {
+        let Gaussian { mean, covariance } = Gaussian::of(usable);
+        let count = if with_shapes { mean.len() } else { 0 };
+        let shapes = (0..count).map(|j| Shape::of(usable.column(j))).collect();
+        Self {
+            mean,
+            covariance,
+            shapes,
+            success,
+        }
+    }
+
+    /// The normal law at θ from `count` simulations of a stage, or more if most fail.
+    pub fn at(
+        problem: &Problem,
+        theta: &[f64],
+        kept: &[usize],
+        stage: usize,
+        count: usize,
+    ) -> Result<Option<Self>> {
+        let simulate = |round| problem.repeat(theta, &problem.further_seeds(stage, count, round));
+        Ok(Self::of(
+            &with_enough_successes(simulate(0)?, simulate)?,
+            kept,
+            false,
+        ))
     }
 
     /// The moments moved to where normal ones would be as far into their tails, and the log Jacobian of that move.
@@ -72,11 +121,11 @@ impl Kept {
     /// Judges at the first few points of `cloud`, and keeps the most that any of them allows.
     pub fn new(problem: &Problem, cloud: &Matrix) -> Result<Self> {
         let (names, mut indices) = (problem.moments.names(), Vec::new());
-        let seeds = problem.stage_seeds(1, (2 * names.len() + 16).next_multiple_of(16));
+        let count = (2 * names.len() + 16).next_multiple_of(16);
+        let all: Vec<usize> = (0..names.len()).collect();
         for theta in cloud.rows().take(4) {
-            let all: Vec<usize> = (0..names.len()).collect();
-            let found = Law::of(&problem.repeat(theta, &seeds)?, &all, false)
-                .map(|law| independent_columns(&law.covariance, 1e-9));
+            let law = Law::at(problem, theta, &all, 1, count)?;
+            let found = law.map(|law| independent_columns(&law.covariance, 1e-9));
             indices = found
                 .filter(|found| found.len() > indices.len())
                 .unwrap_or(indices);
@@ -108,6 +157,9 @@ impl Kept {
     }
 }
 
+/// The stage whose shocks are held fixed.
+const FIXED_STAGE: usize = 2;
+
 /// The law estimated from S samples whose shocks are the same at every θ.
 pub(super) struct Simulated<'a> {
     problem: &'a Problem<'a>,
@@ -119,9 +171,10 @@ pub(super) struct Simulated<'a> {
 }
 
 impl<'a> Simulated<'a> {
-    pub fn new(problem: &'a Problem<'a>, kept: &'a [usize]) -> Result<Self> {
+    /// `estimates_v` says whether V is wanted at every θ, or only the mean.
+    pub fn new(problem: &'a Problem<'a>, kept: &'a [usize], estimates_v: bool) -> Result<Self> {
         // Noise in V inflates its inverse by about (S − 1)/(S − p − 2), which 32 samples per moment hold near 3%.
-        let (p, estimates_v) = (kept.len(), problem.method != Method::TwoStep);
+        let p = kept.len();
         let samples = problem.options.msm.samples.unwrap_or(if estimates_v {
             (32 * p).max(256)
         } else {
@@ -137,7 +190,7 @@ impl<'a> Simulated<'a> {
             Box::new(
                 problem
                     .simulator
-                    .with_fixed_shocks(problem.stage_seeds(2, count)),
+                    .with_fixed_shocks(problem.stage_seeds(FIXED_STAGE, count)),
             )
         };
         // A warm-up that saw normal tails would fit a proposal that is too narrow.
@@ -168,12 +221,19 @@ impl MomentLaw for Simulated<'_> {
             .as_ref()
             .filter(|_| effort == Effort::Rough)
             .unwrap_or(&self.full);
-        let moments = self.problem.moments.apply(&simulate(theta)?);
-        let with_shapes = self.problem.fits_shapes && moments.len() >= LEAST_FOR_SHAPES;
+        let first = self.problem.moments.apply(&simulate(theta)?);
+        let count = first.len();
+        let moments = with_enough_successes(first, |round| {
+            let seeds = self.problem.further_seeds(FIXED_STAGE, count, round);
+            self.problem.repeat(theta, &seeds)
+        })?;
+        let worked = successes(&moments);
+        let with_shapes = self.problem.fits_shapes && worked >= LEAST_FOR_SHAPES;
+        // Eq. 6, with S the simulations that work at full effort.
+        let samples = (self.samples * worked) as f64 / count as f64;
         let law = Law::of(&moments, self.kept, with_shapes);
-        // Eq. 6.
         Ok(law.map(|law| Law {
-            covariance: law.covariance * (1.0 + 1.0 / self.samples as f64),
+            covariance: law.covariance * (1.0 + 1.0 / samples),
             ..law
         }))
     }

@@ -1,78 +1,86 @@
 //! MSM-MCMC (Creel 2021, §2): a quasi-posterior from the distance between observed and simulated moments.
 
-use super::criterion::Criterion;
+use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Law, Simulated};
-use super::{Method, Posterior, Problem, surrogate};
+use super::{MsmOptions, Options, Posterior, Problem, surrogate};
 use crate::numeric::Whitener;
 use crate::{Error, Matrix, Result, words};
 
-pub(super) fn estimate(plain: &Problem) -> Result<Posterior> {
-    let (cloud, problem) = (plain.cloud()?, &plain.stabilised());
+pub(super) fn cue(problem: &Problem) -> Result<Posterior> {
+    with_v_at_each_theta(problem, &Weighting::Updated)
+}
+
+pub(super) fn synthetic(problem: &Problem) -> Result<Posterior> {
+    with_v_at_each_theta(problem, &Weighting::Penalised)
+}
+
+fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Posterior> {
+    let cloud = plain.cloud()?;
+    let problem = &plain.stabilised(true);
     let kept = Kept::new(problem, &cloud)?;
     let mut posterior = match problem.options.msm.surrogate {
-        Some(budget) => surrogate::estimate(problem, &kept, &cloud, budget)?,
+        Some(budget) => surrogate::estimate(problem, &kept, weighting, &cloud, budget)?,
         None => {
-            let law = Simulated::new(problem, &kept.indices)?;
-            let mut criterion = Criterion::new(problem, &law, &kept);
-            if problem.method == Method::TwoStep {
-                criterion.fixed = Some(first_step(
-                    problem,
-                    plain.guess()?,
-                    &kept,
-                    &cloud,
-                    law.samples,
-                )?);
-            }
-            let mut posterior = criterion.sample(&cloud)?;
-            posterior.note("samples_per_evaluation", law.samples);
-            posterior
+            let law = Simulated::new(problem, &kept.indices, true)?;
+            sample(problem, &law, &kept, weighting, &cloud)?
         }
     };
     posterior.warnings.extend(kept.warning);
     Ok(posterior)
 }
 
-/// V at a first estimate: the moments' own if they are one, else the best point of a rough `synthetic` search.
-fn first_step(
-    problem: &Problem,
-    guess: Option<Vec<f64>>,
-    kept: &Kept,
-    cloud: &Matrix,
-    samples: usize,
-) -> Result<Whitener> {
-    let first = match guess {
+pub(super) fn two_step(plain: &Problem) -> Result<Posterior> {
+    let cloud = plain.cloud()?;
+    let problem = &plain.stabilised(false);
+    let kept = Kept::new(problem, &cloud)?;
+    let law = Simulated::new(problem, &kept.indices, false)?;
+    let first = match plain.guess()? {
         Some(guess) => guess,
-        None => {
-            let options = super::Options {
-                msm: super::MsmOptions::default(),
-                ..problem.options.clone()
-            };
-            let search = Problem {
-                method: Method::Synthetic,
-                options: &options,
-                ..problem.clone()
-            };
-            let law = Simulated::new(&search, &kept.indices)?;
-            Criterion::new(&search, &law, kept)
-                .sampler()
-                .warm_up(cloud)?
-                .best
-        }
+        None => search(problem, &kept, &cloud)?,
     };
-    let law = Law::of(
-        &problem.repeat(
-            &first,
-            &problem.stage_seeds(3, (64 * kept.indices.len()).max(2_048)),
-        )?,
-        &kept.indices,
-        false,
-    );
-    law.and_then(|law| Whitener::new(&(law.covariance * (1.0 + 1.0 / samples as f64))))
-        .ok_or_else(|| {
-            let at = words::assignment(&problem.prior().names(), &first);
-            Error::failed(
-                format!("V is singular at the first estimate, {at}"),
-                "use --method cue, or other moments",
-            )
-        })
+    let weighting = Weighting::Fixed(v_at(problem, &first, &kept, law.samples)?);
+    let mut posterior = sample(problem, &law, &kept, &weighting, &cloud)?;
+    posterior.warnings.extend(kept.warning.clone());
+    Ok(posterior)
+}
+
+fn sample(
+    problem: &Problem,
+    law: &Simulated,
+    kept: &Kept,
+    weighting: &Weighting,
+    cloud: &Matrix,
+) -> Result<Posterior> {
+    let mut posterior = Criterion::new(problem, law, kept, weighting).sample(cloud)?;
+    posterior.note("samples_per_evaluation", law.samples);
+    Ok(posterior)
+}
+
+/// A first estimate from moments that are not one: the best point of a rough `synthetic` search.
+fn search(problem: &Problem, kept: &Kept, cloud: &Matrix) -> Result<Vec<f64>> {
+    let options = Options {
+        msm: MsmOptions::default(),
+        ..problem.options.clone()
+    };
+    let problem = Problem {
+        options: &options,
+        ..problem.clone()
+    };
+    let law = Simulated::new(&problem, &kept.indices, true)?;
+    let criterion = Criterion::new(&problem, &law, kept, &Weighting::Penalised);
+    Ok(criterion.sampler().warm_up(cloud)?.best)
+}
+
+/// V at the first estimate, for a mean of `samples` simulations.
+fn v_at(problem: &Problem, first: &[f64], kept: &Kept, samples: usize) -> Result<Whitener> {
+    let count = (64 * kept.indices.len()).max(2_048);
+    let law = Law::at(problem, first, &kept.indices, 3, count)?;
+    let v = law.and_then(|law| Whitener::new(&(law.covariance * (1.0 + 1.0 / samples as f64))));
+    v.ok_or_else(|| {
+        let at = words::assignment(&problem.prior().names(), first);
+        Error::failed(
+            format!("V is singular at the first estimate, {at}"),
+            "use --method cue, or other moments",
+        )
+    })
 }

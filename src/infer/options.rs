@@ -1,51 +1,46 @@
-//! The methods' options, one struct for each table of a config. `docs/configs.md` lists them.
+//! The methods' options, one struct for each table of a config.
 
-use serde::{Deserialize, Serialize};
+use crate::limits::PAIRS;
+use crate::option::{named_enum, options};
 
-use super::Method;
-use crate::Result;
-use crate::limits::{PAIRS, within};
-use crate::words::named_enum;
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Options {
-    pub msm: MsmOptions,
-    pub sampler: SamplerOptions,
-    pub abc: AbcOptions,
-    pub smd: SmdOptions,
-    pub reverse: ReverseOptions,
-    pub linear: LinearOptions,
+options! {
+    struct Options {
+        /// MSM-MCMC, and the samples of smd
+        msm: MsmOptions = MsmOptions::default();
+        /// The Markov chains of MSM-MCMC and exact
+        sampler: SamplerOptions = SamplerOptions::default();
+        /// SBIL, rejection and the ABC samplers
+        abc: AbcOptions = AbcOptions::default();
+        /// Simulated minimum distance
+        smd: SmdOptions = SmdOptions::default();
+        /// The reverse sampler
+        reverse: ReverseOptions = ReverseOptions::default();
+        /// Linear moments
+        linear: LinearOptions = LinearOptions::default();
+    }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct MsmOptions {
-    /// S, the samples simulated at each θ.
-    pub samples: Option<usize>,
-    /// All the simulations that the slow-simulator mode may make. Setting it turns the mode on.
-    pub surrogate: Option<usize>,
-    /// Whether to train the net again near the first posterior, and estimate once more.
-    pub refine: bool,
-    /// Whether to match neural moments through their links and shapes, as all but `two-step` do by default.
-    pub stabilise: Option<bool>,
+options! {
+    struct MsmOptions {
+        /// Samples simulated at each θ by cue, two-step, synthetic and smd
+        samples: Option<usize> = None, within(4, 100_000), flag("S");
+        /// For slow simulators: make at most N simulations in all, and give an approximate posterior
+        surrogate: Option<usize> = None, up_to(1_000, PAIRS), flag("N");
+        /// Train the net further near the first posterior, and estimate again
+        refine: bool = false, flag("");
+        /// Match neural moments through their links and shapes, as all but two-step do by default
+        stabilise: Option<bool> = None;
+    }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct SamplerOptions {
-    pub ess: f64,
-    pub chains: usize,
-    /// The most evaluations of the criterion.
-    pub budget: Option<usize>,
-}
-
-impl Default for SamplerOptions {
-    fn default() -> Self {
-        Self {
-            ess: 400.0,
-            chains: 4,
-            budget: None,
-        }
+options! {
+    struct SamplerOptions {
+        /// The effective sample size to reach
+        ess: f64 = 400.0, within(10, 1_000_000), flag("ESS");
+        /// The number of Markov chains
+        chains: usize = 4, within(2, 64);
+        /// The most evaluations of the criterion
+        budget: Option<usize> = None, within(1, 10_000_000);
     }
 }
 
@@ -65,7 +60,6 @@ named_enum! {
 }
 
 named_enum! {
-    /// What each moment is divided by in a distance.
     pub(crate) enum Scale {
         #[default]
         Robust = "robust",
@@ -73,29 +67,29 @@ named_enum! {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct AbcOptions {
-    pub simulations: Option<usize>,
-    pub neighbours: Option<usize>,
-    pub quantile: Option<f64>,
-    pub tolerance: Option<f64>,
-    pub kernel: Option<Kernel>,
-    pub adjust: Option<bool>,
-    pub noisy: bool,
-    pub particles: Option<usize>,
-    pub scale: Scale,
-    /// Whether to match each parameter on its own moment, which gives marginals only.
-    pub marginal: bool,
-}
-
-impl AbcOptions {
-    pub fn budget(&self, method: Method) -> usize {
-        self.simulations.unwrap_or(match method {
-            Method::Rejection => 50_000,
-            Method::Sbil | Method::AbcMcmc => 200_000,
-            _ => 100_000,
-        })
+options! {
+    struct AbcOptions {
+        /// The simulation budget of sbil, rejection and the ABC samplers
+        simulations: Option<usize> = None, up_to(100, PAIRS), flag("N");
+        /// The number of pairs that sbil or rejection keeps
+        neighbours: Option<usize> = None, up_to(2, PAIRS), flag("K"), beats(&["abc.tolerance"]);
+        /// The same as a share of all pairs
+        quantile: Option<f64> = None, within(0, 1), flag("SHARE"),
+            beats(&["abc.tolerance", "abc.neighbours"]);
+        /// The ABC tolerance, in prior sds of the moments
+        tolerance: Option<f64> = None, within(0, 1e9), flag("DISTANCE");
+        /// How weight falls with distance
+        kernel: Option<Kernel> = None, flag("KERNEL");
+        /// Move each draw by a local regression on its moments
+        adjust: Option<bool> = None;
+        /// Perturb the observed moments by the kernel
+        noisy: bool = false, flag("");
+        /// Particles of the sequential samplers
+        particles: Option<usize> = None, within(50, 100_000), flag("N");
+        /// What each moment is divided by in a distance
+        scale: Scale = Scale::default();
+        /// Match each parameter on its own moment, which gives marginals only
+        marginal: bool = false;
     }
 }
 
@@ -109,66 +103,27 @@ named_enum! {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct SmdOptions {
-    pub weight: Weight,
-    pub starts: usize,
-}
-
-impl Default for SmdOptions {
-    fn default() -> Self {
-        Self {
-            weight: Weight::default(),
-            starts: 6,
-        }
+options! {
+    struct SmdOptions {
+        /// The weight matrix of smd
+        weight: Weight = Weight::default(), flag("WEIGHT");
+        /// The points from which the distance is minimised
+        starts: usize = 6, within(1, 100);
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct ReverseOptions {
-    pub draws: usize,
-}
-
-impl Default for ReverseOptions {
-    fn default() -> Self {
-        Self { draws: 2_000 }
+options! {
+    struct ReverseOptions {
+        /// The sets of shocks, each of which gives one draw
+        draws: usize = 2_000, within(20, 1_000_000);
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct LinearOptions {
-    pub pairs: usize,
-    /// The share of pairs nearest the data whose θ span the region of a second fit.
-    pub pilot: Option<f64>,
-}
-
-impl Default for LinearOptions {
-    fn default() -> Self {
-        Self {
-            pairs: 50_000,
-            pilot: None,
-        }
-    }
-}
-
-impl Options {
-    pub fn validate(&self) -> Result<()> {
-        within("msm.samples", self.msm.samples, 4, 100_000)?;
-        within("msm.surrogate", self.msm.surrogate, 1_000, PAIRS.most)?;
-        within("sampler.ess", self.sampler.ess, 10.0, 1e6)?;
-        within("sampler.chains", self.sampler.chains, 2, 64)?;
-        within("sampler.budget", self.sampler.budget, 1, 10_000_000)?;
-        within("abc.simulations", self.abc.simulations, 100, PAIRS.most)?;
-        within("abc.neighbours", self.abc.neighbours, 2, PAIRS.most)?;
-        within("abc.quantile", self.abc.quantile, 0.0, 1.0)?;
-        within("abc.tolerance", self.abc.tolerance, 0.0, 1e9)?;
-        within("abc.particles", self.abc.particles, 50, 100_000)?;
-        within("smd.starts", self.smd.starts, 1, 100)?;
-        within("reverse.draws", self.reverse.draws, 20, 1_000_000)?;
-        within("linear.pairs", self.linear.pairs, 100, PAIRS.most)?;
-        within("linear.pilot", self.linear.pilot, 1e-6, 1.0)
+options! {
+    struct LinearOptions {
+        /// The pairs that θ is regressed on
+        pairs: usize = 50_000, up_to(100, PAIRS);
+        /// The share of pairs nearest the data whose θ span the region of a second fit
+        pilot: Option<f64> = None, within(1e-6, 1);
     }
 }

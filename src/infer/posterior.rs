@@ -2,19 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::convergence::Convergence;
-use crate::numeric::{Weighted, effective_size};
-use crate::{Matrix, Warning};
+use crate::numeric::{Weighted, effective_size, range};
+use crate::{Matrix, Parameter, Prior, Warning};
 
 /// The levels of the reported intervals, in percent.
 pub(crate) const LEVELS: [u32; 3] = [90, 95, 99];
 
 /// Weighted draws of the free parameters, with what it took to get them.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Posterior {
     pub draws: Matrix,
     /// They sum to one.
@@ -22,12 +23,81 @@ pub(crate) struct Posterior {
     /// The number of equally long Markov chains that the draws form, one after another; 0 if they form none.
     pub chains: usize,
     /// A point estimate, when the draws only stand for its normal sampling distribution.
-    pub point: Option<Vec<f64>>,
+    pub point: Option<Point>,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.
     pub details: Map<String, Value>,
     pub warnings: Vec<Warning>,
+}
+
+/// A point estimate with its sampling covariance.
+#[derive(Clone)]
+pub(crate) struct Point {
+    pub theta: Vec<f64>,
+    pub covariance: DMatrix<f64>,
+    /// Outside it, functions of θ may be undefined.
+    pub prior: Prior,
+}
+
+impl Point {
+    /// The standard error of a function of θ, by the delta method.
+    fn error_of(&self, function: impl Fn(&[f64]) -> f64) -> f64 {
+        let gradient = DVector::from_fn(self.theta.len(), |j, _| {
+            let [up, down] = [1.0, -1.0].map(|side| self.nudged(j, side));
+            let run = up[j] - down[j];
+            if run > 0.0 {
+                (function(&up) - function(&down)) / run
+            } else {
+                0.0
+            }
+        });
+        gradient.dot(&(&self.covariance * &gradient)).sqrt()
+    }
+
+    /// θ with parameter `j` moved by a hundredth of its standard error, if the prior allows.
+    fn nudged(&self, j: usize, side: f64) -> Vec<f64> {
+        let mut moved = self.theta.clone();
+        moved[j] += side * 0.01 * self.covariance[(j, j)].sqrt();
+        if self.prior.contains(&moved) {
+            moved
+        } else {
+            self.theta.clone()
+        }
+    }
+
+    /// Normal intervals, cut to `bounds`.
+    fn summarise(
+        &self,
+        name: &str,
+        bounds: (f64, f64),
+        function: impl Fn(&[f64]) -> f64,
+    ) -> Summary {
+        let mean = function(&self.theta);
+        let sd = self.error_of(function);
+        let intervals = LEVELS.map(|level| {
+            let reach = -sd * Normal::standard().inverse_cdf(tail(level));
+            (
+                level,
+                [(mean - reach).max(bounds.0), (mean + reach).min(bounds.1)],
+            )
+        });
+        Summary {
+            name: name.into(),
+            mean,
+            median: mean,
+            sd,
+            ess: None,
+            ess_tail: None,
+            rhat: None,
+            intervals: intervals.into(),
+        }
+    }
+}
+
+/// The probability on each side of an interval.
+fn tail(level: u32) -> f64 {
+    f64::from(100 - level) / 200.0
 }
 
 /// The posterior of one parameter.
@@ -90,53 +160,42 @@ impl Posterior {
         Weighted::new(&self.draws.column(j), &self.weights)
     }
 
-    /// The summary of a function of the free parameters, which lies within `bounds`.
-    pub fn summarise(
-        &self,
-        name: &str,
-        bounds: (f64, f64),
-        function: impl Fn(&[f64]) -> f64,
-    ) -> Summary {
-        let tail = |level: u32| f64::from(100 - level) / 200.0;
+    /// The summary of free parameter `j`.
+    pub fn summarise_parameter(&self, j: usize, parameter: &Parameter) -> Summary {
+        let Parameter { name, marginal, .. } = parameter;
         if let Some(point) = &self.point {
-            // The delta method, with the draws' directions as the steps of a finite difference.
-            const STEP: f64 = 1e-5;
-            let nudged = |draw: &[f64]| {
-                function(
-                    &point
-                        .iter()
-                        .zip(draw)
-                        .map(|(p, d)| p + STEP * (d - p))
-                        .collect::<Vec<_>>(),
-                )
-            };
-            let (mean, sd) = (
-                function(point),
-                Weighted::equal(&self.draws.rows().map(nudged).collect::<Vec<_>>()).sd() / STEP,
-            );
-            let reach = |level: u32| -sd * Normal::standard().inverse_cdf(tail(level));
-            let intervals = LEVELS
-                .map(|level| {
-                    (
-                        level,
-                        [
-                            (mean - reach(level)).max(bounds.0),
-                            (mean + reach(level)).min(bounds.1),
-                        ],
-                    )
-                })
-                .into();
-            return Summary {
-                name: name.into(),
-                mean,
-                median: mean,
-                sd,
-                ess: None,
-                ess_tail: None,
-                rhat: None,
-                intervals,
-            };
+            return point.summarise(name, marginal.bounds(), |theta| theta[j]);
         }
+        let plain = self.summarise_draws(name, |theta| theta[j]);
+        if !marginal.is_whole() {
+            return plain;
+        }
+        // Chains that mix well may stay on one whole number, so diagnostics come from before rounding.
+        let rounded = self.summarise_draws(name, |theta| marginal.settle(theta[j]));
+        let intervals = plain
+            .intervals
+            .iter()
+            .map(|(&level, ends)| (level, ends.map(|x| marginal.settle(x))));
+        Summary {
+            mean: rounded.mean,
+            median: marginal.settle(plain.median),
+            sd: rounded.sd,
+            intervals: intervals.collect(),
+            ..plain
+        }
+    }
+
+    /// The summary of a function of the free parameters.
+    pub fn summarise(&self, name: &str, function: impl Fn(&[f64]) -> f64) -> Summary {
+        let Some(point) = &self.point else {
+            return self.summarise_draws(name, function);
+        };
+        // The draws keep to the prior, and so show which values the function can take.
+        let reached = range(self.draws.rows().chain([&point.theta[..]]).map(&function));
+        point.summarise(name, reached, function)
+    }
+
+    fn summarise_draws(&self, name: &str, function: impl Fn(&[f64]) -> f64) -> Summary {
         let values: Vec<f64> = self.draws.rows().map(function).collect();
         let marginal = Weighted::new(&values, &self.weights);
         let convergence = (self.chains > 0).then(|| Convergence::of(&values, self.chains));

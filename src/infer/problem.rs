@@ -7,9 +7,9 @@ use neural_moments_models::Purpose;
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::Options;
 use super::abc::Metric;
 use super::coordinates::Coordinates;
-use super::{Method, Options};
 use crate::moments::{Moments, Stabilised};
 use crate::numeric::{Gaussian, is_finite};
 use crate::simulate::{Simulator, shock_seeds};
@@ -20,7 +20,6 @@ const CLOUD: usize = 128;
 
 #[derive(Clone)]
 pub(super) struct Problem<'a> {
-    pub method: Method,
     pub simulator: Simulator,
     pub moments: Arc<dyn Moments>,
     /// Ẑ.
@@ -30,8 +29,12 @@ pub(super) struct Problem<'a> {
     pub table: Option<&'a Table>,
     pub options: &'a Options,
     pub seed: Seed,
+    /// The simulations that an ABC method may make.
+    pub budget: usize,
     /// Simulations that went into the moments, and so are outside the method's budget.
     pub spent_before: usize,
+    /// Whether each parameter is to be matched on its own moment.
+    pub is_marginal: bool,
     /// Whether the moments' law at each θ includes their skewness and tails.
     pub fits_shapes: bool,
 }
@@ -41,11 +44,28 @@ impl Problem<'_> {
         &self.simulator.prior
     }
 
+    /// The same problem on other moments of the observed `statistics`.
+    pub fn with_moments(self, moments: Arc<dyn Moments>, statistics: &[f64]) -> Self {
+        Self {
+            observed: moments.apply_one(statistics),
+            moments,
+            ..self
+        }
+    }
+
+    /// The same problem, with the simulations so far left out of the method's budget.
+    pub fn starting_now(&self) -> Self {
+        Self {
+            spent_before: self.simulator.spent(),
+            ..self.clone()
+        }
+    }
+
     /// The same problem on a scale where the moments are nearer to normal, if they have one. Wherever V is
     /// estimated, what that leaves of their skewness and heavy tails is estimated with it.
-    pub fn stabilised(&self) -> Self {
+    pub fn stabilised(&self, estimates_v: bool) -> Self {
         // Under a fixed V, the flat end of a link would let the criterion run far out on the vague side.
-        let estimates_v = self.method != Method::TwoStep;
+
         let is_wanted = self.options.msm.stabilise.unwrap_or(estimates_v);
         if self.moments.links().is_empty() || !is_wanted {
             return self.clone();
@@ -72,7 +92,13 @@ impl Problem<'_> {
 
     /// The shocks of one stage of a method. Stage 0 is taken by [`cloud`](Self::cloud).
     pub fn stage_seeds(&self, stage: usize, count: usize) -> Vec<Seed> {
-        shock_seeds(self.seed.child(Purpose::Stage, stage), 0..count)
+        self.further_seeds(stage, count, 0)
+    }
+
+    /// The `count` shocks of a stage that follow `round` such sets.
+    pub fn further_seeds(&self, stage: usize, count: usize, round: usize) -> Vec<Seed> {
+        let stream = self.seed.child(Purpose::Stage, stage);
+        shock_seeds(stream, round * count..(round + 1) * count)
     }
 
     /// Z at each θ.
@@ -105,7 +131,7 @@ impl Problem<'_> {
     pub fn reference(&self) -> Result<(Cow<'_, Matrix>, Matrix)> {
         const ROWS: usize = 1_024;
         let Some(table) = self.table else {
-            let (thetas, moments) = self.simulate_prior(self.options.abc.budget(self.method))?;
+            let (thetas, moments) = self.simulate_prior(self.budget)?;
             return Ok((Cow::Owned(thetas), moments));
         };
         let (p, width) = (table.statistics.width(), self.observed.len());
@@ -132,7 +158,7 @@ impl Problem<'_> {
     fn pull_inside(&self, estimate: &[f64], rng: &mut Rng) -> Result<Vec<f64>> {
         let within = |(parameter, &x): (&crate::Parameter, &f64)| {
             let (margin, (lower, upper)) =
-                (rng.random_range(0.002..0.02), parameter.marginal.bounds());
+                (rng.random_range(0.002..0.02), parameter.marginal.span());
             if x > lower && x < upper {
                 x
             } else {

@@ -39,11 +39,7 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     let cloud = problem.cloud()?;
     let start = cloud.row(0);
     let all: Vec<usize> = (0..k).collect();
-    let law = Law::of(
-        &problem.repeat(start, &problem.stage_seeds(1, 32 * p + 64))?,
-        &all,
-        false,
-    );
+    let law = Law::at(problem, start, &all, 1, 32 * p + 64)?;
     let scale = law
         .and_then(|law| Whitener::new(&law.covariance))
         .ok_or_else(|| singular_jacobian(problem, &all, start))?;

@@ -5,25 +5,11 @@ use std::path::Path;
 use serde::Serialize;
 use toml::{Table, Value};
 
-use super::Settings;
 use super::files::{self, in_file};
+use super::{Settings, values};
+use crate::option::{OptionType, Takes};
 use crate::{Error, Result, limits, words};
 
-/// Tables whose keys are parameter names, and so keep their spelling.
-const NAMED_BY_USER: [&str; 3] = ["prior", "fixed", "mass"];
-
-/// Options whose values are fixed words, which may come in any letter case.
-const WORDS: [&str; 9] = [
-    "method",
-    "methods",
-    "moments",
-    "transform",
-    "missing",
-    "decimal",
-    "kernel",
-    "weight",
-    "criterion",
-];
 /// Deeper than any option lies, and too shallow to overflow the stack.
 const DEPTH: usize = 8;
 
@@ -60,7 +46,7 @@ impl Config {
         let table = text
             .parse::<Table>()
             .map_err(|error| syntax_error(text, &error))?;
-        let mut config = Self(normalise(table)?);
+        let mut config = Self(normalise(table, &Settings::takes())?);
         // A program's name is the user's to spell.
         if !config.0.contains_key("program")
             && let Some(Value::String(model)) = config.0.get_mut("model")
@@ -84,26 +70,14 @@ impl Config {
             .ok()
             .and_then(|path| Some(path.parent()?.to_owned()))
             .unwrap_or_default();
-        let anchor = |value: &mut Value| {
-            if let Some(relative) = value.as_str().filter(|&relative| relative != "-") {
-                *value = folder.join(relative).to_string_lossy().as_ref().into();
-            }
-        };
-        table
-            .iter_mut()
-            .filter(|(key, _)| ["data", "net", "table", "selection"].contains(&key.as_str()))
-            .for_each(|(_, value)| anchor(value));
         if let Some(Value::Table(program)) = table.get_mut("program") {
-            anchor(program.entry("folder").or_insert("".into()));
-            table.entry("model").or_insert(
-                path.file_stem()
-                    .unwrap_or_default()
-                    .to_string_lossy()
-                    .as_ref()
-                    .into(),
-            );
+            program.entry("folder").or_insert("".into());
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+            table.entry("model").or_insert(stem.as_ref().into());
         }
-        Ok(Self(table))
+        let mut whole = Value::Table(table);
+        values::anchor(&mut whole, &Settings::takes(), &folder);
+        Ok(Self(whole.as_table().cloned().unwrap_or_default()))
     }
 
     /// Sets one option, as in `set("sampler.ess", 1000)` or `set("prior.rho", [0.5, 0.99])`.
@@ -120,7 +94,7 @@ impl Config {
             Table::from_iter([(part.to_owned(), inner)]).into()
         });
         if let Value::Table(nested) = nested {
-            merge(&mut self.0, normalise(nested)?, true);
+            merge(&mut self.0, normalise(nested, &Settings::takes())?, true);
         }
         Ok(self)
     }
@@ -138,7 +112,10 @@ impl Config {
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
-        let settings: Settings = self.0.clone().try_into().map_err(|error| explain(&error))?;
+        let table = values::conform(&self.0, Settings::takes().specs(), "")?;
+        let settings: Settings = table.try_into().map_err(|error: toml::de::Error| {
+            Error::input(error.message(), "docs/configs.md gives each option's form")
+        })?;
         settings.validate()?;
         Ok(settings)
     }
@@ -156,16 +133,16 @@ fn merge(into: &mut Table, from: Table, descend: bool) {
     }
 }
 
-/// Keys in lower case with underscores, as the settings spell them.
-fn normalise(table: Table) -> Result<Table> {
+/// Options' names in lower case with underscores. Those of parameters keep their spelling.
+fn normalise(table: Table, takes: &Takes) -> Result<Table> {
     let mut normalised = Table::new();
     for (key, value) in table {
         let key = key.trim().to_lowercase().replace('-', "_");
-        let value = match value {
-            Value::Table(inner) if !NAMED_BY_USER.contains(&key.as_str()) => {
-                normalise(inner)?.into()
-            }
-            other => tidy(&key, other),
+        let spec = takes.specs().iter().find(|spec| spec.name == key);
+        let value = match (spec.map(|spec| &spec.takes), value) {
+            (Some(inner @ Takes::Table(_)), Value::Table(table)) => normalise(table, inner)?.into(),
+            (_, Value::Array(names)) if key == "column" => with_commas(&names).into(),
+            (_, other) => other,
         };
         if normalised.insert(key.clone(), value).is_some() {
             return Err(Error::input(
@@ -177,23 +154,12 @@ fn normalise(table: Table) -> Result<Table> {
     Ok(normalised)
 }
 
-/// Takes a value in the forms that people write and that can mean only one thing.
-fn tidy(key: &str, value: Value) -> Value {
-    let is_name = matches!(key, "column" | "sheet");
-    match value {
-        Value::String(word) if WORDS.contains(&key) => word.trim().to_lowercase().into(),
-        Value::Array(words) if WORDS.contains(&key) => {
-            Value::Array(words.into_iter().map(|word| tidy(key, word)).collect())
-        }
-        Value::Integer(number) if is_name => number.to_string().into(),
-        Value::Array(names) if key == "column" => {
-            let text = |name: &Value| name.as_str().map_or_else(|| name.to_string(), String::from);
-            names.iter().map(text).collect::<Vec<_>>().join(",").into()
-        }
-        // TOML takes 1e6 as a float, which a count would refuse.
-        Value::Float(x) if x.fract() == 0.0 && x.abs() < 1e15 => Value::Integer(x as i64),
-        other => other,
-    }
+/// A list of columns as its flag gives it.
+fn with_commas(names: &[Value]) -> String {
+    let names = names
+        .iter()
+        .map(|name| name.as_str().map_or_else(|| name.to_string(), String::from));
+    names.collect::<Vec<_>>().join(",")
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
@@ -233,38 +199,4 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
         ),
         fix,
     )
-}
-
-/// serde says "unknown field `a`, expected one of `b`, `c`", from which the nearest can be suggested.
-pub(super) fn explain(error: &toml::de::Error) -> Error {
-    let (message, whole) = (error.message(), error.to_string());
-    let place = whole
-        .rsplit_once("\nin ")
-        .map_or(String::new(), |(_, place)| format!(" in {}", place.trim()));
-    let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
-    match (message.starts_with("unknown "), quoted.split_first()) {
-        (true, Some((unknown, known))) => {
-            let what = if message.starts_with("unknown field") {
-                "key"
-            } else {
-                "value"
-            };
-            Error::input(
-                format!("unknown {what} `{unknown}`{place}"),
-                words::suggest(unknown, known.iter().copied()),
-            )
-        }
-        _ if message.starts_with("invalid type: string")
-            && !message.contains("expected a sequence") =>
-        {
-            Error::input(
-                format!("{message}{place}"),
-                "write numbers, true and false without quotes",
-            )
-        }
-        _ => Error::input(
-            format!("{message}{place}"),
-            "docs/configs.md gives each option's form",
-        ),
-    }
 }

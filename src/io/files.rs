@@ -183,7 +183,15 @@ pub(crate) fn csv_text(text: &str) -> String {
     }
 }
 
-/// Numbers are written so that they read back exactly.
+/// A number as text that reads back exactly.
+pub(crate) fn number_text(x: f64) -> String {
+    if x.fract() == 0.0 && x.abs() < 1e15 {
+        x.to_string()
+    } else {
+        format!("{x:?}")
+    }
+}
+
 pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
     out: &mut dyn Write,
     header: &[String],
@@ -191,15 +199,8 @@ pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
 ) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(header.iter().map(|name| csv_text(name)))?;
-    let text = |x: f64| {
-        if x.fract() == 0.0 && x.abs() < 1e15 {
-            x.to_string()
-        } else {
-            format!("{x:?}")
-        }
-    };
     rows.into_iter()
-        .try_for_each(|row| writer.write_record(row.into_iter().map(text)))?;
+        .try_for_each(|row| writer.write_record(row.into_iter().map(number_text)))?;
     writer.flush()
 }
 

@@ -5,11 +5,13 @@ mod config;
 pub(crate) mod data;
 pub(crate) mod files;
 mod net;
+mod priors;
 pub(crate) mod results;
 mod settings;
 pub(crate) mod store;
 mod table;
 mod tensors;
+mod values;
 
 pub use config::Config;
-pub(crate) use settings::Settings;
+pub(crate) use settings::{Settings, Theta};

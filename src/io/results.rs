@@ -113,6 +113,7 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
     if table.width() != width
         || estimate.parameters.is_empty()
         || !has_levels
+        || !crate::numeric::is_finite(table.values())
         || table.rows().any(|row| row[2] <= 0.0)
     {
         return Err(Error::input(

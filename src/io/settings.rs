@@ -1,76 +1,137 @@
 //! Every option, typed. `docs/configs.md` describes them.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-use toml::{Table, Value};
 
-use super::data::{Decimal, Missing, ReadOptions, Transform};
-use crate::infer::{
-    AbcOptions, LinearOptions, Method, MsmOptions, Options, ReverseOptions, SamplerOptions,
-    SmdOptions,
-};
+use super::data::ReadOptions;
+use super::priors::{self, Priors};
+use crate::infer::{Method, Options};
 use crate::moments::select::SelectOptions;
 use crate::moments::{MomentKind, TrainOptions};
+use crate::option::{OptionType, Takes, options};
 use crate::simulate::{ProgramOptions, Shard};
 use crate::study::CoverageOptions;
-use crate::{Error, Family, Marginal, Prior, Result, limits, words};
+use crate::{Error, Prior, Result, limits, words};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {
-    pub model: Option<String>,
-    pub statistics: Option<String>,
-    pub n: Option<usize>,
-    pub theta: Option<Vec<f64>>,
-    pub seed: Option<u64>,
-    pub threads: Option<usize>,
+options! {
+    struct Settings {
+        /// A built-in model, or the name of a program's
+        model: Option<String> = None;
+        /// The set of raw statistics: default or paper
+        statistics: Option<String> = None, flag("SET");
+        /// Rows in each sample [default: the model's]
+        n: Option<usize> = None, up_to(1, limits::ROWS), flag("N");
+        /// The parameters, with commas [default: the published design]
+        theta: Option<Theta> = None, flag("A,B,C"), beats(&["coverage.from_prior"]);
+        /// The source of all randomness [default: 1]
+        seed: Option<u64> = None, flag("SEED");
+        /// Threads to use; results do not depend on it [default: all]
+        threads: Option<usize> = None, within(1, 1_024), flag("THREADS");
+        /// CSV, TSV, a whitespace table or xlsx; - reads stdin
+        data: Option<PathBuf> = None, flag("FILE");
+        /// The estimator [default: cue]
+        method: Option<Method> = None, flag("METHOD"), beats(&["methods"]);
+        /// What it matches [default: neural]
+        moments: Option<MomentKind> = None, flag("MOMENTS"), beats(&["methods"]);
+        /// Methods with commas, each as method, method:moments or method:moments:statistics
+        methods: Option<Vec<String>> = None, flag("LIST");
+        /// Run the posterior predictive check
+        check_fit: Option<bool> = None;
+        /// A net to use instead of the saved or shipped one
+        net: Option<PathBuf> = None, flag("FILE");
+        /// The same for methods with several sets of statistics: a net for each set
+        nets: Option<Vec<PathBuf>> = None;
+        /// A saved table of (θ, W) pairs to use instead of simulating them
+        table: Option<PathBuf> = None, flag("FILE");
+        /// Which of a CSV table's columns are parameters
+        parameters: Option<Vec<String>> = None, flag("A,B");
+        /// A result of `snm select`, for --moments selected
+        selection: Option<PathBuf> = None, flag("FILE"), beats(&["selected"]);
+        /// Names of statistics, instead of a selection
+        selected: Option<Vec<String>> = None;
+        /// Do only part I of N, counted from 1; `snm merge` joins the parts
+        shard: Option<Shard> = None, flag("I/N");
+        /// Priors that replace the model's, or all those of a program
+        prior: Priors = Priors::default();
+        /// Parameters held at a value
+        fixed: BTreeMap<String, f64> = BTreeMap::new();
+        /// A model that is another program
+        program: Option<ProgramOptions> = None;
+        /// Training
+        train: TrainOptions = TrainOptions::default();
+        /// Selection
+        select: SelectOptions = SelectOptions::default();
+        /// Coverage runs
+        coverage: CoverageOptions = CoverageOptions::default();
+        ..reading: ReadOptions,
+        ..estimation: Options,
+    }
+}
 
-    pub data: Option<PathBuf>,
-    pub column: Option<String>,
-    pub sheet: Option<String>,
-    pub decimal: Option<Decimal>,
-    pub missing: Option<Missing>,
-    pub transform: Option<Transform>,
+/// A value of the parameters.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Theta {
+    /// The free ones, or all of them.
+    InOrder(Vec<f64>),
+    ByName(BTreeMap<String, f64>),
+}
 
-    pub method: Option<Method>,
-    pub moments: Option<MomentKind>,
-    /// For `compare` and `coverage`: entries `method:moments:statistics`, whose later parts may be left out.
-    pub methods: Option<Vec<String>>,
-    pub check_fit: Option<bool>,
-    pub net: Option<PathBuf>,
-    pub table: Option<PathBuf>,
-    /// The columns of θ in a table that does not say.
-    pub parameters: Option<Vec<String>>,
-    pub selection: Option<PathBuf>,
-    pub selected: Option<Vec<String>>,
-    pub shard: Option<Shard>,
+impl OptionType for Theta {
+    fn takes() -> Takes {
+        Takes::Theta
+    }
+}
 
-    pub prior: Table,
-    pub fixed: Table,
-    pub program: Option<ProgramOptions>,
-    pub train: TrainOptions,
-    pub msm: MsmOptions,
-    pub sampler: SamplerOptions,
-    pub abc: AbcOptions,
-    pub smd: SmdOptions,
-    pub reverse: ReverseOptions,
-    pub linear: LinearOptions,
-    pub select: SelectOptions,
-    pub coverage: CoverageOptions,
+impl Theta {
+    /// The free parameters' values, which must lie in the prior.
+    pub fn free(&self, prior: &Prior) -> Result<Vec<f64>> {
+        let given = match self {
+            Self::InOrder(values) => values.clone(),
+            Self::ByName(named) => in_order(named, prior)?,
+        };
+        let has_all = given.len() == prior.parameters().len();
+        let free = if has_all {
+            prior.reduce(&given)
+        } else {
+            given.clone()
+        };
+        prior.check(&free)?;
+        if has_all && prior.complete(&free) != given {
+            return Err(Error::input(
+                "θ gives a fixed parameter another value",
+                format!("give only {}", words::list(prior.names())),
+            ));
+        }
+        Ok(free)
+    }
+}
+
+/// Every parameter's value. A fixed one may be left out.
+fn in_order(named: &BTreeMap<String, f64>, prior: &Prior) -> Result<Vec<f64>> {
+    let mut values: Vec<Option<f64>> = prior.parameters().iter().map(|p| p.fixed).collect();
+    for (j, &value) in priors::positions(named.keys(), prior)?
+        .into_iter()
+        .zip(named.values())
+    {
+        values[j] = Some(value);
+    }
+    let named = prior.parameters().iter().zip(values);
+    named
+        .map(|(parameter, value)| {
+            let cause = format!("θ has no value for `{}`", parameter.name);
+            value.ok_or_else(|| Error::input(cause, format!("give {}", words::list(prior.names()))))
+        })
+        .collect()
 }
 
 impl Settings {
+    /// The limits that are not the range of one number.
     pub fn validate(&self) -> Result<()> {
-        limits::within("n", self.n, 1, limits::ROWS.most)?;
-        limits::within("threads", self.threads, 1, 1_024)?;
-        limits::within(
-            "coverage.reps",
-            self.coverage.reps,
-            1,
-            limits::REPLICATIONS.most,
-        )?;
+        let layers = self.train.hidden.as_ref().map(Vec::len);
+        limits::within("the number of hidden layers", layers, 1, 8)?;
         limits::within(
             "the number of methods",
             self.methods.as_ref().map(Vec::len),
@@ -78,112 +139,19 @@ impl Settings {
             100,
         )?;
         limits::PARAMETERS.check(self.prior.len())?;
-        self.train.validate()?;
-        self.select.validate()?;
-        self.method_options().validate()
+        self.select.validate()
     }
 
     pub fn seed(&self) -> u64 {
         self.seed.unwrap_or(1)
     }
 
-    pub fn method_options(&self) -> Options {
-        let Self {
-            msm,
-            sampler,
-            abc,
-            smd,
-            reverse,
-            linear,
-            ..
-        } = self.clone();
-        Options {
-            msm,
-            sampler,
-            abc,
-            smd,
-            reverse,
-            linear,
-        }
-    }
-
-    pub fn read_options(&self) -> ReadOptions {
-        let Self {
-            column,
-            sheet,
-            decimal,
-            missing,
-            transform,
-            ..
-        } = self.clone();
-        ReadOptions {
-            column,
-            sheet,
-            decimal,
-            missing: missing.unwrap_or_default(),
-            transform: transform.unwrap_or_default(),
-        }
-    }
-
-    /// The prior of a model that has none of its own: every entry of `[prior]`, in order.
-    pub fn whole_prior(&self) -> Result<Prior> {
-        if self.prior.is_empty() {
-            return Err(Error::input(
-                "the model has no prior",
-                "add a [prior] table with, say, rho = [0, 0.99] for each parameter",
-            ));
-        }
-        let entry = |(name, value): (&String, &Value)| {
-            Ok((
-                name.clone(),
-                marginal(name, value, (f64::NEG_INFINITY, f64::INFINITY))?,
-            ))
-        };
-        Prior::new(self.prior.iter().map(entry).collect::<Result<Vec<_>>>()?)
-    }
-
     /// `prior` with this config's overrides and fixed values.
     pub fn adjust(&self, mut prior: Prior) -> Result<Prior> {
-        let known = prior.parameters().to_vec();
-        let find = |name: &str| {
-            let unknown = || {
-                Error::input(
-                    format!("the model has no parameter `{name}`"),
-                    words::suggest(name, known.iter().map(|p| p.name.as_str())),
-                )
-            };
-            known
-                .iter()
-                .find(|p| p.name == name)
-                .or_else(|| known.iter().find(|p| p.name.eq_ignore_ascii_case(name)))
-                .ok_or_else(unknown)
-        };
-        for table in [&self.prior, &self.fixed] {
-            let mut seen = HashSet::new();
-            for name in table.keys() {
-                if !seen.insert(&find(name)?.name) {
-                    return Err(Error::input(
-                        format!("the parameter `{name}` is given twice"),
-                        "keep one",
-                    ));
-                }
-            }
-        }
-        for (name, value) in &self.prior {
-            let parameter = find(name)?;
-            prior.set(
-                &parameter.name,
-                marginal(name, value, parameter.marginal.bounds())?,
-            )?;
-        }
-        for (name, value) in &self.fixed {
-            let not_a_number = || {
-                Error::input(
-                    format!("`{name}` is fixed at {value}, which is not a number"),
-                    "write, say, 0.9",
-                )
-            };
-            prior.fix(&find(name)?.name, number(value).ok_or_else(not_a_number)?)?;
+        self.prior.replace_in(&mut prior)?;
+        let positions = priors::positions(self.fixed.keys(), &prior)?;
+        for (j, &value) in positions.into_iter().zip(self.fixed.values()) {
+            prior.fix(&prior.parameters()[j].name.clone(), value)?;
         }
         // A constraint that cannot hold shows now, not after minutes of work.
         prior.draw(&mut crate::Seed::new(0).rng())?;
@@ -191,57 +159,20 @@ impl Settings {
     }
 }
 
-fn number(value: &Value) -> Option<f64> {
-    value
-        .as_float()
-        .or(value.as_integer().map(|whole| whole as f64))
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// `[lower, upper]`, or a table with a `distribution`. Bounds left out are those of `usual`.
-fn marginal(name: &str, value: &Value, usual: (f64, f64)) -> Result<Marginal> {
-    let about = |error: Error| match error {
-        Error::Input { cause, fix, .. } => {
-            Error::input(format!("the prior of `{name}`: {cause}"), fix)
+    #[test]
+    fn the_manual_lists_every_option() {
+        let manual = [
+            include_str!("../../docs/configs.md"),
+            include_str!("../../docs/own-model.md"),
+        ]
+        .concat();
+        for (key, _) in Settings::takes().leaves() {
+            let name = key.trim_start_matches("program.");
+            assert!(manual.contains(&format!("`{name}`")), "{key}");
         }
-        other => other,
-    };
-    let malformed = || {
-        about(Error::input(
-            format!("{value} is not a prior"),
-            "write [lower, upper], or { distribution = \"normal\", mean = 0, sd = 1 }",
-        ))
-    };
-    let mut fields = match value {
-        Value::Array(ends) if ends.len() == 2 => Table::from_iter([
-            ("lower".into(), ends[0].clone()),
-            ("upper".into(), ends[1].clone()),
-        ]),
-        Value::Table(fields) => fields.clone(),
-        _ => return Err(malformed()),
-    };
-    let mut bound = |key: &str, usual: f64| {
-        fields
-            .remove(key)
-            .map_or(Some(usual), |bound| number(&bound))
-            .ok_or_else(malformed)
-    };
-    let (lower, upper) = (bound("lower", usual.0)?, bound("upper", usual.1)?);
-    fields.entry("distribution").or_insert("uniform".into());
-    let family: Family = fields
-        .clone()
-        .try_into()
-        .map_err(|error| about(super::config::explain(&error)))?;
-    let mut keys = Table::try_from(family)
-        .unwrap_or_default()
-        .into_iter()
-        .map(|(key, _)| key)
-        .collect::<Vec<_>>();
-    keys.extend(["lower", "upper"].map(String::from));
-    if let Some(key) = fields.keys().find(|key| !keys.contains(key)) {
-        return Err(about(Error::input(
-            format!("unknown key `{key}`"),
-            words::suggest(key, keys.iter().map(String::as_str)),
-        )));
     }
-    Marginal::new(family, lower, upper).map_err(about)
 }

@@ -171,6 +171,7 @@ impl<'a> Reader<'a> {
             prior: self.json("prior")?,
             n: self.json("n")?,
             seed: self.json("seed")?,
+            simulator: self.text("simulator").ok(),
         })
     }
 

@@ -1,18 +1,22 @@
 //! From a config's words to an estimator.
 
-use neural_moments_models::AuxiliaryStatistic;
+use std::sync::Arc;
 
-use super::{Job, Source};
+use super::Job;
+use super::identity::PROBES;
 use crate::check::SLOW_SIMULATIONS;
-use crate::infer::{Estimator, Method, MomentSource};
-use crate::io::{Settings, results};
+use crate::check::noise::{self, TRIAL_SIMULATIONS};
+use crate::infer::{Estimator, Method};
 use crate::moments::MomentKind;
+use crate::option::Choice;
 use crate::simulate::TableModel;
 use crate::study::Label;
-use crate::{Data, Error, Estimate, Frame, Result, Seed, builtin};
+use crate::{Data, Error, Estimate, Frame, Result, Seed, Warning};
 
 /// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
 const SMALL_TABLE: usize = 30_000;
+/// Simulations that find a simulator's shapes and its saved net.
+const FIRST_TRIALS: usize = 16;
 
 /// A method, its moments, and the set of statistics under them if that is not the job's.
 #[derive(Clone)]
@@ -24,16 +28,11 @@ pub(super) struct Pair {
 
 impl Job {
     pub(super) fn default_pair(&self) -> Pair {
-        let method = self
-            .settings
-            .method
-            .unwrap_or(if self.source == Source::TableAlone {
-                Method::Sbil
-            } else {
-                Method::default()
-            });
         Pair {
-            method,
+            method: self
+                .settings
+                .method
+                .unwrap_or(Method::usual(self.can_simulate())),
             kind: self.settings.moments.unwrap_or_default(),
             statistics: None,
         }
@@ -41,30 +40,27 @@ impl Job {
 
     /// `method`, `method:moments` or `method:moments:statistics`.
     pub(super) fn parse_pair(&self, text: &str) -> Result<Pair> {
+        let text = text.to_lowercase();
         let mut parts = text.splitn(3, ':').map(str::trim);
-        let method = parts.next().unwrap_or_default().parse()?;
         Ok(Pair {
-            method,
+            method: Method::named(parts.next().unwrap_or_default())?,
             kind: parts
                 .next()
-                .map_or(Ok(self.default_pair().kind), str::parse)?,
+                .map_or(Ok(self.default_pair().kind), MomentKind::named)?,
             statistics: parts.next().map(String::from),
         })
     }
 
     /// This job with the pair's statistics.
     pub(super) fn variant(&self, pair: &Pair) -> Result<Self> {
-        match (&pair.statistics, self.source) {
-            (None, _) => Ok(self.clone()),
-            (Some(set), Source::Builtin) => Ok(Self {
-                model: builtin(&self.description().name, set)?,
-                ..self.clone()
-            }),
-            (Some(set), _) => Err(Error::input(
-                format!("this model has one set of statistics, and no `{set}`"),
-                "write method:moments",
-            )),
-        }
+        let Some(set) = &pair.statistics else {
+            return Ok(self.clone());
+        };
+        Ok(Self {
+            model: self.model.with_statistic_set(set)?,
+            probes: Arc::default(),
+            ..self.clone()
+        })
     }
 
     pub(super) fn label(&self, pair: &Pair) -> Result<Label> {
@@ -76,16 +72,39 @@ impl Job {
     }
 
     pub(super) fn checks_fit(&self) -> bool {
-        self.settings.check_fit.unwrap_or(true) && self.source != Source::TableAlone
+        self.settings.check_fit.unwrap_or(true) && self.can_simulate()
     }
 
-    /// What a slow simulator's budget keeps back: the fit check, and a few probes of the simulator.
-    fn reserved(&self) -> usize {
-        16 + if self.checks_fit() {
-            SLOW_SIMULATIONS
+    /// What a slow simulator's budget keeps back: the fit check, and probes at the data's size and a net's.
+    pub(super) fn reserved(&self) -> usize {
+        let probes = if self.is_users_code() {
+            2 * (PROBES + TRIAL_SIMULATIONS)
         } else {
             0
-        }
+        };
+        FIRST_TRIALS
+            + probes
+            + if self.checks_fit() {
+                SLOW_SIMULATIONS
+            } else {
+                0
+            }
+    }
+
+    pub(super) fn estimate_with(&self, pair: &Pair, data: &Data) -> Result<Estimate> {
+        let job = self.variant(pair)?;
+        let observed = job.observe(data)?;
+        let estimator = job.estimator(pair, &observed.frame, Some(&observed.statistics))?;
+        let seed = self.settings.seed();
+        let mut estimate = Estimate::new(
+            &estimator,
+            &observed,
+            (seed, Seed::new(seed)),
+            self.checks_fit(),
+            &self.monitor,
+        )?;
+        estimate.inputs.config = job.rerun_config(Some(&estimator), true);
+        Ok(estimate)
     }
 
     /// Finds or makes the net or selection. Call it on the pair's [`variant`](Self::variant).
@@ -95,52 +114,104 @@ impl Job {
         frame: &Frame,
         observed: Option<&[f64]>,
     ) -> Result<Estimator> {
-        let (Pair { method, kind, .. }, mut options, mut warnings) =
-            (pair.clone(), self.settings.method_options(), Vec::new());
-        if self.source == Source::TableAlone && !method.reads_table() {
-            return Err(TableModel::refusal(&format!("`{method}`")));
+        let mut estimator = self.bare_estimator(pair)?;
+        self.try_simulator(&mut estimator, frame)?;
+        self.add_moments(&mut estimator, frame, observed)?;
+        self.add_table(&mut estimator, frame)?;
+        Ok(estimator)
+    }
+
+    /// The pair with its options, if they can work together.
+    fn bare_estimator(&self, &Pair { method, kind, .. }: &Pair) -> Result<Estimator> {
+        if !self.can_simulate() && !method.reads_table {
+            let fix = format!("use --method {}, or name a model", Method::table_readers());
+            return Err(TableModel::refusal(&format!("`{method}`"), &fix));
         }
-        Estimator::check_pairing(method, kind, &options)?;
+        let mut options = self.settings.estimation.clone();
+        method.accept(kind, &self.prior, &options)?;
         // Resolved here, so that a coverage run's plan records the number in force.
         let usual = self
             .description()
             .budget
             .unwrap_or(options.sampler.budget());
         options.sampler.budget.get_or_insert(usual);
-        let all = || MomentSource::Subset((0..self.description().statistics.len()).collect());
-        let mut spent = self.reserved();
-        let source = match kind {
-            _ if method == Method::Exact => all(),
-            MomentKind::Raw => all(),
-            MomentKind::Neural => {
-                let (net, doubts, pairs) = self.choose_net(frame)?;
-                (warnings, spent) = (doubts, spent + pairs);
-                MomentSource::Net(net)
-            }
-            MomentKind::Selected => MomentSource::Subset(self.choose_selection(frame, observed)?),
-            MomentKind::Linear => MomentSource::Linear,
-            MomentKind::Score => MomentSource::Auxiliary(AuxiliaryStatistic::Score),
-            MomentKind::IntegratedScore => {
-                MomentSource::Auxiliary(AuxiliaryStatistic::IntegratedScore)
-            }
-            MomentKind::AuxiliaryMle => MomentSource::Auxiliary(AuxiliaryStatistic::Estimate),
-        };
-        options.msm.surrogate = options
-            .msm
-            .surrogate
-            .map(|budget| budget.saturating_sub(spent));
+        spend(&mut options.msm.surrogate, self.reserved());
+        Ok(Estimator {
+            model: self.model.clone(),
+            prior: self.prior.clone(),
+            method,
+            kind,
+            net: None,
+            subset: None,
+            table: None,
+            options,
+            warnings: Vec::new(),
+        })
+    }
 
-        let reads_table = (method.reads_table() || kind == MomentKind::Linear)
-            && !matches!(source, MomentSource::Auxiliary(_));
-        let table = if reads_table {
-            self.matching_table()?
+    /// The quick part of [`check`](Self::check).
+    fn try_simulator(&self, estimator: &mut Estimator, frame: &Frame) -> Result<()> {
+        if !self.is_users_code() || !estimator.method.uses_moments() {
+            return Ok(());
+        }
+        let Some(fault) = noise::find_fault(&self.simulator(frame))? else {
+            return Ok(());
+        };
+        if fault.is_fatal && estimator.method.needs_noise(&estimator.options) {
+            return Err(Error::input(
+                format!(
+                    "intervals from this simulator would have no width. {}",
+                    fault.warning.message
+                ),
+                "mend it; or if it is meant to be exact, add measurement error, or use an ABC method with abc.tolerance",
+            ));
+        }
+        estimator.warnings.push(fault.warning);
+        Ok(())
+    }
+
+    fn add_moments(
+        &self,
+        estimator: &mut Estimator,
+        frame: &Frame,
+        observed: Option<&[f64]>,
+    ) -> Result<()> {
+        let kind = if estimator.method.uses_moments() {
+            estimator.kind
         } else {
-            None
+            MomentKind::Raw
+        };
+        match kind {
+            MomentKind::Neural => {
+                let chosen = self.choose_net(frame)?;
+                estimator.net = Some(chosen.net);
+                estimator.warnings.extend(chosen.doubts);
+                spend(&mut estimator.options.msm.surrogate, chosen.spent);
+            }
+            MomentKind::Raw => {
+                estimator.subset = Some((0..self.description().statistics.len()).collect())
+            }
+            MomentKind::Selected => {
+                estimator.subset = Some(self.choose_selection(frame, observed)?)
+            }
+            // They are fitted to each sample.
+            MomentKind::Linear | MomentKind::Auxiliary(_) => {}
+        }
+        Ok(())
+    }
+
+    fn add_table(&self, estimator: &mut Estimator, frame: &Frame) -> Result<()> {
+        let is_reference = estimator.method.reads_table && estimator.kind.are_of_statistics();
+        if is_reference || estimator.kind == MomentKind::Linear {
+            estimator.table = self.matching_table()?;
+        }
+        let Some(table) = estimator.table.clone() else {
+            return Ok(());
         };
         if let Some(origin) = table
+            .origin
             .as_ref()
-            .and_then(|table| table.origin.as_ref())
-            .filter(|origin| method.reads_table() && origin.n != frame.n)
+            .filter(|origin| is_reference && origin.n != frame.n)
         {
             let cause = format!(
                 "the table was simulated at n = {} and the data have n = {}, which would make the intervals wrong",
@@ -151,110 +222,24 @@ impl Job {
                 format!("generate it with --n {}", frame.n),
             ));
         }
-        if table.is_some() && method.reads_table() && frame.covariates.is_some() {
+        if is_reference && frame.covariates.is_some() {
             let message = "The table must have been generated with --data, so that it holds these covariates fixed; otherwise the posterior does not condition on them.";
-            warnings.push(crate::Warning::new("table-covariates", message));
+            estimator
+                .warnings
+                .push(Warning::new("table-covariates", message));
         }
-        if let (MomentSource::Net(net), Some(table)) = (&source, &table)
-            && net.info.pairs == table.thetas.len()
-            && net.info.pairs < SMALL_TABLE
-        {
+        let pairs = table.thetas.len();
+        if pairs < SMALL_TABLE && estimator.net().is_some_and(|net| net.info.pairs == pairs) {
             let message = "The net seems to be trained on this same small table, whose pairs it fits better than new data. The intervals may be too narrow; use more pairs, or linear moments.";
-            warnings.push(crate::Warning::new("in-sample-table", message));
+            estimator
+                .warnings
+                .push(Warning::new("in-sample-table", message));
         }
-        Ok(Estimator {
-            model: self.model.clone(),
-            prior: self.prior.clone(),
-            method,
-            kind,
-            source,
-            table,
-            options,
-            warnings,
-        })
+        Ok(())
     }
+}
 
-    pub(super) fn estimate_with(&self, pair: &Pair, data: &Data) -> Result<Estimate> {
-        let job = self.variant(pair)?;
-        let (observed, seed) = (job.observe(data)?, self.settings.seed());
-        let estimator = job.estimator(pair, &observed.frame, Some(&observed.statistics))?;
-        let mut estimate = Estimate::new(
-            &estimator,
-            &observed,
-            (seed, Seed::new(seed)),
-            self.checks_fit(),
-            &self.monitor,
-        )?;
-        estimate.inputs.config = job.resolved_config(Some(&estimator), true);
-        Ok(estimate)
-    }
-
-    /// The config that repeats a run from its own folder. A model in the caller's code has none.
-    pub(super) fn resolved_config(
-        &self,
-        estimator: Option<&Estimator>,
-        has_data: bool,
-    ) -> Option<String> {
-        let absolute = |path: &Option<std::path::PathBuf>| {
-            path.as_ref()
-                .and_then(|path| std::path::absolute(path).ok())
-        };
-        let given = self.settings.clone();
-        let (net, table, selection, data) = (
-            absolute(&given.net),
-            absolute(&given.table),
-            absolute(&given.selection),
-            absolute(&given.data),
-        );
-        let mut settings = Settings {
-            seed: Some(given.seed()),
-            threads: None,
-            net,
-            table,
-            selection,
-            data,
-            ..given
-        };
-        if self.source == Source::Builtin {
-            settings.statistics = Some(self.description().statistic_set.clone());
-        }
-        if has_data {
-            settings = Settings {
-                data: Some(results::DATA.into()),
-                column: None,
-                sheet: None,
-                decimal: None,
-                missing: None,
-                transform: None,
-                ..settings
-            };
-        }
-        if let Some(estimator) = estimator {
-            (settings.method, settings.moments) = (Some(estimator.method), Some(estimator.kind));
-            match &estimator.source {
-                MomentSource::Net(_) => settings.net = Some(results::NET.into()),
-                MomentSource::Subset(indices) if estimator.kind == MomentKind::Selected => {
-                    (settings.selection, settings.selected) = (
-                        None,
-                        Some(
-                            indices
-                                .iter()
-                                .map(|&j| self.description().statistics[j].clone())
-                                .collect(),
-                        ),
-                    );
-                }
-                _ => {}
-            }
-            // With the net given, the rerun spends only what this run had left after training.
-            settings.msm.surrogate = estimator
-                .options
-                .msm
-                .surrogate
-                .map(|left| left + self.reserved());
-        }
-        toml::to_string(&settings)
-            .ok()
-            .filter(|_| self.source != Source::Caller)
-    }
+/// Takes simulations from a slow simulator's budget, if there is one.
+fn spend(budget: &mut Option<usize>, simulations: usize) {
+    *budget = budget.map(|left| left.saturating_sub(simulations));
 }

@@ -1,5 +1,6 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
+mod kind;
 mod linear;
 mod link;
 mod loss;
@@ -8,6 +9,7 @@ mod scaling;
 pub(crate) mod select;
 mod train;
 
+pub(crate) use kind::MomentKind;
 pub(crate) use linear::{Linear, Weighed};
 pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
@@ -16,21 +18,6 @@ pub(crate) use scaling::Scaling;
 pub(crate) use train::{TrainOptions, refine, train};
 
 use crate::Matrix;
-use crate::words::named_enum;
-
-named_enum! {
-    /// The kinds of moments a user can ask for.
-    pub(crate) enum MomentKind {
-        #[default]
-        Neural = "neural",
-        Raw = "raw",
-        Selected = "selected",
-        Linear = "linear",
-        Score = "score",
-        IntegratedScore = "integrated-score",
-        AuxiliaryMle = "auxiliary-mle",
-    }
-}
 
 /// A map from W to Z.
 pub(crate) trait Moments: Send + Sync {

@@ -11,10 +11,10 @@ use neural_moments_models::Purpose;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::{Layer, Link, Moments, Net, NetInfo, Scaling, loss};
 use crate::numeric::{mean, variance};
+use crate::option::options;
 use crate::simulate::Origin;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
 
@@ -26,37 +26,22 @@ const MAX_HELD_OUT: usize = 20_000;
 /// The most pairs that the links are fitted to.
 const LINK_PAIRS: usize = 50_000;
 
-/// The `[train]` table of a config.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct TrainOptions {
-    pub pairs: Option<usize>,
-    pub epochs: Option<usize>,
-    pub hidden: Option<Vec<usize>>,
-    pub learning_rate: Option<f64>,
-    pub weight_decay: Option<f64>,
-    pub batch: Option<usize>,
-    /// Where the Huber loss turns from square to absolute, in units of the usual error.
-    pub huber: Option<f64>,
-}
-
-impl TrainOptions {
-    pub fn validate(&self) -> Result<()> {
-        limits::within("train.pairs", self.pairs, 1, limits::PAIRS.most)?;
-        limits::within("train.epochs", self.epochs, 1, 100_000)?;
-        limits::within("train.batch", self.batch, 1, 100_000)?;
-        limits::within("train.learning_rate", self.learning_rate, 1e-7, 1.0)?;
-        limits::within("train.weight_decay", self.weight_decay, 0.0, 10.0)?;
-        limits::within("train.huber", self.huber, 1e-4, 100.0)?;
-        limits::within(
-            "the number of hidden layers",
-            self.hidden.as_ref().map(Vec::len),
-            1,
-            8,
-        )?;
-        self.hidden.iter().flatten().try_for_each(|&width| {
-            limits::within("train.hidden", width, 1, limits::LAYER_WIDTH.most)
-        })
+options! {
+    struct TrainOptions {
+        /// Pairs to simulate [default: the model's]
+        pairs: Option<usize> = None, up_to(1, limits::PAIRS), flag("N");
+        /// Passes over the pairs [default: by their number]
+        epochs: Option<usize> = None, within(1, 100_000), flag("EPOCHS");
+        /// The widths of the hidden layers
+        hidden: Option<Vec<usize>> = None, up_to(1, limits::LAYER_WIDTH);
+        /// The peak of the rate's cosine schedule
+        learning_rate: Option<f64> = None, within(1e-7, 1);
+        /// The weight decay of AdamW
+        weight_decay: Option<f64> = None, within(0, 10);
+        /// Pairs in each step
+        batch: Option<usize> = None, within(1, 100_000);
+        /// Where the Huber loss turns from square to absolute, in units of the usual error
+        huber: Option<f64> = None, within(1e-4, 100);
     }
 }
 
@@ -370,6 +355,7 @@ mod tests {
             prior: Vec::new(),
             n: 0,
             seed: 0,
+            simulator: None,
         };
         let net = Net {
             info: NetInfo {

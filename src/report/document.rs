@@ -276,6 +276,17 @@ impl Reportable for Coverage {
             "* marks coverage outside its 99% binomial band: {bands}."
         )];
         let mut warnings = Vec::new();
+        if self.releases.len() > 1 {
+            let counts = words::list(
+                self.releases
+                    .iter()
+                    .map(|(release, count)| format!("{count} by {release}")),
+            );
+            let message = format!(
+                "The replications were made by several releases, whose estimates may differ: {counts}. Use a new --out for a study of this one alone."
+            );
+            warnings.push(Warning::new("mixed-releases", message));
+        }
         for method in self.methods() {
             let counts = words::list(
                 method

@@ -1,7 +1,9 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
 mod program;
+mod shard;
 mod table;
+mod table_model;
 mod worker;
 
 use std::ops::Range;
@@ -12,8 +14,10 @@ use neural_moments_models::Purpose;
 use rayon::prelude::*;
 
 pub(crate) use program::{Program, ProgramOptions};
+pub(crate) use shard::Shard;
+pub(crate) use table::Origin;
 pub use table::Table;
-pub(crate) use table::{Origin, Shard, TableModel};
+pub(crate) use table_model::TableModel;
 
 use crate::numeric::is_finite;
 use crate::{
@@ -209,28 +213,43 @@ impl Simulator {
     }
 
     /// One shard of `pairs` draws from the prior with their W, less those that failed.
-    pub fn table(&self, pairs: usize, seed: u64, purpose: Purpose, shard: Shard) -> Result<Table> {
+    pub fn table(
+        &self,
+        pairs: usize,
+        origin: Origin,
+        purpose: Purpose,
+        shard: Shard,
+    ) -> Result<Table> {
         let description = self.description();
         limits::PAIRS.check(pairs)?;
-        let (stream, range) = (
-            Seed::new(seed).child(purpose, 0),
-            shard.block(pairs, description.batch),
-        );
+        let stream = Seed::new(origin.seed).child(purpose, 0);
+        let range = shard.block(pairs, description.batch);
         limits::CELLS
             .check(range.len() * (self.prior.dimension() + description.statistics.len()))?;
         let mut thetas = self.draw_prior(stream, range.clone())?;
         let mut statistics = self.simulate(&thetas, &shock_seeds(stream, range.clone()))?;
         self.drop_failed(&mut thetas, &mut statistics)?;
+        self.settle(&mut thetas);
         Ok(Table {
             parameters: self.prior.names(),
             statistic_names: description.statistics.clone(),
             failed: range.len() - thetas.len(),
-            origin: Some(Origin::of(description, &self.prior, self.frame.n, seed)),
+            origin: Some(origin),
             pairs,
             shard,
             thetas,
             statistics,
         })
+    }
+
+    /// Rounds the parameters that are whole numbers, as the simulator saw them.
+    fn settle(&self, thetas: &mut Matrix) {
+        let width = thetas.width();
+        for (j, parameter) in self.prior.free().enumerate() {
+            for x in thetas.values_mut().iter_mut().skip(j).step_by(width) {
+                *x = parameter.marginal.settle(*x);
+            }
+        }
     }
 
     /// Removes the failed rows from both, and gives up if nearly all failed.

@@ -1,50 +1,40 @@
 //! A model that is another program. `docs/own-model.md` gives the protocol.
 
-use std::fmt::Write;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
+use neural_moments_models::Identity;
 
 use super::worker::{Silence, Worker};
+use crate::option::options;
 use crate::{
     Description, Error, Frame, Matrix, Model, Monitor, Prior, ReadyMade, Result, Seed, limits,
 };
 
 const GREETING: &str = "snm 1";
+/// Divisible in many ways, for simulators of panels or seasons.
+const TRIAL_ROWS: usize = 120;
 
-/// The `[program]` table of a config.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct ProgramOptions {
-    pub command: Vec<String>,
-    /// Where it runs: the config's folder unless said.
-    pub folder: Option<PathBuf>,
-    pub columns: Vec<String>,
-    pub covariates: Vec<String>,
-    /// The names of the statistics, if the program computes them.
-    pub statistics: Vec<String>,
-    /// Otherwise, the ready-made ones to compute from its samples.
-    pub ready_made: Vec<String>,
-    pub batch: usize,
-    /// Seconds to wait for each line.
-    pub timeout: f64,
-}
-
-impl Default for ProgramOptions {
-    fn default() -> Self {
-        let none = Vec::new;
-        Self {
-            command: none(),
-            folder: None,
-            columns: vec!["y".into()],
-            covariates: none(),
-            statistics: none(),
-            ready_made: none(),
-            batch: 128,
-            timeout: 60.0,
-        }
+options! {
+    struct ProgramOptions {
+        /// The program, then each of its arguments
+        command: Vec<String> = Vec::new();
+        /// Where it runs: the config's folder unless said
+        folder: Option<PathBuf> = None;
+        /// The columns of a sample
+        columns: Vec<String> = vec!["y".into()];
+        /// The columns that simulations hold at their observed values
+        covariates: Vec<String> = Vec::new();
+        /// The names of the statistics, if the program computes them
+        statistics: Vec<String> = Vec::new();
+        /// Otherwise, the ready-made ones to compute from its samples
+        ready_made: Vec<String> = Vec::new();
+        /// The most lines in one request
+        batch: usize = 128, within(1, 100_000);
+        /// Seconds that one line may take
+        timeout: f64 = 60.0, within(0.01, 1e7);
     }
 }
 
@@ -55,6 +45,23 @@ pub(crate) struct Program {
     monitor: Monitor,
     /// Each with the covariates it was last sent.
     idle: Mutex<Vec<(Worker, Option<Matrix>)>>,
+    /// The most lines in a request: the batch size, unless that many have outlasted the timeout.
+    lines: AtomicUsize,
+}
+
+/// Why a request went unanswered.
+enum Fault {
+    Silence(Silence),
+    /// What the program did wrong.
+    Reply(String),
+}
+
+/// A request that broke off, with the answers before that.
+struct Broken {
+    answers: Matrix,
+    /// Whether answers may have been lost in the program's buffer, so that the θ at fault is not known.
+    was_silent: bool,
+    error: Error,
 }
 
 /// A header line, a line for each item, and the number of values in the answer to each.
@@ -63,7 +70,7 @@ struct Request<'a> {
     n: usize,
     covariates: Option<&'a Matrix>,
     /// Each item's θ, for messages, and its line.
-    items: Vec<(&'a [f64], String)>,
+    items: &'a [(&'a [f64], String)],
     width: usize,
 }
 
@@ -80,8 +87,11 @@ fn item(theta: &[f64], seed: Seed) -> (&[f64], String) {
     (theta, format!("{} {}", seed.bits() >> 33, line(theta)))
 }
 
+fn excerpt(line: &str) -> String {
+    line.trim().chars().take(120).collect()
+}
+
 fn parse(reply: &str, width: usize) -> Result<Vec<f64>, String> {
-    let excerpt = || reply.trim().chars().take(120).collect::<String>();
     let number = |word: &str| {
         if word == "NA" {
             Ok(f64::NAN)
@@ -99,11 +109,11 @@ fn parse(reply: &str, width: usize) -> Result<Vec<f64>, String> {
         Ok(values) => Err(format!(
             "replied with {} numbers instead of {width}: `{}`",
             values.len(),
-            excerpt()
+            excerpt(reply)
         )),
         Err(_) => Err(format!(
             "replied with something other than numbers: `{}`",
-            excerpt()
+            excerpt(reply)
         )),
     }
 }
@@ -139,8 +149,6 @@ impl Program {
                 "add it to columns",
             );
         }
-        limits::within("program.batch", options.batch, 1, 100_000)?;
-        limits::within("program.timeout", options.timeout, 0.01, 1e7)?;
         limits::COLUMNS.check(options.columns.len())?;
         let ready_made = options
             .statistics
@@ -161,6 +169,7 @@ impl Program {
         description.covariates.clone_from(&options.covariates);
         description.batch = options.batch;
         Ok(Self {
+            lines: options.batch.into(),
             description,
             options,
             ready_made,
@@ -169,27 +178,28 @@ impl Program {
         })
     }
 
-    /// The next line, or what went wrong instead. `None` is a cancelled run.
-    fn reply(&self, worker: &mut Worker) -> Result<String, Option<String>> {
-        let seconds = self.options.timeout;
+    fn reply(&self, worker: &mut Worker) -> Result<String, Fault> {
+        let timeout = Duration::from_secs_f64(self.options.timeout);
         worker
-            .receive(Duration::from_secs_f64(seconds), &self.monitor)
-            .map_err(|silence| match silence {
-                Silence::Exited => Some("exited before it replied".into()),
-                Silence::TimedOut => Some(format!(
-                    "hung: no reply in {seconds} s (flush its stdout, or raise program.timeout)"
-                )),
-                Silence::Cancelled => None,
-            })
+            .receive(timeout, &self.monitor)
+            .map_err(Fault::Silence)
     }
 
-    fn failure(&self, theta: &[f64], fault: Option<String>, worker: Worker) -> Error {
-        fault.map_or(Error::Cancelled, |fault| {
-            Error::simulator(
-                theta,
-                format!("{:?} {fault}{}", self.options.command, worker.last_words()),
-            )
-        })
+    fn failure(&self, theta: &[f64], fault: Fault, worker: Worker) -> Error {
+        let ProgramOptions {
+            command, timeout, ..
+        } = &self.options;
+        let fault = match fault {
+            Fault::Silence(Silence::Cancelled) => return Error::Cancelled,
+            Fault::Silence(Silence::Exited) => "exited before it replied".into(),
+            Fault::Silence(Silence::TimedOut) => {
+                format!(
+                    "hung: no reply in {timeout} s (flush its stdout, or raise program.timeout)"
+                )
+            }
+            Fault::Reply(fault) => fault,
+        };
+        Error::simulator(theta, format!("{command:?} {fault}{}", worker.last_words()))
     }
 
     fn start(&self) -> Result<Worker> {
@@ -209,102 +219,126 @@ impl Program {
         match self.reply(&mut worker) {
             Ok(answer) if answer.trim() == GREETING => Ok(worker),
             Ok(answer) => {
-                let excerpt: String = answer.trim().chars().take(120).collect();
-                Err(self.failure(
-                    &[],
-                    Some(format!(
-                        "answered the greeting `{GREETING}` with `{excerpt}`"
-                    )),
-                    worker,
-                ))
+                let fault = format!(
+                    "answered the greeting `{GREETING}` with `{}`",
+                    excerpt(&answer)
+                );
+                Err(self.failure(&[], Fault::Reply(fault), worker))
             }
             Err(fault) => Err(self.failure(&[], fault, worker)),
         }
     }
 
-    fn exchange(&self, request: &Request) -> Result<Matrix> {
+    /// The answers to one request, from an idle or a new worker.
+    fn ask(&self, request: &Request) -> Result<Result<Matrix, Broken>> {
         let idle = self
             .idle
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .pop();
-        let (mut worker, known) =
-            idle.map_or_else(|| self.start().map(|worker| (worker, None)), Ok)?;
-        let mut text = String::new();
-        if request.covariates != known.as_ref() {
-            let values = request
-                .covariates
-                .map_or(String::new(), |held| line(held.values()));
-            let _ = writeln!(
-                text,
-                "covariates 1 {}\n{values}",
-                request.covariates.map_or(0, Matrix::len)
-            );
-        }
-        let _ = writeln!(
-            text,
-            "{} {} {}",
-            request.verb,
-            request.items.len(),
-            request.n
-        );
-        text.extend(request.items.iter().flat_map(|(_, line)| [line, "\n"]));
-        worker.send(text);
-
+        let (mut worker, known) = match idle {
+            Some(idle) => idle,
+            None => (self.start()?, None),
+        };
+        worker.send(request.text(known.as_ref()));
         let mut answers = Matrix::zeros(0, request.width);
-        for (index, (theta, _)) in request.items.iter().enumerate() {
-            match self
-                .reply(&mut worker)
-                .and_then(|reply| parse(&reply, request.width).map_err(Some))
-            {
+        for (theta, _) in request.items {
+            let reply = self.reply(&mut worker);
+            match reply.and_then(|reply| parse(&reply, request.width).map_err(Fault::Reply)) {
                 Ok(values) => answers.push(&values),
                 Err(fault) => {
-                    let crashed = fault
-                        .as_ref()
-                        .is_some_and(|fault| fault.starts_with("exited"));
+                    let was_silent =
+                        matches!(fault, Fault::Silence(Silence::Exited | Silence::TimedOut));
                     let error = self.failure(theta, fault, worker);
-                    // Replies may have died in its buffer, so ask again one at a time to find the θ at fault.
-                    if crashed && request.items.len() > 1 {
-                        let alone = |item: &(_, String)| {
-                            self.exchange(&Request {
-                                items: vec![item.clone()],
-                                ..*request
-                            })
-                            .err()
-                        };
-                        return Err(request.items[index..]
-                            .iter()
-                            .find_map(alone)
-                            .unwrap_or(error));
-                    }
-                    return Err(error);
+                    return Ok(Err(Broken {
+                        answers,
+                        was_silent,
+                        error,
+                    }));
                 }
             }
         }
         if let Some(stray) = worker.stray_line() {
             let fault = format!(
                 "wrote more lines than were asked for: `{}`",
-                stray.trim().chars().take(120).collect::<String>()
+                excerpt(&stray)
             );
-            return Err(self.failure(request.items[0].0, Some(fault), worker));
+            return Err(self.failure(request.items[0].0, Fault::Reply(fault), worker));
         }
-        self.idle
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push((worker, request.covariates.cloned()));
+        let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        idle.push((worker, request.covariates.cloned()));
+        Ok(Ok(answers))
+    }
+
+    /// The answers to all items, in as many requests as it takes.
+    fn exchange(&self, request: &Request) -> Result<Matrix> {
+        let mut all = Matrix::zeros(0, request.width);
+        while all.len() < request.items.len() {
+            let left = &request.items[all.len()..];
+            let items = &left[..left.len().min(self.lines.load(Ordering::Relaxed))];
+            let answers = match self.ask(&Request { items, ..*request })? {
+                Ok(answers) => answers,
+                Err(broken) if broken.was_silent && items.len() > 1 => {
+                    self.one_at_a_time(&Request { items, ..*request }, broken.answers)?
+                }
+                Err(broken) => return Err(broken.error),
+            };
+            answers.rows().for_each(|row| all.push(row));
+        }
+        Ok(all)
+    }
+
+    /// Finishes a request that fell silent. A program may hold its replies back until the batch is
+    /// done, so only single lines show which θ is at fault, or that none is and the batch was too long.
+    fn one_at_a_time(&self, request: &Request, mut answers: Matrix) -> Result<Matrix> {
+        let mut slowest = Duration::ZERO;
+        for items in request.items[answers.len()..].chunks(1) {
+            let start = Instant::now();
+            let answer = self.ask(&Request { items, ..*request })?;
+            answers.push(answer.map_err(|broken| broken.error)?.values());
+            slowest = slowest.max(start.elapsed());
+        }
+        let fitting = (0.5 * self.options.timeout / slowest.as_secs_f64()) as usize;
+        self.lines
+            .fetch_min(fitting.clamp(1, request.items.len() / 2), Ordering::Relaxed);
         Ok(answers)
     }
 
-    /// Each sample as one row.
-    fn samples(&self, items: Vec<(&[f64], String)>, frame: &Frame) -> Result<Matrix> {
-        let width = frame.n * self.description.columns.len();
+    /// The reply to `verb` for each θ and seed.
+    fn at_each(
+        &self,
+        verb: &str,
+        thetas: &Matrix,
+        frame: &Frame,
+        seeds: &[Seed],
+        width: usize,
+    ) -> Result<Matrix> {
+        let draws = thetas.rows().zip(seeds);
+        let items: Vec<_> = draws.map(|(theta, &seed)| item(theta, seed)).collect();
         self.exchange(&Request {
-            verb: "sample",
+            verb,
             n: frame.n,
             covariates: frame.covariates.as_ref(),
-            items,
+            items: &items,
             width,
         })
+    }
+}
+
+impl Request<'_> {
+    /// Its lines, for a worker that was last sent the covariates `known`.
+    fn text(&self, known: Option<&Matrix>) -> String {
+        let mut text = String::new();
+        if self.covariates != known {
+            let rows = self.covariates.map_or(0, Matrix::len);
+            let values = self
+                .covariates
+                .map_or(String::new(), |held| line(held.values()));
+            text += &format!("covariates 1 {rows}\n{values}\n");
+        }
+        text += &format!("{} {} {}\n", self.verb, self.items.len(), self.n);
+        text.extend(self.items.iter().flat_map(|(_, line)| [line, "\n"]));
+        text
     }
 }
 
@@ -314,65 +348,49 @@ impl Model for Program {
     }
 
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
-        Ok(Matrix::new(
-            self.samples(vec![item(theta, seed)], frame)?
-                .values()
-                .to_vec(),
-            self.description.columns.len(),
-        ))
+        let thetas = Matrix::from_rows(theta.len(), [theta]);
+        Ok(self.samples(&thetas, frame, &[seed])?.remove(0))
+    }
+
+    fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        let columns = self.description.columns.len();
+        let lines = self.at_each("sample", thetas, frame, seeds, frame.n * columns)?;
+        Ok(lines
+            .rows()
+            .map(|line| Matrix::new(line.to_vec(), columns))
+            .collect())
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
         if let Some(ready_made) = &self.ready_made {
             return Ok(ready_made.compute(sample));
         }
-        let (items, width) = (
-            vec![(&[][..], line(sample.values()))],
-            self.description.statistics.len(),
-        );
-        Ok(self
-            .exchange(&Request {
-                verb: "statistics",
-                n: sample.len(),
-                covariates: None,
-                items,
-                width,
-            })?
-            .values()
-            .to_vec())
+        let answer = self.exchange(&Request {
+            verb: "statistics",
+            n: sample.len(),
+            covariates: None,
+            items: &[(&[], line(sample.values()))],
+            width: self.description.statistics.len(),
+        })?;
+        Ok(answer.values().to_vec())
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let (width, columns) = (
-            self.description.statistics.len(),
-            self.description.columns.len(),
-        );
-        let mut all = Matrix::zeros(0, width);
-        let items: Vec<_> = thetas
-            .rows()
-            .zip(seeds)
-            .map(|(theta, &seed)| item(theta, seed))
-            .collect();
-        for items in items.chunks(self.options.batch).map(<[_]>::to_vec) {
-            match &self.ready_made {
-                Some(made) => self
-                    .samples(items, frame)?
-                    .rows()
-                    .for_each(|row| all.push(&made.compute(&Matrix::new(row.to_vec(), columns)))),
-                None => {
-                    let request = Request {
-                        verb: "simulate",
-                        n: frame.n,
-                        covariates: frame.covariates.as_ref(),
-                        items,
-                        width,
-                    };
-                    self.exchange(&request)?
-                        .rows()
-                        .for_each(|row| all.push(row));
-                }
-            }
+        let width = self.description.statistics.len();
+        let Some(ready_made) = &self.ready_made else {
+            return self.at_each("simulate", thetas, frame, seeds, width);
+        };
+        let samples = self.samples(thetas, frame, seeds)?;
+        Ok(Matrix::from_rows(
+            width,
+            samples.iter().map(|sample| ready_made.compute(sample)),
+        ))
+    }
+
+    /// Its n follows the flags, and must not change what it is.
+    fn identity(&self) -> Identity {
+        Identity::Code {
+            n: self.description.min_rows.max(TRIAL_ROWS),
         }
-        Ok(all)
     }
 }

@@ -66,6 +66,9 @@ pub struct Coverage {
     pub reps: usize,
     /// `None` for a whole study.
     pub(crate) shard: Option<Shard>,
+    /// How many replications each release made.
+    #[serde(default)]
+    pub(crate) releases: BTreeMap<String, usize>,
     #[serde(flatten)]
     pub(crate) first: MethodCoverage,
     /// Further estimators, on the same samples.
@@ -149,6 +152,11 @@ impl Coverage {
             ));
         }
         let first = methods.remove(0);
+        let mut releases = BTreeMap::new();
+        for replication in replications {
+            let release = replication.release.as_deref().unwrap_or("0.1.0");
+            *releases.entry(release.into()).or_default() += 1;
+        }
         Ok(Self {
             format: FORMAT,
             model: plan.model.clone(),
@@ -156,6 +164,7 @@ impl Coverage {
             seed: plan.seed,
             reps: replications.len(),
             shard,
+            releases,
             first,
             others: methods,
         })

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::FORMAT;
 use crate::check::{self, Checks};
-use crate::infer::{Estimator, Method, MomentSource, Observed, Summary};
+use crate::infer::{Estimator, Method, Observed, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::Weighted;
 use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
@@ -50,7 +50,7 @@ pub(crate) struct Label {
 
 impl Label {
     pub fn new(method: Method, kind: MomentKind, description: &Description) -> Self {
-        let moments = (method != Method::Exact).then(|| kind.to_string());
+        let moments = method.uses_moments().then(|| kind.to_string());
         Self {
             method: method.to_string(),
             moments,
@@ -112,6 +112,21 @@ pub struct Estimate {
     pub(crate) inputs: Inputs,
 }
 
+/// The free parameters as the simulator takes them, then the derived quantities.
+pub(super) fn reported(estimator: &Estimator, theta: &[f64]) -> Vec<f64> {
+    let all = estimator.prior.complete(theta);
+    let mut values = estimator.prior.reduce(&all);
+    values.extend(
+        estimator
+            .model
+            .description()
+            .derived
+            .iter()
+            .map(|derived| derived.at(&all)),
+    );
+    values
+}
+
 impl Estimate {
     /// `stream` is the source of randomness and `seed` its name in the result. `check_fit` allows predictive simulations.
     pub(crate) fn new(
@@ -123,17 +138,14 @@ impl Estimate {
     ) -> Result<Self> {
         let (description, prior) = (estimator.model.description(), &estimator.prior);
         let posterior = estimator.run(observed, stream, monitor)?;
-        let summarise = |(j, parameter): (usize, &Parameter)| {
-            posterior.summarise(&parameter.name, parameter.marginal.bounds(), |theta| {
-                theta[j]
-            })
-        };
-        let parameters: Vec<Summary> = prior.free().enumerate().map(summarise).collect();
-        let unbounded = (f64::NEG_INFINITY, f64::INFINITY);
+        let free = prior.free().enumerate();
+        let parameters: Vec<Summary> = free
+            .map(|(j, parameter)| posterior.summarise_parameter(j, parameter))
+            .collect();
         let derived: Vec<Summary> = description
             .derived
             .iter()
-            .map(|d| posterior.summarise(d.name(), unbounded, |theta| d.at(&prior.complete(theta))))
+            .map(|d| posterior.summarise(d.name(), |theta| d.at(&prior.complete(theta))))
             .collect();
         if let Some(undefined) = parameters
             .iter()
@@ -156,32 +168,16 @@ impl Estimate {
         )?;
         warnings.extend(posterior.warnings);
 
-        let extended = |theta: &[f64]| {
-            theta
-                .iter()
-                .copied()
-                .chain(
-                    description
-                        .derived
-                        .iter()
-                        .map(|d| d.at(&prior.complete(theta))),
-                )
-                .collect::<Vec<f64>>()
-        };
-        let values = Matrix::from_rows(
-            parameters.len() + derived.len(),
-            posterior.draws.rows().map(extended),
-        );
+        let values = posterior
+            .draws
+            .rows()
+            .map(|theta| reported(estimator, theta));
+        let values = Matrix::from_rows(parameters.len() + derived.len(), values);
         let columns = |sample: &Matrix| match description.columns.len() {
             0 => (1..=sample.width())
                 .map(|j| format!("column {j}"))
                 .collect(),
             _ => description.columns.clone(),
-        };
-        let net = if let MomentSource::Net(net) = &estimator.source {
-            Some(net.clone())
-        } else {
-            None
         };
         Ok(Self {
             format: FORMAT,
@@ -207,7 +203,7 @@ impl Estimate {
                     .sample
                     .clone()
                     .map(|sample| (columns(&sample), sample)),
-                net,
+                net: estimator.net.clone(),
                 config: None,
             },
         })

@@ -15,3 +15,6 @@ pub(crate) use replication::{CoverageOptions, Replication, Study};
 
 /// The version of every saved result. Later releases add fields and keep the old ones.
 pub(crate) const FORMAT: u32 = 1;
+
+/// The version, and a fingerprint of the source.
+pub(crate) const RELEASE: &str = env!("SNM_RELEASE");

@@ -3,34 +3,26 @@
 use std::collections::BTreeMap;
 
 use neural_moments_models::Purpose;
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::Estimate;
-use crate::infer::{Estimator, LEVELS, Method, Observed};
+use super::estimate::reported;
+use crate::infer::{Estimator, LEVELS, Observed};
 use crate::numeric::{grid, squared_distance};
-use crate::{Error, Frame, Matrix, Monitor, Result, Seed};
+use crate::option::options;
+use crate::{Error, Frame, Matrix, Monitor, Result, Seed, limits};
 
-/// The `[coverage]` table of a config.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct CoverageOptions {
-    pub reps: usize,
-    /// Whether each replication draws its θ from the prior.
-    pub from_prior: bool,
-    /// Whether `sbil` and `rejection` use one table in all replications.
-    pub share_table: bool,
-    /// Intervals whose posterior probability to average.
-    pub mass: BTreeMap<String, [f64; 2]>,
-}
-
-impl Default for CoverageOptions {
-    fn default() -> Self {
-        Self {
-            reps: 500,
-            from_prior: false,
-            share_table: false,
-            mass: BTreeMap::new(),
-        }
+options! {
+    struct CoverageOptions {
+        /// Replications
+        reps: usize = 500, up_to(1, limits::REPLICATIONS), flag("R");
+        /// Draw θ from the prior in each replication, and show the truth's posterior ranks
+        from_prior: bool = false, flag("");
+        /// Let sbil and rejection use one table in all replications
+        share_table: bool = false;
+        /// Intervals whose posterior probability to average
+        mass: BTreeMap<String, [f64; 2]> = BTreeMap::new();
     }
 }
 
@@ -38,6 +30,8 @@ impl Default for CoverageOptions {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Replication {
     pub index: usize,
+    /// The release that made it; the first release did not say.
+    pub release: Option<String>,
     /// The free parameters, then the derived quantities.
     pub truth: Vec<f64>,
     /// One for each estimator.
@@ -82,7 +76,7 @@ impl Study {
             Seed::new(self.seed).child(Purpose::Replication, index),
             &self.estimators[0],
         );
-        let mut truth = self.theta.clone().map_or_else(
+        let drawn = self.theta.clone().map_or_else(
             || {
                 first
                     .prior
@@ -90,15 +84,9 @@ impl Study {
             },
             Ok,
         )?;
-        let theta = first.prior.complete(&truth);
-        truth.extend(
-            first
-                .model
-                .description()
-                .derived
-                .iter()
-                .map(|derived| derived.at(&theta)),
-        );
+        let theta = first.prior.complete(&drawn);
+        let truth = reported(first, &drawn);
+        let lot = seed.child(Purpose::Parameters, 1).rng().random();
         let estimate = |estimator: &Estimator| {
             let observed = self
                 .observe(estimator, &theta, seed.child(Purpose::Observed, 0))
@@ -129,10 +117,10 @@ impl Study {
         let exact = self
             .estimators
             .iter()
-            .position(|e| e.method == Method::Exact)
+            .position(|estimator| !estimator.method.uses_moments())
             .and_then(|i| estimates[i].as_ref().ok());
         let outcome = |estimate: &Result<Estimate, String>| match estimate {
-            Ok(estimate) => self.outcome(estimate, exact, &truth),
+            Ok(estimate) => self.outcome(estimate, exact, &truth, lot),
             Err(cause) => Outcome {
                 failure: Some(cause.clone()),
                 ..Outcome::default()
@@ -140,6 +128,7 @@ impl Study {
         };
         Ok(Replication {
             index,
+            release: Some(super::RELEASE.into()),
             outcomes: estimates.iter().map(outcome).collect(),
             truth,
         })
@@ -159,10 +148,19 @@ impl Study {
                 self.frame.clone(),
             );
         }
-        Observed::from_sample(model, model.sample(theta, &self.frame, seed)?)
+        let mut observed = Observed::from_sample(model, model.sample(theta, &self.frame, seed)?)?;
+        observed.frame.n = self.frame.n;
+        Ok(observed)
     }
 
-    fn outcome(&self, estimate: &Estimate, exact: Option<&Estimate>, truth: &[f64]) -> Outcome {
+    /// `lot`, between 0 and 1, places the truth among draws that equal it, as whole numbers do.
+    fn outcome(
+        &self,
+        estimate: &Estimate,
+        exact: Option<&Estimate>,
+        truth: &[f64],
+        lot: f64,
+    ) -> Outcome {
         let record = |(j, summary): (usize, &crate::Summary)| {
             let marginal = estimate.draws.marginal(j);
             let exact = exact.and_then(|exact| {
@@ -191,7 +189,8 @@ impl Study {
             Record {
                 mean: summary.mean,
                 intervals: LEVELS.map(|level| summary.intervals[&level]),
-                rank: marginal.below(truth[j]),
+                rank: lot * marginal.below(truth[j])
+                    + (1.0 - lot) * marginal.below(truth[j].next_down()),
                 mass: self
                     .options
                     .mass

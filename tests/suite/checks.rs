@@ -6,7 +6,7 @@ use neural_moments::{
 };
 use serde_json::Value;
 
-use crate::common::Sandbox;
+use crate::common::{Sandbox, number};
 
 fn message<'a>(result: &'a Value, code: &str) -> Option<&'a str> {
     result["warnings"]
@@ -64,11 +64,16 @@ fn wrong_units_prices_and_levels_are_caught() {
 
 #[test]
 fn poor_fit_is_rare_under_the_right_model() {
-    let result = Sandbox::new().json("coverage ma2 --reps 200 --ess 50 --samples 32");
-    assert!(
-        result["warning_counts"]["poor-fit"].as_u64().unwrap_or(0) <= 10,
-        "{result}"
-    );
+    let alarms = |options: &str| {
+        let result = Sandbox::new().json(&format!("coverage ma2 --reps 200 {options}"));
+        assert_eq!(result["failed"], 0);
+        let counts = result["warning_counts"].as_object().unwrap();
+        counts.get("poor-fit").map_or(0.0, number)
+    };
+    assert!(alarms("--ess 50 --samples 32") <= 10.0);
+    // The count can be seen to rise: no θ near the design is among these draws.
+    let astray = "--theta 1.9,0.95 --method rejection --moments raw --simulations 100 --quantile 1";
+    assert!(alarms(astray) > 10.0);
 }
 
 /// Uniform draws about the square of `a`; `b` plays no part.
@@ -168,12 +173,15 @@ fn the_slow_simulator_mode_keeps_its_budget_and_agrees_with_the_full_method() {
         .into_iter()
         .flat_map(|other| (0..3).map(move |j| (other, j)))
     {
-        let number = |result: &Value, field: &str| result["parameters"][j][field].as_f64().unwrap();
+        let field = |result: &Value, name: &str| number(&result["parameters"][j][name]);
         // Each has noise of about 0.08 sd, from its shocks and its finite ESS.
         assert!(
-            (number(other, "mean") - number(&full, "mean")).abs()
-                < 4.0 * 0.08 * 2f64.sqrt() * number(&full, "sd"),
+            (field(other, "mean") - field(&full, "mean")).abs()
+                < 4.0 * 0.08 * 2f64.sqrt() * field(&full, "sd"),
             "{other}"
         );
+        // An sd has a relative noise of about 0.06, from an S of 256 and an ESS of 400.
+        let ratio = field(other, "sd") / field(&full, "sd");
+        assert!(ratio.ln().abs() < 3.5 * 0.06 * 2f64.sqrt(), "{other}");
     }
 }

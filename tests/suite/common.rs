@@ -75,3 +75,18 @@ impl Sandbox {
         self.fails(2, arguments, &[cause, "fix:"]);
     }
 }
+
+/// A field that must be there and be a number. Comparing a missing one could pass unseen.
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+/// A field that must be a list with something in it.
+#[track_caller]
+pub fn items(value: &Value) -> &[Value] {
+    let items = value.as_array().filter(|items| !items.is_empty());
+    items.unwrap_or_else(|| panic!("{value} has no items"))
+}

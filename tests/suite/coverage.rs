@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::common::{Sandbox, stderr};
+use crate::common::{Sandbox, items, number, stderr};
 
 const RUN: &str = "coverage ma2 --reps 40 --ess 100 --samples 64";
 
@@ -14,8 +14,11 @@ const RUN: &str = "coverage ma2 --reps 40 --ess 100 --samples 64";
 fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
     let sandbox = Sandbox::new();
     let result = sandbox.json("coverage normal --from-prior --reps 300 --methods exact,rejection:raw --simulations 2000 --quantile 0.5 --set check_fit=false");
-    for parameter in result["parameters"].as_array().unwrap() {
-        assert!(parameter["true"].is_null() && parameter["rank_p_value"].as_f64().unwrap() > 0.001);
+    for parameter in items(&result["parameters"]) {
+        assert!(
+            parameter.get("true") == Some(&Value::Null)
+                && parameter["rank_p_value"].as_f64().unwrap() > 0.001
+        );
         assert!(
             (parameter["coverage"]["90"].as_f64().unwrap() - 0.9).abs()
                 < 3.5 * (0.09f64 / 300.0).sqrt()
@@ -27,8 +30,8 @@ fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
     );
     assert!(
         exact["gap"] == 0.0
-            && rough["gap"].as_f64() > Some(1.0)
-            && rough["rmse"].as_f64() > exact["rmse"].as_f64()
+            && number(&rough["gap"]) > 1.0
+            && number(&rough["rmse"]) > number(&exact["rmse"])
     );
 
     // With the truth in the prior's tail and a tolerance this wide, no interval can miss it narrowly.
@@ -40,7 +43,7 @@ fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
 fn bias_rmse_and_width_match_theory() {
     let result = Sandbox::new().json("coverage normal --reps 400 --method smd --moments raw --set fixed.sigma2=2 --theta 1 --set check_fit=false");
     let (mean, sd) = (&result["parameters"][0], 0.1f64.sqrt());
-    let number = |value: &Value| value.as_f64().unwrap();
+
     assert_eq!(
         (&result["reps"], &result["failed"], &mean["true"]),
         (&400.into(), &0.into(), &1.0.into())
@@ -88,6 +91,7 @@ fn failed_replications_are_counted_and_shown() {
 fn a_run_resumes_after_any_interruption_with_the_unbroken_result() {
     let sandbox = Sandbox::new();
     let unbroken = sandbox.json(RUN);
+    assert!(number(&unbroken["parameters"][0]["rmse"]) > 0.0);
     let done = || fs::read_dir(sandbox.path("run/replications")).map_or(0, Iterator::count);
     for (signal, code) in [("-INT", Some(130)), ("-KILL", None)] {
         let (before, start) = (done(), Instant::now());

@@ -101,3 +101,18 @@ fn a_later_format_asks_for_an_upgrade() {
     );
     sandbox.refuses("report estimate", "upgrade");
 }
+
+#[test]
+fn a_run_finished_by_a_later_release_says_so() {
+    let sandbox = format_1();
+    fs::remove_file(sandbox.path("coverage/replications/000001.json")).unwrap();
+    let output = sandbox.run("coverage coverage/config.toml --out coverage");
+    assert!(
+        stderr(&output).contains("mixed-releases"),
+        "{}",
+        stderr(&output)
+    );
+    let releases = saved(&sandbox, "coverage")["releases"].clone();
+    assert_eq!(releases["0.1.0"], 2);
+    assert_eq!(releases.as_object().unwrap().len(), 2);
+}

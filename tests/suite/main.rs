@@ -7,6 +7,7 @@ mod coverage;
 mod files;
 mod formats;
 mod methods;
+mod own_model;
 mod pairings;
 mod published;
 mod reports;

@@ -8,7 +8,7 @@ use neural_moments::{
 use serde_json::{Value, json};
 use statrs::distribution::{ContinuousCDF, InverseGamma};
 
-use crate::common::Sandbox;
+use crate::common::{Sandbox, items, number};
 
 fn normal(options: &str) -> Result<(Estimate, f64)> {
     let job = Job::from_config(
@@ -43,6 +43,29 @@ fn noise(estimate: &Estimate) -> f64 {
     1.95 / estimate.parameters[1].ess.unwrap().sqrt()
 }
 
+/// Asserts that log σ² has its exact sd, to within a margin that a doubled variance is far beyond.
+/// Kolmogorov's distance hardly sees one. `samples` is S, for a method that estimates V.
+#[track_caller]
+fn assert_spread(estimate: &Estimate, exponent: f64, samples: f64) {
+    let logs: Vec<f64> = estimate.draws().rows().map(|theta| theta[1].ln()).collect();
+    let weighted = || logs.iter().zip(estimate.weights());
+    let mean: f64 = weighted().map(|(x, weight)| weight * x).sum();
+    let variance: f64 = weighted()
+        .map(|(x, weight)| weight * (x - mean).powi(2))
+        .sum();
+    // The log of an inverse gamma has the variance ψ′(shape), and a kurtosis of 3 + 2/shape.
+    let shape = (estimate.n as f64 - 3.0) / 2.0 - exponent;
+    let exact = 1.0 / shape + 0.5 / shape.powi(2) + 1.0 / (6.0 * shape.powi(3));
+    let ess = estimate.parameters[1].ess.unwrap();
+    let margin = 4.0 * ((2.0 + 2.0 / shape) / ess + 2.0 / samples).sqrt();
+    assert!(margin < 0.5, "an ESS of {ess} is too few to tell");
+    let ratio = variance / exact;
+    assert!(
+        (ratio - 1.0).abs() < margin,
+        "{ratio} with a margin of {margin}"
+    );
+}
+
 const POWER: &str = "prior.sigma2 = { distribution = 'power', exponent = -2 }";
 
 #[test]
@@ -53,6 +76,7 @@ fn the_reverse_sampler_matches_the_closed_form_only_with_its_jacobian() {
         ))
         .unwrap();
         assert!(distance(&estimate, estimate.weights(), variance, exponent) < noise(&estimate));
+        assert_spread(&estimate, exponent, f64::INFINITY);
         // Here the Jacobian is σ̂²/σ², so this takes it back out of the weights.
         let without: Vec<f64> = estimate
             .draws()
@@ -88,6 +112,7 @@ fn the_exact_method_matches_the_closed_form() {
         let (estimate, variance) =
             normal(&format!("method = 'exact'\nsampler.ess = 5000\n{prior}")).unwrap();
         assert!(distance(&estimate, estimate.weights(), variance, exponent) < noise(&estimate));
+        assert_spread(&estimate, exponent, f64::INFINITY);
     }
 }
 
@@ -96,7 +121,7 @@ fn msm_matches_the_closed_form_in_a_long_sample() {
     let (n, samples) = (1000.0f64, 1024.0f64);
     for method in ["cue", "two-step", "synthetic"] {
         let (estimate, variance) = normal(&format!(
-            "method = '{method}'\nn = {n}\nmsm.samples = {samples}\n{POWER}"
+            "method = '{method}'\nn = {n}\nmsm.samples = {samples}\nsampler.ess = 2000\n{POWER}"
         ))
         .unwrap();
         // Fixed shocks shift the centre by 1/√S sds, and σ̂² has a skewness of √(8/n). A shift of one sd moves
@@ -107,6 +132,7 @@ fn msm_matches_the_closed_form_in_a_long_sample() {
                 < noise(&estimate) + approximation,
             "{method}"
         );
+        assert_spread(&estimate, -2.0, samples);
     }
 }
 
@@ -130,23 +156,18 @@ fn links_bring_cue_nearer_to_the_closed_form_in_a_short_sample() {
 
 #[test]
 fn shapes_give_cue_the_form_of_a_laplace_posterior() {
-    // One draw, and a constant because a sample needs two rows.
     let simulate = |theta: &[f64], _: &Frame, rng: &mut Rng| {
-        vec![
-            theta[0] + (rng.random::<f64>() / rng.random::<f64>()).ln(),
-            1.0,
-        ]
-        .into()
+        vec![theta[0] + (rng.random::<f64>() / rng.random::<f64>()).ln()].into()
     };
     let (ess, samples) = (3_000.0f64, 2_048.0f64);
     let [shaped, plain] = [true, false].map(|stabilise| {
         let prior = Prior::uniform(&[("mu", -30.0, 30.0)]).unwrap();
-        let model = ScalarModel::new("laplace", prior, 2, simulate, |sample: &Matrix| vec![sample.values()[0]]);
+        let model = ScalarModel::new("laplace", prior, 1, simulate, |sample: &Matrix| vec![sample.values()[0]]);
         let options = format!(
             "check_fit = false\ntrain.pairs = 30000\nsampler.ess = {ess}\nmsm = {{ samples = {samples}, stabilise = {stabilise} }}"
         );
         let job = Job::new(model.unwrap(), &Config::parse(&options).unwrap(), &Monitor::default()).unwrap();
-        let estimate = job.estimate(&vec![0.0, 1.0].into()).unwrap();
+        let estimate = job.estimate(&vec![0.0].into()).unwrap();
         let central = estimate.draws().rows().filter(|theta| theta[0].abs() < 0.5);
         central.count() as f64 / estimate.draws().len() as f64
     });
@@ -166,10 +187,10 @@ fn two_step_uses_links_only_when_asked() {
     sandbox.run("simulate normal -o data.csv");
     let [default, off, on] =
         ["", "--set msm.stabilise=false", "--set msm.stabilise=true"].map(|option| {
-            sandbox.json(&format!(
+            let result = sandbox.json(&format!(
                 "estimate normal --data data.csv --method two-step {option}"
-            ))["parameters"]
-                .clone()
+            ));
+            items(&result["parameters"]).to_vec()
         });
     assert!(default == off && default != on);
 }
@@ -203,6 +224,9 @@ fn each_abc_sampler_approaches_the_closed_form_as_its_tolerance_shrinks() {
                 tolerance,
                 "{method}"
             );
+            if tolerance < 1.0 {
+                assert_spread(&estimate, -2.0, f64::INFINITY);
+            }
             (
                 distance(&estimate, estimate.weights(), variance, -2.0),
                 noise(&estimate),
@@ -225,6 +249,7 @@ fn sbil_matches_the_closed_form_with_and_without_importance_sampling() {
             distance(&estimate, estimate.weights(), variance, -2.0) < noise(&estimate),
             "{method}"
         );
+        assert_spread(&estimate, -2.0, f64::INFINITY);
     }
 }
 
@@ -239,11 +264,9 @@ fn noisy_summaries_are_calibrated_under_every_kernel() {
             "coverage normal --from-prior --reps 300 --noisy {options}"
         ));
         assert!(
-            result["parameters"]
-                .as_array()
-                .unwrap()
+            items(&result["parameters"])
                 .iter()
-                .all(|p| p["rank_p_value"].as_f64().unwrap() > 0.001),
+                .all(|p| number(&p["rank_p_value"]) > 0.001),
             "{kernel}: {result}"
         );
     }
@@ -440,7 +463,7 @@ fn selection_keeps_the_regressions_own_estimates() {
     assert_eq!(result["selected"][0], "linear_beta1", "{result}");
     assert!(
         result["selected"].as_array().unwrap().len() <= 2
-            && result["loss"].as_f64() < result["loss_with_all"].as_f64()
+            && number(&result["loss"]) < number(&result["loss_with_all"])
     );
     sandbox.run("simulate regression -o data.csv");
     let output = sandbox.run(

@@ -105,3 +105,35 @@ fn check_finds_the_usual_faults() {
     sandbox_with("mu=1", "$seed").fails(1, "check model.toml", &["ignores-theta"]);
     sandbox_with("n=11", "$seed").fails(1, "check model.toml", &["changing-shape"]);
 }
+
+#[test]
+fn the_timeout_is_for_each_line_of_a_program_that_replies_by_the_batch() {
+    // 64 lines take more than 3 s, and each takes a sixtieth of that.
+    let sandbox = sandbox_with("case $count in 0) ;; *) sleep 0.05;; esac", "$seed");
+    let quick = sandbox_with(":", "$seed");
+    for each in [&sandbox, &quick] {
+        each.run("generate model.toml --pairs 70 -o table.csv");
+    }
+    assert_eq!(sandbox.read("table.csv"), quick.read("table.csv"));
+    assert_none_left(&sandbox);
+}
+
+#[test]
+fn a_saved_config_keeps_the_order_of_a_programs_parameters() {
+    let sandbox = sandbox_with("mu=${mu%% *}", "$seed");
+    let prior = "prior.mu = { distribution = 'normal', mean = 2, sd = 1 }\nprior.idle = [10, 11]";
+    let config = sandbox
+        .read("model.toml")
+        .replace("prior.mu = [0, 4]", prior);
+    sandbox.write(
+        "model.toml",
+        config.replace("[1.5]", "{ idle = 10.5, mu = 1.5 }"),
+    );
+    sandbox.run("simulate model.toml -o data.csv");
+    let options = "--method rejection --moments raw --simulations 1000 --set check_fit=false";
+    let first = sandbox.json(&format!(
+        "estimate model.toml --data data.csv {options} --out run"
+    ));
+    assert_eq!(first["parameters"][0]["name"], "mu");
+    assert_eq!(sandbox.json("estimate run/config.toml"), first);
+}

@@ -1,5 +1,7 @@
 //! Joint priors: independent marginals, some parameters fixed, and the model's constraint.
 
+mod family;
+mod histogram;
 mod marginal;
 
 use std::sync::Arc;
@@ -8,7 +10,9 @@ use rand::RngExt;
 use rand::distr::Open01;
 use serde::{Deserialize, Serialize};
 
-pub use marginal::{Family, Marginal};
+pub use family::Family;
+pub use histogram::Histogram;
+pub use marginal::Marginal;
 
 use crate::model::Function;
 use crate::{Error, Result, Rng};
@@ -177,13 +181,23 @@ impl Prior {
             .map(|(statement, _)| statement.as_str())
     }
 
-    /// Every parameter's value, from the free ones.
+    /// Every parameter's value, from the free ones. Those that are whole numbers are rounded.
     pub fn complete(&self, free: &[f64]) -> Vec<f64> {
-        let mut free = free.iter().copied();
-        self.parameters
+        let mut free = free.iter();
+        let values = self
+            .parameters
             .iter()
-            .filter_map(|parameter| parameter.fixed.or_else(|| free.next()))
-            .collect()
+            .filter_map(|parameter| match parameter.fixed {
+                Some(value) => Some(value),
+                None => free.next().map(|&x| parameter.marginal.settle(x)),
+            });
+        values.collect()
+    }
+
+    /// The free parameters, with those that are whole numbers rounded.
+    #[doc(hidden)]
+    pub fn settle(&self, free: &[f64]) -> Vec<f64> {
+        self.reduce(&self.complete(free))
     }
 
     /// The free parameters' values, from all of them.
@@ -235,7 +249,7 @@ impl Prior {
             ));
         }
         for (Parameter { name, marginal, .. }, &x) in self.free().zip(free) {
-            if !marginal.log_density(x).is_finite() {
+            if !marginal.log_density(x).is_finite() || marginal.settle(x) != x {
                 let cause = format!("{name} = {x} is outside its prior, {marginal}");
                 return Err(Error::input(
                     cause,
@@ -252,7 +266,7 @@ impl Prior {
         }
     }
 
-    /// One draw of the free parameters.
+    /// One draw of the free parameters, to be passed through [`complete`](Self::complete).
     pub fn draw(&self, rng: &mut Rng) -> Result<Vec<f64>> {
         for _ in 0..MAX_REJECTIONS {
             let theta: Vec<f64> = self

@@ -52,6 +52,32 @@ fn marginals() -> Vec<Marginal> {
         (Family::Power { exponent: -1.0 }, 0.01, 50.0),
         (Family::Power { exponent: -2.0 }, 0.01, INFINITY),
         (Family::Power { exponent: -0.5 }, 0.0, 4.0),
+        (
+            Family::StudentT {
+                df: 2.5,
+                location: 1.0,
+                scale: 3.0,
+            },
+            -INFINITY,
+            INFINITY,
+        ),
+        (
+            Family::Cauchy {
+                location: 0.0,
+                scale: 2.0,
+            },
+            0.0,
+            INFINITY,
+        ),
+        (Family::Exponential { rate: 4.0 }, 0.1, INFINITY),
+        (
+            Family::InverseGamma {
+                shape: 2.0,
+                scale: 0.01,
+            },
+            -INFINITY,
+            INFINITY,
+        ),
     ];
     cases
         .into_iter()

@@ -9,10 +9,7 @@ use crate::{Matrix, Result};
 const ROUNDS: usize = 6;
 
 pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posterior> {
-    let (budget, mut rng) = (
-        problem.options.abc.budget(problem.method),
-        problem.sampler_seed().rng(),
-    );
+    let (budget, mut rng) = (problem.budget, problem.sampler_seed().rng());
     let particles = particle_count(problem, (budget / 100).clamp(100, 500))?;
     let (mut thetas, mut moments) = problem.simulate_prior(budget / 5)?;
     let metric = Metric::new(problem, &moments)?;
@@ -39,7 +36,12 @@ pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posteri
     let mut thetas = mixture.draw(budget / 2, &mut rng);
     let mut moments = problem.simulate(&thetas, &problem.stage_seeds(ROUNDS + 1, thetas.len()))?;
     problem.simulator.drop_failed(&mut thetas, &mut moments)?;
-    neighbourhood::weigh(problem, &thetas, &moments, metric, |theta| {
-        mixture.log_importance(theta)
-    })
+    neighbourhood::weigh(
+        problem,
+        neighbourhood::SBIL,
+        &thetas,
+        &moments,
+        metric,
+        |theta| mixture.log_importance(theta),
+    )
 }

@@ -19,11 +19,7 @@ const ACCEPTANCE: f64 = 0.06;
 const KEPT: usize = 400;
 
 pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
-    let (budget, chains, k) = (
-        problem.options.abc.budget(problem.method),
-        GROUPS * GROUP,
-        problem.prior().dimension(),
-    );
+    let (budget, chains, k) = (problem.budget, GROUPS * GROUP, problem.prior().dimension());
     let least_acceptance = if problem.options.abc.tolerance.is_some() {
         0.0
     } else {
@@ -81,8 +77,8 @@ pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
     settle_tolerance(
         problem,
         &mut posterior,
-        pilot.tolerance,
-        &[pilot.particles[0].distance],
+        pilot.tolerance.distance,
+        &[pilot.particles[0].reach.distance],
     )?;
     let ess = (0..k)
         .map(|j| Convergence::of(&posterior.draws.column(j), chains).least_ess())

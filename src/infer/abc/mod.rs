@@ -11,7 +11,7 @@ mod smc;
 pub(super) use importance::importance_sampling;
 pub(super) use mcmc::mcmc;
 pub(super) use metric::Metric;
-pub(super) use neighbourhood::from_reference;
+pub(super) use neighbourhood::{rejection, sbil};
 pub(super) use pmc::population_monte_carlo;
 pub(super) use smc::sequential_monte_carlo;
 
@@ -91,7 +91,7 @@ fn settle_tolerance(
 
 /// The number of particles, which the budget must cover several times.
 fn particle_count(problem: &Problem, default: usize) -> Result<usize> {
-    let budget = problem.options.abc.budget(problem.method);
+    let budget = problem.budget;
     let particles = problem
         .options
         .abc

@@ -5,8 +5,8 @@ use rand::seq::SliceRandom;
 use rand_distr::{Beta, StandardNormal};
 
 use super::{Metric, nothing_accepted, require_spread};
-use crate::infer::{Kernel, Method, Posterior, Problem};
-use crate::numeric::{LinearFit, resample};
+use crate::infer::{Kernel, Posterior, Problem};
+use crate::numeric::{LinearFit, effective_size, normalise_logs, resample};
 use crate::{Error, Matrix, Result, Rng};
 
 impl Kernel {
@@ -35,20 +35,49 @@ impl Kernel {
     }
 }
 
-pub(in crate::infer) fn from_reference(problem: &Problem, marginal: bool) -> Result<Posterior> {
+/// A method's defaults.
+#[derive(Clone, Copy)]
+pub(super) struct Style {
+    kernel: Kernel,
+    adjusts: bool,
+    /// How many of so many pairs to keep.
+    kept: fn(usize) -> usize,
+}
+
+pub(super) const SBIL: Style = Style {
+    kernel: Kernel::Epanechnikov,
+    adjusts: true,
+    // The paper's ⌊S^¼⌋ neighbours serve a mean; intervals need hundreds.
+    kept: |count| count.isqrt().max(1_000).min(count.div_ceil(10)),
+};
+
+const REJECTION: Style = Style {
+    kernel: Kernel::Uniform,
+    adjusts: false,
+    kept: |count| count.div_ceil(100),
+};
+
+pub(in crate::infer) fn sbil(problem: &Problem) -> Result<Posterior> {
+    from_reference(problem, SBIL)
+}
+
+pub(in crate::infer) fn rejection(problem: &Problem) -> Result<Posterior> {
+    from_reference(problem, REJECTION)
+}
+
+fn from_reference(problem: &Problem, style: Style) -> Result<Posterior> {
     let (thetas, moments) = problem.reference()?;
     let metric = Metric::new(problem, &moments)?;
-    if !marginal || thetas.width() == 1 {
-        return weigh(problem, &thetas, &moments, metric, |_| 0.0);
+    if !problem.is_marginal || thetas.width() == 1 {
+        return weigh(problem, style, &thetas, &moments, metric, |_| 0.0);
     }
     let marginals = (0..thetas.width())
-        .map(|j| weigh(problem, &thetas, &moments, metric.only(j), |_| 0.0))
+        .map(|j| weigh(problem, style, &thetas, &moments, metric.only(j), |_| 0.0))
         .collect::<Result<Vec<_>>>()?;
-    let size = marginals
+    let sizes = marginals
         .iter()
-        .map(|part| crate::numeric::effective_size(&part.weights).round() as usize)
-        .min()
-        .unwrap_or(0);
+        .map(|part| effective_size(&part.weights).round() as usize);
+    let size = sizes.min().unwrap_or(0);
     let (mut draws, mut rng) = (
         Matrix::zeros(size, thetas.width()),
         problem.sampler_seed().rng(),
@@ -66,55 +95,54 @@ pub(in crate::infer) fn from_reference(problem: &Problem, marginal: bool) -> Res
     Ok(posterior)
 }
 
+/// The distance at which `kernel` keeps about `kept` pairs.
+fn tolerance_for(kept: usize, kernel: Kernel, metric: &Metric, moments: &Matrix) -> Result<f64> {
+    // A smooth kernel gives no weight to its edge, so that is put at the next pair out.
+    let is_smooth = kernel == Kernel::Epanechnikov && kept > 0;
+    let nearest = metric.nearest(moments, kept + usize::from(is_smooth));
+    let Some(&(edge, _)) = nearest.last() else {
+        return Err(Error::failed(
+            format!(
+                "the neighbourhood is empty: it holds none of the {} pairs",
+                moments.len()
+            ),
+            "raise abc.quantile or abc.simulations",
+        ));
+    };
+    let inside = nearest.partition_point(|&(distance, _)| distance < edge);
+    if !is_smooth || edge == 0.0 || 4 * inside >= kept {
+        return Ok(edge);
+    }
+    // Nearly all are tied on the edge, so it moves out to the next distance.
+    let beyond = metric
+        .distances(moments)
+        .into_iter()
+        .filter(|&distance| distance > edge);
+    Ok(beyond.fold(2.0 * edge, f64::min))
+}
+
 /// Kernel weights times exp(`log_importance(θ)`), for the pairs within the tolerance.
 pub(super) fn weigh(
     problem: &Problem,
+    style: Style,
     thetas: &Matrix,
     moments: &Matrix,
     mut metric: Metric,
     log_importance: impl Fn(&[f64]) -> f64,
 ) -> Result<Posterior> {
-    let (options, count, is_plain) = (
-        &problem.options.abc,
-        thetas.len(),
-        problem.method == Method::Rejection,
-    );
-    let kernel = options.kernel.unwrap_or(if is_plain {
-        Kernel::Uniform
-    } else {
-        Kernel::Epanechnikov
-    });
-    // The paper's ⌊S^¼⌋ neighbours serve a mean; intervals need hundreds.
-    let usual = if is_plain {
-        count.div_ceil(100)
-    } else {
-        count.isqrt().max(1_000).min(count.div_ceil(10))
-    };
+    let options = &problem.options.abc;
+    let count = thetas.len();
+    let kernel = options.kernel.unwrap_or(style.kernel);
+    let by_share = options
+        .quantile
+        .map(|share| (share * count as f64).round() as usize);
     let kept = options
         .neighbours
-        .or(options
-            .quantile
-            .map(|share| (share * count as f64).round() as usize))
-        .unwrap_or(usual);
+        .or(by_share)
+        .unwrap_or((style.kept)(count));
     let tolerance = match options.tolerance {
         Some(tolerance) => tolerance,
-        None => {
-            let empty = || {
-                Error::failed(
-                    format!("the neighbourhood is empty: it holds none of the {count} pairs"),
-                    "raise abc.quantile or abc.simulations",
-                )
-            };
-            // A smooth kernel gives no weight to its edge, so that is put at the next pair out.
-            metric
-                .nearest(
-                    moments,
-                    kept + usize::from(kernel == Kernel::Epanechnikov && kept > 0),
-                )
-                .last()
-                .ok_or_else(empty)?
-                .0
-        }
+        None => tolerance_for(kept, kernel, &metric, moments)?,
     };
     if options.noisy {
         // Fearnhead and Prangle's noisy ABC: perturbing the data by the kernel makes the posterior calibrated.
@@ -149,10 +177,10 @@ pub(super) fn weigh(
         .collect();
     let (mut draws, weights) = (
         thetas.select_rows(rows.clone()),
-        crate::numeric::normalise_logs(&log_weights),
+        normalise_logs(&log_weights),
     );
     let mut is_unadjusted = false;
-    if options.adjust.unwrap_or(!is_plain && !options.noisy) {
+    if options.adjust.unwrap_or(style.adjusts && !options.noisy) {
         let offsets = Matrix::new(
             rows.iter()
                 .flat_map(|&row| metric.offsets(moments.row(row)))
@@ -184,12 +212,18 @@ fn adjust(problem: &Problem, draws: &mut Matrix, offsets: &Matrix, weights: &[f6
     let fit = LinearFit::new(offsets, &us, weights, 1e-6).filter(|_| has_enough)?;
     let at_data = fit.predict(&vec![0.0; offsets.width()]);
     for (i, (u, offset)) in us.rows().zip(offsets.rows()).enumerate() {
-        let moved: Vec<f64> = u
+        let mut moved: Vec<f64> = u
             .iter()
             .zip(fit.predict(offset))
             .zip(&at_data)
             .map(|((u, fitted), at_data)| u - fitted + at_data)
             .collect();
+        // A whole number has no line to move along.
+        for (j, parameter) in problem.prior().free().enumerate() {
+            if parameter.marginal.is_whole() {
+                moved[j] = u[j];
+            }
+        }
         if let Some((theta, _)) = problem.coordinates.locate(&moved) {
             draws.row_mut(i).copy_from_slice(&theta);
         }

@@ -11,10 +11,22 @@ use crate::{Matrix, Result};
 /// A generation with fewer effective particles than this share has collapsed.
 const COLLAPSE: f64 = 0.05;
 
+/// The median distance. Where most particles are tied at the `current` tolerance, the next one down.
+fn next_tolerance(distances: &[f64], weights: &[f64], current: f64) -> f64 {
+    let median = Weighted::new(distances, weights).quantile(0.5);
+    let below = distances
+        .iter()
+        .copied()
+        .filter(|&distance| distance < current);
+    below
+        .reduce(f64::max)
+        .map_or(median, |next| median.min(next))
+}
+
 pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Posterior> {
     let (options, particles) = (&problem.options.abc, particle_count(problem, 1_000)?);
     let (budget, goal, mut rng) = (
-        options.budget(problem.method),
+        problem.budget,
         options.tolerance.unwrap_or(0.0),
         problem.sampler_seed().rng(),
     );
@@ -34,9 +46,7 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
     let (mut stage, mut generations) = (0, 1);
 
     while tolerance > goal {
-        let next = Weighted::new(&distances, &posterior.weights)
-            .quantile(0.5)
-            .max(goal);
+        let next = next_tolerance(&distances, &posterior.weights, tolerance).max(goal);
         // Twice the population's covariance, as in the paper.
         let proposal = Perturbation::new(problem, &posterior.draws, &posterior.weights, 2.0)?;
         let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());

@@ -1,5 +1,6 @@
 //! Adaptive sequential Monte Carlo ABC (Del Moral, Doucet and Jasra 2012), with one simulation per particle.
 
+use neural_moments_models::Purpose;
 use rand::RngExt;
 
 use super::{Metric, particle_count, require_spread, settle_tolerance};
@@ -12,19 +13,53 @@ const SURVIVAL: f64 = 0.8;
 /// The tolerance waits while copies leave fewer effective particles than this share.
 const DIVERSITY: f64 = 0.3;
 
+/// A distance with a random number that breaks its ties, so that a tolerance can fall smoothly
+/// through a value that many simulations share, as those of counts do.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) struct Reach {
+    pub distance: f64,
+    lot: u64,
+}
+
+impl Reach {
+    fn new(distance: f64, seed: Seed) -> Self {
+        Self {
+            distance,
+            lot: seed.child(Purpose::Sampler, 0).bits(),
+        }
+    }
+
+    /// The tolerance that takes in every simulation at `distance`.
+    fn all_at(distance: f64) -> Self {
+        Self {
+            distance,
+            lot: u64::MAX,
+        }
+    }
+
+    /// This tolerance, unless it has come to `goal`.
+    fn at_least(self, goal: f64) -> Self {
+        if self.distance <= goal {
+            Self::all_at(goal)
+        } else {
+            self
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Particle {
     pub theta: Vec<f64>,
     u: Vec<f64>,
     log_prior: f64,
-    pub distance: f64,
+    pub reach: Reach,
 }
 
 /// The ABC Metropolis move (Marjoram, Molitor, Plagnol and Tavaré 2003) at one tolerance.
 pub(super) struct Move<'a> {
     problem: &'a Problem<'a>,
     metric: &'a Metric,
-    tolerance: f64,
+    tolerance: Reach,
     step: Whitener,
 }
 
@@ -36,40 +71,42 @@ impl Move<'_> {
         seeds: &[Seed],
         rng: &mut Rng,
     ) -> Result<usize> {
-        let offer = |(index, particle): (usize, &Particle)| {
-            let u = self.step.draw(&particle.u, 1.0, rng);
-            let (theta, log_prior) = self.problem.coordinates.locate(&u)?;
-            (rng.random::<f64>().ln() < log_prior - particle.log_prior).then_some((
-                index,
-                Particle {
-                    theta,
-                    u,
-                    log_prior,
-                    distance: 0.0,
-                },
-            ))
-        };
-        let offers: Vec<(usize, Particle)> =
-            particles.iter().enumerate().filter_map(offer).collect();
-        let thetas = Matrix::from_rows(
-            self.problem.prior().dimension(),
-            offers.iter().map(|(_, offer)| &offer.theta),
-        );
+        let mut offers = Vec::new();
+        for (index, particle) in particles.iter().enumerate() {
+            offers.extend(self.offer(particle, rng).map(|offer| (index, offer)));
+        }
+        let thetas = offers.iter().map(|(_, offer)| &offer.theta);
+        let thetas = Matrix::from_rows(self.problem.prior().dimension(), thetas);
         let moments = self.problem.simulate(&thetas, &seeds[..offers.len()])?;
-        let near = offers
-            .into_iter()
-            .zip(moments.rows().map(|z| self.metric.distance(z)))
-            .filter(|&(_, distance)| distance <= self.tolerance);
-        Ok(near
-            .map(|((index, offer), distance)| particles[index] = Particle { distance, ..offer })
-            .count())
+        let mut moved = 0;
+        for (((index, offer), z), &seed) in offers.into_iter().zip(moments.rows()).zip(seeds) {
+            let reach = Reach::new(self.metric.distance(z), seed);
+            if reach <= self.tolerance {
+                particles[index] = Particle { reach, ..offer };
+                moved += 1;
+            }
+        }
+        Ok(moved)
+    }
+
+    /// A step from `particle` that the prior accepts. It has yet to be simulated.
+    fn offer(&self, particle: &Particle, rng: &mut Rng) -> Option<Particle> {
+        let u = self.step.draw(&particle.u, 1.0, rng);
+        let (theta, log_prior) = self.problem.coordinates.locate(&u)?;
+        let is_accepted = rng.random::<f64>().ln() < log_prior - particle.log_prior;
+        is_accepted.then_some(Particle {
+            theta,
+            u,
+            log_prior,
+            reach: particle.reach,
+        })
     }
 }
 
 /// Equally weighted particles within `tolerance` of the data, nearest first.
 pub(super) struct Population {
     pub particles: Vec<Particle>,
-    pub tolerance: f64,
+    pub tolerance: Reach,
     metric: Metric,
     pub steps: usize,
 }
@@ -105,104 +142,110 @@ impl Population {
         })
     }
 
-    /// Lowers the tolerance until it is the one asked for, `budget` is spent, or under `least_acceptance` of moves succeed.
+    /// Draws from the prior, at a tolerance that takes in all that worked.
+    fn from_prior(problem: &Problem, count: usize, goal: f64) -> Result<Self> {
+        let (thetas, moments) = problem.simulate_prior(count)?;
+        let metric = Metric::new(problem, &moments)?;
+        let lots = problem.stage_seeds(0, count);
+        let mut particles = Vec::new();
+        for (distance, row) in metric.nearest(&moments, count) {
+            let u = problem.coordinates.unbounded(thetas.row(row));
+            if let Some((theta, log_prior)) = problem.coordinates.locate(&u) {
+                particles.push(Particle {
+                    theta,
+                    u,
+                    log_prior,
+                    reach: Reach::new(distance, lots[row]),
+                });
+            }
+        }
+        sort(&mut particles);
+        let Some(farthest) = particles.last() else {
+            return Err(Error::failed(
+                "every simulation failed",
+                "run `snm check` on the model",
+            ));
+        };
+        let tolerance = Reach::all_at(farthest.reach.distance.max(goal));
+        Ok(Self {
+            particles,
+            tolerance,
+            metric,
+            steps: 0,
+        })
+    }
+
+    /// Whether `particles` are worth this share of the whole population, once copies are allowed for.
+    fn is_diverse(&self, particles: &[Particle], share: f64) -> bool {
+        effective_size(&distinct(particles).1) >= share * self.particles.len() as f64
+    }
+
+    /// Cuts the tolerance and fills up to `count` with copies, unless too few would be left.
+    fn tighten(&mut self, count: usize, goal: f64, rng: &mut Rng) {
+        let last = (SURVIVAL * (self.particles.len() - 1) as f64) as usize;
+        let next = self.particles[last].reach.at_least(goal);
+        let alive = self
+            .particles
+            .partition_point(|particle| particle.reach <= next);
+        if self.is_diverse(&self.particles[..alive], DIVERSITY) {
+            let copies = resample(&vec![1.0; alive], count, rng).into_iter();
+            self.particles = copies.map(|i| self.particles[i].clone()).collect();
+            self.tolerance = next;
+        }
+    }
+
+    /// Lowers the tolerance until it is the one asked for, `budget` is spent, or under
+    /// `least_acceptance` of moves succeed.
     pub fn evolve(
         problem: &Problem,
         count: usize,
         budget: usize,
         least_acceptance: f64,
     ) -> Result<Self> {
-        let (goal, mut rng) = (
-            problem.options.abc.tolerance.unwrap_or(0.0),
-            problem.sampler_seed().rng(),
-        );
-        let (thetas, moments) = problem.simulate_prior(count)?;
-        let metric = Metric::new(problem, &moments)?;
-        let particle = |(distance, row): (f64, usize)| {
-            let u = problem.coordinates.unbounded(thetas.row(row));
-            problem
-                .coordinates
-                .locate(&u)
-                .map(|(theta, log_prior)| Particle {
-                    theta,
-                    u,
-                    log_prior,
-                    distance,
-                })
-        };
-        let particles: Vec<Particle> = metric
-            .nearest(&moments, count)
-            .into_iter()
-            .filter_map(particle)
-            .collect();
-        let farthest = particles
-            .last()
-            .ok_or_else(|| {
-                Error::failed("every simulation failed", "run `snm check` on the model")
-            })?
-            .distance;
-        let mut population = Self {
-            particles,
-            tolerance: farthest.max(goal),
-            metric,
-            steps: 0,
-        };
+        let goal = problem.options.abc.tolerance.unwrap_or(0.0);
+        let monitor = &problem.simulator.monitor;
+        let mut rng = problem.sampler_seed().rng();
+        let mut population = Self::from_prior(problem, count, goal)?;
         let mut acceptance = 1.0;
         while problem.spent() + count <= budget
             && acceptance >= least_acceptance
             && population.steps < budget
         {
-            let is_diverse = |particles: &[Particle], share: f64| {
-                effective_size(&distinct(particles).1) >= share * population.particles.len() as f64
-            };
-            let particles = &population.particles;
-            if population.tolerance <= goal && is_diverse(particles, 2.0 * DIVERSITY) {
+            if population.tolerance.distance <= goal
+                && population.is_diverse(&population.particles, 2.0 * DIVERSITY)
+            {
                 break;
             }
-            let next = particles[(SURVIVAL * (particles.len() - 1) as f64) as usize]
-                .distance
-                .max(goal);
-            let alive =
-                &particles[..particles.partition_point(|particle| particle.distance <= next)];
-            if is_diverse(alive, DIVERSITY) {
-                let copies = resample(&vec![1.0; alive.len()], count, &mut rng)
-                    .into_iter()
-                    .map(|i| alive[i].clone())
-                    .collect();
-                (population.particles, population.tolerance) = (copies, next);
-            }
+            population.tighten(count, goal, &mut rng);
             population.steps += 1;
             let mut moved = population.particles.clone();
-            let accepted = population.mover(problem)?.apply(
-                &mut moved,
-                &problem.stage_seeds(population.steps, count),
-                &mut rng,
-            )?;
+            let seeds = problem.stage_seeds(population.steps, count);
+            let accepted = population
+                .mover(problem)?
+                .apply(&mut moved, &seeds, &mut rng)?;
             acceptance = 0.7 * acceptance + 0.3 * accepted as f64 / count as f64;
-            moved.sort_by(|a, b| {
-                a.distance
-                    .total_cmp(&b.distance)
-                    .then(a.u[0].total_cmp(&b.u[0]))
-            });
+            sort(&mut moved);
             population.particles = moved;
-            problem
-                .simulator
-                .monitor
-                .progress("sampling", problem.spent().min(budget - 1), budget);
+            monitor.progress("sampling", problem.spent().min(budget - 1), budget);
         }
-        problem
-            .simulator
-            .monitor
-            .progress("sampling", budget, budget);
+        monitor.progress("sampling", budget, budget);
         Ok(population)
     }
+}
+
+/// Nearest first. Copies share their lot, and so come together.
+fn sort(particles: &mut [Particle]) {
+    particles.sort_by(|a, b| {
+        let by_distance = a.reach.distance.total_cmp(&b.reach.distance);
+        by_distance.then(a.reach.lot.cmp(&b.reach.lot))
+    });
 }
 
 pub(in crate::infer) fn sequential_monte_carlo(problem: &Problem) -> Result<Posterior> {
     let population = Population::evolve(
         problem,
         particle_count(problem, 1_000)?,
-        problem.options.abc.budget(problem.method),
+        problem.budget,
         0.0,
     )?;
     let (particles, copies) = distinct(&population.particles);
@@ -217,8 +260,8 @@ pub(in crate::infer) fn sequential_monte_carlo(problem: &Problem) -> Result<Post
     settle_tolerance(
         problem,
         &mut posterior,
-        population.tolerance,
-        &[particles[0].distance],
+        population.tolerance.distance,
+        &[particles[0].reach.distance],
     )?;
     require_spread(&mut posterior)?;
     Ok(posterior)

@@ -44,7 +44,7 @@ fn sample(
 
 /// The draws' true probability levels must be uniform, within four Monte Carlo sds at each of five quantiles.
 fn assert_uniform(posterior: &Posterior, level: impl Fn(&[f64]) -> f64) {
-    let summary = posterior.summarise("level", (0.0, 1.0), &level);
+    let summary = posterior.summarise("level", &level);
     let ess = summary.ess.unwrap().min(summary.ess_tail.unwrap());
     assert!(ess > 2_000.0);
     for p in [0.025, 0.25, 0.5, 0.75, 0.975] {
@@ -113,7 +113,7 @@ fn the_reported_ess_gives_the_scatter_between_runs() {
     let funnel = |t: &[f64]| -0.5 * (t[0].powi(2) + t[0] + t[1].powi(2) * (-t[0]).exp());
     let squared_error = |seed: u64| {
         let posterior = sample(&prior, &SamplerOptions::default(), seed, funnel);
-        let summary = posterior.summarise("x", (-100.0, 100.0), |t| t[0]);
+        let summary = posterior.summarise("x", |t| t[0]);
         summary.mean.powi(2) * summary.ess.unwrap()
     };
     let runs = 300;

@@ -6,8 +6,8 @@ use nalgebra::DMatrix;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::coordinates::Coordinates;
-use super::criterion::Criterion;
-use super::law::{Kept, Law, MomentLaw};
+use super::criterion::{Criterion, Weighting};
+use super::law::{Kept, Law, MomentLaw, successes};
 use super::sampler::{Effort, Proposal};
 use super::{Posterior, Problem};
 use crate::numeric::{Gaussian, Shape, Whitener, is_finite, mean, resample};
@@ -23,7 +23,17 @@ const TEST_SHARE: f64 = 0.08;
 /// The covariance has p(p + 1)/2 entries to learn.
 const MAX_MOMENTS: usize = 16;
 
+/// The least chance of success that a smoothed share is trusted to show.
+const LEAST_SUCCESS: f64 = 1e-4;
+
 /// Simulations at one θ.
+struct Trial {
+    u: Vec<f64>,
+    success: f64,
+    law: Option<Law>,
+}
+
+/// A trial in which enough simulations worked.
 struct Site {
     u: Vec<f64>,
     law: Law,
@@ -33,7 +43,9 @@ struct Site {
 }
 
 impl Site {
-    fn new(u: Vec<f64>, law: Law) -> Option<Self> {
+    fn new(trial: &Trial) -> Option<Self> {
+        let u = trial.u.clone();
+        let law = trial.law.clone()?;
         let lower = law.covariance.clone().cholesky()?.unpack();
         let row = |i: usize| {
             [0.5 * law.covariance[(i, i)].ln()]
@@ -55,10 +67,13 @@ struct Surrogate<'a> {
     means: Vec<Process>,
     /// Each moment's skewness and kurtosis.
     shapes: Vec<[Bounded; 2]>,
+    /// The chance that a simulation works, if any have failed.
+    success: Option<Bounded>,
 }
 
 impl<'a> Surrogate<'a> {
-    fn fit(sites: &[Site], samples: usize, coordinates: &'a Coordinates) -> Option<Self> {
+    fn fit(trials: &[Trial], samples: usize, coordinates: &'a Coordinates) -> Option<Self> {
+        let sites: Vec<Site> = trials.iter().filter_map(Site::new).collect();
         let (d, p) = (sites.first()?.u.len(), sites[0].law.mean.len());
         let whole = Gaussian::of(&Matrix::from_rows(d, sites.iter().map(|site| &site.u)));
         let spread = (whole.mean, Whitener::regularised(&whole.covariance)?);
@@ -81,8 +96,17 @@ impl<'a> Surrogate<'a> {
         let shapes = (0..sites[0].law.shapes.len())
             .map(shape)
             .collect::<Option<_>>()?;
+        let mut success = None;
+        if trials.iter().any(|trial| trial.success < 1.0) {
+            let tried = trials
+                .iter()
+                .map(|trial| spread.1.whiten(&trial.u, &spread.0));
+            let shares: Vec<f64> = trials.iter().map(|trial| trial.success).collect();
+            success = Some(Bounded::fit(&Matrix::from_rows(d, tried), &shares)?);
+        }
         let mut surrogate = Self {
             coordinates,
+            success,
             spread,
             entries,
             calibration: DMatrix::zeros(p, p),
@@ -99,7 +123,10 @@ impl<'a> Surrogate<'a> {
         for j in 0..p {
             let noise: Vec<f64> = factors
                 .iter()
-                .map(|factor| factor.row(j).norm_squared() / samples as f64)
+                .zip(&sites)
+                .map(|(factor, site)| {
+                    factor.row(j).norm_squared() / (samples as f64 * site.law.success)
+                })
                 .collect();
             let values: Vec<f64> = sites.iter().map(|site| site.law.mean[j]).collect();
             surrogate
@@ -141,6 +168,10 @@ impl<'a> Surrogate<'a> {
                 .collect(),
             covariance: &factor * &self.calibration * factor.transpose(),
             shapes: self.shapes.iter().map(shape).collect(),
+            success: self
+                .success
+                .as_ref()
+                .map_or(1.0, |share| share.predict(&x).max(LEAST_SUCCESS)),
         }
     }
 }
@@ -158,24 +189,25 @@ fn simulate(
     thetas: &Matrix,
     samples: usize,
     stage: usize,
-) -> Result<Vec<Option<Law>>> {
+) -> Result<Vec<Trial>> {
     let repeated = thetas.select_rows((0..thetas.len() * samples).map(|i| i / samples));
     let moments = problem.simulate(&repeated, &problem.stage_seeds(stage, repeated.len()))?;
-    Ok((0..thetas.len())
-        .map(|i| {
-            Law::of(
-                &moments.select_rows(i * samples..(i + 1) * samples),
-                &kept.indices,
-                problem.fits_shapes,
-            )
-        })
-        .collect())
+    let trials = thetas.rows().enumerate().map(|(i, theta)| {
+        let own = moments.select_rows(i * samples..(i + 1) * samples);
+        Trial {
+            u: problem.coordinates.unbounded(theta),
+            success: successes(&own) as f64 / samples as f64,
+            law: Law::of(&own, &kept.indices, problem.fits_shapes),
+        }
+    });
+    Ok(trials.collect())
 }
 
 /// Spends what is left of `budget`, counting what finding a start has already spent.
 pub(super) fn estimate(
     problem: &Problem,
     kept: &Kept,
+    weighting: &Weighting,
     cloud: &Matrix,
     budget: usize,
 ) -> Result<Posterior> {
@@ -205,10 +237,10 @@ pub(super) fn estimate(
         &vec![1.0; cloud.len()],
         1.3,
     )?;
-    let (mut rng, mut sites, mut surrogate) = (problem.sampler_seed().rng(), Vec::new(), None);
+    let (mut rng, mut trials, mut surrogate) = (problem.sampler_seed().rng(), Vec::new(), None);
     for (round, share) in ROUNDS.iter().enumerate() {
         if let Some(surrogate) = &surrogate {
-            proposal = Criterion::new(problem, surrogate, kept)
+            proposal = Criterion::new(problem, surrogate, kept, weighting)
                 .sampler()
                 .warm_up(cloud)?
                 .proposal;
@@ -218,21 +250,15 @@ pub(super) fn estimate(
             .filter_map(|_| coordinates.locate(&proposal.draw(&mut rng)))
             .take(count);
         let thetas = Matrix::from_rows(cloud.width(), inside.map(|(theta, _)| theta));
-        let laws = simulate(problem, kept, &thetas, samples, 4 + round)?;
-        sites.extend(
-            thetas
-                .rows()
-                .zip(laws)
-                .filter_map(|(theta, law)| Site::new(coordinates.unbounded(theta), law?)),
-        );
-        surrogate = Some(Surrogate::fit(&sites, samples, coordinates).ok_or_else(too_few)?);
+        trials.extend(simulate(problem, kept, &thetas, samples, 4 + round)?);
+        surrogate = Some(Surrogate::fit(&trials, samples, coordinates).ok_or_else(too_few)?);
         problem
             .simulator
             .monitor
             .progress("learning the moments", round + 1, ROUNDS.len());
     }
     let surrogate = surrogate.ok_or_else(too_few)?;
-    let mut posterior = Criterion::new(problem, &surrogate, kept).sample(cloud)?;
+    let mut posterior = Criterion::new(problem, &surrogate, kept, weighting).sample(cloud)?;
     posterior.approximate = true;
     verify(problem, kept, &surrogate, for_tests / TESTS, &mut posterior)?;
     Ok(posterior)
@@ -251,8 +277,8 @@ fn verify(
         TESTS,
         &mut problem.sampler_seed().rng(),
     ));
-    let compare = |(theta, fresh): (&[f64], Option<Law>)| {
-        let (learnt, fresh) = (surrogate.law(theta), fresh?);
+    let compare = |(theta, fresh): (&[f64], Trial)| {
+        let (learnt, fresh) = (surrogate.law(theta), fresh.law?);
         let ratio = learnt
             .covariance
             .clone()

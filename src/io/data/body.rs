@@ -40,7 +40,7 @@ fn note_skipped(notes: &mut Notes, what: &str, lines: Vec<usize>) {
     }
 }
 
-pub(super) fn at_lines(lines: &[usize]) -> String {
+fn at_lines(lines: &[usize]) -> String {
     format!(
         "{} {}",
         if lines.len() == 1 { "line" } else { "lines" },

@@ -1,7 +1,7 @@
 //! What one cell holds: a number in any usual spelling, a missing value, a date or text.
 
 use super::dates;
-use crate::words::named_enum;
+use crate::option::named_enum;
 
 named_enum! {
     /// The character before the fraction.

@@ -2,8 +2,8 @@
 
 use super::cell::Kind;
 use super::sheet::Sheet;
-use super::{Notes, ReadOptions, Transform, names};
-use crate::{Description, Error, Result, words};
+use super::{Notes, ReadOptions, Wanted, names};
+use crate::{Error, Result, words};
 
 /// The column of values in the SDMX files of the ECB, Eurostat, the BIS and the OECD.
 const SDMX_VALUE: &str = "obs_value";
@@ -13,10 +13,10 @@ impl Sheet<'_> {
         0..self.kinds.len()
     }
 
-    /// Whether it is the first of several filled columns, where row labels stand.
+    /// Whether it stands where row labels do: in an index, or first of several filled columns.
     pub fn is_leading(&self, column: usize) -> bool {
         let mut filled = self.columns().filter(|&j| self.kinds[j] != Kind::Missing);
-        filled.next() == Some(column) && filled.next().is_some()
+        self.is_label(column) || (filled.next() == Some(column) && filled.next().is_some())
     }
 
     /// The column's values, if all are whole numbers.
@@ -39,16 +39,16 @@ impl Sheet<'_> {
     /// The file's column for each of the model's.
     pub fn choose(
         &self,
-        model: &Description,
+        model: &Wanted,
         options: &ReadOptions,
         notes: &mut Notes,
     ) -> Result<Vec<usize>> {
-        let wanted = &model.columns;
+        let wanted = model.columns;
         if let Some(asked) = &options.column {
             return self.asked_for(asked, wanted);
         }
         let could_be_prices = |&j: &usize| {
-            options.transform != Transform::Returns
+            !options.wants_returns()
                 || self
                     .cells(j)
                     .all(|cell| self.number(cell).is_none_or(|x| x > 0.0))
@@ -67,11 +67,15 @@ impl Sheet<'_> {
         }
         // Columns without names are taken in order. Of those with names, only a lone series may go by another.
         let is_nameless = named.iter().all(Option::is_none)
-            && candidates
-                .iter()
-                .all(|&j| self.heading(j).is_none_or(names::is_placeholder));
+            && candidates.iter().all(|&j| {
+                self.heading(j).is_none_or(|name| {
+                    names::is_placeholder(name) || (name.is_empty() && self.labels.is_some())
+                })
+            });
         if candidates.len() == wanted.len() && (is_nameless || wanted.len() == 1) {
-            if self.header.is_some() || self.kinds.len() > 1 {
+            if self.labels.is_none() && (self.header.is_some() || self.kinds.len() > 1)
+                || candidates.len() < self.value_columns().len()
+            {
                 let pairs = candidates
                     .iter()
                     .zip(wanted)
@@ -83,13 +87,21 @@ impl Sheet<'_> {
         all_named.ok_or_else(|| self.cannot_choose(wanted, &named, &candidates))
     }
 
+    /// The columns that are not a frame's index.
+    fn value_columns(&self) -> Vec<usize> {
+        self.columns().filter(|&j| !self.is_label(j)).collect()
+    }
+
     /// The columns that could hold the model's values.
-    fn candidates(&self, model: &Description) -> Vec<usize> {
+    fn candidates(&self, model: &Wanted) -> Vec<usize> {
+        let mut columns = self.value_columns();
+        // A frame keeps its index apart, so with no column to spare there is nothing to guess.
+        if self.labels.is_some() && columns.len() == model.columns.len() {
+            return columns;
+        }
         if !model.keys.is_empty() {
-            return self
-                .columns()
-                .filter(|&j| self.kinds[j] != Kind::Missing)
-                .collect();
+            columns.retain(|&j| self.kinds[j] != Kind::Missing);
+            return columns;
         }
         let is_sdmx = |&j: &usize| {
             self.heading(j)
@@ -98,9 +110,10 @@ impl Sheet<'_> {
         let is_series = |&j: &usize| {
             self.kinds[j] == Kind::Number && self.role(j).is_none() && !self.is_index(j)
         };
-        self.columns()
-            .find(is_sdmx)
-            .map_or_else(|| self.columns().filter(is_series).collect(), |j| vec![j])
+        self.columns().find(is_sdmx).map_or_else(
+            || columns.into_iter().filter(is_series).collect(),
+            |j| vec![j],
+        )
     }
 
     /// The column of each name, spelled exactly or else loosely.

@@ -1,7 +1,7 @@
 //! The one reader of users' tables. It gives the clean file's values or says what is ambiguous; it never guesses silently.
 //!
 //! Bytes become a `grid` of cells (`text`, `workbook`). The `shape` of its data tells the `header` from the `body`,
-//! which make a `sheet`. The model's `columns`, put in `order`, are the `sample`.
+//! which make a `sheet`; arrays and frames in `memory` make one directly. The model's `columns`, put in `order`, are the `sample`.
 
 mod body;
 mod cell;
@@ -9,6 +9,7 @@ mod columns;
 mod dates;
 mod grid;
 mod header;
+mod memory;
 mod names;
 mod order;
 mod sample;
@@ -23,13 +24,14 @@ pub(crate) use cell::Decimal;
 use cell::Kind;
 use grid::Grid;
 use header::Expected;
+pub use memory::{Cells, Column};
 pub(crate) use names::position;
 use sheet::Sheet;
 
 use super::files;
 use crate::limits::{self, Limit};
-use crate::words::named_enum;
-use crate::{Description, Error, Matrix, Monitor, Result};
+use crate::option::{named_enum, options};
+use crate::{Error, Matrix, Monitor, Result};
 
 /// Choices made for the user, to be shown.
 type Notes = Vec<String>;
@@ -52,52 +54,86 @@ named_enum! {
     }
 }
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct ReadOptions {
-    pub column: Option<String>,
-    pub sheet: Option<String>,
-    pub decimal: Option<Decimal>,
-    pub missing: Missing,
-    pub transform: Transform,
+options! {
+    struct ReadOptions {
+        /// The column to read, by name or number; several with commas
+        column: Option<String> = None, flag("NAME");
+        /// Turn prices into demeaned percent log returns
+        transform: Option<Transform> = None, flag("TRANSFORM");
+        /// What to do with rows that lack a value [default: refuse]
+        missing: Option<Missing> = None, flag("ACTION");
+        /// The decimal mark, where the file does not show it
+        decimal: Option<Decimal> = None, flag("MARK");
+        /// The sheet of a workbook
+        sheet: Option<String> = None, flag("NAME");
+    }
 }
 
-/// The model's columns from a file, or from stdin for `-`.
+impl ReadOptions {
+    fn wants_returns(&self) -> bool {
+        self.transform == Some(Transform::Returns)
+    }
+}
+
+/// What a model wants of a table.
+pub struct Wanted<'a> {
+    /// The columns of its samples.
+    pub columns: &'a [String],
+    /// Those that label a panel's rows.
+    pub keys: &'a [String],
+    /// Whether its own samples hold values that are missing or infinite. It is asked only if the data do.
+    pub has_gaps: &'a dyn Fn() -> bool,
+}
+
+/// Where a table is.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// A file, or stdin for `-`.
+    File(&'a Path),
+    /// An array or a data frame.
+    Memory(&'a [Column]),
+}
+
+/// A model's sample, and where in the table it was found.
+pub struct Reading {
+    /// A column for each that the model wants.
+    pub sample: Matrix,
+    /// For each row that was read, its line in a file or its place in memory, counted from 1.
+    pub rows: Vec<usize>,
+}
+
 pub(crate) fn read(
-    path: &Path,
-    model: &Description,
+    source: Source,
+    model: &Wanted,
     options: &ReadOptions,
     monitor: &Monitor,
-) -> Result<Matrix> {
+) -> Result<Reading> {
     let mut notes = Notes::new();
-    let sample = parse(
-        &files::read(path, &limits::DATA_BYTES)?,
-        model,
-        options,
-        &mut notes,
-    )
-    .map_err(files::in_file(path))?;
+    let reading = match source {
+        Source::File(path) => {
+            let bytes = files::read(path, &limits::DATA_BYTES)?;
+            parse(&bytes, model, options, &mut notes).map_err(files::in_file(path))?
+        }
+        Source::Memory(columns) => memory::read(columns, model, options, &mut notes)?,
+    };
     notes.iter().for_each(|note| monitor.notice(note));
-    Ok(sample)
+    Ok(reading)
 }
 
 fn parse(
     bytes: &[u8],
-    model: &Description,
+    model: &Wanted,
     options: &ReadOptions,
     notes: &mut Notes,
-) -> Result<Matrix> {
+) -> Result<Reading> {
     let asked = options
         .column
         .iter()
         .flat_map(|names| names.split(',').chain([names.as_str()]));
     let expected = Expected::new(asked.chain(model.columns.iter().map(String::as_str)));
     let grid = cells(bytes, options, &expected, &limits::ROWS, notes)?;
-    sample::extract(
-        Sheet::new(&grid, &expected, options.decimal, notes)?,
-        model,
-        options,
-        notes,
-    )
+    let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;
+    sample::extract(sheet, model, options, notes)
 }
 
 fn cells(
@@ -161,7 +197,7 @@ pub(super) fn read_named(
     Ok((kept.iter().map(name).collect(), values))
 }
 
-/// A CSV file as this library writes it: a header, and numbers in every cell.
+/// A CSV file as this library writes it: a header, and a number or NaN in every cell.
 pub(crate) fn read_verbatim(bytes: &[u8]) -> Result<(Vec<String>, Matrix)> {
     let damaged = |why: &dyn std::fmt::Display| {
         Error::input(
@@ -180,7 +216,7 @@ pub(crate) fn read_verbatim(bytes: &[u8]) -> Result<(Vec<String>, Matrix)> {
         .deserialize()
         .collect::<Result<_, _>>()
         .map_err(|error| damaged(&error))?;
-    if rows.is_empty() || !rows.iter().all(|row| crate::numeric::is_finite(row)) {
+    if rows.is_empty() {
         return Err(damaged(&"values are missing"));
     }
     let values = Matrix::from_rows(names.len(), rows);

@@ -176,9 +176,10 @@ impl Sheet<'_> {
             .filter(|_| role == Role::Date)
             .and_then(|t| t.first(Ordering::Equal))
         {
-            let (line, cell) = (self.rows[i].line, shown(self.rows[i].get(column)));
+            let place = self.place(&self.rows[i]);
+            let cell = shown(self.rows[i].get(column));
             notes.push(format!(
-                "line {line} repeats `{cell}` in `{name}`; check that the file holds one series"
+                "{place} repeats `{cell}` in `{name}`; check that the data are one series"
             ));
         }
         match order(&readings, self.may_sort(role, column)) {
@@ -213,8 +214,8 @@ impl Sheet<'_> {
             let (row, name) = (self.rows[i], self.name(column));
             Err(Error::input(
                 format!(
-                    "line {}: `{}` in `{name}` {fault}",
-                    row.line,
+                    "{}: `{}` in `{name}` {fault}",
+                    self.place(&row),
                     shown(row.get(column))
                 ),
                 fix,
@@ -234,7 +235,11 @@ impl Sheet<'_> {
                     .cells(column)
                     .position(|cell| dates::readings([cell].into_iter()).is_empty())
                 {
-                    Some(i) => refuse(i, "is not a date", "correct or remove that line"),
+                    Some(i) => refuse(
+                        i,
+                        "is not a date",
+                        &format!("correct or remove that {}", self.noun()),
+                    ),
                     None => refuse(
                         0,
                         "starts a column in which some dates have the day first and some the month",

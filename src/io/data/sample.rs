@@ -1,22 +1,21 @@
 //! From a sheet's columns to the model's sample: missing values, and prices to returns.
 
-use super::body::at_lines;
 use super::grid::shown;
 use super::sheet::Sheet;
-use super::{Missing, Notes, ReadOptions, Transform};
-use crate::numeric::mean;
-use crate::{Description, Error, Matrix, Result};
+use super::{Missing, Notes, ReadOptions, Reading, Wanted};
+use crate::numeric::{is_finite, mean};
+use crate::{Error, Matrix, Result, words};
 
 /// Numbers that data vendors write for a missing value.
 const SENTINELS: [f64; 4] = [-99.99, -999.0, -9_999.0, -99_999.0];
 
 pub(super) fn extract(
     mut sheet: Sheet,
-    model: &Description,
+    model: &Wanted,
     options: &ReadOptions,
     notes: &mut Notes,
-) -> Result<Matrix> {
-    let wants_returns = options.transform == Transform::Returns;
+) -> Result<Reading> {
+    let wants_returns = options.wants_returns();
     if wants_returns && model.columns.len() != 1 {
         return Err(Error::input(
             format!(
@@ -34,30 +33,47 @@ pub(super) fn extract(
         sheet.sort_by_time(&chosen, notes)?;
     }
     let mut sample = Matrix::zeros(sheet.rows.len(), chosen.len());
-    for (at, (&j, name)) in chosen.iter().zip(&model.columns).enumerate() {
+    for (at, (&j, name)) in chosen.iter().zip(model.columns).enumerate() {
         // The first key tells units apart, and any other orders their rows.
         let values = match model.keys.iter().position(|key| key == name) {
             Some(key) => sheet.labels(j, key > 0, notes)?,
             None => series(&sheet, j, wants_returns, notes)?,
         };
-        if let Some(cell) = first_cell(&sheet, j, &values, |x| x.is_infinite()) {
+        for (i, x) in values.into_iter().enumerate() {
+            sample.row_mut(i)[at] = x;
+        }
+    }
+    let mut rows: Vec<usize> = sheet.rows.iter().map(|row| row.line).collect();
+    if !is_finite(sample.values()) {
+        let may_stay = options.missing.is_none() && !wants_returns && (model.has_gaps)();
+        if !may_stay {
+            refuse_infinite(&sheet, &chosen, &sample)?;
+            let missing = options.missing.unwrap_or_default();
+            let complete = complete_rows(&sheet, &chosen, &sample, missing, notes)?;
+            sample.retain(&complete);
+            rows = (0..rows.len())
+                .filter(|&i| complete[i])
+                .map(|i| rows[i])
+                .collect();
+        }
+    }
+    if wants_returns {
+        sample = returns(sample.values());
+        rows.remove(0);
+    }
+    Ok(Reading { sample, rows })
+}
+
+fn refuse_infinite(sheet: &Sheet, chosen: &[usize], sample: &Matrix) -> Result<()> {
+    for (at, &j) in chosen.iter().enumerate() {
+        if let Some(cell) = first_cell(sheet, j, &sample.column(at), |x| x.is_infinite()) {
             return Err(Error::input(
                 format!("{cell} is not finite"),
-                "correct or remove that line",
+                format!("correct or remove that {}", sheet.noun()),
             ));
         }
-        values
-            .into_iter()
-            .enumerate()
-            .for_each(|(i, x)| sample.row_mut(i)[at] = x);
     }
-    let complete = complete_rows(&sheet, &chosen, &sample, options.missing, notes)?;
-    sample.retain(&complete);
-    Ok(if wants_returns {
-        returns(sample.values())
-    } else {
-        sample
-    })
+    Ok(())
 }
 
 /// Which rows have every value. The others are refused unless the user has asked to drop them.
@@ -82,10 +98,9 @@ fn complete_rows(
             .map(|i| sheet.rows[i].line)
             .collect();
         lines.sort_unstable();
-        notes.push(format!(
-            "dropped the rows with missing values, at {}",
-            at_lines(&lines)
-        ));
+        let plural = if lines.len() == 1 { "" } else { "s" };
+        let places = format!("{}{plural} {}", sheet.noun(), words::list(lines));
+        notes.push(format!("dropped the rows with missing values, at {places}"));
         return Ok(complete);
     }
     let (row, column) = (
@@ -108,8 +123,8 @@ fn complete_rows(
     };
     Err(Error::input(
         format!(
-            "line {}: `{}` is missing ({cell})",
-            row.line,
+            "{}: `{}` is missing ({cell})",
+            sheet.place(&row),
             sheet.name(column)
         ),
         fix,
@@ -125,8 +140,8 @@ fn first_cell(
 ) -> Option<String> {
     let row = sheet.rows[values.iter().position(is_odd)?];
     Some(format!(
-        "line {}: `{}` in `{}`",
-        row.line,
+        "{}: `{}` in `{}`",
+        sheet.place(&row),
         shown(row.get(column)),
         sheet.name(column)
     ))

@@ -13,6 +13,8 @@ pub(super) struct Sheet<'a> {
     pub rows: Vec<Row<'a>>,
     /// What each column mostly holds.
     pub kinds: Vec<Kind>,
+    /// For a table in memory, which columns are its index. A file does not say.
+    pub labels: Option<Vec<bool>>,
     separator: Separator,
     decimal: Decimal,
 }
@@ -38,6 +40,7 @@ impl<'a> Sheet<'a> {
             header,
             rows,
             kinds,
+            labels: None,
             separator: grid.separator,
             decimal: Decimal::Point,
         };
@@ -45,10 +48,49 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
+    /// A grid that holds nothing but observations. `labels` has a flag for each column.
+    pub fn in_memory(
+        grid: &'a Grid,
+        header: Option<Vec<String>>,
+        labels: Vec<bool>,
+        decimal: Option<Decimal>,
+    ) -> Result<Self> {
+        let rows = grid.rows();
+        let mut sheet = Self {
+            header,
+            kinds: shape::kinds(&rows, labels.len()),
+            rows,
+            labels: Some(labels),
+            separator: grid.separator,
+            decimal: Decimal::Point,
+        };
+        sheet.decimal = decimal.map_or_else(|| sheet.find_decimal(), Ok)?;
+        Ok(sheet)
+    }
+
+    pub fn is_label(&self, column: usize) -> bool {
+        self.labels.as_ref().is_some_and(|labels| labels[column])
+    }
+
+    /// What a message calls one of its rows, before the row's number.
+    pub fn noun(&self) -> &'static str {
+        if self.labels.is_some() {
+            "observation"
+        } else {
+            "line"
+        }
+    }
+
+    /// Where a row is, for a message.
+    pub fn place(&self, row: &Row) -> String {
+        format!("{} {}", self.noun(), row.line)
+    }
+
     /// Turns a lone row of numbers, as MATLAB and numpy write a vector, into a column.
     pub fn stand_upright(&mut self) {
         if let (None, &[row]) = (&self.header, &self.rows[..])
             && row.filled() > 2
+            && !(0..row.len()).any(|j| self.is_label(j))
         {
             self.rows = row.transposed();
             self.rows.truncate(row.filled());
@@ -91,8 +133,8 @@ impl<'a> Sheet<'a> {
             .or_else(|| cell::is_missing(cell).then_some(f64::NAN))
             .ok_or_else(|| {
                 let cause = format!(
-                    "line {}: `{}` in `{}` is not a number",
-                    row.line,
+                    "{}: `{}` in `{}` is not a number",
+                    self.place(row),
                     shown(cell),
                     self.name(column)
                 );
@@ -103,7 +145,10 @@ impl<'a> Sheet<'a> {
                     ),
                     _ => Error::input(
                         cause,
-                        "correct or remove that line, or write NA for a missing value",
+                        format!(
+                            "correct or remove that {}, or write NA for a missing value",
+                            self.noun()
+                        ),
                     ),
                 }
             })
@@ -124,9 +169,9 @@ impl<'a> Sheet<'a> {
                 .cells()
                 .zip(&self.kinds)
                 .filter(|&(_, &kind)| kind == Kind::Number);
-            numeric.map(|(cell, _)| (row.line, cell))
+            numeric.map(move |(cell, _)| (row, cell))
         });
-        for (line, cell) in
+        for (row, cell) in
             cells.filter(|(_, cell)| cell.contains(['.', ',']) && self.native(cell).is_none())
         {
             match (
@@ -135,7 +180,7 @@ impl<'a> Sheet<'a> {
             ) {
                 (Some(_), None) => points += 1,
                 (None, Some(_)) => commas += 1,
-                (Some(_), Some(_)) => two_ways = two_ways.or(Some((line, cell))),
+                (Some(_), Some(_)) => two_ways = two_ways.or(Some((row, cell))),
                 (None, None) => {}
             }
             if points + commas >= SAMPLE {
@@ -144,9 +189,10 @@ impl<'a> Sheet<'a> {
         }
         let has_semicolons = self.separator == Separator::Character(b';');
         match two_ways.filter(|_| points + commas == 0) {
-            Some((line, cell)) if cell.contains(',') != has_semicolons => Err(Error::input(
+            Some((row, cell)) if cell.contains(',') != has_semicolons => Err(Error::input(
                 format!(
-                    "line {line}: `{}` could be a fraction or a number of thousands",
+                    "{}: `{}` could be a fraction or a number of thousands",
+                    self.place(row),
                     shown(cell)
                 ),
                 "say --decimal point or --decimal comma",

@@ -13,8 +13,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::Scaling;
+use crate::option::{named_enum, options};
 use crate::simulate::Origin;
-use crate::words::{self, named_enum};
+use crate::words;
 use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
 use loss::{Design, Subset};
 
@@ -35,66 +36,45 @@ named_enum! {
     }
 }
 
-/// The `[select]` table of a config. The schedule's defaults are the authors'.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct SelectOptions {
-    pub runs: usize,
-    /// S, the pairs that estimates are made from.
-    pub pairs: usize,
-    /// R, the pairs that they are tested on.
-    pub tests: usize,
-    pub neighbours: Option<usize>,
-    /// a in eq. 3.4.
-    pub penalty: f64,
-    /// The parameters whose loss counts; all when empty.
-    pub target: Vec<String>,
-    pub loss: Loss,
-    pub criterion: Criterion,
-    pub temperature: f64,
-    pub cooling: f64,
-    pub sweeps: usize,
-}
-
-impl Default for SelectOptions {
-    fn default() -> Self {
-        Self {
-            runs: 8,
-            pairs: 10_000,
-            tests: 1_000,
-            neighbours: None,
-            penalty: 0.0,
-            target: Vec::new(),
-            loss: Loss::default(),
-            criterion: Criterion::default(),
-            temperature: 0.02,
-            cooling: 0.75,
-            sweeps: 20,
-        }
+options! {
+    /// The schedule's defaults are the authors'.
+    struct SelectOptions {
+        /// Independent runs, of which the best is kept
+        runs: usize = 8, within(1, 100_000), flag("RUNS");
+        /// S, the pairs that estimates are made from
+        pairs: usize = 10_000, up_to(50, limits::PAIRS), flag("S");
+        /// R, the pairs that they are tested on
+        tests: usize = 1_000, up_to(10, limits::PAIRS), flag("R");
+        /// The neighbours in each estimate
+        neighbours: Option<usize> = None, within(2, 10_000);
+        /// The share by which each statistic raises the loss (a in eq. 3.4)
+        penalty: f64 = 0.0, within(0, 100), flag("SHARE");
+        /// Count only these parameters' loss
+        target: Vec<String> = Vec::new(), flag("A,B");
+        /// The loss of an error
+        loss: Loss = Loss::default(), flag("LOSS");
+        /// What to minimise; conditional needs --data
+        criterion: Criterion = Criterion::default(), flag("CRITERION");
+        /// The first temperature
+        temperature: f64 = 0.02, within(0, 100);
+        /// The factor by which the temperature falls
+        cooling: f64 = 0.75, within(0, 1);
+        /// Passes over the statistics at each temperature
+        sweeps: usize = 20, within(1, 100_000);
     }
 }
 
 impl SelectOptions {
+    /// The limits that involve two options.
     pub fn validate(&self) -> Result<()> {
-        limits::within("select.runs", self.runs, 1, 100_000)?;
-        limits::within("select.pairs", self.pairs, 50, limits::PAIRS.most)?;
-        limits::within("select.tests", self.tests, 10, limits::PAIRS.most)?;
+        let distances = self.pairs.saturating_mul(self.tests);
         limits::within(
             "select.pairs × select.tests",
-            self.pairs.saturating_mul(self.tests),
+            distances,
             0,
             limits::CELLS.most,
         )?;
-        limits::within(
-            "select.neighbours",
-            self.neighbours,
-            2,
-            self.pairs.min(10_000),
-        )?;
-        limits::within("select.penalty", self.penalty, 0.0, 100.0)?;
-        limits::within("select.temperature", self.temperature, 0.0, 100.0)?;
-        limits::within("select.cooling", self.cooling, 0.0, 1.0)?;
-        limits::within("select.sweeps", self.sweeps, 1, 100_000)
+        limits::within("select.neighbours", self.neighbours, 2, self.pairs)
     }
 }
 
@@ -120,6 +100,9 @@ pub struct Selection {
     /// The loss with every statistic.
     pub loss_with_all: f64,
     pub(crate) frequency: Map<String, Value>,
+    /// As in a net's or a table's origin.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) simulator: Option<String>,
 }
 
 impl Selection {
@@ -174,6 +157,7 @@ pub(crate) fn select(
         statistic_set: origin.statistic_set,
         n: origin.n,
         seed: origin.seed,
+        simulator: origin.simulator,
         runs: options.runs,
         selected: (0..p)
             .filter(|&j| best[j])

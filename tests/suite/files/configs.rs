@@ -83,3 +83,36 @@ fn slips_are_explained() {
         assert_refused(job(format!("model = 'sv'\n{line}\n")), &words);
     }
 }
+
+#[test]
+fn a_value_of_the_wrong_kind_names_its_option_and_what_it_takes() {
+    for (line, words) in [
+        (
+            "smd.weight = [[1, 0], [0, 1]]",
+            ["`smd.weight` cannot be", "one of identity, diagonal"],
+        ),
+        ("sampler = 4", ["`sampler` cannot be 4", "a table of ess"]),
+        (
+            "train.hidden = 64",
+            ["`train.hidden`", "a list, each item a whole number"],
+        ),
+        (
+            "train.hidden = [64, 0]",
+            ["train.hidden is 0", "from 1 to 1024"],
+        ),
+        ("seed = -1", ["`seed`", "0 or more"]),
+        ("msm.refine = 1", ["`msm.refine`", "true or false"]),
+        ("fixed.rho = [0.5]", ["`fixed.rho`", "a number"]),
+        ("theta = 0.5", ["`theta`", "a list of numbers"]),
+        (
+            "prior.rho = { distribution = 'beta', a = 2 }",
+            ["`rho`", "lacks `b`"],
+        ),
+        (
+            "prior.rho = { distribution = 'cauchi' }",
+            ["`rho`", "did you mean `cauchy`"],
+        ),
+    ] {
+        assert_refused(job(format!("model = 'sv'\n{line}\n")), &words);
+    }
+}

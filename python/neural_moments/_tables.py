@@ -1,0 +1,86 @@
+"""Arrays and data frames as columns for the compiled reader, which treats them as it does a file."""
+
+import datetime
+import os
+from typing import Any
+
+import numpy as np
+
+from ._containers import fields, is_pandas, is_series, library, numbers
+from ._core import InputError
+
+# A name, the bytes of numbers or a list of text, and whether it is part of the index.
+Column = tuple[str | None, bytes | list[str], bool]
+
+
+def is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _text(cell: Any) -> str:
+    """A cell as a file would hold it. Times are written so that they order as they should."""
+    if type(cell).__name__ == "Period":
+        cell = cell.start_time
+    if isinstance(cell, np.datetime64):
+        return "" if np.isnat(cell) else str(cell.astype("datetime64[us]"))
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    return "" if cell is None or cell is np.ma.masked else str(cell)
+
+
+def _cells(values: Any) -> bytes | list[str]:
+    array = numbers(values)
+    if array is not None and array.size == len(np.atleast_1d(array)):
+        return array.tobytes()
+    cells = np.atleast_1d(np.asanyarray(values))
+    if cells.ndim > 1:
+        raise InputError(f"a column has the shape {cells.shape}\n  fix: give one value for each row")
+    if cells.dtype.kind == "m":
+        return bytes((cells / np.timedelta64(1, "s")).tobytes())
+    return [_text(cell) for cell in cells]
+
+
+def _index_columns(index: Any) -> list[Column]:
+    columns: list[Column] = []
+    for level, name in enumerate(index.names):
+        values = index.get_level_values(level)
+        is_duration = values.dtype.kind == "m"
+        columns.append(("time" if is_duration else None if name is None else str(name), _cells(values), True))
+    return columns
+
+
+def _of_pandas(data: Any) -> list[Column]:
+    parts = [(data.name, data)] if is_series(data) else list(data.items())
+    values: list[Column] = [
+        (None if name is None else str(name), _cells(part), False) for name, part in parts
+    ]
+    labels = _index_columns(data.index)
+    # Plain row numbers go last, so that they do not count when a column is given by number.
+    is_plain = data.index.names == [None] and data.index.dtype.kind in "iuf"
+    return values + labels if is_plain else labels + values
+
+
+def columns_of(data: Any) -> list[Column]:
+    """The columns of an array, a data frame or a dict."""
+    if is_pandas(data):
+        return _of_pandas(data)
+    parts = fields(data)
+    if parts is None and isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
+        parts = {name: [row.get(name) for row in data] for name in data[0]}
+    if parts and all(is_series(part) for part in parts.values()):
+        import pandas
+
+        # They are joined by their index.
+        return _of_pandas(pandas.DataFrame(parts))
+    if parts is not None:
+        return [(str(name), _cells(part), False) for name, part in parts.items()]
+    array = numbers(data)
+    if array is None:
+        raise InputError(
+            f"the data, a {type(data).__name__}, are not all numbers in rows of one length\n"
+            "  fix: give an array, a data frame, a dict of columns or the path of a file"
+        )
+    if array.ndim > 2:
+        raise InputError(f"the data have the shape {array.shape}\n  fix: give a row for each observation")
+    name = (data.name or None) if library(data) == "polars" else None
+    return [(name, column.tobytes(), False) for column in np.atleast_2d(array.T)]

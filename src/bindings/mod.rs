@@ -1,0 +1,65 @@
+//! What the Python package needs beyond the library's API. It is no part of the stable API.
+
+mod parcel;
+
+pub use parcel::{Parcel, Portable};
+
+use crate::io::Settings;
+use crate::io::data::{self, ReadOptions};
+pub use crate::io::data::{Cells, Column, Reading, Source, Wanted};
+pub use crate::job::Prepared;
+use crate::option::OptionType;
+use crate::{Config, Data, Job, Monitor, Result};
+
+/// A table as the job's model wants it.
+pub fn read_for(job: &Job, source: Source) -> Result<Data> {
+    job.read(source)
+}
+
+/// A table under the config's reading options, for a model whose samples stay in Python.
+pub fn read(
+    source: Source,
+    wanted: &Wanted,
+    config: &Config,
+    monitor: &Monitor,
+) -> Result<Reading> {
+    data::read(source, wanted, &config.settings()?.reading, monitor)
+}
+
+/// The names of the options that say how a table is read.
+pub fn reading_options() -> Vec<String> {
+    ReadOptions::takes()
+        .leaves()
+        .into_iter()
+        .map(|(key, _)| key)
+        .collect()
+}
+
+/// Trains and selects once for all shards of a coverage run.
+pub fn prepare_shards(job: &Job) -> Result<Prepared> {
+    job.prepare_shards()
+}
+
+/// The config's key for a keyword of the command `verb`. An option of any table may go by its own name:
+/// the command's table is searched first, and then options that have a flag.
+pub fn key_of(keyword: &str, verb: &str) -> String {
+    let mut named = Settings::takes().leaves();
+    named.retain(|(key, spec)| spec.name == keyword && !key.starts_with("program."));
+    named.sort_by_key(|(key, spec)| (key != keyword, !key.starts_with(verb), spec.flag.is_none()));
+    named
+        .into_iter()
+        .next()
+        .map_or(keyword.into(), |(key, _)| key)
+}
+
+/// What the option `key` takes, in words, if there is such an option.
+pub fn takes(key: &str) -> Option<String> {
+    let mut takes = &Settings::takes();
+    for name in key.split('.') {
+        takes = match takes {
+            crate::option::Takes::ByName(item) => item,
+            table => &table.specs().iter().find(|spec| spec.name == name)?.takes,
+        };
+    }
+    Some(takes.in_words())
+}

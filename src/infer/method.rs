@@ -1,0 +1,225 @@
+//! The table of methods: how each is run, and what it needs and accepts.
+
+use super::{Observed, Options, Posterior, Problem, SamplerOptions, abc, exact, msm, reverse, smd};
+use crate::moments::MomentKind;
+use crate::option::{Choice, by_name};
+use crate::simulate::Simulator;
+use crate::{Error, Prior, Result, Seed, words};
+
+/// The first is the default.
+const METHODS: [Method; 12] = [
+    Method::on_moments("cue", msm::cue).with_slow_mode(),
+    Method::on_moments("two-step", msm::two_step),
+    Method::on_moments("synthetic", msm::synthetic).with_slow_mode(),
+    Method::on_moments("smd", smd::estimate).with_derivatives(),
+    Method::on_moments("reverse", reverse::estimate).with_derivatives(),
+    Method::on_moments("sbil", abc::sbil)
+        .abc(200_000)
+        .on_tables(),
+    Method::on_moments("sbil-is", abc::importance_sampling).abc(100_000),
+    Method::on_moments("rejection", abc::rejection)
+        .abc(50_000)
+        .on_tables(),
+    Method::on_moments("abc-mcmc", abc::mcmc).abc(200_000),
+    Method::on_moments("abc-pmc", abc::population_monte_carlo).abc(100_000),
+    Method::on_moments("abc-smc", abc::sequential_monte_carlo).abc(100_000),
+    Method::new("exact", Solver::Sample(exact::estimate)),
+];
+
+/// What a method works from, with the function that runs it.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Solver {
+    Moments(fn(&Problem) -> Result<Posterior>),
+    Sample(fn(&Simulator, &Observed, &SamplerOptions, Seed) -> Result<Posterior>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Method {
+    name: &'static str,
+    pub(super) solver: Solver,
+    /// Whether it can work from a saved table alone, and so match one parameter at a time.
+    pub reads_table: bool,
+    /// Whether it takes `msm.surrogate`.
+    has_slow_mode: bool,
+    /// Whether it differentiates the moments by θ.
+    needs_derivatives: bool,
+    /// The default of `abc.simulations`, for a method that accepts within a tolerance.
+    abc_simulations: Option<usize>,
+}
+
+impl Method {
+    const fn new(name: &'static str, solver: Solver) -> Self {
+        Self {
+            name,
+            solver,
+            reads_table: false,
+            has_slow_mode: false,
+            needs_derivatives: false,
+            abc_simulations: None,
+        }
+    }
+
+    const fn on_moments(name: &'static str, solve: fn(&Problem) -> Result<Posterior>) -> Self {
+        Self::new(name, Solver::Moments(solve))
+    }
+
+    const fn on_tables(self) -> Self {
+        Self {
+            reads_table: true,
+            ..self
+        }
+    }
+
+    const fn with_slow_mode(self) -> Self {
+        Self {
+            has_slow_mode: true,
+            ..self
+        }
+    }
+
+    const fn with_derivatives(self) -> Self {
+        Self {
+            needs_derivatives: true,
+            ..self
+        }
+    }
+
+    const fn abc(self, simulations: usize) -> Self {
+        Self {
+            abc_simulations: Some(simulations),
+            ..self
+        }
+    }
+
+    /// The default: the first method that can work with or without a simulator, as the case is.
+    pub fn usual(can_simulate: bool) -> Self {
+        let found = METHODS
+            .into_iter()
+            .find(|method| can_simulate || method.reads_table);
+        found.unwrap_or(METHODS[0])
+    }
+
+    /// The names of the methods that read tables, for a fix.
+    pub fn table_readers() -> String {
+        Self::those(|method| method.reads_table)
+    }
+
+    fn those(qualifies: fn(&Self) -> bool) -> String {
+        let names = METHODS
+            .into_iter()
+            .filter(qualifies)
+            .map(|method| method.name);
+        names.collect::<Vec<_>>().join(" or ")
+    }
+
+    pub fn uses_moments(self) -> bool {
+        matches!(self.solver, Solver::Moments(_))
+    }
+
+    /// The budget of an ABC method.
+    pub fn simulations(self, options: &Options) -> usize {
+        options
+            .abc
+            .simulations
+            .or(self.abc_simulations)
+            .unwrap_or(0)
+    }
+
+    /// Whether its intervals get their width from the simulator's noise, not from a stated tolerance.
+    pub fn needs_noise(self, options: &Options) -> bool {
+        self.uses_moments() && (self.abc_simulations.is_none() || options.abc.tolerance.is_none())
+    }
+
+    /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
+    pub fn accept(self, kind: MomentKind, prior: &Prior, options: &Options) -> Result<()> {
+        if self.uses_moments() {
+            self.accept_prior(prior)?;
+            self.accept_abc(kind, options)?;
+            self.accept_msm(kind, options)?;
+        }
+        Ok(())
+    }
+
+    fn accept_prior(self, prior: &Prior) -> Result<()> {
+        let whole = prior
+            .free()
+            .filter(|parameter| parameter.marginal.is_whole());
+        let whole = words::list(whole.map(|parameter| &parameter.name));
+        if self.needs_derivatives && !whole.is_empty() {
+            return Err(Error::pairing(
+                format!(
+                    "`{self}` needs derivatives, and there are none by the whole number {whole}"
+                ),
+                "use --method cue, or fix it",
+            ));
+        }
+        Ok(())
+    }
+
+    fn accept_abc(self, kind: MomentKind, options: &Options) -> Result<()> {
+        let abc = &options.abc;
+        if kind.is_marginal() && !self.reads_table {
+            return Err(Error::pairing(
+                format!(
+                    "integrated scores give each parameter's marginal only, and `{self}` needs a joint match"
+                ),
+                format!("use --method {}", Self::table_readers()),
+            ));
+        }
+        if abc.marginal && self.reads_table && !kind.has_one_per_parameter() {
+            return Err(Error::pairing(
+                format!(
+                    "abc.marginal needs one moment for each parameter, which `{kind}` moments are not"
+                ),
+                "use neural or linear moments",
+            ));
+        }
+        if abc.noisy && abc.adjust == Some(true) {
+            return Err(Error::pairing(
+                "the regression adjustment would centre the draws on the noisy summaries",
+                "use abc.noisy or abc.adjust, not both",
+            ));
+        }
+        Ok(())
+    }
+
+    fn accept_msm(self, kind: MomentKind, options: &Options) -> Result<()> {
+        let msm = &options.msm;
+        if msm.surrogate.is_some() && !self.has_slow_mode {
+            return Err(Error::pairing(
+                format!("the slow-simulator mode is not available for `{self}`"),
+                format!(
+                    "use --method {}",
+                    Self::those(|method| method.has_slow_mode)
+                ),
+            ));
+        }
+        if msm.surrogate.is_some() && (msm.refine || kind == MomentKind::Linear) {
+            return Err(Error::pairing(
+                "msm.refine and linear moments simulate outside the slow-simulator budget",
+                "use plain neural moments",
+            ));
+        }
+        if msm.refine && kind != MomentKind::Neural {
+            return Err(Error::pairing(
+                format!("msm.refine trains a net again, and `{kind}` moments have none"),
+                "use neural moments",
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl PartialEq for Method {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Choice for Method {
+    fn all() -> Vec<(&'static str, Self)> {
+        METHODS.map(|method| (method.name, method)).into()
+    }
+}
+
+by_name!(Method);

@@ -1,0 +1,168 @@
+//! Simulated minimum distance (Forneron and Ng, §3): the classical point estimate, with sandwich
+//! standard errors.
+
+mod distance;
+mod slopes;
+
+use nalgebra::{DMatrix, DVector};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::law::{Kept, Law, Simulated};
+use super::posterior::Point;
+use super::{Posterior, Problem};
+use crate::numeric::{Gaussian, Whitener};
+use crate::{Error, Matrix, Result, words};
+use distance::Distance;
+use slopes::Slopes;
+
+/// Draws that stand for the estimate's normal distribution in plots and comparisons.
+const DRAWS: usize = 2_000;
+/// Tries at a draw inside the prior, after which the estimate itself stands in.
+const TRIES: usize = 200;
+/// The least simulations behind V and the Jacobian of the standard errors, whose noise is then 2%.
+const PRECISE: usize = 2_048;
+const PRECISE_STAGE: usize = 3;
+/// The most times that the Jacobian is taken again because the estimate has moved.
+const MOST_POLISHES: usize = 4;
+
+pub(super) fn singular_jacobian(problem: &Problem, parameters: &[usize], theta: &[f64]) -> Error {
+    let names = problem.prior().names();
+    let flat = words::list(parameters.iter().map(|&j| &names[j]));
+    let at = words::assignment(&names, theta);
+    Error::failed(
+        format!("the Jacobian of the moments is singular at {at}: they do not identify {flat}"),
+        "fix such a parameter, add statistics that respond to it, or use --method cue",
+    )
+}
+
+fn all_singular(problem: &Problem, theta: &[f64]) -> Error {
+    singular_jacobian(problem, &(0..theta.len()).collect::<Vec<_>>(), theta)
+}
+
+fn undefined() -> Error {
+    Error::failed(
+        "the distance is undefined at every start",
+        "run `snm check` on the model",
+    )
+}
+
+pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
+    let cloud = problem.cloud()?;
+    let kept = Kept::new(problem, &cloud)?;
+    let p = kept.indices.len();
+    let k = cloud.width();
+    if p < k {
+        return Err(Error::pairing(
+            format!("`smd` needs a moment for each of the {k} parameters, and has {p}"),
+            "use neural moments",
+        ));
+    }
+    let law = Simulated::new(problem, &kept.indices, true)?;
+    let mut distance = Distance::new(problem, &law, &kept.observed);
+    let mut theta = distance.minimise(&cloud)?;
+    let mut slopes = Slopes::find(problem, &law, &theta)?;
+    for _ in 0..MOST_POLISHES {
+        if !distance.polish(&mut theta, &slopes.jacobian)? {
+            break;
+        }
+        slopes = Slopes::find(problem, &law, &theta)?;
+    }
+
+    let count = law.samples.max(PRECISE);
+    let precise = |theta: &[f64]| Law::at(problem, theta, &kept.indices, PRECISE_STAGE, count);
+    let jacobian = slopes.measured_again(problem, &theta, &precise)?;
+    // Eq. 6 of Creel (2021): the simulated mean adds its own noise.
+    let v = precise(&theta)?.ok_or_else(undefined)?.covariance * (1.0 + 1.0 / law.samples as f64);
+    let at = distance.law_at(&theta)?;
+    let influence = distance
+        .influence(&jacobian, &at)
+        .ok_or_else(|| all_singular(problem, &theta))?;
+    // The sandwich (G′WG)⁻¹ G′W V W G (G′WG)⁻¹.
+    let covariance = &influence * &v * influence.transpose();
+
+    let mut posterior =
+        normal_draws(problem, &theta, &covariance).ok_or_else(|| all_singular(problem, &theta))?;
+    posterior.note("samples_per_evaluation", law.samples);
+    if p > k {
+        j_test(&distance.gap(&at), &jacobian, v, &mut posterior).ok_or_else(undefined)?;
+    }
+    if is_at_bound(problem, &theta, &covariance) {
+        posterior.warn(
+            "at-bound",
+            "The estimate lies on a bound of the prior, where normal standard errors do not hold.",
+        );
+    }
+    posterior.warnings.extend(kept.warning.clone());
+    Ok(posterior)
+}
+
+/// Hansen's J, with the fitted directions projected out so that it is χ² under any weights.
+fn j_test(
+    gap: &DVector<f64>,
+    jacobian: &DMatrix<f64>,
+    v: DMatrix<f64>,
+    posterior: &mut Posterior,
+) -> Option<()> {
+    let lower = v.cholesky()?.unpack();
+    let gap = lower.solve_lower_triangular(gap)?;
+    let fitted = lower
+        .solve_lower_triangular(jacobian)?
+        .qr()
+        .q()
+        .tr_mul(&gap);
+    let j = gap.norm_squared() - fitted.norm_squared();
+    let df = jacobian.nrows() - jacobian.ncols();
+    let p_value = ChiSquared::new(df as f64).ok()?.sf(j.max(0.0));
+    posterior.note(
+        "j_test",
+        serde_json::json!({"statistic": j, "df": df, "p_value": p_value}),
+    );
+    if p_value < 0.01 {
+        let message = format!(
+            "The J test rejects the model's {df} over-identifying restrictions: J = {j:.1}, p = {p_value:.1e}."
+        );
+        posterior.warn("j-test", message);
+    }
+    Some(())
+}
+
+/// Whether a twentieth of a standard error in some parameter leaves the prior.
+fn is_at_bound(problem: &Problem, theta: &[f64], covariance: &DMatrix<f64>) -> bool {
+    let mut steps = (0..theta.len()).flat_map(|j| [(j, -0.05), (j, 0.05)]);
+    steps.any(|(j, step)| {
+        let mut moved = theta.to_vec();
+        moved[j] += step * covariance[(j, j)].sqrt();
+        !problem.prior().contains(&moved)
+    })
+}
+
+/// Draws with exactly this mean and covariance, but for those outside the prior, which are made again.
+fn normal_draws(problem: &Problem, theta: &[f64], covariance: &DMatrix<f64>) -> Option<Posterior> {
+    let k = theta.len();
+    let shape = Whitener::new(covariance)?;
+    let mut rng = problem.sampler_seed().rng();
+    let origin = vec![0.0; k];
+    let raw = Matrix::from_rows(k, (0..DRAWS).map(|_| shape.draw(&origin, 1.0, &mut rng)));
+    let weights = vec![1.0; DRAWS];
+    let drawn = Gaussian::weighted(&raw, &weights);
+    let undo = Whitener::new(&drawn.covariance)?;
+    let mut draws = Matrix::zeros(0, k);
+    for row in raw.rows() {
+        let first = shape.colour(&undo.whiten(row, &drawn.mean), theta, 1.0);
+        let others = (0..TRIES).map(|_| shape.draw(theta, 1.0, &mut rng));
+        let inside = [first]
+            .into_iter()
+            .chain(others)
+            .find(|draw| problem.prior().contains(draw));
+        draws.push(inside.as_deref().unwrap_or(theta));
+    }
+    let point = Point {
+        theta: theta.to_vec(),
+        covariance: covariance.clone(),
+        prior: problem.prior().clone(),
+    };
+    Some(Posterior {
+        point: Some(point),
+        ..Posterior::weighted(draws, weights)
+    })
+}

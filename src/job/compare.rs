@@ -1,0 +1,42 @@
+//! Comparisons.
+
+use super::Job;
+use super::estimators::Pair;
+use crate::{Comparison, Data, Result, study};
+
+/// Those that do not suit a model are left out.
+const USUAL_COMPARISON: [&str; 7] = [
+    "cue:neural",
+    "two-step:neural",
+    "synthetic:neural",
+    "sbil:neural",
+    "sbil:selected",
+    "rejection:score",
+    "exact",
+];
+
+impl Job {
+    /// The config's `methods`, or the usual ones, on one sample. A method that fails keeps its row,
+    /// with the cause.
+    pub fn compare(&self, data: &Data) -> Result<Comparison> {
+        let named = self.settings.methods.as_ref();
+        let usual = USUAL_COMPARISON.map(String::from).into();
+        let pairs = self.parse_pairs(named.unwrap_or(&usual))?;
+        let labels = pairs
+            .iter()
+            .map(|pair| self.label(pair))
+            .collect::<Result<_>>()?;
+        self.observe(data)?;
+        let mut comparison = self.parallel(|| {
+            study::compare(labels, named.is_none(), &self.monitor, |index| {
+                self.estimate_with(&pairs[index], data)
+            })
+        })?;
+        comparison.inputs.config = self.rerun_config(None, true);
+        Ok(comparison)
+    }
+
+    pub(super) fn parse_pairs(&self, entries: &[String]) -> Result<Vec<Pair>> {
+        entries.iter().map(|entry| self.parse_pair(entry)).collect()
+    }
+}

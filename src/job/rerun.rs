@@ -1,0 +1,83 @@
+//! The config that repeats a run from its own folder.
+
+use super::Job;
+use crate::infer::Estimator;
+use crate::io::data::ReadOptions;
+use crate::io::{Settings, results};
+use crate::moments::MomentKind;
+
+impl Job {
+    /// A model in the caller's code has none.
+    pub(super) fn rerun_config(
+        &self,
+        estimator: Option<&Estimator>,
+        has_data: bool,
+    ) -> Option<String> {
+        if !self.is_configured {
+            return None;
+        }
+        let mut settings = self.settings.clone();
+        settings.seed = Some(settings.seed());
+        settings.threads = None;
+        make_paths_absolute(&mut settings);
+        if self.is_built_in() {
+            settings.statistics = Some(self.description().statistic_set.clone());
+        }
+        if has_data {
+            settings.data = Some(results::DATA.into());
+            settings.reading = ReadOptions::default();
+        }
+        if let Some(estimator) = estimator {
+            self.pin(estimator, &mut settings);
+        }
+        toml::to_string(&settings).ok()
+    }
+
+    /// Names the estimator's method, net and selection, so that a rerun makes no choice again.
+    fn pin(&self, estimator: &Estimator, settings: &mut Settings) {
+        settings.method = Some(estimator.method);
+        settings.moments = Some(estimator.kind);
+        if estimator.net.is_some() {
+            settings.net = Some(results::NET.into());
+            settings.nets = None;
+        }
+        if let Some(selected) = selected_names(estimator) {
+            settings.selection = None;
+            settings.selected = Some(selected);
+        }
+        settings.estimation.msm.surrogate = self.budget_after_training(estimator);
+    }
+
+    /// The slow-simulator budget with which a run that is given the net spends what this one does.
+    pub(super) fn budget_after_training(&self, estimator: &Estimator) -> Option<usize> {
+        estimator
+            .options
+            .msm
+            .surrogate
+            .map(|left| left + self.reserved())
+    }
+}
+
+pub(super) fn selected_names(estimator: &Estimator) -> Option<Vec<String>> {
+    let is_selected = estimator.kind == MomentKind::Selected && estimator.method.uses_moments();
+    let indices = estimator.subset.as_ref().filter(|_| is_selected)?;
+    let names = &estimator.model.description().statistics;
+    Some(indices.iter().map(|&j| names[j].clone()).collect())
+}
+
+fn make_paths_absolute(settings: &mut Settings) {
+    let Settings {
+        data,
+        table,
+        net,
+        nets,
+        selection,
+        ..
+    } = settings;
+    let paths = [data, table, net, selection].into_iter().flatten();
+    for path in paths.chain(nets.iter_mut().flatten()) {
+        if let Ok(absolute) = std::path::absolute(&path) {
+            *path = absolute;
+        }
+    }
+}
