@@ -3,10 +3,11 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use crate::auto::{self, Auto};
 use crate::auxiliary::{self, Auxiliary, AuxiliaryFit, AuxiliaryStatistic};
 use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
 use crate::model::{FixedShocks, LogLikelihood};
-use crate::{Description, Error, Frame, Identity, Matrix, Model, Prior, Result, Seed};
+use crate::{Description, Error, Frame, Identity, Layout, Matrix, Model, Prior, Result, Seed};
 
 /// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
 const CACHE_BYTES: usize = 64 << 20;
@@ -45,6 +46,10 @@ pub(crate) trait Kernel: Clone + Send + Sync + 'static {
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
         Ok(data)
     }
+
+    /// Does to simulations what [`arrange`](Self::arrange) does to the values of data. `auto` would see the
+    /// difference, which the model's own statistics do not.
+    fn arrange_simulated(&self, _sample: &mut Columns<Self::Value>, _frame: &Frame) {}
 }
 
 /// A released set never changes meaning: a better one gets a new version, and the old one stays.
@@ -109,14 +114,43 @@ impl<T: Packed> Columns<T> {
     }
 }
 
+impl Columns<Wide> {
+    /// A sample in each lane, with zeros after the end of the shorter ones.
+    pub fn gather(samples: [&Matrix; WIDTH], width: usize) -> Self {
+        let n = samples.iter().map(|sample| sample.len()).max().unwrap_or(0);
+        let samples = samples.map(Matrix::values);
+        let mut columns = Self::new(n, width);
+        for (j, column) in columns.values.chunks_mut(n.max(1)).enumerate() {
+            for (t, cell) in column.iter_mut().enumerate() {
+                for (value, sample) in cell.0.iter_mut().zip(samples) {
+                    *value = sample.get(t * width + j).copied().unwrap_or(0.0);
+                }
+            }
+        }
+        columns
+    }
+}
+
 /// Collects statistics. Each is named where it is computed; the names are formatted only once.
 #[derive(Default)]
 pub(crate) struct Statistics {
-    values: Vec<Wide>,
+    pub values: Vec<Wide>,
     names: Option<Vec<String>>,
 }
 
 impl Statistics {
+    /// A collection that keeps the names too.
+    pub fn named() -> Self {
+        Self {
+            values: Vec::new(),
+            names: Some(Vec::new()),
+        }
+    }
+
+    pub fn into_names(self) -> Vec<String> {
+        self.names.unwrap_or_default()
+    }
+
     pub fn put(&mut self, name: impl Display, value: Wide) {
         self.values.push(value);
         if let Some(names) = &mut self.names {
@@ -147,16 +181,26 @@ pub(crate) fn draw_shocks(seeds: &[Seed; WIDTH], normals: usize, out: &mut [Lane
 
 pub(crate) type Compute<T> = Arc<dyn Fn(&Columns<T>, &mut Statistics) + Send + Sync>;
 
+/// How a driver gets from samples to W.
+enum Summary<T: Packed> {
+    /// A set made for the model, which needs every cell.
+    Own(Compute<T>),
+    Auto(Auto),
+}
+
 /// A kernel with one choice of statistics.
 pub(crate) struct Driver<K: Kernel> {
     kernel: K,
     description: Description,
-    compute: Compute<K::Value>,
+    summary: Summary<K::Value>,
 }
 
 impl<K: Kernel> Driver<K> {
     /// `set` is a name, which means its latest version, or `name-vN`. With none, W is the sample's first value.
     pub fn with_set(kernel: K, set: Option<&str>) -> Result<Arc<dyn Model>> {
+        if matches!(set, Some(auto::NAME | auto::VERSIONED_NAME)) {
+            return Self::with_auto(kernel);
+        }
         let versioned = |set: &StatisticSet<K::Value>| format!("{}-v{}", set.name, set.version);
         let bare: StatisticSet<K::Value> = StatisticSet {
             name: "none",
@@ -171,23 +215,54 @@ impl<K: Kernel> Driver<K> {
             named.max_by_key(|known| known.version).ok_or_else(|| {
                 let names: Vec<&str> = K::SETS.iter().map(|known| known.name).collect();
                 let cause = format!("`{}` has no statistics named `{set}`", description.name);
-                Error::input(cause, format!("use {}", names.join(" or ")))
+                Error::input(
+                    cause,
+                    format!("use {} or {}", names.join(" or "), auto::NAME),
+                )
             })
         };
         let found = set.map_or(Ok(&bare), find)?;
-        let mut named = Statistics {
-            names: Some(Vec::new()),
-            ..Statistics::default()
-        };
+        let mut named = Statistics::named();
         let blank = Matrix::zeros(description.min_rows, description.columns.len());
         (found.compute)(&Columns::broadcast(&blank), &mut named);
-        description.statistics = named.names.unwrap_or_default();
+        description.statistics = named.into_names();
         description.statistic_set = versioned(found);
         Ok(Arc::new(Self {
             kernel,
             description,
-            compute: Arc::new(found.compute),
+            summary: Summary::Own(Arc::new(found.compute)),
         }))
+    }
+
+    fn with_auto(kernel: K) -> Result<Arc<dyn Model>> {
+        let mut description = kernel.describe()?;
+        let auto = Auto::new(&Layout::of(&description));
+        description.statistics = auto.names().to_vec();
+        description.statistic_set = auto::VERSIONED_NAME.into();
+        let width = description.training.width;
+        description.training = auto.training();
+        description.training.width = description.training.width.max(width);
+        Ok(Arc::new(Self {
+            kernel,
+            description,
+            summary: Summary::Auto(auto),
+        }))
+    }
+
+    /// Refuses a frame that cannot be simulated, or whose holes the statistics cannot skip.
+    fn check_frame(&self, frame: &Frame) -> Result<()> {
+        if frame.holes.is_some() && matches!(self.summary, Summary::Own(_)) {
+            let Description {
+                name,
+                statistic_set,
+                ..
+            } = &self.description;
+            return Err(Error::input(
+                format!("the `{statistic_set}` statistics of `{name}` cannot skip missing values"),
+                "use --statistics auto, or drop the rows that have them",
+            ));
+        }
+        self.check_rows(frame)
     }
 
     fn check_rows(&self, frame: &Frame) -> Result<()> {
@@ -231,9 +306,22 @@ impl<K: Kernel> Driver<K> {
     }
 
     /// Writes the statistics of the first samples into the rows of `out`.
-    fn reduce(&self, sample: &Columns<K::Value>, statistics: &mut Statistics, out: &mut [f64]) {
+    fn reduce(
+        &self,
+        mut sample: Columns<K::Value>,
+        frame: &Frame,
+        statistics: &mut Statistics,
+        out: &mut [f64],
+    ) {
         statistics.values.clear();
-        (self.compute)(sample, statistics);
+        match &self.summary {
+            Summary::Own(compute) => compute(&sample, statistics),
+            Summary::Auto(auto) => {
+                self.kernel.arrange_simulated(&mut sample, frame);
+                let holes = frame.holes.as_deref().unwrap_or_default();
+                auto.compute(&sample, [frame.n; WIDTH], holes, statistics);
+            }
+        }
         for (lane, row) in out.chunks_exact_mut(statistics.values.len()).enumerate() {
             row.iter_mut()
                 .zip(&statistics.values)
@@ -275,10 +363,12 @@ impl<K: Kernel> Model for Driver<K> {
                 format!("give the columns {}", columns.join(", ")),
             ));
         }
-        self.check_rows(&self.description.frame_of(sample))?;
+        let frame = self.description.frame_of(sample);
+        self.check_rows(&frame)?;
         let mut row = vec![0.0; self.description.statistics.len()];
         self.reduce(
-            &Columns::broadcast(sample),
+            Columns::broadcast(sample),
+            &frame,
             &mut Statistics::default(),
             &mut row,
         );
@@ -286,7 +376,7 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        self.check_rows(frame)?;
+        self.check_frame(frame)?;
         let width = self.description.statistics.len();
         let mut batch = Matrix::zeros(seeds.len(), width);
         let mut statistics = Statistics::default();
@@ -305,7 +395,8 @@ impl<K: Kernel> Model for Driver<K> {
                     .map(|j| Wide(rows.map(|row| row[j])))
                     .collect();
                 self.reduce(
-                    &self.run(&coefficients, frame, seeds, None),
+                    self.run(&coefficients, frame, seeds, None),
+                    frame,
                     &mut statistics,
                     out,
                 );
@@ -333,7 +424,7 @@ impl<K: Kernel> Model for Driver<K> {
         };
         let width = self.description.statistics.len();
         Box::new(move |theta| {
-            self.check_rows(frame)?;
+            self.check_frame(frame)?;
             let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
             let Ok(coefficients) = self.shared_coefficients(theta) else {
                 return Ok(batch);
@@ -347,7 +438,7 @@ impl<K: Kernel> Model for Driver<K> {
                     seeds,
                     stored.get(group).map(Vec::as_slice),
                 );
-                self.reduce(&sample, &mut statistics, out);
+                self.reduce(sample, frame, &mut statistics, out);
             }
             Ok(batch)
         })
@@ -409,7 +500,7 @@ impl<K: Kernel> Model for Driver<K> {
             let model = Arc::new(Self {
                 kernel: self.kernel.clone(),
                 description,
-                compute,
+                summary: Summary::Own(compute),
             });
             AuxiliaryFit {
                 model,

@@ -6,6 +6,7 @@
 #![warn(missing_docs)]
 #![forbid(unsafe_code)]
 
+mod auto;
 mod auxiliary;
 mod builtin;
 mod error;
@@ -35,6 +36,8 @@ pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
 pub use model::{Identity, Training};
 pub use prior::{Family, Marginal, Parameter, Prior};
 pub use ready_made::ReadyMade;
+#[doc(hidden)]
+pub use ready_made::{Layout, Summariser};
 pub use scalar::ScalarModel;
 #[doc(hidden)]
 pub use seed::Purpose;

@@ -147,6 +147,8 @@ pub struct Frame {
     pub n: usize,
     /// The observed [`Description::covariates`]. Without data it is `None`, and the model draws its own.
     pub covariates: Option<Matrix>,
+    /// Which cells the data lack, row after row over all the columns. Statistics skip them in every sample.
+    pub holes: Option<Vec<bool>>,
 }
 
 impl Frame {
@@ -155,6 +157,7 @@ impl Frame {
         Self {
             n,
             covariates: None,
+            holes: None,
         }
     }
 
@@ -163,6 +166,7 @@ impl Frame {
         Self {
             n,
             covariates: Some(covariates),
+            holes: None,
         }
     }
 }
@@ -253,9 +257,11 @@ impl Description {
     pub fn frame_of(&self, data: &Matrix) -> Frame {
         let position = |name: &String| self.columns.iter().position(|column| column == name);
         let held: Vec<usize> = self.covariates.iter().filter_map(position).collect();
+        let holes: Vec<bool> = data.values().iter().map(|x| x.is_nan()).collect();
         Frame {
             n: data.len(),
             covariates: (!held.is_empty()).then(|| data.select_columns(&held)),
+            holes: holes.contains(&true).then_some(holes),
         }
     }
 }

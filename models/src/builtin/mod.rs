@@ -54,7 +54,7 @@ pub fn builtin_names() -> impl Iterator<Item = &'static str> {
     MODELS.iter().map(|&(name, _)| name)
 }
 
-/// A built-in model with one of its sets of statistics: `default`, `paper`, or a version such as `default-v1`.
+/// A built-in model with one of its sets of statistics: `default`, `paper`, `auto`, or a version such as `default-v1`.
 pub fn builtin(name: &str, statistics: &str) -> Result<Arc<dyn Model>> {
     build(name, Some(statistics))
 }

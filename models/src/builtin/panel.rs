@@ -102,8 +102,10 @@ impl Kernel for Panel {
                     "give every id exactly one row for every t, or drop that id (text ids count from 1 as they first appear)",
                 ));
             }
-            let [y, x] =
-                [2, 3].map(|j| unit.iter().map(|row| row[j]).sum::<f64>() / unit.len() as f64);
+            let [y, x] = [2, 3].map(|j| {
+                let seen = unit.iter().map(|row| row[j]).filter(|x| !x.is_nan());
+                seen.clone().sum::<f64>() / seen.count() as f64
+            });
             for (t, row) in unit.iter().enumerate() {
                 arranged.push(&[(index + 1) as f64, t as f64, row[2] - y, row[3] - x]);
             }
@@ -118,6 +120,23 @@ impl Kernel for Panel {
             ));
         }
         Ok(arranged)
+    }
+
+    fn arrange_simulated(&self, sample: &mut Columns<Lane>, frame: &Frame) {
+        let periods = periods_in(frame);
+        let holes = frame.holes.as_deref().unwrap_or_default();
+        let [_, _, y, x] = sample.get_mut();
+        for (j, column) in [(2, y), (3, x)] {
+            for (index, unit) in column.chunks_mut(periods).enumerate() {
+                let seen = (0..unit.len())
+                    .filter(|t| holes.get(4 * (index * periods + t) + j) != Some(&true));
+                let sum = seen
+                    .clone()
+                    .fold(Wide::ZERO, |sum, t| sum + unit[t].widen());
+                let mean = sum / seen.count() as f64;
+                Lane::affine(unit, Wide::ONE, -mean);
+            }
+        }
     }
 
     /// e for each row, then x for each row, which observed covariates replace.

@@ -3,8 +3,8 @@
 mod order;
 mod regression;
 
-pub(crate) use order::Sorted;
-pub(crate) use regression::{Regression, partial_autocorrelations};
+pub(crate) use order::{Sorted, quantile, sort_wide};
+pub(crate) use regression::{Regression, partial_autocorrelations, solve_normal_equations};
 
 use crate::lanes::{Buffer, Packed, Wide};
 

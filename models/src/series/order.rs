@@ -70,15 +70,44 @@ impl Sorted {
         }
     }
 
-    /// Interpolates between order statistics, as R and NumPy do by default.
     pub fn quantile(&self, p: f64) -> Wide {
-        let position = p * (self.len() - 1) as f64;
-        let (below, above) = (
-            self[position.floor() as usize].widen(),
-            self[position.ceil() as usize].widen(),
-        );
-        below + (above - below) * position.fract()
+        quantile(self, p)
     }
+}
+
+/// Interpolates between order statistics, as R and NumPy do by default.
+pub(crate) fn quantile<T: Packed>(sorted: &[T], p: f64) -> Wide {
+    let position = p * (sorted.len() - 1) as f64;
+    let below = sorted[position.floor() as usize].widen();
+    let above = sorted[position.ceil() as usize].widen();
+    below + (above - below) * position.fract()
+}
+
+/// Sorts in f64, by Batcher's odd-even merges, which need no padding.
+pub(crate) fn sort_wide(x: &mut [Wide]) {
+    let n = x.len();
+    crate::lanes!(|s| {
+        for stage in 0..n.next_power_of_two().ilog2() {
+            let run = 1 << stage;
+            for step in (0..=stage).rev() {
+                let gap = 1 << step;
+                for first in (gap % run..n - gap).step_by(2 * gap) {
+                    // Pairs that straddle two merges are left alone.
+                    if first / (2 * run) != (first + gap) / (2 * run) {
+                        continue;
+                    }
+                    for i in first..(first + gap).min(n - gap) {
+                        for half in 0..HALVES {
+                            let a = x[i].get(s, half);
+                            let b = x[i + gap].get(s, half);
+                            x[i].set(half, a.min(b));
+                            x[i + gap].set(half, a.max(b));
+                        }
+                    }
+                }
+            }
+        }
+    })
 }
 
 impl Deref for Sorted {

@@ -25,7 +25,7 @@ impl<T: Packed> Regression<T> {
             gram.extend((0..=i).map(|j| T::dot(x(i), x(j))));
         }
         let mut slopes: Vec<Wide> = (0..k).map(|j| T::dot(x(j), y)).collect();
-        solve_normal_equations(&mut gram, &mut slopes);
+        solve_normal_equations(&mut gram, &mut slopes, COLLINEAR);
         let mut residuals = match slopes.first() {
             Some(&slope) => T::plus_scaled(y, -slope, x(0)),
             None => Buffer::copy_of(y),
@@ -70,11 +70,12 @@ impl<T: Packed> Regression<T> {
     }
 }
 
-/// Solves in place by L D Lᵀ. `gram` holds the lower triangle, row after row.
-fn solve_normal_equations(gram: &mut [Wide], right: &mut [Wide]) {
+/// Solves in place by L D Lᵀ. `gram` holds the lower triangle, row after row. A regressor with no more than
+/// the share `collinear` of its variation its own gets a zero coefficient.
+pub(crate) fn solve_normal_equations(gram: &mut [Wide], right: &mut [Wide], collinear: f64) {
     let k = right.len();
     let at = |i: usize, j: usize| i * (i + 1) / 2 + j;
-    let floors: Vec<Wide> = (0..k).map(|j| gram[at(j, j)] * COLLINEAR).collect();
+    let floors: Vec<Wide> = (0..k).map(|j| gram[at(j, j)] * collinear).collect();
     crate::lanes!(|_| {
         for j in 0..k {
             let inverse =

@@ -1,0 +1,246 @@
+//! One column of sixteen samples, freed of its units.
+
+use super::sums::{log_spread, product, products, ratio};
+use crate::kernel::Statistics;
+use crate::lanes::*;
+
+/// Values are held within this, and a range under its inverse is none, so that no ratio of two overflows.
+const LARGEST: f64 = 1e150;
+/// A value this many scales from the centre has half the weight in the next centre and scale.
+const HALF_WEIGHT: f64 = 4.0;
+/// Each round divides an outlier's pull by about the number of rows.
+const ROUNDS: usize = 2;
+/// A scale is at least this share of the range, which keeps squares of scaled values inside f32.
+const LEAST_SCALE: f64 = 1e-12;
+/// Scaled values are left alone up to here, and grow as a square root beyond.
+const CLIP: f32 = 5.0;
+
+/// A column as centre + scale · z.
+pub(super) struct Column {
+    /// One where there is a value. Every series here is zero elsewhere.
+    pub present: Buffer<Lane>,
+    pub count: Wide,
+    pub z: Buffer<Lane>,
+    /// The values over the largest in size, which keeps their zero.
+    pub relative: Buffer<Lane>,
+    pub extent: Extent,
+    pub mean: Wide,
+    pub sd: Wide,
+    /// A mean and a mean absolute deviation that outliers hardly move.
+    pub centre: Wide,
+    pub scale: Wide,
+}
+
+/// What a first pass in f64 finds.
+pub(super) struct Extent {
+    first: Wide,
+    pub least: Wide,
+    pub most: Wide,
+    /// The least size above zero.
+    pub finest: Wide,
+    /// NaN for a sample with a value that is not finite, and otherwise zero.
+    pub failure: Wide,
+}
+
+impl Extent {
+    fn of<T: Packed>(raw: &[T], present: &[Lane]) -> Self {
+        let first = Wide(std::array::from_fn(|lane| {
+            let row = present.iter().position(|row| row.0[lane] > 0.0);
+            row.map_or(0.0, |t| raw[t].widen().0[lane].clamp(-LARGEST, LARGEST))
+        }));
+        let mut extent = Self {
+            first,
+            least: first,
+            most: first,
+            finest: Wide::splat(LARGEST),
+            failure: Wide::ZERO,
+        };
+        crate::lanes!(|s| {
+            for half in 0..HALVES {
+                let first = first.get(s, half);
+                let mut least = first;
+                let mut most = first;
+                let mut finest = Half::splat(s, LARGEST);
+                let mut failure = Half::splat(s, 0.0);
+                for (raw, present) in raw.iter().zip(present) {
+                    let is_seen = present.widen().get(s, half).simd_gt(0.0);
+                    let x = is_seen.select(raw.widen().get(s, half), first);
+                    least = least.min(x);
+                    most = most.max(x);
+                    finest = finest.min(x.simd_eq(0.0).select(Half::splat(s, LARGEST), x.abs()));
+                    failure += x * 0.0;
+                }
+                extent.least.set(half, least.max(-LARGEST).min(LARGEST));
+                extent.most.set(half, most.max(-LARGEST).min(LARGEST));
+                extent.finest.set(half, finest);
+                extent.failure.set(half, failure);
+            }
+        });
+        extent
+    }
+
+    pub fn range(&self) -> Wide {
+        (self.most - self.least).map(|range| if range * LARGEST < 1.0 { 0.0 } else { range })
+    }
+
+    pub fn largest(&self) -> Wide {
+        self.most.zip(-self.least, f64::max).at_least(1.0 / LARGEST)
+    }
+}
+
+/// (raw − origin) · factor, worked out in f64 so that a large level does not cost its small moves their digits.
+fn narrowed<T: Packed>(raw: &[T], present: &[Lane], origin: Wide, factor: Wide) -> Buffer<Lane> {
+    let mut out = Buffer::<Lane>::new(present.len());
+    crate::lanes!(|s| {
+        for ((out, raw), present) in out.iter_mut().zip(raw).zip(present) {
+            let mut x = raw.widen();
+            for half in 0..HALVES {
+                let held = x.get(s, half).max(-LARGEST).min(LARGEST);
+                x.set(half, (held - origin.get(s, half)) * factor.get(s, half));
+            }
+            let is_seen = s.load(present).simd_gt(0.0);
+            *out = is_seen.select(s.narrow(x), s.splat(0.0)).lane();
+        }
+    });
+    out
+}
+
+/// Where a series lies and how far it spreads.
+#[derive(Clone, Copy)]
+pub(super) struct Spread {
+    pub centre: Wide,
+    pub scale: Wide,
+}
+
+impl Spread {
+    /// The mean and the sd.
+    pub fn plain(x: &[Lane], present: &[Lane]) -> Self {
+        let [sum, count] = products(present, [x, present]);
+        let centre = ratio(sum, count);
+        let deviations = derive!([centre] x in x, seen in present => (x - centre) * seen);
+        Self {
+            centre,
+            scale: ratio(product(&deviations, &deviations), count).sqrt(),
+        }
+    }
+
+    /// A mean and a mean absolute deviation again, with less weight on the values that are far out by these.
+    pub fn reweighted(self, x: &[Lane], present: &[Lane]) -> Self {
+        let reach = ratio(Wide::ONE, self.scale.at_least(LEAST_SCALE) * HALF_WEIGHT);
+        let mut totals = [Wide::ZERO; 3];
+        crate::lanes!(|s| {
+            let centre = s.narrow(self.centre);
+            let reach = s.narrow(reach);
+            for (x, present) in x.chunks(BLOCK).zip(present.chunks(BLOCK)) {
+                let mut sums = [s.splat(0.0); 3];
+                for (x, seen) in x.iter().zip(present) {
+                    let deviation = s.load(x) - centre;
+                    let weight = s.load(seen) / deviation.abs().mul_add(reach, 1.0);
+                    sums[0] += weight;
+                    sums[1] = weight.mul_add(deviation, sums[1]);
+                    sums[2] = weight.mul_add(deviation.abs(), sums[2]);
+                }
+                add_block(&mut totals, &sums);
+            }
+        });
+        Self {
+            centre: self.centre + ratio(totals[1], totals[0]),
+            scale: ratio(totals[2], totals[0]),
+        }
+    }
+
+    pub fn robust(self, x: &[Lane], present: &[Lane]) -> Self {
+        (0..ROUNDS).fold(self, |spread, _| spread.reweighted(x, present))
+    }
+
+    /// (x − centre) / scale, with the scale taken to be at least `least`.
+    pub fn standardise(self, x: &[Lane], present: &[Lane], least: f64) -> Buffer<Lane> {
+        let centre = self.centre;
+        let factor = 1.0 / self.scale.at_least(least);
+        derive!([centre, factor] x in x, seen in present => (x - centre) * factor * seen)
+    }
+}
+
+/// Tames the tails of a scaled series. The middle stays as it is, so linear relations there stay exact.
+pub(super) fn clipped(z: &[Lane]) -> Buffer<Lane> {
+    derive!(z in z => {
+        let tail = (z.abs().max(CLIP) * (4.0 * CLIP)).sqrt() - CLIP;
+        z.abs().min(tail).copysign(z)
+    })
+}
+
+impl Column {
+    pub fn new<T: Packed>(raw: &[T], present: Buffer<Lane>) -> Self {
+        let extent = Extent::of(raw, &present);
+        let range = extent.range();
+        let moves = narrowed(raw, &present, extent.first, ratio(Wide::ONE, range));
+        let plain = Spread::plain(&moves, &present);
+        let robust = plain.robust(&moves, &present);
+        Self {
+            count: product(&present, &present),
+            z: robust.standardise(&moves, &present, LEAST_SCALE),
+            relative: narrowed(raw, &present, Wide::ZERO, 1.0 / extent.largest()),
+            mean: extent.first + range * plain.centre,
+            sd: range * plain.scale,
+            centre: extent.first + range * robust.centre,
+            scale: range * robust.scale.at_least(LEAST_SCALE),
+            extent,
+            present,
+        }
+    }
+
+    /// Where a value lies in z.
+    pub fn scaled(&self, value: Wide) -> Wide {
+        ratio(value - self.centre, self.scale).map(|z| z.clamp(-1e30, 1e30))
+    }
+
+    /// The distance from zero, less the centre's, given the clipped z. It bends where many models do.
+    pub fn size(&self, level: &[Lane]) -> Buffer<Lane> {
+        let reach = f64::from(CLIP);
+        let zero = self.scaled(Wide::ZERO).map(|z| z.clamp(-reach, reach));
+        derive!([zero] x in level, seen in self.present => ((x - zero).abs() - zero.abs()) * seen)
+    }
+
+    /// log |y| less that of the largest. A zero counts as half the least other size, as suits a count.
+    pub fn log_size(&self) -> Buffer<Lane> {
+        let floor = (0.5 * self.extent.finest / self.extent.largest()).map(|x| x.clamp(1e-30, 1.0));
+        derive!([floor] y in self.relative, seen in self.present => y.abs().max(floor).ln() * seen)
+    }
+
+    /// Its place, spread and ends. Some come twice, since parameters may be levels or logs.
+    pub fn describe(&self, name: &str, out: &mut Statistics) {
+        let Extent { least, most, .. } = self.extent;
+        out.put(format_args!("mean of {name}"), self.mean);
+        out.put(format_args!("log sd of {name}"), log_spread(self.sd));
+        out.put(format_args!("sd of {name}"), self.sd);
+        out.put(format_args!("robust mean of {name}"), self.centre);
+        out.put(
+            format_args!("log robust scale of {name}"),
+            log_spread(self.scale),
+        );
+        out.put(
+            format_args!("asinh of the robust mean of {name}"),
+            self.centre.map(f64::asinh),
+        );
+        out.put(
+            format_args!("robust mean of {name} over its scale"),
+            -self.scaled(Wide::ZERO).asinh(),
+        );
+        out.put(
+            format_args!("asinh of the least {name}"),
+            least.map(f64::asinh),
+        );
+        out.put(
+            format_args!("asinh of the greatest {name}"),
+            most.map(f64::asinh),
+        );
+        out.put(
+            format_args!("reach of the lower tail of {name}"),
+            -self.scaled(least).asinh(),
+        );
+        out.put(
+            format_args!("reach of the upper tail of {name}"),
+            self.scaled(most).asinh(),
+        );
+    }
+}

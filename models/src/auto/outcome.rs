@@ -1,0 +1,215 @@
+//! The series that filters start from: an outcome's level, residual, size and so on.
+
+use super::column::{Column, Spread, clipped};
+use super::fit::LeastSquares;
+use super::regressions::{Regressions, Regressor, is_positive};
+use super::rows::Rows;
+use super::sums::{log_spread, product, products, ratio};
+use super::{Detail, Shape};
+use crate::kernel::Statistics;
+use crate::lanes::*;
+
+/// A fit that explains this much, over what it leaves, is half taken out of the residual.
+const WEAK_FIT: f64 = 0.1;
+/// Below this share of the outcome's scale, a series is rounding error and is not magnified further.
+const RESOLUTION: f64 = 1e-5;
+/// Long enough for a monthly season.
+pub(super) const LAGS: usize = 12;
+
+/// A series made from one outcome. Each is zero where the outcome is missing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Part {
+    Present,
+    AfterGap,
+    Level,
+    /// What covariates and the last rows do not predict.
+    Residual,
+    Size,
+    LogSize,
+    Positive,
+    /// What covariates predict.
+    Fitted,
+    /// What covariates do not predict, averaged over the unit.
+    UnitEffect,
+    UnitMean,
+    UnitFirst,
+}
+
+const PARTS: usize = Part::UnitFirst as usize + 1;
+
+/// The regressors that all outcomes share.
+pub(super) struct Shared<'a> {
+    pub shape: Shape,
+    pub rows: &'a Rows,
+    pub time: &'a [Lane],
+    pub covariates: Vec<Regressor<'a>>,
+    /// Each outcome's last value, and for a lone series the one before too.
+    pub lags: Vec<Regressor<'a>>,
+}
+
+/// The parts of one outcome that its layout calls for.
+pub(super) struct Outcome {
+    parts: [Option<Buffer<Lane>>; PARTS],
+    /// Of the regression on covariates and lags, neither scaled nor clipped.
+    pub residuals: Buffer<Lane>,
+}
+
+impl Outcome {
+    /// Makes the parts of outcome `index`, and puts the statistics that come up on the way.
+    pub fn new(index: usize, of: &Regressions, shared: &Shared, out: &mut Statistics) -> Self {
+        let Regressions { name, column, rows } = *of;
+        let present = &column.present[..];
+        column.describe(name, out);
+        let later = rows_with_lags(present, shared);
+        let regressors = [&shared.lags[..], &shared.covariates].concat();
+        let dynamic = of.linear("dynamic regression", &regressors, &later, out);
+        let residual = residual(column, &dynamic, &later, name, out);
+        let mut outcome = Self {
+            parts: Default::default(),
+            residuals: dynamic.residuals,
+        };
+        let level = clipped(&column.z);
+        outcome.set(Part::Present, Buffer::copy_of(present));
+        outcome.set(Part::AfterGap, rows.after_gap(present));
+        outcome.set(Part::Size, column.size(&level));
+        outcome.set(Part::Level, level);
+        outcome.set(Part::Residual, residual);
+        outcome.add_signs_and_logs(column, name, out);
+        of.linear(
+            "trend",
+            &[Regressor::unitless("time", shared.time)],
+            present,
+            out,
+        );
+        if shared.shape.detail() == Detail::Full {
+            outcome.put_autocorrelations(column, name, out);
+        }
+        if shared.shape.is_panel || shared.shape.covariates > 0 {
+            outcome.add_regressions(index, of, shared, &later, out);
+        }
+        outcome
+    }
+
+    pub fn get(&self, part: Part) -> &[Lane] {
+        self.parts[part as usize].as_deref().unwrap_or_default()
+    }
+
+    fn set(&mut self, part: Part, series: Buffer<Lane>) {
+        self.parts[part as usize] = Some(series);
+    }
+
+    fn add_signs_and_logs(&mut self, column: &Column, name: &str, out: &mut Statistics) {
+        let others = is_positive(&derive!(y in column.relative => y.abs()));
+        let zeros = column.count - product(&others, &others);
+        out.put(
+            format_args!("share of zeros in {name}"),
+            ratio(zeros, column.count),
+        );
+        self.set(Part::Positive, is_positive(&column.relative));
+
+        let logs = column.log_size();
+        let spread = Spread::plain(&logs, &column.present);
+        let largest = column.extent.most.zip(-column.extent.least, f64::max);
+        out.put(
+            format_args!("mean of log |{name}|"),
+            spread.centre + log_spread(largest),
+        );
+        out.put(format_args!("sd of log |{name}|"), spread.scale);
+        self.set(
+            Part::LogSize,
+            spread.standardise(&logs, &column.present, 100.0 * RESOLUTION),
+        );
+    }
+
+    /// These count rows whether or not they are missing, as a season does.
+    fn put_autocorrelations(&self, column: &Column, name: &str, out: &mut Statistics) {
+        let residual = self.get(Part::Residual);
+        let n = residual.len();
+        let mut padded = Buffer::<Lane>::new(n + LAGS);
+        padded[..n].copy_from_slice(residual);
+        padded[n..].fill(Lane::default());
+        let sums: [Wide; LAGS] = products(residual, std::array::from_fn(|i| &padded[i + 1..]));
+        for (lag, sum) in (1..).zip(sums) {
+            let name = format_args!("{name}'s residual with its value at lag {lag}");
+            out.put(name, ratio(sum, column.count));
+        }
+    }
+
+    /// The fits that covariates or units call for, and the parts that come of them.
+    fn add_regressions(
+        &mut self,
+        index: usize,
+        of: &Regressions,
+        shared: &Shared,
+        later: &[Lane],
+        out: &mut Statistics,
+    ) {
+        let Regressions { column, rows, .. } = *of;
+        let present = &column.present[..];
+        let fit = of.linear("regression", &shared.covariates, present, out);
+        let fitted = derive!(z in column.z, residual in fit.residuals => z - residual);
+        self.set(Part::Fitted, standardised(&fitted, present));
+
+        let mut regressors = shared.covariates.clone();
+        regressors.push(shared.lags[index]);
+        let first = derive!(seen in present, later in later => seen - later);
+        if shared.shape.is_panel {
+            of.within(&regressors, later, out);
+            regressors.push(Regressor::unitless("the first row", &first));
+            let effects = rows.unit_means(&fit.residuals, present);
+            let sd = Spread::plain(&effects, present).scale * column.scale;
+            out.put(
+                format_args!("log sd of the unit effects in {}", of.name),
+                log_spread(sd),
+            );
+            self.set(Part::UnitEffect, standardised(&effects, present));
+            for (part, weights) in [(Part::UnitMean, present), (Part::UnitFirst, &first)] {
+                let means = rows.unit_means(self.get(Part::Level), weights);
+                self.set(part, derive!(mean in means, seen in present => mean * seen));
+            }
+        }
+        if shared.shape.is_narrow() {
+            of.logit(&regressors, out);
+            of.log_linear(&regressors, out);
+        }
+    }
+}
+
+/// One in the rows that have a value, and as many earlier ones in their unit as there are lags.
+fn rows_with_lags(present: &[Lane], shared: &Shared) -> Buffer<Lane> {
+    let lags = Wide::splat(shared.shape.lags() as f64);
+    derive!([lags] seen in present, so_far in shared.rows.running_sums(present)
+        => (so_far - lags).max(0.0).min(seen))
+}
+
+/// With a mean of zero and an sd of one, clipped.
+pub(super) fn standardised(x: &[Lane], present: &[Lane]) -> Buffer<Lane> {
+    clipped(&Spread::plain(x, present).standardise(x, present, 100.0 * RESOLUTION))
+}
+
+/// The residual, scaled and clipped. A weak fit is mostly noise, and is left in: taking it out would blur the
+/// small values that follow large ones.
+fn residual(
+    column: &Column,
+    fit: &LeastSquares,
+    used: &[Lane],
+    name: &str,
+    out: &mut Statistics,
+) -> Buffer<Lane> {
+    let total = Spread::plain(&column.z, used).scale.square();
+    let left = fit.sd.square();
+    let noise = (left * WEAK_FIT).square();
+    let kept = ratio(noise, noise + (total - left).square());
+    let blend = derive!([kept] z in column.z, e in fit.residuals => (z - e).mul_add(kept, e));
+    let start = Spread {
+        centre: Wide::ZERO,
+        scale: fit.sd,
+    };
+    let spread = start.robust(&blend, used);
+    let scale = spread.scale.at_least(RESOLUTION) * column.scale;
+    out.put(
+        format_args!("log robust scale of {name}'s residual"),
+        log_spread(scale),
+    );
+    clipped(&spread.standardise(&blend, used, RESOLUTION))
+}
