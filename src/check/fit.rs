@@ -4,8 +4,9 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::unusual;
 use crate::infer::{Estimator, Observed, Posterior};
-use crate::numeric::{Gaussian, Whitener, is_finite, quantile, resample, sorted, spread};
+use crate::numeric::{is_finite, quantile, resample, sorted};
 use crate::simulate::shock_seeds;
 use crate::{Matrix, Monitor, Result, Seed, Warning, words};
 
@@ -13,8 +14,6 @@ const SIMULATIONS: usize = 1_000;
 /// What the check takes of a slow simulator's budget.
 pub(crate) const SLOW_SIMULATIONS: usize = 400;
 const SIGNIFICANCE: f64 = 0.01;
-/// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.
-const RIDGE: f64 = 1e-3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Fit {
@@ -136,7 +135,7 @@ impl Predictive {
         })
     }
 
-    /// Half of the samples define a Mahalanobis distance, and the other half give its distribution.
+    /// `None` if too few simulations worked.
     pub fn test(&self, names: &[String], observed: &[f64]) -> Option<Fit> {
         let (count, p) = (self.statistics.len(), names.len());
         if 2 * count < self.asked {
@@ -146,32 +145,7 @@ impl Predictive {
             .into_par_iter()
             .map(|j| sorted(self.statistics.column(j)))
             .collect();
-        let scales: Vec<(f64, f64)> = columns
-            .iter()
-            .map(|column| {
-                (
-                    quantile(column, 0.5),
-                    spread(column).max(1e-12 * column[0].abs()).max(1e-100),
-                )
-            })
-            .collect();
-        // asinh tames heavy tails but, unlike ranks, still tells far from very far.
-        let tamed = |row: &[f64]| {
-            row.iter()
-                .zip(&scales)
-                .map(|(x, (median, spread))| (0.5 * (x - median) / spread).clamp(-1e9, 1e9).asinh())
-                .collect::<Vec<f64>>()
-        };
-        let rows: Vec<Vec<f64>> = self.statistics.values().par_chunks(p).map(tamed).collect();
-        let (defining, reference) = rows.split_at(count / 2);
-        let mut law = Gaussian::of(&Matrix::from_rows(p, defining));
-        (0..p).for_each(|j| law.covariance[(j, j)] = law.covariance[(j, j)] * (1.0 + RIDGE) + 1e-6);
-        let shape = Whitener::new(&law.covariance)?;
-        let distance = shape.distance(&tamed(observed), &law.mean);
-        let as_far = reference
-            .par_iter()
-            .filter(|row| shape.distance(row, &law.mean) >= distance)
-            .count();
+        let p_value = unusual::p_value(&self.statistics, &columns, observed)?;
 
         let each = |((name, column), &observed): ((&String, &Vec<f64>), &f64)| {
             let tail = column
@@ -191,7 +165,7 @@ impl Predictive {
         };
         let statistics = names.iter().zip(&columns).zip(observed).map(each).collect();
         Some(Fit {
-            p_value: (1 + as_far) as f64 / (1 + reference.len()) as f64,
+            p_value,
             simulations: self.asked,
             statistics,
         })

@@ -5,22 +5,57 @@ use serde::{Deserialize, Serialize};
 
 use super::fit::Predictive;
 use crate::infer::{Estimator, MomentSource};
-use crate::moments::Moments;
+use crate::moments::{Moments, Stepwise, are_many};
 use crate::numeric::correlation;
 
 /// Predictive samples on which statistics are swapped.
 const SWAPS: usize = 96;
+/// The statistics that are credited for each parameter, when there are many.
+const STEPS: usize = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Importance {
     pub parameter: String,
-    /// Each statistic's share, largest first.
+    /// Each statistic's share, largest first. Of many statistics, only the first few.
     pub shares: Vec<(String, f64)>,
+}
+
+pub(super) fn of(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+    let used = match &estimator.source {
+        MomentSource::Subset(used) => used.len(),
+        _ => predictive.statistics.width(),
+    };
+    if are_many(used) {
+        by_steps(estimator, predictive)
+    } else {
+        one_by_one(estimator, predictive)
+    }
+}
+
+/// The share of the variance of the net's estimate, or else of the parameter, that each statistic adds in a forward
+/// regression. Swapping one of many collinear statistics would make a sample unlike any that the net has seen.
+fn by_steps(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+    let Predictive {
+        thetas, statistics, ..
+    } = predictive;
+    let names = &estimator.model.description().statistics;
+    let estimates = estimator.net().map(|net| net.apply(statistics));
+    let stepwise = Stepwise::new(statistics, estimates.as_ref().unwrap_or(thetas));
+    let mut importances = Vec::new();
+    for (j, parameter) in estimator.prior.names().into_iter().enumerate() {
+        let steps = stepwise.steps(j, STEPS).into_iter();
+        let mut shares: Vec<(String, f64)> = steps
+            .map(|step| (names[step.statistic].clone(), step.gain))
+            .collect();
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        importances.push(Importance { parameter, shares });
+    }
+    importances
 }
 
 /// With a net: how far its estimate moves when one statistic is swapped with another predictive sample's.
 /// Without: the squared correlation of each statistic in use with the parameter, over the predictive samples.
-pub(super) fn of(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+fn one_by_one(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
     let (names, k) = (
         &estimator.model.description().statistics,
         predictive.thetas.width(),

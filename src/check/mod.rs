@@ -5,6 +5,7 @@ mod identification;
 mod importance;
 mod model;
 mod range;
+mod unusual;
 
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};

@@ -3,8 +3,15 @@
 use std::ops::RangeInclusive;
 
 use crate::infer::{Estimator, Observed};
+use crate::moments::are_many;
 use crate::numeric::correlation;
 use crate::{Matrix, Net, Warning, words};
+
+/// Among hundreds of statistics, data from the model put a few out of range by chance. A column in the wrong units
+/// moves about a dozen.
+const CHANCE_OUTLIERS: usize = 5;
+/// The statistics that a warning names, when there are many.
+const NAMED: usize = 4;
 
 /// The range of a statistic in training, less any freak tail. A few pairs from a corner of the prior can reach as
 /// far as data in the wrong units do, and the net, whose inputs are clipped, learnt nothing of them.
@@ -30,16 +37,30 @@ fn beyond(estimator: &Estimator, statistics: &[f64]) -> Option<Vec<usize>> {
     let flags: Vec<bool> = (0..statistics.len())
         .map(is_outside)
         .collect::<Option<_>>()?;
-    Some((0..flags.len()).filter(|&j| flags[j]).collect())
+    let mut outside: Vec<usize> = (0..flags.len()).filter(|&j| flags[j]).collect();
+    if are_many(flags.len()) {
+        // Those of the design, such as the number of rows, are constant in training, and the net ignores them.
+        outside.retain(|&j| {
+            estimator
+                .net()
+                .is_none_or(|net| net.scaling.factor[j] != 0.0)
+        });
+        if outside.len() <= CHANCE_OUTLIERS {
+            outside.clear();
+        }
+    }
+    Some(outside)
 }
 
 pub(super) fn outside_training(estimator: &Estimator, observed: &Observed) -> Option<Warning> {
     let outside = beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
-    let names = words::list(
-        outside
-            .iter()
-            .map(|&j| &estimator.model.description().statistics[j]),
-    );
+    let all = &estimator.model.description().statistics;
+    let names = if are_many(all.len()) {
+        let first = words::list(outside.iter().take(NAMED).map(|&j| &all[j]));
+        format!("{first} and {} more", outside.len() - NAMED)
+    } else {
+        words::list(outside.iter().map(|&j| &all[j]))
+    };
     let source = if estimator.net().is_some() {
         "that the net was trained on"
     } else {

@@ -1,5 +1,6 @@
 //! Moments that are linear in the statistics.
 
+use super::targets::Targets;
 use super::{Moments, Scaling, keep_failures};
 use crate::numeric::{LinearFit, Whitener, dense};
 use crate::{Error, Matrix, Result};
@@ -27,7 +28,7 @@ impl Linear {
         let scaling = Scaling::fit(statistics);
         let fit = LinearFit::new(
             &scaling.apply(statistics),
-            thetas,
+            &Targets::new(thetas).thetas,
             &vec![1.0; thetas.len()],
             1e-9,
         )

@@ -6,13 +6,17 @@ mod loss;
 mod net;
 mod scaling;
 pub(crate) mod select;
+mod stepwise;
+mod targets;
 mod train;
+mod whitening;
 
 pub(crate) use linear::{Linear, Weighed};
 pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
 pub(crate) use net::{Layer, NetInfo};
-pub(crate) use scaling::Scaling;
+pub(crate) use scaling::{Scaling, are_many};
+pub(crate) use stepwise::Stepwise;
 pub(crate) use train::{TrainOptions, refine, train};
 
 use crate::Matrix;

@@ -82,7 +82,7 @@ pub struct Net {
     pub(crate) info: NetInfo,
     pub(crate) scaling: Scaling,
     pub(crate) layers: Vec<Layer>,
-    /// The prior's mean and sd.
+    /// The prior's mean and sd, or for a heavy-tailed one what its quartiles make of them.
     pub(crate) output_centre: Vec<f64>,
     pub(crate) output_scale: Vec<f64>,
     pub(crate) links: Vec<Link>,

@@ -7,8 +7,16 @@ use crate::numeric::{quantile, sorted, spread};
 
 /// More rows than this would not change the quantiles by enough to matter.
 const QUANTILE_ROWS: usize = 50_000;
+/// How far beyond those quantiles one of many statistics is clipped, in distances between them. With hundreds, most
+/// rows would otherwise have one clipped, which breaks the near identities that the net relies on.
+const MARGIN: f64 = 0.5;
 
-/// Clips each statistic to its 0.5% and 99.5% quantiles, and scales it by its median and interquartile range.
+/// Whether statistics are too many to have been chosen one by one. They are then taken to be nearly collinear.
+pub(crate) fn are_many(statistics: usize) -> bool {
+    statistics > 80
+}
+
+/// Clips each statistic near its 0.5% and 99.5% quantiles, and scales it by its median and interquartile range.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Scaling {
     pub clip_low: Vec<f64>,
@@ -36,6 +44,11 @@ impl Scaling {
         }
         // Evenly spaced rows, since a user's table may be sorted.
         let stride = statistics.len().div_ceil(QUANTILE_ROWS);
+        let margin = if are_many(statistics.width()) {
+            MARGIN
+        } else {
+            0.0
+        };
         let summarise = |j: usize| {
             let column = sorted(
                 statistics
@@ -46,7 +59,11 @@ impl Scaling {
             );
             let (low, high) = (quantile(&column, 0.005), quantile(&column, 0.995));
             let (low, high) = if low < high {
-                (low, high)
+                let reach = margin * (high - low);
+                (
+                    (low - reach).max(scaling.least[j]),
+                    (high + reach).min(scaling.most[j]),
+                )
             } else {
                 (scaling.least[j], scaling.most[j])
             };

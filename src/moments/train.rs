@@ -13,8 +13,9 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Layer, Link, Moments, Net, NetInfo, Scaling, loss};
-use crate::numeric::{mean, variance};
+use super::targets::Targets;
+use super::whitening::Whitening;
+use super::{Layer, Link, Moments, Net, NetInfo, Scaling, are_many, loss};
 use crate::simulate::Origin;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
 
@@ -154,7 +155,8 @@ pub(crate) fn train(
             "every statistic is constant",
             "check that the simulator uses θ and its seed",
         ));
-    } else if !constant.is_empty() {
+    } else if !constant.is_empty() && !are_many(table.statistic_names.len()) {
+        // A general set always has some that the model holds constant.
         monitor.notice(format!(
             "dropped the constant statistics {}",
             words::list(constant)
@@ -163,12 +165,13 @@ pub(crate) fn train(
 
     let mut rng = Seed::new(origin.seed).child(Purpose::Training, 0).rng();
     let hidden = options.hidden.clone().unwrap_or(vec![width; 2]);
-    let sizes: Vec<usize> = [table.statistics.width()]
+    let inputs = Inputs::new(&scaling, &table.statistics);
+    let sizes: Vec<usize> = [inputs.width]
         .into_iter()
         .chain(hidden)
         .chain([k])
         .collect();
-    let columns: Vec<Vec<f64>> = (0..k).map(|j| table.thetas.column(j)).collect();
+    let targets = Targets::new(&table.thetas);
     let (parameters, statistics) = (table.parameters.clone(), table.statistic_names.clone());
     let net = Net {
         info: NetInfo {
@@ -183,11 +186,8 @@ pub(crate) fn train(
             .windows(2)
             .map(|pair| random_layer(pair[0], pair[1], &mut rng))
             .collect(),
-        output_centre: columns.iter().map(|column| mean(column)).collect(),
-        output_scale: columns
-            .iter()
-            .map(|column| variance(column).sqrt())
-            .collect(),
+        output_centre: targets.centre,
+        output_scale: targets.scale,
         links: Vec::new(),
     };
     // About the same number of steps whatever the table's size, and more for a wider net.
@@ -196,8 +196,8 @@ pub(crate) fn train(
         .unwrap_or((125_000 * width / pairs).clamp(4, 150));
     fit(
         net,
-        &table.thetas,
-        &table.statistics,
+        &targets.thetas,
+        &inputs,
         epochs,
         options,
         &mut rng,
@@ -217,10 +217,15 @@ pub(crate) fn refine(
         learning_rate: Some(1e-3),
         ..TrainOptions::default()
     };
+    let inputs = Inputs::new(&net.scaling, statistics);
+    let mut start = net.clone();
+    if let Some(whitening) = &inputs.whitening {
+        start.layers[0] = whitening.unfold(&net.layers[0]);
+    }
     fit(
-        net.clone(),
-        thetas,
-        statistics,
+        start,
+        &Targets::new(thetas).thetas,
+        &inputs,
         8,
         &options,
         &mut seed.child(Purpose::Training, 0).rng(),
@@ -228,17 +233,59 @@ pub(crate) fn refine(
     )
 }
 
+/// What the first layer is given in training: the scaled statistics, whitened if they are many.
+struct Inputs<'a> {
+    statistics: &'a Matrix,
+    whitening: Option<Whitening>,
+    /// Row after row.
+    values: Vec<f32>,
+    width: usize,
+}
+
+impl<'a> Inputs<'a> {
+    fn new(scaling: &Scaling, statistics: &'a Matrix) -> Self {
+        let p = statistics.width();
+        let whitening = are_many(p)
+            .then(|| Whitening::fit(scaling, statistics))
+            .flatten();
+        let values = match &whitening {
+            Some(whitening) => whitening.apply(scaling, statistics),
+            None => {
+                let mut values = vec![0.0; statistics.values().len()];
+                values.par_chunks_mut(p).enumerate().for_each(|(i, out)| {
+                    let cells = out.iter_mut().zip(scaling.scale(statistics.row(i)));
+                    cells.for_each(|(out, x)| *out = x as f32);
+                });
+                values
+            }
+        };
+        Self {
+            statistics,
+            width: whitening.as_ref().map_or(p, Whitening::inputs),
+            whitening,
+            values,
+        }
+    }
+
+    fn row(&self, index: usize) -> &[f32] {
+        &self.values[index * self.width..][..self.width]
+    }
+}
+
 /// AdamW, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
+///
+/// The first layer of `net` takes `inputs`, and that of the result takes scaled statistics.
 fn fit(
     mut net: Net,
     thetas: &Matrix,
-    statistics: &Matrix,
+    inputs: &Inputs,
     epochs: usize,
     options: &TrainOptions,
     rng: &mut Rng,
     monitor: &Monitor,
 ) -> Result<Net> {
-    let (p, k) = (statistics.width(), thetas.width());
+    let statistics = inputs.statistics;
+    let (p, k) = (inputs.width, thetas.width());
     let mut order: Vec<usize> = (0..thetas.len()).collect();
     order.shuffle(rng);
     let held_out = order.split_off(order.len() - (order.len() / 10).min(MAX_HELD_OUT));
@@ -246,17 +293,9 @@ fn fit(
         thetas.select_rows(held_out.clone()),
         statistics.select_rows(held_out),
     );
-    let mut scaled = vec![0.0f32; thetas.len() * (p + k)];
-    scaled
-        .par_chunks_mut(p + k)
-        .enumerate()
-        .for_each(|(i, out)| {
-            let targets =
-                (0..k).map(|j| (thetas.row(i)[j] - net.output_centre[j]) / net.output_scale[j]);
-            out.iter_mut()
-                .zip(net.scaling.scale(statistics.row(i)).chain(targets))
-                .for_each(|(out, x)| *out = x as f32);
-        });
+    let targets: Vec<f32> = (thetas.values().iter().zip((0..k).cycle()))
+        .map(|(theta, j)| ((theta - net.output_centre[j]) / net.output_scale[j]) as f32)
+        .collect();
 
     let (batch, huber) = (
         options.batch.unwrap_or(256).min(order.len()),
@@ -277,16 +316,16 @@ fn fit(
         order.shuffle(rng);
         for rows in order.chunks_exact(batch) {
             monitor.check()?;
-            let mut inputs = Vec::with_capacity(batch * p);
+            let mut values = Vec::with_capacity(batch * p);
             rows.iter()
-                .for_each(|row| inputs.extend_from_slice(&scaled[row * (p + k)..][..p]));
+                .for_each(|&row| values.extend_from_slice(inputs.row(row)));
             let output = perceptron.forward(Tensor::from_data(
-                TensorData::new(inputs, [batch, p]),
+                TensorData::new(values, [batch, p]),
                 &device,
             ));
             let mut slopes: Vec<f32> = output.to_data().iter().collect();
             for (outputs, row) in slopes.chunks_exact_mut(2 * k).zip(rows) {
-                loss::replace_by_slopes(outputs, &scaled[row * (p + k) + p..][..k], huber);
+                loss::replace_by_slopes(outputs, &targets[row * k..][..k], huber);
             }
             let slope = Tensor::<2>::from_data(TensorData::new(slopes, [batch, 2 * k]), &device);
             // This product has the loss's gradient, at less cost than the loss itself.
@@ -300,6 +339,9 @@ fn fit(
             perceptron = optimiser.step(rate, perceptron, gradients);
         }
         net.layers = loss::without_error_outputs(&perceptron.export());
+        if let Some(whitening) = &inputs.whitening {
+            net.layers[0] = whitening.fold(&net.layers[0]);
+        }
         let loss = assess(&mut net, &held_thetas, &held_statistics);
         if loss.is_finite() && best.as_ref().is_none_or(|(least, _)| loss < *least) {
             best = Some((loss, net.clone()));

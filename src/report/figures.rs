@@ -252,6 +252,7 @@ fn fit(fit: &Fit) -> Vec<Panel> {
             ),
             marks,
         )
+        .with_room_for_names()
     };
     shown.chunks(rows).enumerate().map(panel).collect()
 }
@@ -272,6 +273,7 @@ fn importance(estimate: &Estimate) -> Vec<Panel> {
             Axis::Names(top.iter().map(|(name, _)| name.clone()).collect()),
             bars.collect(),
         )
+        .with_room_for_names()
     };
     estimate
         .checks
@@ -290,7 +292,7 @@ pub(super) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
         .enumerate()
         .map(|(j, summary)| posterior(estimate, j, summary))
         .collect();
-    let fit_caption = "Each raw statistic of the data against samples simulated from the posterior. The grey band holds 95% of those, so about one dot in twenty falls outside by chance. Dots further out than 3 are drawn at the edge.";
+    let fit_caption = "Each raw statistic of the data, or the 48 worst, against samples simulated from the posterior. The grey band holds 95% of those, so about one dot in twenty falls outside by chance. Dots further out than 3 are drawn at the edge.";
     sections([
         (
             "posterior",
@@ -308,7 +310,7 @@ pub(super) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
         (
             "importance",
             "What drives each parameter",
-            "Each raw statistic's share in the variation of the estimate, near these data.",
+            "Each raw statistic's share in the variation of the estimate, near these data. Where there are hundreds, each is credited with what it adds to the ones before it.",
             importance(estimate),
         ),
         (

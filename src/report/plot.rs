@@ -7,6 +7,9 @@ use crate::words::significant;
 
 /// plotters rounds to whole pixels, so panels are drawn this many times larger than they are shown.
 const ZOOM: u32 = 4;
+/// The longest name beside a narrow panel. One with a longer name takes a whole row, which has room for more.
+const NARROW_NAME: usize = 24;
+const WIDE_NAME: usize = 76;
 const FONT: &str = "Helvetica, Arial, sans-serif";
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -105,6 +108,18 @@ impl Panel {
         }
     }
 
+    /// The same, across a whole row if its names would be cut short.
+    pub(super) fn with_room_for_names(mut self) -> Self {
+        if let Axis::Names(names) = &self.y {
+            self.is_wide = names.iter().any(|name| name.chars().count() > NARROW_NAME);
+        }
+        self
+    }
+
+    fn longest_name(&self) -> usize {
+        if self.is_wide { WIDE_NAME } else { NARROW_NAME }
+    }
+
     pub(super) fn svg(&self) -> String {
         let rows = if let Axis::Names(names) = &self.y {
             60 + 16 * names.len() as u32
@@ -151,7 +166,7 @@ impl Panel {
                 10.0 + 5.6
                     * names
                         .iter()
-                        .map(|name| name.chars().count().min(24))
+                        .map(|name| name.chars().count().min(self.longest_name()))
                         .max()
                         .unwrap_or(0) as f64,
             ),
@@ -212,7 +227,7 @@ impl Panel {
             for (row, name) in names.iter().enumerate() {
                 let (a, b) = chart.backend_coord(&(x.0, -(row as f64)));
                 root.draw_text(
-                    &shortened(name, 24),
+                    &shortened(name, self.longest_name()),
                     &text(12.5, HPos::Right),
                     (a - zoomed(5.0) as i32, b),
                 )?;

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::filters::{Bank, Filter, Id, Input, Node, Strip};
+use super::bank::{Bank, Strip};
+use super::filters::{Filter, Id, Input, Node};
 use super::outcome::Part;
 use super::sums::STRIP;
 

@@ -1,6 +1,6 @@
 //! One column of sixteen samples, freed of its units.
 
-use super::sums::{log_spread, product, products, ratio};
+use super::sums::{log_spread, product, products, ratio, totals};
 use crate::kernel::Statistics;
 use crate::lanes::*;
 
@@ -117,40 +117,26 @@ impl Spread {
     pub fn plain(x: &[Lane], present: &[Lane]) -> Self {
         let [sum, count] = products(present, [x, present]);
         let centre = ratio(sum, count);
-        let deviations = derive!([centre] x in x, seen in present => (x - centre) * seen);
+        let [squares] = totals!([centre] x in x, seen in present => [(x - centre).square() * seen]);
         Self {
             centre,
-            scale: ratio(product(&deviations, &deviations), count).sqrt(),
+            scale: ratio(squares, count).sqrt(),
         }
     }
 
     /// A mean and a mean absolute deviation again, with less weight on the values that are far out by these.
     pub fn reweighted(self, x: &[Lane], present: &[Lane]) -> Self {
         let reach = ratio(Wide::ONE, self.scale.at_least(LEAST_SCALE) * HALF_WEIGHT);
-        let mut totals = [Wide::ZERO; 3];
-        crate::lanes!(|s| {
-            let centre = s.narrow(self.centre);
-            let reach = s.narrow(reach);
-            for (x, present) in x.chunks(BLOCK).zip(present.chunks(BLOCK)) {
-                let mut sums = [s.splat(0.0); 3];
-                for (x, seen) in x.iter().zip(present) {
-                    let deviation = s.load(x) - centre;
-                    let weight = s.load(seen) / deviation.abs().mul_add(reach, 1.0);
-                    sums[0] += weight;
-                    sums[1] = weight.mul_add(deviation, sums[1]);
-                    sums[2] = weight.mul_add(deviation.abs(), sums[2]);
-                }
-                add_block(&mut totals, &sums);
-            }
+        let centre = self.centre;
+        let [weights, shift, size] = totals!([centre, reach] x in x, seen in present => {
+            let deviation = x - centre;
+            let weight = seen / deviation.abs().mul_add(reach, 1.0);
+            [weight, weight * deviation, weight * deviation.abs()]
         });
         Self {
-            centre: self.centre + ratio(totals[1], totals[0]),
-            scale: ratio(totals[2], totals[0]),
+            centre: centre + ratio(shift, weights),
+            scale: ratio(size, weights),
         }
-    }
-
-    pub fn robust(self, x: &[Lane], present: &[Lane]) -> Self {
-        (0..ROUNDS).fold(self, |spread, _| spread.reweighted(x, present))
     }
 
     /// (x − centre) / scale, with the scale taken to be at least `least`.
@@ -159,14 +145,28 @@ impl Spread {
         let factor = 1.0 / self.scale.at_least(least);
         derive!([centre, factor] x in x, seen in present => (x - centre) * factor * seen)
     }
+
+    /// The same, [`clipped`].
+    pub fn tame(self, x: &[Lane], present: &[Lane], least: f64) -> Buffer<Lane> {
+        let centre = self.centre;
+        let factor = 1.0 / self.scale.at_least(least);
+        derive!([centre, factor] x in x, seen in present => clip((x - centre) * factor * seen))
+    }
+}
+
+#[inline(always)]
+fn clip<S: Simd>(z: Vector<S>) -> Vector<S> {
+    // Most rows have no lane in the tails, and a square root is slow.
+    if z.abs().simd_le(CLIP).all_true() {
+        return z;
+    }
+    let tail = (z.abs().max(CLIP) * (4.0 * CLIP)).sqrt() - CLIP;
+    z.abs().min(tail).copysign(z)
 }
 
 /// Tames the tails of a scaled series. The middle stays as it is, so linear relations there stay exact.
 pub(super) fn clipped(z: &[Lane]) -> Buffer<Lane> {
-    derive!(z in z => {
-        let tail = (z.abs().max(CLIP) * (4.0 * CLIP)).sqrt() - CLIP;
-        z.abs().min(tail).copysign(z)
-    })
+    derive!(z in z => clip(z))
 }
 
 impl Column {
@@ -175,7 +175,7 @@ impl Column {
         let range = extent.range();
         let moves = narrowed(raw, &present, extent.first, ratio(Wide::ONE, range));
         let plain = Spread::plain(&moves, &present);
-        let robust = plain.robust(&moves, &present);
+        let robust = (0..ROUNDS).fold(plain, |spread, _| spread.reweighted(&moves, &present));
         Self {
             count: product(&present, &present),
             z: robust.standardise(&moves, &present, LEAST_SCALE),

@@ -1,15 +1,10 @@
-//! Filters of a sample's series, and the means of their products.
-//!
-//! Rows are taken a block at a time, so the filters stay in the cache however long the sample is.
+//! The filters: series made from a sample's series, a block of rows at a time.
 
-use std::ops::Range;
+use std::f32::consts::LN_2;
 
 use super::outcome::Part;
-use super::sums::{STRIP, add_products};
 use crate::lanes::*;
 
-/// A strip's series then fit in the first-level cache, and do not fall on the same sets of it.
-const ROWS: usize = 56;
 /// A value relative to its recent level cannot pass this.
 const LARGEST_RATIO: f32 = 16.0;
 
@@ -23,7 +18,7 @@ pub(super) enum Input {
     UnitLength,
 }
 
-/// The place of a filter in its [`Bank`].
+/// The place of a filter in its bank.
 pub(super) type Id = usize;
 
 /// A series made from earlier ones.
@@ -38,7 +33,7 @@ pub(super) enum Filter {
         at: f32,
         reach: f32,
     },
-    /// log(x + floor).
+    /// log(x + floor), to within 0.006.
     Log {
         of: Id,
         floor: f32,
@@ -71,152 +66,140 @@ pub(super) struct Node {
     pub outcome: usize,
 }
 
-/// The products of one filter with up to [`STRIP`] others.
-#[derive(Clone, Debug)]
-pub(super) struct Strip {
-    pub left: Id,
-    pub right: Vec<Id>,
-}
-
-/// Filters in the order they are worked out, and the products wanted of them.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Bank {
-    pub nodes: Vec<Node>,
-    pub strips: Vec<Strip>,
-}
-
-/// The series that a bank runs on.
-pub(super) trait Inputs {
-    fn get(&self, input: Input) -> &[Lane];
-    /// See [`Rows::continues`](super::Rows::continues).
-    fn continues(&self) -> &[Lane];
-}
-
-/// One block of rows of the inputs, and of the filters worked out so far.
-struct Block<'a, I> {
-    nodes: &'a [Node],
-    inputs: &'a I,
-    filtered: &'a [Lane],
-    rows: Range<usize>,
-}
-
-impl<I: Inputs> Block<'_, I> {
-    fn series(&self, id: Id) -> &[Lane] {
-        match self.nodes[id].filter {
-            Filter::Input(input) => &self.inputs.get(input)[self.rows.clone()],
-            _ => &self.filtered[id * ROWS..][..self.rows.len()],
-        }
-    }
+/// One block of rows: each filter worked out so far, and the shape of the rows.
+pub(super) struct Block<'a> {
+    pub series: Vec<&'a [Lane]>,
+    pub continues: &'a [Lane],
+    /// For each outcome, where it has values.
+    pub present: Vec<&'a [Lane]>,
+    /// Whether every lane has every value, and no unit starts.
+    pub is_plain: bool,
 }
 
 /// Writes an expression of some series into `$out`, a row at a time.
 macro_rules! fill {
-    ($out:ident, $($x:ident in $xs:expr),+ => $value:expr) => {{
-        $(let $x = $xs;)+
-        crate::lanes!(|s| {
-            $(let $x = &$x[..$out.len()];)+
-            for (t, out) in $out.iter_mut().enumerate() {
-                $(let $x = s.load(&$x[t]);)+
-                *out = ($value).lane();
-            }
-        })
+    ($s:ident, $out:ident, $($x:ident in $xs:expr),+ => $value:expr) => {{
+        $(let $x = &$xs[..$out.len()];)+
+        for t in 0..$out.len() {
+            $(let $x = $s.load(&$x[t]);)+
+            $out[t] = ($value).lane();
+        }
     }};
+}
+
+/// A float's bits are a broken line through its log to base 2, and a parabola takes out most of the bends.
+#[inline(always)]
+fn rough_log<S: Simd>(x: Vector<S>) -> Vector<S> {
+    const BEND: f32 = 0.346;
+    let bits: Integers<S> = x.bitcast();
+    let line = bits
+        .to_float::<Vector<S>>()
+        .mul_add(LN_2 / (1 << 23) as f32, -127.0 * LN_2);
+    let mantissa: Vector<S> = ((bits & 0x007f_ffff) | 0x3f80_0000).bitcast();
+    (mantissa - 1.0).mul_add(mantissa.mul_add(-BEND * LN_2, 2.0 * BEND * LN_2), line)
 }
 
 impl Node {
     /// `state` carries a mean of the past from one block to the next.
-    fn run(self, block: &Block<impl Inputs>, state: &mut Lane, out: &mut [Lane]) {
-        let present = block
-            .inputs
-            .get(Input::Outcome(self.outcome, Part::Present));
-        let present = &present[block.rows.clone()];
+    #[inline(always)]
+    pub fn run<S: Simd>(self, s: S, block: &Block, state: &mut Lane, out: &mut [Lane]) {
+        let series = &block.series[..];
+        let present = block.present[self.outcome];
         match self.filter {
             Filter::Input(_) => {}
-            Filter::Abs(of) => fill!(out, x in block.series(of) => x.abs()),
-            Filter::Times(a, b) => fill!(out, a in block.series(a), b in block.series(b) => a * b),
+            Filter::Abs(of) => fill!(s, out, x in series[of] => x.abs()),
+            Filter::Times(a, b) => fill!(s, out, a in series[a], b in series[b] => a * b),
             Filter::Step { of, at, reach } => {
-                let slope = 1.0 / reach;
-                fill!(out, x in block.series(of), seen in present => {
-                    let u = x.mul_add(slope, -at * slope).max(-1.0).min(1.0);
+                let slope = s.splat(1.0 / reach);
+                let shift = s.splat(-at / reach);
+                fill!(s, out, x in series[of], seen in present => {
+                    let u = x.mul_add(slope, shift).max(-1.0).min(1.0);
                     u * seen * (u * u).mul_add(-0.5, 1.5)
                 })
             }
             Filter::Log { of, floor } => {
-                fill!(out, x in block.series(of), seen in present => (x + floor).ln() * seen)
+                fill!(s, out, x in series[of], seen in present => rough_log(x + floor) * seen)
             }
             Filter::Relative { of, level, floor } => {
-                fill!(out, x in block.series(of), level in block.series(level)
+                fill!(s, out, x in series[of], level in series[level]
                     => x / x.mul_add(1.0 / LARGEST_RATIO, level + floor))
             }
             Filter::Polynomial { time, last, before } => {
-                fill!(out, t in block.series(time), a in block.series(last), b in block.series(before)
-                    => (t + t) * a - b)
+                fill!(s, out, t in series[time], a in series[last], b in series[before] => (t + t) * a - b)
             }
             Filter::Past { of, decay, start } => {
-                let x = block.series(of);
-                let continues = &block.inputs.continues()[block.rows.clone()];
-                let gain = 1.0 - decay.abs();
-                // At a hole the mean is kept, but an alternating one still changes sign.
-                let idle = 1f32.copysign(decay);
-                crate::lanes!(|s| {
-                    let mut excess = s.load(state);
-                    let rows = x.iter().zip(present).zip(continues);
-                    for (out, ((x, seen), continues)) in out.iter_mut().zip(rows) {
-                        let seen = s.load(seen);
-                        let continues = s.load(continues);
-                        *out = (excess.mul_add(continues, start) * seen).lane();
-                        let kept = seen.mul_add(decay - idle, idle) * continues;
-                        let news = s.load(x).mul_add(gain, -gain * start) * seen;
-                        excess = excess.mul_add(kept, news);
-                    }
-                    *state = excess.lane();
-                })
+                let past = Past::new(s, decay, start);
+                let excess = s.load(state);
+                *state = if block.is_plain {
+                    past.run_plain(excess, series[of], out)
+                } else {
+                    past.run(excess, series[of], present, block.continues, out)
+                };
             }
         }
     }
 }
 
-impl Bank {
-    /// The sum over rows of each product, strip after strip.
-    pub fn sums(&self, inputs: &impl Inputs) -> Vec<Wide> {
-        let n = inputs.continues().len();
-        let count = self.strips.iter().map(|strip| strip.right.len()).sum();
-        let mut totals = vec![Wide::ZERO; count];
-        let mut states = vec![Lane::default(); self.nodes.len()];
-        let mut filtered = Buffer::<Lane>::new(self.nodes.len() * ROWS);
-        for start in (0..n).step_by(ROWS) {
-            let rows = start..n.min(start + ROWS);
-            for (id, (node, state)) in self.nodes.iter().zip(&mut states).enumerate() {
-                let (earlier, rest) = filtered.split_at_mut(id * ROWS);
-                let block = self.block(inputs, earlier, &rows);
-                node.run(&block, state, &mut rest[..rows.len()]);
-            }
-            let block = self.block(inputs, &filtered, &rows);
-            let series: Vec<&[Lane]> = (0..self.nodes.len()).map(|id| block.series(id)).collect();
-            let mut done = 0;
-            for Strip { left, right } in &self.strips {
-                let mut others = [&[][..]; STRIP];
-                for (other, &id) in others.iter_mut().zip(right) {
-                    *other = series[id];
-                }
-                add_products(series[*left], &others[..right.len()], &mut totals[done..]);
-                done += right.len();
-            }
+/// The constants of [`Filter::Past`], whose state is its excess over its start.
+struct Past<S: Simd> {
+    start: Vector<S>,
+    gain: Vector<S>,
+    shift: Vector<S>,
+    /// What the state is multiplied by at a hole: it is kept, but an alternating one still changes sign.
+    idle: Vector<S>,
+    /// What a value adds to that factor.
+    loss: Vector<S>,
+    is_lag: bool,
+}
+
+impl<S: Simd> Past<S> {
+    #[inline(always)]
+    fn new(s: S, decay: f32, start: f32) -> Self {
+        let gain = 1.0 - decay.abs();
+        let idle = 1f32.copysign(decay);
+        Self {
+            start: s.splat(start),
+            gain: s.splat(gain),
+            shift: s.splat(-gain * start),
+            idle: s.splat(idle),
+            loss: s.splat(decay - idle),
+            is_lag: decay == 0.0 && start == 0.0,
         }
-        totals
     }
 
-    fn block<'a, I>(
-        &'a self,
-        inputs: &'a I,
-        filtered: &'a [Lane],
-        rows: &Range<usize>,
-    ) -> Block<'a, I> {
-        Block {
-            nodes: &self.nodes,
-            inputs,
-            filtered,
-            rows: rows.clone(),
+    #[inline(always)]
+    fn run(
+        &self,
+        mut excess: Vector<S>,
+        x: &[Lane],
+        present: &[Lane],
+        continues: &[Lane],
+        out: &mut [Lane],
+    ) -> Lane {
+        let s = excess.simd;
+        fill!(s, out, x in x, seen in present, continues in continues => {
+            let mean = excess.mul_add(continues, self.start) * seen;
+            let kept = seen.mul_add(self.loss, self.idle) * continues;
+            excess = excess.mul_add(kept, x.mul_add(self.gain, self.shift) * seen);
+            mean
+        });
+        excess.lane()
+    }
+
+    /// The same to the last bit, where all values are present and no unit starts.
+    #[inline(always)]
+    fn run_plain(&self, mut excess: Vector<S>, x: &[Lane], out: &mut [Lane]) -> Lane {
+        let s = excess.simd;
+        if self.is_lag {
+            fill!(s, out, x in x => std::mem::replace(&mut excess, x));
+            return excess.lane();
         }
+        let kept = self.loss + self.idle;
+        fill!(s, out, x in x => {
+            let mean = excess + self.start;
+            excess = excess.mul_add(kept, x.mul_add(self.gain, self.shift));
+            mean
+        });
+        excess.lane()
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Each takes a fixed number of steps, so it is a smooth function of its own sample whatever the other lanes hold.
 
-use super::sums::{add_products, product, ratio};
+use super::sums::{add_strips, flush, ratio, totals};
 use crate::lanes::*;
 use crate::series::solve_normal_equations;
 
@@ -10,6 +10,8 @@ use crate::series::solve_normal_equations;
 const RIDGE: f64 = 1e-6;
 /// The precision of a normal prior on scaled coefficients, which keeps a perfect classifier's finite.
 const PRIOR_PRECISION: f64 = 0.05;
+/// Rows whose products are summed together, few enough for the regressors to stay in the first-level cache.
+const ROWS: usize = 64;
 const LOGIT_STEPS: usize = 5;
 const LOG_LINEAR_STEPS: usize = 3;
 /// An index is held within this, so that its exponential stays moderate.
@@ -22,34 +24,78 @@ impl Design<'_> {
     /// Solves (X′WX + precision · I) b = X′ `target`.
     fn solve(&self, weights: &[Lane], target: &[Lane], precision: f64) -> Vec<Wide> {
         let k = self.0.len();
-        let mut gram = vec![Wide::ZERO; k * (k + 1) / 2];
-        let mut right = vec![Wide::ZERO; k];
-        let mut block = Vec::with_capacity(k);
-        for start in (0..weights.len()).step_by(BLOCK) {
-            let rows = start..weights.len().min(start + BLOCK);
-            block.clear();
-            block.extend(self.0.iter().map(|x| &x[rows.clone()]));
-            for i in 0..k {
-                let weighted = derive!(x in block[i], w in weights[rows.clone()] => x * w);
-                add_products(&weighted, &block[..=i], &mut gram[i * (i + 1) / 2..]);
+        let size = k * (k + 1) / 2;
+        let mut totals = Buffer::<Wide>::new(size + k);
+        totals.fill(Wide::ZERO);
+        let mut sums = Buffer::<Lane>::new(size + k);
+        sums.fill(Lane::default());
+        let mut weighted = Buffer::<Lane>::new(ROWS);
+        let mut block = self.0.clone();
+        crate::lanes!(|s| {
+            for (index, (weights, target)) in
+                weights.chunks(ROWS).zip(target.chunks(ROWS)).enumerate()
+            {
+                for (part, x) in block.iter_mut().zip(&self.0) {
+                    *part = &x[index * ROWS..];
+                }
+                let weighted = &mut weighted[..weights.len()];
+                for i in 0..k {
+                    for ((out, x), weight) in weighted.iter_mut().zip(block[i]).zip(weights) {
+                        *out = (s.load(x) * s.load(weight)).lane();
+                    }
+                    add_strips(s, weighted, &block[..=i], &mut sums[i * (i + 1) / 2..]);
+                }
+                add_strips(s, target, &block, &mut sums[size..]);
+                flush(s, &mut sums, &mut totals);
             }
-            add_products(&target[rows], &block, &mut right);
-        }
+        });
+        let (gram, right) = totals.split_at_mut(size);
         for i in 0..k {
             let diagonal = &mut gram[i * (i + 3) / 2];
             *diagonal = *diagonal * (1.0 + RIDGE) + precision;
         }
-        solve_normal_equations(&mut gram, &mut right, RIDGE / 2.0);
-        right
+        solve_normal_equations(gram, right, RIDGE / 2.0);
+        right.to_vec()
     }
 
     /// X b.
     pub fn index(&self, coefficients: &[Wide]) -> Buffer<Lane> {
-        let mut index = Lane::affine_of(self.0[0], coefficients[0], Wide::ZERO);
-        for (x, &slope) in self.0.iter().zip(coefficients).skip(1) {
-            Lane::add_scaled(&mut index, slope, x);
-        }
+        let slopes: Vec<Lane> = coefficients
+            .iter()
+            .map(|&slope| Lane::pack(slope))
+            .collect();
+        let mut index = Buffer::<Lane>::new(self.0[0].len());
+        crate::lanes!(|s| {
+            // Four rows at a time, so that no sum waits on the one before.
+            let (fours, rest) = index.as_chunks_mut::<4>();
+            for (i, out) in fours.iter_mut().enumerate() {
+                self.index_at(s, &slopes, 4 * i, out);
+            }
+            for (i, out) in rest.iter_mut().enumerate() {
+                self.index_at(s, &slopes, 4 * fours.len() + i, std::array::from_mut(out));
+            }
+        });
         index
+    }
+
+    #[inline(always)]
+    fn index_at<S: Simd, const N: usize>(
+        &self,
+        s: S,
+        slopes: &[Lane],
+        first: usize,
+        out: &mut [Lane; N],
+    ) {
+        let mut sums = [s.splat(0.0); N];
+        for (x, slope) in self.0.iter().zip(slopes) {
+            let x = &x[first..first + N];
+            for i in 0..N {
+                sums[i] = s.load(&x[i]).mul_add(s.load(slope), sums[i]);
+            }
+        }
+        for i in 0..N {
+            out[i] = sums[i].lane();
+        }
     }
 
     /// Least squares over the rows where `used` is one.
@@ -58,11 +104,11 @@ impl Design<'_> {
         let coefficients = self.solve(used, &target, RIDGE);
         let index = self.index(&coefficients);
         let residuals = derive!(y in y, fit in index, used in used => (y - fit) * used);
-        let variance = ratio(product(&residuals, &residuals), product(used, used));
+        let [squares, count] = totals!(e in residuals, used in used => [e * e, used]);
         LeastSquares {
             coefficients,
             residuals,
-            sd: variance.sqrt(),
+            sd: ratio(squares, count).sqrt(),
         }
     }
 

@@ -4,6 +4,7 @@
 //! (`regressions`), which gives its residual and other parts (`outcome`). The rest of W is the means of products of
 //! filters of those parts (`filters`), as `recipe` lists them.
 
+mod bank;
 mod builder;
 mod column;
 mod filters;
@@ -20,8 +21,9 @@ use crate::kernel::{Columns, Statistics};
 use crate::lanes::*;
 use crate::ready_made::Layout;
 use crate::{Error, Matrix, Result, Training};
+use bank::{Bank, Inputs};
 use column::{Column, clipped};
-use filters::{Bank, Input, Inputs};
+use filters::Input;
 use outcome::{Outcome, Shared};
 use regressions::{Regressions, Regressor, put_correlations};
 use rows::Rows;
@@ -105,6 +107,10 @@ struct Prepared<'a> {
 }
 
 impl Inputs for Prepared<'_> {
+    fn outcomes(&self) -> usize {
+        self.outcomes.len()
+    }
+
     fn get(&self, input: Input) -> &[Lane] {
         match input {
             Input::Outcome(index, part) => self.outcomes[index].get(part),
@@ -204,12 +210,15 @@ impl Auto {
 
         let first = out.values.len();
         let prepared = self.prepare(&rows, &outcomes, &covariates, out);
-        let mut sums = self.bank.sums(&prepared).into_iter();
+        let products = out.values.len();
+        out.values.extend_from_slice(&self.bank.sums(&prepared));
         let shares: Vec<Wide> = outcomes.iter().map(|y| ratio(Wide::ONE, y.count)).collect();
+        let mut sums = out.values[products..].iter_mut();
         for strip in &self.bank.strips {
             let share = shares[self.bank.nodes[strip.left].outcome];
-            out.values
-                .extend(sums.by_ref().take(strip.right.len()).map(|sum| sum * share));
+            sums.by_ref()
+                .take(strip.right.len())
+                .for_each(|sum| *sum = *sum * share);
         }
         let failure = (outcomes.iter().chain(&covariates)).fold(Wide::ZERO, |failure, column| {
             failure + column.extent.failure

@@ -4,7 +4,7 @@ use super::column::{Column, Spread, clipped};
 use super::fit::LeastSquares;
 use super::regressions::{Regressions, Regressor, is_positive};
 use super::rows::Rows;
-use super::sums::{log_spread, product, products, ratio};
+use super::sums::{log_spread, products, ratio, totals};
 use super::{Detail, Shape};
 use crate::kernel::Statistics;
 use crate::lanes::*;
@@ -75,12 +75,7 @@ impl Outcome {
         outcome.set(Part::Level, level);
         outcome.set(Part::Residual, residual);
         outcome.add_signs_and_logs(column, name, out);
-        of.linear(
-            "trend",
-            &[Regressor::unitless("time", shared.time)],
-            present,
-            out,
-        );
+        of.trend(shared.time, out);
         if shared.shape.detail() == Detail::Full {
             outcome.put_autocorrelations(column, name, out);
         }
@@ -99,8 +94,8 @@ impl Outcome {
     }
 
     fn add_signs_and_logs(&mut self, column: &Column, name: &str, out: &mut Statistics) {
-        let others = is_positive(&derive!(y in column.relative => y.abs()));
-        let zeros = column.count - product(&others, &others);
+        let [zeros] = totals!(y in column.relative, seen in column.present
+            => [y.simd_eq(0.0).select(seen, y.simd.splat(0.0))]);
         out.put(
             format_args!("share of zeros in {name}"),
             ratio(zeros, column.count),
@@ -184,7 +179,7 @@ fn rows_with_lags(present: &[Lane], shared: &Shared) -> Buffer<Lane> {
 
 /// With a mean of zero and an sd of one, clipped.
 pub(super) fn standardised(x: &[Lane], present: &[Lane]) -> Buffer<Lane> {
-    clipped(&Spread::plain(x, present).standardise(x, present, 100.0 * RESOLUTION))
+    Spread::plain(x, present).tame(x, present, 100.0 * RESOLUTION)
 }
 
 /// The residual, scaled and clipped. A weak fit is mostly noise, and is left in: taking it out would blur the
@@ -196,20 +191,23 @@ fn residual(
     name: &str,
     out: &mut Statistics,
 ) -> Buffer<Lane> {
-    let total = Spread::plain(&column.z, used).scale.square();
+    let [count, sum, squares] =
+        totals!(z in column.z, used in used => [used, z * used, z * z * used]);
+    let total = ratio(squares, count) - ratio(sum, count).square();
     let left = fit.sd.square();
     let noise = (left * WEAK_FIT).square();
     let kept = ratio(noise, noise + (total - left).square());
     let blend = derive!([kept] z in column.z, e in fit.residuals => (z - e).mul_add(kept, e));
+    // Outliers inflate the sd, but the residual is no wider than the outcome, whose scale is one.
     let start = Spread {
         centre: Wide::ZERO,
-        scale: fit.sd,
+        scale: fit.sd.map(|sd| sd.min(1.0)),
     };
-    let spread = start.robust(&blend, used);
+    let spread = start.reweighted(&blend, used);
     let scale = spread.scale.at_least(RESOLUTION) * column.scale;
     out.put(
         format_args!("log robust scale of {name}'s residual"),
         log_spread(scale),
     );
-    clipped(&spread.standardise(&blend, used, RESOLUTION))
+    spread.tame(&blend, used, RESOLUTION)
 }

@@ -7,7 +7,7 @@ use std::fmt::Display;
 use super::column::Column;
 use super::fit::{Design, LeastSquares};
 use super::rows::Rows;
-use super::sums::{log_spread, product, products, ratio};
+use super::sums::{log_spread, product, products, ratio, totals};
 use crate::kernel::Statistics;
 use crate::lanes::*;
 
@@ -98,6 +98,24 @@ impl Regressions<'_> {
         out.put(format_args!("{title}: constant"), centre + scale * constant);
         self.put_residual_sd(title, &fit, out);
         fit
+    }
+
+    /// Least squares on time, from sums alone.
+    pub fn trend(&self, time: &[Lane], out: &mut Statistics) {
+        let column = self.column;
+        let sums = totals!(z in column.z, t in time, seen in column.present => [t * seen, t * t * seen, z * t]);
+        let [mean_time, mean_square, mean_product] = sums.map(|sum| ratio(sum, column.count));
+        let covariance = (mean_product - mean_time * column.scaled(column.mean)) * column.scale;
+        // The floor is for a lone value, whose time varies only by rounding.
+        let slope = covariance / (mean_square - mean_time.square()).at_least(1e-3);
+        let sd = (column.sd.square() - slope * covariance)
+            .zip(column.sd.square() * 1e-6, f64::max)
+            .sqrt();
+        out.put(format_args!("trend of {}: rise", self.name), 2.0 * slope);
+        out.put(
+            format_args!("trend of {}: log residual sd", self.name),
+            log_spread(sd),
+        );
     }
 
     /// Least squares after taking out each unit's means.

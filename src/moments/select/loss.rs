@@ -5,7 +5,8 @@ use std::f64::consts::TAU;
 use super::distances::{Distances, Flip, Points};
 use super::{Criterion, Loss, SelectOptions};
 use crate::Matrix;
-use crate::numeric::{log_sum_exp, mean, variance};
+use crate::moments::targets::Targets;
+use crate::numeric::{log_sum_exp, mean};
 
 /// The split sample, scaled. Shared by all runs.
 pub(super) struct Design {
@@ -28,9 +29,9 @@ impl Design {
         observed: Option<Matrix>,
         options: &SelectOptions,
     ) -> Self {
-        let sds: Vec<f64> = (0..thetas.width())
-            .map(|j| variance(&thetas.column(j)).sqrt())
-            .collect();
+        let Targets {
+            thetas, scale: sds, ..
+        } = Targets::new(thetas);
         let thetas = Matrix::new(
             thetas
                 .rows()
@@ -219,6 +220,7 @@ mod tests {
 
     use super::*;
     use crate::Seed;
+    use crate::numeric::variance;
 
     fn pairs() -> (Matrix, Matrix) {
         let mut rng = Seed::new(3).rng();

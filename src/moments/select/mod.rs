@@ -12,11 +12,16 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Scaling;
+use super::targets::Targets;
+use super::{Scaling, Stepwise, are_many};
 use crate::simulate::Origin;
 use crate::words::{self, named_enum};
 use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
 use loss::{Design, Subset};
+
+/// About how many of many statistics are annealed. A sweep costs a scan for each, and in a distance over hundreds
+/// no single one is missed.
+const SHORTLIST: usize = 32;
 
 named_enum! {
     pub(crate) enum Criterion {
@@ -117,7 +122,7 @@ pub struct Selection {
     pub selected: Vec<String>,
     /// Their penalised loss.
     pub loss: f64,
-    /// The loss with every statistic.
+    /// The loss with every candidate: all the statistics, or a shortlist if they are many.
     pub loss_with_all: f64,
     pub(crate) frequency: Map<String, Value>,
 }
@@ -140,7 +145,8 @@ pub(crate) fn select(
     monitor: &Monitor,
 ) -> Result<Selection> {
     let seed = Seed::new(origin.seed);
-    let design = design(table, observed, options, seed)?;
+    let (design, candidates) = design(table, observed, options, seed)?;
+    let name = |j: usize| table.statistic_names[candidates[j]].clone();
     let (p, sweeps) = (design.statistics, AtomicUsize::new(0));
     let tick = || {
         monitor.progress(
@@ -175,24 +181,20 @@ pub(crate) fn select(
         n: origin.n,
         seed: origin.seed,
         runs: options.runs,
-        selected: (0..p)
-            .filter(|&j| best[j])
-            .map(|j| table.statistic_names[j].clone())
-            .collect(),
+        selected: (0..p).filter(|&j| best[j]).map(name).collect(),
         loss: *loss,
         loss_with_all: Subset::new(&design, vec![true; p]).loss(None),
-        frequency: (0..p)
-            .map(|j| (table.statistic_names[j].clone(), share(j).into()))
-            .collect(),
+        frequency: (0..p).map(|j| (name(j), share(j).into())).collect(),
     })
 }
 
+/// The split sample, and the places among the statistics of its candidates.
 fn design(
     table: &Table,
     observed: Option<&[f64]>,
     options: &SelectOptions,
     seed: Seed,
-) -> Result<Design> {
+) -> Result<(Design, Vec<usize>)> {
     let position = |name: &String| {
         let unknown = || {
             Error::input(
@@ -247,12 +249,31 @@ fn design(
         }
         _ => None,
     };
-    Ok(Design::new(
+    let scaled = scaling.apply(&statistics);
+    let candidates = candidates(&scaled, &thetas);
+    let observed = observed.map(|observed| observed.select_columns(&candidates));
+    let design = Design::new(
         &thetas,
-        &scaling.apply(&statistics),
+        &scaled.select_columns(&candidates),
         observed,
         &options,
-    ))
+    );
+    Ok((design, candidates))
+}
+
+/// All the statistics or, if they are many, the first few of a forward regression for each parameter.
+fn candidates(scaled: &Matrix, thetas: &Matrix) -> Vec<usize> {
+    let all = 0..scaled.width();
+    if !are_many(all.len()) {
+        return all.collect();
+    }
+    let stepwise = Stepwise::new(scaled, &Targets::new(thetas).thetas);
+    let each = SHORTLIST.div_ceil(thetas.width()).max(2);
+    let steps = (0..thetas.width()).flat_map(|j| stepwise.steps(j, each));
+    let chosen: Vec<usize> = steps.map(|step| step.statistic).collect();
+    // If none varies, any will do.
+    all.filter(|j| chosen.contains(j) || chosen.is_empty() && *j == 0)
+        .collect()
 }
 
 /// One run from the full set: its least loss and the subset that gave it.

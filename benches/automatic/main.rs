@@ -1,0 +1,145 @@
+//! How near `auto` comes to the exact posterior on ten users' models, and how fast it is, as Markdown.
+//!
+//! `cargo bench --bench automatic -- [NAME...] [--reps 100] [--seed 1] [--method cue]`
+//! The names are `speed` and those of the models; with none named, all run. Each sample's θ is drawn from the prior.
+
+mod micro;
+mod model;
+mod series;
+mod speed;
+
+use std::time::Instant;
+
+use neural_moments::{Config, Job, Model, Monitor};
+use serde_json::Value;
+
+use model::{Automatic, Case};
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+const CASES: [fn() -> neural_moments::Result<Case>; 10] = [
+    series::sv,
+    series::garch,
+    series::arma,
+    series::threshold,
+    series::var,
+    micro::probit,
+    micro::zero_inflated,
+    series::missing,
+    series::switching,
+    micro::panel_probit,
+];
+
+struct Arguments {
+    names: Vec<String>,
+    reps: usize,
+    seed: u64,
+    method: String,
+}
+
+impl Arguments {
+    fn parse() -> Outcome<Self> {
+        let mut parsed = Self {
+            names: Vec::new(),
+            reps: 100,
+            seed: 1,
+            method: "cue".into(),
+        };
+        let mut words = std::env::args().skip(1);
+        while let Some(word) = words.next() {
+            match word.as_str() {
+                "--reps" => parsed.reps = words.next().ok_or("--reps needs a number")?.parse()?,
+                "--seed" => parsed.seed = words.next().ok_or("--seed needs a number")?.parse()?,
+                "--method" => parsed.method = words.next().ok_or("--method needs a name")?,
+                // Cargo adds this one.
+                "--bench" => {}
+                _ => parsed.names.push(word),
+            }
+        }
+        Ok(parsed)
+    }
+
+    fn wants(&self, name: &str) -> bool {
+        self.names.is_empty() || self.names.iter().any(|wanted| wanted == name)
+    }
+}
+
+fn main() -> Outcome {
+    let arguments = Arguments::parse()?;
+    let mut cases = CASES
+        .iter()
+        .map(|case| case())
+        .collect::<Result<Vec<_>, _>>()?;
+    let known: Vec<&str> = cases
+        .iter()
+        .map(|case| case.name)
+        .chain(["speed"])
+        .collect();
+    if let Some(name) = arguments
+        .names
+        .iter()
+        .find(|name| !known.contains(&name.as_str()))
+    {
+        return Err(format!("there is no benchmark `{name}`: use {}", known.join(", ")).into());
+    }
+    if arguments.wants("speed") {
+        speed::run()?;
+    }
+    cases.retain(|case| arguments.wants(case.name));
+    if !cases.is_empty() {
+        println!(
+            "\n## `{}` with `auto` against the exact posterior, on {} samples\n",
+            arguments.method, arguments.reps
+        );
+        println!(
+            "| Model | Parameter | Gap | 90% width over exact | 90% coverage | Rank p | Exact's rank p |"
+        );
+        println!("| --- | --- | --- | --- | --- | --- | --- |");
+    }
+    cases
+        .into_iter()
+        .try_for_each(|case| measure(Automatic::new(case)?, &arguments))
+}
+
+/// Prints a row for each parameter. Failures, warnings and the time taken go to standard error.
+fn measure(model: Automatic, arguments: &Arguments) -> Outcome {
+    let start = Instant::now();
+    let name = model.description().name.clone();
+    let config = Config::new()
+        .set("methods", [arguments.method.as_str(), "exact"])?
+        .set("seed", arguments.seed)?
+        .set("coverage.reps", arguments.reps)?
+        .set("coverage.from_prior", true)?;
+    let ours =
+        serde_json::to_value(Job::new(model, &config, &Monitor::default())?.coverage(None)?)?;
+    let exact = &ours["others"][0];
+    for (j, parameter) in ours["parameters"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .enumerate()
+    {
+        let reference = &exact["parameters"][j];
+        println!(
+            "| {name} | {} | {:.2} | {:.2} | {:.2} | {:.3} | {:.3} |",
+            parameter["name"].as_str().unwrap_or_default(),
+            number(&parameter["gap"]),
+            number(&parameter["width"]["90"]) / number(&reference["width"]["90"]),
+            number(&parameter["coverage"]["90"]),
+            number(&parameter["rank_p_value"]),
+            number(&reference["rank_p_value"]),
+        );
+    }
+    eprintln!(
+        "{name}: {:.0} s; {} failed, and {} exact; warnings {}",
+        start.elapsed().as_secs_f64(),
+        ours["failed"],
+        exact["failed"],
+        ours["warning_counts"],
+    );
+    Ok(())
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or(f64::NAN)
+}

@@ -1,0 +1,113 @@
+//! How unusual the data's statistics are, all together, among simulated ones.
+//!
+//! Half of the simulations define a distance, and the other half give its distribution. The test therefore has its
+//! size however many statistics there are, and however badly that half estimates their covariance.
+
+use rayon::prelude::*;
+
+use crate::Matrix;
+use crate::moments::are_many;
+use crate::numeric::{Gaussian, Whitener, quantile, sorted, spread};
+
+/// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.
+const RIDGE: f64 = 1e-3;
+/// With this much, only the directions in which many statistics move together count.
+const BROAD_RIDGE: f64 = 1.0;
+
+/// Puts statistics on one scale. asinh tames heavy tails but, unlike ranks, still tells far from very far.
+struct Tamer {
+    used: Vec<usize>,
+    medians: Vec<f64>,
+    spreads: Vec<f64>,
+}
+
+impl Tamer {
+    fn new(sorted_columns: &[Vec<f64>]) -> Self {
+        let mut used: Vec<usize> = (0..sorted_columns.len()).collect();
+        if are_many(used.len()) {
+            // A general set counts things that the model rules out, and one rounded zero should not fail it.
+            used.retain(|&j| spread(&sorted_columns[j]) > 0.0);
+        }
+        let columns = used.iter().map(|&j| &sorted_columns[j]);
+        Self {
+            medians: columns
+                .clone()
+                .map(|column| quantile(column, 0.5))
+                .collect(),
+            spreads: columns
+                .map(|column| spread(column).max(1e-12 * column[0].abs()).max(1e-100))
+                .collect(),
+            used,
+        }
+    }
+
+    fn tame(&self, row: &[f64]) -> Vec<f64> {
+        let scales = self.used.iter().zip(&self.medians).zip(&self.spreads);
+        scales
+            .map(|((&j, median), spread)| {
+                (0.5 * (row[j] - median) / spread).clamp(-1e9, 1e9).asinh()
+            })
+            .collect()
+    }
+}
+
+/// The Mahalanobis distance of each row, with this ridge.
+fn distances(law: &Gaussian, ridge: f64, rows: &[Vec<f64>]) -> Option<Vec<f64>> {
+    let mut covariance = law.covariance.clone();
+    for j in 0..law.mean.len() {
+        covariance[(j, j)] = covariance[(j, j)] * (1.0 + ridge) + 1e-6;
+    }
+    let shape = Whitener::new(&covariance)?;
+    Some(
+        rows.par_iter()
+            .map(|row| shape.distance(row, &law.mean))
+            .collect(),
+    )
+}
+
+/// The distance of each row's farthest statistic from its median.
+fn farthest(rows: &[Vec<f64>]) -> Vec<f64> {
+    let sizes = rows.iter().map(|row| row.iter().map(|x| x.abs()));
+    sizes.map(|sizes| sizes.fold(0.0, f64::max)).collect()
+}
+
+/// Raises each row's score to its place by one more measure: 0 at the measure's median, and 1 at its 95% point.
+fn raise(scores: &mut [f64], measures: &[f64]) {
+    let order = sorted(measures.to_vec());
+    let median = quantile(&order, 0.5);
+    let reach = (quantile(&order, 0.95) - median).max(1e-100);
+    for (score, measure) in scores.iter_mut().zip(measures) {
+        *score = score.max((measure - median) / reach);
+    }
+}
+
+/// The share of `simulated` rows that are at least as unusual as `observed`. `sorted_columns` are theirs.
+pub(super) fn p_value(
+    simulated: &Matrix,
+    sorted_columns: &[Vec<f64>],
+    observed: &[f64],
+) -> Option<f64> {
+    let tamer = Tamer::new(sorted_columns);
+    let rows = simulated.values().par_chunks(simulated.width());
+    let mut defining: Vec<Vec<f64>> = rows.map(|row| tamer.tame(row)).collect();
+    let mut judged = defining.split_off(simulated.len() / 2);
+    judged.push(tamer.tame(observed));
+    if tamer.used.is_empty() {
+        return None;
+    }
+    let law = Gaussian::of(&Matrix::from_rows(tamer.used.len(), defining));
+    let mut scores = distances(&law, RIDGE, &judged)?;
+    if are_many(observed.len()) {
+        // A fault in a few statistics is lost in a distance over hundreds, so a row counts by its worst of three.
+        let fine = std::mem::replace(&mut scores, vec![f64::MIN; judged.len()]);
+        for distances in [fine, distances(&law, BROAD_RIDGE, &judged)?] {
+            raise(
+                &mut scores,
+                &distances.iter().map(|d| d.ln_1p()).collect::<Vec<_>>(),
+            );
+        }
+        raise(&mut scores, &farthest(&judged));
+    }
+    let own = scores[scores.len() - 1];
+    Some(scores.iter().filter(|&&score| score >= own).count() as f64 / scores.len() as f64)
+}

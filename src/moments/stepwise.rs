@@ -1,0 +1,58 @@
+//! Forward regression: which few of many collinear statistics explain a quantity.
+
+use nalgebra::DMatrix;
+
+use crate::Matrix;
+use crate::numeric::Gaussian;
+
+/// A statistic with less of its variance left adds only rounding error.
+const OWN_SHARE: f64 = 1e-6;
+
+/// One statistic's entry into a regression.
+pub(crate) struct Step {
+    pub statistic: usize,
+    /// The share of the target's variance that it explains beyond those before it.
+    pub gain: f64,
+}
+
+/// The covariances of some statistics and, after them, some targets.
+pub(crate) struct Stepwise {
+    covariance: DMatrix<f64>,
+    statistics: usize,
+}
+
+impl Stepwise {
+    pub fn new(statistics: &Matrix, targets: &Matrix) -> Self {
+        let rows = statistics
+            .rows()
+            .zip(targets.rows())
+            .map(|(w, t)| [w, t].concat());
+        let joined = Matrix::from_rows(statistics.width() + targets.width(), rows);
+        Self {
+            covariance: Gaussian::of(&joined).covariance,
+            statistics: statistics.width(),
+        }
+    }
+
+    /// Up to `most` statistics, each the one that explains most of what the earlier ones left of `target`.
+    pub fn steps(&self, target: usize, most: usize) -> Vec<Step> {
+        let y = self.statistics + target;
+        let mut rest = self.covariance.clone();
+        let mut steps = Vec::new();
+        while steps.len() < most {
+            let best = (0..self.statistics)
+                .filter(|&j| rest[(j, j)] > OWN_SHARE * self.covariance[(j, j)])
+                .map(|j| Step {
+                    statistic: j,
+                    gain: rest[(j, y)].powi(2) / rest[(j, j)] / self.covariance[(y, y)],
+                })
+                .filter(|step| step.gain > 0.0)
+                .reduce(|best, step| if step.gain > best.gain { step } else { best });
+            let Some(step) = best else { break };
+            let column = rest.column(step.statistic).into_owned();
+            rest.ger(-1.0 / column[step.statistic], &column, &column, 1.0);
+            steps.push(step);
+        }
+        steps
+    }
+}

@@ -1,0 +1,118 @@
+//! Uncorrelated inputs for training on hundreds of collinear statistics.
+//!
+//! What such statistics tell lies in their small differences, which gradient descent would take very long to find.
+//! The map is linear, so it is folded into the first layer afterwards, and a saved net knows nothing of it.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::{Layer, Scaling};
+use crate::Matrix;
+use crate::numeric::{dense, independent_columns};
+
+/// Enough rows for the covariances of the most statistics there can be.
+const ROWS: usize = 30_000;
+/// A statistic with less of its variance its own is left out: the rest is near the rounding of an f32 first layer.
+const OWN_SHARE: f64 = 1e-6;
+/// Rows that are multiplied together.
+const CHUNK: usize = 512;
+
+/// Each input is what a scaled statistic adds to those before it, with a variance of one.
+pub(super) struct Whitening {
+    mean: DVector<f64>,
+    covariance: DMatrix<f64>,
+    /// A row for each input, and a column for each statistic.
+    map: DMatrix<f64>,
+}
+
+/// The scaled statistics of some rows, one row to a column.
+fn scaled<'a>(scaling: &Scaling, rows: impl Iterator<Item = &'a [f64]>) -> DMatrix<f64> {
+    let values: Vec<f64> = rows.flat_map(|row| scaling.scale(row)).collect();
+    let p = scaling.centre.len();
+    DMatrix::from_vec(p, values.len() / p, values)
+}
+
+/// `columns`, each less `mean`.
+fn centred(mut columns: DMatrix<f64>, mean: &DVector<f64>) -> DMatrix<f64> {
+    columns
+        .column_iter_mut()
+        .for_each(|mut column| column -= mean);
+    columns
+}
+
+impl Whitening {
+    /// `None` if no statistic varies.
+    pub fn fit(scaling: &Scaling, statistics: &Matrix) -> Option<Self> {
+        let stride = statistics.len().div_ceil(ROWS);
+        let sample = scaled(scaling, statistics.rows().step_by(stride));
+        let mean = sample.column_mean();
+        let sample = centred(sample, &mean);
+        let covariance = &sample * sample.transpose() / sample.ncols() as f64;
+        let kept = independent_columns(&covariance, OWN_SHARE);
+        let factor = covariance
+            .select_rows(&kept)
+            .select_columns(&kept)
+            .cholesky()?;
+        let choice = DMatrix::identity(mean.len(), mean.len()).select_rows(&kept);
+        let map = factor.l().solve_lower_triangular(&choice)?;
+        (!kept.is_empty()).then_some(Self {
+            mean,
+            covariance,
+            map,
+        })
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.map.nrows()
+    }
+
+    /// The inputs for each row of raw statistics, row after row.
+    pub fn apply(&self, scaling: &Scaling, statistics: &Matrix) -> Vec<f32> {
+        let p = statistics.width();
+        let mut inputs = vec![0.0; statistics.len() * self.inputs()];
+        let chunks = inputs.par_chunks_mut(CHUNK * self.inputs());
+        chunks
+            .zip(statistics.values().par_chunks(CHUNK * p))
+            .for_each(|(inputs, rows)| {
+                let whitened = &self.map * centred(scaled(scaling, rows.chunks(p)), &self.mean);
+                inputs
+                    .iter_mut()
+                    .zip(&whitened)
+                    .for_each(|(input, &x)| *input = x as f32);
+            });
+        inputs
+    }
+
+    /// The layer on scaled statistics that does what `layer` does on the inputs.
+    pub fn fold(&self, layer: &Layer) -> Layer {
+        // The bias must cancel the mean under the weights as they are rounded.
+        let weights = (weights_of(layer) * &self.map).map(|x| f64::from(x as f32));
+        let shift = -(&weights * &self.mean);
+        layer_of(&weights, &layer.bias, &shift)
+    }
+
+    /// The layer on the inputs that comes nearest to what `layer` does on scaled statistics.
+    pub fn unfold(&self, layer: &Layer) -> Layer {
+        let weights = weights_of(layer);
+        let shift = &weights * &self.mean;
+        layer_of(
+            &(weights * &self.covariance * self.map.transpose()),
+            &layer.bias,
+            &shift,
+        )
+    }
+}
+
+/// With a row for each output.
+fn weights_of(layer: &Layer) -> DMatrix<f64> {
+    let values = layer.weights.iter().map(|&x| f64::from(x)).collect();
+    dense(&Matrix::new(values, layer.bias.len())).transpose()
+}
+
+fn layer_of(weights: &DMatrix<f64>, bias: &[f32], shift: &DVector<f64>) -> Layer {
+    let bias = bias
+        .iter()
+        .zip(shift)
+        .map(|(&bias, shift)| (f64::from(bias) + shift) as f32);
+    Layer::new(weights.iter().map(|&x| x as f32).collect(), bias.collect())
+}
