@@ -11,6 +11,8 @@ mod filters;
 mod fit;
 mod outcome;
 mod recipe;
+#[cfg(test)]
+pub(crate) mod reference;
 mod regressions;
 mod rows;
 mod sums;

@@ -1,6 +1,7 @@
 //! Checks against plain f64 references, known distributions and Dynare. `--nocapture` prints the measured errors.
 
 mod agreement;
+mod auto;
 mod auxiliary;
 mod batches;
 mod draws;

@@ -3,7 +3,8 @@
 use super::reference::series::{correlation, with_constant};
 use super::reference::simulators::Draws;
 use super::*;
-use crate::{Frame, Prior, ReadyMade, ScalarModel};
+use crate::lanes::Dispatch;
+use crate::{Frame, Layout, Prior, ReadyMade, ScalarModel};
 
 #[track_caller]
 fn check(block: &str, sample: &Matrix, want: &[(&str, f64)]) {
@@ -74,6 +75,36 @@ fn quantiles_interpolate() {
             ("a_q99", 97.2),
         ],
     );
+}
+
+#[test]
+fn a_batch_of_any_lengths_has_the_quantiles_of_a_plain_sort() {
+    let layout = Layout {
+        columns: vec!["a".into()],
+        ..Layout::default()
+    };
+    let summariser = ReadyMade::new(&["quantiles"])
+        .unwrap()
+        .for_layout(&layout)
+        .unwrap();
+    let lengths = (3..70).chain([129, 500]).cycle().take(200);
+    let samples: Vec<Matrix> = lengths
+        .enumerate()
+        .map(|(i, n)| Draws::new(seed(i)).normals(n).into())
+        .collect();
+    for level in Dispatch::available() {
+        let batch = level.run(|| summariser.compute(&samples, None));
+        for (row, sample) in batch.rows().zip(&samples) {
+            let mut sorted = sample.column(0);
+            sorted.sort_by(f64::total_cmp);
+            for (&got, percent) in row.iter().zip([1, 5, 10, 25, 50, 75, 90, 95, 99]) {
+                let place = percent * (sorted.len() - 1);
+                let below = sorted[place / 100];
+                let want = below + (sorted[place / 100 + 1] - below) * (place % 100) as f64 / 100.0;
+                assert_close(got, want, 1e-12, "a quantile");
+            }
+        }
+    }
 }
 
 #[test]
