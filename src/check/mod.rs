@@ -6,6 +6,7 @@ mod importance;
 mod model;
 pub(crate) mod noise;
 mod range;
+mod unusual;
 
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
