@@ -29,8 +29,20 @@ pub trait Model: Send + Sync {
     /// One sample, with a column for each of [`Description::columns`].
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix>;
 
-    /// The raw statistics W of a sample, observed or simulated.
-    fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>>;
+    /// The raw statistics W of a sample, observed or simulated: one for each of
+    /// [`Description::statistics`]. A model that names none gets the automatic ones.
+    fn statistics(&self, _sample: &Matrix) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// [`statistics`](Self::statistics) of each sample, for a model to which a batch is cheaper.
+    #[doc(hidden)]
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        samples
+            .iter()
+            .map(|sample| self.statistics(sample))
+            .collect()
+    }
 
     /// A sample for each row of `thetas` and its seed. Override it if they are cheaper together.
     fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
@@ -88,6 +100,12 @@ pub trait Model: Send + Sync {
             format!("`{name}` has one set of statistics, and no `{set}`"),
             "name no set",
         ))
+    }
+
+    /// What a user should know about these data, such as that they are too short for some statistics.
+    #[doc(hidden)]
+    fn notes(&self, _data: &Matrix) -> Vec<String> {
+        Vec::new()
     }
 
     /// What tells this model from an edited one of the same name.
@@ -191,10 +209,15 @@ pub struct Description {
     pub columns: Vec<String>,
     /// The columns that simulations hold at their observed values.
     pub covariates: Vec<String>,
-    /// The columns that label rows, which may hold text in a data file.
+    /// The columns that label a panel's rows: its unit, and perhaps its time. A data file may have text in them.
     pub keys: Vec<String>,
     /// The names of the raw statistics W.
     pub statistics: Vec<String>,
+    /// [`ReadyMade`](crate::ReadyMade) statistics for a job to join to those. With neither, it uses `auto`.
+    pub ready_made: Vec<String>,
+    /// The columns' names in ready-made statistics other than `auto`, if saved nets know them by others.
+    #[doc(hidden)]
+    pub plain_columns: Option<Vec<String>>,
     /// The name and version of the statistics' definition. A net works only with the one it was trained on.
     pub statistic_set: String,
     /// How many samples to ask for in one call to [`Model::simulate`].
@@ -212,7 +235,7 @@ pub struct Description {
 }
 
 impl Description {
-    /// A model with samples of `n` rows. Fill in the columns and statistics before use.
+    /// A model with samples of `n` rows. Fill in its columns, or its statistics, before use.
     pub fn new(name: impl Into<String>, prior: Prior, n: usize) -> Self {
         Self {
             name: name.into(),
@@ -225,6 +248,8 @@ impl Description {
             covariates: Vec::new(),
             keys: Vec::new(),
             statistics: Vec::new(),
+            ready_made: Vec::new(),
+            plain_columns: None,
             statistic_set: "custom".into(),
             batch: 256,
             seeds_each_sample: true,

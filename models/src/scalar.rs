@@ -52,6 +52,44 @@ impl ScalarModel {
         })
     }
 
+    /// The same with no statistics of its own, so that a job uses the automatic ones.
+    pub fn automatic(
+        name: &str,
+        prior: Prior,
+        n: usize,
+        simulate: impl Fn(&[f64], &Frame, &mut Rng) -> Matrix + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Self::new(name, prior, n, simulate, |_| Vec::new())
+    }
+
+    /// Joins [`ReadyMade`](crate::ReadyMade) statistics, such as `auto`, to its own.
+    #[must_use]
+    pub fn with_ready_made(mut self, names: &[&str]) -> Self {
+        self.description.ready_made = names.iter().map(ToString::to_string).collect();
+        self
+    }
+
+    /// Marks the columns of a panel's unit, and perhaps of its time. To hold them at their observed
+    /// values, make them [covariates](Self::with_covariates) too.
+    pub fn with_panel(mut self, keys: &[&str]) -> Result<Self> {
+        self.description.keys = self.among_columns(keys)?;
+        Ok(self)
+    }
+
+    fn among_columns(&self, names: &[&str]) -> Result<Vec<String>> {
+        let names: Vec<String> = names.iter().map(ToString::to_string).collect();
+        match names
+            .iter()
+            .find(|name| !self.description.columns.contains(name))
+        {
+            Some(name) => Err(Error::input(
+                format!("`{name}` is not a column"),
+                "name the columns first",
+            )),
+            None => Ok(names),
+        }
+    }
+
     /// Names the columns of a sample.
     pub fn with_columns(mut self, names: &[&str]) -> Result<Self> {
         rename(&mut self.description.columns, names, "columns")?;
@@ -66,16 +104,7 @@ impl ScalarModel {
 
     /// Marks columns as observed covariates, which `simulate` then finds in [`Frame::covariates`].
     pub fn with_covariates(mut self, names: &[&str]) -> Result<Self> {
-        if let Some(name) = names
-            .iter()
-            .find(|name| !self.description.columns.iter().any(|c| c == *name))
-        {
-            return Err(Error::input(
-                format!("the covariate `{name}` is not a column"),
-                "name the columns first",
-            ));
-        }
-        self.description.covariates = names.iter().map(ToString::to_string).collect();
+        self.description.covariates = self.among_columns(names)?;
         Ok(self)
     }
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._call import AnyModel, call, checked_size
+from ._call import AnyModel, call, checked_size, require_path, simulator_for
 from ._cluster import scatter
 from ._containers import fields, has_text_labels
 from ._listener import Listener
 from ._model import Array, Model
+from ._options import require_known
 from ._results import (
     Check,
     Comparison,
@@ -55,7 +56,10 @@ def simulate(
 ) -> Any:
     """One sample at θ, in order or by name. For a built-in model it defaults to the published design."""
     if isinstance(model, Model):
-        return Simulator(model, checked_size(options)).sample(_in_order(model, theta), options.get("seed", 1))
+        require_known(options)
+        return simulator_for(model, checked_size(options)).sample(
+            _in_order(model, theta), options.get("seed", 1)
+        )
     outcome = call("simulate", model, None, None, {**options, "theta": _listed(theta)})
     sample: Array = matrix(outcome.buffers()[0], len(json.loads(outcome.json())["names"]))
     return sample.ravel() if sample.shape[1] == 1 else sample
@@ -84,6 +88,7 @@ def generate(
 
     With a `dask.distributed` client the work is split into `shards`, and the table is the same.
     """
+    require_path(out)
     if client is not None:
         return Table(scatter("generate", model, client, shards, out, options))
     table = Table(call("generate", model, None, None, options))
@@ -102,6 +107,7 @@ def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, 
 
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
     """
+    require_path(out)
     result = Estimate(call("estimate", model, data, None, options))
     for code, message in result.warnings.items():
         warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=2)
@@ -117,6 +123,7 @@ def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **
 
 def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
     """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`."""
+    require_path(out)
     result = Comparison(call("compare", model, data, None, options))
     if out is not None:
         result.save(out)

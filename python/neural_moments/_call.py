@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import _core
 from ._core import InputError
 from ._listener import Listener
 from ._model import Model
-from ._observed import observe
+from ._observed import needs_samples, observe
 from ._options import settings
 from ._results import Net, PathLike, Selection, Table
 from ._simulator import Simulator
@@ -30,14 +32,25 @@ def _as_file(value: Any, path: Path) -> Any:
     return value
 
 
+def require_path(out: object) -> None:
+    if out is not None and not is_path(out):
+        raise InputError(f"`out` cannot be a {type(out).__name__}\n  fix: give a path")
+
+
 def checked_size(options: Mapping[str, Any]) -> int | None:
     n = options.get("n")
-    if n is not None and (isinstance(n, bool | str) or not hasattr(n, "__int__") or n != int(n) or n < 1):
+    is_count = (
+        isinstance(n, int | float | np.number)
+        and not isinstance(n, bool)
+        and n >= 1
+        and float(n).is_integer()
+    )
+    if n is not None and not is_count:
         raise InputError(f"`n` cannot be {n!r}\n  fix: give a whole number of 1 or more")
     return None if n is None else int(n)
 
 
-def _simulator(model: Model, n: int | None) -> Simulator:
+def simulator_for(model: Model, n: int | None) -> Simulator:
     """The one for a call with no data."""
     simulator = Simulator(model, n)
     rows = simulator.form.rows
@@ -58,8 +71,7 @@ def call(
 ) -> _core.Outcome:
     options = {key: value for key, value in options.items() if value is not None}
     listener = Listener(options.pop("quiet", False))
-    if out is not None and not is_path(out):
-        raise InputError(f"`out` cannot be a {type(out).__name__}\n  fix: give a path")
+    require_path(out)
     if isinstance(options.get("selection"), Selection):
         options["selected"] = options.pop("selection").selected
     if data is None:
@@ -83,7 +95,9 @@ def _call_own(
     options["n"] = checked_size(options)
     observed = None
     if data is None:
-        listener.simulator = _simulator(model, options["n"])
+        listener.simulator = simulator_for(model, options["n"])
+        if needs_samples(options):
+            listener.simulator.hand_over_samples()
     else:
         listener.simulator, observed = observe(model, data, options, listener)
     options["n"] = listener.simulator.n

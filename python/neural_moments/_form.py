@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._containers import detached, fields, has_text_labels, is_pandas, like, numbers, with_fields
+from ._containers import detached, fields, has_text_labels, is_like, is_pandas, like, numbers, with_fields
 from ._core import InputError
 from ._model import Array
 
@@ -41,27 +41,54 @@ def reshaped(values: Array, template: Any) -> Array:
     return values.reshape(sizes)
 
 
+def _oldest_first(data: Any, template: Any) -> Any:
+    """A dated part of a sample that is no table."""
+    is_dated = is_pandas(data) and (data.index.dtype.kind in "mM" or hasattr(data.index, "to_timestamp"))
+    is_ordered = not is_pandas(template) or template.index.is_monotonic_increasing
+    return data.sort_index(kind="stable") if is_dated and is_ordered else data
+
+
+def _named(value: Any) -> dict[Any, Any] | None:
+    return dict(value.items()) if _is_record(value) else fields(value)
+
+
+def _is_record(value: Any) -> bool:
+    """Whether it is a series of named numbers. Labels that start with a digit are dates."""
+    return has_text_labels(value) and not any(name[:1].isdigit() for name in value.index)
+
+
+def _has_parts(value: Any) -> bool:
+    """Whether it is a tuple of arrays, each of which is a thing of its own."""
+    return isinstance(value, tuple) and not all(map(np.isscalar, value))
+
+
 def conformed(data: Any, template: Any, where: str = "the data") -> Any:
     """A copy of data that are no table, in the template's containers and with their parts in its order."""
-    wanted = dict(template.items()) if has_text_labels(template) else fields(template)
-    given = dict(data.items()) if has_text_labels(data) else fields(data)
-    if wanted is None:
-        values = numbers(data) if numbers(template) is not None else None
-        if values is None or (type(data) is type(template) and not isinstance(data, np.ndarray | list)):
-            return detached(data)
-        return like(template, reshaped(values, template))
+    data = _oldest_first(data, template)
+    wanted = _named(template)
+    if wanted is not None:
+        return _by_name(data, template, wanted, where)
+    if _has_parts(template) and isinstance(data, tuple | list | np.ndarray) and len(data) == len(template):
+        return tuple(conformed(part, own, where) for part, own in zip(data, template, strict=True))
+    values = numbers(data) if numbers(template) is not None else None
+    if values is None or (is_like(data, template) and reshaped(values, template).shape == values.shape):
+        return detached(data)
+    return like(template, reshaped(values, template))
+
+
+def _by_name(data: Any, template: Any, wanted: dict[Any, Any], where: str) -> Any:
+    given = _named(data)
     if given is None:
-        if (
-            not isinstance(data, list | tuple | np.ndarray)
-            or np.ndim(data[:0]) < 1
-            or len(data) != len(wanted)
-        ):
+        is_listed = isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim > 0)
+        if not is_listed or len(data) != len(wanted):
             raise InputError(f"{where} have no names\n  fix: give a dict of {list(wanted)}")
         given = dict(zip(wanted, data, strict=True))
     if lacking := [name for name in wanted if name not in given]:
         raise InputError(
             f"{where} lack {lacking}, and have {list(given)}\n  fix: give each of {list(wanted)}"
         )
+    if is_pandas(data) and type(data) is type(template):
+        return data[list(wanted)].copy()
     return with_fields(template, {name: conformed(given[name], wanted[name], f"`{name}`") for name in wanted})
 
 
@@ -72,26 +99,29 @@ class Form:
         template: One sample.
         names: The names of its columns of numbers, if it has names for them.
         is_table: Whether it has rows, and so is read as a file is.
+        has_fixed_names: Whether all samples name the same parts. In a Counter, the names are data.
     """
 
     def __init__(self, samples: list[Any], columns: Sequence[str] | None) -> None:
         self.template = next((sample for sample in samples if _has_values(sample)), samples[0])
         self.parts = fields(self.template)
+        self.has_fixed_names = len({frozenset(_named(sample) or ()) for sample in samples}) == 1
+        indexes = [sample.index for sample in samples if is_pandas(sample)]
+        self._has_fixed_index = all(index.equals(indexes[0]) for index in indexes)
+        self.has_ordered_index = all(index.is_monotonic_increasing for index in indexes)
         self.names: list[Any] | None = None
         self._array = numbers(self.template)
         self._row_shape = () if self._array is None else self._array.shape[1:]
         if self.parts is not None:
-            self.is_table = all(map(_is_table, samples))
+            self.is_table = self.has_fixed_names and all(map(_is_table, samples))
             self.names = [name for name, part in self.parts.items() if numbers(part) is not None]
         else:
-            self.is_table = self._array is not None and self._array.ndim > 0 and not self._is_record()
+            self.is_table = self.rows is not None and not (
+                _is_record(self.template) or _has_parts(self.template)
+            )
         self.width = len(self.names) if self.names is not None else math.prod(self._row_shape)
         if columns is not None:
             self._name_columns(list(columns))
-
-    def _is_record(self) -> bool:
-        """Whether it is a series of named numbers. Labels that start with a digit are dates."""
-        return has_text_labels(self.template) and not any(name[:1].isdigit() for name in self.template.index)
 
     def _name_columns(self, columns: list[str]) -> None:
         if self.parts is not None or not self.is_table:
@@ -110,6 +140,15 @@ class Form:
         """The length of a sample that NumPy takes for an array."""
         return len(self._array) if self._array is not None and self._array.ndim else None
 
+    def holds_numbers(self) -> bool:
+        """Whether `table` can be made of a sample."""
+        if self.parts is None or self.is_table:
+            return self._array is not None or self.is_table
+        are_scalars = self.names == list(self.parts) and all(
+            np.ndim(part) == 0 for part in self.parts.values()
+        )
+        return self.has_fixed_names and are_scalars
+
     def numbered_columns(self) -> list[str]:
         return ["y"] if self.width == 1 else [f"y{j + 1}" for j in range(self.width)]
 
@@ -124,24 +163,43 @@ class Form:
             raise TypeError(f"a sample is a {type(sample).__name__} that is not a table of numbers")
         return (values if parts is None else values.T).reshape(-1, self.width)
 
-    def sample(self, table: Array, others: dict[Any, Any], index: Any) -> Any:
-        """A sample with these numbers, these `others` as its columns of text, and a frame's `index`."""
-        if self.parts is None:
-            sample = like(self.template, table.reshape(len(table), *self._row_shape))
-        else:
+    def sample(self, table: Array, originals: dict[Any, Any] | None = None, index: Any = None) -> Any:
+        """A sample with these numbers.
+
+        `originals` are the data's own columns by name, or under None their only one. They are used where they
+        are text or of the right type already. `index` is that of a data frame.
+        """
+        if not self.is_table:
+            return conformed(
+                dict(zip(self.names, table.T, strict=True)) if self.names else table, self.template
+            )
+        originals = originals or {}
+        if self.parts is not None:
             numeric = dict(zip(self.names or [], table.T.copy(), strict=True))
-            parts = {
-                name: like(part, numeric[name]) if name in numeric else others[name]
-                for name, part in self.parts.items()
-            }
-            sample = with_fields(self.template, parts)
+            sample = with_fields(
+                self.template, {name: self._column(name, numeric, originals) for name in self.parts}
+            )
+        elif is_like(originals.get(None), self.template) and np.shape(originals[None])[1:] == self._row_shape:
+            sample = originals[None]
+        else:
+            sample = like(self.template, table.reshape(len(table), *self._row_shape))
         return self._indexed(sample, index) if is_pandas(sample) else sample
+
+    def _column(self, name: Any, numeric: dict[Any, Array], originals: dict[Any, Any]) -> Any:
+        own = (self.parts or {})[name]
+        column = originals.get(name, own)
+        if name in numeric and not (name in originals and is_like(column, own)):
+            column = like(own, numeric[name])
+        # A frame would join its columns by their indexes.
+        return column.reset_index(drop=True) if is_pandas(column) and is_pandas(self.template) else column
 
     def _indexed(self, sample: Any, index: Any) -> Any:
         own = self.template.index
-        if _is_plain(own):
-            return sample
-        if index is None or _is_plain(index):
+        if not self._has_fixed_index:
+            return sample if index is None else sample.set_axis(index)
+        if _counts_rows(own):
+            return sample.reset_index(drop=True)
+        if index is None or _counts_rows(index):
             return sample.set_axis(own) if len(own) == len(sample) else sample
         sample = sample.set_axis(index)
         has_same_labels = own.is_unique and len(own) == len(index) and own.isin(index).all()
@@ -153,6 +211,5 @@ def _has_values(sample: Any) -> bool:
     return sample is not None and (values is None or bool(np.isfinite(values).any()))
 
 
-def _is_plain(index: Any) -> bool:
-    """Whether a pandas index only counts rows."""
-    return bool(index.names == [None] and index.dtype.kind in "iu")
+def _counts_rows(index: Any) -> bool:
+    return bool(index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))) and not index.name)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._core import InputError, RunError
 
 Array = NDArray[np.float64]
+OwnStatistics = Callable[[Any], ArrayLike | Mapping[str, ArrayLike]]
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,13 @@ class Model:
             `Distribution`, or a frozen distribution of `scipy.stats`.
         simulate: `simulate(theta, rng)` gives one sample, drawing only from `rng`. If it has an
             argument `n`, it is told the number of observations.
-        statistics: `statistics(sample)` gives a fixed number of values, or a dict of named ones; a
-            value that is not finite marks a failed simulation. Or a list of ready-made statistics, such as
-            `["moments", "ar(2)"]`; empty means the usual ones.
+        statistics: Left out, they are automatic. Or `statistics(sample)` gives a fixed number of values, or
+            a dict of named ones; a value that is not finite marks a failed simulation. Or a list of
+            ready-made names and at most one such function, such as `["auto", mine]`.
         batched: Whether both functions take and give arrays with one sample per first index.
         n: The number of observations when there are no data, or when their shape does not show it.
+        given: Covariates, a row for each observation, or the names of the sample's columns that hold them.
+        panel: Each row's unit, or `(units, times)`, or the names of the sample's columns that hold them.
         columns: Names for the columns of a sample that is an array, by which those of the data are found.
         name: The name in results and nets.
         constraint: A test that θ must pass, beyond its bounds.
@@ -35,7 +38,7 @@ class Model:
 
     prior: Mapping[str, Any]
     simulate: Callable[..., Any]
-    statistics: Callable[[Any], ArrayLike | Mapping[str, ArrayLike]] | Sequence[str] = ()
+    statistics: OwnStatistics | Sequence[str | OwnStatistics] = ()
     _: KW_ONLY
     batched: bool = False
     n: int | None = None
@@ -43,21 +46,29 @@ class Model:
     constraint: Callable[[Array], bool] | None = None
     derived: Mapping[str, Callable[[Array], float]] = field(default_factory=dict)
     columns: Sequence[str] | None = None
+    given: Any = None
+    panel: Any = None
 
     def __post_init__(self) -> None:
         is_count = isinstance(self.n, int | np.integer) and self.n > 0
-        are_derived = isinstance(self.derived, Mapping) and all(map(callable, self.derived.values()))
+        taken = self.prior if isinstance(self.prior, Mapping) else ()
+        are_derived = isinstance(self.derived, Mapping) and all(
+            isinstance(name, str) and name not in taken and callable(function)
+            for name, function in self.derived.items()
+        )
         requirements = {
             "prior": (isinstance(self.prior, Mapping) and _are_names(list(self.prior)), "a dict by name"),
             "simulate": (callable(self.simulate), "a function of theta and rng"),
             "statistics": (
-                callable(self.statistics) or isinstance(self.statistics, str) or _are_names(self.statistics),
-                "a function of a sample, or a list of ready-made names",
+                callable(self.statistics)
+                or isinstance(self.statistics, str)
+                or _are_statistics(self.statistics),
+                "a function of a sample, or a list of ready-made names and at most one function",
             ),
             "n": (self.n is None or is_count, "a whole number of 1 or more"),
             "name": (isinstance(self.name, str), "text"),
             "constraint": (self.constraint is None or callable(self.constraint), "a function of theta"),
-            "derived": (are_derived and _are_names(list(self.derived)), "a dict of functions of theta"),
+            "derived": (are_derived, "a dict of functions of theta, under names that no parameter has"),
             "columns": (self.columns is None or _are_names(self.columns), "a list of names"),
         }
         for name, (holds, takes) in requirements.items():
@@ -65,6 +76,13 @@ class Model:
                 raise InputError(
                     f"`{name}` cannot be {reprlib.repr(getattr(self, name))}\n  fix: give {takes}"
                 )
+
+
+def _are_statistics(parts: object) -> bool:
+    if not isinstance(parts, Collection):
+        return False
+    others = [part for part in parts if not isinstance(part, str)]
+    return len(others) <= 1 and all(map(callable, others))
 
 
 def _are_names(names: object) -> bool:

@@ -43,6 +43,13 @@ def _plain(key: str, value: Any) -> Any:
     raise _refusal(key, value)
 
 
+def require_known(options: Mapping[str, Any]) -> None:
+    """For a call that does not pass its options on."""
+    for keyword in options.keys() - {"quiet"}:
+        if _core.takes(_core.key_of(keyword, "")) is None:
+            raise _refusal(keyword, None)
+
+
 def settings(options: Mapping[str, Any], verb: str = "") -> dict[str, Any]:
     """The options of the command `verb`, under their keys in a config."""
     found = {}

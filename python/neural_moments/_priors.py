@@ -140,10 +140,12 @@ def distribution(name: str, prior: Any) -> Distribution:
             found: Distribution = Integers(prior.start, prior.stop - 1)
         elif _scipy.is_distribution(prior):
             found = _Written(_scipy.fields(prior))
+        elif isinstance(prior, range | dict | set):
+            raise TypeError("it is no pair of bounds")
         else:
             found = prior if isinstance(prior, Distribution) else Uniform(*prior)
         found.fields()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):
         raise InputError(
             f"the prior of `{name}` is {prior!r}\n"
             "  fix: give (lower, upper), a Distribution such as Normal(0, 1), or a frozen distribution of"

@@ -34,7 +34,7 @@ def _own_family(name: str, loc: float, scale: float, **shapes: float) -> dict[st
         case "truncnorm":
             cuts = {"lower": loc + scale * shapes["a"], "upper": loc + scale * shapes["b"]}
             return {"distribution": "normal", "mean": loc, "sd": scale, **cuts}
-        case "t":
+        case "t" if math.isfinite(shapes["df"]):
             return {"distribution": "student-t", "df": shapes["df"], **line}
         case "cauchy":
             return {"distribution": "cauchy", **line}
@@ -77,10 +77,13 @@ def _table(prior: Any, name: str) -> dict[str, Any]:
             raise ValueError("its values are not whole numbers")
         if points[-1] - points[0] < MOST_VALUES:
             points = np.arange(points[0], points[-1] + 1)
-        points = np.append(points[0] - 1, points)
+        points = np.union1d(points, points - 1)
     else:
         points = np.unique([*points, *prior.support()])
         points = points[np.isfinite(points)]
+        # Quantiles alone would pass over a stretch that has no mass.
+        low, high = quantile([0.01, 0.99])
+        points = np.union1d(points, np.linspace(low, high, len(SCORES)))
     levels = np.maximum.accumulate(prior.cdf(points))
     edges = points + 0.5 if whole else points
     table = {"name": name, "whole": whole, "edges": edges.tolist(), "levels": levels.tolist()}

@@ -3,15 +3,16 @@
 import inspect
 import json
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import _core
-from ._containers import Extent, detached, extent, fields, has_gaps, with_fields, with_own_arrays
+from ._containers import Extent, batch_of, detached, extent, has_gaps, is_failure, member, with_own_arrays
 from ._core import InputError
 from ._form import Form
+from ._layout import Layout, held_rows
 from ._model import Array, Model, SimulatorError
 from ._priors import distribution
 from ._statistics import Mismatch, Statistics
@@ -22,6 +23,8 @@ MOST_TRIALS = 64
 # Saved nets are found by a trial at this size, which must not follow the data's.
 USUAL_N = 120
 
+T = TypeVar("T")
+
 
 def _stored(name: str, prior: object) -> str:
     given = distribution(name, prior).fields()
@@ -29,8 +32,14 @@ def _stored(name: str, prior: object) -> str:
     return json.dumps({key: value for key, value in given.items() if value not in (math.inf, -math.inf)})
 
 
-def _on_array(function: Callable[[Array], Any], kind: type) -> Callable[[list[float]], Any]:
-    return lambda theta: kind(function(np.array(theta)))
+def _on_array(function: Callable[[Array], Any], kind: type, name: str) -> Callable[[list[float]], Any]:
+    def call(theta: list[float]) -> Any:
+        value = function(np.array(theta))
+        if np.size(value) != 1 or (value is None and kind is float):
+            raise InputError(f"`{name}` gave {value!r}\n  fix: return one {kind.__name__}")
+        return kind(np.ravel(value)[0])
+
+    return call
 
 
 def _size_argument(model: Model) -> inspect.Parameter | None:
@@ -45,29 +54,10 @@ def takes_n(model: Model) -> bool:
 
 
 def declared_n(model: Model) -> int | None:
-    """The model's `n`, or else the default of its simulator's."""
+    """The model's `n`, else the length of its covariates, else the default of its simulator's."""
     argument = _size_argument(model)
-    return model.n or (argument.default if argument and isinstance(argument.default, int) else None)
-
-
-def _first_of_batch(batch: Any) -> Any:
-    parts = fields(batch)
-    if parts is not None and not hasattr(batch, "iloc"):
-        return with_fields(batch, {name: _first_of_batch(part) for name, part in parts.items()})
-    return tuple(_first_of_batch(part) for part in batch) if isinstance(batch, tuple) else batch[0]
-
-
-def _batch_of_one(sample: Any, batch: Any) -> Any:
-    """`sample` in the form of `batch`."""
-    parts = fields(sample)
-    if isinstance(batch, list):
-        return [sample]
-    if parts is not None and not isinstance(sample, np.ndarray):
-        own = fields(batch) or {}
-        return with_fields(batch, {name: _batch_of_one(part, own[name]) for name, part in parts.items()})
-    if isinstance(batch, tuple):
-        return tuple(_batch_of_one(part, other) for part, other in zip(sample, batch, strict=True))
-    return np.asanyarray(sample)[None]
+    default = argument.default if argument and isinstance(argument.default, int) else None
+    return model.n or held_rows(model) or default
 
 
 class Simulator:
@@ -80,8 +70,8 @@ class Simulator:
         self.batch = 1024 if model.batched else 64
         self.cancelled = False
         self.marginals = [(name, _stored(name, prior)) for name, prior in model.prior.items()]
-        self.constraint = _on_array(model.constraint, bool) if model.constraint else None
-        self.derived = [(name, _on_array(function, float)) for name, function in model.derived.items()]
+        self.constraint = _on_array(model.constraint, bool, "constraint") if model.constraint else None
+        self.derived = [(name, _on_array(function, float, name)) for name, function in model.derived.items()]
         self.takes_n = takes_n(model)
         stated = n or declared_n(model)
         if self.takes_n and not stated:
@@ -91,24 +81,49 @@ class Simulator:
         self._thetas = np.array(_core.draw_prior(self, MOST_TRIALS))
         self._trials: list[Any] = []
         self.try_more(TRIALS)
-        self.form = Form(self.samples, model.columns)
+        if all(map(is_failure, self.samples)):
+            self.try_more()
         if not stated and not self.varies():
             self.n = self.form.rows or 1
-        self.usual_n = (model.n or USUAL_N) if self.takes_n else self.n
+        self.usual_n = (model.n or held_rows(model) or USUAL_N) if self.takes_n else self.n
+        parts = (
+            [model.statistics]
+            if callable(model.statistics) or isinstance(model.statistics, str)
+            else model.statistics
+        )
+        self.ready_made = [part for part in parts if isinstance(part, str)]
+        self._own = next((part for part in parts if callable(part)), None)
         self._statistics: Statistics | None = None
+        self.layout: Layout | None = None
+        if self.ready_made or self._own is None:
+            self.hand_over_samples()
+
+    def hand_over_samples(self) -> None:
+        """Lets the library have the samples, to take statistics of them or to blank their values."""
+        if not self.form.holds_numbers():
+            raise InputError(
+                f"a sample is a {type(self.form.template).__name__} that is not a table of numbers, which"
+                " ready-made statistics and missing='keep' need\n  fix: give Model statistics of your own"
+            )
+        self.layout = Layout(self.model, self.form)
+        self._guarded(self._thetas[0], self.layout.table, self.form.template)
 
     def try_more(self, count: int = MOST_TRIALS) -> None:
         """Brings the trial simulations up to `count`."""
         for seed in range(len(self._trials), count):
             self._trials.append(self._alone(self._thetas[seed], seed))
+        self.form = Form(self._worked(), self.model.columns)
+
+    def _worked(self) -> list[Any]:
+        return [sample for sample in self.samples if not is_failure(sample)] or self.samples
 
     @property
     def samples(self) -> list[Any]:
         """Those of the trials so far."""
-        return [_first_of_batch(trial) for trial in self._trials] if self.batched else self._trials
+        return [member(trial, 0, 1) for trial in self._trials] if self.batched else self._trials
 
     def extents(self) -> list[Extent]:
-        return [extent(sample) for sample in self.samples]
+        return [extent(sample) for sample in self._worked()]
 
     def varies(self) -> bool:
         first, *others = self.extents()
@@ -116,7 +131,7 @@ class Simulator:
 
     def has_gaps(self) -> bool:
         """Whether it gives samples that lack some values, and yet have finite statistics."""
-        for count in (TRIALS, MOST_TRIALS):
+        for count in (TRIALS, MOST_TRIALS) if self.layout is None else ():
             self.try_more(count)
             for theta, sample, trial in zip(self._thetas, self.samples, self._trials, strict=False):
                 if has_gaps(sample) and np.isfinite(self._guarded(theta, self._rows_of, trial, 1)).all():
@@ -125,7 +140,7 @@ class Simulator:
 
     def sample(self, theta: Array, seed: int) -> Any:
         alone = self._alone(theta, seed)
-        return _first_of_batch(alone) if self.batched else alone
+        return member(alone, 0, 1) if self.batched else alone
 
     def _alone(self, theta: Array, seed: int) -> Any:
         """One sample, or a batch of one, that later calls cannot change."""
@@ -133,7 +148,7 @@ class Simulator:
             self._guarded(theta, self._simulate, theta[None] if self.batched else theta, seed, self.n)
         )
 
-    def _guarded(self, theta: Array, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _guarded(self, theta: Array, function: Callable[..., T], *arguments: Any) -> T:
         try:
             return function(*arguments)
         except Mismatch as error:
@@ -150,42 +165,32 @@ class Simulator:
 
     @property
     def statistic_names(self) -> list[str]:
-        return self._layout().names
+        return self._known().names if self._own else []
 
-    def _layout(self) -> Statistics:
+    def _known(self) -> Statistics:
         """That of the first trial whose statistics are not a lone NaN."""
         if self._statistics is None:
             for index, theta in enumerate(self._thetas):
-                self.try_more(index + 1)
+                if index == len(self._trials):
+                    self.try_more(index + 1)
                 found = self._guarded(theta, self._raw_statistics, self._trials[index])
-                if not (isinstance(found, float) and math.isnan(found)):
+                if not is_failure(found):
                     break
             self._statistics = self._guarded(theta, Statistics, found, self.batched)
         assert self._statistics is not None
         return self._statistics
 
     def _raw_statistics(self, samples: Any) -> Any:
-        if callable(self.model.statistics):
-            return self.model.statistics(with_own_arrays(samples))
-        return self._ready_made(samples)
-
-    def _ready_made(self, samples: Any) -> Mapping[str, Any]:
-        names = self.model.statistics
-        assert not callable(names)
-        ready_made = _core.ReadyMade([names] if isinstance(names, str) else list(names))
-        tables = [self.form.table(one) for one in (samples if self.batched else [samples])]
-        rows = np.array([ready_made.compute(table.tobytes(), table.shape[1]) for table in tables])
-        return dict(zip(ready_made.names(self.form.numbered_columns()), rows.T, strict=True))
+        assert self._own is not None
+        return self._own(with_own_arrays(samples))
 
     def _rows_of(self, samples: Any, count: int) -> Array:
-        return self._layout().rows(self._raw_statistics(samples), count)
+        return self._known().rows(self._raw_statistics(samples), count)
 
     def statistics(self, sample: Any) -> Array:
         """W of the data."""
         try:
-            return self._rows_of(
-                _batch_of_one(sample, self._trials[0]) if self.batched else sample, 1
-            ).ravel()
+            return self._rows_of(batch_of([sample], self._trials[0]) if self.batched else sample, 1).ravel()
         except Mismatch as error:
             raise InputError(
                 f"the data give {error}\n  fix: give data of the same form as the simulator's samples"
@@ -195,26 +200,55 @@ class Simulator:
         """W for one θ, or for a batch of them."""
         return self._rows_of(self._simulate(theta, seed, n), len(theta) if self.batched else 1)
 
+    def _tables(self, theta: Array, seed: int, n: int) -> list[bytes]:
+        """The samples for one θ, or for a batch of them."""
+        assert self.layout is not None
+        samples = self._simulate(theta, seed, n)
+        if not self.batched:
+            return [self.layout.table(samples).tobytes()]
+        is_indexed = isinstance(samples, np.ndarray | list)
+        if is_indexed and len(samples) != len(theta):
+            raise ValueError(f"the batch has {len(samples)} samples instead of {len(theta)}")
+        each = samples if is_indexed else (member(samples, i, len(theta)) for i in range(len(theta)))
+        return [self.layout.table(sample).tobytes() for sample in each]
+
     def run(self, buffer: bytes, seeds: list[int], n: int) -> bytes:
+        return np.vstack(self._at_each(self._rows, buffer, seeds, n)).tobytes()
+
+    def tables(self, buffer: bytes, seeds: list[int], n: int) -> list[bytes]:
+        return [table for found in self._at_each(self._tables, buffer, seeds, n) for table in found]
+
+    def statistics_of(self, tables: list[bytes]) -> bytes:
+        assert self.layout is not None
+        samples = [self.layout.sample(table) for table in tables]
+        if self.batched:
+            return self._rows_of(batch_of(samples, self._trials[0]), len(samples)).tobytes()
+        return np.vstack([self._rows_of(sample, 1) for sample in samples]).tobytes()
+
+    def _at_each(
+        self, function: Callable[[Array, int, int], T], buffer: bytes, seeds: list[int], n: int
+    ) -> list[T]:
+        """`function` of each θ and its seed, or of the whole batch."""
         thetas = np.frombuffer(buffer).reshape(len(seeds), -1)
         if self.batched:
-            return self._run_batch(thetas, seeds, n).tobytes()
-        rows = []
+            return [self._on_batch(function, thetas, seeds, n)]
+        found = []
         for theta, seed in zip(thetas, seeds, strict=True):
             if self.cancelled:
                 raise KeyboardInterrupt
-            rows.append(self._guarded(theta, self._rows, theta, seed, n))
-        return np.vstack(rows).tobytes()
+            found.append(self._guarded(theta, function, theta, seed, n))
+        return found
 
-    def _run_batch(self, thetas: Array, seeds: list[int], n: int) -> Array:
+    def _on_batch(
+        self, function: Callable[[Array, int, int], T], thetas: Array, seeds: list[int], n: int
+    ) -> T:
         try:
-            rows: Array = self._guarded(thetas[0], self._rows, thetas, seeds[0], n)
+            return self._guarded(thetas[0], function, thetas, seeds[0], n)
         except SimulatorError:
             # One at a time, to name the θ at fault. If none fails alone, the batch's first is named.
             for theta, seed in zip(np.unique(thetas, axis=0), seeds, strict=False):
                 try:
-                    self._guarded(theta, self._rows, theta[None], seed, n)
+                    self._guarded(theta, function, theta[None], seed, n)
                 except SimulatorError as alone:
                     raise alone from alone.__cause__
             raise
-        return rows

@@ -1,6 +1,6 @@
 """The n at which a simulator gives samples like the data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ._containers import Extent, extent
@@ -8,9 +8,11 @@ from ._core import InputError
 from ._model import Model, SimulatorError
 from ._simulator import USUAL_N, Simulator, declared_n, takes_n
 
+Near = Callable[[int, list[int]], bool]
 
-def _could_give(simulator: Simulator, wanted: Extent) -> bool:
-    """Whether the data have every size on which the trial samples agree."""
+
+def _could_give(simulator: Simulator, wanted: Extent, is_near: Near) -> bool:
+    """Whether the data have every size on which the trial samples agree, and are near them in the others."""
     extents = simulator.extents()
     if any(other.keys() != extents[0].keys() for other in extents):
         return True
@@ -20,12 +22,20 @@ def _could_give(simulator: Simulator, wanted: Extent) -> bool:
             continue
         if len(wanted[path]) != len(shapes[0]):
             return False
-        if any(
-            set(sizes) - {size} and len(set(sizes)) == 1
-            for size, *sizes in zip(wanted[path], *shapes, strict=True)
-        ):
-            return False
+        for size, *sizes in zip(wanted[path], *shapes, strict=True):
+            if not (size == sizes[0] if len(set(sizes)) == 1 else is_near(size, sizes)):
+                return False
     return True
+
+
+def _any_size(size: int, sizes: list[int]) -> bool:
+    return True
+
+
+def _within_reach(size: int, sizes: list[int]) -> bool:
+    """Far beyond the sizes that the prior gives, the data must be of another n."""
+    margin = 3 * (max(sizes) - min(sizes)) + 50
+    return min(sizes) - margin <= size <= max(sizes) + margin
 
 
 def _sizes(found: Extent) -> list[int]:
@@ -71,7 +81,8 @@ class Sizes:
         wanted = extent(sample)
         is_settled = bool(self.stated) or not scout.takes_n
         said = scout if is_settled or scout.n == declared_n(self.model) else None
-        if said and _could_give(said, wanted):
+        is_near = _any_size if is_settled else _within_reach
+        if said and _could_give(said, wanted, is_near):
             return said
         for n in [] if is_settled else self._candidates(scout, wanted):
             found = self._at(n)
@@ -83,11 +94,11 @@ class Sizes:
                 "  fix: give n= to Model or to this call"
             )
         said.try_more()
-        if _could_give(said, wanted):
+        if _could_give(said, wanted, is_near):
             return said
         fix = "give the simulator an argument n, or make its samples the data's size"
         if said.takes_n:
-            fix = f"give data of the form that the simulator gives, or another n than {said.n}"
+            fix = f"give data of the form that the simulator gives, or give this call another n than {said.n}"
         raise InputError(
             f"the data have the shape {_shown(wanted)}, and samples {_shown(said.extents()[0])}\n  fix: {fix}"
         )
@@ -107,7 +118,7 @@ class Sizes:
 
     def _shows_n(self, simulator: Simulator, wanted: Extent) -> bool:
         """Whether samples have the data's shape at this n, and not at any n."""
-        if simulator.varies() or not _could_give(simulator, wanted):
+        if simulator.varies() or not _could_give(simulator, wanted, _any_size):
             return False
         others = [other for other in self._tried.values() if other is not simulator] or [
             self._at(2 * simulator.n)

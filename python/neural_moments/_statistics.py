@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._containers import fields, has_text_labels, is_series, numbers
+from ._containers import fields, has_text_labels, is_failure, is_series, numbers
 from ._model import Array
 
 # The usual types of a statistic, which need no second look.
@@ -75,7 +75,7 @@ class Statistics:
 
     def rows(self, found: Any, count: int) -> Array:
         """A row for each of `count` samples. A lone NaN stands for a failed simulation."""
-        if isinstance(found, float) and math.isnan(found):
+        if is_failure(found):
             return np.full((count, self.size), math.nan)
         labelled = _labelled(found) if self.parts else None
         if self.parts and labelled is not None:

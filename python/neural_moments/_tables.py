@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from ._core import InputError
 
 # A name, the bytes of numbers or a list of text, and whether it is part of the index.
 Column = tuple[str | None, bytes | list[str], bool]
+
+# How pandas writes a week: its first and last day.
+WEEK = re.compile(r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$")
 
 
 def is_path(data: object) -> bool:
@@ -25,7 +29,7 @@ def _text(cell: Any) -> str:
         return "" if np.isnat(cell) else str(cell.astype("datetime64[us]"))
     if isinstance(cell, datetime.date):
         return cell.isoformat()
-    return "" if cell is None or cell is np.ma.masked else str(cell)
+    return "" if cell is None or cell is np.ma.masked else WEEK.sub(r"\1", str(cell))
 
 
 def _cells(values: Any) -> bytes | list[str]:
@@ -60,13 +64,19 @@ def _of_pandas(data: Any) -> list[Column]:
     return values + labels if is_plain else labels + values
 
 
+def records(data: Any) -> dict[Any, Any] | None:
+    """The columns of a list of rows that name their values."""
+    if not isinstance(data, list) or not data or not isinstance(data[0], dict | tuple) or not fields(data[0]):
+        return None
+    rows = [fields(row) or {} for row in data]
+    return {name: [row.get(name) for row in rows] for name in rows[0]}
+
+
 def columns_of(data: Any) -> list[Column]:
     """The columns of an array, a data frame or a dict."""
     if is_pandas(data):
         return _of_pandas(data)
-    parts = fields(data)
-    if parts is None and isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
-        parts = {name: [row.get(name) for row in data] for name in data[0]}
+    parts = fields(data) or records(data)
     if parts and all(is_series(part) for part in parts.values()):
         import pandas
 

@@ -62,7 +62,8 @@ impl Table {
 /// What a Python model made of the data: `_observed.Observed`.
 #[derive(FromPyObject)]
 pub(crate) struct Observed {
-    statistics: Vec<f64>,
+    /// Absent when they are to be taken of the table here.
+    statistics: Option<Vec<f64>>,
     n: usize,
     /// The bytes and the width of the sample, if it is a table.
     table: Option<(Vec<u8>, usize)>,
@@ -83,10 +84,13 @@ impl Given {
                 n,
                 table,
             }) => {
-                let data = Data::from_statistics(statistics.clone(), *n);
                 let sample = table
                     .as_ref()
                     .and_then(|(bytes, width)| to_matrix(bytes, *width).ok());
+                let Some(statistics) = statistics else {
+                    return Ok(sample.unwrap_or_default().into());
+                };
+                let data = Data::from_statistics(statistics.clone(), *n);
                 Ok(sample.into_iter().fold(data, Data::with_sample))
             }
         }
@@ -98,6 +102,7 @@ impl Given {
 pub(crate) fn read(
     table: Table,
     columns: Vec<String>,
+    keys: Vec<String>,
     has_gaps: Bound<'_, PyAny>,
     options: Options,
     listener: &Bound<'_, PyAny>,
@@ -107,7 +112,7 @@ pub(crate) fn read(
         Ok(move |monitor: &Monitor| {
             let wanted = Wanted {
                 columns: &columns,
-                keys: &[],
+                keys: &keys,
                 has_gaps: &|| has_gaps(&[]),
             };
             let config = options.over(Config::new())?;

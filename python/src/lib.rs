@@ -10,7 +10,7 @@ mod threads;
 
 use std::ffi::OsString;
 
-use neural_moments::{Error, Matrix, ReadyMade};
+use neural_moments::{Error, Matrix};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -80,31 +80,12 @@ fn builtin_names() -> Vec<&'static str> {
     neural_moments::builtin_names().collect()
 }
 
-#[pyclass(frozen, name = "ReadyMade")]
-struct Statistics(ReadyMade);
-
-#[pymethods]
-impl Statistics {
-    #[new]
-    fn new(names: Vec<String>) -> PyResult<Self> {
-        ReadyMade::new(&names).map(Self).map_err(raise)
-    }
-
-    fn names(&self, columns: Vec<String>) -> Vec<String> {
-        self.0.names(&columns)
-    }
-
-    fn compute(&self, sample: &[u8], columns: usize) -> PyResult<Vec<f64>> {
-        Ok(self.0.compute(&to_matrix(sample, columns)?))
-    }
-}
-
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("InputError", module.py().get_type::<InputError>())?;
     module.add("RunError", module.py().get_type::<RunError>())?;
-    module.add_class::<Statistics>()?;
+
     module.add_class::<outcome::Outcome>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(builtin_names, module)?)?;

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use neural_moments::{
     Derived, Description, Error, Frame, Marginal, Matrix, Model, Monitor, Prior, Result, Seed,
 };
+use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -92,7 +93,7 @@ pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult
     trap.spring().and(draws.map_err(raise))
 }
 
-/// Its samples may be any Python objects, so only their statistics cross.
+/// Its samples may be any Python objects. They cross only if it has columns, and else just their statistics do.
 pub(crate) struct PythonModel {
     simulator: Py<PyAny>,
     description: Description,
@@ -109,6 +110,15 @@ impl PythonModel {
         description.statistics = field("statistic_names")?.extract()?;
         description.seeds_each_sample = !field("batched")?.extract::<bool>()?;
         description.batch = field("batch")?.extract()?;
+        description.ready_made = field("ready_made")?.extract()?;
+        let layout = field("layout")?;
+        if !layout.is_none() {
+            description.columns = layout.getattr("columns")?.extract()?;
+            description.plain_columns = layout.getattr("plain_columns")?.extract()?;
+            description.covariates = layout.getattr("covariates")?.extract()?;
+            description.keys = layout.getattr("keys")?.extract()?;
+            description.min_rows = 0;
+        }
 
         let derived: Vec<(String, Bound<'_, PyAny>)> = field("derived")?.extract()?;
         description.derived = derived
@@ -122,11 +132,13 @@ impl PythonModel {
     }
 }
 
-fn only_statistics() -> Error {
-    Error::pairing(
-        "a Python model passes on its statistics, not its samples",
-        "use neural, raw, selected or linear moments",
-    )
+/// The exception already names θ.
+fn in_python<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Result<T> {
+    Python::attach(call).map_err(|raised| Error::simulator(&[], raised))
+}
+
+fn bits(seeds: &[Seed]) -> Vec<u64> {
+    seeds.iter().map(|seed| seed.bits()).collect()
 }
 
 impl Model for PythonModel {
@@ -134,28 +146,64 @@ impl Model for PythonModel {
         &self.description
     }
 
-    fn sample(&self, _: &[f64], _: &Frame, _: Seed) -> Result<Matrix> {
-        Err(only_statistics())
+    fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
+        let thetas = Matrix::from_rows(theta.len(), [theta]);
+        Ok(self
+            .samples(&thetas, frame, &[seed])?
+            .pop()
+            .unwrap_or_default())
     }
 
-    fn statistics(&self, _: &Matrix) -> Result<Vec<f64>> {
-        Err(only_statistics())
+    fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        in_python(|py| {
+            let arguments = (to_bytes(thetas.values()), bits(seeds), frame.n);
+            let tables: Vec<Bound<'_, PyBytes>> = self
+                .simulator
+                .bind(py)
+                .call_method1("tables", arguments)?
+                .extract()?;
+            tables
+                .iter()
+                .map(|table| to_matrix(table.as_bytes(), self.description.columns.len()))
+                .collect()
+        })
+    }
+
+    fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
+        Ok(self.statistics_of(std::slice::from_ref(sample))?.concat())
+    }
+
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        let tables: Vec<Vec<u8>> = samples
+            .iter()
+            .map(|sample| to_bytes(sample.values()))
+            .collect();
+        let rows = self.statistics_from("statistics_of", (tables,))?;
+        Ok(rows.rows().map(<[f64]>::to_vec).collect())
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let seeds: Vec<u64> = seeds.iter().map(|seed| seed.bits()).collect();
-        let call = |py: Python<'_>| {
-            let batch = self.simulator.call_method1(
-                py,
-                "run",
-                (to_bytes(thetas.values()), seeds, frame.n),
-            )?;
+        self.statistics_from("run", (to_bytes(thetas.values()), bits(seeds), frame.n))
+    }
+
+    /// Python works it out, and gives it as the config's `n`.
+    fn size_of(&self, _: &Matrix) -> Option<usize> {
+        None
+    }
+}
+
+impl PythonModel {
+    fn statistics_from(
+        &self,
+        method: &str,
+        arguments: impl for<'py> PyCallArgs<'py>,
+    ) -> Result<Matrix> {
+        in_python(|py| {
+            let rows = self.simulator.bind(py).call_method1(method, arguments)?;
             to_matrix(
-                batch.cast_bound::<PyBytes>(py)?.as_bytes(),
+                rows.cast::<PyBytes>()?.as_bytes(),
                 self.description.statistics.len(),
             )
-        };
-        // The exception already names θ.
-        Python::attach(call).map_err(|raised| Error::simulator(&[], raised))
+        })
     }
 }

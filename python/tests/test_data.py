@@ -1,6 +1,7 @@
 """Data reach a model's statistics by name, in order, at the right size, and as a copy."""
 
 import collections
+import dataclasses
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ X, Y = np.random.default_rng(0).normal(size=(2, 40))
 Pair = collections.namedtuple("Pair", "x y")
 QUICK = {"method": "rejection", "moments": "raw", "simulations": 500, "check_fit": False, "quiet": True}
 
-pytestmark = pytest.mark.filterwarnings("ignore:few-draws", "ignore:not-identified")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:few-draws", "ignore:not-identified", "ignore:failed-simulations"
+)
 
 
 def series(theta, rng, n):
@@ -206,6 +209,8 @@ DAYS = pd.date_range("2020-01-20", periods=40)
         DAYS - DAYS[0],
         *(pd.period_range("2000", periods=40, freq=step) for step in "QMW"),
         pd.Index(range(1980, 2020)),
+        pd.Index(range(1820, 2020, 5)),
+        pd.period_range("2000", periods=40, freq="W").astype(str),
         pd.Index(range(40), name="t"),
         pd.MultiIndex.from_product([range(2000, 2010), range(1, 5)], names=["year", "quarter"]),
     ],
@@ -249,3 +254,66 @@ def test_nothing_is_shared_with_the_users_code():
     table = nm.generate(model, pairs=200)
     assert np.array_equal(data["y"], Y) and np.array_equal(covariate, X)
     assert np.abs(table.statistics - table.theta).max() < 5 / np.sqrt(40)
+
+
+@dataclasses.dataclass
+class Study:
+    y: np.ndarray
+    dose: float
+
+
+def dated(theta, rng, n=40):
+    return pd.Series(series(theta, rng, n), pd.date_range("2020", periods=n))
+
+
+@pytest.mark.parametrize(
+    ("simulate", "statistics"),
+    [
+        (
+            lambda t, r: pd.Series(r.poisson(3, 99)).value_counts(),
+            lambda d: d.index.to_numpy() @ d.to_numpy(),
+        ),
+        (lambda t, r: pd.Series(r.random(40), np.arange(40) % 4), lambda d: d.groupby(level=0).mean().var()),
+        (lambda t, r: collections.Counter(r.poisson(3, 30).tolist()), lambda d: sum(k * d[k] for k in d)),
+        (lambda t, r: pd.get_dummies(r.poisson(3, 20)), lambda d: d.shape[1] + d.to_numpy().sum()),
+        (lambda t, r: r.integers(2**62, size=10), lambda d: (d % 2).mean()),
+        (lambda t, r: np.ma.masked_equal(r.poisson(3, 40), 2), lambda d: np.bincount(d.compressed())[3]),
+        (lambda t, r: [pd.Series(r.random(5)) for _ in range(3)], lambda d: d[0].std()),
+        (lambda t, r: [None, *r.random(5)], lambda d: d.count(None) + d[1]),
+        (lambda t, r: pd.DataFrame({"date": r.permutation(DAYS), "y": r.random(40)}), lambda d: d.y.iloc[0]),
+        (
+            lambda t, r: pd.DataFrame({"k": pd.Categorical(r.integers(3, size=9))}),
+            lambda d: d.k.cat.codes.sum(),
+        ),
+        (lambda t, r: {"a": dated(t, r), "b": dated(t, r)}, lambda d: d["a"].resample("MS").mean().iloc[0]),
+        (lambda t, r: (dated(t, r), dated(t, r)), lambda d: d[1].resample("MS").mean().iloc[0]),
+    ],
+)
+def test_a_simulators_own_sample_reaches_its_statistics_unchanged(simulate, statistics):
+    model = nm.Model(PRIOR, simulate, statistics)
+    for seed in range(100, 105):
+        sample = simulate([0.0], np.random.default_rng(seed))
+        assert values(model, sample) == [statistics(sample)]
+
+
+def test_n_follows_the_data_past_failures_and_into_objects():
+    def failing(theta, rng, n=10):
+        return series(theta, rng, n) if rng.random() < 0.5 else None
+
+    def thinned(theta, rng, n=10):
+        return series(theta, rng, n)[rng.random(n) < 0.9]
+
+    assert size(nm.Model(PRIOR, failing, lambda y: np.nan if y is None else y.mean()), X) == 40
+    study = nm.Model(PRIOR, lambda t, rng, n=10: Study(series(t, rng, n), 1.0), lambda s: s.y.mean())
+    assert size(study, Study(X, 1.0)) == 40
+    with pytest.raises(nm.InputError, match="another n than 10"):
+        size(nm.Model(PRIOR, thinned, np.mean), np.tile(X, 25))
+
+
+def test_names_masks_and_dates_are_found_inside_other_containers():
+    pairs = nm.Model(PRIOR, lambda t, rng: {"x": rng.random(40), "y": rng.random(40)}, lambda d: d["x"][0])
+    assert values(pairs, list(pd.DataFrame({"y": Y, "x": X}).itertuples(index=False))) == [X[0]]
+    with pytest.raises(nm.InputError, match="missing"):
+        values(nm.Model(PRIOR, lambda t, rng: rng.random((2, 40)), np.mean), [Y, MISSING[1]])
+    mixed = nm.Model(PRIOR, lambda t, rng: {"y": dated(t, rng), "k": 1.0}, lambda d: d["y"].iloc[0])
+    assert values(mixed, {"k": 1.0, "y": pd.Series(X, DAYS)[::-1]}) == [X[0]]

@@ -30,6 +30,7 @@ PRIORS = [
             stats.laplace(1, 2),
             stats.poisson(3),
             stats.geom(0.3),
+            stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]), density=False),
         ]
     ),
 ]
@@ -70,7 +71,16 @@ def test_a_tabulated_prior_is_saved_and_replaces_a_built_in_models():
 
 
 @pytest.mark.parametrize(
-    "prior", [stats.gamma, stats.norm(0, -1), stats.norm([0, 1]), stats.multivariate_normal([0, 0]), "ab", 3]
+    "prior",
+    [
+        stats.gamma,
+        stats.norm(0, -1),
+        stats.norm([0, 1]),
+        stats.multivariate_normal([0, 0]),
+        "ab",
+        3,
+        range(0, 9, 5),
+    ],
 )
 def test_what_is_no_prior_is_refused(prior):
     with pytest.raises(nm.InputError, match="the prior of `mu`"):

@@ -13,6 +13,8 @@ use crate::{Matrix, Monitor, Result, Seed, Warning, words};
 const SIMULATIONS: usize = 1_000;
 /// What the check takes of a slow simulator's budget.
 pub(crate) const SLOW_SIMULATIONS: usize = 400;
+/// With fewer, no p-value could be as low as the significance level.
+const LEAST_SUCCESSES: usize = 200;
 const SIGNIFICANCE: f64 = 0.01;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -130,7 +132,7 @@ impl Predictive {
     /// `None` if too few simulations worked.
     pub fn test(&self, names: &[String], observed: &[f64]) -> Option<Fit> {
         let (count, p) = (self.statistics.len(), names.len());
-        if 2 * count < self.asked {
+        if count < LEAST_SUCCESSES {
             return None;
         }
         let columns: Vec<Vec<f64>> = (0..p)

@@ -12,6 +12,8 @@ use crate::{Matrix, Result, Seed, Warning, words};
 /// samples of rare events are often equal by chance.
 const FIRST_PAIRS: usize = 8;
 const FURTHER_PAIRS: usize = 256;
+/// The most by which sums of the same numbers in another order differ, relative to their size.
+const ROUNDING: f64 = 1e-14;
 /// What a trial takes of a sound simulator.
 pub(crate) const TRIAL_SIMULATIONS: usize = 6 * FIRST_PAIRS;
 
@@ -62,7 +64,8 @@ impl Pairs {
     }
 
     fn show_noise(&self) -> bool {
-        self.worked().iter().any(|(a, b)| a != b)
+        let worked = self.worked();
+        (0..self.statistics.width()).any(|j| is_noisy(&worked, j))
     }
 
     /// Whether these θ give the same statistics again under `seeds`.
@@ -72,6 +75,14 @@ impl Pairs {
             &simulator.simulate(&self.thetas, seeds)?,
         ))
     }
+}
+
+/// Whether statistic `j` differs within some pair by more than rounding does.
+fn is_noisy(pairs: &[(&[f64], &[f64])], j: usize) -> bool {
+    let size = pairs.iter().map(|(a, _)| a[j].abs()).fold(0.0, f64::max);
+    pairs
+        .iter()
+        .any(|(a, b)| (a[j] - b[j]).abs() > ROUNDING * size)
 }
 
 /// Equal, with a failure equal to a failure.
@@ -150,7 +161,7 @@ fn noiseless_statistics(pairs: &Pairs, names: &[String]) -> Option<NoiseFault> {
     let worked = pairs.worked();
     let noiseless = (0..names.len()).filter(|&j| {
         worked.len() >= FIRST_PAIRS - 2
-            && worked.iter().all(|(a, b)| a[j] == b[j])
+            && !is_noisy(&worked, j)
             && count_distinct(worked.iter().map(|pair| &pair.0[j..=j])) == worked.len()
     });
     let noiseless = words::list(noiseless.map(|j| &names[j]));

@@ -75,7 +75,7 @@ impl Checkpoint {
         })
     }
 
-    fn open(folder: &Path) -> Result<Self> {
+    pub fn open(folder: &Path) -> Result<Self> {
         let plan: Plan = files::read_json(&folder.join(PLAN), "the plan of a coverage run")?;
         limits::REPLICATIONS.check(plan.reps)?;
         limits::within("the number of methods", plan.methods.len(), 1, 100)?;

@@ -19,7 +19,7 @@ options! {
     struct Settings {
         /// A built-in model, or the name of a program's
         model: Option<String> = None;
-        /// The set of raw statistics: default or paper
+        /// The set of raw statistics: default, paper or auto; join several with +
         statistics: Option<String> = None, flag("SET");
         /// Rows in each sample [default: the model's]
         n: Option<usize> = None, up_to(1, limits::ROWS), flag("N");

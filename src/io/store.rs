@@ -78,27 +78,32 @@ impl Slot {
             .join(format!("{}{n}.{}", self.stem, self.extension)))
     }
 
-    pub fn find(&self, n: usize) -> Option<PathBuf> {
-        let size = |name: String| {
-            name.strip_prefix(&self.stem)?
-                .strip_suffix(self.extension)?
-                .strip_suffix('.')?
-                .parse::<usize>()
-                .ok()
+    /// The sample sizes for which it holds a file.
+    fn sizes(&self) -> Vec<usize> {
+        let Some(entries) = self.folder().ok().and_then(|folder| folder.read_dir().ok()) else {
+            return Vec::new();
         };
-        let sizes = self
-            .folder()
-            .ok()?
-            .read_dir()
-            .ok()?
-            .filter_map(|entry| size(entry.ok()?.file_name().into_string().ok()?));
-        let serves =
-            |&size: &usize| size == n || (matches!(self.shelf, Shelf::Saved) && is_near(size, n));
-        self.path(
-            sizes
-                .filter(serves)
-                .min_by_key(|&size| (size.abs_diff(n), size))?,
-        )
-        .ok()
+        let sizes = entries.filter_map(|entry| {
+            let name = entry.ok()?.file_name().into_string().ok()?;
+            let size = name
+                .strip_prefix(&self.stem)?
+                .strip_suffix(self.extension)?;
+            size.strip_suffix('.')?.parse().ok()
+        });
+        sizes.collect()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.sizes().is_empty()
+    }
+
+    pub fn find(&self, n: usize) -> Option<PathBuf> {
+        let takes_near = matches!(self.shelf, Shelf::Saved);
+        let serving = self
+            .sizes()
+            .into_iter()
+            .filter(|&size| size == n || (takes_near && is_near(size, n)));
+        self.path(serving.min_by_key(|&size| (size.abs_diff(n), size))?)
+            .ok()
     }
 }

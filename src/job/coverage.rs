@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::Job;
-use super::identity::{covariate_fingerprint, table_fingerprint};
+use super::identity::{frame_fingerprint, table_fingerprint};
 use super::rerun::selected_names;
 use crate::infer::Estimator;
 use crate::io::checkpoint::Checkpoint;
@@ -50,7 +50,12 @@ impl Job {
             return self.parallel(|| self.coverage_in_private());
         };
         results::require_writable(folder, Kind::Coverage)?;
-        self.parallel(|| self.coverage_in(folder))
+        let begun = Checkpoint::open(folder).ok();
+        let former = self.under_former_default().filter(|former| {
+            let set = &former.description().statistic_set;
+            begun.is_some_and(|begun| begun.plan.methods[0].statistic_set == *set)
+        });
+        self.parallel(|| former.as_ref().unwrap_or(self).coverage_in(folder))
     }
 
     fn coverage_in(&self, folder: &Path) -> Result<Coverage> {
@@ -169,11 +174,7 @@ impl Job {
             let size = estimator.method.simulations(&estimator.options);
             let key = (size, estimator.model.description().statistic_set.clone());
             if made.iter().all(|(other, _)| *other != key) {
-                let job = Self {
-                    model: estimator.model.clone(),
-                    probes: Arc::default(),
-                    ..self.clone()
-                };
+                let job = self.with_model(estimator.model.clone());
                 let table =
                     job.simulate_table(frame, size, Purpose::ReferenceTable, Shard::default())?;
                 made.push((key.clone(), Arc::new(table)));
@@ -207,7 +208,7 @@ impl Job {
             "simulator_over_the_prior": self.fingerprint(study.frame.n)?,
             "simulator_at_the_design": self.design_fingerprint(study.theta.as_deref(), &study.frame)?,
             "prior": self.prior.parameters(),
-            "covariates": covariate_fingerprint(&study.frame),
+            "covariates": frame_fingerprint(&study.frame),
             "inputs": inputs.collect::<Vec<_>>(),
             "check_fit": study.check_fit,
             "mass": study.options.mass.iter().collect::<Vec<_>>(),

@@ -7,7 +7,7 @@ use crate::infer::Observed;
 use crate::io::data::{self, Source, Wanted};
 use crate::numeric::is_finite;
 use crate::simulate::shock_seeds;
-use crate::{Error, Frame, Matrix, Result, Seed};
+use crate::{Description, Error, Frame, Matrix, Result, Seed};
 
 /// The samples in which a simulator's own gaps are looked for.
 const GAP_TRIALS: usize = 64;
@@ -83,7 +83,19 @@ impl Job {
 
     /// The raw statistics W of the data.
     pub fn statistics(&self, data: &Data) -> Result<Vec<f64>> {
-        Ok(self.observe(data)?.statistics)
+        let observed = self.observe(data)?;
+        self.remark_on(&observed);
+        Ok(observed.statistics)
+    }
+
+    pub(super) fn remark_on(&self, observed: &Observed) {
+        for note in observed
+            .sample
+            .iter()
+            .flat_map(|sample| self.model.notes(sample))
+        {
+            self.monitor.notice(note);
+        }
     }
 
     pub(crate) fn read(&self, source: Source) -> Result<Data> {
@@ -100,26 +112,27 @@ impl Job {
         )
     }
 
-    /// Whether the statistics of a sample are all defined.
-    pub(super) fn is_usable(&self, sample: &Matrix) -> bool {
-        self.model
-            .statistics(sample)
-            .is_ok_and(|statistics| is_finite(&statistics))
+    /// Whether the simulation at each row of all the parameters has finite statistics.
+    pub(super) fn works(
+        &self,
+        thetas: &Matrix,
+        frame: &Frame,
+        seeds: &[Seed],
+    ) -> Result<Vec<bool>> {
+        Ok(self
+            .model
+            .simulate(thetas, frame, seeds)?
+            .rows()
+            .map(is_finite)
+            .collect())
     }
 
-    /// Whether the simulator gives usable samples in which some values are missing or infinite.
     fn has_gaps(&self) -> bool {
-        let samples = if self.is_users_code() {
-            self.trial_samples().unwrap_or_default()
-        } else {
-            Vec::new()
-        };
-        samples
-            .iter()
-            .any(|sample| !is_finite(sample.values()) && self.is_usable(sample))
+        self.is_users_code() && self.find_gaps().unwrap_or(false)
     }
 
-    fn trial_samples(&self) -> Result<Vec<Matrix>> {
+    /// Whether simulations work although some of their values are missing or infinite.
+    fn find_gaps(&self) -> Result<bool> {
         let frame = Frame::new(self.description().n);
         let seed = Seed::new(0).child(Purpose::Check, 1);
         let mut thetas = Matrix::zeros(0, self.prior.parameters().len());
@@ -127,8 +140,10 @@ impl Job {
         for _ in 0..GAP_TRIALS.min(self.description().samples_held(&frame)) {
             thetas.push(&self.prior.complete(&self.prior.draw(&mut rng)?));
         }
-        self.model
-            .samples(&thetas, &frame, &shock_seeds(seed, 0..thetas.len()))
+        let seeds = shock_seeds(seed, 0..thetas.len());
+        let samples = self.model.samples(&thetas, &frame, &seeds)?;
+        let mut trials = samples.iter().zip(self.works(&thetas, &frame, &seeds)?);
+        Ok(trials.any(|(sample, worked)| worked && !is_finite(sample.values())))
     }
 
     pub(super) fn observe(&self, data: &Data) -> Result<Observed> {
@@ -152,20 +167,39 @@ impl Job {
         Ok(observed)
     }
 
+    /// Refuses the values that are not finite, but for those that simulations can lack too.
     fn refuse_gaps(&self, sample: &Matrix) -> Result<()> {
-        let columns = &self.description().columns;
-        let gap = sample.values().iter().position(|x| !x.is_finite());
-        match gap.filter(|_| sample.width() == columns.len() && !self.has_gaps()) {
-            Some(cell) => {
-                let row = cell / columns.len() + 1;
-                let name = &columns[cell % columns.len()];
-                Err(Error::input(
-                    format!("observation {row} of `{name}` is {}", sample.values()[cell]),
-                    "fill in or drop the missing values",
-                ))
-            }
-            None => Ok(()),
+        let Description {
+            columns,
+            covariates,
+            ..
+        } = self.description();
+        if sample.width() != columns.len() {
+            return Ok(());
         }
+        for (cell, &value) in sample
+            .values()
+            .iter()
+            .enumerate()
+            .filter(|(_, x)| !x.is_finite())
+        {
+            let name = &columns[cell % columns.len()];
+            let fix = match (
+                self.keeps_missing() && value.is_nan(),
+                covariates.contains(name),
+            ) {
+                (true, false) => continue,
+                (true, true) => "fill it in or drop the row: simulations need every covariate",
+                (false, _) if self.has_gaps() => return Ok(()),
+                (false, _) => "fill in or drop the missing values, or add --missing keep",
+            };
+            let row = cell / columns.len() + 1;
+            return Err(Error::input(
+                format!("observation {row} of `{name}` is {value}"),
+                fix,
+            ));
+        }
+        Ok(())
     }
 
     /// What to simulate when no data are in hand: the config's `n`, else the shape of its data,
@@ -177,6 +211,10 @@ impl Job {
                 format!("n = {n} is too few rows for `{}`", description.name),
                 format!("use at least {}", description.min_rows),
             )),
+            Some(n) if self.data.is_some() => {
+                let frame = self.observe(&self.read_data()?)?.frame;
+                Ok(if frame.n == n { frame } else { Frame::new(n) })
+            }
             Some(n) => Ok(Frame::new(n)),
             None if self.data.is_some() || self.settings.data.is_some() => {
                 Ok(self.observe(&self.read_data()?)?.frame)

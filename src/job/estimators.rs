@@ -1,7 +1,5 @@
 //! From a config's words to an estimator.
 
-use std::sync::Arc;
-
 use super::Job;
 use super::identity::PROBES;
 use crate::check::SLOW_SIMULATIONS;
@@ -53,14 +51,13 @@ impl Job {
 
     /// This job with the pair's statistics.
     pub(super) fn variant(&self, pair: &Pair) -> Result<Self> {
-        let Some(set) = &pair.statistics else {
-            return Ok(self.clone());
-        };
-        Ok(Self {
-            model: self.model.with_statistic_set(set)?,
-            probes: Arc::default(),
-            ..self.clone()
-        })
+        match &pair.statistics {
+            Some(set) => self.with_set(set),
+            None if pair.kind == MomentKind::Neural && pair.method.uses_moments() => {
+                self.suited_to_saved_net()
+            }
+            None => Ok(self.clone()),
+        }
     }
 
     pub(super) fn label(&self, pair: &Pair) -> Result<Label> {
@@ -94,6 +91,7 @@ impl Job {
     pub(super) fn estimate_with(&self, pair: &Pair, data: &Data) -> Result<Estimate> {
         let job = self.variant(pair)?;
         let observed = job.observe(data)?;
+        job.remark_on(&observed);
         let estimator = job.estimator(pair, &observed.frame, Some(&observed.statistics))?;
         let seed = self.settings.seed();
         let mut estimate = Estimate::new(
@@ -222,8 +220,10 @@ impl Job {
                 format!("generate it with --n {}", frame.n),
             ));
         }
-        if is_reference && frame.covariates.is_some() {
-            let message = "The table must have been generated with --data, so that it holds these covariates fixed; otherwise the posterior does not condition on them.";
+        if is_reference
+            && (frame.covariates.is_some() || (frame.holes.is_some() && self.keeps_missing()))
+        {
+            let message = "The table must have been generated with --data, so that it holds these covariates and missing values fixed; otherwise the posterior does not condition on them.";
             estimator
                 .warnings
                 .push(Warning::new("table-covariates", message));

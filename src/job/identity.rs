@@ -162,9 +162,17 @@ pub(super) fn table_fingerprint(table: &Table) -> String {
     )
 }
 
-pub(super) fn covariate_fingerprint(frame: &Frame) -> Option<String> {
-    let held = frame.covariates.as_ref()?;
-    Some(fingerprint(
-        held.values().iter().flat_map(|x| x.to_le_bytes()),
-    ))
+/// That of the covariates and the missing values, if there are any.
+pub(super) fn frame_fingerprint(frame: &Frame) -> Option<String> {
+    let held = frame
+        .covariates
+        .iter()
+        .flat_map(Matrix::values)
+        .flat_map(|x| x.to_le_bytes());
+    let holes = frame
+        .holes
+        .iter()
+        .flatten()
+        .map(|&is_hole| u8::from(is_hole));
+    (frame.covariates.is_some() || frame.holes.is_some()).then(|| fingerprint(held.chain(holes)))
 }

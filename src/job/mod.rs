@@ -10,6 +10,7 @@ mod output;
 mod rerun;
 mod selections;
 mod shelves;
+mod statistics;
 mod tables;
 
 use std::path::Path;
@@ -33,6 +34,9 @@ use crate::{
 /// A model and its options, ready to train, estimate, select, compare or prove its intervals.
 #[derive(Clone)]
 pub struct Job {
+    /// The model as it was given.
+    bare: Arc<dyn Model>,
+    /// The same under the statistics in use.
     model: Arc<dyn Model>,
     prior: Prior,
     settings: Settings,
@@ -92,25 +96,17 @@ impl Job {
     }
 
     fn assemble(
-        mut model: Arc<dyn Model>,
+        model: Arc<dyn Model>,
         settings: Settings,
         mut table: Option<Table>,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let own = [model.description().statistic_set.as_str(), "default"];
-        if let Some(set) = settings
-            .statistics
-            .as_deref()
-            .filter(|set| !own.contains(set))
-        {
-            model = model.with_statistic_set(set)?;
-        }
-        require_sound(model.description())?;
         let prior = settings.adjust(model.description().prior.clone())?;
         if let (None, Some(path)) = (&table, &settings.table) {
             table = Some(Table::load(path, &prior.names(), &settings.reading)?);
         }
-        Ok(Self {
+        let job = Self {
+            bare: model.clone(),
             model,
             prior,
             pool: settings.threads.map(start_threads).transpose()?,
@@ -120,7 +116,10 @@ impl Job {
             table: table.map(Arc::new),
             probes: Arc::default(),
             monitor: monitor.clone(),
-        })
+        }
+        .with_its_statistics()?;
+        require_sound(job.description())?;
+        Ok(job)
     }
 
     /// The model's names and sizes.
@@ -137,10 +136,12 @@ impl Job {
     pub fn simulate(&self) -> Result<Matrix> {
         let theta = self.theta()?;
         let seed = Seed::new(self.settings.seed()).child(Purpose::Observed, 0);
-        let sample = self
-            .model
-            .sample(&self.prior.complete(&theta), &self.frame()?, seed)?;
-        if !crate::numeric::is_finite(sample.values()) && !self.is_usable(&sample) {
+        let frame = self.frame()?;
+        let all = self.prior.complete(&theta);
+        let sample = self.model.sample(&all, &frame, seed)?;
+        if !crate::numeric::is_finite(sample.values())
+            && !self.works(&Matrix::from_rows(all.len(), [&all]), &frame, &[seed])?[0]
+        {
             let at = words::assignment(&self.prior.names(), &theta);
             return Err(Error::failed(
                 format!("the simulation at {at} is not finite"),
@@ -245,12 +246,6 @@ fn require_sound(description: &Description) -> Result<()> {
     limits::PARAMETERS.check(description.prior.parameters().len())?;
     limits::COLUMNS.check(description.statistics.len())?;
     limits::within("the model's batch size", description.batch, 1, 1_000_000)?;
-    if description.statistics.is_empty() {
-        return Err(Error::input(
-            "the model has no statistics",
-            "return at least one for each parameter",
-        ));
-    }
     Ok(())
 }
 

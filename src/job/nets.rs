@@ -7,7 +7,7 @@ use neural_moments_models::Purpose;
 use serde_json::json;
 
 use super::Job;
-use super::identity::covariate_fingerprint;
+use super::identity::frame_fingerprint;
 use crate::io::{files, store};
 use crate::moments::{self, TrainOptions};
 use crate::{Error, Frame, Marginal, Net, Result, Warning, words};
@@ -156,8 +156,12 @@ impl Job {
                 "lower train.pairs",
             ));
         }
-        let recipe = json!([self.settings.train, pairs, covariate_fingerprint(frame)]);
-        let net = self.cached(&recipe, frame.n, |job| job.train_for(frame))?;
+        let recipe = vec![
+            json!(self.settings.train),
+            json!(pairs),
+            json!(frame_fingerprint(frame)),
+        ];
+        let net = self.cached(recipe, frame.n, |job| job.train_for(frame))?;
         Ok(ChosenNet {
             doubts: self.vet(&net, frame.n)?,
             net: Arc::new(net),

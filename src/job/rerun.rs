@@ -25,7 +25,10 @@ impl Job {
         }
         if has_data {
             settings.data = Some(results::DATA.into());
-            settings.reading = ReadOptions::default();
+            settings.reading = ReadOptions {
+                missing: settings.reading.missing.filter(|_| self.keeps_missing()),
+                ..ReadOptions::default()
+            };
         }
         if let Some(estimator) = estimator {
             self.pin(estimator, &mut settings);

@@ -54,7 +54,7 @@ impl Job {
         } else {
             let options = &self.settings.select;
             let data = observed.filter(|_| options.criterion == Criterion::Conditional);
-            self.cached(&json!([options, data]), frame.n, |job| {
+            self.cached(vec![json!(options), json!(data)], frame.n, |job| {
                 job.select_for(frame, observed)
             })?
             .selected

@@ -16,6 +16,9 @@ pub(super) trait Kept: Sized {
     const EXTENSION: &str;
     const LOAD: fn(&Path) -> Result<Self>;
     const SAVE: fn(&Self, &Path) -> Result<()>;
+
+    /// The fingerprint of the simulator that it was made with.
+    fn simulator(&self) -> Option<&String>;
 }
 
 impl Kept for Net {
@@ -23,6 +26,10 @@ impl Kept for Net {
     const EXTENSION: &str = "safetensors";
     const LOAD: fn(&Path) -> Result<Self> = |path| Self::load(path);
     const SAVE: fn(&Self, &Path) -> Result<()> = |net, path| net.save(path);
+
+    fn simulator(&self) -> Option<&String> {
+        self.info.origin.simulator.as_ref()
+    }
 }
 
 impl Kept for Selection {
@@ -30,6 +37,10 @@ impl Kept for Selection {
     const EXTENSION: &str = "json";
     const LOAD: fn(&Path) -> Result<Self> = |path| Self::load(path);
     const SAVE: fn(&Self, &Path) -> Result<()> = |selection, path| selection.save(path);
+
+    fn simulator(&self) -> Option<&String> {
+        self.simulator.as_ref()
+    }
 }
 
 impl Job {
@@ -55,16 +66,16 @@ impl Job {
     /// What was cached for this `recipe`, or else `make`'s result, which is then cached if it can be.
     pub(super) fn cached<T: Kept>(
         &self,
-        recipe: &Value,
+        mut recipe: Vec<Value>,
         n: usize,
         make: impl FnOnce(&Self) -> Result<T>,
     ) -> Result<T> {
         let what = T::NOUN;
-        let table = self.table.as_deref().map(table_fingerprint);
-        let recipe = json!([recipe, table, self.fingerprint(n)?]);
-        let slot = self.slot::<T>(Shelf::Cache, &recipe.to_string())?;
+        recipe.push(json!(self.table.as_deref().map(table_fingerprint)));
+        let slot = self.slot::<T>(Shelf::Cache, &json!(recipe).to_string())?;
         if let Some(path) = slot.find(n)
             && let Ok(found) = T::LOAD(&path)
+            && !self.has_changed(found.simulator(), n)?
         {
             self.monitor
                 .notice(format!("using the cached {what} {}", path.display()));

@@ -55,6 +55,7 @@ fn thinned(values: &[f64], most: usize) -> Vec<Point> {
         .iter()
         .enumerate()
         .map(|(t, &x)| ((t + 1) as f64, x))
+        .filter(|(_, x)| x.is_finite())
         .collect();
     if points.len() <= most {
         return points;
@@ -85,7 +86,7 @@ fn data(inputs: &Inputs) -> Vec<Panel> {
             ..Panel::new(
                 name,
                 (0.0, values.len() as f64),
-                numbers(span(values)),
+                numbers(span(values.iter().copied().filter(|x| x.is_finite()))),
                 vec![line],
             )
         }

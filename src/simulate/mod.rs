@@ -1,7 +1,9 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
+mod panel;
 mod program;
 mod shard;
+mod summarised;
 mod table;
 mod table_model;
 mod worker;
@@ -15,6 +17,7 @@ use rayon::prelude::*;
 
 pub(crate) use program::{Program, ProgramOptions};
 pub(crate) use shard::Shard;
+pub(crate) use summarised::{Recipe, Summarised};
 pub(crate) use table::Origin;
 pub use table::Table;
 pub(crate) use table_model::TableModel;

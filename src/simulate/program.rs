@@ -7,11 +7,10 @@ use std::time::{Duration, Instant};
 
 use neural_moments_models::Identity;
 
+use super::panel::Keys;
 use super::worker::{Silence, Worker};
 use crate::option::options;
-use crate::{
-    Description, Error, Frame, Matrix, Model, Monitor, Prior, ReadyMade, Result, Seed, limits,
-};
+use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, limits};
 
 const GREETING: &str = "snm 1";
 /// Divisible in many ways, for simulators of panels or seasons.
@@ -27,9 +26,11 @@ options! {
         columns: Vec<String> = vec!["y".into()];
         /// The columns that simulations hold at their observed values
         covariates: Vec<String> = Vec::new();
+        /// The columns of a panel's unit, and perhaps its time; simulations hold them too
+        panel: Vec<String> = Vec::new();
         /// The names of the statistics, if the program computes them
         statistics: Vec<String> = Vec::new();
-        /// Otherwise, the ready-made ones to compute from its samples
+        /// Ready-made ones to compute from its samples; `auto` if it names none at all
         ready_made: Vec<String> = Vec::new();
         /// The most lines in one request
         batch: usize = 128, within(1, 100_000);
@@ -41,7 +42,7 @@ options! {
 pub(crate) struct Program {
     description: Description,
     options: ProgramOptions,
-    ready_made: Option<ReadyMade>,
+
     monitor: Monitor,
     /// Each with the covariates it was last sent.
     idle: Mutex<Vec<(Worker, Option<Matrix>)>>,
@@ -126,53 +127,39 @@ impl Program {
         n: usize,
         monitor: Monitor,
     ) -> Result<Self> {
-        let refuse = |cause: &str, fix: &str| Err(Error::input(cause, fix));
         if options.command.is_empty() || options.columns.is_empty() {
-            return refuse(
+            return Err(Error::input(
                 "[program] needs a command and columns",
                 "write, say, command = [\"Rscript\", \"model.R\"]",
-            );
+            ));
         }
-        if !options.statistics.is_empty() && !options.ready_made.is_empty() {
-            return refuse(
-                "[program] has both statistics and ready_made",
-                "keep one of them",
-            );
-        }
-        if !options
-            .covariates
-            .iter()
-            .all(|name| options.columns.contains(name))
-        {
-            return refuse(
-                "a covariate in [program] is not among its columns",
+        let mut held = options.covariates.clone();
+        held.extend(
+            options
+                .panel
+                .iter()
+                .filter(|key| !options.covariates.contains(key))
+                .cloned(),
+        );
+        if let Some(name) = held.iter().find(|name| !options.columns.contains(name)) {
+            return Err(Error::input(
+                format!("the covariate or key `{name}` in [program] is not among its columns"),
                 "add it to columns",
-            );
+            ));
         }
         limits::COLUMNS.check(options.columns.len())?;
-        let ready_made = options
-            .statistics
-            .is_empty()
-            .then(|| ReadyMade::new(&options.ready_made))
-            .transpose()?;
         let mut description = Description::new(name, prior, n);
         description.summary = format!("the program {:?}", options.command);
-        description.statistics = ready_made
-            .as_ref()
-            .map_or(options.statistics.clone(), |made| {
-                made.names(&options.columns)
-            });
-        description.min_rows = ready_made
-            .as_ref()
-            .map_or(1, |made| made.min_rows(options.columns.len()));
+        description.statistics.clone_from(&options.statistics);
+        description.ready_made.clone_from(&options.ready_made);
         description.columns.clone_from(&options.columns);
-        description.covariates.clone_from(&options.covariates);
+        description.covariates = held;
+        description.keys.clone_from(&options.panel);
         description.batch = options.batch;
         Ok(Self {
             lines: options.batch.into(),
             description,
             options,
-            ready_made,
             monitor,
             idle: Mutex::default(),
         })
@@ -362,35 +349,41 @@ impl Model for Program {
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        if let Some(ready_made) = &self.ready_made {
-            return Ok(ready_made.compute(sample));
-        }
-        let answer = self.exchange(&Request {
+        Ok(self.statistics_of(std::slice::from_ref(sample))?.concat())
+    }
+
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        let items: Vec<_> = samples
+            .iter()
+            .map(|sample| (&[][..], line(sample.values())))
+            .collect();
+        let answers = self.exchange(&Request {
             verb: "statistics",
-            n: sample.len(),
+            n: samples.first().map_or(0, Matrix::len),
             covariates: None,
-            items: &[(&[], line(sample.values()))],
+            items: &items,
             width: self.description.statistics.len(),
         })?;
-        Ok(answer.values().to_vec())
+        Ok(answers.rows().map(<[f64]>::to_vec).collect())
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let width = self.description.statistics.len();
-        let Some(ready_made) = &self.ready_made else {
-            return self.at_each("simulate", thetas, frame, seeds, width);
-        };
-        let samples = self.samples(thetas, frame, seeds)?;
-        Ok(Matrix::from_rows(
-            width,
-            samples.iter().map(|sample| ready_made.compute(sample)),
-        ))
+        self.at_each(
+            "simulate",
+            thetas,
+            frame,
+            seeds,
+            self.description.statistics.len(),
+        )
+    }
+
+    /// The program is sent a panel by unit and then time.
+    fn arrange(&self, data: Matrix) -> Result<Matrix> {
+        Ok(Keys::of(&self.description).sorted(data))
     }
 
     /// Its n follows the flags, and must not change what it is.
     fn identity(&self) -> Identity {
-        Identity::Code {
-            n: self.description.min_rows.max(TRIAL_ROWS),
-        }
+        Identity::Code { n: TRIAL_ROWS }
     }
 }

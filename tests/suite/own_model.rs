@@ -3,8 +3,8 @@
 use neural_moments::rand::RngExt;
 use neural_moments::rand_distr::{Binomial, Poisson, StandardNormal};
 use neural_moments::{
-    Config, Derived, Estimate, Family, Frame, Job, Marginal, Matrix, Monitor, Prior, Result, Rng,
-    ScalarModel, Summary,
+    Config, Derived, Estimate, Family, Frame, Job, Marginal, Matrix, Monitor, Prior, ReadyMade,
+    Result, Rng, ScalarModel, Summary,
 };
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
@@ -297,4 +297,88 @@ fn missing_values_are_data_only_if_the_simulator_has_gaps_too() {
             .to_string()
             .contains("observation 2")
     );
+}
+
+#[test]
+fn abc_gets_off_a_plateau_that_holds_nearly_all_of_the_prior() {
+    let chance = |a: f64| 1.0 / (1.0 + (-a).exp());
+    for method in ["abc-smc", "abc-mcmc", "abc-pmc"] {
+        let model = direct(&[("a", -200.0, 200.0)], move |theta, rng| {
+            vec![rng.sample(Binomial::new(20, chance(theta[0])).unwrap()) as f64]
+        });
+        let found = estimate(model, &[10.0], &format!("method = '{method}'")).unwrap();
+        let posterior = exact(grid(-10.0, 10.0), |a| (chance(a) * chance(-a)).powi(10));
+        assert_matches(&found.parameters[0], posterior, f64::INFINITY);
+    }
+    for method in ["rejection", "abc-pmc"] {
+        let model = direct(&[("p", 0.0, 0.01)], |theta, rng| {
+            vec![f64::from(rng.random_bool(theta[0]))]
+        });
+        let found = estimate(model, &[1.0], &format!("method = '{method}'")).unwrap();
+        assert_matches(
+            &found.parameters[0],
+            exact(grid(0.0, 0.01), |p| p),
+            f64::INFINITY,
+        );
+    }
+}
+
+#[test]
+fn failures_do_not_stop_the_tolerance_of_abc_mcmc_from_falling() {
+    let model = direct(&[("mu", -5.0, 5.0)], |theta, rng| {
+        vec![if rng.random_bool(0.1) {
+            theta[0] + noise(rng)
+        } else {
+            f64::NAN
+        }]
+    });
+    let found = estimate(
+        model,
+        &[0.0],
+        "method = 'abc-mcmc'\nabc.simulations = 2000000",
+    )
+    .unwrap();
+    assert_matches(&found.parameters[0], (0.0, 1.0), f64::INFINITY);
+}
+
+#[test]
+fn a_model_with_no_statistics_gets_the_automatic_ones_and_may_join_them_to_its_own() {
+    let prior = || Prior::uniform(&[("mu", -1.0, 1.0)]).unwrap();
+    let simulate = |theta: &[f64], frame: &Frame, rng: &mut Rng| {
+        Matrix::from(
+            (0..frame.n)
+                .map(|_| theta[0] + noise(rng))
+                .collect::<Vec<_>>(),
+        )
+    };
+    let own = || {
+        ScalarModel::new("own", prior(), 50, simulate, |sample| {
+            vec![sample.values()[7]]
+        })
+        .unwrap()
+    };
+    let data: Vec<f64> = (0..50).map(|t| f64::from(t).sin()).collect();
+    let statistics = |model: ScalarModel, options: &str| {
+        let job = Job::new(model, &Config::parse(options).unwrap(), &Monitor::default()).unwrap();
+        let values = job.statistics(&data.clone().into()).unwrap();
+        (job.description().statistic_set.clone(), values)
+    };
+    let expected = ReadyMade::new(&["auto"])
+        .unwrap()
+        .compute(&data.clone().into());
+    let automatic = ("auto-v1".to_owned(), expected.clone());
+    assert_eq!(
+        statistics(
+            ScalarModel::automatic("own", prior(), 50, simulate).unwrap(),
+            ""
+        ),
+        automatic
+    );
+    assert_eq!(statistics(own(), "statistics = 'auto'"), automatic);
+    let joined = (
+        "custom+auto-v1".to_owned(),
+        [&data[7..8], &expected].concat(),
+    );
+    assert_eq!(statistics(own().with_ready_made(&["auto"]), ""), joined);
+    assert_eq!(statistics(own(), "statistics = 'own+auto'"), joined);
 }

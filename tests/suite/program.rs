@@ -137,3 +137,39 @@ fn a_saved_config_keeps_the_order_of_a_programs_parameters() {
     assert_eq!(first["parameters"][0]["name"], "mu");
     assert_eq!(sandbox.json("estimate run/config.toml"), first);
 }
+
+#[test]
+fn a_programs_panel_reaches_it_in_order_and_gets_the_automatic_statistics() {
+    let sandbox = Sandbox::new();
+    // The covariates are x, id and t. Each row of a sample is y = μ + x + noise, and then those.
+    let script = r#"read greeting; echo "$greeting"
+while read verb count n; do
+  if [ "$verb" = covariates ]; then read held; echo "$held" > held; continue; fi
+  while [ "$count" -gt 0 ]; do read line; echo "$line"; count=$((count - 1)); done | awk -v n="$n" -v held="$held" '{
+    srand($1); split(held, h)
+    for (i = 0; i < 3 * n; i += 3) printf "%.6f %f %d %d ", $2 + h[i + 1] + rand(), h[i + 1], h[i + 2], h[i + 3]
+    print "" }'
+done"#;
+    sandbox.write("worker.sh", script);
+    let program = "command = ['sh', 'worker.sh']\ncolumns = ['y', 'x', 'id', 't']\ncovariates = ['x']\npanel = ['id', 't']";
+    sandbox.write(
+        "model.toml",
+        format!("prior.mu = [0, 4]\n[program]\n{program}"),
+    );
+    sandbox.write(
+        "data.csv",
+        "t,id,x,y\n2,b,0.5,NA\n1,b,0.25,2.6\n2,a,1,3.2\n1,a,2,4.9\n3,b,4,6.5\n",
+    );
+    sandbox.refuses("stats model.toml --data data.csv", "is missing");
+    let options = "--data data.csv --missing keep --threads 1";
+    let found = sandbox.json(&format!("stats model.toml {options}"));
+    assert_eq!(found["statistic_set"], "auto-v1");
+    sandbox.run(&format!(
+        "generate model.toml {options} --pairs 50 -o table.csv"
+    ));
+    assert_eq!(sandbox.read("table.csv").lines().count(), 51);
+    assert_eq!(
+        sandbox.read("held").trim(),
+        "0.25 1.0 1.0 0.5 1.0 2.0 4.0 1.0 3.0 2.0 2.0 1.0 1.0 2.0 2.0"
+    );
+}

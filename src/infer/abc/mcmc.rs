@@ -44,11 +44,13 @@ pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
         let mut states: Vec<Particle> = (0..GROUP).map(start).collect();
         let (mut rng, mut draws, mut accepted) = (seed.rng(), vec![Matrix::zeros(0, k); GROUP], 0);
         for step in 0..steps {
-            accepted += mover.apply(
-                &mut states,
-                &shock_seeds(seed, step * GROUP..(step + 1) * GROUP),
-                &mut rng,
-            )?;
+            accepted += mover
+                .apply(
+                    &mut states,
+                    &shock_seeds(seed, step * GROUP..(step + 1) * GROUP),
+                    &mut rng,
+                )?
+                .count;
             if (step + 1) % thinning == 0 {
                 draws
                     .iter_mut()

@@ -110,15 +110,24 @@ fn tolerance_for(kept: usize, kernel: Kernel, metric: &Metric, moments: &Matrix)
         ));
     };
     let inside = nearest.partition_point(|&(distance, _)| distance < edge);
-    if !is_smooth || edge == 0.0 || 4 * inside >= kept {
+    if edge == 0.0 || inside + 1 == nearest.len() {
         return Ok(edge);
     }
-    // Nearly all are tied on the edge, so it moves out to the next distance.
-    let beyond = metric
-        .distances(moments)
-        .into_iter()
-        .filter(|&distance| distance > edge);
-    Ok(beyond.fold(2.0 * edge, f64::min))
+    // Pairs are tied on the edge. All go in or all stay out, whichever count is nearer in ratio.
+    let distances = metric.distances(moments);
+    let with_ties = distances
+        .iter()
+        .filter(|&&distance| distance <= edge)
+        .count();
+    let takes_ties = with_ties * inside < kept * kept;
+    Ok(match (takes_ties, is_smooth) {
+        (true, true) => distances
+            .into_iter()
+            .filter(|&distance| distance > edge)
+            .fold(2.0 * edge, f64::min),
+        (false, false) => nearest[inside - 1].0,
+        _ => edge,
+    })
 }
 
 /// Kernel weights times exp(`log_importance(θ)`), for the pairs within the tolerance.

@@ -10,6 +10,8 @@ use crate::{Matrix, Result};
 
 /// A generation with fewer effective particles than this share has collapsed.
 const COLLAPSE: f64 = 0.05;
+/// The fewest particles that show where a proposal should lie.
+const LEAST_PARENTS: usize = 5;
 
 /// The median distance. Where most particles are tied at the `current` tolerance, the next one down.
 fn next_tolerance(distances: &[f64], weights: &[f64], current: f64) -> f64 {
@@ -21,6 +23,22 @@ fn next_tolerance(distances: &[f64], weights: &[f64], current: f64) -> f64 {
     below
         .reduce(f64::max)
         .map_or(median, |next| median.min(next))
+}
+
+/// Where a tie leaves only a few particles within the `next` tolerance, weights for them alone:
+/// the others are no guide to where it can be met.
+fn parents(weights: &[f64], distances: &[f64], next: f64) -> Option<Vec<f64>> {
+    let within = distances
+        .iter()
+        .filter(|&&distance| distance <= next)
+        .count();
+    let kept = weights
+        .iter()
+        .zip(distances)
+        .map(|(&weight, &distance)| if distance <= next { weight } else { 0.0 });
+    (LEAST_PARENTS..distances.len() / 4)
+        .contains(&within)
+        .then(|| kept.collect())
 }
 
 pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Posterior> {
@@ -48,7 +66,13 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
     while tolerance > goal {
         let next = next_tolerance(&distances, &posterior.weights, tolerance).max(goal);
         // Twice the population's covariance, as in the paper.
-        let proposal = Perturbation::new(problem, &posterior.draws, &posterior.weights, 2.0)?;
+        let parents = parents(&posterior.weights, &distances, next);
+        let proposal = Perturbation::new(
+            problem,
+            &posterior.draws,
+            parents.as_ref().unwrap_or(&posterior.weights),
+            2.0,
+        )?;
         let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());
         while near.len() < particles && problem.spent() < budget && stage < budget {
             stage += 1;
@@ -70,7 +94,9 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
                 .progress("sampling", problem.spent().min(budget - 1), budget);
         }
         // A generation that the budget cut short is still a valid sample, if it is at least half complete.
-        if 2 * near.len() < particles || next >= tolerance {
+        // One that gets past a tie is worth having with fewer.
+        let least = particles / if parents.is_some() { 10 } else { 2 };
+        if near.len() < least || next >= tolerance {
             break;
         }
         let log_weights: Vec<f64> = accepted

@@ -4,6 +4,7 @@ use neural_moments_models::Purpose;
 use rand::RngExt;
 
 use super::{Metric, particle_count, require_spread, settle_tolerance};
+use crate::infer::law::successes;
 use crate::infer::{Posterior, Problem};
 use crate::numeric::{Gaussian, Whitener, effective_size, resample};
 use crate::{Error, Matrix, Result, Rng, Seed};
@@ -63,14 +64,22 @@ pub(super) struct Move<'a> {
     step: Whitener,
 }
 
+/// What came of moving each particle once.
+pub(super) struct Moved {
+    pub count: usize,
+    /// The share of particles whose offer came within the tolerance, had no simulation failed and no tie
+    /// been lost. Neither of those is a sign that the tolerance is small enough.
+    nearness: f64,
+}
+
 impl Move<'_> {
-    /// Moves each particle once, and counts those that moved. The prior's verdict comes first, to save simulations.
+    /// Moves each particle once. The prior's verdict comes first, to save simulations.
     pub fn apply(
         &self,
         particles: &mut [Particle],
         seeds: &[Seed],
         rng: &mut Rng,
-    ) -> Result<usize> {
+    ) -> Result<Moved> {
         let mut offers = Vec::new();
         for (index, particle) in particles.iter().enumerate() {
             offers.extend(self.offer(particle, rng).map(|offer| (index, offer)));
@@ -78,15 +87,21 @@ impl Move<'_> {
         let thetas = offers.iter().map(|(_, offer)| &offer.theta);
         let thetas = Matrix::from_rows(self.problem.prior().dimension(), thetas);
         let moments = self.problem.simulate(&thetas, &seeds[..offers.len()])?;
-        let mut moved = 0;
+        let mut count = 0;
+        let mut near = 0;
         for (((index, offer), z), &seed) in offers.into_iter().zip(moments.rows()).zip(seeds) {
             let reach = Reach::new(self.metric.distance(z), seed);
+            near += usize::from(reach.distance <= self.tolerance.distance);
             if reach <= self.tolerance {
                 particles[index] = Particle { reach, ..offer };
-                moved += 1;
+                count += 1;
             }
         }
-        Ok(moved)
+        let success = successes(&moments).max(1) as f64 / moments.len().max(1) as f64;
+        Ok(Moved {
+            count,
+            nearness: near as f64 / (success * particles.len() as f64),
+        })
     }
 
     /// A step from `particle` that the prior accepts. It has yet to be simulated.
@@ -220,10 +235,10 @@ impl Population {
             population.steps += 1;
             let mut moved = population.particles.clone();
             let seeds = problem.stage_seeds(population.steps, count);
-            let accepted = population
+            let outcome = population
                 .mover(problem)?
                 .apply(&mut moved, &seeds, &mut rng)?;
-            acceptance = 0.7 * acceptance + 0.3 * accepted as f64 / count as f64;
+            acceptance = 0.7 * acceptance + 0.3 * outcome.nearness;
             sort(&mut moved);
             population.particles = moved;
             monitor.progress("sampling", problem.spent().min(budget - 1), budget);

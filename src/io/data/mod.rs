@@ -42,6 +42,8 @@ named_enum! {
         #[default]
         Refuse = "refuse",
         Drop = "drop",
+        /// Simulations get the same holes.
+        Keep = "keep",
     }
 }
 

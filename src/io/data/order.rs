@@ -11,6 +11,8 @@ use super::sheet::Sheet;
 use super::{Notes, dates};
 use crate::{Error, Result, words};
 
+const YEARS: std::ops::Range<f64> = 1_500.0..2_200.0;
+
 /// Each row's time, in one or more columns from the coarsest to the finest.
 struct Times<'a>(Vec<&'a [f64]>);
 
@@ -90,11 +92,18 @@ impl Sheet<'_> {
                 .all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
     }
 
+    /// Numbers that only rise or only fall, at any step, and could all be years.
+    fn is_run_of_years(&self, column: usize) -> bool {
+        let years: Option<Vec<f64>> = self.cells(column).map(|cell| self.number(cell)).collect();
+        years.is_some_and(|years| {
+            years.iter().all(|x| YEARS.contains(x))
+                && (years.is_sorted_by(|a, b| a < b) || years.is_sorted_by(|a, b| a > b))
+        })
+    }
+
     /// What a column tells of time, by its cells or else by its name.
     pub fn role(&self, column: usize) -> Option<Role> {
-        let are_years = |years: Vec<f64>| {
-            counts(&years) && years.iter().all(|x| (1_500.0..2_200.0).contains(x))
-        };
+        let are_years = |years: Vec<f64>| counts(&years) && years.iter().all(|x| YEARS.contains(x));
         match self.kinds[column] {
             Kind::Missing => None,
             Kind::Date
@@ -107,6 +116,7 @@ impl Sheet<'_> {
             Kind::Date => Some(Role::Date),
             _ if self.kinds.len() == 1 => None,
             _ if self.is_compact(column) => Some(Role::Date),
+            _ if self.is_label(column) && self.is_run_of_years(column) => Some(Role::Year),
             _ if self.is_leading(column) && self.whole_numbers(column).is_some_and(are_years) => {
                 Some(Role::Year)
             }

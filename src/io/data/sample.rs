@@ -45,9 +45,11 @@ pub(super) fn extract(
     }
     let mut rows: Vec<usize> = sheet.rows.iter().map(|row| row.line).collect();
     if !is_finite(sample.values()) {
-        let may_stay = options.missing.is_none() && !wants_returns && (model.has_gaps)();
-        if !may_stay {
+        let is_models_own = options.missing.is_none() && !wants_returns && (model.has_gaps)();
+        if !is_models_own {
             refuse_infinite(&sheet, &chosen, &sample)?;
+        }
+        if !is_models_own && options.missing != Some(Missing::Keep) {
             let missing = options.missing.unwrap_or_default();
             let complete = complete_rows(&sheet, &chosen, &sample, missing, notes)?;
             sample.retain(&complete);
@@ -119,7 +121,9 @@ fn complete_rows(
     let fix = match stretches {
         0 => "no row is complete; check that these are the right columns",
         1 => "add --missing drop; only rows at the ends lack values, so that leaves no gap",
-        _ => "fill it in, or add --missing drop to close the gap",
+        _ => {
+            "fill it in, or add --missing drop to close the gap, or --missing keep to give simulations the same gap"
+        }
     };
     Err(Error::input(
         format!(
@@ -168,13 +172,14 @@ fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> 
     Ok(values)
 }
 
-/// Logs are subtracted, since the ratio of two prices can overflow.
+/// Logs are subtracted, since the ratio of two prices can overflow. A missing price leaves two returns missing.
 fn returns(prices: &[f64]) -> Matrix {
     let returns: Vec<f64> = prices
         .windows(2)
         .map(|pair| 100.0 * (pair[1].ln() - pair[0].ln()))
         .collect();
-    let centre = mean(&returns);
+    let known: Vec<f64> = returns.iter().copied().filter(|x| !x.is_nan()).collect();
+    let centre = mean(&known);
     returns
         .iter()
         .map(|x| x - centre)
