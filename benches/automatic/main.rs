@@ -3,6 +3,7 @@
 //! `cargo bench --bench automatic -- [NAME...] [--reps 100] [--seed 1] [--method cue]`
 //! The names are `speed` and those of the models; with none named, all run. Each sample's θ is drawn from the prior.
 
+mod latent;
 mod micro;
 mod model;
 mod series;
@@ -18,15 +19,15 @@ use model::{Automatic, Case};
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 const CASES: [fn() -> neural_moments::Result<Case>; 10] = [
-    series::sv,
+    latent::sv,
     series::garch,
     series::arma,
     series::threshold,
     series::var,
     micro::probit,
     micro::zero_inflated,
-    series::missing,
-    series::switching,
+    latent::missing,
+    latent::switching,
     micro::panel_probit,
 ];
 

@@ -162,12 +162,12 @@ pub fn panel_probit() -> Result<Case> {
     }
     /// By the trapezoid rule in aᵢ, whose error falls off like a normal tail in the integrand's sd over the step.
     fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
-        const STEP: f64 = 0.3;
+        const STEP: f64 = 0.4;
         let rows: &[[f64; 4]] = data.values().as_chunks().0;
         let mut total = 0.0;
         for unit in rows.chunk_by(|a, b| a[2] == b[2]) {
             let mut integral = 0.0;
-            for a in (-16..=16).map(|node| STEP * f64::from(node)) {
+            for a in (-12..=12).map(|node| STEP * f64::from(node)) {
                 let mut last = 0.0;
                 let mut density = (-0.5 * a * a).exp();
                 for &[y, x, ..] in unit {

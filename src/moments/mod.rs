@@ -1,9 +1,11 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
+mod inputs;
 mod linear;
 mod link;
 mod loss;
 mod net;
+mod perceptron;
 mod scaling;
 pub(crate) mod select;
 mod stepwise;

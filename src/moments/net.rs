@@ -39,6 +39,23 @@ impl Layer {
         self.weights.len() / self.bias.len()
     }
 
+    /// The one layer that does what `first` and then this one do, with no ReLU between them.
+    pub fn after(&self, first: &Self) -> Self {
+        let outputs = self.bias.len();
+        let through = |row: &[f32], j: usize| -> f32 {
+            let column = self.weights.iter().skip(j).step_by(outputs);
+            row.iter().zip(column).map(|(a, b)| a * b).sum()
+        };
+        let rows = first.weights.chunks(self.inputs());
+        Self::new(
+            rows.flat_map(|row| (0..outputs).map(move |j| through(row, j)))
+                .collect(),
+            (0..outputs)
+                .map(|j| self.bias[j] + through(&first.bias, j))
+                .collect(),
+        )
+    }
+
     /// `floor` is 0 for a ReLU and −∞ for the last layer.
     fn forward(&self, input: &[Lane], floor: f32, output: &mut [Lane]) {
         lanes!(|s| {

@@ -2,19 +2,17 @@
 
 use std::f64::consts::PI;
 
-use burn::module::{Module, Param};
-use burn::nn::Linear;
 use burn::optim::{AdamWConfig, GradientsParams};
-use burn::tensor::activation::relu;
-use burn::tensor::{Device, Tensor, TensorData};
+use burn::tensor::{Tensor, TensorData};
 use neural_moments_models::Purpose;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::inputs::Inputs;
+use super::perceptron::{Perceptron, device};
 use super::targets::Targets;
-use super::whitening::Whitening;
 use super::{Layer, Link, Moments, Net, NetInfo, Scaling, are_many, loss};
 use crate::simulate::Origin;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed, Table, limits, words};
@@ -23,6 +21,12 @@ const MIN_PAIRS: usize = 200;
 /// Enough to erase the random start along directions in which statistics never vary together. Simulations cannot
 /// show such weights, but real data, which stray from the model, do.
 const WEIGHT_DECAY: f64 = 0.06;
+/// Whitened statistics are mostly noise, which a net would learn by heart. So they pass through a narrow linear layer,
+/// of this many units and two more for each parameter, and a group lasso draws each one's weights towards zero.
+const NECK: usize = 24;
+const SHRINKAGE: f64 = 0.01;
+/// The lasso's steps are taken this many at a time, which costs less.
+const SHRINK_EVERY: f64 = 8.0;
 const MAX_HELD_OUT: usize = 20_000;
 /// The most pairs that the links are fitted to.
 const LINK_PAIRS: usize = 50_000;
@@ -59,64 +63,6 @@ impl TrainOptions {
             limits::within("train.hidden", width, 1, limits::LAYER_WIDTH.most)
         })
     }
-}
-
-#[derive(Module, Debug)]
-struct Perceptron {
-    layers: Vec<Linear>,
-}
-
-impl Perceptron {
-    fn new(layers: &[Layer], device: &Device) -> Self {
-        let linear = |layer: &Layer| Linear {
-            weight: Param::from_data(
-                TensorData::new(layer.weights.clone(), [layer.inputs(), layer.bias.len()]),
-                device,
-            ),
-            bias: Some(Param::from_data(
-                TensorData::new(layer.bias.clone(), [layer.bias.len()]),
-                device,
-            )),
-        };
-        Self {
-            layers: layers.iter().map(linear).collect(),
-        }
-    }
-
-    fn forward(&self, input: Tensor<2>) -> Tensor<2> {
-        self.layers[1..]
-            .iter()
-            .fold(self.layers[0].forward(input), |x, layer| {
-                layer.forward(relu(x))
-            })
-    }
-
-    fn export(&self) -> Vec<Layer> {
-        let values = |data: TensorData| data.iter::<f32>().collect::<Vec<_>>();
-        let layer = |linear: &Linear| {
-            let bias = linear
-                .bias
-                .iter()
-                .flat_map(|bias| values(bias.val().into_data()))
-                .collect();
-            Layer::new(values(linear.weight.val().into_data()), bias)
-        };
-        self.layers.iter().map(layer).collect()
-    }
-}
-
-#[cfg(not(feature = "ndarray"))]
-fn device() -> Device {
-    Device::flex().autodiff()
-}
-
-#[cfg(feature = "ndarray")]
-#[expect(
-    deprecated,
-    reason = "the feature exists to keep this back end working"
-)]
-fn device() -> Device {
-    Device::ndarray().autodiff()
 }
 
 /// He's uniform start, from our own generator so that it does not depend on the back end.
@@ -166,7 +112,9 @@ pub(crate) fn train(
     let mut rng = Seed::new(origin.seed).child(Purpose::Training, 0).rng();
     let hidden = options.hidden.clone().unwrap_or(vec![width; 2]);
     let inputs = Inputs::new(&scaling, &table.statistics);
-    let sizes: Vec<usize> = [inputs.width]
+    let neck =
+        (inputs.whitening.is_some()).then(|| random_layer(inputs.width, NECK + 2 * k, &mut rng));
+    let sizes: Vec<usize> = [neck.as_ref().map_or(inputs.width, |neck| neck.bias.len())]
         .into_iter()
         .chain(hidden)
         .chain([k])
@@ -195,7 +143,7 @@ pub(crate) fn train(
         .epochs
         .unwrap_or((125_000 * width / pairs).clamp(4, 150));
     fit(
-        net,
+        Start { net, neck },
         &targets.thetas,
         &inputs,
         epochs,
@@ -223,7 +171,10 @@ pub(crate) fn refine(
         start.layers[0] = whitening.unfold(&net.layers[0]);
     }
     fit(
-        start,
+        Start {
+            net: start,
+            neck: None,
+        },
         &Targets::new(thetas).thetas,
         &inputs,
         8,
@@ -233,50 +184,15 @@ pub(crate) fn refine(
     )
 }
 
-/// What the first layer is given in training: the scaled statistics, whitened if they are many.
-struct Inputs<'a> {
-    statistics: &'a Matrix,
-    whitening: Option<Whitening>,
-    /// Row after row.
-    values: Vec<f32>,
-    width: usize,
-}
-
-impl<'a> Inputs<'a> {
-    fn new(scaling: &Scaling, statistics: &'a Matrix) -> Self {
-        let p = statistics.width();
-        let whitening = are_many(p)
-            .then(|| Whitening::fit(scaling, statistics))
-            .flatten();
-        let values = match &whitening {
-            Some(whitening) => whitening.apply(scaling, statistics),
-            None => {
-                let mut values = vec![0.0; statistics.values().len()];
-                values.par_chunks_mut(p).enumerate().for_each(|(i, out)| {
-                    let cells = out.iter_mut().zip(scaling.scale(statistics.row(i)));
-                    cells.for_each(|(out, x)| *out = x as f32);
-                });
-                values
-            }
-        };
-        Self {
-            statistics,
-            width: whitening.as_ref().map_or(p, Whitening::inputs),
-            whitening,
-            values,
-        }
-    }
-
-    fn row(&self, index: usize) -> &[f32] {
-        &self.values[index * self.width..][..self.width]
-    }
+/// A net to be trained. Its neck, or else its first layer, takes [`Inputs`] and not scaled statistics.
+struct Start {
+    net: Net,
+    neck: Option<Layer>,
 }
 
 /// AdamW, with a rate that warms up and then falls along a cosine. Keeps the best epoch's net.
-///
-/// The first layer of `net` takes `inputs`, and that of the result takes scaled statistics.
 fn fit(
-    mut net: Net,
+    Start { mut net, neck }: Start,
     thetas: &Matrix,
     inputs: &Inputs,
     epochs: usize,
@@ -306,7 +222,11 @@ fn fit(
         (epochs * (order.len() / batch)) as f64,
     );
     let device = device();
-    let mut perceptron = Perceptron::new(&loss::with_error_outputs(&net.layers), &device);
+    let mut perceptron = Perceptron::new(
+        neck.as_ref(),
+        &loss::with_error_outputs(&net.layers),
+        &device,
+    );
     let mut optimiser = AdamWConfig::new()
         .with_weight_decay(options.weight_decay.unwrap_or(WEIGHT_DECAY) as f32)
         .with_epsilon(1e-8)
@@ -337,6 +257,9 @@ fn fit(
                 * 0.5
                 * (1.0 + (PI * step / steps).cos());
             perceptron = optimiser.step(rate, perceptron, gradients);
+            if inputs.whitening.is_some() && step % SHRINK_EVERY == 0.0 {
+                perceptron = perceptron.shrink_inputs((SHRINK_EVERY * rate * SHRINKAGE) as f32);
+            }
         }
         net.layers = loss::without_error_outputs(&perceptron.export());
         if let Some(whitening) = &inputs.whitening {
@@ -435,7 +358,7 @@ mod tests {
             .map(|&x| x as f32)
             .collect();
         let input = Tensor::from_data(TensorData::new(scaled, [rows, p]), &device());
-        let expected: Vec<f32> = Perceptron::new(&net.layers, &device())
+        let expected: Vec<f32> = Perceptron::new(None, &net.layers, &device())
             .forward(input)
             .into_data()
             .iter()

@@ -116,3 +116,44 @@ fn layer_of(weights: &DMatrix<f64>, bias: &[f32], shift: &DVector<f64>) -> Layer
         .map(|(&bias, shift)| (f64::from(bias) + shift) as f32);
     Layer::new(weights.iter().map(|&x| x as f32).collect(), bias.collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+
+    fn outputs(layer: &Layer, inputs: impl Iterator<Item = f64>) -> DVector<f64> {
+        let bias = layer.bias.iter().map(|&bias| f64::from(bias));
+        weights_of(layer) * DVector::from_vec(inputs.collect()) + DVector::from_vec(bias.collect())
+    }
+
+    #[test]
+    fn a_folded_layer_does_the_same_and_unfolds_again() {
+        // Two statistics differ by a hundredth, one repeats another, and one is constant. None is clipped.
+        let mut rng = crate::Seed::new(1).rng();
+        let rows = (0..2_000).map(|_| {
+            let [a, b, c] = [(); 3].map(|()| f64::from(rng.random_range(0..3)));
+            [a, a + 0.01 * b, 7.0, 3.0 * a, c]
+        });
+        let statistics = Matrix::from_rows(5, rows);
+        let scaling = Scaling::fit(&statistics);
+        let whitening = Whitening::fit(&scaling, &statistics).unwrap();
+        let inputs: Vec<f64> = (whitening.apply(&scaling, &statistics).into_iter())
+            .map(f64::from)
+            .collect();
+        let inputs = Matrix::new(inputs, 3);
+        let moments = dense(&inputs).tr_mul(&dense(&inputs)) / 2_000.0;
+        assert!((moments - DMatrix::identity(3, 3)).amax() < 1e-5);
+
+        let layer = Layer::new(vec![0.5, -1.0, 0.25, 2.0, -0.75, 1.5], vec![0.1, -0.2]);
+        let folded = whitening.fold(&layer);
+        let unfolded = whitening.unfold(&folded);
+        for (row, inputs) in statistics.rows().zip(inputs.rows()) {
+            let want = outputs(&layer, inputs.iter().copied());
+            // The folded weights are a few hundred, and rounded to f32.
+            assert!((outputs(&folded, scaling.scale(row)) - &want).amax() < 1e-4);
+            assert!((outputs(&unfolded, inputs.iter().copied()) - &want).amax() < 1e-4);
+        }
+    }
+}

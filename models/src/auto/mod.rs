@@ -10,11 +10,13 @@ mod column;
 mod filters;
 mod fit;
 mod outcome;
+mod prepared;
 mod recipe;
 #[cfg(test)]
 pub(crate) mod reference;
 mod regressions;
 mod rows;
+mod shape;
 mod sums;
 
 use std::collections::HashSet;
@@ -22,13 +24,12 @@ use std::collections::HashSet;
 use crate::kernel::{Columns, Statistics};
 use crate::lanes::*;
 use crate::ready_made::Layout;
-use crate::{Error, Matrix, Result, Training};
-use bank::{Bank, Inputs};
-use column::{Column, clipped};
-use filters::Input;
-use outcome::{Outcome, Shared};
-use regressions::{Regressions, Regressor, put_correlations};
+use crate::{Error, Result, Training};
+use bank::Bank;
+use column::Column;
 use rows::Rows;
+pub(crate) use shape::shortness;
+use shape::{Detail, Shape};
 use sums::ratio;
 
 /// A change to any statistic needs a new version.
@@ -37,53 +38,6 @@ pub(crate) const VERSIONED_NAME: &str = "auto-v1";
 /// Within these, there are fewer than 2,000 statistics.
 pub(crate) const MOST_OUTCOMES: usize = 12;
 pub(crate) const MOST_COLUMNS: usize = 24;
-
-/// How much is asked about each outcome's own past.
-#[derive(Clone, Copy, PartialEq)]
-enum Detail {
-    Full,
-    Brief,
-}
-
-/// All that the choice of statistics depends on.
-#[derive(Clone, Copy, Debug)]
-struct Shape {
-    outcomes: usize,
-    covariates: usize,
-    is_panel: bool,
-}
-
-impl Shape {
-    fn of(layout: &Layout) -> Self {
-        Self {
-            outcomes: layout.outcomes().len(),
-            covariates: layout.regressors().len(),
-            is_panel: layout.unit().is_some(),
-        }
-    }
-
-    fn detail(self) -> Detail {
-        if self.outcomes <= 2 && !self.is_panel {
-            Detail::Full
-        } else {
-            Detail::Brief
-        }
-    }
-
-    /// Whether the outcomes are few enough for their distributions and their pairs to be looked at closely.
-    fn is_narrow(self) -> bool {
-        self.outcomes <= if self.is_panel { 2 } else { 4 }
-    }
-
-    /// The lags in each outcome's regression.
-    fn lags(self) -> usize {
-        if self.outcomes == 1 && !self.is_panel {
-            2
-        } else {
-            1
-        }
-    }
-}
 
 /// The statistics for one layout.
 #[derive(Clone, Debug)]
@@ -96,36 +50,6 @@ pub(crate) struct Auto {
     shape: Shape,
     bank: Bank,
     names: Vec<String>,
-}
-
-/// The series of sixteen samples that the filters start from.
-struct Prepared<'a> {
-    rows: &'a Rows,
-    outcomes: Vec<Outcome>,
-    covariates: Vec<Buffer<Lane>>,
-    covariate_unit_means: Vec<Buffer<Lane>>,
-    time: Buffer<Lane>,
-    unit_length: Option<Buffer<Lane>>,
-}
-
-impl Inputs for Prepared<'_> {
-    fn outcomes(&self) -> usize {
-        self.outcomes.len()
-    }
-
-    fn get(&self, input: Input) -> &[Lane] {
-        match input {
-            Input::Outcome(index, part) => self.outcomes[index].get(part),
-            Input::Covariate(index) => &self.covariates[index],
-            Input::CovariateUnitMean(index) => &self.covariate_unit_means[index],
-            Input::Time => &self.time,
-            Input::UnitLength => self.unit_length.as_deref().unwrap_or_default(),
-        }
-    }
-
-    fn continues(&self) -> &[Lane] {
-        &self.rows.continues
-    }
 }
 
 impl Auto {
@@ -231,130 +155,10 @@ impl Auto {
                 .for_each(|value| *value += failure);
         }
     }
-
-    /// Puts every statistic but the filters' products, and makes the series that those need.
-    fn prepare<'a>(
-        &self,
-        rows: &'a Rows,
-        outcomes: &[Column],
-        covariates: &[Column],
-        out: &mut Statistics,
-    ) -> Prepared<'a> {
-        let names = labels(&self.columns, &self.outcomes);
-        let time = rows.time();
-        let last: Vec<Buffer<Lane>> = outcomes
-            .iter()
-            .map(|y| rows.last_seen(&y.z, &y.present))
-            .collect();
-        let before_last =
-            (self.shape.lags() == 2).then(|| rows.last_seen(&last[0], &outcomes[0].present));
-        let now = regressors(&names, outcomes);
-        let mut lags: Vec<Regressor> = (now.iter().zip(&last))
-            .map(|(y, z)| Regressor {
-                suffix: " one row back",
-                z,
-                ..*y
-            })
-            .collect();
-        lags.extend(before_last.iter().map(|z| Regressor {
-            suffix: " two rows back",
-            z,
-            ..now[0]
-        }));
-        let shared = Shared {
-            shape: self.shape,
-            rows,
-            time: &time,
-            covariates: regressors(&labels(&self.columns, &self.covariates), covariates),
-            lags,
-        };
-
-        let mut parts = Vec::new();
-        for (index, (name, column)) in names.iter().zip(outcomes).enumerate() {
-            let of = Regressions { name, column, rows };
-            parts.push(Outcome::new(index, &of, &shared, out));
-            if index == 0 && outcomes.len() > 1 {
-                let others = [&now[1..], &shared.covariates].concat();
-                of.linear("same-row regression", &others, &column.present, out);
-            }
-        }
-        if outcomes.len() > 1 {
-            put_pairs(&names, outcomes, &parts, out);
-        }
-        for (x, column) in shared.covariates.iter().zip(covariates) {
-            out.put(format_args!("mean of {}", x.name), column.mean);
-            out.put(format_args!("sd of {}", x.name), column.sd);
-        }
-        let lengths = Wide(rows.lengths.map(|length| length as f64));
-        out.put("log number of rows", (lengths + 1.0).ln());
-
-        let levels: Vec<Buffer<Lane>> = covariates.iter().map(|x| clipped(&x.z)).collect();
-        let in_panel = levels
-            .iter()
-            .zip(covariates)
-            .filter(|_| self.shape.is_panel);
-        let unit_length = || outcome::standardised(&rows.unit_sums(&rows.exists), &rows.exists);
-        Prepared {
-            rows,
-            outcomes: parts,
-            covariate_unit_means: in_panel
-                .map(|(z, x)| rows.unit_means(z, &x.present))
-                .collect(),
-            covariates: levels,
-            unit_length: self.shape.is_panel.then(unit_length),
-            time,
-        }
-    }
-}
-
-/// A note if observed data have too few rows for some of the statistics to tell anything.
-pub(crate) fn shortness(layout: &Layout, sample: &Matrix) -> Option<String> {
-    let shape = Shape::of(layout);
-    let n = sample.len();
-    let units = layout
-        .unit()
-        .map_or(1, |j| sample.column(j).chunk_by(|a, b| a == b).count());
-    let regressors = 1 + shape.lags() * shape.outcomes + shape.covariates;
-    let for_regressions = shape.lags() * units + regressors + 1;
-    if shape.is_panel {
-        return (n < for_regressions).then(|| {
-            format!(
-                "{n} rows in {units} units are too few for the statistics of `auto` that look back within a unit, \
-                 which need {for_regressions}; the others still count"
-            )
-        });
-    }
-    let for_lags = if shape.detail() == Detail::Full {
-        outcome::LAGS + shape.lags() + 1
-    } else {
-        0
-    };
-    let needed = for_regressions.max(for_lags);
-    (n < needed).then(|| {
-        format!("some lags and regressions of `auto` need {needed} rows and the sample has {n}; the other statistics still count")
-    })
-}
-
-/// The correlations of the outcomes, and of their residuals.
-fn put_pairs(names: &[&str], columns: &[Column], outcomes: &[Outcome], out: &mut Statistics) {
-    let centred: Vec<Buffer<Lane>> = (columns.iter())
-        .map(|y| Lane::plus_scaled(&y.z, -y.scaled(y.mean), &y.present))
-        .collect();
-    let centred: Vec<&[Lane]> = centred.iter().map(|z| &z[..]).collect();
-    put_correlations("correlation", names, &centred, out);
-    let residuals: Vec<&[Lane]> = outcomes.iter().map(|y| &y.residuals[..]).collect();
-    put_correlations("residual correlation", names, &residuals, out);
 }
 
 fn labels<'a>(columns: &'a [String], places: &[usize]) -> Vec<&'a str> {
     places.iter().map(|&j| columns[j].as_str()).collect()
-}
-
-fn regressors<'a>(names: &[&'a str], columns: &'a [Column]) -> Vec<Regressor<'a>> {
-    let named = names.iter().zip(columns);
-    named
-        .map(|(name, column)| Regressor::of(name, column))
-        .collect()
 }
 
 /// Numbers any repeats, which columns with names such as `time` or `|y|` can cause.
