@@ -1,10 +1,12 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
+mod inputs;
 mod kind;
 mod linear;
 mod link;
 mod loss;
 mod net;
+mod perceptron;
 mod scaling;
 pub(crate) mod select;
 mod stepwise;
