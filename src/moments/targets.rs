@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Matrix;
-use crate::numeric::{mean, quantile, sorted, spread, variance};
+use crate::numeric::{mean, quantile, sorted, variance};
 
 /// A prior is heavy-tailed if its sd is over this many interquartile ranges. A normal's is 0.74, an exponential's 0.91.
 const HEAVY: f64 = 1.5;
@@ -32,7 +32,8 @@ impl<'a> Targets<'a> {
             let average = mean(&column);
             let sd = variance(&column).sqrt();
             let column = sorted(column);
-            if sd <= HEAVY * spread(&column) {
+            let quartiles = quantile(&column, 0.75) - quantile(&column, 0.25);
+            if sd <= HEAVY * quartiles || quartiles == 0.0 {
                 targets.centre.push(average);
                 targets.scale.push(sd);
                 continue;
@@ -45,7 +46,7 @@ impl<'a> Targets<'a> {
                 .step_by(thetas.width())
                 .for_each(|x| *x = x.max(low).min(high));
             targets.centre.push(quantile(&column, 0.5));
-            targets.scale.push(spread(&column) / NORMAL_QUARTILES);
+            targets.scale.push(quartiles / NORMAL_QUARTILES);
         }
         targets
     }

@@ -1,5 +1,6 @@
 //! The product as its users meet it. One binary, since each links burn.
 
+mod automatic;
 mod checks;
 mod commands;
 mod common;
