@@ -220,7 +220,7 @@ fn panel_with_observed_covariates() {
         [
             (i % 40) as f64,
             (2000 + i / 40) as f64,
-            0.0,
+            i as f64,
             5.0 + 3.0 * x[i],
         ]
     });
