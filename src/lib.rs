@@ -76,7 +76,7 @@ pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
 pub use neural_moments_models::{
     Derived, Description, Error, Family, FixedShocks, Frame, Histogram, LogLikelihood, Marginal,
-    Matrix, Model, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin,
+    Matrix, Model, ModelFile, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin,
     builtin_names,
 };
 pub use simulate::Table;

@@ -47,6 +47,10 @@ pub(crate) const NET_BYTES: Limit = Limit {
     what: "bytes in a net",
     most: 64 << 20,
 };
+pub(crate) const MODEL_BYTES: Limit = Limit {
+    what: "bytes in a model file",
+    most: 1 << 20,
+};
 pub(crate) const CONFIG_BYTES: Limit = Limit {
     what: "bytes in a config",
     most: 1 << 20,

@@ -88,6 +88,10 @@ impl<T: Packed> Columns<T> {
         &self.values[j * self.n..][..self.n]
     }
 
+    pub fn column_mut(&mut self, j: usize) -> &mut [T] {
+        &mut self.values[j * self.n..][..self.n]
+    }
+
     pub fn width(&self) -> usize {
         self.values.len() / self.n
     }

@@ -11,8 +11,10 @@ mod auxiliary;
 mod builtin;
 mod error;
 mod kernel;
+mod keys;
 #[doc(hidden)]
 pub mod lanes;
+mod language;
 mod likelihood;
 mod matrix;
 mod model;
@@ -30,6 +32,9 @@ pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
 pub use builtin::simulator_alone;
 pub use builtin::{builtin, builtin_names};
 pub use error::{Error, Result};
+#[doc(hidden)]
+pub use keys::Keys;
+pub use language::ModelFile;
 pub use matrix::Matrix;
 pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
 #[doc(hidden)]

@@ -108,6 +108,12 @@ pub trait Model: Send + Sync {
         Vec::new()
     }
 
+    /// A clause on why simulations fail at θ, if the model can tell.
+    #[doc(hidden)]
+    fn explain_failure(&self, _theta: &[f64], _frame: &Frame) -> Option<String> {
+        None
+    }
+
     /// What tells this model from an edited one of the same name.
     #[doc(hidden)]
     fn identity(&self) -> Identity {
@@ -141,6 +147,13 @@ pub enum Identity {
     BuiltIn,
     /// It is a table with this fingerprint, and cannot simulate.
     Table(String),
+    /// It is a model file.
+    Text {
+        /// Its text without comments or layout.
+        canonical: String,
+        /// Its text as it is.
+        written: String,
+    },
     /// It is a user's code, known only by what it gives.
     Code {
         /// A sample size at which to try it, whatever the data's.

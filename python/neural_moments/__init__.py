@@ -1,7 +1,7 @@
 """Estimate any model you can simulate, with intervals that cover.
 
-A model is a built-in name, the path of a config, or a `Model` of your own. Keyword options are the keys of
-a config, such as `method="synthetic"` or `fixed={"rho": 0.9}`, and the flags of `snm`, such as `ess=1000`.
+A model is a built-in name, the path of a model file or config, or a `Model` of your own. Keyword options are
+the keys of a config, such as `fixed={"rho": 0.9}`, and the flags of `snm`, such as `ess=1000`.
 """
 
 from ._api import (
@@ -19,6 +19,7 @@ from ._api import (
 )
 from ._core import VERSION, InputError, RunError
 from ._model import Model, SimulatorError
+from ._model_file import ModelFile
 from ._priors import (
     Beta,
     Cauchy,
@@ -53,6 +54,7 @@ __all__ = [
     "InverseGamma",
     "LogNormal",
     "Model",
+        "ModelFile",
     "Net",
     "Normal",
     "Power",

@@ -13,13 +13,14 @@ from . import _core
 from ._core import InputError
 from ._listener import Listener
 from ._model import Model
+from ._model_file import ModelFile
 from ._observed import needs_samples, observe
 from ._options import settings
 from ._results import Net, PathLike, Selection, Table
 from ._simulator import Simulator
 from ._tables import columns_of, is_path
 
-AnyModel = Model | Table | PathLike
+AnyModel = Model | ModelFile | Table | PathLike
 
 
 def _as_file(value: Any, path: Path) -> Any:
@@ -82,6 +83,8 @@ def call(
         try:
             if isinstance(model, Model):
                 return _call_own(verb, model, data, out, options, listener)
+                        if isinstance(model, ModelFile):
+                model = model.written_in(folder)
             return _call_named(
                 verb, _as_file(model, Path(folder, "model.safetensors")), data, out, options, listener
             )
@@ -110,7 +113,7 @@ def _call_named(
     if not is_path(model):
         raise InputError(
             f"the model cannot be a {type(model).__name__}\n"
-            "  fix: give a Model, a built-in name, a Table or the path of a config"
+            "  fix: give a Model, a built-in name, a Table or the path of a model file or config"
         )
     if is_path(data):
         options["data"] = data

@@ -9,6 +9,7 @@ from typing import Any
 from . import _core
 from ._call import AnyModel, call
 from ._listener import Listener
+from ._model_file import in_memory
 from ._results import Net, PathLike
 
 Files = dict[str, bytes]
@@ -17,7 +18,7 @@ RESULT = "result.json"
 
 
 def _pack(folder: Path) -> Files:
-    kept = (path for path in folder.rglob("*") if path.suffix in (".json", ".safetensors", ".toml"))
+    kept = (path for path in folder.rglob("*") if path.suffix in (".json", ".safetensors", ".snm", ".toml"))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in kept}
 
 
@@ -63,7 +64,8 @@ def scatter(
         raise _core.InputError(f"shards is {shards!r}\n  fix: give a whole number of 1 or more")
     if not hasattr(client, "submit"):
         raise _core.InputError(f"`client` cannot be {client!r}\n  fix: give a dask.distributed.Client")
-    listener = Listener(options.get("quiet", False))
+        listener = Listener(options.get("quiet", False))
+    model = in_memory(model) or model
     if verb == "coverage":
         options = _with_shared_inputs(model, options)
     with tempfile.TemporaryDirectory() as scratch:

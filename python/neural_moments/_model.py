@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import InputError, RunError
+from ._core import InputError, RunError, check_model_text
+from ._model_file import ModelFile
 
 Array = NDArray[np.float64]
 OwnStatistics = Callable[[Any], ArrayLike | Mapping[str, ArrayLike]]
@@ -48,6 +49,15 @@ class Model:
     columns: Sequence[str] | None = None
     given: Any = None
     panel: Any = None
+
+        @staticmethod
+    def parse(text: str, name: str = "model") -> ModelFile:
+        """The model that `text` gives in the language of `docs/model-files.md`."""
+        if not isinstance(text, str) or not isinstance(name, str):
+            raise InputError("a model's text and name must be text\n  fix: pass a file's path as the model itself")
+        contents = text.encode(errors="replace")
+        check_model_text(name, contents.decode())
+        return ModelFile(name, contents)
 
     def __post_init__(self) -> None:
         is_count = isinstance(self.n, int | np.integer) and self.n > 0

@@ -10,7 +10,7 @@ mod threads;
 
 use std::ffi::OsString;
 
-use neural_moments::{Error, Matrix};
+use neural_moments::{Error, Matrix, ModelFile};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -80,6 +80,11 @@ fn builtin_names() -> Vec<&'static str> {
     neural_moments::builtin_names().collect()
 }
 
+#[pyfunction]
+fn check_model_text(name: &str, text: &str) -> PyResult<()> {
+    ModelFile::parse(name, text).map(drop).map_err(raise)
+}
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
@@ -89,6 +94,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<outcome::Outcome>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(builtin_names, module)?)?;
+    module.add_function(wrap_pyfunction!(check_model_text, module)?)?;
     module.add_function(wrap_pyfunction!(model::draw_prior, module)?)?;
     module.add_function(wrap_pyfunction!(outcome::load_net, module)?)?;
     module.add_function(wrap_pyfunction!(call::merge, module)?)?;

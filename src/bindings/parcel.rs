@@ -145,7 +145,7 @@ impl Portable for Table {
 impl Portable for Inputs {
     fn put(&self, pieces: &mut Vec<Vec<u8>>) {
         let columns = self.data.as_ref().map(|(columns, _)| columns);
-        pieces.push(json(&(columns, self.net.is_some(), &self.config)));
+        pieces.push(json(&(columns, self.net.is_some(), &self.rerun)));
         if let Some((_, sample)) = &self.data {
             sample.put(pieces);
         }
@@ -155,7 +155,7 @@ impl Portable for Inputs {
     }
 
     fn take(parcel: &mut Parcel) -> Result<Self> {
-        let (columns, has_net, config): (Option<Vec<String>>, bool, _) = parcel.json()?;
+        let (columns, has_net, rerun): (Option<Vec<String>>, bool, _) = parcel.json()?;
         let sample = columns
             .is_some()
             .then(|| Matrix::take(parcel))
@@ -164,7 +164,7 @@ impl Portable for Inputs {
         Ok(Self {
             data: columns.zip(sample),
             net: net.map(Arc::new),
-            config,
+            rerun,
         })
     }
 }

@@ -9,6 +9,7 @@ mod flags;
 mod generate;
 mod merge;
 mod models;
+mod new;
 mod select;
 mod simulate;
 mod stats;
@@ -26,7 +27,7 @@ use crate::{Error, Result};
 
 /// Estimate any model you can simulate, with intervals that cover.
 ///
-/// MODEL is a built-in name, a TOML config, or a table of (θ, W) pairs. Flags beat the config.
+/// MODEL is a built-in name, a .snm model file, a TOML config, or a table of (θ, W) pairs. Flags beat the config.
 /// The exit code is 0 for a result, 2 for bad input and 1 for a failed run.
 #[derive(Parser)]
 #[command(name = "snm", version, max_term_width = 110)]
@@ -41,6 +42,8 @@ struct Arguments {
 enum Command {
     /// List the built-in models, or describe one
     Models(models::Arguments),
+    /// Write a model file from the gallery, to start from
+    New(new::Arguments),
     /// Simulate one sample as CSV
     Simulate(simulate::Arguments),
     /// Show the raw statistics of a data file
@@ -72,6 +75,7 @@ impl Command {
     fn run(self, console: &Console) -> Result<()> {
         match self {
             Self::Models(arguments) => arguments.run(console),
+            Self::New(arguments) => arguments.run(console),
             Self::Simulate(arguments) => arguments.run(console),
             Self::Stats(arguments) => arguments.run(console),
             Self::Check(arguments) => arguments.run(console),

@@ -6,7 +6,7 @@ use serde::Serialize;
 use toml::{Table, Value};
 
 use super::files::{self, in_file};
-use super::{Settings, values};
+use super::{Settings, model_file, values};
 use crate::option::{OptionType, Takes};
 use crate::{Error, Result, limits, words};
 
@@ -23,7 +23,7 @@ impl Config {
         Self::default()
     }
 
-    /// The config that `snm` makes of its MODEL argument: a built-in name, a TOML file, or a table of pairs.
+    /// The config that `snm` makes of its MODEL argument: a built-in name, a model file, a TOML file, or a table of pairs.
     pub fn for_model(model: &str) -> Result<Self> {
         let (path, names) = (Path::new(model), crate::builtin_names().collect::<Vec<_>>());
         match path
@@ -31,7 +31,9 @@ impl Config {
             .map(|extension| extension.to_string_lossy().to_lowercase())
             .as_deref()
         {
-            _ if names.contains(&model) => Self::new().set("model", model),
+            _ if names.contains(&model) || model_file::is_named(model) => {
+                Self::new().set("model", model)
+            }
             Some("csv" | "tsv" | "xlsx" | "safetensors") => Self::new().set("table", model),
             None if !path.is_file() => Err(Error::input(
                 format!("`{model}` is neither a built-in model nor a file"),
@@ -74,6 +76,10 @@ impl Config {
             program.entry("folder").or_insert("".into());
             let stem = path.file_stem().unwrap_or_default().to_string_lossy();
             table.entry("model").or_insert(stem.as_ref().into());
+        } else if let Some(Value::String(model)) = table.get_mut("model")
+            && model_file::is_named(model)
+        {
+            *model = folder.join(&model).to_string_lossy().into();
         }
         let mut whole = Value::Table(table);
         values::anchor(&mut whole, &Settings::takes(), &folder);

@@ -4,6 +4,7 @@ pub(crate) mod checkpoint;
 mod config;
 pub(crate) mod data;
 pub(crate) mod files;
+pub(crate) mod model_file;
 mod net;
 mod priors;
 pub(crate) mod results;

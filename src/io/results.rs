@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::{checkpoint, data, files};
+use super::{checkpoint, data, files, model_file};
 use crate::study::{Draws, Inputs};
-use crate::{Comparison, Coverage, Error, Estimate, Matrix, Result, limits};
+use crate::{Comparison, Config, Coverage, Error, Estimate, Matrix, Result, limits};
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const CONFIG: &str = "config.toml";
@@ -159,10 +159,21 @@ pub(crate) fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
         .net
         .iter()
         .try_for_each(|net| replace(&folder.join(NET), &net.to_bytes()))?;
-    inputs
-        .config
-        .iter()
-        .try_for_each(|config| replace(&folder.join(CONFIG), config.as_bytes()))
+    let Some(rerun) = &inputs.rerun else {
+        return Ok(());
+    };
+    if let Some((name, text)) = &rerun.model {
+        write_model(&folder.join(name), text)?;
+    }
+    replace(&folder.join(CONFIG), rerun.config.as_bytes())
+}
+
+/// The file may be the user's own, in an encoding of their choice.
+fn write_model(path: &Path, text: &str) -> Result<()> {
+    if model_file::text(path).is_ok_and(|old| old == text) {
+        return Ok(());
+    }
+    replace(path, text.as_bytes())
 }
 
 pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {
@@ -213,7 +224,7 @@ pub(crate) fn load(folder: &Path) -> Result<Saved> {
     }
 }
 
-/// Copies a shard's net and config to the folder of the merged run, less the shard's number.
+/// Copies a shard's net, model file and config to the folder of the merged run, less the shard's number.
 pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
     if shard.join(NET).exists() {
         files::write(
@@ -223,6 +234,18 @@ pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
     }
     if shard.join(CONFIG).exists() {
         let config = files::decode(&files::read(&shard.join(CONFIG), &limits::CONFIG_BYTES)?)?;
+        let model = Config::parse(&config)
+            .and_then(|config| config.settings())
+            .ok()
+            .and_then(|settings| settings.model);
+        if let Some(name) = model
+            .as_deref()
+            .filter(|model| model_file::is_named(model))
+            .and_then(|model| Path::new(model).file_name())
+            && let Ok(text) = model_file::text(&shard.join(name))
+        {
+            write_model(&merged.join(name), &text)?;
+        }
         files::write(
             &merged.join(CONFIG),
             config

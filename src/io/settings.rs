@@ -17,7 +17,7 @@ use crate::{Error, Prior, Result, limits, words};
 
 options! {
     struct Settings {
-        /// A built-in model, or the name of a program's
+        /// A built-in model, a model file, or the name of a program's
         model: Option<String> = None;
         /// The set of raw statistics: default, paper or auto; join several with +
         statistics: Option<String> = None, flag("SET");

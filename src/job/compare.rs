@@ -32,7 +32,7 @@ impl Job {
                 self.estimate_with(&pairs[index], data)
             })
         })?;
-        comparison.inputs.config = self.rerun_config(None, true);
+        comparison.inputs.rerun = self.rerun(None, true);
         Ok(comparison)
     }
 

@@ -69,7 +69,7 @@ impl Job {
         let inputs = Inputs {
             data: None,
             net: only.and_then(|estimator| estimator.net.clone()),
-            config: self.rerun_config(only, false),
+            rerun: self.rerun(only, false),
         };
         results::write_inputs(folder, &inputs)?;
         finish(folder, Coverage::new(&checkpoint.plan, &replications)?)

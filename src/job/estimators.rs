@@ -101,7 +101,7 @@ impl Job {
             self.checks_fit(),
             &self.monitor,
         )?;
-        estimate.inputs.config = job.rerun_config(Some(&estimator), true);
+        estimate.inputs.rerun = job.rerun(Some(&estimator), true);
         Ok(estimate)
     }
 

@@ -54,8 +54,11 @@ fn spread_over(prior: &Prior, seed: Seed) -> Result<Matrix> {
 }
 
 impl Job {
-    /// That of a user's code over the whole prior, unless its results cannot be repeated.
+    /// That of a model file's text, or of a user's code over the whole prior unless its results cannot be repeated.
     pub(super) fn fingerprint(&self, n: usize) -> Result<Option<String>> {
+        if let Identity::Text { .. } = self.model.identity() {
+            return self.short_fingerprint().map(Some);
+        }
         if !self.is_users_code() {
             return Ok(None);
         }
@@ -106,6 +109,7 @@ impl Job {
         match self.model.identity() {
             Identity::BuiltIn => Ok(String::new()),
             Identity::Table(fingerprint) => Ok(fingerprint),
+            Identity::Text { canonical, .. } => Ok(fingerprint(canonical.into_bytes())),
             Identity::Code { n } => {
                 let theta = self.prior.draw(&mut Seed::new(0).rng())?;
                 let thetas = Matrix::from_rows(theta.len(), [&theta]);

@@ -24,7 +24,7 @@ pub use data::Data;
 pub use output::rewrite_report;
 
 use crate::check::check_model;
-use crate::io::{Settings, Theta};
+use crate::io::{Settings, Theta, model_file};
 use crate::simulate::{Program, Simulator, TableModel};
 use crate::{
     Config, Description, Error, Estimate, Frame, Matrix, Model, ModelCheck, Monitor, Prior, Result,
@@ -63,7 +63,7 @@ impl Job {
         Self::assemble(Arc::new(model), settings, None, monitor)
     }
 
-    /// A job for the model that the config names: a built-in one, a program, or a table alone.
+    /// A job for the model that the config names: a built-in one, a model file, a program, or a table alone.
     pub fn from_config(config: &Config, monitor: &Monitor) -> Result<Self> {
         let settings = config.settings()?;
         let mut table = None;
@@ -78,14 +78,18 @@ impl Job {
                 monitor.clone(),
             )?)
         } else if let Some(name) = &settings.model {
-            builtin(name, "default")?
+            if model_file::is_named(name) {
+                Arc::new(model_file::load(name.as_ref())?)
+            } else {
+                builtin(name, "default")?
+            }
         } else if let Some(path) = &settings.table {
             let table = table.insert(table_alone(path, &settings)?);
             Arc::new(TableModel::new(table, identity::table_fingerprint(table))?)
         } else {
             return Err(Error::input(
                 "no model is named",
-                "give a built-in model, a [program] or a table; `snm models` lists the first",
+                "give a built-in model, a .snm file, a [program] or a table; `snm models` lists the first",
             ));
         };
         let job = Self::assemble(model, settings, table, monitor)?;
@@ -143,8 +147,10 @@ impl Job {
             && !self.works(&Matrix::from_rows(all.len(), [&all]), &frame, &[seed])?[0]
         {
             let at = words::assignment(&self.prior.names(), &theta);
+            let why = self.model.explain_failure(&all, &frame);
+            let why = why.map_or(String::new(), |why| format!(": {why}"));
             return Err(Error::failed(
-                format!("the simulation at {at} is not finite"),
+                format!("the simulation at {at} is not finite{why}"),
                 "choose another θ",
             ));
         }
@@ -183,7 +189,15 @@ impl Job {
             ..
         } = &self.settings;
         let files = [data, table, net, selection].into_iter().flatten();
-        files.chain(nets.iter().flatten()).map(AsRef::as_ref)
+        let model = self
+            .settings
+            .model
+            .as_deref()
+            .filter(|model| model_file::is_named(model));
+        files
+            .chain(nets.iter().flatten())
+            .map(AsRef::as_ref)
+            .chain(model.map(Path::new))
     }
 
     fn can_simulate(&self) -> bool {

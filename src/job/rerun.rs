@@ -1,22 +1,28 @@
 //! The config that repeats a run from its own folder.
 
+use neural_moments_models::Identity;
+
 use super::Job;
 use crate::infer::Estimator;
 use crate::io::data::ReadOptions;
-use crate::io::{Settings, results};
+use crate::io::{Settings, model_file, results};
 use crate::moments::MomentKind;
+use crate::study::Rerun;
 
 impl Job {
     /// A model in the caller's code has none.
-    pub(super) fn rerun_config(
-        &self,
-        estimator: Option<&Estimator>,
-        has_data: bool,
-    ) -> Option<String> {
-        if !self.is_configured {
-            return None;
-        }
+    pub(super) fn rerun(&self, estimator: Option<&Estimator>, has_data: bool) -> Option<Rerun> {
+        let model = match self.model.identity() {
+            Identity::Text { written, .. } => {
+                Some((model_file::file_name(&self.description().name), written))
+            }
+            _ if self.is_configured => None,
+            _ => return None,
+        };
         let mut settings = self.settings.clone();
+        if let Some((file, _)) = &model {
+            settings.model = Some(file.clone());
+        }
         settings.seed = Some(settings.seed());
         settings.threads = None;
         make_paths_absolute(&mut settings);
@@ -33,7 +39,8 @@ impl Job {
         if let Some(estimator) = estimator {
             self.pin(estimator, &mut settings);
         }
-        toml::to_string(&settings).ok()
+        let config = toml::to_string(&settings).ok()?;
+        Some(Rerun { config, model })
     }
 
     /// Names the estimator's method, net and selection, so that a rerun makes no choice again.

@@ -1,6 +1,5 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
-mod panel;
 mod program;
 mod shard;
 mod summarised;
@@ -84,8 +83,12 @@ impl Simulator {
             self.tally.failed.load(Ordering::Relaxed),
             words::assignment(&self.prior.names(), &example),
         );
+        let why = self
+            .model
+            .explain_failure(&self.prior.complete(&example), &self.frame);
+        let why = why.map_or(String::new(), |why| format!(", where {why}"));
         let message = format!(
-            "{failed} of {} simulations failed and were left out, for example at {at}.",
+            "{failed} of {} simulations failed and were left out, for example at {at}{why}.",
             self.spent()
         );
         Some(Warning::new("failed-simulations", message))

@@ -5,9 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use neural_moments_models::Identity;
+use neural_moments_models::{Identity, Keys};
 
-use super::panel::Keys;
 use super::worker::{Silence, Worker};
 use crate::option::options;
 use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, limits};

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use neural_moments_models::{Identity, Layout, Summariser};
+use neural_moments_models::{Identity, Keys, Layout, Summariser};
 
-use super::panel::Keys;
 use crate::{Description, Error, Frame, LogLikelihood, Matrix, Model, ReadyMade, Result, Seed};
 
 const AUTO: &str = "auto";

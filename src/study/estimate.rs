@@ -36,7 +36,15 @@ impl Draws {
 pub(crate) struct Inputs {
     pub data: Option<(Vec<String>, Matrix)>,
     pub net: Option<Arc<Net>>,
-    pub config: Option<String>,
+    pub rerun: Option<Rerun>,
+}
+
+/// The files that repeat a run from its own folder.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Rerun {
+    pub config: String,
+    /// The name and text of the model file that the config names.
+    pub model: Option<(String, String)>,
 }
 
 /// Names an estimator.
@@ -204,7 +212,7 @@ impl Estimate {
                     .clone()
                     .map(|sample| (columns(&sample), sample)),
                 net: estimator.net.clone(),
-                config: None,
+                rerun: None,
             },
         })
     }

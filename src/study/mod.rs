@@ -10,7 +10,7 @@ pub(crate) use compare::{Row, compare};
 pub use coverage::Coverage;
 pub(crate) use coverage::{MethodCoverage, ParameterCoverage, Plan};
 pub use estimate::Estimate;
-pub(crate) use estimate::{Draws, Inputs, Label};
+pub(crate) use estimate::{Draws, Inputs, Label, Rerun};
 pub(crate) use replication::{CoverageOptions, Replication, Study};
 
 /// The version of every saved result. Later releases add fields and keep the old ones.

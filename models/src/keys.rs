@@ -5,9 +5,10 @@ use std::cmp::Ordering;
 use crate::{Description, Matrix};
 
 /// The places of a model's keys among its columns.
-pub(super) struct Keys(Vec<usize>);
+pub struct Keys(Vec<usize>);
 
 impl Keys {
+    /// Those of a model.
     pub fn of(description: &Description) -> Self {
         let keys = description.keys.iter();
         Self(
@@ -37,6 +38,7 @@ impl Keys {
         Some(order)
     }
 
+    /// The sample by unit and then time.
     pub fn sorted(&self, sample: Matrix) -> Matrix {
         match self.order(&sample) {
             Some(order) => sample.select_rows(order),

@@ -1,0 +1,34 @@
+//! Model files: a small language that is compiled, at run time, to bytecode over the lanes.
+//!
+//! Text becomes `token`s, then `syntax`. `check` gives every name its meaning in a `tree`, which
+//! `compile` turns into `code` through a `graph`. The `machine` runs that; `walk` runs the tree itself.
+
+mod check;
+mod code;
+mod compile;
+mod draws;
+mod expression;
+mod fault;
+mod graph;
+mod held;
+mod kernels;
+mod laws;
+mod limits;
+mod machine;
+mod model;
+mod op;
+mod parser;
+mod precision;
+mod priors;
+mod resolve;
+mod runner;
+mod shocks;
+mod summaries;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod token;
+mod tree;
+mod walk;
+
+pub use model::ModelFile;

@@ -1,0 +1,159 @@
+//! The operations that models are made of, and what each means in f64.
+
+use statrs::function::erf::erfc;
+
+use super::draws;
+
+/// A NaN in gives a NaN out, but for the branch that [`Select`](Self::Select) does not take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Op {
+    Copy,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    /// ab + c.
+    MultiplyAdd,
+    Negate,
+    Less,
+    LessOrEqual,
+    Equal,
+    Unequal,
+    /// b if a is true, else c.
+    Select,
+    /// a, where it is at least b or above b; else NaN.
+    AtLeast,
+    Above,
+    Min,
+    Max,
+    Exp,
+    Log,
+    Log1p,
+    Sqrt,
+    Abs,
+    Sign,
+    Floor,
+    Round,
+    Sin,
+    Cos,
+    Tan,
+    Atan,
+    Tanh,
+    InverseLogit,
+    NormalCdf,
+    /// The draws of `draws`, from their parameters and then their shocks.
+    Gamma,
+    Poisson,
+    Binomial,
+}
+
+/// The functions that a model may call, with the least and the most arguments of each.
+pub(super) const FUNCTIONS: [(&str, Op, usize, usize); 19] = [
+    ("exp", Op::Exp, 1, 1),
+    ("log", Op::Log, 1, 1),
+    ("ln", Op::Log, 1, 1),
+    ("log1p", Op::Log1p, 1, 1),
+    ("sqrt", Op::Sqrt, 1, 1),
+    ("abs", Op::Abs, 1, 1),
+    ("sign", Op::Sign, 1, 1),
+    ("min", Op::Min, 2, 20),
+    ("max", Op::Max, 2, 20),
+    ("floor", Op::Floor, 1, 1),
+    ("round", Op::Round, 1, 1),
+    ("sin", Op::Sin, 1, 1),
+    ("cos", Op::Cos, 1, 1),
+    ("tan", Op::Tan, 1, 1),
+    ("atan", Op::Atan, 1, 1),
+    ("tanh", Op::Tanh, 1, 1),
+    ("inv_logit", Op::InverseLogit, 1, 1),
+    ("normal_cdf", Op::NormalCdf, 1, 1),
+    ("if", Op::Select, 3, 3),
+];
+
+impl Op {
+    /// Its value at operands `a`, `b` and `c`, of which it ignores those that it does not have.
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64, c: f64) -> f64 {
+        let unless_undefined = |value: f64| {
+            if a.is_nan() || b.is_nan() {
+                f64::NAN
+            } else {
+                value
+            }
+        };
+        match self {
+            Self::Copy => a,
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power => unless_undefined(a.powf(b)),
+            Self::MultiplyAdd => a * b + c,
+            Self::Negate => -a,
+            Self::Less => unless_undefined(f64::from(a < b)),
+            Self::LessOrEqual => unless_undefined(f64::from(a <= b)),
+            Self::Equal => unless_undefined(f64::from(a == b)),
+            Self::Unequal => unless_undefined(f64::from(a != b)),
+            Self::Select if a.is_nan() => a,
+            Self::Select => {
+                if a != 0.0 {
+                    b
+                } else {
+                    c
+                }
+            }
+            Self::AtLeast => {
+                if a >= b {
+                    a
+                } else {
+                    f64::NAN
+                }
+            }
+            Self::Above => {
+                if a > b {
+                    a
+                } else {
+                    f64::NAN
+                }
+            }
+            Self::Min => unless_undefined(a.min(b)),
+            Self::Max => unless_undefined(a.max(b)),
+            Self::Exp => a.exp(),
+            Self::Log => a.ln(),
+            Self::Log1p => a.ln_1p(),
+            Self::Sqrt => a.sqrt(),
+            Self::Abs => a.abs(),
+            Self::Sign => {
+                if a == 0.0 {
+                    0.0
+                } else {
+                    a.signum()
+                }
+            }
+            Self::Floor => a.floor(),
+            Self::Round => a.round(),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Atan => a.atan(),
+            Self::Tanh => a.tanh(),
+            Self::InverseLogit => 1.0 / (1.0 + (-a).exp()),
+            Self::NormalCdf => 0.5 * erfc(-a * std::f64::consts::FRAC_1_SQRT_2),
+            Self::Gamma => draws::gamma(a, b, c),
+            Self::Poisson => draws::poisson(a, b),
+            Self::Binomial => draws::binomial(a, b, c),
+        }
+    }
+
+    /// The same for a list of its operands.
+    pub fn of(self, operands: &[f64]) -> f64 {
+        let [a, b, c] = padded(operands);
+        self.apply(a, b, c)
+    }
+}
+
+/// One to three operands as three: the last repeats.
+pub(super) fn padded<T: Copy>(operands: &[T]) -> [T; 3] {
+    std::array::from_fn(|i| operands[i.min(operands.len() - 1)])
+}

@@ -1,0 +1,176 @@
+//! A compiled model at one frame: its samples and their statistics, a block at a time.
+
+use super::code::{self, Instruction};
+use super::held::Held;
+use super::kernels::Cell;
+use super::laws::Shock;
+use super::machine::Machine;
+use super::model::Compiled;
+use super::shocks::{KINDS, Tape, Tapes, record};
+use super::summaries::Sample;
+use crate::kernel::{Columns, Statistics};
+use crate::lanes::{Lane, Packed, WIDTH};
+use crate::{Frame, Matrix, Seed};
+
+/// The most lanes in a block: enough to hide the cost of reading an instruction.
+const MOST_LANES: usize = 8;
+/// A block's samples should fit in a core's own cache.
+const BLOCK_CELLS: usize = 1 << 14;
+/// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
+const CACHE_BYTES: usize = 64 << 20;
+
+pub(super) struct Runner<'a> {
+    model: &'a Compiled,
+    pub held: Held<'a>,
+    frame: &'a Frame,
+}
+
+/// The normal and the uniform shocks of each block.
+pub(super) type Recording = Vec<[Vec<Lane>; 2]>;
+
+impl<'a> Runner<'a> {
+    pub fn new(model: &'a Compiled, frame: &'a Frame) -> Self {
+        Self {
+            model,
+            held: Held::new(&model.tree, model.keys, frame),
+            frame,
+        }
+    }
+
+    /// How many instructions of some kind a sample takes.
+    pub fn count(&self, counts: impl Fn(&Instruction) -> bool) -> usize {
+        let Compiled { code, tree, .. } = self.model;
+        let units = self.held.units.len();
+        let steps = self.frame.n.saturating_add(units.saturating_mul(tree.burn));
+        let each_step =
+            code::count(&code.step, &counts).saturating_add(code::count(&code.advance, &counts));
+        units
+            .saturating_mul(code::count(&code.start, &counts))
+            .saturating_add(steps.saturating_mul(each_step))
+    }
+
+    fn shocks(&self, kind: Shock) -> usize {
+        self.count(
+            |instruction| matches!(instruction, Instruction::Draw { shock, .. } if *shock == kind),
+        )
+    }
+
+    fn block(&self) -> usize {
+        let cells = self.frame.n * (self.model.tree.observed.len() + self.model.tree.held);
+        WIDTH * (BLOCK_CELLS / cells.max(1)).clamp(1, MOST_LANES)
+    }
+
+    /// The shocks of `seeds`, or none if they are too many to keep.
+    pub fn record(&self, seeds: &[Seed]) -> Recording {
+        let counts = KINDS.map(|kind| self.shocks(kind));
+        if seeds
+            .len()
+            .saturating_mul(counts[0].saturating_add(counts[1]))
+            > CACHE_BYTES / size_of::<f32>()
+        {
+            return Recording::new();
+        }
+        let blocks = seeds.chunks(self.block());
+        blocks
+            .map(|seeds| KINDS.map(|kind| record(kind, seeds, counts[kind as usize])))
+            .collect()
+    }
+
+    /// Calls `take` on each lane of samples, with the number of them that are wanted. `thetas` has a
+    /// row for each seed, or one for all.
+    fn for_each_lane<T: Cell>(
+        &self,
+        thetas: &Matrix,
+        seeds: &[Seed],
+        recording: &Recording,
+        mut take: impl FnMut(&Columns<T>, usize),
+    ) {
+        let Compiled { code, tree, .. } = self.model;
+        let prepared: Vec<Vec<f64>> = thetas.rows().map(|theta| code.prepare(theta)).collect();
+        for (index, seeds) in seeds.chunks(self.block()).enumerate() {
+            let tapes: Tapes = KINDS.map(|kind| match recording.get(index) {
+                Some(kept) => Tape::recorded(kind, &kept[kind as usize], self.shocks(kind)),
+                None => Tape::fresh(kind, seeds),
+            });
+            let own = &prepared[(index * self.block()).min(prepared.len() - 1)..];
+            let lanes =
+                Machine::<T>::new(code, seeds.len(), own, tapes).simulate(&self.held, tree.burn);
+            lanes
+                .iter()
+                .zip(seeds.chunks(WIDTH))
+                .for_each(|(lane, seeds)| take(lane, seeds.len()));
+        }
+    }
+
+    pub fn samples<T: Cell>(&self, thetas: &Matrix, seeds: &[Seed]) -> Vec<Matrix> {
+        let mut samples = Vec::new();
+        self.for_each_lane::<T>(thetas, seeds, &Recording::new(), |columns, count| {
+            samples.extend((0..count).map(|lane| self.as_observed(columns.sample(lane))));
+        });
+        samples
+    }
+
+    /// The sample with its held columns unrounded, and lacking what the data lack.
+    fn as_observed(&self, mut sample: Matrix) -> Matrix {
+        let outcomes = self.model.tree.observed.len();
+        for (row, held) in self.held.columns.rows().enumerate() {
+            sample.row_mut(row)[outcomes..].copy_from_slice(held);
+        }
+        let cells = sample.values_mut().iter_mut().zip(self.holes());
+        cells
+            .filter(|(_, is_hole)| **is_hole)
+            .for_each(|(cell, _)| *cell = f64::NAN);
+        sample
+    }
+
+    fn holes(&self) -> &[bool] {
+        self.frame.holes.as_deref().unwrap_or_default()
+    }
+
+    pub fn statistics<T: Cell>(
+        &self,
+        thetas: &Matrix,
+        seeds: &[Seed],
+        recording: &Recording,
+    ) -> Matrix {
+        let width = self.model.statistics.len()
+            + self
+                .model
+                .auto
+                .as_ref()
+                .map_or(0, |auto| auto.names().len());
+        let mut batch = Matrix::zeros(seeds.len(), width);
+        let mut rows = 0..;
+        let mut statistics = Statistics::default();
+        self.for_each_lane::<T>(thetas, seeds, recording, |columns, count| {
+            self.reduce(columns, &mut statistics);
+            for (lane, row) in (0..count).zip(rows.by_ref()) {
+                let cells = batch.row_mut(row).iter_mut().zip(&statistics.values);
+                cells.for_each(|(cell, value)| *cell = value.0[lane]);
+            }
+        });
+        batch
+    }
+
+    /// The file's own statistics, and then the automatic ones.
+    pub fn reduce<T: Packed>(&self, columns: &Columns<T>, out: &mut Statistics) {
+        let Compiled {
+            tree,
+            statistics,
+            auto,
+            ..
+        } = self.model;
+        let sample = Sample {
+            tree,
+            columns,
+            held: &self.held,
+            holes: self.holes(),
+        };
+        out.values.clear();
+        out.values
+            .extend(statistics.iter().map(|term| sample.value(term)));
+        if let Some(auto) = auto {
+            auto.compute(columns, [self.frame.n; WIDTH], self.holes(), out);
+        }
+    }
+}
