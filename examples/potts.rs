@@ -14,7 +14,8 @@ const SWEEPS: usize = 15;
 
 /// Right, below, left and above, on a torus.
 fn neighbours(site: usize) -> [usize; 4] {
-    let (row, column) = (site / SIDE * SIDE, site % SIDE);
+    let row = site / SIDE * SIDE;
+    let column = site % SIDE;
     [
         row + (column + 1) % SIDE,
         (site + SIDE) % SITES,
@@ -24,7 +25,8 @@ fn neighbours(site: usize) -> [usize; 4] {
 }
 
 fn simulate(theta: &[f64], _: &Frame, rng: &mut Rng) -> Matrix {
-    let (attraction, favour) = (theta[0].exp(), theta[1].exp());
+    let attraction = theta[0].exp();
+    let favour = theta[1].exp();
     let mut colours: Vec<usize> = (0..SITES).map(|_| rng.random_range(0..3)).collect();
     for site in (0..SWEEPS * SITES).map(|step| step % SITES) {
         let mut weights = [favour, 1.0, 1.0];

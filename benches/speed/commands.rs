@@ -34,8 +34,10 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
         "--threads 2",
         "--threads 2 --set check_fit=false",
     ];
-    let (mut seconds, mut slowest, mut megabytes, mut ess) =
-        ([0.0; 3], [0.0f64; 3], [0.0f64; 3], [0.0; 3]);
+    let mut seconds = [0.0; 3];
+    let mut slowest = [0.0f64; 3];
+    let mut megabytes = [0.0f64; 3];
+    let mut ess = [0.0; 3];
     for seed in 1..=SAMPLES {
         scratch.snm(&format!("simulate sv --seed {seed} -o sv.csv"))?;
         for (i, options) in options.iter().enumerate() {
@@ -95,7 +97,9 @@ pub fn peers(scratch: &Scratch, python: &str, script: &str, ours: &Daily) -> Out
     );
     let mut ratios = Vec::new();
     for (peer, runs) in PEERS {
-        let (mut means, mut each_ess, mut megabytes) = ([0.0; 3], Vec::new(), 0.0f64);
+        let mut means = [0.0; 3];
+        let mut each_ess = Vec::new();
+        let mut megabytes = 0.0f64;
         for _ in 0..runs {
             let run = scratch.run(
                 Command::new(python)
@@ -167,11 +171,10 @@ pub fn scaling(scratch: &Scratch) -> Outcome {
     let compare = |command: &str, sizes: [usize; 2], repeats: usize| -> Outcome {
         let [small, large] =
             sizes.map(|size| scratch.median_of(repeats, &command.replace('N', &size.to_string())));
-        let (small, large) = (small?, large?);
-        let (time, memory) = (
-            large.seconds / small.seconds,
-            large.megabytes / small.megabytes,
-        );
+        let small = small?;
+        let large = large?;
+        let time = large.seconds / small.seconds;
+        let memory = large.megabytes / small.megabytes;
         println!(
             "| `{command}` | {}, {} | {:.2}, {:.2} | {time:.1} | {memory:.1} |",
             sizes[0], sizes[1], small.seconds, large.seconds

@@ -46,7 +46,9 @@ impl Scratch {
             .env("SNM_HOME", self.0.path())
             .stdout(Stdio::piped())
             .stderr(Stdio::null());
-        let (start, mut child, mut text) = (Instant::now(), command.spawn()?, String::new());
+        let start = Instant::now();
+        let mut child = command.spawn()?;
+        let mut text = String::new();
         child
             .stdout
             .take()

@@ -14,7 +14,8 @@ const SAMPLES: usize = 256;
 
 /// The median time of `work`, in microseconds per sample.
 fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
-    let (start, mut times) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut times = Vec::new();
     while times.len() < 5 || start.elapsed() < Duration::from_millis(150) {
         let before = Instant::now();
         black_box(work());
@@ -33,24 +34,18 @@ fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
         &Monitor::default(),
     )?
     .net()?;
-    let (theta, frame) = (
-        model.description().design.clone().ok_or("no design")?,
-        Frame::new(model.description().n),
-    );
+    let theta = model.description().design.clone().ok_or("no design")?;
+    let frame = Frame::new(model.description().n);
     let seeds: Vec<Seed> = (0..SAMPLES as u64).map(Seed::new).collect();
-    let (thetas, cached) = (
-        Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta)),
-        model.fix_shocks(&frame, seeds.clone()),
-    );
+    let thetas = Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta));
+    let cached = model.fix_shocks(&frame, seeds.clone());
     let statistics = cached(&theta)?;
 
     let bare = simulator_alone(name)?;
     let simulate = bare.fix_shocks(&frame, seeds.clone());
     let simulation = time(SAMPLES, || simulate(&theta));
-    let (to_statistics, forward) = (
-        time(SAMPLES, || cached(&theta)),
-        time(SAMPLES, || net.moments(&statistics)),
-    );
+    let to_statistics = time(SAMPLES, || cached(&theta));
+    let forward = time(SAMPLES, || net.moments(&statistics));
     let whole = time(SAMPLES, || {
         cached(&theta).and_then(|statistics| net.moments(&statistics))
     });

@@ -8,11 +8,11 @@ const REPLICATIONS: usize = 500;
 
 fn main() -> Result<()> {
     let model = builtin("dsge", "paper")?;
-    let (theta, n) = (
-        model.description().design.clone().unwrap_or_default(),
-        model.description().n,
-    );
-    let (gamma, rho, sigma) = (theta[1], theta[4], theta[5]);
+    let theta = model.description().design.clone().unwrap_or_default();
+    let n = model.description().n;
+    let gamma = theta[1];
+    let rho = theta[4];
+    let sigma = theta[5];
     // log w − γ log c = log ψ + η, so these are η's shocks plus a constant.
     let shocks = |index: usize| {
         let seed = Seed::new(1)

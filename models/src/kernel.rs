@@ -461,7 +461,8 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
-        let (function, data) = (K::LOG_LIKELIHOOD?, data.clone());
+        let function = K::LOG_LIKELIHOOD?;
+        let data = data.clone();
         Some(Box::new(move |theta| function(theta, &data)))
     }
 

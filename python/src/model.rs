@@ -35,7 +35,8 @@ impl Trap {
     where
         T: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr> + Copy + Send + Sync,
     {
-        let (trap, function) = (self.clone(), function.unbind());
+        let trap = self.clone();
+        let function = function.unbind();
         move |theta| {
             Python::attach(|py| function.call1(py, (theta.to_vec(),))?.extract(py)).unwrap_or_else(
                 |error| {
@@ -85,7 +86,8 @@ fn prior(simulator: &Bound<'_, PyAny>, trap: &Trap) -> PyResult<Prior> {
 /// A few draws, with which the Python side learns the simulator's shapes.
 #[pyfunction]
 pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<f64>>> {
-    let (trap, mut rng) = (Trap::default(), Seed::new(0).rng());
+    let trap = Trap::default();
+    let mut rng = Seed::new(0).rng();
     let prior = prior(simulator, &trap)?;
     let draws = (0..count)
         .map(|_| prior.draw(&mut rng).map(|theta| prior.complete(&theta)))

@@ -131,7 +131,8 @@ impl Predictive {
 
     /// `None` if too few simulations worked.
     pub fn test(&self, names: &[String], observed: &[f64]) -> Option<Fit> {
-        let (count, p) = (self.statistics.len(), names.len());
+        let count = self.statistics.len();
+        let p = names.len();
         if count < LEAST_SUCCESSES {
             return None;
         }
@@ -145,10 +146,8 @@ impl Predictive {
             let tail = column
                 .partition_point(|&x| x <= observed)
                 .min(count - column.partition_point(|&x| x < observed));
-            let (median, range) = (
-                quantile(column, 0.5),
-                [0.025, 0.975].map(|level| quantile(column, level)),
-            );
+            let median = quantile(column, 0.5);
+            let range = [0.025, 0.975].map(|level| quantile(column, level));
             StatisticFit {
                 name: name.clone(),
                 observed,

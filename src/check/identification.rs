@@ -25,7 +25,8 @@ pub(super) fn warnings(
             .map(|_| prior.draw(&mut rng))
             .collect::<Result<Vec<_>>>()?,
     );
-    let (mut uninformed, mut piled) = (Vec::new(), Vec::new());
+    let mut uninformed = Vec::new();
+    let mut piled = Vec::new();
     for (j, (parameter, summary)) in prior.free().zip(summaries).enumerate() {
         let ([low, high], (lower, upper), before) = (
             summary.intervals[&90],

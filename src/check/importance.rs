@@ -56,10 +56,8 @@ fn by_steps(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
 /// With a net: how far its estimate moves when one statistic is swapped with another predictive sample's.
 /// Without: the squared correlation of each statistic in use with the parameter, over the predictive samples.
 fn one_by_one(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
-    let (names, k) = (
-        &estimator.model.description().statistics,
-        predictive.thetas.width(),
-    );
+    let names = &estimator.model.description().statistics;
+    let k = predictive.thetas.width();
     let rows = predictive.statistics.select_rows(0..SWAPS);
     let unswapped = estimator.net().map(|net| (net, net.apply(&rows)));
     let effects = |j: usize| -> Vec<f64> {

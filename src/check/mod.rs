@@ -36,7 +36,8 @@ pub(crate) fn diagnose(
     seed: Seed,
     monitor: &Monitor,
 ) -> Result<(Checks, Vec<Warning>)> {
-    let (mut checks, mut warnings) = (Checks::default(), Vec::new());
+    let mut checks = Checks::default();
+    let mut warnings = Vec::new();
     warnings.extend(range::outside_training(estimator, observed));
     if simulate {
         let predictive = fit::Predictive::simulate(

@@ -16,7 +16,8 @@ const NAMED: usize = 4;
 /// The range of a statistic in training, less any freak tail. A few pairs from a corner of the prior can reach as
 /// far as data in the wrong units do, and the net, whose inputs are clipped, learnt nothing of them.
 fn seen(net: &Net, j: usize) -> RangeInclusive<f64> {
-    let (low, high) = (net.scaling.clip_low[j], net.scaling.clip_high[j]);
+    let low = net.scaling.clip_low[j];
+    let high = net.scaling.clip_high[j];
     let margin = 0.25 * (high - low);
     net.scaling.least[j].max(low - margin)..=net.scaling.most[j].min(high + margin)
 }

@@ -58,7 +58,8 @@ pub(super) struct Console {
 
 impl Console {
     pub fn new(global: Global, flags: Vec<Given>) -> Self {
-        let (bar, start) = (Arc::new(Bar::default()), Instant::now());
+        let bar = Arc::new(Bar::default());
+        let start = Instant::now();
         let shared = bar.clone();
         let sink = move |event: Event| match event {
             Event::Progress { task, done, total } if start.elapsed() > LONG => {

@@ -27,7 +27,8 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let (mut results, mut text) = (Vec::new(), String::new());
+        let mut results = Vec::new();
+        let mut text = String::new();
         for job in console.jobs(&self.model, self.all)? {
             let path = if self.all {
                 file_in(&self.out, &job)
@@ -36,10 +37,12 @@ impl Arguments {
             };
             check_output(&path, &job, &self.model)?;
             Table::check_path(&path, job.settings().shard.unwrap_or_default())?;
-            let (table, model) = (job.generate()?, &job.description().name);
+            let table = job.generate()?;
+            let model = &job.description().name;
             table.save(&path)?;
-            let (pairs, failed, file) =
-                (table.thetas().len(), table.failed(), path.to_string_lossy());
+            let pairs = table.thetas().len();
+            let failed = table.failed();
+            let file = path.to_string_lossy();
             text += &format!("{model}: {pairs} pairs in {file}; {failed} simulations failed\n");
             results
                 .push(json!({"format": 1, "model": model, "pairs": pairs, "failed": failed, "file": file}));

@@ -36,7 +36,8 @@ impl Arguments {
         }
         let table = Table::merge(&self.shards)?;
         table.save(&self.out)?;
-        let (pairs, file) = (table.thetas().len(), self.out.to_string_lossy());
+        let pairs = table.thetas().len();
+        let file = self.out.to_string_lossy();
         console.print(
             &json!({"format": 1, "pairs": pairs, "failed": table.failed(), "file": file}),
             format_args!("{pairs} pairs in {file}\n"),

@@ -142,7 +142,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     // The first signal lets work wind down and workers be stopped. If that takes long, leave anyway.
-    let (monitor, was_signalled) = (console.monitor.clone(), AtomicBool::new(false));
+    let monitor = console.monitor.clone();
+    let was_signalled = AtomicBool::new(false);
     drop(ctrlc::set_handler(move || {
         monitor.cancel();
         if !was_signalled.swap(true, Ordering::Relaxed) {

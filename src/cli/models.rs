@@ -61,7 +61,8 @@ fn to_json(description: &Description, prior: &Prior) -> serde_json::Value {
 }
 
 fn describe(job: &Job, console: &Console) -> Result<()> {
-    let (description, prior) = (job.description(), job.prior());
+    let description = job.description();
+    let prior = job.prior();
     let Description {
         name,
         summary,
@@ -90,8 +91,9 @@ fn describe(job: &Job, console: &Console) -> Result<()> {
     let constraint = prior
         .constraint()
         .map_or(String::new(), |statement| format!("with {statement}\n"));
-    let (columns, count, statistics) =
-        (columns.join(", "), statistics.len(), statistics.join(", "));
+    let columns = columns.join(", ");
+    let count = statistics.len();
+    let statistics = statistics.join(", ");
     let text = format!(
         "{name}: {summary}\n\n{table}{constraint}\nData: {columns} (n = {n} by default)\n{count} statistics ({statistic_set}): {statistics}\n"
     );

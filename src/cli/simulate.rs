@@ -26,7 +26,8 @@ impl Arguments {
         self.out
             .iter()
             .try_for_each(|path| check_output(path, &job, &self.model))?;
-        let (sample, description) = (job.simulate()?, job.description());
+        let sample = job.simulate()?;
+        let description = job.description();
         let csv = |out: &mut dyn std::io::Write| {
             files::write_csv(
                 out,

@@ -19,7 +19,8 @@ pub(super) struct Arguments {
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
         let job = console.job(&self.model)?;
-        let (data, description) = (job.read_data()?, job.description());
+        let data = job.read_data()?;
+        let description = job.description();
         let values = job.statistics(&data)?;
         let named = || description.statistics.iter().zip(values.iter().copied());
         let row = |(name, value): (&String, f64)| {

@@ -29,7 +29,8 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let (mut results, mut texts) = (Vec::new(), Vec::new());
+        let mut results = Vec::new();
+        let mut texts = Vec::new();
         for job in console.jobs(&self.model, self.all)? {
             let chosen = self.out.as_ref().map(|out| {
                 if self.all {
@@ -59,12 +60,10 @@ impl Arguments {
                     ("prior sd", Cell::against(sd, rmse)),
                 ]
             };
-            let (model, n, pairs, file) = (
-                &net.info.origin.model,
-                net.info.origin.n,
-                net.info.pairs,
-                path.to_string_lossy(),
-            );
+            let model = &net.info.origin.model;
+            let n = net.info.origin.n;
+            let pairs = net.info.pairs;
+            let file = path.to_string_lossy();
             texts.push(format!(
                 "{model}: trained on {pairs} pairs at n = {n}, saved as {file}\n\n{}",
                 Table::new(errors().map(row), "")

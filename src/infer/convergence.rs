@@ -24,10 +24,8 @@ impl Convergence {
         let draws: Vec<f64> = halves.flatten().copied().collect();
         let ordered = sorted(draws.clone());
         let median = quantile(&ordered, 0.5);
-        let (scores, folded) = (
-            normal_scores(&draws),
-            normal_scores(&draws.iter().map(|x| (x - median).abs()).collect::<Vec<_>>()),
-        );
+        let scores = normal_scores(&draws);
+        let folded = normal_scores(&draws.iter().map(|x| (x - median).abs()).collect::<Vec<_>>());
         let tail = |p: f64| {
             let cut = quantile(&ordered, p);
             effective_size(
@@ -54,7 +52,8 @@ impl Convergence {
 fn normal_scores(draws: &[f64]) -> Vec<f64> {
     let mut order: Vec<usize> = (0..draws.len()).collect();
     order.sort_unstable_by(|&a, &b| draws[a].total_cmp(&draws[b]));
-    let (mut scores, mut below) = (vec![0.0; draws.len()], 0);
+    let mut scores = vec![0.0; draws.len()];
+    let mut below = 0;
     for tied in order.chunk_by(|&a, &b| draws[a] == draws[b]) {
         let rank = below as f64 + 0.5 * (tied.len() + 1) as f64;
         let score = Normal::standard().inverse_cdf((rank - 0.375) / (draws.len() as f64 + 0.25));
@@ -117,7 +116,8 @@ fn effective_size(draws: &[f64], length: usize) -> f64 {
     };
     let pairs = (0..(length - 2).min(MAX_LAG) / 2)
         .map(|t| autocorrelation(2 * t) + autocorrelation(2 * t + 1));
-    let (mut least, mut time) = (f64::INFINITY, -1.0);
+    let mut least = f64::INFINITY;
+    let mut time = -1.0;
     for pair in pairs.take_while(|&pair| pair > 0.0) {
         least = least.min(pair);
         time += 2.0 * least;
@@ -134,7 +134,8 @@ mod tests {
     use crate::Seed;
 
     fn autoregression(persistence: f64, length: usize) -> Vec<f64> {
-        let (mut rng, mut x) = (Seed::new(1).rng(), 0.0);
+        let mut rng = Seed::new(1).rng();
+        let mut x = 0.0;
         let step = |_| {
             x = persistence * x + rng.sample::<f64, _>(StandardNormal);
             x

@@ -22,10 +22,8 @@ pub(crate) struct Coordinates {
 impl Coordinates {
     pub fn new(prior: &Prior) -> Self {
         let axis = |marginal: &crate::Marginal| {
-            let (centre, spread) = (
-                marginal.quantile(0.5),
-                marginal.quantile(0.75) - marginal.quantile(0.25),
-            );
+            let centre = marginal.quantile(0.5);
+            let spread = marginal.quantile(0.75) - marginal.quantile(0.25);
             match marginal.span() {
                 (lower, upper) if (upper - lower).is_finite() => Axis::Interval {
                     lower,

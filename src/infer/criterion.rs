@@ -107,10 +107,8 @@ fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Opt
     let penalised = normalise_logs(&log_volumes.iter().map(|volume| -volume).collect::<Vec<_>>());
     let is_inflated = |&j: &usize| {
         let width = |marginal: &Weighted, p: f64| marginal.quantile(1.0 - p) - marginal.quantile(p);
-        let (plain, penalised) = (
-            posterior.marginal(j),
-            Weighted::new(&posterior.draws.column(j), &penalised),
-        );
+        let plain = posterior.marginal(j);
+        let penalised = Weighted::new(&posterior.draws.column(j), &penalised);
         [0.05, 0.25]
             .into_iter()
             .any(|p| width(&plain, p) > 2.0 * width(&penalised, p))

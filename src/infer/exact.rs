@@ -37,7 +37,8 @@ pub(super) fn estimate(
         .as_ref()
         .and_then(|sample| simulator.model.log_likelihood(sample))
         .ok_or_else(none)?;
-    let (prior, draws) = (&simulator.prior, simulator.draw_prior(seed, 0..SEARCH.0)?);
+    let prior = &simulator.prior;
+    let draws = simulator.draw_prior(seed, 0..SEARCH.0)?;
     let mut ranked: Vec<(f64, usize)> = draws
         .rows()
         .map(|theta| log_likelihood(&prior.complete(theta)).max(f64::MIN))
@@ -45,7 +46,8 @@ pub(super) fn estimate(
         .collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let cloud = draws.select_rows(ranked[..SEARCH.1].iter().map(|&(_, row)| row));
-    let (target, coordinates) = (Likelihood(log_likelihood, prior), Coordinates::new(prior));
+    let target = Likelihood(log_likelihood, prior);
+    let coordinates = Coordinates::new(prior);
     let sampler = Sampler::new(
         &target,
         &coordinates,

@@ -90,7 +90,8 @@ impl Law {
 
     /// The moments moved to where normal ones would be as far into their tails, and the log Jacobian of that move.
     pub fn normalise(&self, moments: &[f64]) -> (Vec<f64>, f64) {
-        let (mut moved, mut log_jacobian) = (moments.to_vec(), 0.0);
+        let mut moved = moments.to_vec();
+        let mut log_jacobian = 0.0;
         for (j, shape) in self.shapes.iter().enumerate() {
             let sd = self.covariance[(j, j)].sqrt();
             let (score, log_slope) = shape.normal_score((moments[j] - self.mean[j]) / sd);
@@ -120,7 +121,8 @@ pub(super) struct Kept {
 impl Kept {
     /// Judges at the first few points of `cloud`, and keeps the most that any of them allows.
     pub fn new(problem: &Problem, cloud: &Matrix) -> Result<Self> {
-        let (names, mut indices) = (problem.moments.names(), Vec::new());
+        let names = problem.moments.names();
+        let mut indices = Vec::new();
         let count = (2 * names.len() + 16).next_multiple_of(16);
         let all: Vec<usize> = (0..names.len()).collect();
         for theta in cloud.rows().take(4) {

@@ -63,7 +63,8 @@ pub(super) fn solve(
     enough: f64,
     residuals: impl Fn(&[usize], &Matrix) -> Result<Matrix>,
 ) -> Result<Vec<Solution>> {
-    let (k, all) = (starts.width(), (0..starts.len()).collect::<Vec<_>>());
+    let k = starts.width();
+    let all = (0..starts.len()).collect::<Vec<_>>();
     let first = residuals(&all, starts)?;
     let begin = |(u, r): (&[f64], &[f64])| Solution {
         u: u.to_vec(),

@@ -70,7 +70,8 @@ impl Problem<'_> {
         if self.moments.links().is_empty() || !is_wanted {
             return self.clone();
         }
-        let (moments, mut observed) = (Stabilised(self.moments.clone()), self.observed.clone());
+        let moments = Stabilised(self.moments.clone());
+        let mut observed = self.observed.clone();
         moments.link(&mut observed);
         Self {
             moments: Arc::new(moments),
@@ -134,7 +135,8 @@ impl Problem<'_> {
             let (thetas, moments) = self.simulate_prior(self.budget)?;
             return Ok((Cow::Owned(thetas), moments));
         };
-        let (p, width) = (table.statistics.width(), self.observed.len());
+        let p = table.statistics.width();
+        let width = self.observed.len();
         let mut moments = Matrix::zeros(table.thetas.len(), width);
         let blocks = moments
             .values_mut()
@@ -195,10 +197,8 @@ impl Problem<'_> {
             let estimates =
                 Matrix::from_rows(guess.len(), simulated.rows().filter(|row| is_finite(row)));
             if estimates.len() > CLOUD / 2 {
-                let (centre, mut rng) = (
-                    Gaussian::of(&estimates).mean,
-                    self.seed.child(Purpose::Sampler, 1).rng(),
-                );
+                let centre = Gaussian::of(&estimates).mean;
+                let mut rng = self.seed.child(Purpose::Sampler, 1).rng();
                 let mut cloud = Matrix::from_rows(guess.len(), [&guess]);
                 for estimate in estimates.rows() {
                     let shifted: Vec<f64> = (0..guess.len())

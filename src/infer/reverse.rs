@@ -16,11 +16,9 @@ const SOLVED: f64 = 0.02;
 const BATCHES: (usize, usize) = (64, 2_048);
 
 pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
-    let (p, k, coordinates) = (
-        problem.observed.len(),
-        problem.prior().dimension(),
-        &problem.coordinates,
-    );
+    let p = problem.observed.len();
+    let k = problem.prior().dimension();
+    let coordinates = &problem.coordinates;
     if p != k {
         let cause =
             format!("the reverse sampler needs as many moments as parameters, and has {p} for {k}");
@@ -108,7 +106,8 @@ fn solve(
     start: &[f64],
     seeds: &[Seed],
 ) -> Result<Vec<Solution>> {
-    let (k, u) = (start.len(), problem.coordinates.unbounded(start));
+    let k = start.len();
+    let u = problem.coordinates.unbounded(start);
     least_squares::solve(
         &Matrix::from_rows(k, seeds.iter().map(|_| &u)),
         PRECISE,

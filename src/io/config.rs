@@ -25,7 +25,8 @@ impl Config {
 
     /// The config that `snm` makes of its MODEL argument: a built-in name, a model file, a TOML file, or a table of pairs.
     pub fn for_model(model: &str) -> Result<Self> {
-        let (path, names) = (Path::new(model), crate::builtin_names().collect::<Vec<_>>());
+        let path = Path::new(model);
+        let names = crate::builtin_names().collect::<Vec<_>>();
         match path
             .extension()
             .map(|extension| extension.to_string_lossy().to_lowercase())

@@ -23,7 +23,8 @@ impl Net {
 
     /// The contents of its file.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (info, scaling) = (&self.info, &self.scaling);
+        let info = &self.info;
+        let scaling = &self.scaling;
         let mut file = Writer::new("net", Some(&info.origin));
         file.note("parameters", &info.parameters);
         file.note("statistics", &info.statistics);
@@ -71,7 +72,8 @@ impl Net {
         let file = Reader::new(bytes, "net")?;
         let (parameters, statistics): (Vec<String>, Vec<String>) =
             (file.json("parameters")?, file.json("statistics")?);
-        let (k, p) = (parameters.len(), statistics.len());
+        let k = parameters.len();
+        let p = statistics.len();
         limits::COLUMNS.check(p)?;
         limits::PARAMETERS.check(k)?;
         let finite = |name: &str, shape: &[usize]| {
@@ -92,17 +94,17 @@ impl Net {
             }
         };
         let narrowed = |values: Vec<f64>| values.into_iter().map(|x| x as f32).collect();
-        let (mut layers, mut inputs) = (Vec::new(), p);
+        let mut layers = Vec::new();
+        let mut inputs = p;
         while let Some(shape) = file.shape(&format!("layers.{}.bias", layers.len())) {
             if layers.len() == MAX_LAYERS {
                 return Err(file.damaged(format!("it has more than {MAX_LAYERS} layers")));
             }
-            let (depth, outputs) = (layers.len(), shape.first().copied().unwrap_or(0));
+            let depth = layers.len();
+            let outputs = shape.first().copied().unwrap_or(0);
             limits::LAYER_WIDTH.check(outputs)?;
-            let (weights, bias) = (
-                finite(&format!("layers.{depth}.weight"), &[inputs, outputs])?,
-                finite(&format!("layers.{depth}.bias"), &[outputs])?,
-            );
+            let weights = finite(&format!("layers.{depth}.weight"), &[inputs, outputs])?;
+            let bias = finite(&format!("layers.{depth}.bias"), &[outputs])?;
             layers.push(Layer::new(narrowed(weights), narrowed(bias)));
             inputs = outputs;
         }

@@ -87,7 +87,8 @@ fn write_draws(path: &Path, estimate: &Estimate) -> Result<()> {
         .map(String::from)
         .into_iter()
         .chain(estimate.summaries().map(|summary| summary.name.clone()));
-    let (draws, length) = (&estimate.draws, estimate.draws.chain_length());
+    let draws = &estimate.draws;
+    let length = estimate.draws.chain_length();
     let rows = draws.values.rows().zip(&draws.weights).enumerate();
     let rows = rows.map(|(i, (row, &weight))| {
         [(i / length) as f64, (i % length) as f64, weight]
@@ -146,7 +147,8 @@ fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
 
 pub(crate) fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
     if let Some((columns, sample)) = &inputs.data {
-        let (path, mut csv) = (folder.join(DATA), Vec::new());
+        let path = folder.join(DATA);
+        let mut csv = Vec::new();
         files::write_csv(
             &mut csv,
             columns,
@@ -195,7 +197,8 @@ pub(crate) fn save_comparison(folder: &Path, comparison: &Comparison) -> Result<
 }
 
 pub(crate) fn load(folder: &Path) -> Result<Saved> {
-    let (path, what) = (folder.join(RESULT), "a result of snm");
+    let path = folder.join(RESULT);
+    let what = "a result of snm";
     let data = || {
         folder
             .join(DATA)

@@ -120,10 +120,8 @@ impl Table {
         };
         let matrix =
             |name: &str, width: usize| Ok(Matrix::new(file.values(name, &[rows, width])?, width));
-        let (thetas, values) = (
-            matrix("theta", parameters.len())?,
-            matrix("w", statistics.len())?,
-        );
+        let thetas = matrix("theta", parameters.len())?;
+        let values = matrix("w", statistics.len())?;
         let mut table = Self::plain(parameters, statistics, thetas, values);
         if file.has("statistic_set") {
             (table.origin, table.pairs, table.failed) = (
@@ -187,10 +185,8 @@ impl Table {
                 ));
             }
         }
-        let (thetas, statistics) = (
-            self.thetas.values().par_chunks(self.thetas.width()),
-            self.statistics.values().par_chunks(self.statistics.width()),
-        );
+        let thetas = self.thetas.values().par_chunks(self.thetas.width());
+        let statistics = self.statistics.values().par_chunks(self.statistics.width());
         let keep: Vec<bool> = thetas
             .zip(statistics)
             .map(|(theta, w)| is_finite(theta) && is_finite(w))

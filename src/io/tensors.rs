@@ -59,10 +59,8 @@ impl<'a> Writer<'a> {
 
     /// The crate's own writer orders metadata at random; here one seed must give one file, byte for byte.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (mut header, mut offset) = (
-            Map::from_iter([("__metadata__".into(), json!(self.metadata))]),
-            0,
-        );
+        let mut header = Map::from_iter([("__metadata__".into(), json!(self.metadata))]);
+        let mut offset = 0;
         for (name, shape, values) in &self.tensors {
             let (dtype, size) = match values {
                 Values::Single(values) => (Dtype::F32, size_of_val(*values)),
@@ -164,7 +162,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn origin(&self) -> Result<Origin> {
-        let (model, statistic_set) = (self.text("model")?, self.text("statistic_set")?);
+        let model = self.text("model")?;
+        let statistic_set = self.text("statistic_set")?;
         Ok(Origin {
             model,
             statistic_set,

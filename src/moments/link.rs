@@ -52,7 +52,8 @@ impl Link {
                 as usize
         };
         let least = LEAST_ERROR * mean(&errors);
-        let (mut knots, mut start) = (vec![[estimates[0], 0.0]], 0);
+        let mut knots = vec![[estimates[0], 0.0]];
+        let mut start = 0;
         for end in (1..=pieces).map(edge) {
             let [estimate, image] = knots[knots.len() - 1];
             let next = image + (estimates[end] - estimate) / mean(&errors[start..=end]).max(least);
@@ -115,7 +116,9 @@ mod tests {
 
     #[test]
     fn errors_in_proportion_to_the_estimate_give_the_logarithm() {
-        let (mut rng, count, noise) = (crate::Seed::new(1).rng(), 50_000, 0.1);
+        let mut rng = crate::Seed::new(1).rng();
+        let count = 50_000;
+        let noise = 0.1;
         let estimates: Vec<f64> = (0..count).map(|_| rng.random_range(0.1..10.0)).collect();
         let truths: Vec<f64> = estimates
             .iter()

@@ -21,7 +21,8 @@ const ERROR_WEIGHT: f32 = 0.3;
 pub(super) fn replace_by_slopes(outputs: &mut [f32], targets: &[f32], huber: f32) {
     let (estimates, log_errors) = outputs.split_at_mut(targets.len());
     for ((estimate, log_error), target) in estimates.iter_mut().zip(log_errors).zip(targets) {
-        let (miss, usual) = (*estimate - target, (*log_error + FIRST_LOG_ERROR).exp());
+        let miss = *estimate - target;
+        let usual = (*log_error + FIRST_LOG_ERROR).exp();
         let scale = usual + LEAST_ERROR;
         *estimate = (miss / (scale * huber)).clamp(-1.0, 1.0) * (0.1 / scale).sqrt();
         *log_error = ERROR_WEIGHT * (1.0 - miss.abs() / usual).max(-4.0);
@@ -64,7 +65,8 @@ mod tests {
 
     #[test]
     fn descent_finds_the_centre_and_the_mean_absolute_error() {
-        let (mut rng, count) = (crate::Seed::new(1).rng(), 4_000);
+        let mut rng = crate::Seed::new(1).rng();
+        let count = 4_000;
         for sd in [0.02f32, 0.5] {
             let targets: Vec<f32> = (0..count)
                 .map(|_| 0.7 + sd * rng.sample::<f32, _>(StandardNormal))
@@ -83,10 +85,8 @@ mod tests {
                 ];
             }
             // The errors of a median, and of the mean of absolute normals.
-            let (centre_error, size_error) = (
-                1.26 * sd / (count as f32).sqrt(),
-                0.76 / (count as f32).sqrt(),
-            );
+            let centre_error = 1.26 * sd / (count as f32).sqrt();
+            let size_error = 0.76 / (count as f32).sqrt();
             let size =
                 (outputs[1] + FIRST_LOG_ERROR).exp() / (sd * (2.0 / std::f32::consts::PI).sqrt());
             assert!(

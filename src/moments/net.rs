@@ -144,13 +144,15 @@ impl Moments for Net {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let (p, k) = (statistics.width(), self.output_scale.len());
+        let p = statistics.width();
+        let k = self.output_scale.len();
         let widest = self
             .layers
             .iter()
             .map(|layer| layer.bias.len().next_multiple_of(TILE))
             .fold(p, usize::max);
-        let (mut front, mut back) = (Buffer::<Lane>::new(widest), Buffer::<Lane>::new(widest));
+        let mut front = Buffer::<Lane>::new(widest);
+        let mut back = Buffer::<Lane>::new(widest);
         let mut moments = Matrix::zeros(statistics.len(), k);
         for (rows, out) in statistics
             .values()

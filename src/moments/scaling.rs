@@ -57,7 +57,8 @@ impl Scaling {
                     .map(|row| row[j])
                     .collect(),
             );
-            let (low, high) = (quantile(&column, 0.005), quantile(&column, 0.995));
+            let low = quantile(&column, 0.005);
+            let high = quantile(&column, 0.995);
             let (low, high) = if low < high {
                 let reach = margin * (high - low);
                 (

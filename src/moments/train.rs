@@ -69,7 +69,8 @@ pub(crate) fn train(
     options: &TrainOptions,
     monitor: &Monitor,
 ) -> Result<Net> {
-    let (pairs, k) = (table.thetas.len(), table.thetas.width());
+    let pairs = table.thetas.len();
+    let k = table.thetas.width();
     if pairs < MIN_PAIRS {
         return Err(Error::input(
             format!("{pairs} usable pairs are too few to train on"),
@@ -105,7 +106,8 @@ pub(crate) fn train(
         .chain([k])
         .collect();
     let targets = Targets::new(&table.thetas);
-    let (parameters, statistics) = (table.parameters.clone(), table.statistic_names.clone());
+    let parameters = table.parameters.clone();
+    let statistics = table.statistic_names.clone();
     let net = Net {
         info: NetInfo {
             origin,
@@ -186,26 +188,21 @@ fn fit(
     monitor: &Monitor,
 ) -> Result<Net> {
     let statistics = inputs.statistics;
-    let (p, k) = (inputs.width, thetas.width());
+    let p = inputs.width;
+    let k = thetas.width();
     let mut order: Vec<usize> = (0..thetas.len()).collect();
     order.shuffle(rng);
     let held_out = order.split_off(order.len() - (order.len() / 10).min(MAX_HELD_OUT));
-    let (held_thetas, held_statistics) = (
-        thetas.select_rows(held_out.clone()),
-        statistics.select_rows(held_out),
-    );
+    let held_thetas = thetas.select_rows(held_out.clone());
+    let held_statistics = statistics.select_rows(held_out);
     let targets: Vec<f32> = (thetas.values().iter().zip((0..k).cycle()))
         .map(|(theta, j)| ((theta - net.output_centre[j]) / net.output_scale[j]) as f32)
         .collect();
 
-    let (batch, huber) = (
-        options.batch.unwrap_or(256).min(order.len()),
-        options.huber.unwrap_or(1.0) as f32,
-    );
-    let (peak_rate, steps) = (
-        options.learning_rate.unwrap_or(4e-3),
-        (epochs * (order.len() / batch)) as f64,
-    );
+    let batch = options.batch.unwrap_or(256).min(order.len());
+    let huber = options.huber.unwrap_or(1.0) as f32;
+    let peak_rate = options.learning_rate.unwrap_or(4e-3);
+    let steps = (epochs * (order.len() / batch)) as f64;
     let device = device();
     let mut perceptron = Perceptron::new(
         neck.as_ref(),
@@ -267,10 +264,8 @@ fn fit(
 /// From evenly spaced pairs, fitted ones too: only the shape of the error matters.
 fn links(net: &Net, thetas: &Matrix, statistics: &Matrix) -> Vec<Link> {
     let rows = (0..thetas.len()).step_by(thetas.len().div_ceil(LINK_PAIRS));
-    let (estimates, thetas) = (
-        net.apply(&statistics.select_rows(rows.clone())),
-        thetas.select_rows(rows),
-    );
+    let estimates = net.apply(&statistics.select_rows(rows.clone()));
+    let thetas = thetas.select_rows(rows);
     (0..thetas.width())
         .into_par_iter()
         .map(|j| Link::fit(&estimates.column(j), &thetas.column(j)))
@@ -279,7 +274,8 @@ fn links(net: &Net, thetas: &Matrix, statistics: &Matrix) -> Vec<Link> {
 
 /// Records the held-out errors in `net`, and returns their loss.
 fn assess(net: &mut Net, thetas: &Matrix, statistics: &Matrix) -> f64 {
-    let (mut squares, mut loss) = (vec![0.0; thetas.width()], 0.0);
+    let mut squares = vec![0.0; thetas.width()];
+    let mut loss = 0.0;
     for (estimate, theta) in net.apply(statistics).rows().zip(thetas.rows()) {
         for (j, squares) in squares.iter_mut().enumerate() {
             *squares += (estimate[j] - theta[j]).powi(2);
@@ -302,7 +298,9 @@ mod tests {
     #[test]
     fn the_lane_forward_pass_matches_burn() {
         let mut rng = Seed::new(1).rng();
-        let (p, k, rows) = (11, 3, 37);
+        let p = 11;
+        let k = 3;
+        let rows = 37;
         let statistics = Matrix::new(
             (0..rows * p).map(|_| rng.random_range(-3.0..3.0)).collect(),
             p,

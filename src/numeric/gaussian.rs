@@ -15,8 +15,11 @@ pub(crate) struct Gaussian {
 impl Gaussian {
     /// The weighted mean and covariance of the rows, with no correction for degrees of freedom.
     pub fn weighted(rows: &Matrix, weights: &[f64]) -> Self {
-        let (p, total) = (rows.width(), weights.iter().sum::<f64>());
-        let (mut mean, mut centred, mut sums) = (vec![0.0; p], vec![0.0; p], vec![0.0; p * p]);
+        let p = rows.width();
+        let total = weights.iter().sum::<f64>();
+        let mut mean = vec![0.0; p];
+        let mut centred = vec![0.0; p];
+        let mut sums = vec![0.0; p * p];
         for (row, weight) in rows.rows().zip(weights) {
             mean.iter_mut()
                 .zip(row)

@@ -24,7 +24,8 @@ pub(crate) fn variance(x: &[f64]) -> f64 {
 }
 
 pub(crate) fn correlation(a: &[f64], b: &[f64]) -> f64 {
-    let (mean_a, mean_b) = (mean(a), mean(b));
+    let mean_a = mean(a);
+    let mean_b = mean(b);
     let covariance = a
         .iter()
         .zip(b)
@@ -60,19 +61,15 @@ pub(crate) fn sorted(x: Vec<f64>) -> Vec<f64> {
 /// Interpolates between the order statistics of a sorted, non-empty series.
 pub(crate) fn quantile(sorted: &[f64], p: f64) -> f64 {
     let position = p * (sorted.len() - 1) as f64;
-    let (below, above) = (
-        sorted[position.floor() as usize],
-        sorted[position.ceil() as usize],
-    );
+    let below = sorted[position.floor() as usize];
+    let above = sorted[position.ceil() as usize];
     below + (above - below) * position.fract()
 }
 
 /// The interquartile range of a sorted series; its whole range when ties fill the middle; 0 when it is constant.
 pub(crate) fn spread(sorted: &[f64]) -> f64 {
-    let (quartiles, range) = (
-        quantile(sorted, 0.75) - quantile(sorted, 0.25),
-        sorted[sorted.len() - 1] - sorted[0],
-    );
+    let quartiles = quantile(sorted, 0.75) - quantile(sorted, 0.25);
+    let range = sorted[sorted.len() - 1] - sorted[0];
     if quartiles > 1e-12 * range {
         quartiles
     } else {
@@ -142,7 +139,8 @@ pub(crate) struct LinearFit {
 impl LinearFit {
     /// `ridge` is added to the diagonal of the regressors' correlation matrix.
     pub fn new(x: &Matrix, y: &Matrix, weights: &[f64], ridge: f64) -> Option<Self> {
-        let (p, k) = (x.width(), y.width());
+        let p = x.width();
+        let k = y.width();
         let joined = Matrix::new(
             x.rows()
                 .zip(y.rows())

@@ -28,11 +28,10 @@ pub(crate) struct Shape {
 impl Shape {
     /// Needs four values or more, not all equal.
     pub fn of(values: Vec<f64>) -> Self {
-        let (values, mut sums) = (sorted(values), [0.0; 3]);
-        let (middle, steps) = (
-            values[values.len() / 2],
-            [1, 2, 3].map(|i| 1.0 / (values.len() - i) as f64),
-        );
+        let values = sorted(values);
+        let mut sums = [0.0; 3];
+        let middle = values[values.len() / 2];
+        let steps = [1, 2, 3].map(|i| 1.0 / (values.len() - i) as f64);
         for (rank, value) in values.iter().enumerate() {
             // The chances that one, two and three other values are all below this one.
             let one = rank as f64 * steps[0];
@@ -55,10 +54,8 @@ impl Shape {
 
     /// k₋ and k₊. No tail may be lighter than a normal's, so where the ratios ask for one, only τ₃ is matched.
     fn bends(&self) -> [f64; 2] {
-        let (skewness, kurtosis) = (
-            self.skewness.clamp(-MAX_SKEWNESS, MAX_SKEWNESS),
-            self.kurtosis.min(MAX_KURTOSIS),
-        );
+        let skewness = self.skewness.clamp(-MAX_SKEWNESS, MAX_SKEWNESS);
+        let kurtosis = self.kurtosis.min(MAX_KURTOSIS);
         let sum_for = |ratio: f64, order: usize| {
             (ratio * NORMAL[0] - NORMAL[order]) / (HALF_SQUARE[order] - ratio * HALF_SQUARE[0])
         };
@@ -96,10 +93,8 @@ mod tests {
 
     #[test]
     fn the_ratios_are_the_known_ones() {
-        let (uniform, exponential) = (
-            Shape::of(quantiles(|p| p)),
-            Shape::of(quantiles(|p| -p.ln())),
-        );
+        let uniform = Shape::of(quantiles(|p| p));
+        let exponential = Shape::of(quantiles(|p| -p.ln()));
         assert!(
             uniform.skewness.abs() < 1e-9 && uniform.kurtosis.abs() < 1e-9,
             "{uniform:?}"
@@ -119,7 +114,9 @@ mod tests {
         for [lower, upper] in [[0.0, 0.0], [0.3, 0.0], [0.1, 0.6], [1.0, 1.0]] {
             let bend = |n: f64| 5.0 + 2.0 * (n + n * n.abs() * if n > 0.0 { upper } else { lower });
             let values = quantiles(|p| bend(Normal::standard().inverse_cdf(p)));
-            let (centre, sd, shape) = (mean(&values), variance(&values).sqrt(), Shape::of(values));
+            let centre = mean(&values);
+            let sd = variance(&values).sqrt();
+            let shape = Shape::of(values);
             for n in grid(-3.0, 3.0, 13) {
                 let (score, _) = shape.normal_score((bend(n) - centre) / sd);
                 assert!((score - n).abs() < 2e-3, "{lower} {upper}: {score} for {n}");
@@ -129,7 +126,8 @@ mod tests {
 
     #[test]
     fn any_ratios_give_a_standardised_density() {
-        let (points, step) = (grid(-60.0, 60.0, 120_001), 1e-3);
+        let points = grid(-60.0, 60.0, 120_001);
+        let step = 1e-3;
         for (skewness, kurtosis) in [
             (0.0, -0.2),
             (0.2, 0.1),
@@ -154,10 +152,8 @@ mod tests {
     #[test]
     fn it_finds_the_tail_of_a_student_t_that_a_normal_misses() {
         let law = StudentsT::new(0.0, 1.0, 6.0).unwrap();
-        let (shape, sds) = (
-            Shape::of(quantiles(|p| law.inverse_cdf(p))),
-            law.inverse_cdf(0.995) / 1.5f64.sqrt(),
-        );
+        let shape = Shape::of(quantiles(|p| law.inverse_cdf(p)));
+        let sds = law.inverse_cdf(0.995) / 1.5f64.sqrt();
         let miss = |score: f64| (Normal::standard().sf(score) - 0.005).abs();
         assert!(miss(shape.normal_score(sds).0) < 0.25 * miss(sds));
     }

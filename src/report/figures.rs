@@ -97,7 +97,8 @@ fn data(inputs: &Inputs) -> Vec<Panel> {
 /// Where a marginal's mass is, within its bounds.
 fn window(estimate: &Estimate, j: usize, tail: f64) -> (f64, f64) {
     let (marginal, (lower, upper)) = (estimate.draws.marginal(j), estimate.bounds(j));
-    let (low, high) = (marginal.quantile(tail), marginal.quantile(1.0 - tail));
+    let low = marginal.quantile(tail);
+    let high = marginal.quantile(1.0 - tail);
     (
         (low - 0.2 * (high - low)).max(lower),
         (high + 0.2 * (high - low)).min(upper),
@@ -105,10 +106,8 @@ fn window(estimate: &Estimate, j: usize, tail: f64) -> (f64, f64) {
 }
 
 fn density(estimate: &Estimate, j: usize, (low, high): (f64, f64)) -> Vec<Point> {
-    let (points, ess) = (
-        grid(low, high, 140),
-        estimate.summaries().nth(j).and_then(|summary| summary.ess),
-    );
+    let points = grid(low, high, 140);
+    let ess = estimate.summaries().nth(j).and_then(|summary| summary.ess);
     points
         .iter()
         .copied()
@@ -168,7 +167,8 @@ fn posterior(estimate: &Estimate, j: usize, summary: &crate::Summary) -> Panel {
 }
 
 fn pairs(estimate: &Estimate) -> Vec<Panel> {
-    let (draws, names) = (&estimate.draws, &estimate.parameters);
+    let draws = &estimate.draws;
+    let names = &estimate.parameters;
     let shown = draws.values.select_rows(resample(
         &draws.weights,
         SCATTER_POINTS,
@@ -229,10 +229,8 @@ fn fit(fit: &Fit) -> Vec<Panel> {
     let panel = |(index, part): (usize, &[&crate::check::StatisticFit])| {
         let mut marks = vec![Mark::Bar((-1.0, 1.0), (1.0, -(rows as f64)), GREY.mix(0.2))];
         for (row, statistic) in part.iter().enumerate() {
-            let (at, colour) = (
-                (statistic.position().clamp(-2.9, 2.9), -(row as f64)),
-                PALETTE[usize::from(statistic.position().abs() > 1.0)],
-            );
+            let at = (statistic.position().clamp(-2.9, 2.9), -(row as f64));
+            let colour = PALETTE[usize::from(statistic.position().abs() > 1.0)];
             marks.extend([
                 Mark::Line(vec![(0.0, at.1), at], colour.mix(0.5), 1.0),
                 Mark::Dots(vec![at], colour.into(), 3.0),
@@ -345,9 +343,12 @@ pub(super) fn of_comparison(comparison: &Comparison) -> Vec<Section> {
                 .iter()
                 .flat_map(|(_, estimate)| <[f64; 2]>::from(window(estimate, j, 0.02))),
         );
-        let (mut marks, mut legend, mut top) = (Vec::new(), Vec::new(), 0.0);
+        let mut marks = Vec::new();
+        let mut legend = Vec::new();
+        let mut top = 0.0;
         for (index, (name, estimate)) in worked.iter().enumerate() {
-            let (curve, is_exact) = (density(estimate, j, x), estimate.label.moments.is_none());
+            let curve = density(estimate, j, x);
+            let is_exact = estimate.label.moments.is_none();
             let colour = if is_exact {
                 INK
             } else {
@@ -393,10 +394,8 @@ pub(super) fn of_coverage(coverage: &Coverage) -> Vec<Section> {
         .filter(|method| !method.parameters.is_empty())
     {
         for (level, &[low, high]) in &method.bands {
-            let (nominal, bottom) = (
-                level.parse::<f64>().unwrap_or(0.0) / 100.0,
-                -(method.all().count() as f64),
-            );
+            let nominal = level.parse::<f64>().unwrap_or(0.0) / 100.0;
+            let bottom = -(method.all().count() as f64);
             let shares: Vec<f64> = method
                 .all()
                 .map(|p| p.coverage.get(level).copied().unwrap_or(f64::NAN))
@@ -428,14 +427,10 @@ pub(super) fn of_coverage(coverage: &Coverage) -> Vec<Section> {
             .all()
             .filter_map(|p| Some((&p.name, p.ranks.as_ref()?)))
         {
-            let (bins, total) = (
-                ranks.len() as f64,
-                ranks.iter().map(|&count| count as f64).sum::<f64>(),
-            );
-            let (expected, reach) = (
-                total / bins,
-                2.576 * (total / bins * (1.0 - 1.0 / bins)).sqrt(),
-            );
+            let bins = ranks.len() as f64;
+            let total = ranks.iter().map(|&count| count as f64).sum::<f64>();
+            let expected = total / bins;
+            let reach = 2.576 * (total / bins * (1.0 - 1.0 / bins)).sqrt();
             let bars = ranks.iter().enumerate().map(|(i, &count)| {
                 Mark::Bar(
                     ((i as f64 + 0.06) / bins, 0.0),

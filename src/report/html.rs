@@ -11,11 +11,9 @@ pub(super) fn escape(text: &str) -> String {
 }
 
 pub(super) fn page(document: &Document, sections: &[Section]) -> String {
-    let (title, subtitle, style) = (
-        escape(&document.title),
-        escape(&document.subtitle),
-        include_str!("report.css"),
-    );
+    let title = escape(&document.title);
+    let subtitle = escape(&document.subtitle);
+    let style = include_str!("report.css");
     let warnings: String = document
         .warnings
         .iter()

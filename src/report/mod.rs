@@ -17,7 +17,8 @@ use crate::{Comparison, Coverage, Estimate, ModelCheck, Result, Selection};
 
 /// Writes `report.html`, the main tables as `table.tex` and `table.csv`, and each plot under `plots/`.
 pub(crate) fn write(folder: &Path, result: &dyn Reportable) -> Result<()> {
-    let (document, sections) = (result.document(), result.figures());
+    let document = result.document();
+    let sections = result.figures();
     for section in &sections {
         for (index, panel) in section.panels.iter().enumerate() {
             files::write(

@@ -128,10 +128,8 @@ impl Panel {
         } else {
             200
         };
-        let (width, height) = (
-            if self.is_wide { 620 } else { 300 },
-            rows + 15 * self.legend.len().div_ceil(2) as u32,
-        );
+        let width = if self.is_wide { 620 } else { 300 };
+        let height = rows + 15 * self.legend.len().div_ceil(2) as u32;
         let mut svg = String::new();
         // Drawing to a string cannot fail; if it somehow did, the panel would only be incomplete.
         drop(self.draw(
@@ -181,7 +179,8 @@ impl Panel {
             .x_label_area_size(zoomed(24.0))
             .y_label_area_size(zoomed(left));
         let mut chart = builder.build_cartesian_2d(x.0..x.1, y.0..y.1)?;
-        let (format_x, format_y) = (|value: &f64| tick(*value, x), |value: &f64| tick(*value, y));
+        let format_x = |value: &f64| tick(*value, x);
+        let format_y = |value: &f64| tick(*value, y);
         let mut mesh = chart.configure_mesh();
         mesh.disable_mesh()
             .axis_style(GREY.stroke_width(zoomed(0.75)))

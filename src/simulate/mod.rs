@@ -79,10 +79,8 @@ impl Simulator {
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .clone()?;
-        let (failed, at) = (
-            self.tally.failed.load(Ordering::Relaxed),
-            words::assignment(&self.prior.names(), &example),
-        );
+        let failed = self.tally.failed.load(Ordering::Relaxed);
+        let at = words::assignment(&self.prior.names(), &example);
         let why = self
             .model
             .explain_failure(&self.prior.complete(&example), &self.frame);
@@ -149,7 +147,8 @@ impl Simulator {
         width: usize,
         reduce: impl Fn(Matrix) -> Matrix + Sync,
     ) -> Result<Matrix> {
-        let (size, done) = (self.description().batch, AtomicUsize::new(0));
+        let size = self.description().batch;
+        let done = AtomicUsize::new(0);
         let mut out = Matrix::zeros(seeds.len(), width);
         out.values_mut()
             .par_chunks_mut(size * width)
@@ -188,7 +187,8 @@ impl Simulator {
         &self,
         seeds: Vec<Seed>,
     ) -> impl Fn(&[f64]) -> Result<Matrix> + Send + Sync {
-        let (count, simulate) = (seeds.len(), self.model.fix_shocks(&self.frame, seeds));
+        let count = seeds.len();
+        let simulate = self.model.fix_shocks(&self.frame, seeds);
         move |theta| {
             self.monitor.check()?;
             self.record(simulate(&self.prior.complete(theta))?, count, |_| theta)

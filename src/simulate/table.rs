@@ -62,7 +62,8 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub fn of(description: &Description, prior: &Prior, n: usize, seed: u64) -> Self {
-        let (model, statistic_set) = (description.name.clone(), description.statistic_set.clone());
+        let model = description.name.clone();
+        let statistic_set = description.statistic_set.clone();
         Self {
             model,
             statistic_set,

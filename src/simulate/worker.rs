@@ -66,7 +66,8 @@ impl Worker {
         });
         let (answered, replies) = mpsc::sync_channel(64);
         thread::spawn(move || {
-            let (mut stdout, mut line) = (BufReader::new(stdout), Vec::new());
+            let mut stdout = BufReader::new(stdout);
+            let mut line = Vec::new();
             while stdout
                 .by_ref()
                 .take(limits::DATA_BYTES.most as u64)

@@ -56,7 +56,9 @@ pub(crate) fn compare(
     monitor: &Monitor,
     run: impl Fn(usize) -> Result<Estimate>,
 ) -> Result<Comparison> {
-    let (mut rows, mut first_error, count) = (Vec::new(), None, labels.len());
+    let mut rows = Vec::new();
+    let mut first_error = None;
+    let count = labels.len();
     for (index, label) in labels.into_iter().enumerate() {
         monitor.progress("comparing", index, count);
         let start = Instant::now();

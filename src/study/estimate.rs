@@ -144,7 +144,8 @@ impl Estimate {
         check_fit: bool,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let (description, prior) = (estimator.model.description(), &estimator.prior);
+        let description = estimator.model.description();
+        let prior = &estimator.prior;
         let posterior = estimator.run(observed, stream, monitor)?;
         let free = prior.free().enumerate();
         let parameters: Vec<Summary> = free

@@ -72,10 +72,8 @@ pub(crate) struct Study {
 impl Study {
     /// Depends only on the seed and `index`. A breakdown on this sample is recorded; any other error stops the study.
     pub fn replicate(&self, index: usize, monitor: &Monitor) -> Result<Replication> {
-        let (seed, first) = (
-            Seed::new(self.seed).child(Purpose::Replication, index),
-            &self.estimators[0],
-        );
+        let seed = Seed::new(self.seed).child(Purpose::Replication, index);
+        let first = &self.estimators[0];
         let drawn = self.theta.clone().map_or_else(
             || {
                 first
@@ -180,10 +178,8 @@ impl Study {
                     (2.0 * high - low).min(bounds.1),
                     100,
                 );
-                let (ours, theirs) = (
-                    marginal.density(&points, bounds, summary.ess),
-                    exact_marginal.density(&points, bounds, exact.ess),
-                );
+                let ours = marginal.density(&points, bounds, summary.ess);
+                let theirs = exact_marginal.density(&points, bounds, exact.ess);
                 (squared_distance(&ours, &theirs) / points.len() as f64).sqrt()
             });
             Record {

@@ -20,10 +20,8 @@ fn message<'a>(result: &'a Value, code: &str) -> Option<&'a str> {
 /// The `sv` estimate of a simulated sample, after `change` has had each value and the running sum.
 fn sv_given(change: impl Fn(f64, f64) -> f64) -> Value {
     let sandbox = Sandbox::new();
-    let (text, mut sum) = (
-        String::from_utf8(sandbox.run("simulate sv").stdout).unwrap(),
-        0.0,
-    );
+    let text = String::from_utf8(sandbox.run("simulate sv").stdout).unwrap();
+    let mut sum = 0.0;
     let line = |y: &str| {
         sum += y.parse::<f64>().unwrap();
         format!("{}\n", change(y.parse().unwrap(), sum))

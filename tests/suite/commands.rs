@@ -163,7 +163,8 @@ fn a_config_sets_priors_and_fixes_parameters_and_flags_beat_it() {
         (&json!("exact"), &json!(5), 1)
     );
     // Precisions of 25 from the prior and 10 from the data.
-    let (expected, sd) = ((25.0 * 3.0 + 10.0 * sample_mean) / 35.0, 35f64.powf(-0.5));
+    let expected = (25.0 * 3.0 + 10.0 * sample_mean) / 35.0;
+    let sd = 35f64.powf(-0.5);
     assert!(
         (result["parameters"][0]["mean"].as_f64().unwrap() - expected).abs()
             < 4.0 * sd / 2000f64.sqrt()

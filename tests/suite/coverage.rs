@@ -24,10 +24,8 @@ fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
                 < 3.5 * (0.09f64 / 300.0).sqrt()
         );
     }
-    let (exact, rough) = (
-        &result["parameters"][0],
-        &result["others"][0]["parameters"][0],
-    );
+    let exact = &result["parameters"][0];
+    let rough = &result["others"][0]["parameters"][0];
     assert!(
         exact["gap"] == 0.0
             && number(&rough["gap"]) > 1.0
@@ -42,7 +40,8 @@ fn the_exact_posterior_is_calibrated_and_a_false_one_is_marked() {
 #[test]
 fn bias_rmse_and_width_match_theory() {
     let result = Sandbox::new().json("coverage normal --reps 400 --method smd --moments raw --set fixed.sigma2=2 --theta 1 --set check_fit=false");
-    let (mean, sd) = (&result["parameters"][0], 0.1f64.sqrt());
+    let mean = &result["parameters"][0];
+    let sd = 0.1f64.sqrt();
 
     assert_eq!(
         (&result["reps"], &result["failed"], &mean["true"]),
@@ -94,7 +93,8 @@ fn a_run_resumes_after_any_interruption_with_the_unbroken_result() {
     assert!(number(&unbroken["parameters"][0]["rmse"]) > 0.0);
     let done = || fs::read_dir(sandbox.path("run/replications")).map_or(0, Iterator::count);
     for (signal, code) in [("-INT", Some(130)), ("-KILL", None)] {
-        let (before, start) = (done(), Instant::now());
+        let before = done();
+        let start = Instant::now();
         let mut child = sandbox
             .command(&format!("{RUN} --out run --threads 1"))
             .stdout(Stdio::null())

@@ -38,10 +38,8 @@ fn saved(sandbox: &Sandbox, folder: &str) -> Value {
 #[test]
 fn a_saved_config_net_and_table_give_the_saved_estimate() {
     let sandbox = format_1();
-    let (then, now) = (
-        saved(&sandbox, "estimate"),
-        sandbox.json("estimate estimate/config.toml"),
-    );
+    let then = saved(&sandbox, "estimate");
+    let now = sandbox.json("estimate estimate/config.toml");
     for (then, now) in then["parameters"]
         .as_array()
         .unwrap()

@@ -98,7 +98,8 @@ fn the_reverse_sampler_puts_no_mass_on_a_bound_that_cuts_the_posterior() {
         .unwrap()
         .0
     };
-    let (reverse, exact) = (&run("reverse").parameters[0], &run("exact").parameters[0]);
+    let reverse = &run("reverse").parameters[0];
+    let exact = &run("exact").parameters[0];
     let noise = exact.sd * (1.0 / reverse.ess.unwrap() + 1.0 / exact.ess.unwrap()).sqrt();
     assert!(
         (reverse.mean - exact.mean).abs() < 3.5 * noise && reverse.intervals[&90][0] > 0.502,
@@ -118,7 +119,8 @@ fn the_exact_method_matches_the_closed_form() {
 
 #[test]
 fn msm_matches_the_closed_form_in_a_long_sample() {
-    let (n, samples) = (1000.0f64, 1024.0f64);
+    let n = 1000.0f64;
+    let samples = 1024.0f64;
     for method in ["cue", "two-step", "synthetic"] {
         let (estimate, variance) = normal(&format!(
             "method = '{method}'\nn = {n}\nmsm.samples = {samples}\nsampler.ess = 2000\n{POWER}"
@@ -159,7 +161,8 @@ fn shapes_give_cue_the_form_of_a_laplace_posterior() {
     let simulate = |theta: &[f64], _: &Frame, rng: &mut Rng| {
         vec![theta[0] + (rng.random::<f64>() / rng.random::<f64>()).ln()].into()
     };
-    let (ess, samples) = (3_000.0f64, 2_048.0f64);
+    let ess = 3_000.0f64;
+    let samples = 2_048.0f64;
     let [shaped, plain] = [true, false].map(|stabilise| {
         let prior = Prior::uniform(&[("mu", -30.0, 30.0)]).unwrap();
         let model = ScalarModel::new("laplace", prior, 1, simulate, |sample: &Matrix| vec![sample.values()[0]]);
@@ -306,7 +309,8 @@ fn location(prior: &[(&str, f64, f64)], options: &str) -> Job {
 #[test]
 fn sandwich_errors_match_theory_under_each_weight() {
     // The mean's variance is 1/n, the median's about π/2n, and their covariance 1/n.
-    let (median, samples) = (std::f64::consts::FRAC_PI_2, 4096.0f64);
+    let median = std::f64::consts::FRAC_PI_2;
+    let samples = 4096.0f64;
     let diagonal = (1.0 + 3.0 / median) / (1.0 + 1.0 / median).powi(2);
     for (weight, variance) in [
         ("identity", (3.0 + median) / 4.0),

@@ -73,10 +73,8 @@ fn each_pairing_finds_the_truth_or_is_refused_with_its_reason() {
             continue;
         }
         let summary = &sandbox.json(&command)["parameters"][0];
-        let (mean, sd) = (
-            summary["mean"].as_f64().unwrap(),
-            summary["sd"].as_f64().unwrap(),
-        );
+        let mean = summary["mean"].as_f64().unwrap();
+        let sd = summary["sd"].as_f64().unwrap();
         // The prior has a mean of 0.0135 and an sd of 0.0067. A plain distance over 32 raw statistics learns least.
         let widest = if moments == "raw" { 0.0045 } else { 0.002 };
         assert!(

@@ -4,10 +4,8 @@
 use crate::common::Sandbox;
 
 fn sandbox_with(file: &str) -> Sandbox {
-    let (sandbox, folder) = (
-        Sandbox::new(),
-        std::env::var("SNM_CREEL_DATA").expect("SNM_CREEL_DATA names the data's folder"),
-    );
+    let sandbox = Sandbox::new();
+    let folder = std::env::var("SNM_CREEL_DATA").expect("SNM_CREEL_DATA names the data's folder");
     std::fs::copy(std::path::Path::new(&folder).join(file), sandbox.path(file)).unwrap();
     sandbox
 }

@@ -154,7 +154,8 @@ fn quadrature(grid: &[Point], axis: usize, parameter: usize) -> Option<Quadratur
     let mut reached = 0.5;
     let nodes: Vec<_> = slice(best)
         .filter_map(|point| {
-            let (before, chance) = (f64::floor(reached), (tempered(point) / stride).min(1.0));
+            let before = f64::floor(reached);
+            let chance = (tempered(point) / stride).min(1.0);
             reached += chance;
             (reached.floor() > before).then(|| (splat_all(&point.beta), (point.mass / chance).ln()))
         })

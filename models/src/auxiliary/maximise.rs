@@ -130,7 +130,8 @@ impl Search {
             beta[j].0[2 * a + 1] -= step;
         }
         let at = (self.auxiliary.evaluate)(returns, &beta, Detail::Information);
-        let (free, k) = (&self.free, self.free.len());
+        let free = &self.free;
+        let k = self.free.len();
         let across = |value: Wide, a: usize| value.0[2 * a] - value.0[2 * a + 1];
         let hessian = DMatrix::from_fn(k, k, |a, b| {
             across(at.score[free[b]], a) / across(beta[free[a]].widen(), a)

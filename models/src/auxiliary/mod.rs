@@ -77,8 +77,9 @@ fn evaluate<R: Recursion, const K: usize>(
     beta: &[Lane],
     detail: Detail,
 ) -> Evaluation {
-    let (mut log_likelihood, mut score, mut outer) =
-        (Wide::ZERO, [Wide::ZERO; K], [[Wide::ZERO; K]; K]);
+    let mut log_likelihood = Wide::ZERO;
+    let mut score = [Wide::ZERO; K];
+    let mut outer = [[Wide::ZERO; K]; K];
     crate::lanes!(|s| {
         let mut state = R::start::<_, K>(s, beta, returns);
         // Short blocks: a maximiser compares log likelihoods that differ in their sixth digit.
@@ -161,14 +162,12 @@ pub(crate) fn fit(
     let free: Vec<usize> = (0..bounds.len())
         .filter(|&j| bounds[j].0 < bounds[j].1)
         .collect();
-    let (search, returns) = (
-        Search {
-            auxiliary,
-            bounds,
-            free: free.clone(),
-        },
-        splat_all(data),
-    );
+    let search = Search {
+        auxiliary,
+        bounds,
+        free: free.clone(),
+    };
+    let returns = splat_all(data);
     let named = |stem: &str| {
         free.iter()
             .map(|&j| format!("{stem}_{}", auxiliary.parameters[j]))
@@ -227,7 +226,8 @@ pub(crate) fn fit(
         )
     });
 
-    let (beta, width) = (splat_all(&estimate), free.len());
+    let beta = splat_all(&estimate);
+    let width = free.len();
     let (names, weight, summarise): (_, _, Summarise) = if statistic == AuxiliaryStatistic::Score {
         let summarise = move |returns: &[Lane]| {
             search.pick(&(auxiliary.evaluate)(returns, &beta, Detail::Score).score)

@@ -75,7 +75,8 @@ impl Recursion for Unscented {
             / ((relative * (1.0 / 0.9)).square().square() + 1.0)
                 .sqrt()
                 .sqrt();
-        let (above, below) = ((relative + 1.0).ln(), (down + 1.0).ln());
+        let above = (relative + 1.0).ln();
+        let below = (down + 1.0).ln();
         let shift = (above + below) * (1.0 / 6.0);
         let forecast_variance =
             (above.square() + below.square()) * (1.0 / 6.0) - shift.square() + ERROR.1;

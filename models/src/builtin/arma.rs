@@ -47,7 +47,9 @@ impl Kernel for Arma {
 
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Lane>) {
         let [x] = sample.get_mut();
-        let (alpha, beta, sigma) = (theta[0], theta[1], theta[2].sqrt());
+        let alpha = theta[0];
+        let beta = theta[1];
+        let sigma = theta[2].sqrt();
         lanes!(|s| {
             // The forecast αx − βf is an AR(1) with shocks (α − β)f.
             let mut forecast = s.narrow((alpha - beta) * sigma / (1.0 - alpha.square()).sqrt())
@@ -73,10 +75,8 @@ fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     out.put("acf1", autocorrelations[1]);
     let mut fit = |name: &str, series: &[Lane]| {
         let fit = Regression::on_own_lag(series);
-        let (lag, weighted) = (
-            &series[..series.len() - 1],
-            derive!(x in series, e in fit.residuals => x * e),
-        );
+        let lag = &series[..series.len() - 1];
+        let weighted = derive!(x in series, e in fit.residuals => x * e);
         out.put(format_args!("{name}_slope"), fit.slopes[0]);
         out.put(
             format_args!("{name}_slope_variance"),
@@ -135,7 +135,8 @@ fn profile(sample: &Columns<Lane>, out: &mut Statistics) {
 /// root s says much about α, so it is integrated out under its stationary law instead of being set to zero.
 fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
     // Σ uₜ₋₁², Σ xₜuₜ₋₁ and Σ βᵗ⁻¹uₜ₋₁.
-    let (mut totals, mut power) = ([Wide::ZERO; 3], 1.0f32);
+    let mut totals = [Wide::ZERO; 3];
+    let mut power = 1.0f32;
     let mut lags = Buffer::<Lane>::new(x.len() - 1);
     let last = lanes!(|s| {
         let mut u = s.load(&x[0]);

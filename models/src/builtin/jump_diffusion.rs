@@ -88,17 +88,13 @@ impl Kernel for JumpDiffusion {
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, frame: &Frame, sample: &mut Columns<Lane>) {
         let [returns, rv, bv] = sample.get_mut();
         let mut stream = Stream::new(shocks.seeds);
-        let (mut normals, mut uniforms) = (
-            Buffer::<Lane>::new(4 * TICKS),
-            Buffer::<Lane>::new(3 * TICKS),
-        );
+        let mut normals = Buffer::<Lane>::new(4 * TICKS);
+        let mut uniforms = Buffer::<Lane>::new(3 * TICKS);
         lanes!(|s| {
             let mut path = Path::new(s, theta);
             let closed_scale = s.narrow(theta.get(8).copied().unwrap_or(Wide::ONE));
-            let (drift, tau) = (
-                s.narrow(theta[0] / TICKS as f64),
-                s.narrow(theta[7].at_least(0.0)),
-            );
+            let drift = s.narrow(theta[0] / TICKS as f64);
+            let tau = s.narrow(theta[7].at_least(0.0));
             let own_share = s.narrow(((1.0 - theta[4].square()) / TICKS as f64).sqrt());
             let mut error = s.splat(0.0);
             for day in 0..BURN_IN + frame.n {
@@ -110,7 +106,8 @@ impl Kernel for JumpDiffusion {
                 let (own, errors) = own.split_at(1 + TRADING_TICKS);
 
                 // Given h, the price's own shocks over the closed hours add up to one normal.
-                let (mut moved, mut variance) = (s.splat(0.0), s.splat(0.0));
+                let mut moved = s.splat(0.0);
+                let mut variance = s.splat(0.0);
                 for (w, u) in common[..closed].iter().zip(&uniforms[..closed]) {
                     let (volatility, change) = path.step(s.load(w), s.load(u));
                     moved += change;

@@ -69,7 +69,8 @@ fn deviations_among(x: &[Lane], weight: &[Lane]) -> Buffer<Lane> {
 /// Regressions among returns, R = log RV and B = log BV, and contrasts between jump days and others.
 pub(super) fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
     let [returns, rv, bv] = sample.get();
-    let (r, b) = (derive!(rv in rv => rv.ln()), derive!(bv in bv => bv.ln()));
+    let r = derive!(rv in rv => rv.ln());
+    let b = derive!(bv in bv => bv.ln());
     let mut jump =
         derive!(r in r, b in b => r.simd_gt(b * 1.5).select(r.simd.splat(1.0), r.simd.splat(0.0)));
     jump[..2].fill(Lane([1.0; WIDTH]));
@@ -177,7 +178,8 @@ pub(super) fn default(sample: &Columns<Lane>, out: &mut Statistics) {
         );
     }
     let gap = derive!(rv in rv, b in b => rv.ln() - b);
-    let (low, high) = (sorted.quantile(0.15), sorted.quantile(0.6));
+    let low = sorted.quantile(0.15);
+    let high = sorted.quantile(0.6);
     let quiet = derive!([low] b in b => (((b - low) * 4.0).min(30.0).exp() + 1.0).recip());
     let busy = derive!([high] b in b => (((high - b) * 4.0).min(30.0).exp() + 1.0).recip());
     let capped_gap = derive!(gap in gap => gap.min(0.4));

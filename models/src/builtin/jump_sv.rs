@@ -80,18 +80,20 @@ impl Kernel for JumpSv {
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Lane>) {
         let [returns, rv, bv] = sample.get_mut();
         let mut stream = Stream::new(shocks.seeds);
-        let (mut normals, mut uniforms) = ([Lane::default(); 2 * TICKS + 1], [Lane::default(); 2]);
+        let mut normals = [Lane::default(); 2 * TICKS + 1];
+        let mut uniforms = [Lane::default(); 2];
         let dt = 1.0 / TICKS as f64;
         stream.fill_normal(&mut normals[..1]);
         lanes!(|s| {
-            let (drift, drift_slope) = (s.narrow(theta[0] * dt), s.narrow(theta[1] * dt));
-            let (log_scale, half_sigma) = (
-                s.narrow(theta[2] * 0.5 + 0.5 * dt.ln()),
-                s.narrow(theta[4] * 0.5),
-            );
-            let (decay, shared) = (s.narrow(theta[3] * -dt), s.narrow(theta[5] * dt.sqrt()));
+            let drift = s.narrow(theta[0] * dt);
+            let drift_slope = s.narrow(theta[1] * dt);
+            let log_scale = s.narrow(theta[2] * 0.5 + 0.5 * dt.ln());
+            let half_sigma = s.narrow(theta[4] * 0.5);
+            let decay = s.narrow(theta[3] * -dt);
+            let shared = s.narrow(theta[5] * dt.sqrt());
             let own = s.narrow(((1.0 - theta[5].square()) * dt).sqrt());
-            let (rate, rate_slope) = (s.narrow(theta[6]), s.narrow(theta[6] * theta[7]));
+            let rate = s.narrow(theta[6]);
+            let rate_slope = s.narrow(theta[6] * theta[7]);
             let mut g = s.load(&normals[0]) * s.narrow(1.0 / (2.0 * theta[3]).sqrt());
             for t in 0..returns.len() {
                 stream.fill_normal(&mut normals);
@@ -160,19 +162,13 @@ fn candidates(sample: &Columns<Lane>, out: &mut Statistics) {
 
     // Four regressions on standardised variables, all over the days from LAGS on.
     let standardise = |x: &[Lane]| Standardised::new(x).z;
-    let (b, r2, ij) = (
-        standardise(&derive!(bv in bv => bv.ln())),
-        &series[1].z,
-        &series[4].z,
-    );
-    let (b_squared, r2_squared) = (
-        standardise(&derive!(b in b => b * b)),
-        standardise(&derive!(r in r2 => r * r)),
-    );
-    let (pairs, past_ij) = (
-        moving_average(&b, 2),
-        standardise(&moving_average(ij, LAGS)),
-    );
+    let b = standardise(&derive!(bv in bv => bv.ln()));
+    let r2 = &series[1].z;
+    let ij = &series[4].z;
+    let b_squared = standardise(&derive!(b in b => b * b));
+    let r2_squared = standardise(&derive!(r in r2 => r * r));
+    let pairs = moving_average(&b, 2);
+    let past_ij = standardise(&moving_average(ij, LAGS));
     let lag = LAGS - 1;
     let mut fit = |number: usize, y: &[Lane], regressors: &[&[Lane]]| {
         // When κ is small, one slow path of h drives every regressor, and they are too nearly collinear for f32.

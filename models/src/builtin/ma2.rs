@@ -83,7 +83,8 @@ fn losses(sample: &Columns<Lane>, out: &mut Statistics) {
 fn undo_moving_average(x: &[Lane], psi: [f32; 2]) -> Buffer<Lane> {
     let mut e = Buffer::new(x.len());
     lanes!(|s| {
-        let (mut last, mut before) = (s.splat(0.0), s.splat(0.0));
+        let mut last = s.splat(0.0);
+        let mut before = s.splat(0.0);
         for (e, x) in e.iter_mut().zip(x) {
             (last, before) = (
                 last.mul_add(-psi[0], before.mul_add(-psi[1], s.load(x))),

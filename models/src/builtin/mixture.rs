@@ -46,8 +46,11 @@ impl Kernel for Mixture {
     fn simulate(&self, theta: &[Wide], shocks: &Shocks, _: &Frame, sample: &mut Columns<Lane>) {
         let [y] = sample.get_mut();
         lanes!(|s| {
-            let (mu1, sigma1, p) = (s.narrow(theta[0]), s.narrow(theta[2]), s.narrow(theta[4]));
-            let (mu2, sigma2) = (s.narrow(theta[0] - theta[1]), s.narrow(theta[2] + theta[3]));
+            let mu1 = s.narrow(theta[0]);
+            let sigma1 = s.narrow(theta[2]);
+            let p = s.narrow(theta[4]);
+            let mu2 = s.narrow(theta[0] - theta[1]);
+            let sigma2 = s.narrow(theta[2] + theta[3]);
             for ((y, e), u) in y.iter_mut().zip(shocks.normal).zip(shocks.uniform) {
                 let e = s.load(e);
                 *y = s
@@ -100,11 +103,9 @@ const EM_STEPS: usize = 24;
 fn fitted(sample: &Columns<Lane>, out: &mut Statistics) {
     let [y] = sample.get();
     let standardised = Standardised::new(y);
-    let (centre, scale, sorted) = (
-        standardised.mean,
-        standardised.sd,
-        Sorted::new(&standardised.z),
-    );
+    let centre = standardised.mean;
+    let scale = standardised.sd;
+    let sorted = Sorted::new(&standardised.z);
     let (skewness, kurtosis) = standardised.shape();
     out.put("mean", centre);
     out.put("log_sd", scale.ln());
@@ -136,13 +137,16 @@ struct Fit {
 
 /// Fits a sorted, standardised sample, starting the narrow component where the data are densest.
 fn expectation_maximisation(z: &[Lane]) -> Fit {
-    let (n, count) = (z.len(), GROUPS.min(z.len()));
-    let (mut means, mut squares) = (Buffer::<Lane>::new(count), Buffer::<Lane>::new(count));
+    let n = z.len();
+    let count = GROUPS.min(z.len());
+    let mut means = Buffer::<Lane>::new(count);
+    let mut squares = Buffer::<Lane>::new(count);
     let mut shares = [0.0; GROUPS];
     lanes!(|s| {
         for g in 0..count {
             let group = &z[g * n / count..(g + 1) * n / count];
-            let (mut sum, mut sum_of_squares) = (s.splat(0.0), s.splat(0.0));
+            let mut sum = s.splat(0.0);
+            let mut sum_of_squares = s.splat(0.0);
             for z in group {
                 sum += s.load(z);
                 sum_of_squares += s.load(z).square();
@@ -157,7 +161,9 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
 
         // Windows over a tenth of the sample, weighted by a high power of their density: a smooth arg max.
         let window = count / 10;
-        let (mut total, mut mode, mut width) = (s.splat(0.0), s.splat(0.0), s.splat(0.0));
+        let mut total = s.splat(0.0);
+        let mut mode = s.splat(0.0);
+        let mut width = s.splat(0.0);
         for (low, high) in means.iter().zip(&means[window..]) {
             let span = s.load(high) - s.load(low) + 0.003;
             let weight = (span * 5.0).recip().square().square().square();
@@ -165,14 +171,18 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
             mode = weight.mul_add((s.load(high) + s.load(low)) * 0.5, mode);
             width = weight.mul_add(span, width);
         }
-        let (mut mean1, start_sd) = (mode / total, width / total * 2.0);
+        let mut mean1 = mode / total;
+        let start_sd = width / total * 2.0;
         let start = [mean1.wide(), start_sd.wide()];
-        let (mut share, mut variance1, mut mean2, mut variance2) =
-            (s.splat(0.4), start_sd.square(), mean1 * -0.5, s.splat(1.2));
+        let mut share = s.splat(0.4);
+        let mut variance1 = start_sd.square();
+        let mut mean2 = mean1 * -0.5;
+        let mut variance2 = s.splat(1.2);
 
         for _ in 0..EM_STEPS {
             let prior_odds = (1.0 - share) / share * (variance1 / variance2).sqrt();
-            let (half1, half2) = (variance1.recip() * 0.5, variance2.recip() * 0.5);
+            let half1 = variance1.recip() * 0.5;
+            let half2 = variance2.recip() * 0.5;
             // Each component's mass, and its sums of z and z².
             let mut sums = [[s.splat(0.0); 3]; 2];
             for g in 0..count {

@@ -163,14 +163,13 @@ impl Kernel for Panel {
         let start_variance =
             ((theta[0] * theta[1]).square() * x_variance + theta[2]) / (1.0 - theta[0].square());
         lanes!(|s| {
-            let (rho, beta, sigma) = (
-                s.narrow(theta[0]),
-                s.narrow(theta[1]),
-                s.narrow(theta[2].sqrt()),
-            );
+            let rho = s.narrow(theta[0]);
+            let beta = s.narrow(theta[1]);
+            let sigma = s.narrow(theta[2].sqrt());
             let start_sd = s.narrow(start_variance.sqrt());
             for unit in 0..frame.n / periods {
-                let (mut level, mut shock_sd) = (s.splat(0.0), start_sd);
+                let mut level = s.splat(0.0);
+                let mut shock_sd = start_sd;
                 for t in 0..periods {
                     let row = unit * periods + t;
                     level = rho.mul_add(

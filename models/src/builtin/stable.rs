@@ -13,13 +13,12 @@ pub(crate) fn stable_draws(alpha: Wide, uniforms: &[Lane]) -> Buffer<Lane> {
     let mut draws = Buffer::new(uniforms.len() / 2);
     let log_cosine = alpha.map(|alpha| (FRAC_PI_2 * alpha).cos().abs().ln());
     lanes!(|s| {
-        let (inverse, alpha, log_cosine) = (
-            s.narrow(-1.0 / alpha),
-            s.narrow(alpha),
-            s.narrow(log_cosine),
-        );
+        let inverse = s.narrow(-1.0 / alpha);
+        let alpha = s.narrow(alpha);
+        let log_cosine = s.narrow(log_cosine);
         for (draw, [w, u]) in draws.iter_mut().zip(uniforms.as_chunks().0) {
-            let (w, exponential) = (s.load(w), -s.load(u).ln());
+            let w = s.load(w);
+            let exponential = -s.load(u).ln();
             let ratio = ((alpha - 1.0) * w).sin_pi() / exponential;
             let log_size = inverse * (log_cosine + w.sin_pi().ln() + (alpha - 1.0) * ratio.ln());
             *draw = ((alpha * w).sin_pi() * log_size.exp()).lane();
@@ -39,9 +38,11 @@ fn returns(
 ) {
     let [r] = sample.get_mut();
     lanes!(|s| {
-        let (persistence, later_scale, power) =
-            (s.narrow(theta[0]), s.narrow(theta[1]), s.narrow(power));
-        let (mut log_x, mut scale) = (s.splat(0.0), s.narrow(start_scale));
+        let persistence = s.narrow(theta[0]);
+        let later_scale = s.narrow(theta[1]);
+        let power = s.narrow(power);
+        let mut log_x = s.splat(0.0);
+        let mut scale = s.narrow(start_scale);
         for ((r, v), w) in r.iter_mut().zip(v).zip(w) {
             log_x = persistence.mul_add(log_x, scale * s.load(v));
             // One stable shock can send ln x beyond anything f32 can square; the limits keep r usable.

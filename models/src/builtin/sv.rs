@@ -56,8 +56,11 @@ impl Kernel for Sv {
         let [y] = sample.get_mut();
         let stationary_sd = theta[2] / (1.0 - theta[1].square()).sqrt();
         lanes!(|s| {
-            let (phi, rho, sigma) = (s.narrow(theta[0]), s.narrow(theta[1]), s.narrow(theta[2]));
-            let (mut h, mut shock_sd) = (s.splat(0.0), s.narrow(stationary_sd));
+            let phi = s.narrow(theta[0]);
+            let rho = s.narrow(theta[1]);
+            let sigma = s.narrow(theta[2]);
+            let mut h = s.splat(0.0);
+            let mut shock_sd = s.narrow(stationary_sd);
             for (y, [u, epsilon]) in y.iter_mut().zip(shocks.normal.as_chunks().0) {
                 h = rho.mul_add(h, shock_sd * s.load(u));
                 *y = (phi * s.load(epsilon) * (h * 0.5).exp()).lane();

@@ -50,10 +50,13 @@ impl Kernel for SquareRoot {
         let shape = 2.0 * theta[0] / theta[2].square() - 0.5;
         let gammas = gamma_draws(shape, &shocks.normal[2 * n..], shocks.uniform, shocks.seeds);
         lanes!(|s| {
-            let (later_unit, decay) = (s.narrow(stationary_unit * (1.0 - decay)), s.narrow(decay));
+            let later_unit = s.narrow(stationary_unit * (1.0 - decay));
+            let decay = s.narrow(decay);
             // After infinite time the start is forgotten, so the first step draws from the stationary law.
-            let (mut x, mut unit) = (s.splat(0.0), s.narrow(stationary_unit));
-            let (mut root_unit, later_root) = (unit.sqrt(), later_unit.sqrt());
+            let mut x = s.splat(0.0);
+            let mut unit = s.narrow(stationary_unit);
+            let mut root_unit = unit.sqrt();
+            let later_root = later_unit.sqrt();
             for t in 0..n {
                 let shifted = root_unit.mul_add(s.load(&shocks.normal[n + t]), (x * decay).sqrt());
                 x = shifted.mul_add(shifted, unit * 2.0 * s.load(&gammas[t]));
@@ -76,14 +79,17 @@ pub(crate) fn gamma_draws(
     let mut draws = Buffer::<Lane>::new(normals.len());
     let mut rejected: Vec<(usize, u64)> = Vec::new();
     lanes!(|s| {
-        let (d, power) = (s.narrow(shape + 2.0 / 3.0), s.narrow(1.0 / shape));
+        let d = s.narrow(shape + 2.0 / 3.0);
+        let power = s.narrow(1.0 / shape);
         let c = (d * 9.0).sqrt().recip();
         for (t, (z, [test, boost])) in normals.iter().zip(uniforms.as_chunks().0).enumerate() {
-            let (z, test) = (s.load(z), s.load(test));
+            let z = s.load(z);
+            let test = s.load(test);
             let root = z.mul_add(c, 1.0);
             let v = root.square() * root;
             // z²/2 + d(1 − v + ln v) cancels in f32 when d is large; its series in cz does not.
-            let (w, direct) = (z * c, z.square().mul_add(0.5, d * (1.0 - v + v.abs().ln())));
+            let w = z * c;
+            let direct = z.square().mul_add(0.5, d * (1.0 - v + v.abs().ln()));
             let series = d * w.square().square() * w.mul_add(w.mul_add(-0.5, 0.6), -0.75);
             let log_acceptance = w.abs().simd_lt(0.05).select(series, direct);
             let refused = (root.simd_le(0.0) | test.ln().simd_ge(log_acceptance)).to_bitmask();

@@ -31,13 +31,15 @@ fn log_square_moments(
     band: usize,
     out: &mut Statistics,
 ) -> (Buffer<Lane>, Wide) {
-    let (offset, inverse) = (OFFSETS[band - 1], 1.0 / unit);
+    let offset = OFFSETS[band - 1];
+    let inverse = 1.0 / unit;
     let x = derive!([inverse] y in y => ((y * inverse).square() + offset).ln());
     let level = mean(&x);
     let mut sums = [Wide::ZERO; 3 + DECAYS.len()];
     lanes!(|s| {
         let level = s.narrow(level);
-        let (mut previous, mut averages) = (s.splat(0.0), [s.splat(0.0); DECAYS.len()]);
+        let mut previous = s.splat(0.0);
+        let mut averages = [s.splat(0.0); DECAYS.len()];
         for block in x.chunks(BLOCK) {
             let mut terms = [s.splat(0.0); 3 + DECAYS.len()];
             for x in block {
@@ -88,7 +90,8 @@ fn filter_moments(logs: &[Lane], level: Wide, out: &mut Statistics) {
     lanes!(|s| {
         // The mean of log χ²₁ is −1.27, a little less with the offset.
         let shift = FLOOR - 1.1 - s.narrow(level);
-        let (mut h, mut previous) = ([s.splat(0.0); FILTERS.len()], [s.splat(0.0); FILTERS.len()]);
+        let mut h = [s.splat(0.0); FILTERS.len()];
+        let mut previous = [s.splat(0.0); FILTERS.len()];
         for block in logs.chunks(BLOCK) {
             let mut terms = [[s.splat(0.0); NAMES.len()]; FILTERS.len()];
             for x in block {
@@ -155,8 +158,10 @@ pub(super) fn filtered_with_tails(sample: &Columns<Lane>, out: &mut Statistics) 
 /// The sufficient statistics of a Gaussian AR(1) (Martin et al., eq. 28), with the sums divided by n.
 pub(super) fn ar1_sums(sample: &Columns<Lane>, out: &mut Statistics) {
     let [y] = sample.get();
-    let (n, inner) = (y.len(), &y[1..y.len() - 1]);
-    let (first, last) = (y[0].widen(), y[n - 1].widen());
+    let n = y.len();
+    let inner = &y[1..y.len() - 1];
+    let first = y[0].widen();
+    let last = y[n - 1].widen();
     out.put("sum", Lane::sum(inner) / n as f64);
     out.put("sum_of_squares", Lane::dot(inner, inner) / n as f64);
     out.put("sum_of_lag_products", autocovariance(y, 1));

@@ -77,7 +77,8 @@ pub(crate) const BLOCK: usize = 256;
 pub(crate) fn add_block<S: Simd, const N: usize>(totals: &mut [Wide; N], sums: &[Vector<S>; N]) {
     for i in 0..N {
         // In explicit vectors: left to itself, LLVM vectorises across the totals, with slow gathers and scatters.
-        let (s, block) = (sums[i].simd, sums[i].wide());
+        let s = sums[i].simd;
+        let block = sums[i].wide();
         for half in 0..HALVES {
             totals[i].set(half, totals[i].get(s, half) + block.get(s, half));
         }
@@ -146,7 +147,8 @@ impl Packed for Lane {
 
     fn affine(y: &mut [Self], scale: Wide, shift: Wide) {
         crate::lanes!(|s| {
-            let (scale, shift) = (s.narrow(scale), s.narrow(shift));
+            let scale = s.narrow(scale);
+            let shift = s.narrow(shift);
             for y in y {
                 *y = s.load(y).mul_add(scale, shift).lane();
             }

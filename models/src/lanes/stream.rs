@@ -52,7 +52,8 @@ impl Stream {
         crate::lanes!(|s| {
             let mut state = self.load(s);
             for pair in out.chunks_mut(2) {
-                let (for_radius, for_angle) = (next(&mut state), next(&mut state));
+                let for_radius = next(&mut state);
+                let for_angle = next(&mut state);
                 let u = ((for_radius >> 1).cast_signed().to_float::<Vector<_>>() + 0.5)
                     * 0.5f32.powi(31);
                 let radius = (u.ln() * -2.0).sqrt();
@@ -90,7 +91,8 @@ impl Stream {
 fn next<S: Simd>(state: &mut [u32x16<S>; 4]) -> u32x16<S> {
     let [a, b, c, d] = *state;
     let sum = a + d;
-    let (c, d) = (c ^ a, d ^ b);
+    let c = c ^ a;
+    let d = d ^ b;
     *state = [a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)];
     ((sum << 7) | (sum >> 25)) + a
 }

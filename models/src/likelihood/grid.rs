@@ -77,7 +77,8 @@ fn filter(
         })
         .collect();
     let mut predicted = normalise(grid.iter().map(|&point| start(point)));
-    let (mut log_density, mut updated) = (predicted.clone(), vec![0.0f32; grid.len()]);
+    let mut log_density = predicted.clone();
+    let mut updated = vec![0.0f32; grid.len()];
     crate::lanes!(|s| {
         let mut total = -0.5 * TAU.ln() * y.len() as f64;
         for &y in y {
@@ -88,7 +89,8 @@ fn filter(
                     .mul_add(-(y * y) as f32, s.load(&half_log_precision[i]));
                 (*log_density, top) = (value.lane(), top.max(value));
             }
-            let (top, mut mass) = (top.reduce_max(), s.splat(0.0));
+            let top = top.reduce_max();
+            let mut mass = s.splat(0.0);
             for (i, updated) in updated.chunks_exact_mut(WIDTH).enumerate() {
                 let joint = (s.load(&log_density[i]) - top).max(-40.0).exp()
                     * s.load(&predicted[i]).max(FLOOR);
@@ -123,7 +125,9 @@ fn filter(
 
 /// `sv`, on a grid of h.
 pub(crate) fn log_normal_volatility(theta: &[f64], data: &Matrix) -> f64 {
-    let (phi, rho, sigma) = (theta[0], theta[1], theta[2]);
+    let phi = theta[0];
+    let rho = theta[1];
+    let sigma = theta[2];
     let spread = sigma / (1.0 - rho * rho).sqrt();
     // The density of y given h also needs resolving, whatever σ is.
     let grid = points(-REACH * spread, REACH * spread, (SPACING * sigma).min(0.5));
@@ -139,19 +143,19 @@ pub(crate) fn log_normal_volatility(theta: &[f64], data: &Matrix) -> f64 {
 
 /// `sv-sqrt`, on a grid of √x, whose transitions have nearly the same spread everywhere (Martin et al., eq. 18).
 pub(crate) fn square_root_volatility(theta: &[f64], data: &Matrix) -> f64 {
-    let (decay, order) = ((-theta[1]).exp(), 2.0 * theta[0] / theta[2].powi(2) - 1.0);
+    let decay = (-theta[1]).exp();
+    let order = 2.0 * theta[0] / theta[2].powi(2) - 1.0;
     let stationary_rate = 2.0 * theta[1] / theta[2].powi(2);
     let rate = stationary_rate / (1.0 - decay);
-    let (centre, spread) = ((theta[0] / theta[1]).sqrt(), 0.5 / stationary_rate.sqrt());
+    let centre = (theta[0] / theta[1]).sqrt();
+    let spread = 0.5 / stationary_rate.sqrt();
     // Near zero the density has a kink, which needs a finer grid.
     let spacing = SPACING * (0.5 / rate).sqrt() * if centre < REACH * spread { 0.5 } else { 1.0 };
     // Even steps in t, with √x = √(t² + bend²) − bend, also crowd the points there.
     let bend = 4.0 * spacing;
     let to_even = |root: f64| (root * (root + 2.0 * bend)).sqrt();
-    let (low, high) = (
-        (centre - REACH * spread).max(0.0),
-        centre + (REACH + 1.0) * spread,
-    );
+    let low = (centre - REACH * spread).max(0.0);
+    let high = centre + (REACH + 1.0) * spread;
     let grid: Vec<f64> = points(to_even(low), to_even(high), spacing)
         .iter()
         .map(|t| t.hypot(bend) - bend)
@@ -181,7 +185,8 @@ pub(crate) fn square_root_volatility(theta: &[f64], data: &Matrix) -> f64 {
 fn ln_bessel_i(order: f64, z: f64) -> f64 {
     let radius = order.hypot(z);
     if radius < 20.0 {
-        let (mut term, mut sum) = (1.0, 1.0);
+        let mut term = 1.0;
+        let mut sum = 1.0;
         for k in 1..40 {
             term *= 0.25 * z * z / (f64::from(k) * (f64::from(k) + order));
             sum += term;

@@ -19,7 +19,8 @@ pub(crate) fn gaussian_errors(errors: impl Iterator<Item = f64>, variance: f64) 
 /// After the first term, w = x − αLx is an MA(2), so its covariance matrix and Cholesky factor have three bands.
 pub(crate) fn gaussian_arma(alpha: f64, [psi1, psi2]: [f64; 2], variance: f64, x: &[f64]) -> f64 {
     let later = [1.0 + psi1 * psi1 + psi2 * psi2, psi1 + psi1 * psi2, psi2];
-    let (impulse1, impulse2) = (alpha + psi1, alpha * (alpha + psi1) + psi2);
+    let impulse1 = alpha + psi1;
+    let impulse2 = alpha * (alpha + psi1) + psi2;
     let first = [
         1.0 + impulse1.powi(2) + impulse2.powi(2) / (1.0 - alpha * alpha),
         psi1 + psi2 * impulse1,
@@ -31,7 +32,9 @@ pub(crate) fn gaussian_arma(alpha: f64, [psi1, psi2]: [f64; 2], variance: f64, x
         Some(_) => later[lag],
     };
     // The last two innovations and their variances, newest first.
-    let (mut innovations, mut variances, mut last_slope) = ([0.0; 2], [1.0; 2], 0.0);
+    let mut innovations = [0.0; 2];
+    let mut variances = [1.0; 2];
+    let mut last_slope = 0.0;
     let mut total = 0.0;
     for t in 0..x.len() {
         let far = covariance(t, 2) / variances[1];

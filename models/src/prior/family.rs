@@ -163,7 +163,8 @@ impl Family {
     /// Inverts on an unbounded scale, which keeps relative precision where small shapes pile mass near zero.
     /// `to_theta` must reach every quantile as its argument goes from −200 to 50.
     fn bisect(self, p: f64, to_theta: impl Fn(f64) -> f64) -> f64 {
-        let (mut low, mut high) = (-200.0, 50.0);
+        let mut low = -200.0;
+        let mut high = 50.0;
         for _ in 0..40 {
             let middle = 0.5 * (low + high);
             *(if self.cumulative(to_theta(middle)) < p {

@@ -165,10 +165,8 @@ impl TryFrom<Stored> for Marginal {
     type Error = String;
 
     fn try_from(stored: Stored) -> Result<Self, String> {
-        let (lower, upper) = (
-            stored.lower.unwrap_or(f64::NEG_INFINITY),
-            stored.upper.unwrap_or(f64::INFINITY),
-        );
+        let lower = stored.lower.unwrap_or(f64::NEG_INFINITY);
+        let upper = stored.upper.unwrap_or(f64::INFINITY);
         Self::new(stored.family, lower, upper).map_err(|error| error.cause())
     }
 }

@@ -52,7 +52,8 @@ impl Sorted {
         let x = &mut padded[..];
         crate::lanes!(|s| {
             for stages in 1..=x.len().ilog2() {
-                let (run, mut left) = (1 << stages, stages);
+                let run = 1 << stages;
+                let mut left = stages;
                 while left >= 3 {
                     left -= 3;
                     merge_stages::<_, 8>(s, x, 1 << left, run);

@@ -44,7 +44,8 @@ fn cases(description: &Description) -> Vec<(Vec<f64>, Frame)> {
             n
         }
     };
-    let (full, shortest) = (description.n, description.min_rows);
+    let full = description.n;
+    let shortest = description.min_rows;
     // Every day of the jump models takes hundreds of steps, so most of their cases are shorter.
     let usual = if description.name.starts_with("jump") {
         150
@@ -94,10 +95,8 @@ fn statistic_errors(got: &Matrix, want: &Matrix) -> Vec<f64> {
     if succeeded(got) != succeeded(want) {
         return vec![f64::INFINITY; want.width()];
     }
-    let (got, want) = (
-        got.select_rows(succeeded(got)),
-        want.select_rows(succeeded(want)),
-    );
+    let got = got.select_rows(succeeded(got));
+    let want = want.select_rows(succeeded(want));
     if want.len() < 2 {
         // There is no spread to measure against.
         return vec![0.0; want.width()];

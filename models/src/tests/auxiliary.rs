@@ -33,7 +33,8 @@ fn opening_sd(returns: &[f64]) -> f64 {
 fn garch(beta: &[f64], returns: &[f64]) -> Vec<f64> {
     let mut x = opening_sd(returns).powi(2);
     let term = |&r: &f64| {
-        let (term, epsilon) = (log_normal_density(r, x), r / x.sqrt());
+        let term = log_normal_density(r, x);
+        let epsilon = r / x.sqrt();
         x = beta[0] + beta[1] * x * epsilon * epsilon + beta[2] * x;
         term
     };
@@ -44,7 +45,8 @@ fn absolute_garch(beta: &[f64], returns: &[f64]) -> Vec<f64> {
     let errors = StudentsT::new(0.0, ((beta[3] - 2.0) / beta[3]).sqrt(), beta[3]).unwrap();
     let mut x = opening_sd(returns);
     let term = |&r: &f64| {
-        let (term, epsilon) = (errors.ln_pdf(r / x) - x.ln(), r / x);
+        let term = errors.ln_pdf(r / x) - x.ln();
+        let epsilon = r / x;
         x = beta[0] + beta[1] * x * epsilon.abs() + beta[2] * x;
         term
     };
@@ -80,9 +82,11 @@ fn unscented(beta: &[f64], returns: &[f64]) -> Vec<f64> {
         let measured = points.map(|(x, error)| x.ln() + error);
         let forecast = dot(&weights, &measured);
         let surprises = measured.map(|y| y - forecast);
-        let (error, error_variance) = ((r * r).ln() - forecast, moment(surprises, surprises));
+        let error = (r * r).ln() - forecast;
+        let error_variance = moment(surprises, surprises);
         let gain = moment(points.map(|(x, _)| x - predicted), surprises) / error_variance;
-        let (updated, floor) = (predicted + gain * error, 0.1 * predicted);
+        let updated = predicted + gain * error;
+        let floor = 0.1 * predicted;
         mean = f64::midpoint(updated, floor) + 0.5 * f64::hypot(updated - floor, floor);
         variance = spread - gain * gain * error_variance;
         log_normal_density(error, error_variance)
@@ -156,7 +160,8 @@ fn likelihoods_and_scores_match_plain_versions() {
         {
             let got = level
                 .run(|| (auxiliary.evaluate)(&splat(&returns), &splat(beta), Detail::Information));
-            let (values, scores) = (terms(beta, &returns), scores(terms, beta, &returns));
+            let values = terms(beta, &returns);
+            let scores = scores(terms, beta, &returns);
             let mut compare = |got: Wide, terms: &[f64]| {
                 errors.push((got.0[0] - mean(terms)).abs() / standard_error(terms))
             };
@@ -227,7 +232,8 @@ fn fits_reach_a_zero_score_or_a_bound() {
 #[test]
 fn the_score_statistic_is_taken_at_the_fit_and_weighted_by_the_inverse_hessian() {
     for (name, _, terms) in PAIRS {
-        let (observed, other) = (data(name, 4000, 0), data(name, 500, 1));
+        let observed = data(name, 4000, 0);
+        let other = data(name, 500, 1);
         let by_estimate = fit(name, &observed, AuxiliaryStatistic::Estimate);
         let by_score = fit(name, &observed, AuxiliaryStatistic::Score);
         let beta = by_estimate.model.statistics(&observed).unwrap();
@@ -269,10 +275,8 @@ fn auxiliary_statistics_do_not_depend_on_the_batch() {
         ("sv-sqrt", Estimate),
         ("sv-sqrt", IntegratedScore),
     ] {
-        let (model, frame) = (
-            fit(name, &data(name, 201, 0), statistic).model,
-            Frame::new(201),
-        );
+        let model = fit(name, &data(name, 201, 0), statistic).model;
+        let frame = Frame::new(201);
         let thetas = Matrix::from_rows(3, prior_draws(model.description(), WIDTH));
         let batch = model.simulate(&thetas, &frame, &seeds(0..WIDTH)).unwrap();
         for i in [0, 7, 15] {
@@ -286,7 +290,8 @@ fn auxiliary_statistics_do_not_depend_on_the_batch() {
 
 #[test]
 fn impossible_fits_are_reported() {
-    let (model, data) = (model("sv-stable-vol"), data("sv-stable-vol", 100, 0));
+    let model = model("sv-stable-vol");
+    let data = data("sv-stable-vol", 100, 0);
     let prior = &model.description().prior;
     assert!(
         model

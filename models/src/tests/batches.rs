@@ -36,7 +36,8 @@ fn poison_buffers() {
 fn check_routes(model: &dyn Model, frame: &Frame, what: &str) {
     // One full lane and a part of another.
     const COUNT: usize = WIDTH + 3;
-    let (seeds, draws) = (seeds(0..COUNT), prior_draws(model.description(), COUNT));
+    let seeds = seeds(0..COUNT);
+    let draws = prior_draws(model.description(), COUNT);
     let thetas = Matrix::from_rows(draws[0].len(), &draws);
     let batch = model.simulate(&thetas, frame, &seeds).unwrap();
     assert!(
@@ -90,7 +91,9 @@ fn every_route_to_a_sample_gives_the_same_bits() {
 
 #[test]
 fn shocks_too_many_to_store_are_drawn_again() {
-    let (model, frame, seeds) = (model("ma2"), Frame::new(10_000), seeds(0..1700));
+    let model = model("ma2");
+    let frame = Frame::new(10_000);
+    let seeds = seeds(0..1700);
     let fixed = model.fix_shocks(&frame, seeds.clone())(&[0.6, 0.2]).unwrap();
     let last = model
         .simulate(&repeated(&[0.6, 0.2], 1), &frame, &seeds[1699..])
@@ -176,7 +179,8 @@ fn bad_requests_are_refused() {
     for name in builtin_names() {
         let model = model(name);
         let description = model.description();
-        let (theta, short) = (design(description), Frame::new(description.min_rows - 1));
+        let theta = design(description);
+        let short = Frame::new(description.min_rows - 1);
         assert!(model.sample(&theta, &short, seed(0)).is_err(), "{name}");
         assert!(
             model

@@ -47,7 +47,8 @@ fn unit_interval(bits: u32, width: i32) -> f64 {
 #[test]
 fn each_lane_is_xoshiro128_plus_plus() {
     for level in Dispatch::available() {
-        let (mut stream, mut got) = (Stream::new(&lane_seeds()), [Lane::default(); 1000]);
+        let mut stream = Stream::new(&lane_seeds());
+        let mut got = [Lane::default(); 1000];
         // In parts, so that the state must carry over.
         level.run(|| {
             got.chunks_mut(333)
@@ -70,7 +71,8 @@ fn normals_are_box_and_mullers() {
     for level in Dispatch::available() {
         let mut generator = scalar_generator(seed(0));
         for pair in level.run(|| Draws::new(seed(0)).normals(20_001)).chunks(2) {
-            let (first, second) = (generator.next_u32(), generator.next_u32());
+            let first = generator.next_u32();
+            let second = generator.next_u32();
             let radius = (-2.0 * unit_interval(first, 31).ln()).sqrt();
             let (sine, cosine) = (PI * (unit_interval(second, 23) - 0.5)).sin_cos();
             // Rounding the uniform to f32 moves the radius by up to its spacing over the radius.
@@ -88,7 +90,8 @@ fn normals_are_box_and_mullers() {
 #[test]
 fn shocks_are_independent_with_the_right_distributions() {
     let (normals, uniforms) = shocks(20_000, 20_000);
-    let (z, u) = (flatten(&normals), flatten(&uniforms));
+    let z = flatten(&normals);
+    let u = flatten(&uniforms);
     assert_distribution(&z, |x| Normal::standard().cdf(x), "normals");
     assert_distribution(&u, |x| x, "uniforms");
     for (power, moment) in [(1, 0.0), (2, 1.0), (3, 0.0), (4, 3.0)] {
@@ -160,7 +163,8 @@ fn stable_draws_have_the_characteristic_function_of_skewness_minus_one() {
         let x = flatten(&stable_draws(Wide::splat(alpha), &uniforms));
         for t in [0.05, 0.3, 1.0, 1.7] {
             let size = f64::powf(t, alpha);
-            let (modulus, argument) = ((-size).exp(), -size * (FRAC_PI_2 * alpha).tan());
+            let modulus = (-size).exp();
+            let argument = -size * (FRAC_PI_2 * alpha).tan();
             let what = format!("α = {alpha}, t = {t}");
             assert_mean(map(&x, |x| (t * x).cos()), modulus * argument.cos(), &what);
             assert_mean(map(&x, |x| (t * x).sin()), modulus * argument.sin(), &what);
@@ -172,10 +176,8 @@ fn stable_draws_have_the_characteristic_function_of_skewness_minus_one() {
 fn gamma_draws_follow_their_distribution_at_any_shape() {
     let (normals, uniforms) = shocks(3000, 6000);
     for shape in [0.5, 1.6, 30.0, 400.0, 50_000.0] {
-        let (draws, gamma) = (
-            gamma_draws(Wide::splat(shape), &normals, &uniforms, &lane_seeds()),
-            Gamma::new(shape, 1.0),
-        );
+        let draws = gamma_draws(Wide::splat(shape), &normals, &uniforms, &lane_seeds());
+        let gamma = Gamma::new(shape, 1.0);
         let gamma = gamma.unwrap();
         assert_distribution(
             &flatten(&draws),
@@ -207,7 +209,8 @@ fn square_root_volatility_has_its_stationary_law_and_transition_moments() {
             assert_distribution(&paths.column(t), |x| stationary.cdf(x), "stationary law");
         }
         // Cox, Ingersoll and Ross (1985), eq. 19.
-        let (level, decay) = (phi1 / phi2, (-phi2).exp());
+        let level = phi1 / phi2;
+        let decay = (-phi2).exp();
         let surprise = |x: f64, next: f64| {
             let variance =
                 phi3 * phi3 / phi2 * (1.0 - decay) * (x * decay + 0.5 * level * (1.0 - decay));

@@ -134,9 +134,11 @@ fn condition_errors(theta: &[f64], rules: &Variables, order: usize, scale: f64) 
         (3f64.sqrt(), 1.0 / 6.0),
     ];
     let [beta, gamma, rho_z, sigma_z, rho_eta, sigma_eta, _] = theta.try_into().unwrap();
-    let (alpha, delta) = (0.33, 0.025);
+    let alpha = 0.33;
+    let delta = 0.025;
     let [k_bar, _, _, _, c_bar, _, _, w_bar] = evaluate(rules, 0, [0.0; 4]);
-    let (mut euler, mut others) = (Vec::new(), Vec::new());
+    let mut euler = Vec::new();
+    let mut others = Vec::new();
     for corner in 0..8 {
         let side = |bit: i32| {
             if corner >> bit & 1 == 0 {
@@ -151,10 +153,8 @@ fn condition_errors(theta: &[f64], rules: &Variables, order: usize, scale: f64) 
         let [k_next, _, _, y, c, n, r, w] = evaluate(rules, order, [k - k_bar, z, eta, scale]);
         let mut expectation = 0.0;
         for ((e_z, p), (e_eta, q)) in nodes.into_iter().flat_map(|a| nodes.map(|b| (a, b))) {
-            let (z, eta) = (
-                rho_z * z + scale * sigma_z * e_z,
-                rho_eta * eta + scale * sigma_eta * e_eta,
-            );
+            let z = rho_z * z + scale * sigma_z * e_z;
+            let eta = rho_eta * eta + scale * sigma_eta * e_eta;
             let [.., c_next, _, r_next, _] =
                 evaluate(rules, order, [k_next - k_bar, z, eta, scale]);
             expectation += p * q * c_next.powf(-gamma) * (1.0 + r_next - delta);
@@ -235,7 +235,8 @@ fn the_whole_prior_is_solvable() {
 
 #[test]
 fn parameters_with_no_stable_solution_are_reported() {
-    let (model, frame) = (model("dsge"), Frame::new(40));
+    let model = model("dsge");
+    let frame = Frame::new(40);
     let sound = design(model.description());
     let alone = model
         .simulate(&repeated(&sound, 1), &frame, &[seed(1)])

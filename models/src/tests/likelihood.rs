@@ -22,7 +22,8 @@ fn particle_filter(
     rng: &mut Rng,
 ) -> f64 {
     const PARTICLES: usize = 500;
-    let (mut particles, mut total) = (vec![None; PARTICLES], 0.0);
+    let mut particles = vec![None; PARTICLES];
+    let mut total = 0.0;
     for &y in y {
         let states: Vec<f64> = particles.drain(..).map(|state| step(state, rng)).collect();
         let weights = map(&states, |state| normal_density(y, 0.0, variance(state)));
@@ -101,7 +102,8 @@ fn the_square_root_filter_matches_a_particle_filter() {
 
 /// Each period's predictive density by the midpoint rule, on a grid far finer and wider than the filters use.
 fn dense_filter(y: &[f64], variances: &[f64], start: Vec<f64>, transition: &DMatrix<f64>) -> f64 {
-    let (mut predicted, mut total) = (DVector::from_vec(start), 0.0);
+    let mut predicted = DVector::from_vec(start);
+    let mut total = 0.0;
     for &y in y {
         predicted
             .iter_mut()
@@ -160,7 +162,8 @@ fn the_square_root_filter_is_accurate_around_the_truth() {
         [0.002, 0.05, 0.06],
         [0.02, 0.5, 0.08],
     ] {
-        let (shape, rate) = (2.0 * phi1 / (phi3 * phi3), 2.0 * phi2 / (phi3 * phi3));
+        let shape = 2.0 * phi1 / (phi3 * phi3);
+        let rate = 2.0 * phi2 / (phi3 * phi3);
         let c = rate / (1.0 - f64::exp(-phi2));
         // Cells of equal width in √x. A transition is a Poisson count, then a gamma.
         let step = 0.9 / 400.0;
@@ -225,10 +228,8 @@ fn check_formula(name: &str, formula: impl Fn(&[f64], &Matrix) -> f64) {
             .map(|(a, b)| 0.9 * a + 0.1 * b)
             .collect();
         for theta in [theta, nearby] {
-            let (got, want) = (
-                model.log_likelihood(&data).unwrap()(&theta),
-                formula(&theta, &data),
-            );
+            let got = model.log_likelihood(&data).unwrap()(&theta);
+            let want = formula(&theta, &data);
             assert_close(
                 got,
                 want,

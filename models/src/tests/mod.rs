@@ -64,7 +64,8 @@ fn prior_draws(description: &Description, count: usize) -> Vec<Vec<f64>> {
 /// The corners of the prior, or 32 of them at random. They sit at the 0.1% quantiles, since samples on the bounds
 /// themselves can be constant. One that breaks the constraint moves towards the design until it holds.
 fn corners(description: &Description) -> Vec<Vec<f64>> {
-    let (prior, centre) = (&description.prior, design(description));
+    let prior = &description.prior;
+    let centre = design(description);
     let mut rng = Seed::new(3).rng();
     let patterns: Vec<u32> = match prior.dimension() {
         dimension @ ..=5 => (0..1 << dimension).collect(),

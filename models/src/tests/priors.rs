@@ -89,7 +89,8 @@ fn marginals() -> Vec<Marginal> {
 fn the_density_puts_equal_mass_between_equally_spaced_quantiles() {
     for marginal in marginals() {
         let mass = |p: f64| {
-            let (low, high) = (marginal.quantile(p), marginal.quantile(p + 0.01));
+            let low = marginal.quantile(p);
+            let high = marginal.quantile(p + 0.01);
             let step = (high - low) / 2000.0;
             (0..2000)
                 .map(|i| {
@@ -275,7 +276,8 @@ fn draws(prior: &Prior) -> Matrix {
 
 #[test]
 fn draws_and_density_respect_the_constraint() {
-    let (prior, draws) = (triangle(), draws(&triangle()));
+    let prior = triangle();
+    let draws = draws(&triangle());
     assert_distribution(&draws.column(0), |a| 1.0 - (1.0 - a).powi(2), "the smaller");
     assert_distribution(&draws.column(1), |b| b * b, "the larger");
     assert!(

@@ -9,10 +9,8 @@ use crate::{Frame, Layout, Prior, ReadyMade, ScalarModel};
 #[track_caller]
 fn check(block: &str, sample: &Matrix, want: &[(&str, f64)]) {
     let statistics = ReadyMade::new(&[block]).unwrap();
-    let (names, values) = (
-        statistics.names(&["a", "b"][..sample.width()]),
-        statistics.compute(sample),
-    );
+    let names = statistics.names(&["a", "b"][..sample.width()]);
+    let values = statistics.compute(sample);
     assert_eq!(names.len(), values.len());
     for &(name, value) in want {
         let position = names.iter().position(|other| other == name).expect(name);
@@ -125,7 +123,8 @@ fn an_autoregression_recovers_an_exact_recursion() {
 #[test]
 fn a_var_is_least_squares_by_equation() {
     let sample = Matrix::new(Draws::new(seed(0)).normals(80), 2);
-    let (a, b) = (sample.column(0), sample.column(1));
+    let a = sample.column(0);
+    let b = sample.column(1);
     let [on_a, on_b] = [&a, &b].map(|y| with_constant(&y[2..], &[&a[1..], &b[1..], &a, &b]));
     let want = [
         ("a_var2_b_lag1", on_a.coefficients[2]),
@@ -193,10 +192,8 @@ fn a_scalar_model_runs_its_two_functions_on_each_seed() {
     };
     let statistics = |sample: &Matrix| ReadyMade::default().compute(sample);
     let prior = Prior::uniform(&[("top", 1.0, 2.0)]).unwrap();
-    let (model, frame) = (
-        ScalarModel::new("uniform", prior, 50, simulate, statistics).unwrap(),
-        Frame::new(20),
-    );
+    let model = ScalarModel::new("uniform", prior, 50, simulate, statistics).unwrap();
+    let frame = Frame::new(20);
     let batch = model.fix_shocks(&frame, seeds(0..3))(&[1.5]).unwrap();
     assert_eq!(
         batch.row(2),

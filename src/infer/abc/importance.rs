@@ -9,7 +9,8 @@ use crate::{Matrix, Result};
 const ROUNDS: usize = 6;
 
 pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posterior> {
-    let (budget, mut rng) = (problem.budget, problem.sampler_seed().rng());
+    let budget = problem.budget;
+    let mut rng = problem.sampler_seed().rng();
     let particles = particle_count(problem, (budget / 100).clamp(100, 500))?;
     let (mut thetas, mut moments) = problem.simulate_prior(budget / 5)?;
     let metric = Metric::new(problem, &moments)?;

@@ -19,7 +19,9 @@ const ACCEPTANCE: f64 = 0.06;
 const KEPT: usize = 400;
 
 pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
-    let (budget, chains, k) = (problem.budget, GROUPS * GROUP, problem.prior().dimension());
+    let budget = problem.budget;
+    let chains = GROUPS * GROUP;
+    let k = problem.prior().dimension();
     let least_acceptance = if problem.options.abc.tolerance.is_some() {
         0.0
     } else {
@@ -42,7 +44,9 @@ pub(in crate::infer) fn mcmc(problem: &Problem) -> Result<Posterior> {
                 .clone()
         };
         let mut states: Vec<Particle> = (0..GROUP).map(start).collect();
-        let (mut rng, mut draws, mut accepted) = (seed.rng(), vec![Matrix::zeros(0, k); GROUP], 0);
+        let mut rng = seed.rng();
+        let mut draws = vec![Matrix::zeros(0, k); GROUP];
+        let mut accepted = 0;
         for step in 0..steps {
             accepted += mover
                 .apply(

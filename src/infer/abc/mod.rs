@@ -22,7 +22,8 @@ use crate::{Error, Result};
 
 /// Refuses weights that sit on a handful of draws, and warns of those too few for intervals.
 pub(super) fn require_spread(posterior: &mut Posterior) -> Result<()> {
-    let (size, count) = (effective_size(&posterior.weights), posterior.weights.len());
+    let size = effective_size(&posterior.weights);
+    let count = posterior.weights.len();
     if count == 0 || size < 1.99 {
         let cause = format!(
             "the weights are degenerate: of {count} draws, one carries nearly all the weight"

@@ -78,10 +78,8 @@ fn from_reference(problem: &Problem, style: Style) -> Result<Posterior> {
         .iter()
         .map(|part| effective_size(&part.weights).round() as usize);
     let size = sizes.min().unwrap_or(0);
-    let (mut draws, mut rng) = (
-        Matrix::zeros(size, thetas.width()),
-        problem.sampler_seed().rng(),
-    );
+    let mut draws = Matrix::zeros(size, thetas.width());
+    let mut rng = problem.sampler_seed().rng();
     for (j, part) in marginals.iter().enumerate() {
         let mut rows = resample(&part.weights, size, &mut rng);
         rows.shuffle(&mut rng);
@@ -184,10 +182,8 @@ pub(super) fn weigh(
         .iter()
         .map(|&row| weight(row).ln() + log_importance(thetas.row(row)))
         .collect();
-    let (mut draws, weights) = (
-        thetas.select_rows(rows.clone()),
-        normalise_logs(&log_weights),
-    );
+    let mut draws = thetas.select_rows(rows.clone());
+    let weights = normalise_logs(&log_weights);
     let mut is_unadjusted = false;
     if options.adjust.unwrap_or(style.adjusts && !options.noisy) {
         let offsets = Matrix::new(
@@ -214,10 +210,8 @@ pub(super) fn weigh(
 /// Beaumont, Zhang and Balding's (2002) adjustment: moves each draw to where it would be had its moments matched.
 /// It works in unbounded coordinates, so draws keep to their bounds; one that would break a constraint stays put.
 fn adjust(problem: &Problem, draws: &mut Matrix, offsets: &Matrix, weights: &[f64]) -> Option<()> {
-    let (us, has_enough) = (
-        problem.coordinates.unbounded_rows(draws),
-        draws.len() >= 4 * (offsets.width() + 1),
-    );
+    let us = problem.coordinates.unbounded_rows(draws);
+    let has_enough = draws.len() >= 4 * (offsets.width() + 1);
     let fit = LinearFit::new(offsets, &us, weights, 1e-6).filter(|_| has_enough)?;
     let at_data = fit.predict(&vec![0.0; offsets.width()]);
     for (i, (u, offset)) in us.rows().zip(offsets.rows()).enumerate() {

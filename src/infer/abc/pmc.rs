@@ -42,12 +42,11 @@ fn parents(weights: &[f64], distances: &[f64], next: f64) -> Option<Vec<f64>> {
 }
 
 pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Posterior> {
-    let (options, particles) = (&problem.options.abc, particle_count(problem, 1_000)?);
-    let (budget, goal, mut rng) = (
-        problem.budget,
-        options.tolerance.unwrap_or(0.0),
-        problem.sampler_seed().rng(),
-    );
+    let options = &problem.options.abc;
+    let particles = particle_count(problem, 1_000)?;
+    let budget = problem.budget;
+    let goal = options.tolerance.unwrap_or(0.0);
+    let mut rng = problem.sampler_seed().rng();
     let (thetas, moments) = problem.simulate_prior(3 * particles)?;
     let metric = Metric::new(problem, &moments)?;
     let within_goal = metric
@@ -61,7 +60,8 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
         .unzip();
     let mut tolerance = distances[distances.len() - 1].max(goal);
     let mut posterior = Posterior::weighted(thetas.select_rows(rows), vec![1.0; distances.len()]);
-    let (mut stage, mut generations) = (0, 1);
+    let mut stage = 0;
+    let mut generations = 1;
 
     while tolerance > goal {
         let next = next_tolerance(&distances, &posterior.weights, tolerance).max(goal);
@@ -73,7 +73,8 @@ pub(in crate::infer) fn population_monte_carlo(problem: &Problem) -> Result<Post
             parents.as_ref().unwrap_or(&posterior.weights),
             2.0,
         )?;
-        let (mut accepted, mut near) = (Matrix::zeros(0, thetas.width()), Vec::new());
+        let mut accepted = Matrix::zeros(0, thetas.width());
+        let mut near = Vec::new();
         while near.len() < particles && problem.spent() < budget && stage < budget {
             stage += 1;
             let offers = proposal.draw(particles.min(budget - problem.spent()), &mut rng);

@@ -148,7 +148,9 @@ impl<'a> Sampler<'a> {
 
     /// Draws until every ESS reaches its goal or the budget runs out. Also returns each draw's `log_volume`.
     pub fn run(&self, cloud: &Matrix) -> Result<(Posterior, Vec<f64>)> {
-        let (goal, budget, count) = (self.options.ess, self.options.budget(), self.options.chains);
+        let goal = self.options.ess;
+        let budget = self.options.budget();
+        let count = self.options.chains;
         let floor = stage_size(cloud.width()) as f64 / 3.0;
         self.monitor.progress("sampling", 0, goal as usize);
         let WarmUp {
@@ -156,7 +158,8 @@ impl<'a> Sampler<'a> {
             mut archive,
             ..
         } = self.warm_up(cloud)?;
-        let (mut rng, mut restarts) = (self.rng(1), 0);
+        let mut rng = self.rng(1);
+        let mut restarts = 0;
         let mut chains = self.start(&archive.points, &archive.weights(floor).0, &mut rng)?;
         let mut wanted = 2.2 * goal;
         let worst = loop {
@@ -172,7 +175,8 @@ impl<'a> Sampler<'a> {
                 rounds.for_each(|(chain, offers)| chain.share_out(offers, &proposal));
             }
 
-            let (worst, drawn) = (self.worst(&chains), (chains[0].draws.len() * count) as f64);
+            let worst = self.worst(&chains);
+            let drawn = (chains[0].draws.len() * count) as f64;
             if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT)
                 || self.spent() + count >= budget
             {

@@ -29,10 +29,8 @@ struct Component {
 
 impl Component {
     fn new(share: f64, fit: &Gaussian, scale: f64, freedom: f64) -> Option<Self> {
-        let (shape, d) = (
-            Whitener::regularised(&fit.covariance)?,
-            fit.mean.len() as f64,
-        );
+        let shape = Whitener::regularised(&fit.covariance)?;
+        let d = fit.mean.len() as f64;
         let constant = ln_gamma(0.5 * (freedom + d))
             - ln_gamma(0.5 * freedom)
             - 0.5 * d * (freedom * std::f64::consts::PI).ln();
@@ -75,11 +73,9 @@ impl Proposal {
 
     /// As many components as the weights can support, fitted by EM, and the guard.
     pub fn fit(points: &Matrix, weights: &[f64], rng: &mut Rng) -> Result<Self> {
-        let (d, size, total) = (
-            points.width(),
-            effective_size(weights),
-            weights.iter().sum::<f64>(),
-        );
+        let d = points.width();
+        let size = effective_size(weights);
+        let total = weights.iter().sum::<f64>();
         let useful: Vec<usize> = (0..points.len())
             .filter(|&i| weights[i] * size > 0.01 * total)
             .collect();
@@ -174,10 +170,8 @@ fn em_step(
             .zip(&per_density)
             .map(|(density, weight)| density * weight)
             .collect();
-        let (share, mut fit) = (
-            own.iter().sum::<f64>() / total,
-            Gaussian::weighted(points, &own),
-        );
+        let share = own.iter().sum::<f64>() / total;
+        let mut fit = Gaussian::weighted(points, &own);
         let borrowed = points.width() as f64 / (points.width() as f64 + share * size);
         fit.covariance = fit.covariance * (1.0 - borrowed) + &whole.covariance * borrowed;
         (share, fit)

@@ -138,10 +138,8 @@ fn both_moves_keep_the_target_in_short_rounds_of_poor_offers() {
         }
     };
     for walks in [false, true] {
-        let (mut chain, mut rng) = (
-            Chain::new(point(vec![0.0]), Seed::new(1).rng()),
-            Seed::new(2).rng(),
-        );
+        let mut chain = Chain::new(point(vec![0.0]), Seed::new(1).rng());
+        let mut rng = Seed::new(2).rng();
         for _ in 0..100_000 {
             let offers = [(); 3].map(|()| point(proposal.draw(&mut rng)));
             if walks {

@@ -71,11 +71,13 @@ impl Archive {
                     .collect::<Vec<_>>(),
             )
         };
-        let (floor, plain) = (floor.min(0.6 * logs.len() as f64), raised(0.0));
+        let floor = floor.min(0.6 * logs.len() as f64);
+        let plain = raised(0.0);
         if effective_size(&plain) >= floor {
             return (plain, true);
         }
-        let (mut low, mut high) = (-40.0, 0.0);
+        let mut low = -40.0;
+        let mut high = 0.0;
         for _ in 0..10 {
             let middle = 0.5 * (low + high);
             *(if effective_size(&raised(middle)) >= floor {
@@ -103,8 +105,10 @@ pub(super) fn stage_size(d: usize) -> usize {
 impl Sampler<'_> {
     /// Moves a proposal from `cloud` to the target. Tempering the weights keeps each move modest.
     pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
-        let (d, mut rng) = (cloud.width(), self.rng(0));
-        let (size, goal) = (stage_size(d), 500.0 + 30.0 * d as f64);
+        let d = cloud.width();
+        let mut rng = self.rng(0);
+        let size = stage_size(d);
+        let goal = 500.0 + 30.0 * d as f64;
         let mut proposal = Proposal::around(
             &self.coordinates.unbounded_rows(cloud),
             &vec![1.0; cloud.len()],

@@ -74,7 +74,8 @@ struct Surrogate<'a> {
 impl<'a> Surrogate<'a> {
     fn fit(trials: &[Trial], samples: usize, coordinates: &'a Coordinates) -> Option<Self> {
         let sites: Vec<Site> = trials.iter().filter_map(Site::new).collect();
-        let (d, p) = (sites.first()?.u.len(), sites[0].law.mean.len());
+        let d = sites.first()?.u.len();
+        let p = sites[0].law.mean.len();
         let whole = Gaussian::of(&Matrix::from_rows(d, sites.iter().map(|site| &site.u)));
         let spread = (whole.mean, Whitener::regularised(&whole.covariance)?);
         let x = Matrix::from_rows(
@@ -211,16 +212,15 @@ pub(super) fn estimate(
     cloud: &Matrix,
     budget: usize,
 ) -> Result<Posterior> {
-    let (p, coordinates) = (kept.indices.len(), &problem.coordinates);
+    let p = kept.indices.len();
+    let coordinates = &problem.coordinates;
     if p > MAX_MOMENTS {
         let cause = format!("the slow-simulator mode takes at most {MAX_MOMENTS} moments, not {p}");
         return Err(Error::pairing(cause, "use neural or selected moments"));
     }
     let left = budget.saturating_sub(problem.spent());
-    let (for_tests, for_sites) = (
-        (TEST_SHARE * left as f64) as usize,
-        ((1.0 - TEST_SHARE) * left as f64) as usize,
-    );
+    let for_tests = (TEST_SHARE * left as f64) as usize;
+    let for_sites = ((1.0 - TEST_SHARE) * left as f64) as usize;
     let samples = (for_sites / MAX_SITES).max(4 * p + 12);
     let too_few = || {
         Error::failed(
@@ -237,7 +237,9 @@ pub(super) fn estimate(
         &vec![1.0; cloud.len()],
         1.3,
     )?;
-    let (mut rng, mut trials, mut surrogate) = (problem.sampler_seed().rng(), Vec::new(), None);
+    let mut rng = problem.sampler_seed().rng();
+    let mut trials = Vec::new();
+    let mut surrogate = None;
     for (round, share) in ROUNDS.iter().enumerate() {
         if let Some(surrogate) = &surrogate {
             proposal = Criterion::new(problem, surrogate, kept, weighting)
@@ -278,7 +280,8 @@ fn verify(
         &mut problem.sampler_seed().rng(),
     ));
     let compare = |(theta, fresh): (&[f64], Trial)| {
-        let (learnt, fresh) = (surrogate.law(theta), fresh.law?);
+        let learnt = surrogate.law(theta);
+        let fresh = fresh.law?;
         let ratio = learnt
             .covariance
             .clone()
@@ -293,13 +296,12 @@ fn verify(
     let fresh = simulate(problem, kept, &thetas, samples, 4 + ROUNDS.len())?;
     let (distances, ratios): (Vec<f64>, Vec<f64>) =
         thetas.rows().zip(fresh).filter_map(compare).unzip();
-    let (p, tested) = (kept.indices.len() as f64, distances.len() as f64);
-    let (mean_error, variance_ratio) = (
-        (mean(&distances) / p - 1.0 / samples as f64)
-            .max(0.0)
-            .sqrt(),
-        mean(&ratios) / p,
-    );
+    let p = kept.indices.len() as f64;
+    let tested = distances.len() as f64;
+    let mean_error = (mean(&distances) / p - 1.0 / samples as f64)
+        .max(0.0)
+        .sqrt();
+    let variance_ratio = mean(&ratios) / p;
     let chance = ChiSquared::new(p * tested).map_or(0.0, |law| {
         law.sf(samples as f64 * distances.iter().sum::<f64>())
     });

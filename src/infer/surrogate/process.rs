@@ -34,11 +34,9 @@ fn kernel(a: &[f64], b: &[f64], length: f64, signal: f64) -> f64 {
 impl Process {
     /// Keeps the settings with the highest marginal likelihood. `sites` should be whitened.
     pub fn fit(sites: &Matrix, values: &[f64], noise: &Noise) -> Option<Self> {
-        let (centre, scale, n) = (
-            mean(values),
-            variance(values).sqrt().max(1e-150),
-            values.len(),
-        );
+        let centre = mean(values);
+        let scale = variance(values).sqrt().max(1e-150);
+        let n = values.len();
         let y = DVector::from_iterator(n, values.iter().map(|value| (value - centre) / scale));
         let levels: &[f64] = if matches!(noise, Noise::Unknown) {
             &[0.03, 0.2, 0.8]

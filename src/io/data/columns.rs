@@ -28,10 +28,8 @@ impl Sheet<'_> {
 
     /// Whole numbers that count the rows, or that stand first under a name such as `id`.
     pub fn is_index(&self, column: usize) -> bool {
-        let (is_named, is_leading) = (
-            self.heading(column).is_some_and(names::is_index),
-            self.is_leading(column),
-        );
+        let is_named = self.heading(column).is_some_and(names::is_index);
+        let is_leading = self.is_leading(column);
         let is_index = |values: Vec<f64>| (is_named && is_leading) || counts(&values);
         (is_leading || (is_named && column > 0)) && self.whole_numbers(column).is_some_and(is_index)
     }
@@ -198,7 +196,8 @@ impl Sheet<'_> {
     ) -> Error {
         let order = words::list(wanted);
         if self.header.is_none() {
-            let (found, needed) = (candidates.len(), wanted.len());
+            let found = candidates.len();
+            let needed = wanted.len();
             return Error::input(
                 format!(
                     "it has no header and {found} columns of values, where the model takes {needed}"

@@ -64,11 +64,9 @@ fn leading(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
 pub(super) fn time_of_day(text: &str) -> Option<f64> {
     let (clock, rest) = leading(text, |c| c.is_ascii_digit() || c == ':' || c == '.');
     let mut fields = clock.split(':').map(|field| field.parse::<f64>().ok());
-    let (hours, minutes, seconds) = (
-        fields.next()??,
-        fields.next()??,
-        fields.next().unwrap_or(Some(0.0))?,
-    );
+    let hours = fields.next()??;
+    let minutes = fields.next()??;
+    let seconds = fields.next().unwrap_or(Some(0.0))?;
     let (word, zone) = leading(rest.trim_start(), |c| c.is_ascii_alphabetic());
     let hours = match word {
         "AM" | "am" => hours % 12.0,
@@ -93,7 +91,8 @@ impl Parts {
         if cell.len() > 60 {
             return None;
         }
-        let (mut parts, mut rest) = (Self::default(), cell);
+        let mut parts = Self::default();
+        let mut rest = cell;
         // A colon after a year, as in 1990:1, is not a time's.
         if let Some(colon) = cell.find(':') {
             let date = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());

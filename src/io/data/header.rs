@@ -119,7 +119,8 @@ impl Search<'_> {
 
     /// How many expected names a row has, if it could be the header.
     fn merit(&self, row: &Row) -> usize {
-        let (names, width) = (self.names(row), self.shape.width());
+        let names = self.names(row);
+        let width = self.shape.width();
         let fits = match row.is_comment {
             true => names.len() == width,
             false => {
@@ -252,7 +253,8 @@ impl Search<'_> {
                 separator, kinds, ..
             },
         ) = (&self.rows[at], self.shape);
-        let (mut names, width) = (self.names(row), kinds.len());
+        let mut names = self.names(row);
+        let width = kinds.len();
         let body: Vec<Row> = self.rows[first..]
             .iter()
             .filter(|row| self.shape.is_sound(row))

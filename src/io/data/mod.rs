@@ -168,7 +168,8 @@ pub(super) fn read_named(
     parameters: &[String],
     options: &ReadOptions,
 ) -> Result<(Vec<String>, Matrix)> {
-    let (parameters, notes) = (parameters.iter().map(String::as_str), &mut Notes::new());
+    let parameters = parameters.iter().map(String::as_str);
+    let notes = &mut Notes::new();
     let expected = Expected::new(parameters.clone());
     let grid = cells(bytes, options, &expected, &limits::PAIRS, notes)?;
     let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;

@@ -170,7 +170,8 @@ impl Sheet<'_> {
         let Some((&(role, column), finer)) = columns.split_first() else {
             return Ok(());
         };
-        let (name, coarse) = (self.name(column), self.readings(column));
+        let name = self.name(column);
+        let coarse = self.readings(column);
         let finer = finer
             .iter()
             .filter(|&&(other, _)| role != Role::Date || other >= Role::Clock);
@@ -221,7 +222,8 @@ impl Sheet<'_> {
         const REWRITE: &str =
             "give one series, oldest first, with dates as 2024-01-31; or remove that column";
         let refuse = |i: usize, fault: &str, fix: &str| {
-            let (row, name) = (self.rows[i], self.name(column));
+            let row = self.rows[i];
+            let name = self.name(column);
             Err(Error::input(
                 format!(
                     "{}: `{}` in `{name}` {fault}",
@@ -274,7 +276,8 @@ impl Sheet<'_> {
             numbers if is_time && self.kinds[column] == Kind::Number => return numbers,
             _ => {}
         }
-        let (mut places, mut distinct) = (HashMap::new(), Vec::new());
+        let mut places = HashMap::new();
+        let mut distinct = Vec::new();
         for cell in self.cells(column).filter(|cell| !cell.is_empty()) {
             places.entry(cell).or_insert_with(|| {
                 distinct.push(cell);
@@ -301,7 +304,8 @@ impl Sheet<'_> {
         labels: Vec<&'c str>,
         notes: &mut Notes,
     ) -> Result<Vec<&'c str>> {
-        let (name, are_dates) = (self.name(column), self.kinds[column] == Kind::Date);
+        let name = self.name(column);
+        let are_dates = self.kinds[column] == Kind::Date;
         let mut columns = dates::readings(labels.iter().copied());
         // Names of months may wrap around the year.
         let may_sort = labels.iter().all(|cell| match are_dates {

@@ -105,10 +105,8 @@ fn complete_rows(
         notes.push(format!("dropped the rows with missing values, at {places}"));
         return Ok(complete);
     }
-    let (row, column) = (
-        sheet.rows[first / chosen.len()],
-        chosen[first % chosen.len()],
-    );
+    let row = sheet.rows[first / chosen.len()];
+    let column = chosen[first % chosen.len()];
     let cell = if row.get(column).is_empty() {
         "blank".into()
     } else {
@@ -153,7 +151,8 @@ fn first_cell(
 
 /// A column of observations, in which NaN marks a missing value.
 fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> Result<Vec<f64>> {
-    let (values, name) = (sheet.values(column)?, sheet.name(column));
+    let values = sheet.values(column)?;
+    let name = sheet.name(column);
     let first = |is_odd| first_cell(sheet, column, &values, is_odd);
     if let Some(cell) = first(|&x| x <= 0.0).filter(|_| are_prices) {
         return Err(Error::input(

@@ -163,7 +163,9 @@ impl<'a> Sheet<'a> {
 
     /// The convention that most cells need. Where all read both ways but differently, the separator must decide.
     fn find_decimal(&self) -> Result<Decimal> {
-        let (mut points, mut commas, mut two_ways) = (0, 0, None);
+        let mut points = 0;
+        let mut commas = 0;
+        let mut two_ways = None;
         let cells = self.rows.iter().flat_map(|row| {
             let numeric = row
                 .cells()

@@ -153,7 +153,9 @@ fn split(
             .filter(|cell| keeps_empty || !cell.is_empty());
         return cells.try_for_each(take).map(|()| false);
     }
-    let (mut cell, mut is_quoted, mut has_begun) = (String::new(), false, false);
+    let mut cell = String::new();
+    let mut is_quoted = false;
+    let mut has_begun = false;
     let mut characters = line.chars().peekable();
     while let Some(c) = characters.next() {
         match c {
@@ -197,7 +199,9 @@ fn continuation<'a>(later: impl Iterator<Item = &'a str>, separator: Separator) 
 
 /// Whether `separator` cuts a line into a number and other cells, none of which is several values.
 fn suits(line: &str, separator: Separator) -> bool {
-    let (mut cells, mut has_value, mut has_several) = (0, false, false);
+    let mut cells = 0;
+    let mut has_value = false;
+    let mut has_several = false;
     let look = |cell: &str| {
         let (cell, is_value) = (cell.trim(), |word: &str| cell::kind(word) != Kind::Text);
         cells += 1;

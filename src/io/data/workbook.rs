@@ -42,7 +42,8 @@ pub(super) fn read(
         Some(wanted) => sheet.name.trim().to_lowercase() == wanted.trim().to_lowercase(),
         None => sheet.visible == SheetVisible::Visible,
     };
-    let (mut best, mut filled) = (None::<((bool, usize), &String, Grid)>, 0);
+    let mut best = None::<((bool, usize), &String, Grid)>;
+    let mut filled = 0;
     for sheet in sheets.clone().filter(is_open) {
         let (grid, numbers) = cells(&mut book, &sheet.name, limit)?;
         let is_named = grid
@@ -101,10 +102,14 @@ fn require_modest_size(bytes: &[u8]) -> Result<()> {
 /// A sheet's cells, and how many of them are numbers.
 fn cells(book: &mut Book, name: &str, limit: &Limit) -> Result<(Grid, usize)> {
     let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
-    let (mut grid, mut lines, mut count, mut numbers) = (Grid::new(Separator::Workbook), 0, 0, 0);
+    let mut grid = Grid::new(Separator::Workbook);
+    let mut lines = 0;
+    let mut count = 0;
+    let mut numbers = 0;
     while let Some(found) = reader.next_cell().map_err(damaged)? {
         let ((row, column), text) = (found.get_position(), cell_text(found.get_value()));
-        let (line, column) = (row as usize + 1, column as usize);
+        let line = row as usize + 1;
+        let column = column as usize;
         if text.is_empty() {
             continue;
         }

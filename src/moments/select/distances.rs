@@ -67,7 +67,8 @@ pub(super) struct Distances<'a> {
 impl<'a> Distances<'a> {
     /// With the given statistics on. `k` is at most the number of reference rows.
     pub fn new(points: &'a Points, on: impl Iterator<Item = usize> + Clone, k: usize) -> Self {
-        let (groups, queries) = (points.count.div_ceil(WIDTH), points.queries[0].len());
+        let groups = points.count.div_ceil(WIDTH);
+        let queries = points.queries[0].len();
         let mut sums = vec![[0; WIDTH]; groups * queries];
         for (query, sums) in sums.chunks_mut(groups).enumerate() {
             on.clone().for_each(|statistic| {
@@ -98,7 +99,9 @@ impl<'a> Distances<'a> {
 
     /// Each query's nearest rows, nearest first, if `flip` were made. Ties go to the earlier row.
     pub fn neighbours_after(&mut self, flip: Flip) -> std::slice::Chunks<'_, u32> {
-        let (points, k, pending) = (self.points, self.k, std::mem::take(&mut self.pending));
+        let points = self.points;
+        let k = self.k;
+        let pending = std::mem::take(&mut self.pending);
         let column = &points.references[flip.statistic];
         let mut near: Vec<(i32, u32)> = Vec::new();
         for (query, (sums, neighbours)) in self

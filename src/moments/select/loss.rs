@@ -97,7 +97,8 @@ impl Design {
 
     /// Minus the log of the neighbours' kernel density at `theta`, per parameter. Bandwidths follow Scott's rule.
     fn surprise(&self, theta: &[f64], rows: &[u32]) -> f64 {
-        let (k, count) = (theta.len() as f64, rows.len() as f64);
+        let k = theta.len() as f64;
+        let count = rows.len() as f64;
         let neighbours = || {
             rows.iter()
                 .map(|&row| self.reference_thetas.row(row as usize))
@@ -165,20 +166,16 @@ impl<'a> Subset<'a> {
 
     /// The penalised loss with `statistic` switched, or as things stand.
     pub fn loss(&mut self, switched: Option<usize>) -> f64 {
-        let (design, flip) = (
-            self.design,
-            switched
-                .map(|statistic| self.flip(statistic))
-                .unwrap_or_default(),
-        );
+        let design = self.design;
+        let flip = switched
+            .map(|statistic| self.flip(statistic))
+            .unwrap_or_default();
         let neighbours = self.references.neighbours_after(flip);
         let rows = design.test_thetas.rows();
         let loss = match (&mut self.tests, design.options.criterion) {
             (Some(tests), _) => {
-                let (estimate, near) = (
-                    neighbours.flatten().copied().collect::<Vec<_>>(),
-                    tests.neighbours_after(flip).flatten(),
-                );
+                let estimate = neighbours.flatten().copied().collect::<Vec<_>>();
+                let near = tests.neighbours_after(flip).flatten();
                 mean(
                     &near
                         .map(|&row| design.error(design.test_thetas.row(row as usize), &estimate))
@@ -253,10 +250,11 @@ mod tests {
                 (criterion == Criterion::Conditional).then(|| Matrix::new(vec![0.3; 7], 7));
             let design = Design::new(&thetas, &statistics, observed, &options);
             for level in Dispatch::available() {
-                let (mut subset, mut rng) =
-                    (Subset::new(&design, vec![true; 7]), Seed::new(4).rng());
+                let mut subset = Subset::new(&design, vec![true; 7]);
+                let mut rng = Seed::new(4).rng();
                 for _ in 0..40 {
-                    let (statistic, mut trial) = (rng.random_range(0..7), subset.on.clone());
+                    let statistic = rng.random_range(0..7);
+                    let mut trial = subset.on.clone();
                     trial[statistic] ^= true;
                     assert_eq!(
                         level.run(|| subset.loss(Some(statistic))),
@@ -278,7 +276,8 @@ mod tests {
             neighbours: Some(5),
             ..SelectOptions::default()
         };
-        let (design, on) = (Design::new(&thetas, &statistics, None, &options), [0, 2, 5]);
+        let design = Design::new(&thetas, &statistics, None, &options);
+        let on = [0, 2, 5];
         let sds = [0, 1].map(|j| variance(&thetas.column(j)).sqrt());
         let mut expected = 0.0;
         for test in 1003..1103 {

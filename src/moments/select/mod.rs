@@ -130,7 +130,8 @@ pub(crate) fn select(
     let seed = Seed::new(origin.seed);
     let (design, candidates) = design(table, observed, options, seed)?;
     let name = |j: usize| table.statistic_names[candidates[j]].clone();
-    let (p, sweeps) = (design.statistics, AtomicUsize::new(0));
+    let p = design.statistics;
+    let sweeps = AtomicUsize::new(0);
     let tick = || {
         monitor.progress(
             "annealing",
@@ -215,13 +216,11 @@ fn design(
         tests: options.tests.min(rows.len() / 2),
         ..options.clone()
     };
-    let (thetas, statistics) = (
-        table
-            .thetas
-            .select_rows(rows.clone())
-            .select_columns(&targets),
-        table.statistics.select_rows(rows),
-    );
+    let thetas = table
+        .thetas
+        .select_rows(rows.clone())
+        .select_columns(&targets);
+    let statistics = table.statistics.select_rows(rows);
     let scaling = Scaling::fit(&statistics);
     let observed = match (options.criterion, observed) {
         (Criterion::Conditional, Some(w)) => Some(Matrix::new(scaling.scale(w).collect(), w.len())),
@@ -270,7 +269,8 @@ fn anneal(
 ) -> Result<(f64, Vec<bool>)> {
     let mut rng = seed.rng();
     let mut subset = Subset::new(design, vec![true; design.statistics]);
-    let (mut current, mut temperature) = (subset.loss(None), options.temperature);
+    let mut current = subset.loss(None);
+    let mut temperature = options.temperature;
     let mut best = (current, subset.on.clone());
     let mut order: Vec<usize> = (0..design.statistics).collect();
     for _ in 0..options.sweeps {

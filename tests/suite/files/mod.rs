@@ -34,7 +34,8 @@ type Options<'a> = &'a [(&'a str, &'a str)];
 /// and `{,}` the value with a decimal comma.
 fn file(head: &str, pattern: &str) -> String {
     let line = |i: usize| {
-        let (count, value) = ((i + 1).to_string(), SERIES[i].to_string());
+        let count = (i + 1).to_string();
+        let value = SERIES[i].to_string();
         let fields = [
             ("{i}", &*count),
             ("{d}", DATES[i]),
@@ -53,7 +54,8 @@ fn file(head: &str, pattern: &str) -> String {
 
 /// The values that `model` takes from a file, row after row, and the notices about it.
 fn read(model: &str, contents: impl AsRef<[u8]>, options: Options) -> Result<(Vec<f64>, String)> {
-    let (sandbox, notices) = (Sandbox::new(), Arc::new(Mutex::new(String::new())));
+    let sandbox = Sandbox::new();
+    let notices = Arc::new(Mutex::new(String::new()));
     sandbox.write("data", contents);
     let config = Config::for_model(model)?.set("data", sandbox.path("data"))?;
     let config = options
@@ -125,13 +127,11 @@ fn with_header(bytes: &[u8], change: impl FnOnce(&mut serde_json::Value)) -> Vec
 
 /// A few pairs of `normal` as safetensors.
 fn tensor_table() -> Vec<u8> {
-    let (sandbox, config) = (
-        Sandbox::new(),
-        Config::for_model("normal")
-            .unwrap()
-            .set("train.pairs", 16)
-            .unwrap(),
-    );
+    let sandbox = Sandbox::new();
+    let config = Config::for_model("normal")
+        .unwrap()
+        .set("train.pairs", 16)
+        .unwrap();
     let path = sandbox.path("table.safetensors");
     Job::from_config(&config, &Monitor::default())
         .unwrap()

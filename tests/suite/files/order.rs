@@ -75,10 +75,8 @@ fn longer_periods_newest_first_are_reversed() {
         ("Y", 1),
     ];
     for (form, count) in periods {
-        let (year, period) = (
-            |i: usize| (1998 + i / count).to_string(),
-            |i: usize| (1 + i % count).to_string(),
-        );
+        let year = |i: usize| (1998 + i / count).to_string();
+        let period = |i: usize| (1 + i % count).to_string();
         reads_both_ways("", |i: usize| {
             form.replace('Y', &year(i)).replace('P', &period(i))
         });

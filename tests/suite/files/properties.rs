@@ -254,7 +254,8 @@ fn any_layout_gives_the_series() {
 fn damaged_workbooks() {
     let mut archive = zip::ZipArchive::new(Cursor::new(WORKBOOK)).unwrap();
     let part = |index| {
-        let (mut part, mut bytes) = (archive.by_index(index).unwrap(), Vec::new());
+        let mut part = archive.by_index(index).unwrap();
+        let mut bytes = Vec::new();
         part.read_to_end(&mut bytes).unwrap();
         (
             part.enclosed_name()
@@ -306,7 +307,8 @@ fn damaged_configs() {
          b = { distribution = 'log-normal', mu = 0, sigma = 1 }\n",
     ];
     holds(1_000, |rng| {
-        let (sandbox, text) = (Sandbox::new(), pick(rng, &CONFIGS));
+        let sandbox = Sandbox::new();
+        let text = pick(rng, &CONFIGS);
         sandbox.write("config.toml", damage(rng, text.as_bytes()));
         Job::from_config(
             &Config::load(sandbox.path("config.toml"))?,
@@ -339,10 +341,8 @@ fn damaged_nets() {
 
 #[test]
 fn damaged_tables() {
-    let (tensors, text) = (
-        tensor_table(),
-        file(",a,b,w1,w2\n", "{i},{y},{i}.5,{i}.25,{y}"),
-    );
+    let tensors = tensor_table();
+    let text = file(",a,b,w1,w2\n", "{i},{y},{i}.5,{i}.25,{y}");
     holds(1_000, move |rng| {
         match rng.random() {
             true => table_job("table.safetensors", damage_tensors(rng, &tensors), &[]),

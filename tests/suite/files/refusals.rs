@@ -222,7 +222,8 @@ fn tables_that_cannot_serve() {
 
 #[test]
 fn limits_are_refused_quickly() {
-    let (sandbox, started) = (Sandbox::new(), Instant::now());
+    let sandbox = Sandbox::new();
+    let started = Instant::now();
     // Sparse, so that it takes no space.
     std::fs::File::create(sandbox.path("huge"))
         .unwrap()

@@ -23,7 +23,8 @@ pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
     let r = 1.0 / beta - 1.0 + DELTA;
     let k = hours * (ALPHA / r).powf(1.0 / (1.0 - ALPHA));
     let y = r * k / ALPHA;
-    let (c, w) = (y - DELTA * k, (1.0 - ALPHA) * y / hours);
+    let c = y - DELTA * k;
+    let w = (1.0 - ALPHA) * y / hours;
     let psi = w / c.powf(gamma);
     let conditions = |next: &Variables, now: &Variables| {
         let [k, z, eta, y, c, n, r, w] = *now;
@@ -164,7 +165,9 @@ impl Kernel for Dsge {
                 {
                     *loaded = stored.get(s, half);
                 }
-                let (mut k, mut z, mut eta) = ([zero; 3], zero, zero);
+                let mut k = [zero; 3];
+                let mut z = zero;
+                let mut eta = zero;
                 for (t, [e_z, e_eta]) in shocks.normal.as_chunks().0.iter().enumerate() {
                     let (e_z, e_eta): ([_; HALVES], [_; HALVES]) =
                         (s.load(e_z).widen().into(), s.load(e_eta).widen().into());
@@ -195,8 +198,11 @@ impl<S: Simd> Terms<S> {
     #[inline(always)]
     #[rustfmt::skip]
     fn new(parts: [Half<S>; 3], z: Half<S>, e: Half<S>) -> Self {
-        let (one, k) = (Half::splat(z.simd, 1.0), parts[0]);
-        let (kk, zz, ee) = (k * k, z * z, e * e);
+        let one = Half::splat(z.simd, 1.0);
+        let k = parts[0];
+        let kk = k * k;
+        let zz = z * z;
+        let ee = e * e;
         let monomials = [
             one,
             k, z, e,

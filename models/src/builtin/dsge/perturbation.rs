@@ -107,7 +107,8 @@ impl<F: Fn(&Variables, &Variables) -> Variables> Equilibrium<F> {
         rules: &mut Variables,
     ) -> Result<(), Unsolvable> {
         let (monomials, states) = self.next_monomials(rules);
-        let (mut next, mut now) = (self.steady_state.map(Taylor::constant), *rules);
+        let mut next = self.steady_state.map(Taylor::constant);
+        let mut now = *rules;
         for i in 0..STATES {
             (next[i], now[i]) = (
                 states[i] + self.steady_state[i],
@@ -209,11 +210,9 @@ fn first_order(next: &Square, now: &Square) -> Result<Linear, Unsolvable> {
             }
         })
     };
-    let (a, b, c) = (
-        pick(&Square::zeros(), next),
-        pick(next, now),
-        pick(now, &Square::zeros()),
-    );
+    let a = pick(&Square::zeros(), next);
+    let b = pick(next, now);
+    let c = pick(now, &Square::zeros());
     let stable = stable_projector(next, now)?;
     // Blanchard and Kahn's condition: one stable root for each state.
     match (stable.trace().round() as usize).cmp(&STATES) {

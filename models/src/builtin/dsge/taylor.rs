@@ -25,7 +25,8 @@ pub(crate) fn degree(powers: &Powers) -> usize {
 }
 
 pub(crate) static BASIS: LazyLock<Basis> = LazyLock::new(|| {
-    let (mut powers, mut factors) = (vec![[0; VARIABLES]], vec![(0, 0)]);
+    let mut powers = vec![[0; VARIABLES]];
+    let mut factors = vec![(0, 0)];
     let mut parent = 0;
     while degree(&powers[parent]) < ORDER {
         // Multiplying only by the last variable used, or later ones, makes each monomial once.
@@ -87,7 +88,8 @@ impl Taylor {
     }
 
     pub fn powf(self, p: f64) -> Self {
-        let (x, value) = (self.0[0], self.0[0].powf(p));
+        let x = self.0[0];
+        let value = self.0[0].powf(p);
         let first = value * p / x;
         let second = first * (p - 1.0) / (2.0 * x);
         self.compose([value, first, second, second * (p - 2.0) / (3.0 * x)])

@@ -17,7 +17,8 @@ fn logs(sample: &Matrix) -> ([Vec<f64>; 6], Vec<f64>) {
 pub fn paper(sample: &Matrix) -> Vec<f64> {
     let (series, z) = logs(sample);
     let wage = with_constant(&series[4], &[&series[1]]);
-    let (technology, preference) = (ar1(&z), ar1(&wage.residuals));
+    let technology = ar1(&z);
+    let preference = ar1(&wage.residuals);
     let mut out = vec![technology.coefficients[0], technology.rmse()];
     out.extend(wage.coefficients);
     out.extend([preference.coefficients[0], preference.rmse()]);
@@ -52,7 +53,8 @@ pub fn default(sample: &Matrix) -> Vec<f64> {
         gamma = (dot(&instrument, &news(&w)) / dot(&instrument, &news(&c))).clamp(-2.0, 8.0);
     }
     out.push(gamma);
-    let (technology, preference) = (ar1(&z), ar1(&eta(gamma)));
+    let technology = ar1(&z);
+    let preference = ar1(&eta(gamma));
     for fit in [&technology, &preference] {
         out.extend([fit.coefficients[0], fit.rmse(), fit.rmse().ln()]);
     }

@@ -13,7 +13,8 @@ fn select(x: &[f64], keep: impl Fn(usize) -> bool) -> Vec<f64> {
 
 pub fn paper(sample: &Matrix) -> Vec<f64> {
     let [returns, rv, bv] = columns(sample);
-    let (r, b) = (map(&rv, f64::ln), map(&bv, f64::ln));
+    let r = map(&rv, f64::ln);
+    let b = map(&bv, f64::ln);
     let is_jump = |t: usize| t < 2 || r[t] > 1.5 * b[t];
     let is_calm = |t: usize| t < 2 || !is_jump(t);
     let j: Vec<f64> = (0..r.len()).map(|t| f64::from(is_jump(t))).collect();
@@ -55,11 +56,9 @@ fn logistic(x: f64) -> f64 {
 
 pub fn default(sample: &Matrix) -> Vec<f64> {
     let [returns, rv, bv] = columns(sample);
-    let (n, b, gap) = (
-        rv.len(),
-        map(&bv, f64::ln),
-        zip(&rv, &bv, |rv, bv| (rv / bv).ln()),
-    );
+    let n = rv.len();
+    let b = map(&bv, f64::ln);
+    let gap = zip(&rv, &bv, |rv, bv| (rv / bv).ln());
     let mut out = vec![mean(&b), sd(&b).ln(), skewness(&b)];
     out.extend([1, 2, 4, 8, 16].map(|lag| mean_of(&differences(&b, lag), |x| x * x).ln()));
     out.extend(quantiles(&b, [0.01, 0.1, 0.5, 0.9]));

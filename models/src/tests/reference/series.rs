@@ -114,7 +114,8 @@ impl Fit {
 pub fn least_squares(y: &[f64], regressors: &[&[f64]]) -> Fit {
     let mut basis: Vec<Vec<f64>> = Vec::new();
     let project = |x: &[f64], basis: &[Vec<f64>]| {
-        let (mut rest, mut loadings) = (x[..y.len()].to_vec(), Vec::new());
+        let mut rest = x[..y.len()].to_vec();
+        let mut loadings = Vec::new();
         for q in basis {
             let loading = if dot(q, q) == 0.0 {
                 0.0

@@ -33,7 +33,8 @@ impl Draws {
 }
 
 pub fn sample(model: &str, theta: &[f64], frame: &Frame, seed: Seed) -> Matrix {
-    let (n, draws) = (frame.n, &mut Draws::new(seed));
+    let n = frame.n;
+    let draws = &mut Draws::new(seed);
     match model {
         "sv" => sv(theta, n, draws).into(),
         "arma" => arma(theta, n, draws).into(),
@@ -79,7 +80,8 @@ fn sv(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
 }
 
 fn arma(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
-    let (alpha, beta) = (theta[0], theta[1]);
+    let alpha = theta[0];
+    let beta = theta[1];
     let f = map(&draws.normals(n + 1), |e| theta[2].sqrt() * e);
     // The first x has the stationary variance, of which its own shock makes up σ².
     let variance = (1.0 + beta * beta - 2.0 * alpha * beta) / (1.0 - alpha * alpha);
@@ -109,7 +111,9 @@ fn pruned_dsge(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
         std::array::from_fn(|i| (0..=i).map(|j| a[j] * b[i - j]).sum())
     };
     let rules = dsge::solve(theta).unwrap();
-    let (mut k, mut z, mut eta) = ([0.0; 4], 0.0, 0.0);
+    let mut k = [0.0; 4];
+    let mut z = 0.0;
+    let mut eta = 0.0;
     let mut sample = Matrix::zeros(0, 5);
     for (t, e) in draws.normals(2 * (200 + n)).chunks(2).enumerate() {
         (z, eta) = (
@@ -161,16 +165,23 @@ fn variation(prices: &[f64]) -> [f64; 2] {
 
 fn jump_diffusion(theta: &[f64], overnight: f64, n: usize, draws: &mut Draws) -> Matrix {
     let [mu, kappa, alpha, sigma, rho, lambda0, lambda1, tau] = theta[..8].try_into().unwrap();
-    let (dt, tau) = (1.0 / 144.0, tau.max(0.0));
+    let dt = 1.0 / 144.0;
+    let tau = tau.max(0.0);
     let half_chance = 0.5 * lambda0.max(0.0) * dt;
-    let (mut p, mut h, mut last_close) = (0.0, alpha, 0.0);
+    let mut p = 0.0;
+    let mut h = alpha;
+    let mut last_close = 0.0;
     let mut sample = Matrix::zeros(0, 3);
     for day in 0..50 + n {
         // From the last close to this one, so Mondays include the weekend.
         let ticks = if day % 5 == 0 { 3 * 144 } else { 144 };
-        let (normals, u) = (draws.normals(ticks + 39 + 39), draws.uniforms(ticks));
-        let (w2, own, errors) = (&normals[..ticks], &normals[ticks..], &normals[ticks + 39..]);
-        let (mut closed_variance, mut seen) = (0.0, Vec::new());
+        let normals = draws.normals(ticks + 39 + 39);
+        let u = draws.uniforms(ticks);
+        let w2 = &normals[..ticks];
+        let own = &normals[ticks..];
+        let errors = &normals[ticks + 39..];
+        let mut closed_variance = 0.0;
+        let mut seen = Vec::new();
         for tick in 0..ticks {
             let is_open = tick >= ticks - 38;
             let volatility = (h / 2.0).exp() * if is_open { 1.0 } else { overnight };
@@ -210,16 +221,15 @@ fn jump_sv(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
     let mut h = alpha + sigma / (2.0 * kappa).sqrt() * draws.normals(1)[0];
     let mut sample = Matrix::zeros(0, 3);
     for _ in 0..n {
-        let (normals, u) = (draws.normals(2 * 78 + 1), draws.uniforms(2));
+        let normals = draws.normals(2 * 78 + 1);
+        let u = draws.uniforms(2);
         // At most one jump a day, at the morning's intensity.
         let intensity = (lambda0 + lambda0 * lambda1 * (h - alpha) / sigma).max(0.0);
         let jump_tick = (u[0] < intensity).then_some((78.0 * u[1]) as usize);
         let mut p = vec![0.0];
         for tick in 0..78 {
-            let (w1, w2) = (
-                f64::sqrt(dt) * normals[2 * tick],
-                f64::sqrt(dt) * normals[2 * tick + 1],
-            );
+            let w1 = f64::sqrt(dt) * normals[2 * tick];
+            let w2 = f64::sqrt(dt) * normals[2 * tick + 1];
             let jump = if jump_tick == Some(tick) {
                 mu_j + sigma_j * normals[2 * 78]
             } else {
@@ -252,11 +262,13 @@ fn regression(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
 /// Martin et al., eq. 18: 2cx' is a non-central χ² with 2q + 2 degrees of freedom and non-centrality 2u.
 fn square_root(theta: &[f64], n: usize, draws: &mut Draws, seed: Seed) -> Vec<f64> {
     let [phi1, phi2, phi3] = theta.try_into().unwrap();
-    let (normals, uniforms) = (draws.normals(3 * n), draws.uniforms(2 * n));
+    let normals = draws.normals(3 * n);
+    let uniforms = draws.uniforms(2 * n);
     let shape = (4.0 * phi1 / (phi3 * phi3) - 1.0) / 2.0;
     // Marsaglia and Tsang (2000), with one candidate from the stream.
     let gamma = |t: usize| {
-        let (d, z) = (shape + 1.0 - 1.0 / 3.0, normals[2 * n + t]);
+        let d = shape + 1.0 - 1.0 / 3.0;
+        let z = normals[2 * n + t];
         let v = (1.0 + z / (9.0 * d).sqrt()).powi(3);
         if v > 0.0 && uniforms[2 * t].ln() < 0.5 * z * z + d - d * v + d * v.ln() {
             return d * v * uniforms[2 * t + 1].powf(1.0 / shape);
@@ -279,12 +291,11 @@ fn square_root(theta: &[f64], n: usize, draws: &mut Draws, seed: Seed) -> Vec<f6
 /// Chambers, Mallows and Stuck's formula for any skewness (Weron 1996), at −1.
 fn stable(alpha: f64, uniforms: &[f64]) -> Vec<f64> {
     let tangent = -(FRAC_PI_2 * alpha).tan();
-    let (shift, scale) = (
-        tangent.atan() / alpha,
-        (1.0 + tangent * tangent).powf(0.5 / alpha),
-    );
+    let shift = tangent.atan() / alpha;
+    let scale = (1.0 + tangent * tangent).powf(0.5 / alpha);
     let draw = |u: &[f64]| {
-        let (v, w) = (PI * (0.5 - u[0]), -u[1].ln());
+        let v = PI * (0.5 - u[0]);
+        let w = -u[1].ln();
         let angle = alpha * (v + shift);
         scale * angle.sin() / v.cos().powf(1.0 / alpha)
             * ((v - angle).cos() / w).powf((1.0 - alpha) / alpha)
@@ -318,11 +329,13 @@ fn stable_volatility(theta: &[f64], n: usize, draws: &mut Draws) -> Vec<f64> {
 
 fn panel(theta: &[f64], frame: &Frame, draws: &mut Draws) -> Matrix {
     let [rho, beta, sigma2] = theta.try_into().unwrap();
-    let (n, shocks) = (frame.n, draws.normals(2 * frame.n));
+    let n = frame.n;
+    let shocks = draws.normals(2 * frame.n);
     let (periods, x, x_variance) = match &frame.covariates {
         None => (7, shocks[n..].to_vec(), 1.0),
         Some(held) => {
-            let (periods, x) = (held.row(n - 1)[1] as usize + 1, held.column(2));
+            let periods = held.row(n - 1)[1] as usize + 1;
+            let x = held.column(2);
             let within_variance = dot(&x, &x) / (n - n / periods) as f64;
             (periods, x, within_variance)
         }

@@ -15,7 +15,8 @@ pub fn arma_paper(x: &[f64]) -> Vec<f64> {
     let mut out = vec![sd(x), autocorrelation(x, 1)];
     let mut series = x.to_vec();
     for _ in 0..2 {
-        let (fit, lag) = (ar1(&series), &series[..series.len() - 1]);
+        let fit = ar1(&series);
+        let lag = &series[..series.len() - 1];
         let meat: f64 = zip(lag, &fit.residuals, |x, e| x * x * e * e).iter().sum();
         let r2 = 1.0 - fit.mean_square() / sd(&series[1..]).powi(2);
         out.extend([fit.coefficients[0], meat / dot(lag, lag).powi(2), r2]);
@@ -37,12 +38,11 @@ fn shocks(x: &[f64], psi1: f64, psi2: f64) -> Vec<f64> {
 
 /// The sum of squared standardised innovations, from the Kalman filter.
 fn arma_squares(x: &[f64], alpha: f64, beta: f64) -> f64 {
-    let (mut forecast, mut variance) = (
-        0.0,
-        (alpha - beta).powi(2) / (1.0 - alpha * alpha).max(1e-6),
-    );
+    let mut forecast = 0.0;
+    let mut variance = (alpha - beta).powi(2) / (1.0 - alpha * alpha).max(1e-6);
     let square = |x: &f64| {
-        let (error, spread) = (x - forecast, 1.0 + variance);
+        let error = x - forecast;
+        let spread = 1.0 + variance;
         forecast = alpha * x - beta * error / spread;
         variance *= beta * beta / spread;
         error * error / spread
@@ -88,7 +88,8 @@ pub fn mixture_paper(y: &[f64]) -> Vec<f64> {
 }
 
 pub fn mixture_default(y: &[f64]) -> Vec<f64> {
-    let (n, z) = (y.len(), sorted(&standardised(y)));
+    let n = y.len();
+    let z = sorted(&standardised(y));
     let mut out = vec![mean(y), sd(y).ln(), skewness(y).asinh(), kurtosis(y).ln()];
     out.extend(quantiles(&z, [0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98]));
 

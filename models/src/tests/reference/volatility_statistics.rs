@@ -24,7 +24,8 @@ pub fn creel(y: &[f64]) -> Vec<f64> {
 
 /// Martin et al., eq. 28, with the three long sums divided by T.
 pub fn ar1_sums(y: &[f64]) -> Vec<f64> {
-    let (n, last) = (y.len() as f64, y.len() - 1);
+    let n = y.len() as f64;
+    let last = y.len() - 1;
     let inner = &y[1..last];
     let ends = [y[0], y[last]];
     vec![
@@ -57,13 +58,15 @@ pub fn filtered(y: &[f64]) -> Vec<f64> {
     }
     let log_variance = mean(&logs[0]) + 1.1;
     for (persistence, gain, ceiling) in [(0.8, 0.3, 6.2), (0.92, 0.2, 6.8), (0.98, 0.1, 7.3)] {
-        let (mut h, mut errors) = (vec![0.0], Vec::new());
+        let mut h = vec![0.0];
+        let mut errors = Vec::new();
         for (t, log_square) in logs[0].iter().enumerate() {
             let surprise: f64 = log_square - (log_variance + h[t]);
             errors.push(((surprise + 3.5).clamp(0.0, ceiling) / 3.5).powi(3) - 1.0);
             h.push(persistence * h[t] + gain * errors[t]);
         }
-        let (e, h) = (&errors[..], &h[..y.len()]);
+        let e = &errors[..];
+        let h = &h[..y.len()];
         let sums = [
             e.iter().sum(),
             dot(e, e),
