@@ -1,9 +1,10 @@
 //! Every speed and memory figure in `docs/performance.md`, as Markdown.
 //!
 //! `cargo bench --bench speed -- [SECTION...] [--peers SCRIPT] [--python PYTHON]`
-//! The sections are `stages`, `daily`, `methods` and `scaling`; with none named, all run.
+//! The sections are `stages`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
 
 mod commands;
+mod model_file;
 mod process;
 mod stages;
 
@@ -21,7 +22,7 @@ fn main() -> Outcome {
     let named = |section: &str| arguments.iter().any(|argument| argument == section);
     let wants = |section: &str| {
         named(section)
-            || !["stages", "daily", "methods", "scaling"]
+            || !["stages", "file", "daily", "methods", "scaling"]
                 .into_iter()
                 .any(named)
     };
@@ -46,6 +47,9 @@ fn main() -> Outcome {
     }
     if wants("stages") {
         stages::run()?;
+    }
+    if wants("file") {
+        model_file::run()?;
     }
     Ok(())
 }

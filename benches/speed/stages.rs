@@ -10,10 +10,10 @@ use neural_moments_models::simulator_alone;
 use crate::Outcome;
 
 /// As at one step of the sampler.
-const SAMPLES: usize = 256;
+pub const SAMPLES: usize = 256;
 
 /// The median time of `work`, in microseconds per sample.
-fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
+pub fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
     let start = Instant::now();
     let mut times = Vec::new();
     while times.len() < 5 || start.elapsed() < Duration::from_millis(150) {

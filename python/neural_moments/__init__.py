@@ -54,7 +54,7 @@ __all__ = [
     "InverseGamma",
     "LogNormal",
     "Model",
-        "ModelFile",
+    "ModelFile",
     "Net",
     "Normal",
     "Power",

@@ -83,7 +83,7 @@ def call(
         try:
             if isinstance(model, Model):
                 return _call_own(verb, model, data, out, options, listener)
-                        if isinstance(model, ModelFile):
+            if isinstance(model, ModelFile):
                 model = model.written_in(folder)
             return _call_named(
                 verb, _as_file(model, Path(folder, "model.safetensors")), data, out, options, listener

@@ -64,7 +64,7 @@ def scatter(
         raise _core.InputError(f"shards is {shards!r}\n  fix: give a whole number of 1 or more")
     if not hasattr(client, "submit"):
         raise _core.InputError(f"`client` cannot be {client!r}\n  fix: give a dask.distributed.Client")
-        listener = Listener(options.get("quiet", False))
+    listener = Listener(options.get("quiet", False))
     model = in_memory(model) or model
     if verb == "coverage":
         options = _with_shared_inputs(model, options)

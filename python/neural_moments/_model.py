@@ -50,11 +50,13 @@ class Model:
     given: Any = None
     panel: Any = None
 
-        @staticmethod
+    @staticmethod
     def parse(text: str, name: str = "model") -> ModelFile:
         """The model that `text` gives in the language of `docs/model-files.md`."""
         if not isinstance(text, str) or not isinstance(name, str):
-            raise InputError("a model's text and name must be text\n  fix: pass a file's path as the model itself")
+            raise InputError(
+                "a model's text and name must be text\n  fix: pass a file's path as the model itself"
+            )
         contents = text.encode(errors="replace")
         check_model_text(name, contents.decode())
         return ModelFile(name, contents)

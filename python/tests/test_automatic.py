@@ -13,7 +13,7 @@ RNG = np.random.default_rng(0)
 X = 1000 + 50 * RNG.normal(size=30)
 Y = RNG.normal(size=30)
 CLASSIC = ["moments", "quantiles", "autocorrelations", "volatility"]
-LINEAR = {"moments": "linear", "linear.pairs": 4000, "method": "sbil", "simulations": 10_000}
+LINEAR = {"moments": "linear", "linear.pairs": 40_000, "method": "sbil", "simulations": 10_000}
 
 
 def level(theta, rng, n=30):
@@ -21,8 +21,8 @@ def level(theta, rng, n=30):
 
 
 def assert_normal(summary, mean, sd):
-    # Linear moments from 4,000 pairs lose a little to the noise of about 200 slopes.
-    noise = 4 * np.sqrt(1 / summary.ess + 200 / 4000 / 4)
+    # A fitted value with about 300 slopes has 300 / pairs of the residual's variance.
+    noise = 4 * np.sqrt(1 / summary.ess + 300 / LINEAR["linear.pairs"])
     assert abs(summary.mean - mean) < noise * sd and abs(summary.sd / sd - 1) < noise / 2
 
 

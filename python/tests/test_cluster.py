@@ -70,3 +70,13 @@ def test_a_python_model_gives_the_local_table_and_coverage(cluster):
         nm.coverage(model, client=client, shards=7, **options).to_dict()
         == nm.coverage(model, **options).to_dict()
     )
+
+
+def test_a_model_file_travels_to_workers_in_another_folder(cluster, tmp_path, monkeypatch):
+    client, _ = cluster
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    with open("mean.snm", "w") as file:
+        file.write("parameters { mu ~ normal(0, 1) }; step { y ~ normal(mu, 1) }; observe y; rows 20")
+    scattered = nm.generate("mean.snm", pairs=500, client=client, shards=3)
+    assert np.array_equal(scattered.statistics, nm.generate("mean.snm", pairs=500).statistics)

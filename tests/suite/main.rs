@@ -8,6 +8,7 @@ mod coverage;
 mod files;
 mod formats;
 mod methods;
+mod model_files;
 mod own_model;
 mod pairings;
 mod published;
