@@ -355,18 +355,7 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        let columns = &self.description.columns;
-        if sample.width() != columns.len() {
-            let cause = format!(
-                "the sample has {} columns instead of {}",
-                sample.width(),
-                columns.len()
-            );
-            return Err(Error::input(
-                cause,
-                format!("give the columns {}", columns.join(", ")),
-            ));
-        }
+        self.description.require_columns(sample)?;
         let frame = self.description.frame_of(sample);
         self.check_rows(&frame)?;
         let mut row = vec![0.0; self.description.statistics.len()];

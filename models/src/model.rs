@@ -108,6 +108,16 @@ pub trait Model: Send + Sync {
         Vec::new()
     }
 
+    /// [`sample`](Self::sample) for a model that has its own [`samples`](Self::samples).
+    #[doc(hidden)]
+    fn batch_of_one(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
+        let thetas = Matrix::from_rows(theta.len(), [theta]);
+        Ok(self
+            .samples(&thetas, frame, &[seed])?
+            .pop()
+            .unwrap_or_default())
+    }
+
     /// A clause on why simulations fail at θ, if the model can tell.
     #[doc(hidden)]
     fn explain_failure(&self, _theta: &[f64], _frame: &Frame) -> Option<String> {
@@ -301,6 +311,20 @@ impl Description {
             covariates: (!held.is_empty()).then(|| data.select_columns(&held)),
             holes: holes.contains(&true).then_some(holes),
         }
+    }
+
+    pub(crate) fn require_columns(&self, sample: &Matrix) -> Result<()> {
+        let count = self.columns.len();
+        if sample.width() == count {
+            return Ok(());
+        }
+        Err(Error::input(
+            format!(
+                "the sample has {} columns instead of {count}",
+                sample.width()
+            ),
+            format!("give the columns {}", self.columns.join(", ")),
+        ))
     }
 }
 

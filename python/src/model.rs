@@ -149,11 +149,7 @@ impl Model for PythonModel {
     }
 
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
-        let thetas = Matrix::from_rows(theta.len(), [theta]);
-        Ok(self
-            .samples(&thetas, frame, &[seed])?
-            .pop()
-            .unwrap_or_default())
+        self.batch_of_one(theta, frame, seed)
     }
 
     fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {

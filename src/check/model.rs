@@ -2,13 +2,13 @@
 
 use std::time::Instant;
 
-use neural_moments_models::Purpose;
+use neural_moments_models::{Layout, Purpose};
 use serde::{Deserialize, Serialize};
 
 use super::noise::{self, are_same};
 use crate::numeric::is_finite;
 use crate::simulate::{Simulator, shock_seeds};
-use crate::{Error, Matrix, Result, Seed, Warning, words};
+use crate::{Description, Error, Matrix, ReadyMade, Result, Seed, Warning, words};
 
 /// The survey of the prior doubles until it has this many draws or has taken this many seconds.
 const SURVEY: (usize, f64) = (2_000, 3.0);
@@ -127,6 +127,18 @@ fn changing_shape(simulator: &Simulator, seed: Seed) -> Result<Option<Warning>> 
     Ok(None)
 }
 
+/// Those of `auto`, if it is in use. Some are constant in any model, and the user has nothing to mend.
+fn automatic_names(description: &Description) -> Vec<String> {
+    let is_used = description
+        .statistic_set
+        .split('+')
+        .any(|set| set.starts_with("auto-v"));
+    let auto = ReadyMade::new(&["auto"]).and_then(|auto| auto.for_layout(&Layout::of(description)));
+    auto.ok()
+        .filter(|_| is_used)
+        .map_or_else(Vec::new, |auto| auto.names().to_vec())
+}
+
 /// The failure rate, the speed and the constant statistics, over the prior.
 fn survey(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<()> {
     let names = &simulator.description().statistics;
@@ -154,7 +166,11 @@ fn survey(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<
     }
     let constant = (0..usable.width())
         .filter(|&j| usable.len() > 1 && usable.rows().all(|row| row[j] == usable.row(0)[j]));
-    let constant = words::list(constant.map(|j| &names[j]));
+    let automatic = automatic_names(simulator.description());
+    let chosen = constant
+        .map(|j| &names[j])
+        .filter(|name| !automatic.contains(name));
+    let constant = words::list(chosen);
     if !constant.is_empty() {
         let message = format!("These statistics never vary, and will be dropped: {constant}.");
         report

@@ -214,11 +214,7 @@ impl Model for Summarised {
     }
 
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
-        let thetas = Matrix::from_rows(theta.len(), [theta]);
-        Ok(self
-            .samples(&thetas, frame, &[seed])?
-            .pop()
-            .unwrap_or_default())
+        self.batch_of_one(theta, frame, seed)
     }
 
     /// They lack the values that the data do.

@@ -111,6 +111,17 @@ fn failures_name_their_statement_and_theta() {
 }
 
 #[test]
+fn check_lists_only_the_constant_statistics_that_the_user_chose() {
+    let sandbox = Sandbox::new();
+    sandbox.write("mean.snm", format!("{MEAN}statistics {{ rows = mean(t) }}"));
+    let message = &sandbox.json("check mean.snm")["warnings"][0]["message"];
+    assert!(
+        message.as_str().unwrap().ends_with("dropped: rows."),
+        "{message}"
+    );
+}
+
+#[test]
 fn new_never_overwrites() {
     let sandbox = Sandbox::new();
     sandbox.write("sv.snm", "mine");

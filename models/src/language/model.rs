@@ -233,11 +233,7 @@ impl Model for ModelFile {
 
     fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
         self.require_whole(theta)?;
-        let thetas = Matrix::from_rows(theta.len(), [theta]);
-        Ok(self
-            .samples(&thetas, frame, &[seed])?
-            .pop()
-            .unwrap_or_default())
+        self.batch_of_one(theta, frame, seed)
     }
 
     fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
@@ -253,18 +249,7 @@ impl Model for ModelFile {
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        let columns = &self.description.columns;
-        if sample.width() != columns.len() {
-            let cause = format!(
-                "the sample has {} columns instead of {}",
-                sample.width(),
-                columns.len()
-            );
-            return Err(Error::input(
-                cause,
-                format!("give the columns {}", columns.join(", ")),
-            ));
-        }
+        self.description.require_columns(sample)?;
         let mut statistics = Statistics::default();
         let frame = self.description.frame_of(sample);
         self.runner(&frame)?
