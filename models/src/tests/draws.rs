@@ -77,10 +77,14 @@ fn normals_are_box_and_mullers() {
             let (sine, cosine) = (PI * (unit_interval(second, 23) - 0.5)).sin_cos();
             // Rounding the uniform to f32 moves the radius by up to its spacing over the radius.
             let tolerance = EPSILON * (4.0 * radius + 1.0 / radius);
-            for (&got, want) in pair
-                .iter()
-                .zip([sine, if second % 2 == 0 { cosine } else { -cosine }])
-            {
+            for (&got, want) in pair.iter().zip([
+                sine,
+                if second.is_multiple_of(2) {
+                    cosine
+                } else {
+                    -cosine
+                },
+            ]) {
                 assert_close(got, radius * want, tolerance, level.name());
             }
         }
