@@ -48,6 +48,8 @@ mod option;
 
 mod simulate;
 
+mod learn;
+
 mod moments;
 
 mod infer;
@@ -70,7 +72,7 @@ pub mod cli;
 pub use check::ModelCheck;
 pub use infer::Summary;
 pub use io::Config;
-pub use job::{Data, Job, rewrite_report};
+pub use job::{Data, DataSet, Job, rewrite_report};
 pub use moments::Net;
 pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
@@ -80,6 +82,6 @@ pub use neural_moments_models::{
     builtin_names,
 };
 pub use simulate::Table;
-pub use study::{Comparison, Coverage, Estimate};
+pub use study::{Comparison, Coverage, Estimate, Estimates, SetEstimate, SetLabel};
 /// The versions of `rand` and `rand_distr` that work with [`Rng`].
 pub use {rand, rand_distr};

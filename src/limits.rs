@@ -31,6 +31,10 @@ pub(crate) const REPLICATIONS: Limit = Limit {
     what: "replications",
     most: 1_000_000,
 };
+pub(crate) const DATA_SETS: Limit = Limit {
+    what: "data sets or windows",
+    most: 200_000,
+};
 pub(crate) const LAYER_WIDTH: Limit = Limit {
     what: "units in a layer",
     most: 1_024,

@@ -1,49 +1,24 @@
 //! The time-series models with a hidden state, each with its exact likelihood.
 
 use neural_moments::rand::RngExt;
-use neural_moments::{Matrix, Prior, Result, Seed, builtin};
+use neural_moments::{Matrix, Result, Seed, builtin};
 
 use crate::model::Case;
-use crate::series::{log_normal, series};
+use crate::series::log_normal;
 
-/// y = φ exp(h/2) ε, h′ = ρh + σu, with the prior and the grid filter of the built-in `sv`.
+/// y = φ exp(h/2) ε, h′ = ρh + σu, with the grid filter of the built-in `sv`.
 pub fn sv() -> Result<Case> {
-    fn simulate(theta: &[f64], shocks: &[f64], sample: &mut Matrix) {
-        let [phi, rho, sigma] = [theta[0], theta[1], theta[2]];
-        let mut h = 0.0;
-        let mut sd = sigma / (1.0 - rho * rho).sqrt();
-        for (y, [u, epsilon]) in sample.values_mut().iter_mut().zip(shocks.as_chunks().0) {
-            h = rho * h + sd * u;
-            *y = phi * (0.5 * h).exp() * epsilon;
-            sd = sigma;
-        }
-    }
     fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
         let filter = builtin("sv", "default")
             .ok()
             .and_then(|sv| sv.log_likelihood(data));
         filter.map_or(f64::NAN, |filter| filter(theta))
     }
-    let prior = builtin("sv", "default")?.description().prior.clone();
-    Ok(Case {
-        normals: 2,
-        ..series("sv", 500, prior, simulate, log_likelihood)
-    })
+    Case::new("sv", include_str!("../../examples/sv.snm"), log_likelihood)
 }
 
 /// y = μ + x + τε, x′ = ρx + σu, stationary, with a fifth of the rows missing. The likelihood is Kalman's.
 pub fn missing() -> Result<Case> {
-    const ROWS: usize = 500;
-    fn simulate(theta: &[f64], shocks: &[f64], sample: &mut Matrix) {
-        let [mu, rho, sigma, tau] = [theta[0], theta[1], theta[2], theta[3]];
-        let mut x = 0.0;
-        let mut sd = sigma / (1.0 - rho * rho).sqrt();
-        for (y, [u, epsilon]) in sample.values_mut().iter_mut().zip(shocks.as_chunks().0) {
-            x = rho * x + sd * u;
-            *y = mu + x + tau * epsilon;
-            sd = sigma;
-        }
-    }
     fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
         let [mu, rho, sigma, tau] = [theta[0], theta[1], theta[2], theta[3]];
         let mut x = 0.0;
@@ -61,18 +36,14 @@ pub fn missing() -> Result<Case> {
         }
         total
     }
-    let prior = Prior::uniform(&[
-        ("mu", -2.0, 2.0),
-        ("rho", 0.0, 0.98),
-        ("sigma", 0.2, 1.5),
-        ("tau", 0.2, 1.5),
-    ])?;
+    let case = Case::new(
+        "missing",
+        include_str!("models/missing.snm"),
+        log_likelihood,
+    )?;
     let mut rng = Seed::new(0).rng();
-    Ok(Case {
-        holes: (0..ROWS).map(|_| rng.random_bool(0.2)).collect(),
-        normals: 2,
-        ..series("missing", ROWS, prior, simulate, log_likelihood)
-    })
+    let holes = (0..case.rows()).map(|_| rng.random_bool(0.2)).collect();
+    Ok(case.with_holes(holes))
 }
 
 /// y = μₛ + σₛε, where s is a stationary Markov chain on two regimes. The likelihood is Hamilton's.
@@ -83,14 +54,6 @@ pub fn switching() -> Result<Case> {
     }
     fn stationary(theta: &[f64]) -> f64 {
         (1.0 - theta[4]) / (2.0 - theta[4] - theta[5])
-    }
-    fn simulate(theta: &[f64], shocks: &[f64], sample: &mut Matrix) {
-        let mut high = stationary(theta);
-        for (y, &[epsilon, uniform]) in sample.values_mut().iter_mut().zip(shocks.as_chunks().0) {
-            let regime = usize::from(uniform < high);
-            *y = theta[regime] + theta[2 + regime] * epsilon;
-            high = next(theta, regime as f64);
-        }
     }
     fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
         let mut high = stationary(theta);
@@ -104,16 +67,9 @@ pub fn switching() -> Result<Case> {
         }
         total
     }
-    let prior = Prior::uniform(&[
-        ("mu_low", -2.0, 0.0),
-        ("mu_high", 0.0, 2.0),
-        ("sigma_low", 0.5, 2.0),
-        ("sigma_high", 0.5, 2.0),
-        ("stay_low", 0.7, 0.98),
-        ("stay_high", 0.7, 0.98),
-    ])?;
-    Ok(Case {
-        uniforms: 1,
-        ..series("switching", 300, prior, simulate, log_likelihood)
-    })
+    Case::new(
+        "switching",
+        include_str!("models/switching.snm"),
+        log_likelihood,
+    )
 }

@@ -1,6 +1,6 @@
 //! How near `auto` comes to the exact posterior on ten users' models, and how fast it is, as Markdown.
 //!
-//! `cargo bench --bench automatic -- [NAME...] [--reps 100] [--seed 1] [--method cue]`
+//! `cargo bench --bench automatic -- [NAME...] [--reps 100] [--seed 1] [--method synthetic] [--set KEY=VALUE]`
 //! The names are `speed` and those of the models; with none named, all run. Each sample's θ is drawn from the prior.
 
 mod latent;
@@ -14,7 +14,7 @@ use std::time::Instant;
 use neural_moments::{Config, Job, Model, Monitor};
 use serde_json::Value;
 
-use model::{Automatic, Case};
+use model::Case;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
@@ -36,6 +36,7 @@ struct Arguments {
     reps: usize,
     seed: u64,
     method: String,
+    config: Config,
 }
 
 impl Arguments {
@@ -44,7 +45,8 @@ impl Arguments {
             names: Vec::new(),
             reps: 100,
             seed: 1,
-            method: "cue".into(),
+            method: "synthetic".into(),
+            config: Config::new(),
         };
         let mut words = std::env::args().skip(1);
         while let Some(word) = words.next() {
@@ -52,6 +54,13 @@ impl Arguments {
                 "--reps" => parsed.reps = words.next().ok_or("--reps needs a number")?.parse()?,
                 "--seed" => parsed.seed = words.next().ok_or("--seed needs a number")?.parse()?,
                 "--method" => parsed.method = words.next().ok_or("--method needs a name")?,
+                "--set" => {
+                    let assignment = words.next().unwrap_or_default();
+                    let (key, value) = assignment.split_once('=').ok_or("--set needs KEY=VALUE")?;
+                    parsed.config = parsed
+                        .config
+                        .set(key, serde_json::from_str::<Value>(value)?)?;
+                }
                 // Cargo adds this one.
                 "--bench" => {}
                 _ => parsed.names.push(word),
@@ -73,7 +82,7 @@ fn main() -> Outcome {
         .collect::<Result<Vec<_>, _>>()?;
     let known: Vec<&str> = cases
         .iter()
-        .map(|case| case.name)
+        .map(|case| case.description().name.as_str())
         .chain(["speed"])
         .collect();
     if let Some(name) = arguments
@@ -86,7 +95,7 @@ fn main() -> Outcome {
     if arguments.wants("speed") {
         speed::run()?;
     }
-    cases.retain(|case| arguments.wants(case.name));
+    cases.retain(|case| arguments.wants(&case.description().name));
     if !cases.is_empty() {
         println!(
             "\n## `{}` with `auto` against the exact posterior, on {} samples\n",
@@ -99,16 +108,19 @@ fn main() -> Outcome {
     }
     cases
         .into_iter()
-        .try_for_each(|case| measure(Automatic::new(case)?, &arguments))
+        .try_for_each(|case| measure(case, &arguments))
 }
 
 /// Prints a row for each parameter. Failures, warnings and the time taken go to standard error.
-fn measure(model: Automatic, arguments: &Arguments) -> Outcome {
+fn measure(model: Case, arguments: &Arguments) -> Outcome {
     let start = Instant::now();
     let name = model.description().name.clone();
-    let config = Config::new()
+    let config = arguments
+        .config
+        .clone()
         .set("methods", [arguments.method.as_str(), "exact"])?
         .set("seed", arguments.seed)?
+        .set("n", model.rows())?
         .set("coverage.reps", arguments.reps)?
         .set("coverage.from_prior", true)?;
     let ours =
@@ -132,8 +144,9 @@ fn measure(model: Automatic, arguments: &Arguments) -> Outcome {
         );
     }
     eprintln!(
-        "{name}: {:.0} s; {} failed, and {} exact; warnings {}",
+        "{name}: {:.0} s; {} simulations; {} failed, and {} exact; warnings {}",
         start.elapsed().as_secs_f64(),
+        ours["simulations"],
         ours["failed"],
         exact["failed"],
         ours["warning_counts"],

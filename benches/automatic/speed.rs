@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use neural_moments::rand::RngExt;
 use neural_moments::rand_distr::StandardNormal;
 use neural_moments::{Matrix, ReadyMade, Seed};
+use neural_moments_models::Layout;
 use neural_moments_models::lanes::Dispatch;
 
 use crate::Outcome;
-use crate::model::layout;
 
 const SAMPLES: usize = 64;
 const LENGTHS: [usize; 5] = [125, 500, 2_000, 8_000, 32_000];
@@ -33,7 +33,12 @@ fn noise(n: usize, seed: u64) -> Matrix {
 }
 
 pub fn run() -> Outcome {
-    let summariser = ReadyMade::new(&["auto"])?.for_layout(&layout(&["y"], &[], &[]))?;
+    let layout = Layout {
+        columns: vec!["y".into()],
+        covariates: Vec::new(),
+        keys: Vec::new(),
+    };
+    let summariser = ReadyMade::new(&["auto"])?.for_layout(&layout)?;
     println!(
         "\n## Microseconds per sample for the {} statistics of one series\n",
         summariser.names().len()

@@ -9,9 +9,9 @@ use crate::process::{Measured, Scratch};
 const SAMPLES: usize = 30;
 /// Each peer, and the runs it is averaged over. The scalar one's ESS varies more than twofold from run to run.
 const PEERS: [(&str, u32); 3] = [("scalar", 5), ("sbi", 1), ("pyabc", 1)];
-const HEADER: &str = "| Command | Seconds | Peak MB |\n| --- | --- | --- |";
+pub const HEADER: &str = "| Command | Seconds | Peak MB |\n| --- | --- | --- |";
 
-fn row(label: &str, measured: &Measured) {
+pub fn row(label: &str, measured: &Measured) {
     println!(
         "| {label} | {:.2} | {:.0} |",
         measured.seconds, measured.megabytes
@@ -84,7 +84,13 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
 }
 
 /// `script` takes a peer's name and ends its output with one JSON line.
-pub fn peers(scratch: &Scratch, python: &str, script: &str, ours: &Daily) -> Outcome {
+pub fn peers(
+    scratch: &Scratch,
+    python: &str,
+    script: &str,
+    ours: &Daily,
+    npe_seconds: f64,
+) -> Outcome {
     println!(
         "\n## Peers\n\n| Tool | Training, s | One estimate, s | ESS | ESS per second | Peak MB |\n| --- | --- | --- | --- | --- | --- |"
     );
@@ -94,6 +100,10 @@ pub fn peers(scratch: &Scratch, python: &str, script: &str, ours: &Daily) -> Out
         ours.estimate[1],
         ours.ess_per_second[1] * ours.estimate[1],
         ours.ess_per_second[1]
+    );
+    println!(
+        "| `snm`, `npe` | | {npe_seconds:.4} | 2000 | {:.0} | |",
+        2_000.0 / npe_seconds
     );
     let mut ratios = Vec::new();
     for (peer, runs) in PEERS {
@@ -117,7 +127,7 @@ pub fn peers(scratch: &Scratch, python: &str, script: &str, ours: &Daily) -> Out
         }
         let ([train, estimate, ess], each_ess) = (means, each_ess.join(", "));
         println!(
-            "| {peer} | {train:.1} | {estimate:.2} | {each_ess} | {:.1} | {megabytes:.0} |",
+            "| {peer} | {train:.1} | {estimate:.3} | {each_ess} | {:.1} | {megabytes:.0} |",
             ess / estimate
         );
         let [one, two] = ours.ess_per_second.map(|rate| rate / (ess / estimate));
@@ -186,7 +196,7 @@ pub fn scaling(scratch: &Scratch) -> Outcome {
     }
     for n in [500, 5_000, 50_000] {
         scratch.snm(&format!(
-            "train sv --n {n} --pairs 60000 --epochs 30 -o {n}.safetensors"
+            "train sv --n {n} --pairs 60000 -o {n}.safetensors"
         ))?;
     }
     compare("stats sv --data N.csv", [100_000, 1_000_000], 3)?;

@@ -3,6 +3,7 @@
 //! `cargo bench --bench speed -- [SECTION...] [--peers SCRIPT] [--python PYTHON]`
 //! The sections are `stages`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
 
+mod amortised;
 mod commands;
 mod model_file;
 mod process;
@@ -30,14 +31,19 @@ fn main() -> Outcome {
     // Commands come first: a child's peak memory starts from its parent's, which is small until `stages` runs.
     if wants("daily") {
         let ours = commands::daily(&scratch)?;
+        let npe_seconds = amortised::run(&scratch)?;
         if let Some(script) = value_of("--peers") {
             commands::peers(
                 &scratch,
                 value_of("--python").unwrap_or("python3"),
                 script,
                 &ours,
+                npe_seconds,
             )?;
         }
+    }
+    if wants("file") {
+        model_file::commands(&scratch)?;
     }
     if wants("methods") {
         commands::methods(&scratch)?;

@@ -4,6 +4,8 @@ use neural_moments::{Config, Frame, Job, Model, ModelFile, Monitor, Net, Seed, b
 use neural_moments_models::simulator_alone;
 
 use crate::Outcome;
+use crate::commands::{HEADER, row};
+use crate::process::{Measured, Scratch};
 use crate::stages::{SAMPLES, time};
 
 const TEXT: &str = include_str!("../../examples/sv.snm");
@@ -19,6 +21,40 @@ fn measure(model: &dyn Model, net: Option<&Net>) -> f64 {
             None => Ok(statistics),
         })
     })
+}
+
+/// The file on real data, with no net and then with the one that this left.
+pub fn commands(scratch: &Scratch) -> Outcome {
+    std::fs::write(scratch.path("sv.snm"), TEXT)?;
+    std::fs::write(
+        scratch.path("eurusd.csv"),
+        include_str!("../../examples/eurusd.csv"),
+    )?;
+    let command = "estimate sv.snm --data eurusd.csv";
+    println!("\n## A model file on real data\n\n{HEADER}");
+    row(
+        &format!("`{command}`, from nothing"),
+        &scratch.snm(command)?,
+    );
+    let again = scratch.median_of(5, command)?;
+    row("the same again", &again);
+    let exact = scratch.snm("estimate sv --data eurusd.csv --method exact --ess 4000")?;
+    let gaps = (0..THETA.len()).map(|j| {
+        let figure = |run: &Measured, key: &str| {
+            run.output["parameters"][j][key]
+                .as_f64()
+                .unwrap_or(f64::NAN)
+        };
+        format!(
+            "{:.2}",
+            (figure(&again, "mean") - figure(&exact, "mean")) / figure(&exact, "sd")
+        )
+    });
+    println!(
+        "\nIts means lie {} exact sds from the exact ones.",
+        gaps.collect::<Vec<_>>().join(", ")
+    );
+    Ok(())
 }
 
 pub fn run() -> Outcome {

@@ -1,6 +1,7 @@
 //! Runs a command in a scratch folder, and measures it from outside.
 
 use std::io::Read;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Instant;
 
@@ -20,6 +21,10 @@ pub struct Scratch(tempfile::TempDir);
 impl Scratch {
     pub fn new() -> Outcome<Self> {
         Ok(Self(tempfile::tempdir()?))
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
     }
 
     /// `snm` with these blank-separated arguments, and its own store of nets.

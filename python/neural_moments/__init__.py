@@ -34,7 +34,18 @@ from ._priors import (
     StudentT,
     Uniform,
 )
-from ._results import Check, Comparison, Coverage, Estimate, EstimationWarning, Net, Selection, Summary, Table
+from ._results import (
+    Check,
+    Comparison,
+    Coverage,
+    Estimate,
+    Estimates,
+    EstimationWarning,
+    Net,
+    Selection,
+    Summary,
+    Table,
+)
 
 __version__ = VERSION
 
@@ -46,6 +57,7 @@ __all__ = [
     "Coverage",
     "Distribution",
     "Estimate",
+    "Estimates",
     "EstimationWarning",
     "Exponential",
     "Gamma",

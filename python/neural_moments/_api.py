@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, ValuesView
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ._results import (
     Comparison,
     Coverage,
     Estimate,
+    Estimates,
     EstimationWarning,
     Net,
     PathLike,
@@ -27,6 +28,7 @@ from ._results import (
     Table,
     matrix,
 )
+from ._sets import SPLITTING
 from ._simulator import Simulator
 
 SHARDS = 32
@@ -98,19 +100,54 @@ def generate(
 
 
 def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Net:
-    """Trains a net, and saves it as `out`, or else where `estimate` finds it by itself."""
-    return Net(call("train", model, None, out, options))
+    """Trains a net, and saves it as `out`, or else where `estimate` finds it by itself.
+
+    With `method="npe"` it is a net of posteriors, and an `EstimationWarning` says if they are not calibrated.
+    """
+    net = Net(call("train", model, None, out, options))
+    _warn(net.warnings)
+    return net
 
 
-def estimate(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Estimate:
+def _warn(doubts: Mapping[str, str]) -> None:
+    for code, message in doubts.items():
+        warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=3)
+
+
+@overload
+def estimate(
+    model: AnyModel,
+    data: Any = None,
+    *,
+    out: PathLike | None = None,
+    by: None = None,
+    each_column: Literal[False] = False,
+    window: None = None,
+    **options: Any,
+) -> Estimate: ...
+@overload
+def estimate(model: AnyModel, data: Any = None, *, by: str, **options: Any) -> Estimates: ...
+@overload
+def estimate(
+    model: AnyModel, data: Any = None, *, each_column: Literal[True], **options: Any
+) -> Estimates: ...
+@overload
+def estimate(model: AnyModel, data: Any = None, *, window: int, **options: Any) -> Estimates: ...
+def estimate(
+    model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any
+) -> Estimate | Estimates:
     """The posterior, with its checks; each doubt is also raised as an `EstimationWarning`.
 
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
+    With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
     """
     require_path(out)
-    result = Estimate(call("estimate", model, data, None, options))
-    for code, message in result.warnings.items():
-        warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=2)
+    result: Estimate | Estimates
+    if any(options.get(key) is not None and options[key] is not False for key in SPLITTING):
+        result = Estimates(call("estimate_each", model, data, None, options))
+    else:
+        result = Estimate(call("estimate", model, data, None, options))
+    _warn(result.warnings)
     if out is not None:
         result.save(out)
     return result

@@ -17,6 +17,7 @@ from ._model_file import ModelFile
 from ._observed import needs_samples, observe
 from ._options import settings
 from ._results import Net, PathLike, Selection, Table
+from ._sets import observe_sets
 from ._simulator import Simulator
 from ._tables import columns_of, is_path
 
@@ -64,7 +65,8 @@ def _in_keywords(error: InputError) -> InputError:
     """The same error with the flags for reading data spelled as keywords."""
     flags = "|".join(_core.reading_options())
     text = re.sub(rf"--({flags}) (drop|keep|returns|point|comma|NAME)\b", r"\1='\2'", str(error))
-    return InputError(re.sub(rf"--({flags})\b", r"\1=", text))
+    text = re.sub(rf"--({flags}|by|window|step)\b", r"\1=", text)
+    return InputError(text.replace("--each-column", "each_column=True"))
 
 
 def call(
@@ -96,11 +98,13 @@ def _call_own(
     verb: str, model: Model, data: Any, out: PathLike | None, options: dict[str, Any], listener: Listener
 ) -> _core.Outcome:
     options["n"] = checked_size(options)
-    observed = None
+    observed: object = None
     if data is None:
         listener.simulator = simulator_for(model, options["n"])
         if needs_samples(options):
             listener.simulator.hand_over_samples()
+    elif verb == "estimate_each":
+        listener.simulator, observed = observe_sets(model, data, options, listener)
     else:
         listener.simulator, observed = observe(model, data, options, listener)
     options["n"] = listener.simulator.n

@@ -36,6 +36,7 @@ def read(
     keys: list[str],
     has_gaps: Callable[[Any], bool],
     options: dict[str, Any],
+    is_many: bool,
     listener: object,
 ) -> Outcome: ...
 def run(

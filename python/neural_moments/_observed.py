@@ -39,8 +39,15 @@ def observe(
     sizes = Sizes(model, options.get("n"))
     scout = sizes.scout(None if is_path(data) else data)
     sample = _as_sample(data, scout, reading, listener)
+    return observe_sample(sample, sizes, scout, options)
+
+
+def observe_sample(
+    sample: Any, sizes: Sizes, scout: Simulator, options: dict[str, Any]
+) -> tuple[Simulator, Observed]:
+    """The same for data that have the form of a sample."""
     simulator = sizes.matching(scout, sample)
-    if needs_samples(options):
+    if needs_samples(options) and simulator.layout is None:
         simulator.hand_over_samples()
     if simulator.layout is not None:
         whole = simulator.layout.table(sample)
@@ -103,7 +110,9 @@ def _read(data: Any, scout: Simulator, reading: dict[str, Any], listener: Listen
     table = data if is_path(data) else _columns(data, form, reading)
     # With a key, the reader leaves the rows in their order.
     keys = [] if scout.model.panel is None else [""]
-    outcome = _core.read(table, form.columns(), keys, lambda _: scout.has_gaps(), settings(reading), listener)
+    outcome = _core.read(
+        table, form.columns(), keys, lambda _: scout.has_gaps(), settings(reading), False, listener
+    )
     values = matrix(outcome.buffers()[0], form.width)
     if not form.is_table:
         return form.sample(values)

@@ -148,6 +148,40 @@ class Estimate(_Reported):
         return arviz.from_dict(posterior={name: by_chain[..., j] for j, name in enumerate(self.summaries)})
 
 
+class Estimates(_Reported):
+    """One method on many data sets. `warnings` has each code once, and says which data sets raised it."""
+
+    def __init__(self, outcome: _core.Outcome) -> None:
+        super().__init__(outcome)
+        table, doubts = outcome.buffers()
+        self._csv = table.decode()
+        self.warnings: dict[str, str] = {found["code"]: found["message"] for found in json.loads(doubts)}
+
+    def __len__(self) -> int:
+        return len(self._fields["sets"])
+
+    def save(self, folder: PathLike) -> None:
+        """Writes the result, its table and its report, as `snm estimate --out` does."""
+        self._outcome.save(folder)
+
+    def to_csv(self) -> str:
+        """The table that `snm estimate` prints."""
+        return self._csv
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each data set and parameter, and one for each data set that failed."""
+        rows = []
+        for found in self._fields["sets"]:
+            shared = {key: found[key] for key in ("set", "first", "last", "n", "fit_p_value", "error")}
+            shared["warnings"] = " ".join(warning["code"] for warning in found["warnings"])
+            for summary in found["parameters"] or [{}]:
+                row = shared | summary | {"parameter": summary.get("name")}
+                for level, (low, high) in summary.get("intervals", {}).items():
+                    row |= {f"lower{level}": low, f"upper{level}": high}
+                rows.append(row)
+        return _frame(rows, columns=self._csv.partition("\n")[0].split(","))
+
+
 class Comparison(_Reported):
     """Several methods on one sample: their `estimates` and `failures`, by names such as `"cue:neural"`."""
 
@@ -236,13 +270,21 @@ class Check(_Result):
 
 
 class Net(_Result):
-    """A trained net, with each parameter's `held_out_rmse`. Its file is the one that `snm train` writes."""
+    """A trained net, with each parameter's `held_out_rmse`. Its file is the one that `snm train` writes.
+
+    A net of posteriors also has the `held_out_coverage` of its 90% intervals, and `warnings` if that is off.
+    """
 
     def __init__(self, outcome: _core.Outcome) -> None:
         super().__init__(outcome)
         self.held_out_rmse: dict[str, float] = dict(
             zip(self._fields["parameters"], self._fields["rmse"], strict=True)
         )
+        self.held_out_coverage: dict[str, float] = dict(
+            zip(self._fields["parameters"], self._fields["coverage"] or [], strict=False)
+        )
+        doubt = self._fields["warning"]
+        self.warnings: dict[str, str] = {doubt["code"]: doubt["message"]} if doubt else {}
 
     @staticmethod
     def load(source: PathLike | bytes) -> Net:

@@ -41,6 +41,10 @@ pub(crate) fn run(
                 Some(own) => Job::new(own, &config, monitor)?,
                 None => Job::from_config(&config, monitor)?,
             };
+            if verb == "estimate_each" {
+                let sets = data.map_or_else(|| job.read_sets(), |given| given.sets(&job))?;
+                return job.estimate_each(sets).map(Kind::Estimates);
+            }
             match data {
                 Some(given) => {
                     let data = given.data(&job)?;

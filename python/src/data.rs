@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use neural_moments::bindings::{self, Cells, Column, Source, Wanted};
-use neural_moments::{Config, Data, Job, Monitor, Result};
+use neural_moments::{Config, Data, DataSet, Error, Job, Monitor, Result};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -73,31 +73,62 @@ pub(crate) struct Observed {
 pub(crate) enum Given {
     Observed(Observed),
     Table(Table),
+    Sets(Vec<Set>),
+}
+
+/// One of many data sets for a Python model: `_sets.ObservedSet`.
+#[derive(FromPyObject)]
+pub(crate) struct Set {
+    label: [Option<String>; 3],
+    observed: Option<Observed>,
+    /// The cause and the fix, if it could not be observed.
+    error: (String, String),
+}
+
+impl Observed {
+    fn data(&self) -> Data {
+        let sample = self
+            .table
+            .as_ref()
+            .and_then(|(bytes, width)| to_matrix(bytes, *width).ok());
+        let Some(statistics) = &self.statistics else {
+            return sample.unwrap_or_default().into();
+        };
+        let data = Data::from_statistics(statistics.clone(), self.n);
+        sample.into_iter().fold(data, Data::with_sample)
+    }
 }
 
 impl Given {
+    pub fn sets(self, job: &Job) -> Result<Vec<DataSet>> {
+        let set = |Set {
+                       label,
+                       observed,
+                       error: (cause, fix),
+                   }| {
+            let data = observed.map(|observed| observed.data());
+            bindings::data_set(label, data.ok_or_else(|| Error::input(cause, fix)))
+        };
+        match self {
+            Self::Table(table) => bindings::split_for(job, table.source()),
+            Self::Observed(observed) => Ok(vec![DataSet::new("", observed.data())]),
+            Self::Sets(sets) => Ok(sets.into_iter().map(set).collect()),
+        }
+    }
+
     pub fn data(&self, job: &Job) -> Result<Data> {
         match self {
             Self::Table(table) => bindings::read_for(job, table.source()),
-            Self::Observed(Observed {
-                statistics,
-                n,
-                table,
-            }) => {
-                let sample = table
-                    .as_ref()
-                    .and_then(|(bytes, width)| to_matrix(bytes, *width).ok());
-                let Some(statistics) = statistics else {
-                    return Ok(sample.unwrap_or_default().into());
-                };
-                let data = Data::from_statistics(statistics.clone(), *n);
-                Ok(sample.into_iter().fold(data, Data::with_sample))
-            }
+            Self::Observed(observed) => Ok(observed.data()),
+            Self::Sets(_) => Err(Error::input(
+                "many data sets were given, and this takes one",
+                "use them with `estimate`",
+            )),
         }
     }
 }
 
-/// A table as a sample with these columns. `has_gaps` says whether the simulator's samples lack values.
+/// A table as a sample with these columns, or as many samples. `has_gaps` says whether the simulator's samples lack values.
 #[pyfunction]
 pub(crate) fn read(
     table: Table,
@@ -105,6 +136,7 @@ pub(crate) fn read(
     keys: Vec<String>,
     has_gaps: Bound<'_, PyAny>,
     options: Options,
+    is_many: bool,
     listener: &Bound<'_, PyAny>,
 ) -> PyResult<Outcome> {
     attend(listener, Threads::Python(1), |trap| {
@@ -116,6 +148,9 @@ pub(crate) fn read(
                 has_gaps: &|| has_gaps(&[]),
             };
             let config = options.over(Config::new())?;
+            if is_many {
+                return bindings::split(table.source(), &wanted, &config, monitor).map(Kind::Parts);
+            }
             bindings::read(table.source(), &wanted, &config, monitor).map(Kind::Reading)
         })
     })

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
-use neural_moments::bindings::{Parcel, Prepared, Reading};
-use neural_moments::{Comparison, Coverage, Estimate, Matrix, ModelCheck, Net, Selection, Table};
+use neural_moments::bindings::{Parcel, Part, Prepared, Reading};
+use neural_moments::{
+    Comparison, Coverage, Estimate, Estimates, Matrix, ModelCheck, Net, Selection, Table,
+};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use serde_json::json;
@@ -13,12 +15,14 @@ use crate::{raise, to_bytes};
 pub(crate) enum Kind {
     Values(Vec<String>, Matrix),
     Reading(Reading),
+    Parts(Vec<Part>),
     Prepared(Prepared),
     Table(Table),
     Net(Net),
     Check(ModelCheck),
     Selection(Selection),
     Estimate(Estimate),
+    Estimates(Estimates),
     Comparison(Comparison),
     Coverage(Coverage),
 }
@@ -41,7 +45,9 @@ impl Outcome {
         match &self.0 {
             Kind::Values(names, _) => json!({"names": names}),
             Kind::Table(table) => json!({"parameters": table.parameter_names(), "statistics": table.statistic_names(), "failed": table.failed()}),
-            Kind::Net(net) => json!({"parameters": net.parameter_names(), "rmse": net.held_out_rmse(), "prior_sd": net.prior_sd()}),
+            Kind::Net(net) => json!({"parameters": net.parameter_names(), "rmse": net.held_out_rmse(), "prior_sd": net.prior_sd(), "coverage": net.held_out_coverage(), "warning": net.calibration_warning()}),
+            Kind::Parts(parts) => parts.iter().map(|part| json!({"label": part.label, "error": part.sample.as_ref().err().map(ToString::to_string)})).collect(),
+            Kind::Estimates(estimates) => json!(estimates),
             Kind::Reading(reading) => json!({"rows": reading.rows}),
             Kind::Prepared(prepared) => json!({"selected": prepared.selected, "surrogate": prepared.surrogate}),
             Kind::Check(check) => json!(check),
@@ -58,6 +64,7 @@ impl Outcome {
             Kind::Check(check) => check.to_string(),
             Kind::Selection(selection) => selection.to_string(),
             Kind::Estimate(estimate) => estimate.to_string(),
+            Kind::Estimates(estimates) => estimates.to_string(),
             Kind::Comparison(comparison) => comparison.to_string(),
             Kind::Coverage(coverage) => coverage.to_string(),
             _ => return unsupported(),
@@ -67,6 +74,7 @@ impl Outcome {
     fn html(&self) -> PyResult<String> {
         match &self.0 {
             Kind::Estimate(estimate) => Ok(estimate.html()),
+            Kind::Estimates(estimates) => Ok(estimates.html()),
             Kind::Comparison(comparison) => Ok(comparison.html()),
             Kind::Coverage(coverage) => Ok(coverage.html()),
             _ => unsupported(),
@@ -79,12 +87,13 @@ impl Outcome {
             Kind::Net(net) => net.save(path).map_err(raise),
             Kind::Selection(selection) => selection.save(path).map_err(raise),
             Kind::Estimate(estimate) => estimate.save(path).map_err(raise),
+            Kind::Estimates(estimates) => estimates.save(path).map_err(raise),
             Kind::Comparison(comparison) => comparison.save(path).map_err(raise),
             _ => unsupported(),
         })
     }
 
-    /// The values; θ and W; the draws and their weights; or nets' files.
+    /// The values; θ and W; the draws and their weights; nets' files; or many estimates' CSV and warnings.
     fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
         match &self.0 {
             Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
@@ -98,6 +107,18 @@ impl Outcome {
             ]),
             Kind::Net(net) => Ok(vec![net.to_bytes()]),
             Kind::Reading(reading) => Ok(vec![to_bytes(reading.sample.values())]),
+            Kind::Parts(parts) => Ok(parts
+                .iter()
+                .map(|part| {
+                    part.sample
+                        .as_ref()
+                        .map_or(Vec::new(), |sample| to_bytes(sample.values()))
+                })
+                .collect()),
+            Kind::Estimates(estimates) => Ok(vec![
+                estimates.to_csv().into_bytes(),
+                json!(estimates.warnings()).to_string().into_bytes(),
+            ]),
             Kind::Prepared(prepared) => Ok(prepared.nets.iter().map(Net::to_bytes).collect()),
             _ => unsupported(),
         }
@@ -111,6 +132,7 @@ impl Outcome {
             Kind::Check(check) => ("check", Parcel::pack(check)),
             Kind::Selection(selection) => ("selection", Parcel::pack(selection)),
             Kind::Estimate(estimate) => ("estimate", Parcel::pack(estimate)),
+            Kind::Estimates(estimates) => ("estimates", Parcel::pack(estimates)),
             Kind::Comparison(comparison) => ("comparison", Parcel::pack(comparison)),
             Kind::Coverage(coverage) => ("coverage", Parcel::pack(coverage)),
             _ => return unsupported(),
@@ -163,6 +185,7 @@ pub(crate) fn unpack(kind: &str, pieces: Vec<Vec<u8>>) -> PyResult<Outcome> {
         "check" => Parcel::unpack(pieces).map(Kind::Check),
         "selection" => Parcel::unpack(pieces).map(Kind::Selection),
         "estimate" => Parcel::unpack(pieces).map(Kind::Estimate),
+        "estimates" => Parcel::unpack(pieces).map(Kind::Estimates),
         "comparison" => Parcel::unpack(pieces).map(Kind::Comparison),
         "coverage" => Parcel::unpack(pieces).map(Kind::Coverage),
         _ => return unsupported(),

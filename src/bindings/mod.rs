@@ -6,10 +6,10 @@ pub use parcel::{Parcel, Portable};
 
 use crate::io::Settings;
 use crate::io::data::{self, ReadOptions};
-pub use crate::io::data::{Cells, Column, Reading, Source, Wanted};
+pub use crate::io::data::{Cells, Column, Part, Reading, Source, Wanted};
 pub use crate::job::Prepared;
 use crate::option::OptionType;
-use crate::{Config, Data, Job, Monitor, Result};
+use crate::{Config, Data, DataSet, Job, Monitor, Result, SetLabel};
 
 /// A table as the job's model wants it.
 pub fn read_for(job: &Job, source: Source) -> Result<Data> {
@@ -24,6 +24,30 @@ pub fn read(
     monitor: &Monitor,
 ) -> Result<Reading> {
     data::read(source, wanted, &config.settings()?.reading, monitor)
+}
+
+/// The data sets of a table, as the job's model wants them.
+pub fn split_for(job: &Job, source: Source) -> Result<Vec<DataSet>> {
+    job.split(source)
+}
+
+/// The same for a model whose samples stay in Python.
+pub fn split(
+    source: Source,
+    wanted: &Wanted,
+    config: &Config,
+    monitor: &Monitor,
+) -> Result<Vec<Part>> {
+    let settings = config.settings()?;
+    data::read_parts(source, wanted, &settings.reading, &settings.split, monitor)
+}
+
+/// A data set from its group, its first time and its last.
+pub fn data_set([set, first, last]: [Option<String>; 3], data: Result<Data>) -> DataSet {
+    DataSet {
+        label: SetLabel { set, first, last },
+        data,
+    }
 }
 
 /// The names of the options that say how a table is read.

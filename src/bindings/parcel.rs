@@ -9,7 +9,8 @@ use serde::de::DeserializeOwned;
 use crate::io::files::require_format;
 use crate::study::{Draws, FORMAT, Inputs};
 use crate::{
-    Comparison, Coverage, Error, Estimate, Matrix, ModelCheck, Net, Result, Selection, Table,
+    Comparison, Coverage, Error, Estimate, Estimates, Matrix, ModelCheck, Net, Result, Selection,
+    Table,
 };
 
 /// Pieces of JSON and of binary data, to be taken out in the order they were put in.
@@ -68,7 +69,7 @@ macro_rules! portable_as_json {
         })+
     };
 }
-portable_as_json!(Coverage, ModelCheck, Selection);
+portable_as_json!(Coverage, Estimates, ModelCheck, Selection);
 
 impl Portable for Matrix {
     fn put(&self, pieces: &mut Vec<Vec<u8>>) {

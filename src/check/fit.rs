@@ -107,7 +107,7 @@ impl Predictive {
         seed: Seed,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let asked = if estimator.options.msm.surrogate.is_some() {
+        let asked = if estimator.is_budgeted() {
             SLOW_SIMULATIONS
         } else {
             SIMULATIONS

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::fit::Predictive;
 use crate::infer::Estimator;
-use crate::moments::{Moments, Stepwise, are_many};
+use crate::learn::are_many;
+use crate::moments::{Moments, Stepwise};
 use crate::numeric::correlation;
 
 /// Predictive samples on which statistics are swapped.

@@ -26,20 +26,30 @@ pub(crate) struct Checks {
     pub importance: Option<Vec<Importance>>,
 }
 
-/// The checks, and their warnings with the gravest first. `simulate` allows the predictive simulations.
+/// How far the checks go.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Depth {
+    NoSimulations,
+    /// All that can raise a warning.
+    Fit,
+    /// Also the statistics' importance.
+    Full,
+}
+
+/// The checks, and their warnings with the gravest first.
 pub(crate) fn diagnose(
     estimator: &Estimator,
     observed: &Observed,
     posterior: &Posterior,
     summaries: &[Summary],
-    simulate: bool,
+    depth: Depth,
     seed: Seed,
     monitor: &Monitor,
 ) -> Result<(Checks, Vec<Warning>)> {
     let mut checks = Checks::default();
     let mut warnings = Vec::new();
     warnings.extend(range::outside_training(estimator, observed));
-    if simulate {
+    if depth >= Depth::Fit {
         let predictive = fit::Predictive::simulate(
             estimator,
             observed,
@@ -49,9 +59,7 @@ pub(crate) fn diagnose(
         )?;
         let names = &estimator.model.description().statistics;
         checks.fit = predictive.test(names, &observed.statistics);
-        checks.importance = checks
-            .fit
-            .is_some()
+        checks.importance = (checks.fit.is_some() && depth == Depth::Full)
             .then(|| importance::of(estimator, &predictive));
         warnings.extend(
             checks

@@ -59,8 +59,8 @@ pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Re
         }
         other => other?,
     }
-    // About what the sampler spends: 256 samples at each of 1,200 + 200 k values of θ.
-    let per_estimate = 256 * (1_200 + 200 * simulator.prior.dimension());
+    // About what the emulator takes: 256 samples at each of 100 + 30 k values of θ.
+    let per_estimate = 256 * (100 + 30 * simulator.prior.dimension());
     report.forecast_train = report
         .seconds_per_sample
         .map(|seconds| seconds * pairs as f64);

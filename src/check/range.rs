@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::infer::{Estimator, Observed};
-use crate::moments::are_many;
+use crate::learn::are_many;
 use crate::numeric::correlation;
 use crate::{Matrix, Net, Warning, words};
 

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use crate::Matrix;
-use crate::moments::are_many;
+use crate::learn::are_many;
 use crate::numeric::{Gaussian, Whitener, quantile, sorted, spread};
 
 /// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::flags::{Given, Global};
 use crate::report::Reportable;
-use crate::{Error, Event, Monitor, Result};
+use crate::{Error, Event, Monitor, Result, Warning};
 
 /// Shorter work gets no bar and no timing.
 const LONG: Duration = Duration::from_millis(300);
@@ -111,13 +111,14 @@ impl Console {
     pub fn report(&self, result: &(impl Serialize + Reportable)) -> Result<()> {
         let document = result.document();
         self.print(result, &document)?;
-        document.warnings.iter().for_each(|warning| {
-            self.bar.say(format_args!(
-                "warning ({}): {}",
-                warning.code, warning.message
-            ))
-        });
+        self.warn(&document.warnings);
         Ok(())
+    }
+
+    pub fn warn(&self, warnings: &[Warning]) {
+        for Warning { code, message, .. } in warnings {
+            self.bar.say(format_args!("warning ({code}): {message}"));
+        }
     }
 
     pub fn finish(&self, error: Option<&Error>) {

@@ -10,6 +10,7 @@ use crate::io::results::{Kind, require_writable};
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "method", "moments", "table", "parameters"]),
     Flags::Data,
+    Flags::Split,
     Flags::Methods,
 ];
 
@@ -24,10 +25,25 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
+        let job = console.job(&self.model)?;
+        let is_many = job.settings().split.is_asked();
+        let kind = if is_many {
+            Kind::Estimates
+        } else {
+            Kind::Estimate
+        };
         self.out
             .iter()
-            .try_for_each(|folder| require_writable(folder, Kind::Estimate))?;
-        let job = console.job(&self.model)?;
+            .try_for_each(|folder| require_writable(folder, kind))?;
+        if is_many {
+            let estimates = job.estimate_each(job.read_sets()?)?;
+            console.print(&estimates, estimates.to_csv())?;
+            console.warn(&estimates.warnings());
+            return self
+                .out
+                .iter()
+                .try_for_each(|folder| estimates.save(folder));
+        }
         let estimate = job.estimate(&job.read_data()?)?;
         console.report(&estimate)?;
         self.out.iter().try_for_each(|folder| estimate.save(folder))

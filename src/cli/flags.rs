@@ -9,7 +9,7 @@ use toml::Value;
 use super::Console;
 use crate::infer::Options;
 use crate::io::Settings;
-use crate::io::data::ReadOptions;
+use crate::io::data::{ReadOptions, SplitOptions};
 use crate::option::{OptionType, Spec, Takes};
 use crate::{Config, Error, Job, Result};
 
@@ -45,6 +45,8 @@ pub(super) enum Flags {
     Table(&'static str),
     /// The data, and how to read them.
     Data,
+    /// How a table is split into many data sets.
+    Split,
     /// Saved moments, and the options of every method.
     Methods,
     Global,
@@ -60,6 +62,7 @@ impl Flags {
                 (&[], leaves)
             }
             Self::Data => (&["data"], ReadOptions::takes().leaves()),
+            Self::Split => (&[], SplitOptions::takes().leaves()),
             Self::Methods => (&["net", "selection"], Options::takes().leaves()),
             Self::Global => (&["seed", "threads"], Vec::new()),
         };
@@ -71,6 +74,7 @@ impl Flags {
         match self {
             Self::Keys(_) | Self::Table(_) => None,
             Self::Data => Some("Data"),
+            Self::Split => Some("Many data sets"),
             Self::Methods => Some("Method options"),
             Self::Global => Some(GLOBAL_HEADING),
         }

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::report::{Cell, Table};
 
 pub(super) const FLAGS: &[Flags] = &[
-    Flags::Keys(&["statistics", "n", "table", "parameters"]),
+    Flags::Keys(&["statistics", "method", "n", "table", "parameters"]),
     Flags::Table("train"),
     Flags::Data,
 ];
@@ -46,32 +46,32 @@ impl Arguments {
             let path =
                 chosen.map_or_else(|| job.keep_net(&net), |path| net.save(&path).map(|()| path))?;
 
-            let errors = || {
-                net.parameter_names()
-                    .iter()
-                    .zip(net.held_out_rmse())
-                    .zip(net.prior_sd())
-                    .map(|((name, &rmse), &sd)| (name, rmse, sd))
-            };
-            let row = |(name, rmse, sd): (&String, f64, f64)| {
+            let coverage = net.held_out_coverage();
+            let coverage = |j: usize| coverage.as_ref().map(|shares| shares[j]);
+            let names = net.parameter_names();
+            let rmse = net.held_out_rmse();
+            let sd = net.prior_sd();
+            let rows = (0..names.len()).map(|j| {
                 vec![
-                    ("parameter", Cell::text(name)),
-                    ("held-out RMSE", Cell::against(rmse, rmse)),
-                    ("prior sd", Cell::against(sd, rmse)),
+                    ("parameter", Cell::text(&names[j])),
+                    ("held-out RMSE", Cell::against(rmse[j], rmse[j])),
+                    ("prior sd", Cell::against(sd[j], rmse[j])),
+                    ("held-out 90% coverage", Cell::fixed(coverage(j), 3)),
                 ]
-            };
+            });
+            let warnings = Vec::from_iter(net.calibration_warning());
             let model = &net.info.origin.model;
             let n = net.info.origin.n;
             let pairs = net.info.pairs;
             let file = path.to_string_lossy();
             texts.push(format!(
                 "{model}: trained on {pairs} pairs at n = {n}, saved as {file}\n\n{}",
-                Table::new(errors().map(row), "")
+                Table::new(rows, "")
             ));
-            let parameters: Vec<_> = errors()
-                .map(|(name, rmse, sd)| json!({"name": name, "rmse": rmse, "prior_sd": sd}))
+            let parameters: Vec<_> = (0..names.len()).map(|j| json!({"name": names[j], "rmse": rmse[j], "prior_sd": sd[j], "coverage": coverage(j)}))
                 .collect();
-            results.push(json!({"format": 1, "model": model, "n": n, "pairs": pairs, "file": file, "parameters": parameters}));
+            results.push(json!({"format": 1, "model": model, "n": n, "pairs": pairs, "file": file, "parameters": parameters, "warnings": warnings}));
+            console.warn(&warnings);
         }
         console.print(
             &if self.all {

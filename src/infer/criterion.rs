@@ -1,8 +1,8 @@
 //! The log criterion of `cue`, `two-step` and `synthetic` (Creel 2021, §2), and sampling from it.
 
 use super::law::{Kept, MomentLaw};
-use super::sampler::{Effort, Evaluation, Sampler, Target};
-use super::{Posterior, Problem};
+use super::sampler::{Effort, Evaluation, Run, Sampler, Target};
+use super::{Posterior, Problem, emulator};
 use crate::numeric::{Weighted, Whitener, normalise_logs};
 use crate::{Matrix, Result, Warning, words};
 
@@ -38,7 +38,8 @@ impl Target for Criterion<'_> {
         };
         let (observed, log_jacobian) = law.normalise(self.observed);
         // Eq. 4: H = m′V⁻¹m, with m = Ẑ − mean.
-        let h = v.distance(&observed, &law.mean);
+        let mut residuals = vec![0.0; observed.len()];
+        let h = v.whiten_into(&observed, &law.mean, &mut residuals);
         // Eq. 3 adds −½ log det V.
         let penalty = match self.weighting {
             Weighting::Penalised => v.log_volume,
@@ -49,6 +50,7 @@ impl Target for Criterion<'_> {
         Ok(Evaluation {
             log_criterion: log_success + log_jacobian - 0.5 * h - penalty,
             log_volume: v.log_volume,
+            residuals,
         })
     }
 
@@ -89,7 +91,17 @@ impl<'a> Criterion<'a> {
     }
 
     pub fn sample(&self, cloud: &Matrix) -> Result<Posterior> {
-        let (mut posterior, log_volumes) = self.sampler().run(cloud)?;
+        let mut free = self.problem.prior().free();
+        // A whole number makes the criterion a staircase.
+        let is_smooth = !free.any(|parameter| parameter.marginal.is_whole());
+        let Run {
+            mut posterior,
+            log_volumes,
+        } = if self.problem.options.msm.emulate && self.law.is_simulated() && is_smooth {
+            emulator::sample(&self.sampler(), cloud)?
+        } else {
+            self.sampler().run(cloud)?
+        };
         if matches!(self.weighting, Weighting::Updated) {
             posterior.warnings.extend(flatness(
                 &posterior,

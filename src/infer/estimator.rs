@@ -6,7 +6,7 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
 use super::method::Solver;
-use super::{Method, Observed, Options, Posterior, Problem, refit};
+use super::{Method, Observed, Options, Posterior, Problem, Rounds, npe, refit};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
 use crate::{Error, Frame, Model, Monitor, Net, Prior, Result, Seed, Table, Warning};
@@ -19,6 +19,8 @@ pub(crate) struct Estimator {
     pub kind: MomentKind,
     /// The net of neural moments.
     pub net: Option<Arc<Net>>,
+    /// In place of a net, how to train one for each sample.
+    pub rounds: Option<Rounds>,
     /// The indices of the raw statistics that are matched as they are, if any are.
     pub subset: Option<Vec<usize>>,
     pub table: Option<Arc<Table>>,
@@ -30,6 +32,24 @@ pub(crate) struct Estimator {
 impl Estimator {
     pub fn net(&self) -> Option<&Net> {
         self.net.as_deref()
+    }
+
+    /// Whether every simulation counts against a slow simulator's budget.
+    pub fn is_budgeted(&self) -> bool {
+        self.options.msm.surrogate.is_some() || self.rounds.is_some()
+    }
+
+    fn net_source(&self) -> Result<npe::Source<'_>> {
+        let source = self
+            .net()
+            .map(npe::Source::Trained)
+            .or(self.rounds.as_ref().map(npe::Source::Rounds));
+        source.ok_or_else(|| {
+            Error::pairing(
+                format!("`{}` has no net", self.method),
+                "use neural moments",
+            )
+        })
     }
 
     pub fn simulator(&self, frame: &Frame, monitor: &Monitor) -> Simulator {
@@ -47,6 +67,13 @@ impl Estimator {
         let mut warnings = self.warnings.clone();
         let mut posterior = match self.method.solver {
             Solver::Sample(solve) => solve(&simulator, observed, &self.options.sampler, seed)?,
+            Solver::Net(solve) => solve(
+                self.net_source()?,
+                &simulator,
+                observed,
+                &self.options,
+                seed,
+            )?,
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
                 let first = solve(&problem.starting_now())?;
@@ -69,13 +96,13 @@ impl Estimator {
         Ok(posterior)
     }
 
-    fn pose(
-        &self,
+    fn pose<'a>(
+        &'a self,
         simulator: Simulator,
-        observed: &Observed,
+        observed: &'a Observed,
         seed: Seed,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Problem<'_>> {
+    ) -> Result<Problem<'a>> {
         let names = &self.model.description().statistics;
         let moments: Arc<dyn Moments> = match (&self.net, &self.subset) {
             (Some(net), _) => net.clone(),
@@ -84,6 +111,7 @@ impl Estimator {
         };
         let problem = Problem {
             simulator,
+            statistics: &observed.statistics,
             observed: moments.apply_one(&observed.statistics),
             moments,
             coordinates: Coordinates::new(&self.prior),

@@ -15,10 +15,7 @@ struct Likelihood<'a>(LogLikelihood, &'a Prior);
 
 impl Target for Likelihood<'_> {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        Ok(Evaluation {
-            log_criterion: (self.0)(&self.1.complete(theta)),
-            log_volume: 0.0,
-        })
+        Ok(Evaluation::new((self.0)(&self.1.complete(theta)), 0.0))
     }
 }
 
@@ -55,5 +52,5 @@ pub(super) fn estimate(
         seed.child(Purpose::Sampler, 0),
         &simulator.monitor,
     );
-    Ok(sampler.run(&cloud)?.0)
+    Ok(sampler.run(&cloud)?.posterior)
 }

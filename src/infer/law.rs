@@ -106,6 +106,11 @@ pub(super) trait MomentLaw: Sync {
     /// `None` where the model cannot be simulated.
     fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>>;
 
+    /// Whether each θ costs simulations.
+    fn is_simulated(&self) -> bool {
+        false
+    }
+
     fn has_rough_form(&self) -> bool {
         false
     }
@@ -238,6 +243,10 @@ impl MomentLaw for Simulated<'_> {
             covariance: law.covariance * (1.0 + 1.0 / samples),
             ..law
         }))
+    }
+
+    fn is_simulated(&self) -> bool {
+        true
     }
 
     fn has_rough_form(&self) -> bool {

@@ -1,16 +1,18 @@
 //! The table of methods: how each is run, and what it needs and accepts.
 
-use super::{Observed, Options, Posterior, Problem, SamplerOptions, abc, exact, msm, reverse, smd};
+use super::{
+    Observed, Options, Posterior, Problem, SamplerOptions, abc, exact, msm, npe, reverse, smd,
+};
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
 use crate::simulate::Simulator;
 use crate::{Error, Prior, Result, Seed, words};
 
 /// The first is the default.
-const METHODS: [Method; 12] = [
+const METHODS: [Method; 13] = [
     Method::on_moments("cue", msm::cue).with_slow_mode(),
     Method::on_moments("two-step", msm::two_step),
-    Method::on_moments("synthetic", msm::synthetic).with_slow_mode(),
+    SYNTHETIC,
     Method::on_moments("smd", smd::estimate).with_derivatives(),
     Method::on_moments("reverse", reverse::estimate).with_derivatives(),
     Method::on_moments("sbil", abc::sbil)
@@ -23,13 +25,18 @@ const METHODS: [Method; 12] = [
     Method::on_moments("abc-mcmc", abc::mcmc).abc(200_000),
     Method::on_moments("abc-pmc", abc::population_monte_carlo).abc(100_000),
     Method::on_moments("abc-smc", abc::sequential_monte_carlo).abc(100_000),
+    NPE,
     Method::new("exact", Solver::Sample(exact::estimate)),
 ];
+
+const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic).with_slow_mode();
+const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
 
 /// What a method works from, with the function that runs it.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Solver {
     Moments(fn(&Problem) -> Result<Posterior>),
+    Net(fn(npe::Source, &Simulator, &Observed, &Options, Seed) -> Result<Posterior>),
     Sample(fn(&Simulator, &Observed, &SamplerOptions, Seed) -> Result<Posterior>),
 }
 
@@ -37,7 +44,7 @@ pub(super) enum Solver {
 pub(crate) struct Method {
     name: &'static str,
     pub(super) solver: Solver,
-    /// Whether it can work from a saved table alone, and so match one parameter at a time.
+    /// Whether it can work from a saved table alone.
     pub reads_table: bool,
     /// Whether it takes `msm.surrogate`.
     has_slow_mode: bool,
@@ -104,16 +111,41 @@ impl Method {
         Self::those(|method| method.reads_table)
     }
 
-    fn those(qualifies: fn(&Self) -> bool) -> String {
+    fn those(qualifies: fn(Self) -> bool) -> String {
         let names = METHODS
             .into_iter()
-            .filter(qualifies)
+            .filter(|&method| qualifies(method))
             .map(|method| method.name);
         names.collect::<Vec<_>>().join(" or ")
     }
 
     pub fn uses_moments(self) -> bool {
-        matches!(self.solver, Solver::Moments(_))
+        !matches!(self.solver, Solver::Sample(_))
+    }
+
+    /// Whether its net gives the posterior itself, and not moments.
+    pub fn needs_posterior_net(self) -> bool {
+        matches!(self.solver, Solver::Net(_))
+    }
+
+    /// Whether it looks for neighbours in a table, and so can match one parameter at a time.
+    pub fn searches_table(self) -> bool {
+        self.reads_table && !self.needs_posterior_net()
+    }
+
+    /// Whether it keeps to `abc.simulations`.
+    pub fn takes_budget(self) -> bool {
+        self.needs_posterior_net() || self.abc_simulations.is_some()
+    }
+
+    /// The default for `auto`, whose aim is the exact posterior. CUE leans away from that, towards θ with a large V.
+    pub fn for_automatic_statistics() -> Self {
+        SYNTHETIC
+    }
+
+    /// The default where a budget of simulations, or a net of posteriors, is given.
+    pub fn amortised() -> Self {
+        NPE
     }
 
     /// The budget of an ABC method.
@@ -132,6 +164,14 @@ impl Method {
 
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
     pub fn accept(self, kind: MomentKind, prior: &Prior, options: &Options) -> Result<()> {
+        if self.needs_posterior_net() && kind != MomentKind::Neural {
+            return Err(Error::pairing(
+                format!(
+                    "`{self}` learns from the raw statistics by itself, and takes no `{kind}` moments"
+                ),
+                "leave out --moments",
+            ));
+        }
         if self.uses_moments() {
             self.accept_prior(prior)?;
             self.accept_abc(kind, options)?;
@@ -158,12 +198,12 @@ impl Method {
 
     fn accept_abc(self, kind: MomentKind, options: &Options) -> Result<()> {
         let abc = &options.abc;
-        if kind.is_marginal() && !self.reads_table {
+        if kind.is_marginal() && !self.searches_table() {
             return Err(Error::pairing(
                 format!(
                     "integrated scores give each parameter's marginal only, and `{self}` needs a joint match"
                 ),
-                format!("use --method {}", Self::table_readers()),
+                format!("use --method {}", Self::those(Self::searches_table)),
             ));
         }
         if abc.marginal && self.reads_table && !kind.has_one_per_parameter() {
@@ -198,6 +238,12 @@ impl Method {
             return Err(Error::pairing(
                 "msm.refine and linear moments simulate outside the slow-simulator budget",
                 "use plain neural moments",
+            ));
+        }
+        if msm.refine && self.needs_posterior_net() {
+            return Err(Error::pairing(
+                format!("msm.refine is not available for `{self}`"),
+                "use --simulations N, which trains in rounds",
             ));
         }
         if msm.refine && kind != MomentKind::Neural {

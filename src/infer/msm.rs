@@ -2,7 +2,7 @@
 
 use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Law, Simulated};
-use super::{MsmOptions, Options, Posterior, Problem, surrogate};
+use super::{MsmOptions, Options, Posterior, Problem, refit, surrogate};
 use crate::numeric::Whitener;
 use crate::{Error, Matrix, Result, words};
 
@@ -16,7 +16,7 @@ pub(super) fn synthetic(problem: &Problem) -> Result<Posterior> {
 
 fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Posterior> {
     let cloud = plain.cloud()?;
-    let problem = &plain.stabilised(true);
+    let problem = &refit::polish(plain, &cloud)?;
     let kept = Kept::new(problem, &cloud)?;
     let mut posterior = match problem.options.msm.surrogate {
         Some(budget) => surrogate::estimate(problem, &kept, weighting, &cloud, budget)?,

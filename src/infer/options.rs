@@ -11,6 +11,8 @@ options! {
         sampler: SamplerOptions = SamplerOptions::default();
         /// SBIL, rejection and the ABC samplers
         abc: AbcOptions = AbcOptions::default();
+        /// Neural posterior estimation
+        npe: NpeOptions = NpeOptions::default();
         /// Simulated minimum distance
         smd: SmdOptions = SmdOptions::default();
         /// The reverse sampler
@@ -30,6 +32,10 @@ options! {
         refine: bool = false, flag("");
         /// Match neural moments through their links and shapes, as all but two-step do by default
         stabilise: Option<bool> = None;
+        /// Interpolate the criterion between simulated values of θ, where that is shown to be accurate
+        emulate: bool = true;
+        /// Correct a net of many statistics by a regression near the data, where that is shown to help
+        polish: bool = true;
     }
 }
 
@@ -69,7 +75,7 @@ named_enum! {
 
 options! {
     struct AbcOptions {
-        /// The simulation budget of sbil, rejection and the ABC samplers
+        /// The most simulations to make, for npe and the ABC methods; with no method named, npe is used
         simulations: Option<usize> = None, up_to(100, PAIRS), flag("N");
         /// The number of pairs that sbil or rejection keeps
         neighbours: Option<usize> = None, up_to(2, PAIRS), flag("K"), beats(&["abc.tolerance"]);
@@ -125,5 +131,14 @@ options! {
         pairs: usize = 50_000, up_to(100, PAIRS);
         /// The share of pairs nearest the data whose θ span the region of a second fit
         pilot: Option<f64> = None, within(1e-6, 1);
+    }
+}
+
+options! {
+    struct NpeOptions {
+        /// The draws from the posterior
+        draws: usize = 2_000, within(20, 10_000_000);
+        /// The rounds in which a budget of simulations is spent
+        rounds: Option<usize> = None, within(1, 100);
     }
 }

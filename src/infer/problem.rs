@@ -22,6 +22,8 @@ const CLOUD: usize = 128;
 pub(super) struct Problem<'a> {
     pub simulator: Simulator,
     pub moments: Arc<dyn Moments>,
+    /// The data's W.
+    pub statistics: &'a [f64],
     /// Ẑ.
     pub observed: Vec<f64>,
     pub coordinates: Coordinates,

@@ -7,13 +7,17 @@ use neural_moments_models::Purpose;
 use super::abc::Metric;
 use super::sampler::Proposal;
 use super::{Posterior, Problem};
-use crate::moments::{self, Linear, Moments};
-use crate::numeric::range;
+use crate::learn::are_many;
+use crate::moments::{self, Linear, Moments, Polished, Stabilised};
+use crate::numeric::{range, sorted, spread};
 use crate::simulate::shock_seeds;
-use crate::{Matrix, Net, Result};
+use crate::{Matrix, Net, Prior, Result, Seed};
 
 /// Pairs for a second round of training.
 const REFINEMENT_PAIRS: usize = 30_000;
+/// A net is polished where some parameter's spread is under this share of its prior's, on so many pairs.
+const SHARP: f64 = 0.03;
+const POLISH_PAIRS_PER_STATISTIC: usize = 40;
 
 /// Linear moments, from a problem posed on all the raw statistics.
 pub(super) fn regress(raw: &Problem) -> Result<Linear> {
@@ -65,25 +69,78 @@ fn within_box_of(corners: &Matrix, thetas: &Matrix) -> Vec<usize> {
         .collect()
 }
 
+/// Up to `count` pairs that worked, with θ from `region`.
+fn pairs_from(
+    problem: &Problem,
+    region: &Proposal,
+    count: usize,
+    seed: Seed,
+) -> Result<(Matrix, Matrix)> {
+    let mut rng = seed.rng();
+    let draws = (0..2 * count).filter_map(|_| problem.coordinates.locate(&region.draw(&mut rng)));
+    let mut thetas = Matrix::from_rows(
+        region.dimension(),
+        draws.map(|(theta, _)| theta).take(count),
+    );
+    let mut statistics =
+        (problem.simulator).simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
+    problem
+        .simulator
+        .drop_failed(&mut thetas, &mut statistics)?;
+    Ok((thetas, statistics))
+}
+
 /// The net, trained further on θ from a widened copy of the first posterior.
 pub(super) fn refine(problem: &Problem, net: &Net, first: &Posterior) -> Result<Net> {
-    let Problem {
-        coordinates,
-        simulator,
-        ..
-    } = problem;
     let seed = problem.seed.child(Purpose::Training, 0);
     let region = Proposal::around(
-        &coordinates.unbounded_rows(&first.draws),
+        &problem.coordinates.unbounded_rows(&first.draws),
         &first.weights,
         2.0,
     )?;
-    let mut rng = seed.rng();
-    let draws =
-        (0..2 * REFINEMENT_PAIRS).filter_map(|_| coordinates.locate(&region.draw(&mut rng)));
-    let draws = draws.map(|(theta, _)| theta).take(REFINEMENT_PAIRS);
-    let mut thetas = Matrix::from_rows(first.draws.width(), draws);
-    let mut statistics = simulator.simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
-    simulator.drop_failed(&mut thetas, &mut statistics)?;
-    moments::refine(net, &thetas, &statistics, seed, &simulator.monitor)
+    let (thetas, statistics) = pairs_from(problem, &region, REFINEMENT_PAIRS, seed)?;
+    moments::refine(net, &thetas, &statistics, seed, &problem.simulator.monitor)
+}
+
+/// `plain` through its links, and with a correction around `cloud` if its net has many statistics and that helps.
+pub(super) fn polish<'a>(plain: &Problem<'a>, cloud: &Matrix) -> Result<Problem<'a>> {
+    let problem = plain.stabilised(true);
+    let p = plain.statistics.len();
+    let is_wanted = plain.options.msm.polish && plain.options.msm.surrogate.is_none();
+    if !(is_wanted && problem.fits_shapes && are_many(p)) {
+        return Ok(problem);
+    }
+    if sharpness(plain.prior(), cloud) > SHARP {
+        return Ok(problem);
+    }
+    let region = Proposal::around(
+        &problem.coordinates.unbounded_rows(cloud),
+        &vec![1.0; cloud.len()],
+        2.0,
+    )?;
+    let seed = problem.seed.child(Purpose::Training, 1);
+    let count = POLISH_PAIRS_PER_STATISTIC * p;
+    let (mut targets, statistics) = pairs_from(&problem, &region, count, seed)?;
+    Stabilised(plain.moments.clone()).link(targets.values_mut());
+    let polished = (4 * targets.len() > count).then(|| {
+        Polished::fit(
+            problem.moments.clone(),
+            &targets,
+            &statistics,
+            plain.statistics,
+        )
+    });
+    Ok(match polished.flatten() {
+        Some(polished) => problem.with_moments(Arc::new(polished), plain.statistics),
+        None => problem,
+    })
+}
+
+/// The least share, over the parameters, that the cloud's interquartile range is of the prior's.
+fn sharpness(prior: &Prior, cloud: &Matrix) -> f64 {
+    let shares = prior.free().enumerate().map(|(j, parameter)| {
+        let marginal = &parameter.marginal;
+        spread(&sorted(cloud.column(j))) / (marginal.quantile(0.75) - marginal.quantile(0.25))
+    });
+    range(shares).0
 }

@@ -4,6 +4,7 @@ pub(crate) mod checkpoint;
 mod config;
 pub(crate) mod data;
 pub(crate) mod files;
+pub(crate) mod journal;
 pub(crate) mod model_file;
 mod net;
 mod priors;
@@ -12,6 +13,7 @@ mod settings;
 pub(crate) mod store;
 mod table;
 mod tensors;
+mod tidy;
 mod values;
 
 pub use config::Config;

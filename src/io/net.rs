@@ -4,7 +4,9 @@ use std::path::Path;
 
 use super::files::{self, in_file};
 use super::tensors::{Reader, Values, Writer};
-use crate::moments::{Layer, Link, NetInfo, Scaling};
+use crate::learn::{Layer, Scaling};
+use crate::moments::posterior::{PosteriorHead, Warp};
+use crate::moments::{Link, NetInfo};
 use crate::{Net, Result, limits};
 
 const MAX_LAYERS: usize = 9;
@@ -30,6 +32,9 @@ impl Net {
         file.note("statistics", &info.statistics);
         file.note("pairs", info.pairs);
         file.note("held_out_rmse", &info.held_out_rmse);
+        if let Some(head) = &self.posterior {
+            file.note("posterior", head);
+        }
         for (name, values) in [
             ("input.clip_low", &scaling.clip_low),
             ("input.clip_high", &scaling.clip_high),
@@ -95,6 +100,9 @@ impl Net {
         };
         let narrowed = |values: Vec<f64>| values.into_iter().map(|x| x as f32).collect();
         let mut layers = Vec::new();
+        let posterior = read_head(&file, k)?;
+        // A net of posteriors also takes the sample size.
+        let p = p + usize::from(posterior.is_some());
         let mut inputs = p;
         while let Some(shape) = file.shape(&format!("layers.{}.bias", layers.len())) {
             if layers.len() == MAX_LAYERS {
@@ -109,10 +117,9 @@ impl Net {
             inputs = outputs;
         }
         let held_out_rmse: Vec<f64> = file.json("held_out_rmse")?;
-        if layers.is_empty() || inputs != k || held_out_rmse.len() != k {
-            return Err(file.damaged(format!(
-                "it does not give one output for each of its {k} parameters"
-            )));
+        let outputs = posterior.as_ref().map_or(k, PosteriorHead::outputs);
+        if layers.is_empty() || inputs != outputs || held_out_rmse.len() != k {
+            return Err(file.damaged(format!("its outputs do not suit its {k} parameters")));
         }
         let link = |j: usize| {
             let name = format!("link.{j}");
@@ -143,7 +150,25 @@ impl Net {
             layers,
             output_centre: finite("output.centre", &[k])?,
             output_scale: finite("output.scale", &[k])?,
-            links: (0..k).map(link).collect::<Result<_>>()?,
+            links: (0..k)
+                .filter(|_| posterior.is_none())
+                .map(link)
+                .collect::<Result<_>>()?,
+            posterior,
         })
     }
+}
+
+fn read_head(file: &Reader, parameters: usize) -> Result<Option<PosteriorHead>> {
+    if !file.has("posterior") {
+        return Ok(None);
+    }
+    let head: PosteriorHead = file.json("posterior")?;
+    let is_sound = head.warps.len() == parameters
+        && head.calibration.len() == parameters
+        && head.warps.iter().all(Warp::is_sound)
+        && (1..=limits::LAYER_WIDTH.most).contains(&head.components);
+    is_sound
+        .then_some(Some(head))
+        .ok_or_else(|| file.damaged("its `posterior` does not suit its parameters"))
 }

@@ -6,23 +6,26 @@ use serde_json::Value;
 
 use super::{checkpoint, data, files, model_file};
 use crate::study::{Draws, Inputs};
-use crate::{Comparison, Config, Coverage, Error, Estimate, Matrix, Result, limits};
+use crate::{Comparison, Config, Coverage, Error, Estimate, Estimates, Matrix, Result, limits};
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const DATA: &str = "observed.csv";
 pub(crate) const NET: &str = "net.safetensors";
 const DRAWS: &str = "draws.csv";
+const ESTIMATES: &str = "estimates.csv";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
     Estimate,
+    Estimates,
     Comparison,
     Coverage,
 }
 
 pub(crate) enum Saved {
     Estimate(Box<Estimate>),
+    Estimates(Estimates),
     Comparison(Comparison),
     Coverage(Box<Coverage>),
 }
@@ -30,6 +33,7 @@ pub(crate) enum Saved {
 fn kind_of(result: &Value) -> Option<Kind> {
     let kinds = [
         ("reps", Kind::Coverage),
+        ("sets", Kind::Estimates),
         ("rows", Kind::Comparison),
         ("approximate", Kind::Estimate),
     ];
@@ -61,6 +65,7 @@ pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
         DATA,
         NET,
         DRAWS,
+        ESTIMATES,
         "report.html",
         "table.csv",
         "table.tex",
@@ -185,6 +190,19 @@ pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {
     write_inputs(folder, &estimate.inputs)
 }
 
+pub(crate) fn save_estimates(folder: &Path, estimates: &Estimates) -> Result<()> {
+    require_writable(folder, Kind::Estimates)?;
+    files::write_json(&folder.join(RESULT), estimates)?;
+    files::write(&folder.join(ESTIMATES), estimates.to_csv())?;
+    write_inputs(
+        folder,
+        &Inputs {
+            rerun: estimates.rerun.clone(),
+            ..Inputs::default()
+        },
+    )
+}
+
 pub(crate) fn save_comparison(folder: &Path, comparison: &Comparison) -> Result<()> {
     require_writable(folder, Kind::Comparison)?;
     files::write_json(&folder.join(RESULT), comparison)?;
@@ -208,6 +226,7 @@ pub(crate) fn load(folder: &Path) -> Result<Saved> {
     };
     match kind_of(&files::read_json(&path, what)?) {
         Some(Kind::Coverage) => Ok(Saved::Coverage(files::read_json(&path, what)?)),
+        Some(Kind::Estimates) => Ok(Saved::Estimates(files::read_json(&path, what)?)),
         Some(Kind::Comparison) => {
             let mut comparison: Comparison = files::read_json(&path, what)?;
             for (index, row) in comparison.rows.iter_mut().enumerate() {

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::data::ReadOptions;
+use super::data::{ReadOptions, SplitOptions};
 use super::priors::{self, Priors};
 use crate::infer::{Method, Options};
+use crate::learn::TrainOptions;
+use crate::moments::MomentKind;
 use crate::moments::select::SelectOptions;
-use crate::moments::{MomentKind, TrainOptions};
 use crate::option::{OptionType, Takes, options};
 use crate::simulate::{ProgramOptions, Shard};
 use crate::study::CoverageOptions;
@@ -31,7 +32,7 @@ options! {
         threads: Option<usize> = None, within(1, 1_024), flag("THREADS");
         /// CSV, TSV, a whitespace table or xlsx; - reads stdin
         data: Option<PathBuf> = None, flag("FILE");
-        /// The estimator [default: cue]
+        /// The estimator [default: cue, or synthetic for the automatic statistics]
         method: Option<Method> = None, flag("METHOD"), beats(&["methods"]);
         /// What it matches [default: neural]
         moments: Option<MomentKind> = None, flag("MOMENTS"), beats(&["methods"]);
@@ -66,6 +67,7 @@ options! {
         /// Coverage runs
         coverage: CoverageOptions = CoverageOptions::default();
         ..reading: ReadOptions,
+        ..split: SplitOptions,
         ..estimation: Options,
     }
 }

@@ -11,6 +11,7 @@ use serde_json::json;
 use super::Job;
 use super::identity::{frame_fingerprint, table_fingerprint};
 use super::rerun::selected_names;
+use crate::check::Depth;
 use crate::infer::Estimator;
 use crate::io::checkpoint::Checkpoint;
 use crate::io::files::{self, fingerprint};
@@ -117,7 +118,10 @@ impl Job {
         };
         pairs
             .iter()
-            .map(|pair| self.variant(pair)?.estimator(pair, frame, None))
+            .map(|pair| {
+                self.variant(pair)?
+                    .estimator(pair, std::slice::from_ref(frame), None)
+            })
             .collect()
     }
 
@@ -135,7 +139,7 @@ impl Job {
             theta,
             frame,
             seed: self.settings.seed(),
-            check_fit: self.checks_fit(),
+            depth: self.depth(Depth::Fit),
             options,
         })
     }
@@ -167,7 +171,7 @@ impl Job {
     fn share_tables(&self, estimators: &mut [Estimator], frame: &Frame) -> Result<()> {
         let mut made: Vec<((usize, String), Arc<Table>)> = Vec::new();
         for estimator in estimators {
-            let can_read = estimator.method.reads_table && estimator.kind.are_of_statistics();
+            let can_read = estimator.method.searches_table() && estimator.kind.are_of_statistics();
             if !can_read || estimator.table.is_some() {
                 continue;
             }
@@ -210,7 +214,7 @@ impl Job {
             "prior": self.prior.parameters(),
             "covariates": frame_fingerprint(&study.frame),
             "inputs": inputs.collect::<Vec<_>>(),
-            "check_fit": study.check_fit,
+            "check_fit": self.checks_fit(),
             "mass": study.options.mass.iter().collect::<Vec<_>>(),
         });
         for (name, table) in json!(study.estimators[0].options)

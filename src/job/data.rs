@@ -1,5 +1,7 @@
 //! Observed data, and what simulations hold fixed to match them.
 
+use std::cell::LazyCell;
+
 use neural_moments_models::Purpose;
 
 use super::Job;
@@ -61,13 +63,17 @@ impl<T: Into<Matrix>> From<T> for Data {
     }
 }
 
+pub(super) fn no_data() -> Error {
+    Error::input("no data were given", "add --data FILE")
+}
+
 impl Job {
     /// Reads the file that the config's `data` names, unless the job was [given](Self::with_data) data.
     pub fn read_data(&self) -> Result<Data> {
         match (&self.data, &self.settings.data) {
             (Some(data), _) => Ok(data.clone()),
             (None, Some(path)) => self.read(Source::File(path)),
-            (None, None) => Err(Error::input("no data were given", "add --data FILE")),
+            (None, None) => Err(no_data()),
         }
     }
 
@@ -99,17 +105,26 @@ impl Job {
     }
 
     pub(crate) fn read(&self, source: Source) -> Result<Data> {
+        if self.settings.split.is_asked() {
+            return Err(Error::input(
+                "by, each_column, window and step give many data sets, and this takes one",
+                "leave them out, or use them with `estimate`",
+            ));
+        }
+        let reading = self.with_wanted(|wanted| {
+            data::read(source, wanted, &self.settings.reading, &self.monitor)
+        })?;
+        Ok(reading.sample.into())
+    }
+
+    pub(super) fn with_wanted<T>(&self, read: impl FnOnce(&Wanted) -> T) -> T {
         let description = self.description();
-        let wanted = Wanted {
+        let has_gaps = LazyCell::new(|| self.has_gaps());
+        read(&Wanted {
             columns: &description.columns,
             keys: &description.keys,
-            has_gaps: &|| self.has_gaps(),
-        };
-        Ok(
-            data::read(source, &wanted, &self.settings.reading, &self.monitor)?
-                .sample
-                .into(),
-        )
+            has_gaps: &|| *has_gaps,
+        })
     }
 
     /// Whether the simulation at each row of all the parameters has finite statistics.

@@ -1,15 +1,18 @@
 //! From a config's words to an estimator.
 
+use std::sync::Arc;
+
 use super::Job;
 use super::identity::PROBES;
-use crate::check::SLOW_SIMULATIONS;
+use super::training::middle;
 use crate::check::noise::{self, TRIAL_SIMULATIONS};
+use crate::check::{Depth, SLOW_SIMULATIONS};
 use crate::infer::{Estimator, Method};
 use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
 use crate::study::Label;
-use crate::{Data, Error, Estimate, Frame, Result, Seed, Warning};
+use crate::{Data, Error, Estimate, Frame, Net, Result, Seed, Warning};
 
 /// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
 const SMALL_TABLE: usize = 30_000;
@@ -27,12 +30,28 @@ pub(super) struct Pair {
 impl Job {
     pub(super) fn default_pair(&self) -> Pair {
         Pair {
-            method: self
-                .settings
-                .method
-                .unwrap_or(Method::usual(self.can_simulate())),
+            method: self.settings.method.unwrap_or_else(|| self.usual_method()),
             kind: self.settings.moments.unwrap_or_default(),
             statistics: None,
+        }
+    }
+
+    /// A budget of simulations, or a net of posteriors, calls for the method that can use it.
+    fn usual_method(&self) -> Method {
+        let settings = &self.settings;
+        let is_plain = settings.moments.unwrap_or_default() == MomentKind::Neural
+            && settings.estimation.msm.surrogate.is_none()
+            && !settings.estimation.msm.refine;
+        let has_posterior_net = settings
+            .net
+            .iter()
+            .any(|path| Net::load(path).is_ok_and(|net| net.posterior.is_some()));
+        if is_plain && (has_posterior_net || self.npe_budget().is_some()) {
+            Method::amortised()
+        } else if self.can_simulate() && self.description().statistic_set.contains("auto-v") {
+            Method::for_automatic_statistics()
+        } else {
+            Method::usual(self.can_simulate())
         }
     }
 
@@ -53,7 +72,10 @@ impl Job {
     pub(super) fn variant(&self, pair: &Pair) -> Result<Self> {
         match &pair.statistics {
             Some(set) => self.with_set(set),
-            None if pair.kind == MomentKind::Neural && pair.method.uses_moments() => {
+            None if pair.kind == MomentKind::Neural
+                && pair.method.uses_moments()
+                && !pair.method.needs_posterior_net() =>
+            {
                 self.suited_to_saved_net()
             }
             None => Ok(self.clone()),
@@ -70,6 +92,15 @@ impl Job {
 
     pub(super) fn checks_fit(&self) -> bool {
         self.settings.check_fit.unwrap_or(true) && self.can_simulate()
+    }
+
+    /// `wanted`, unless the checks may not simulate.
+    pub(super) fn depth(&self, wanted: Depth) -> Depth {
+        if self.checks_fit() {
+            wanted
+        } else {
+            Depth::NoSimulations
+        }
     }
 
     /// What a slow simulator's budget keeps back: the fit check, and probes at the data's size and a net's.
@@ -92,29 +123,36 @@ impl Job {
         let job = self.variant(pair)?;
         let observed = job.observe(data)?;
         job.remark_on(&observed);
-        let estimator = job.estimator(pair, &observed.frame, Some(&observed.statistics))?;
+        let frames = std::slice::from_ref(&observed.frame);
+        let estimator = job.estimator(pair, frames, Some(&observed.statistics))?;
         let seed = self.settings.seed();
         let mut estimate = Estimate::new(
             &estimator,
             &observed,
             (seed, Seed::new(seed)),
-            self.checks_fit(),
+            self.depth(Depth::Full),
             &self.monitor,
         )?;
         estimate.inputs.rerun = job.rerun(Some(&estimator), true);
         Ok(estimate)
     }
 
-    /// Finds or makes the net or selection. Call it on the pair's [`variant`](Self::variant).
+    /// Finds or makes the net or selection, for samples like `frames`, which are in order of size.
+    /// Call it on the pair's [`variant`](Self::variant).
     pub(super) fn estimator(
         &self,
         pair: &Pair,
-        frame: &Frame,
+        frames: &[Frame],
         observed: Option<&[f64]>,
     ) -> Result<Estimator> {
+        let frame = middle(frames);
         let mut estimator = self.bare_estimator(pair)?;
         self.try_simulator(&mut estimator, frame)?;
-        self.add_moments(&mut estimator, frame, observed)?;
+        match (pair.method.needs_posterior_net(), self.npe_budget()) {
+            (true, Some(budget)) => estimator.rounds = Some(self.rounds(budget, frame, observed)?),
+            (true, None) => estimator.net = Some(Arc::new(self.choose_posterior_net(frames)?)),
+            (false, _) => self.add_moments(&mut estimator, frame, observed)?,
+        }
         self.add_table(&mut estimator, frame)?;
         Ok(estimator)
     }
@@ -127,6 +165,15 @@ impl Job {
         }
         let mut options = self.settings.estimation.clone();
         method.accept(kind, &self.prior, &options)?;
+        if options.abc.simulations.is_some()
+            && !method.takes_budget()
+            && self.settings.methods.is_none()
+        {
+            self.monitor.notice(format!(
+                "`{method}` does not keep to --simulations; `{}` does",
+                Method::amortised()
+            ));
+        }
         // Resolved here, so that a coverage run's plan records the number in force.
         let usual = self
             .description()
@@ -140,6 +187,7 @@ impl Job {
             method,
             kind,
             net: None,
+            rounds: None,
             subset: None,
             table: None,
             options,
@@ -229,7 +277,10 @@ impl Job {
                 .push(Warning::new("table-covariates", message));
         }
         let pairs = table.thetas.len();
-        if pairs < SMALL_TABLE && estimator.net().is_some_and(|net| net.info.pairs == pairs) {
+        let is_in_sample = estimator
+            .net()
+            .is_some_and(|net| net.info.pairs == pairs && net.posterior.is_none());
+        if pairs < SMALL_TABLE && is_in_sample {
             let message = "The net seems to be trained on this same small table, whose pairs it fits better than new data. The intervals may be too narrow; use more pairs, or linear moments.";
             estimator
                 .warnings

@@ -3,15 +3,18 @@
 mod compare;
 mod coverage;
 mod data;
+mod each;
 mod estimators;
 mod identity;
 mod nets;
 mod output;
+mod posterior_nets;
 mod rerun;
 mod selections;
 mod shelves;
 mod statistics;
 mod tables;
+mod training;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -21,6 +24,7 @@ use rayon::ThreadPool;
 
 pub use coverage::Prepared;
 pub use data::Data;
+pub use each::DataSet;
 pub use output::rewrite_report;
 
 use crate::check::check_model;

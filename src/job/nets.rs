@@ -1,15 +1,15 @@
-//! Training, and the choice among given, saved, shipped and cached nets.
+//! The choice among given, saved, shipped and cached nets.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use neural_moments_models::Purpose;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Job;
 use super::identity::frame_fingerprint;
+use super::training::Output;
 use crate::io::{files, store};
-use crate::moments::{self, TrainOptions};
+use crate::learn::TrainOptions;
 use crate::{Error, Frame, Marginal, Net, Result, Warning, words};
 
 pub(super) struct ChosenNet {
@@ -41,15 +41,19 @@ fn doubt(code: &str, difference: &str) -> Warning {
 }
 
 impl Job {
-    /// Trains a net on the config's table, or on new pairs.
+    /// Trains a net on the config's table, or on new pairs. Under the method `npe` it is a net of posteriors.
     pub fn train(&self) -> Result<Net> {
         let frame = self.frame()?;
-        self.parallel(|| self.train_for(&frame))
+        self.parallel(|| self.train_for(&[frame], self.output()))
     }
 
     /// Saves a net where later estimates for this model and prior will find it, and says where.
     pub fn keep_net(&self, net: &Net) -> Result<PathBuf> {
-        let path = self.saved_slot::<Net>()?.path(net.info.origin.n)?;
+        let slot = match Output::of(net) {
+            Output::Moments => self.saved_slot::<Net>()?,
+            Output::Posterior => self.posterior_slot()?,
+        };
+        let path = slot.path(net.info.origin.n)?;
         net.save(&path).map(|()| path)
     }
 
@@ -57,20 +61,18 @@ impl Job {
     /// config's sample size.
     pub fn net(&self) -> Result<Net> {
         let frame = self.frame()?;
-        let chosen = self.parallel(|| self.choose_net(&frame))?;
-        Ok(Arc::unwrap_or_clone(chosen.net))
+        self.parallel(|| match self.output() {
+            Output::Moments => Ok(Arc::unwrap_or_clone(self.choose_net(&frame)?.net)),
+            Output::Posterior => self.choose_posterior_net(&[frame]),
+        })
     }
 
-    fn train_for(&self, frame: &Frame) -> Result<Net> {
-        let (table, n) = self.pairs(frame, self.training_pairs(frame.n), Purpose::TrainingTable)?;
-        let width = self.description().training.width;
-        moments::train(
-            &table,
-            self.origin(n)?,
-            width,
-            &self.settings.train,
-            &self.monitor,
-        )
+    fn output(&self) -> Output {
+        if self.default_pair().method.needs_posterior_net() {
+            Output::Posterior
+        } else {
+            Output::Moments
+        }
     }
 
     /// The config's net, else the one that `train` saved, else the shipped one, else a cached or new one.
@@ -91,7 +93,9 @@ impl Job {
     fn given_net(&self, n: usize) -> Result<Option<ChosenNet>> {
         for path in self.settings.nets.iter().flatten() {
             let net = Net::load(path)?;
-            if net.info.origin.statistic_set == self.description().statistic_set {
+            if net.info.origin.statistic_set == self.description().statistic_set
+                && net.posterior.is_none()
+            {
                 return self.accept(net, path, n).map(Some);
             }
         }
@@ -139,6 +143,14 @@ impl Job {
         Some(net)
     }
 
+    /// The training options that find a cached net of moments, as every release has written them.
+    fn train_key(&self) -> Value {
+        let mut key = json!(self.settings.train);
+        key.as_object_mut()
+            .map(|options| options.shift_remove("components"));
+        key
+    }
+
     fn cached_net(&self, frame: &Frame) -> Result<ChosenNet> {
         let pairs = self.training_pairs(frame.n);
         let spent = if self.table.is_none() { pairs } else { 0 };
@@ -157,11 +169,13 @@ impl Job {
             ));
         }
         let recipe = vec![
-            json!(self.settings.train),
+            self.train_key(),
             json!(pairs),
             json!(frame_fingerprint(frame)),
         ];
-        let net = self.cached(recipe, frame.n, |job| job.train_for(frame))?;
+        let net = self.cached(recipe, frame.n, |job| {
+            job.train_for(std::slice::from_ref(frame), Output::Moments)
+        })?;
         Ok(ChosenNet {
             doubts: self.vet(&net, frame.n)?,
             net: Arc::new(net),
@@ -194,7 +208,7 @@ impl Job {
         Ok(doubts)
     }
 
-    fn foreign_difference(&self, net: &Net) -> Option<String> {
+    pub(super) fn foreign_difference(&self, net: &Net) -> Option<String> {
         let origin = &net.info.origin;
         let statistics = &self.description().statistics;
         let is_renamed =

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use crate::io::files;
 use crate::io::results::{self, Saved};
-use crate::{Comparison, Coverage, Estimate, Result, Selection, report};
+use crate::report::Reportable;
+use crate::{Comparison, Coverage, Estimate, Estimates, Result, Selection, Warning, report};
 
 impl Estimate {
     /// Writes the result, its draws, its report and the config that reruns it. Files of any other kind are safe.
@@ -16,6 +17,24 @@ impl Estimate {
     /// The report as one self-contained page.
     pub fn html(&self) -> String {
         report::page(self)
+    }
+}
+
+impl Estimates {
+    /// Writes the result, its tidy table and its report, with a plot for each parameter.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        results::save_estimates(folder.as_ref(), self)?;
+        report::write(folder.as_ref(), self)
+    }
+
+    /// The report as one self-contained page.
+    pub fn html(&self) -> String {
+        report::page(self)
+    }
+
+    /// One warning for each kind of doubt or failure, which says how many data sets have it.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.document().warnings
     }
 }
 
@@ -56,6 +75,7 @@ pub fn rewrite_report(folder: impl AsRef<Path>) -> Result<()> {
     let folder = folder.as_ref();
     match results::load(folder)? {
         Saved::Estimate(estimate) => report::write(folder, &*estimate),
+        Saved::Estimates(estimates) => report::write(folder, &estimates),
         Saved::Comparison(comparison) => report::write(folder, &comparison),
         Saved::Coverage(coverage) => report::write(folder, &*coverage),
     }

@@ -49,7 +49,21 @@ impl Job {
         self.slot::<T>(Shelf::Saved, "")
     }
 
+    /// The place of a net of posteriors that `train` saved.
+    pub(super) fn posterior_slot(&self) -> Result<Slot> {
+        self.slot::<Net>(Shelf::Saved, "posterior")
+    }
+
+    /// The place of the simulations that were made for this `recipe`.
+    pub(super) fn journal_slot(&self, recipe: &Value) -> Result<Slot> {
+        self.slot_of(Shelf::Cache, &recipe.to_string(), "simulations")
+    }
+
     fn slot<T: Kept>(&self, shelf: Shelf, recipe: &str) -> Result<Slot> {
+        self.slot_of(shelf, recipe, T::EXTENSION)
+    }
+
+    fn slot_of(&self, shelf: Shelf, recipe: &str, extension: &'static str) -> Result<Slot> {
         let description = self.description();
         let key = json!([
             description.name,
@@ -60,7 +74,7 @@ impl Job {
             recipe
         ]);
         let key = fingerprint(key.to_string().into_bytes());
-        Ok(Slot::new(shelf, &description.name, &key, T::EXTENSION))
+        Ok(Slot::new(shelf, &description.name, &key, extension))
     }
 
     /// What was cached for this `recipe`, or else `make`'s result, which is then cached if it can be.

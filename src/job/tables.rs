@@ -11,7 +11,6 @@ use crate::{Error, Frame, Result, Table, words};
 
 /// The share of a slow simulator's budget that goes to training.
 const TRAINING_SHARE: f64 = 0.6;
-
 fn made_for(difference: String) -> Error {
     Error::input(
         format!("the table was made for {difference}"),

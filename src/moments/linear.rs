@@ -1,7 +1,8 @@
 //! Moments that are linear in the statistics.
 
-use super::targets::Targets;
-use super::{Moments, Scaling, keep_failures};
+use super::{Moments, keep_failures};
+use crate::learn::Scaling;
+use crate::learn::Targets;
 use crate::numeric::{LinearFit, Whitener, dense};
 use crate::{Error, Matrix, Result};
 

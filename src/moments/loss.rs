@@ -5,7 +5,9 @@
 //! each parameter, the log of its usual error there. Weights that depend on W alone leave the estimate's target
 //! between the posterior mean and median.
 
-use super::Layer;
+use super::Net;
+use crate::Matrix;
+use crate::learn::{Layer, Objective};
 
 /// The log error, in prior sds, for which a second output of zero stands.
 const FIRST_LOG_ERROR: f32 = -1.0;
@@ -18,7 +20,7 @@ const ERROR_WEIGHT: f32 = 0.3;
 ///
 /// An estimate's slope is the Huber loss's in usual errors, weighted by one over the root of that error: full
 /// inverse weighting neglects the vague samples. A log error's is that of a Laplace likelihood, cut for outliers.
-pub(super) fn replace_by_slopes(outputs: &mut [f32], targets: &[f32], huber: f32) {
+fn replace_by_slopes(outputs: &mut [f32], targets: &[f32], huber: f32) {
     let (estimates, log_errors) = outputs.split_at_mut(targets.len());
     for ((estimate, log_error), target) in estimates.iter_mut().zip(log_errors).zip(targets) {
         let miss = *estimate - target;
@@ -29,9 +31,44 @@ pub(super) fn replace_by_slopes(outputs: &mut [f32], targets: &[f32], huber: f32
     }
 }
 
-/// What a held-out miss, in prior sds, counts for. Its slope falls as the training weights do.
-pub(super) fn of_miss(miss: f64) -> f64 {
-    miss.abs().sqrt()
+/// The loss of estimates of θ.
+pub(super) struct Estimates {
+    /// On the scale of the net's outputs, row after row.
+    targets: Vec<f32>,
+    parameters: usize,
+    huber: f32,
+}
+
+impl Estimates {
+    pub fn new(thetas: &Matrix, net: &Net, huber: f64) -> Self {
+        let units = net.output_centre.iter().zip(&net.output_scale).cycle();
+        let targets = thetas.values().iter().zip(units);
+        Self {
+            targets: targets
+                .map(|(theta, (centre, scale))| ((theta - centre) / scale) as f32)
+                .collect(),
+            parameters: thetas.width(),
+            huber: huber as f32,
+        }
+    }
+
+    fn targets(&self, row: usize) -> &[f32] {
+        &self.targets[row * self.parameters..][..self.parameters]
+    }
+}
+
+impl Objective for Estimates {
+    fn replace_by_slopes(&self, outputs: &mut [f32], row: usize, _: f32) {
+        replace_by_slopes(outputs, self.targets(row), self.huber);
+    }
+
+    /// Its slope falls as the training weights do.
+    fn loss(&self, outputs: &[f32], row: usize) -> f64 {
+        let pairs = outputs.iter().zip(self.targets(row));
+        pairs
+            .map(|(estimate, target)| f64::from((estimate - target).abs().sqrt()))
+            .sum()
+    }
 }
 
 fn with_last_rows(layers: &[Layer], change: impl Fn(&[f32]) -> Vec<f32>) -> Vec<Layer> {

@@ -1,27 +1,26 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
-mod inputs;
 mod kind;
 mod linear;
 mod link;
 mod loss;
 mod net;
-mod perceptron;
-mod scaling;
+mod polished;
+pub(crate) mod posterior;
 pub(crate) mod select;
 mod stepwise;
-mod targets;
 mod train;
-mod whitening;
+mod train_posterior;
 
 pub(crate) use kind::MomentKind;
 pub(crate) use linear::{Linear, Weighed};
 pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
-pub(crate) use net::{Layer, NetInfo};
-pub(crate) use scaling::{Scaling, are_many};
+pub(crate) use net::NetInfo;
+pub(crate) use polished::Polished;
 pub(crate) use stepwise::Stepwise;
-pub(crate) use train::{TrainOptions, refine, train};
+pub(crate) use train::{refine, train};
+pub(crate) use train_posterior::PosteriorRecipe;
 
 use crate::Matrix;
 

@@ -37,9 +37,14 @@ pub(crate) trait Reportable {
     fn figures(&self) -> Vec<Section> {
         Vec::new()
     }
+
+    /// Whether its tables are so long that a page should show the figures first.
+    fn leads_with_figures(&self) -> bool {
+        false
+    }
 }
 
-fn interval(summary: &Summary, level: u32) -> Cell {
+pub(super) fn interval(summary: &Summary, level: u32) -> Cell {
     summary
         .intervals
         .get(&level)

@@ -36,7 +36,7 @@ fn sections<const N: usize>(
         .collect()
 }
 
-fn span(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+pub(super) fn span(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     let (low, high) = values
         .into_iter()
         .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| {

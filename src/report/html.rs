@@ -10,7 +10,7 @@ pub(super) fn escape(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-pub(super) fn page(document: &Document, sections: &[Section]) -> String {
+pub(super) fn page(document: &Document, sections: &[Section], leads_with_figures: bool) -> String {
     let title = escape(&document.title);
     let subtitle = escape(&document.subtitle);
     let style = include_str!("report.css");
@@ -57,10 +57,16 @@ pub(super) fn page(document: &Document, sections: &[Section]) -> String {
         )
     };
     let sections: String = sections.iter().map(section).collect();
+    let body = if leads_with_figures {
+        [sections, tables, remarks]
+    } else {
+        [tables, remarks, sections]
+    }
+    .concat();
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{title}: {subtitle}</title>\n<style>\n{style}</style>\n</head>\n<body>\n\
-         <h1>{title}</h1>\n<p class=\"subtitle\">{subtitle}</p>\n{warnings}{tables}{remarks}{sections}</body>\n</html>\n"
+         <h1>{title}</h1>\n<p class=\"subtitle\">{subtitle}</p>\n{warnings}{body}</body>\n</html>\n"
     )
 }

@@ -1,6 +1,7 @@
 //! Results for people: terminal tables, and a folder with HTML, SVG, LaTeX and CSV.
 
 mod document;
+mod estimates;
 mod figures;
 mod html;
 mod plot;
@@ -13,7 +14,7 @@ pub(crate) use document::{Document, Reportable};
 pub(crate) use table::{Cell, Table};
 
 use crate::io::files;
-use crate::{Comparison, Coverage, Estimate, ModelCheck, Result, Selection};
+use crate::{Comparison, Coverage, Estimate, Estimates, ModelCheck, Result, Selection};
 
 /// Writes `report.html`, the main tables as `table.tex` and `table.csv`, and each plot under `plots/`.
 pub(crate) fn write(folder: &Path, result: &dyn Reportable) -> Result<()> {
@@ -47,12 +48,16 @@ pub(crate) fn write(folder: &Path, result: &dyn Reportable) -> Result<()> {
     })?;
     files::write(
         &folder.join("report.html"),
-        html::page(&document, &sections),
+        html::page(&document, &sections, result.leads_with_figures()),
     )
 }
 
 pub(crate) fn page(result: &dyn Reportable) -> String {
-    html::page(&result.document(), &result.figures())
+    html::page(
+        &result.document(),
+        &result.figures(),
+        result.leads_with_figures(),
+    )
 }
 
 macro_rules! display_as_document {
@@ -66,4 +71,6 @@ macro_rules! display_as_document {
     )*};
 }
 
-display_as_document!(Estimate, Comparison, Coverage, Selection, ModelCheck);
+display_as_document!(
+    Estimate, Estimates, Comparison, Coverage, Selection, ModelCheck
+);

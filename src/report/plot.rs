@@ -32,6 +32,8 @@ pub(super) enum Mark {
     Line(Vec<Point>, RGBAColor, f64),
     /// Down to zero.
     Area(Vec<Point>, RGBAColor),
+    /// Inside an outline.
+    Band(Vec<Point>, RGBAColor),
     /// With their radius.
     Dots(Vec<Point>, RGBAColor, f64),
     /// Between two opposite corners.
@@ -50,6 +52,8 @@ pub(crate) struct Panel {
     pub(super) title: String,
     pub(super) x: (f64, f64),
     pub(super) y: Axis,
+    /// Words at these places along x, in place of numbers.
+    pub(super) x_words: Vec<(f64, String)>,
     pub(super) marks: Vec<Mark>,
     pub(super) legend: Vec<(String, RGBColor)>,
     /// Whether it takes a whole row of the page.
@@ -102,6 +106,7 @@ impl Panel {
             title: title.into(),
             x,
             y,
+            x_words: Vec::new(),
             marks,
             legend: Vec::new(),
             is_wide: false,
@@ -186,7 +191,8 @@ impl Panel {
             .axis_style(GREY.stroke_width(zoomed(0.75)))
             .set_all_tick_mark_size(zoomed(3.0))
             .label_style((FONT, zoomed(12.5)).into_font().color(&INK));
-        mesh.x_labels(if self.is_wide { 9 } else { 6 })
+        let x_ticks = if self.is_wide { 9 } else { 6 };
+        mesh.x_labels(if self.x_words.is_empty() { x_ticks } else { 0 })
             .y_labels(5)
             .x_label_formatter(&format_x)
             .y_label_formatter(&format_y);
@@ -212,6 +218,9 @@ impl Panel {
                 Mark::Area(points, colour) => {
                     chart.draw_series(AreaSeries::new(finite(points), 0.0, colour))
                 }
+                Mark::Band(outline, colour) => {
+                    chart.draw_series([Polygon::new(finite(outline), colour.filled())])
+                }
                 Mark::Dots(points, colour, radius) => chart.draw_series(
                     finite(points)
                         .into_iter()
@@ -221,6 +230,16 @@ impl Panel {
                     chart.draw_series([Rectangle::new([inside(from), inside(to)], colour.filled())])
                 }
             }?;
+        }
+        for (place, word) in &self.x_words {
+            let (a, b) = chart.backend_coord(&(*place, y.0));
+            let tick = [(a, b), (a, b + zoomed(3.0) as i32)];
+            root.draw(&PathElement::new(tick, GREY.stroke_width(zoomed(0.75))))?;
+            root.draw_text(
+                &shortened(word, 16),
+                &text(12.5, HPos::Center),
+                (a, b + zoomed(12.0) as i32),
+            )?;
         }
         if let Axis::Names(names) = &self.y {
             for (row, name) in names.iter().enumerate() {

@@ -63,6 +63,14 @@ impl Simulator {
         }
     }
 
+    /// The same for other samples, with one count between them.
+    pub fn with_frame(&self, frame: &Frame) -> Self {
+        Self {
+            frame: frame.clone(),
+            ..self.clone()
+        }
+    }
+
     pub fn description(&self) -> &Description {
         self.model.description()
     }
@@ -132,11 +140,12 @@ impl Simulator {
             self.prior.parameters().len(),
             thetas.rows().map(|theta| self.prior.complete(theta)),
         );
-        self.record(
-            self.model.simulate(&complete, &self.frame, seeds)?,
-            seeds.len(),
-            |index| thetas.row(index),
-        )
+        self.count(self.model.simulate(&complete, &self.frame, seeds)?, thetas)
+    }
+
+    /// Counts `statistics` among the simulations, as made at these θ.
+    pub fn count(&self, statistics: Matrix, thetas: &Matrix) -> Result<Matrix> {
+        self.record(statistics, thetas.len(), |index| thetas.row(index))
     }
 
     /// `reduce` of the W at each θ, in rows of `width`. Batches are cut the same way on any number of threads.

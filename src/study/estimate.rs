@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::FORMAT;
-use crate::check::{self, Checks};
+use crate::check::{self, Checks, Depth};
 use crate::infer::{Estimator, Method, Observed, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::Weighted;
@@ -51,14 +51,15 @@ pub(crate) struct Rerun {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Label {
     pub method: String,
-    /// `None` for `exact`.
+    /// `None` for `exact` and `npe`.
     pub moments: Option<String>,
     pub statistic_set: String,
 }
 
 impl Label {
     pub fn new(method: Method, kind: MomentKind, description: &Description) -> Self {
-        let moments = method.uses_moments().then(|| kind.to_string());
+        let moments =
+            (method.uses_moments() && !method.needs_posterior_net()).then(|| kind.to_string());
         Self {
             method: method.to_string(),
             moments,
@@ -136,12 +137,12 @@ pub(super) fn reported(estimator: &Estimator, theta: &[f64]) -> Vec<f64> {
 }
 
 impl Estimate {
-    /// `stream` is the source of randomness and `seed` its name in the result. `check_fit` allows predictive simulations.
+    /// `stream` is the source of randomness and `seed` its name in the result.
     pub(crate) fn new(
         estimator: &Estimator,
         observed: &Observed,
         (seed, stream): (u64, Seed),
-        check_fit: bool,
+        depth: Depth,
         monitor: &Monitor,
     ) -> Result<Self> {
         let description = estimator.model.description();
@@ -171,7 +172,7 @@ impl Estimate {
             observed,
             &posterior,
             &parameters,
-            check_fit,
+            depth,
             stream,
             monitor,
         )?;

@@ -3,6 +3,7 @@
 mod compare;
 mod coverage;
 mod estimate;
+mod estimates;
 mod replication;
 
 pub use compare::Comparison;
@@ -11,6 +12,7 @@ pub use coverage::Coverage;
 pub(crate) use coverage::{MethodCoverage, ParameterCoverage, Plan};
 pub use estimate::Estimate;
 pub(crate) use estimate::{Draws, Inputs, Label, Rerun};
+pub use estimates::{Estimates, SetEstimate, SetLabel};
 pub(crate) use replication::{CoverageOptions, Replication, Study};
 
 /// The version of every saved result. Later releases add fields and keep the old ones.

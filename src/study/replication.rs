@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Estimate;
 use super::estimate::reported;
+use crate::check::Depth;
 use crate::infer::{Estimator, LEVELS, Observed};
 use crate::numeric::{grid, squared_distance};
 use crate::option::options;
@@ -65,7 +66,7 @@ pub(crate) struct Study {
     pub theta: Option<Vec<f64>>,
     pub frame: Frame,
     pub seed: u64,
-    pub check_fit: bool,
+    pub depth: Depth,
     pub options: CoverageOptions,
 }
 
@@ -95,13 +96,7 @@ impl Study {
                     other => other,
                 });
             match observed.and_then(|observed| {
-                Estimate::new(
-                    estimator,
-                    &observed,
-                    (self.seed, seed),
-                    self.check_fit,
-                    monitor,
-                )
+                Estimate::new(estimator, &observed, (self.seed, seed), self.depth, monitor)
             }) {
                 Err(error @ Error::Failed { .. }) => Ok(Err(error.cause())),
                 other => other.map(Ok),

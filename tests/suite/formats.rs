@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::common::{Sandbox, stderr};
+use crate::common::{Sandbox, items, number, stderr};
 
 fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
@@ -19,16 +19,19 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-fn format_1() -> Sandbox {
+fn fixtures(folder: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     copy(
-        Path::new(concat!(
-            env!("CARGO_MANIFEST_DIR"),
-            "/tests/fixtures/format-1"
-        )),
+        &Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/fixtures")
+            .join(folder),
         &sandbox.path(""),
     );
     sandbox
+}
+
+fn format_1() -> Sandbox {
+    fixtures("format-1")
 }
 
 fn saved(sandbox: &Sandbox, folder: &str) -> Value {
@@ -113,4 +116,26 @@ fn a_run_finished_by_a_later_release_says_so() {
     let releases = saved(&sandbox, "coverage")["releases"].clone();
     assert_eq!(releases["0.1.0"], 2);
     assert_eq!(releases.as_object().unwrap().len(), 2);
+}
+
+#[test]
+fn a_saved_net_of_posteriors_gives_the_saved_posterior_and_many_estimates_their_report() {
+    let sandbox = fixtures("format-1-posterior");
+    let then = saved(&sandbox, "estimate");
+    let now = sandbox.json("estimate estimate/config.toml --set npe.draws=20000");
+    for (then, now) in items(&then["parameters"])
+        .iter()
+        .zip(items(&now["parameters"]))
+    {
+        // The saved figures are from 200 draws.
+        let error = number(&now["sd"]) / 200f64.sqrt();
+        for figure in ["mean", "sd"] {
+            assert!(
+                (number(&then[figure]) - number(&now[figure])).abs() < 4.0 * error,
+                "{then} {now}"
+            );
+        }
+    }
+    sandbox.run("report windows");
+    assert!(sandbox.read("windows/report.html").contains("theta2"));
 }

@@ -17,7 +17,8 @@ use rayon::prelude::*;
 
 use chain::Chain;
 pub(super) use proposal::Proposal;
-use warm_up::{WarmUp, stage_size};
+pub(super) use warm_up::WarmUp;
+use warm_up::stage_size;
 
 use super::convergence::Convergence;
 use super::coordinates::Coordinates;
@@ -41,13 +42,20 @@ pub(super) struct Evaluation {
     pub log_criterion: f64,
     /// ½ log det V, where there is a V.
     pub log_volume: f64,
+    /// Where there is a distance in the criterion, the vector whose squared length it is.
+    pub residuals: Vec<f64>,
 }
 
 impl Evaluation {
-    pub const IMPOSSIBLE: Self = Self {
-        log_criterion: f64::NEG_INFINITY,
-        log_volume: 0.0,
-    };
+    pub const IMPOSSIBLE: Self = Self::new(f64::NEG_INFINITY, 0.0);
+
+    pub const fn new(log_criterion: f64, log_volume: f64) -> Self {
+        Self {
+            log_criterion,
+            log_volume,
+            residuals: Vec::new(),
+        }
+    }
 }
 
 /// A log likelihood or log criterion. The sampler adds the prior.
@@ -68,12 +76,18 @@ struct Point {
     log_volume: f64,
 }
 
+pub(super) struct Run {
+    pub posterior: Posterior,
+    /// Each draw's [`Evaluation::log_volume`].
+    pub log_volumes: Vec<f64>,
+}
+
 pub(super) struct Sampler<'a> {
-    target: &'a dyn Target,
-    coordinates: &'a Coordinates,
-    options: &'a SamplerOptions,
-    seed: Seed,
-    monitor: &'a Monitor,
+    pub target: &'a dyn Target,
+    pub coordinates: &'a Coordinates,
+    pub options: &'a SamplerOptions,
+    pub seed: Seed,
+    pub monitor: &'a Monitor,
     evaluations: AtomicUsize,
 }
 
@@ -95,6 +109,19 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    /// A new sampler for another target on the same parameters.
+    pub fn on<'b>(&'b self, target: &'b dyn Target, options: &'b SamplerOptions) -> Sampler<'b> {
+        Sampler::new(target, self.coordinates, options, self.seed, self.monitor)
+    }
+
+    /// This sampler, with `evaluations` of its budget already spent.
+    pub fn after(&self, evaluations: usize) -> Self {
+        Self {
+            evaluations: evaluations.into(),
+            ..*self
+        }
+    }
+
     fn rng(&self, index: usize) -> Rng {
         self.seed.child(Purpose::Sampler, index).rng()
     }
@@ -110,6 +137,7 @@ impl<'a> Sampler<'a> {
             Evaluation {
                 log_criterion,
                 log_volume,
+                ..
             },
             log_prior,
         ) = match self.coordinates.locate(&u) {
@@ -146,18 +174,23 @@ impl<'a> Sampler<'a> {
         self.evaluate_all((0..count).map(|_| proposal.draw(rng)).collect(), effort)
     }
 
-    /// Draws until every ESS reaches its goal or the budget runs out. Also returns each draw's `log_volume`.
-    pub fn run(&self, cloud: &Matrix) -> Result<(Posterior, Vec<f64>)> {
+    /// Draws until every ESS reaches its goal or the budget runs out.
+    pub fn run(&self, cloud: &Matrix) -> Result<Run> {
+        self.monitor
+            .progress("sampling", 0, self.options.ess as usize);
+        self.run_from(self.warm_up(cloud)?)
+    }
+
+    pub fn run_from(&self, warm_up: WarmUp) -> Result<Run> {
         let goal = self.options.ess;
         let budget = self.options.budget();
         let count = self.options.chains;
-        let floor = stage_size(cloud.width()) as f64 / 3.0;
-        self.monitor.progress("sampling", 0, goal as usize);
+        let floor = stage_size(warm_up.best.len()) as f64 / 3.0;
         let WarmUp {
             mut proposal,
             mut archive,
             ..
-        } = self.warm_up(cloud)?;
+        } = warm_up;
         let mut rng = self.rng(1);
         let mut restarts = 0;
         let mut chains = self.start(&archive.points, &archive.weights(floor).0, &mut rng)?;
@@ -215,7 +248,10 @@ impl<'a> Sampler<'a> {
             );
             posterior.warn("budget-exhausted", message);
         }
-        Ok((posterior, points().map(|point| point.log_volume).collect()))
+        Ok(Run {
+            posterior,
+            log_volumes: points().map(|point| point.log_volume).collect(),
+        })
     }
 
     fn thetas(&self, chains: &[Chain]) -> Matrix {

@@ -111,6 +111,10 @@ impl Proposal {
             .ok_or_else(degenerate)
     }
 
+    pub fn dimension(&self) -> usize {
+        self.0[0].centre.len()
+    }
+
     pub fn log_density(&self, u: &[f64]) -> f64 {
         log_sum_exp(self.0.iter().map(|component| component.log_density(u)))
     }

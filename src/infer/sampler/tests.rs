@@ -8,10 +8,8 @@ struct Plain<F>(F);
 impl<F: Fn(&[f64]) -> f64 + Sync> Target for Plain<F> {
     /// The rough form is wrong on purpose: it must not reach the draws.
     fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation> {
-        Ok(Evaluation {
-            log_criterion: self.0(theta) * if effort == Effort::Rough { 0.8 } else { 1.0 },
-            log_volume: 0.0,
-        })
+        let power = if effort == Effort::Rough { 0.8 } else { 1.0 };
+        Ok(Evaluation::new(power * self.0(theta), 0.0))
     }
 
     fn has_rough_form(&self) -> bool {
@@ -39,7 +37,7 @@ fn sample(
     )
     .run(&cloud)
     .unwrap()
-    .0
+    .posterior
 }
 
 /// The draws' true probability levels must be uniform, within four Monte Carlo sds at each of five quantiles.

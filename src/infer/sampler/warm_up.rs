@@ -54,15 +54,17 @@ impl Archive {
         )
     }
 
+    fn log_weights(&self) -> Vec<f64> {
+        let points = self.points.iter().zip(&self.log_mixture);
+        points
+            .map(|(point, mixture)| point.log_target - mixture)
+            .collect()
+    }
+
     /// The importance weights, raised to the largest power up to 1 that leaves `floor` effective points.
     /// The flag says whether that power is 1.
     pub fn weights(&self, floor: f64) -> (Vec<f64>, bool) {
-        let logs: Vec<f64> = self
-            .points
-            .iter()
-            .zip(&self.log_mixture)
-            .map(|(point, mixture)| point.log_target - mixture)
-            .collect();
+        let logs = self.log_weights();
         let raised = |log_power: f64| {
             normalise_logs(
                 &logs
@@ -97,6 +99,23 @@ pub(in crate::infer) struct WarmUp {
     pub(super) archive: Archive,
 }
 
+impl WarmUp {
+    /// The points tried, in unbounded coordinates, with weights that follow the target.
+    pub fn weighted(&self) -> (Matrix, Vec<f64>) {
+        let floor = stage_size(self.best.len()) as f64 / 3.0;
+        (self.archive.positions(), self.archive.weights(floor).0)
+    }
+
+    /// The effective size that other points would be expected to have under the target, given their log intensity.
+    pub fn size_under(&self, log_intensity: impl Fn(&[f64]) -> f64) -> f64 {
+        let logs = self.archive.log_weights();
+        let log_evidence = log_sum_exp(logs.iter().copied());
+        let squares = (self.archive.points.iter().zip(logs))
+            .map(|(point, log)| log + point.log_target - log_intensity(&point.u));
+        (2.0 * log_evidence - log_sum_exp(squares)).exp()
+    }
+}
+
 /// Points per stage, enough to move and reshape a proposal in `d` dimensions.
 pub(super) fn stage_size(d: usize) -> usize {
     (96 + 16 * d + 4 * d * d).min(4_000)
@@ -105,15 +124,16 @@ pub(super) fn stage_size(d: usize) -> usize {
 impl Sampler<'_> {
     /// Moves a proposal from `cloud` to the target. Tempering the weights keeps each move modest.
     pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
-        let d = cloud.width();
+        let us = self.coordinates.unbounded_rows(cloud);
+        self.warm_up_from(Proposal::around(&us, &vec![1.0; us.len()], 1.3)?)
+    }
+
+    pub fn warm_up_from(&self, mut proposal: Proposal) -> Result<WarmUp> {
+        let d = proposal.dimension();
         let mut rng = self.rng(0);
         let size = stage_size(d);
         let goal = 500.0 + 30.0 * d as f64;
-        let mut proposal = Proposal::around(
-            &self.coordinates.unbounded_rows(cloud),
-            &vec![1.0; cloud.len()],
-            1.3,
-        )?;
+
         let mut archive = Archive::default();
         for stage in 0..MAX_STAGES {
             let points = self.propose(&proposal, size, Effort::Rough, &mut rng)?;

@@ -85,6 +85,16 @@ impl Sheet<'_> {
         all_named.ok_or_else(|| self.cannot_choose(wanted, &named, &candidates))
     }
 
+    /// Every column that could be a series, and those that have a name but no values.
+    pub fn series_columns(&self) -> Vec<usize> {
+        let is_series = |&j: &usize| match self.kinds[j] {
+            Kind::Number => self.role(j).is_none() && !self.is_index(j),
+            Kind::Missing => self.heading(j).is_some_and(|name| !name.is_empty()),
+            Kind::Text | Kind::Date => false,
+        };
+        self.value_columns().into_iter().filter(is_series).collect()
+    }
+
     /// The columns that are not a frame's index.
     fn value_columns(&self) -> Vec<usize> {
         self.columns().filter(|&j| !self.is_label(j)).collect()
@@ -143,7 +153,7 @@ impl Sheet<'_> {
     }
 
     /// The columns that `--column` gives, by name or else by number.
-    fn asked_for(&self, asked: &str, wanted: &[String]) -> Result<Vec<usize>> {
+    pub fn asked_for(&self, asked: &str, wanted: &[String]) -> Result<Vec<usize>> {
         let asked: Vec<&str> = if wanted.len() == 1 {
             vec![asked]
         } else {

@@ -2,7 +2,7 @@
 
 use super::grid::{Grid, Separator};
 use super::sheet::Sheet;
-use super::{Notes, ReadOptions, Reading, Wanted, names, sample};
+use super::{ReadOptions, Wanted, names};
 use crate::{Error, Result, limits};
 
 /// One column of an array or a data frame.
@@ -40,12 +40,12 @@ impl Cells {
     }
 }
 
-pub(super) fn read(
+pub(super) fn with_sheet<T>(
     columns: &[Column],
     model: &Wanted,
     options: &ReadOptions,
-    notes: &mut Notes,
-) -> Result<Reading> {
+    take: impl FnOnce(Sheet) -> Result<T>,
+) -> Result<T> {
     let turned = record(columns, model);
     let columns = turned.as_deref().unwrap_or(columns);
     let grid = grid(columns)?;
@@ -60,7 +60,7 @@ pub(super) fn read(
         labels,
         options.decimal,
     )?;
-    sample::extract(sheet, model, options, notes)
+    take(sheet)
 }
 
 /// One row, from a series whose labels name the model's columns.

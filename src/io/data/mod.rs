@@ -1,7 +1,8 @@
 //! The one reader of users' tables. It gives the clean file's values or says what is ambiguous; it never guesses silently.
 //!
 //! Bytes become a `grid` of cells (`text`, `workbook`). The `shape` of its data tells the `header` from the `body`,
-//! which make a `sheet`; arrays and frames in `memory` make one directly. The model's `columns`, put in `order`, are the `sample`.
+//! which make a `sheet`; arrays and frames in `memory` make one directly. The model's `columns`, put in `order`, are the `sample`;
+//! a table may also be split into many `sets`.
 
 mod body;
 mod cell;
@@ -13,6 +14,7 @@ mod memory;
 mod names;
 mod order;
 mod sample;
+mod sets;
 mod shape;
 mod sheet;
 mod text;
@@ -26,6 +28,8 @@ use grid::Grid;
 use header::Expected;
 pub use memory::{Cells, Column};
 pub(crate) use names::position;
+pub use sets::Part;
+pub(crate) use sets::{SplitOptions, read_parts};
 use sheet::Sheet;
 
 use super::files;
@@ -110,32 +114,42 @@ pub(crate) fn read(
     options: &ReadOptions,
     monitor: &Monitor,
 ) -> Result<Reading> {
-    let mut notes = Notes::new();
-    let reading = match source {
-        Source::File(path) => {
-            let bytes = files::read(path, &limits::DATA_BYTES)?;
-            parse(&bytes, model, options, &mut notes).map_err(files::in_file(path))?
-        }
-        Source::Memory(columns) => memory::read(columns, model, options, &mut notes)?,
-    };
-    notes.iter().for_each(|note| monitor.notice(note));
-    Ok(reading)
+    with_sheet(source, model, options, None, monitor, |mut sheet, notes| {
+        let chosen = sample::arrange(&mut sheet, model, options, notes)?;
+        sample::gather(&sheet, &chosen, model, options, notes)
+    })
 }
 
-fn parse(
-    bytes: &[u8],
+/// What `take` makes of the table. `by` is the name of another column that its header should have.
+fn with_sheet<T>(
+    source: Source,
     model: &Wanted,
     options: &ReadOptions,
-    notes: &mut Notes,
-) -> Result<Reading> {
-    let asked = options
-        .column
-        .iter()
-        .flat_map(|names| names.split(',').chain([names.as_str()]));
-    let expected = Expected::new(asked.chain(model.columns.iter().map(String::as_str)));
-    let grid = cells(bytes, options, &expected, &limits::ROWS, notes)?;
-    let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;
-    sample::extract(sheet, model, options, notes)
+    by: Option<&str>,
+    monitor: &Monitor,
+    take: impl FnOnce(Sheet, &mut Notes) -> Result<T>,
+) -> Result<T> {
+    let notes = &mut Notes::new();
+    let taken = match source {
+        Source::File(path) => {
+            let bytes = files::read(path, &limits::DATA_BYTES)?;
+            let asked =
+                (options.column.iter()).flat_map(|names| names.split(',').chain([names.as_str()]));
+            let expected = Expected::new(
+                asked
+                    .chain(by)
+                    .chain(model.columns.iter().map(String::as_str)),
+            );
+            cells(&bytes, options, &expected, &limits::ROWS, notes)
+                .and_then(|grid| take(Sheet::new(&grid, &expected, options.decimal, notes)?, notes))
+                .map_err(files::in_file(path))?
+        }
+        Source::Memory(columns) => {
+            memory::with_sheet(columns, model, options, |sheet| take(sheet, notes))?
+        }
+    };
+    notes.iter().for_each(|note| monitor.notice(note));
+    Ok(taken)
 }
 
 fn cells(

@@ -125,7 +125,7 @@ impl Sheet<'_> {
     }
 
     /// The columns that together give each row's time, from the coarsest.
-    fn time_columns(&self, used: &[usize]) -> Vec<(Role, usize)> {
+    pub fn time_columns(&self, used: &[usize]) -> Vec<(Role, usize)> {
         let unused = (0..self.kinds.len()).filter(|j| !used.contains(j));
         let mut columns: Vec<(Role, usize)> =
             unused.filter_map(|j| Some((self.role(j)?, j))).collect();

@@ -9,14 +9,14 @@ use crate::{Error, Matrix, Result, words};
 /// Numbers that data vendors write for a missing value.
 const SENTINELS: [f64; 4] = [-99.99, -999.0, -9_999.0, -99_999.0];
 
-pub(super) fn extract(
-    mut sheet: Sheet,
+/// The model's columns, with the rows put in order.
+pub(super) fn arrange(
+    sheet: &mut Sheet,
     model: &Wanted,
     options: &ReadOptions,
     notes: &mut Notes,
-) -> Result<Reading> {
-    let wants_returns = options.wants_returns();
-    if wants_returns && model.columns.len() != 1 {
+) -> Result<Vec<usize>> {
+    if options.wants_returns() && model.columns.len() != 1 {
         return Err(Error::input(
             format!(
                 "--transform returns takes one series, and the model has {}",
@@ -32,12 +32,24 @@ pub(super) fn extract(
     if model.keys.is_empty() {
         sheet.sort_by_time(&chosen, notes)?;
     }
+    Ok(chosen)
+}
+
+/// The sample in the `chosen` columns of a sheet whose rows are in order.
+pub(super) fn gather(
+    sheet: &Sheet,
+    chosen: &[usize],
+    model: &Wanted,
+    options: &ReadOptions,
+    notes: &mut Notes,
+) -> Result<Reading> {
+    let wants_returns = options.wants_returns();
     let mut sample = Matrix::zeros(sheet.rows.len(), chosen.len());
     for (at, (&j, name)) in chosen.iter().zip(model.columns).enumerate() {
         // The first key tells units apart, and any other orders their rows.
         let values = match model.keys.iter().position(|key| key == name) {
             Some(key) => sheet.labels(j, key > 0, notes)?,
-            None => series(&sheet, j, wants_returns, notes)?,
+            None => series(sheet, j, wants_returns, notes)?,
         };
         for (i, x) in values.into_iter().enumerate() {
             sample.row_mut(i)[at] = x;
@@ -47,11 +59,11 @@ pub(super) fn extract(
     if !is_finite(sample.values()) {
         let is_models_own = options.missing.is_none() && !wants_returns && (model.has_gaps)();
         if !is_models_own {
-            refuse_infinite(&sheet, &chosen, &sample)?;
+            refuse_infinite(sheet, chosen, &sample)?;
         }
         if !is_models_own && options.missing != Some(Missing::Keep) {
             let missing = options.missing.unwrap_or_default();
-            let complete = complete_rows(&sheet, &chosen, &sample, missing, notes)?;
+            let complete = complete_rows(sheet, chosen, &sample, missing, notes)?;
             sample.retain(&complete);
             rows = (0..rows.len())
                 .filter(|&i| complete[i])

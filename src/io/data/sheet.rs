@@ -68,6 +68,25 @@ impl<'a> Sheet<'a> {
         Ok(sheet)
     }
 
+    /// The same columns, with other rows.
+    pub fn with_rows(&self, rows: Vec<Row<'a>>) -> Self {
+        Self {
+            header: self.header.clone(),
+            rows,
+            kinds: self.kinds.clone(),
+            labels: self.labels.clone(),
+            ..*self
+        }
+    }
+
+    /// Keeps a column from being taken for values or for times.
+    pub fn set_aside(&mut self, column: usize) {
+        self.kinds[column] = Kind::Missing;
+        self.labels
+            .iter_mut()
+            .for_each(|labels| labels[column] = true);
+    }
+
     pub fn is_label(&self, column: usize) -> bool {
         self.labels.as_ref().is_some_and(|labels| labels[column])
     }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::distances::{Distances, Flip, Points};
 use super::{Criterion, Loss, SelectOptions};
 use crate::Matrix;
-use crate::moments::targets::Targets;
+use crate::learn::Targets;
 use crate::numeric::{log_sum_exp, mean};
 
 /// The split sample, scaled. Shared by all runs.

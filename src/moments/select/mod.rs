@@ -12,8 +12,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::targets::Targets;
-use super::{Scaling, Stepwise, are_many};
+use super::Stepwise;
+use crate::learn::Targets;
+use crate::learn::{Scaling, are_many};
 use crate::option::{named_enum, options};
 use crate::simulate::Origin;
 use crate::words;

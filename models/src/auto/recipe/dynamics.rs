@@ -51,6 +51,16 @@ pub(super) fn full_dynamics(bank: &mut Builder, y: &Series) {
     );
     bank.cross(&[y.lag], &[y.lag, last[0], last[1], side, quick, usual]);
 
+    // Whether the last rows have kept to one side and far from zero, which tells of a hidden regime.
+    let agreement = bank.times(y.level, side);
+    let regimes = [
+        bank.average(agreement, 3),
+        bank.average(size, 4),
+        bank.times(side, usual),
+        bank.times(side, side),
+    ];
+    bank.cross(&present, &regimes);
+
     // Logs are taken about zero, not the centre, so they hold up when sizes span many powers of ten.
     let log = y.part(bank, Part::LogSize);
     let log_lag = bank.lag(log);

@@ -16,6 +16,15 @@ pub(crate) fn are_many(statistics: usize) -> bool {
     statistics > 80
 }
 
+/// Where statistics are clipped.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Clip {
+    /// At their outer quantiles, unless they are many.
+    Usually,
+    /// Well beyond those. A net of posteriors needs it, since it would be wrong for data that are clipped.
+    Loosely,
+}
+
 /// Clips each statistic near its 0.5% and 99.5% quantiles, and scales it by its median and interquartile range.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Scaling {
@@ -32,19 +41,19 @@ pub(crate) struct Scaling {
 impl Scaling {
     /// `statistics` must be finite and not empty.
     pub fn fit(statistics: &Matrix) -> Self {
+        Self::with(statistics, Clip::Usually)
+    }
+
+    pub fn with(statistics: &Matrix, clip: Clip) -> Self {
         let mut scaling = Self {
             least: statistics.row(0).to_vec(),
             most: statistics.row(0).to_vec(),
             ..Self::default()
         };
-        for row in statistics.rows() {
-            for ((least, most), &x) in scaling.least.iter_mut().zip(&mut scaling.most).zip(row) {
-                (*least, *most) = (least.min(x), most.max(x));
-            }
-        }
+        scaling.take_in(statistics);
         // Evenly spaced rows, since a user's table may be sorted.
         let stride = statistics.len().div_ceil(QUANTILE_ROWS);
-        let margin = if are_many(statistics.width()) {
+        let margin = if clip == Clip::Loosely || are_many(statistics.width()) {
             MARGIN
         } else {
             0.0
@@ -88,6 +97,16 @@ impl Scaling {
                 });
         }
         scaling
+    }
+
+    /// Widens the range to hold these rows too.
+    pub fn take_in(&mut self, statistics: &Matrix) {
+        for row in statistics.rows() {
+            for ((least, most), &x) in self.least.iter_mut().zip(&mut self.most).zip(row) {
+                *least = least.min(x);
+                *most = most.max(x);
+            }
+        }
     }
 
     #[inline(always)]

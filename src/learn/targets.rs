@@ -12,7 +12,7 @@ const TAIL: f64 = 0.005;
 /// A normal's interquartile range, in sds.
 const NORMAL_QUARTILES: f64 = 1.349;
 
-pub(super) struct Targets<'a> {
+pub(crate) struct Targets<'a> {
     /// The draws, with the heavy tails pulled in.
     pub thetas: Cow<'a, Matrix>,
     /// Each parameter's mean and sd or, if it is heavy-tailed, what its quartiles make of them.

@@ -1,0 +1,118 @@
+"""Posteriors straight from a net, against closed forms, and many data sets in one call."""
+
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import neural_moments as nm
+
+pytestmark = pytest.mark.filterwarnings("ignore::neural_moments.EstimationWarning")
+
+SMALL = {"method": "npe", "hidden": [48, 48], "epochs": 20, "components": 4, "quiet": True}
+
+
+class Means:
+    """n standard normals about `centre` of θ, seen through their mean. It can be made to crash."""
+
+    def __init__(self, prior, centre=lambda theta: theta[:, 0], **more):
+        self.calls = 0
+        self.crash_at = np.inf
+
+        def simulate(theta, rng, n=25):
+            if self.calls >= self.crash_at:
+                raise RuntimeError("the node went down")
+            self.calls += len(theta)
+            return centre(theta)[:, None] + rng.standard_normal((len(theta), n))
+
+        self.model = nm.Model(
+            prior, simulate, statistics=lambda y: y.mean(axis=1, keepdims=True), batched=True, **more
+        )
+
+
+def error(near_pairs):
+    """A net learns from the pairs whose data lie within about an sd, so it errs as so many draws would."""
+    return np.sqrt(1 / near_pairs + 1 / 2_000)
+
+
+def assert_normal(mean, sd, true_mean, true_sd, near_pairs):
+    assert abs(mean - true_mean) < 4 * error(near_pairs) * true_sd
+    assert abs(sd / true_sd - 1) < 4 * error(near_pairs) / np.sqrt(2)
+
+
+def test_two_modes_get_their_weights_and_nothing_lies_between():
+    model = Means({"m": (-3, 4)}, lambda theta: np.abs(theta[:, 0])).model
+    m = nm.estimate(model, np.full(25, 1.5), **SMALL).draws[:, 0]
+    assert abs(np.mean(m > 0) - 0.5) < 4 * 0.5 * error(2_000)
+    assert abs(np.mean(np.abs(np.abs(m) - 1.5) < 0.2) - 0.683) < 4 * 0.5 * error(2_000)
+    assert np.mean(np.abs(m) < 0.7) < 0.005
+
+
+def test_draws_keep_to_the_bounds_and_the_constraint():
+    model = Means({"a": (0, 1), "b": (0, 1)}, lambda t: t.sum(axis=1), constraint=lambda t: t.sum() < 1).model
+    draws = nm.estimate(model, np.full(25, 1.1), **SMALL).draws
+    assert draws.min() > 0 and draws.sum(axis=1).max() < 1
+    total = np.linspace(0, 1, 2_001)
+    height = total * stats.norm.pdf(total, 1.1, 0.2)
+    exact = height[total > 0.9].sum() / height.sum()
+    assert abs(np.mean(draws.sum(axis=1) > 0.9) - exact) < 4 * 0.5 * error(2_000)
+
+
+def test_a_whole_number_gets_its_probabilities():
+    model = Means({"k": range(8)}, lambda theta: 0.3 * theta[:, 0]).model
+    k = nm.estimate(model, np.full(25, 0.2), **SMALL).draws[:, 0]
+    exact = stats.norm.pdf(0.3 * np.arange(8), 0.2, 0.2)
+    found = np.bincount(k.astype(int), minlength=8) / len(k)
+    assert (k == k.round()).all() and np.abs(found - exact / exact.sum()).max() < 4 * 0.5 * error(2_000)
+
+
+@pytest.mark.parametrize("prior", [(-10_000, 10_000), nm.Cauchy(0, 1_000)])
+def test_rounds_find_a_speck_of_the_prior_within_the_budget(prior):
+    means = Means({"m": prior})
+    m = nm.estimate(means.model, np.full(25, 1_234.5), simulations=6_000, quiet=True)["m"]
+    # From the prior, not one pair would have been near. A late round has 800, within four sds or so.
+    assert_normal(m.mean, m.sd, 1_234.5, 0.2, 200)
+    assert means.calls <= 6_000
+
+
+def test_a_crash_loses_little_and_the_same_call_resumes():
+    means = Means({"m": (-5, 5)})
+    options = SMALL | {"simulations": 4_000, "check_fit": False}
+    means.crash_at = 3_000
+    with pytest.raises(nm.SimulatorError):
+        nm.estimate(means.model, np.full(25, 1.0), **options)
+    means.crash_at = np.inf
+    resumed = nm.estimate(means.model, np.full(25, 1.0), **options)
+    first_two = means.calls
+    again = nm.estimate(means.model, np.full(25, 1.0), **options)
+    checks = means.calls - first_two
+    assert first_two == resumed.simulations + 2 * checks
+    assert (again.draws == resumed.draws).all()
+
+
+def test_groups_of_several_sizes_share_a_net_and_each_gets_its_own_width():
+    means = Means({"m": (-2, 2)})
+    sizes = [20, 24, 29, 33, 40]
+    frames = [pd.DataFrame({"id": f"n{n}", "y": 0.3 + np.linspace(-1, 1, n)}) for n in sizes]
+    frames.insert(1, pd.DataFrame({"id": "bad", "y": [0.5, np.nan, 1.5]}))
+    result = nm.estimate(means.model, pd.concat(frames, ignore_index=True), by="id", check_fit=False, **SMALL)
+    table = result.to_pandas().set_index("set")
+    assert "missing" in table.loc["bad", "error"] and "set-failed" in result.warnings
+    for n in sizes:
+        assert_normal(*table.loc[f"n{n}", ["mean", "sd"]], 0.3, n**-0.5, 1_000)
+    assert means.calls < 2 * 20_000
+
+
+def test_a_wide_frame_and_windows_agree_with_single_estimates():
+    days = pd.date_range("2024-01-01", periods=40)
+    frame = pd.DataFrame(np.random.default_rng(1).standard_normal((40, 2)), days, ["a", "b"])
+    result = nm.estimate("normal", frame, each_column=True, window=30, step=10, method="exact", quiet=True)
+    table = pickle.loads(pickle.dumps(result)).to_pandas()
+    last = table[(table["set"] == "b") & table["last"].str.startswith("2024-02-09")]
+    alone = nm.estimate("normal", frame["b"][10:], method="exact", quiet=True).to_pandas()
+    assert len(result) == 4 and list(last["mean"]) == list(alone["mean"])
+    printed = pd.read_csv(io.StringIO(result.to_csv()))
+    assert list(printed.columns) == list(table.columns) and np.allclose(printed["upper99"], table["upper99"])

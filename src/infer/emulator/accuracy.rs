@@ -1,0 +1,130 @@
+//! How far an emulated posterior may be from the criterion's own.
+
+use super::design::{Design, Site};
+use super::emulated::Emulated;
+use crate::infer::sampler::{Sampler, WarmUp};
+use crate::numeric::{Weighted, effective_size, normalise_logs, range, resample};
+use crate::{Matrix, Result, Rng};
+
+/// The tails whose probabilities are checked, as those of the tail ESS are.
+const TAIL: f64 = 0.05;
+/// An undefined site matters if the emulator puts its log density within this, plus the dimension, of the best one's.
+const RELEVANT_FALL: f64 = 8.0;
+/// The last trial takes this many of the chains' draws, chosen from at most this many.
+const TRIALS: usize = 12;
+const CANDIDATES: usize = 1_000;
+/// It fails if draws that stand for more than this share of the posterior have a log criterion this far off.
+const MOST_FALSE_MASS: f64 = 0.005;
+const GROSS_ERROR: f64 = 2.0;
+
+pub(super) struct Accuracy {
+    /// The number of independent draws whose Monte Carlo error would equal the emulator's.
+    pub ess: f64,
+    /// The effective number of sites under the posterior, which that figure rests on.
+    pub support: f64,
+}
+
+impl Accuracy {
+    /// `emulation` has explored the emulated posterior.
+    pub fn of(design: &Design, emulated: &Emulated, emulation: &WarmUp) -> Self {
+        let sites = &design.sites;
+        let offsets: Vec<f64> = (sites.iter())
+            .map(|site| site.log_prior - design.log_intensity(&site.u))
+            .collect();
+        let weights_by = |log_criterion: &dyn Fn(usize) -> f64| {
+            let logs: Vec<f64> = (0..sites.len())
+                .map(|i| log_criterion(i) + offsets[i])
+                .collect();
+            normalise_logs(&logs)
+        };
+        let truly = weights_by(&|i| sites[i].evaluation.log_criterion);
+        let predicted = weights_by(&|i| emulated.left_out(i));
+        // Near each other, the weights' squared gap over the larger is the weight times the squared error of its log.
+        let misses: Vec<f64> = truly
+            .iter()
+            .zip(&predicted)
+            .map(|(a, b)| (a - b).powi(2) / a.max(*b).max(1e-300))
+            .collect();
+
+        let variances = (0..sites[0].theta.len()).flat_map(|j| {
+            let values: Vec<f64> = sites.iter().map(|site| site.theta[j]).collect();
+            error_variances(&values, &truly, &misses)
+        });
+        // The second finds emulated mass where there are no sites to contradict it.
+        let expected_size = emulation.size_under(|u| design.log_intensity(u));
+        Self {
+            ess: emulated.informative_sites / range(variances).1.max(1e-12),
+            support: effective_size(&truly).min(expected_size),
+        }
+    }
+}
+
+/// An error e in the log criterion moves the expectation of f by E(ef). A fit to N sites leaves that as uncertain as a
+/// mean of N draws, with the variance E(e²f²)/N. These are E(e²f²) for a parameter and for the indicators of its two
+/// tails, each scaled to an sd of one.
+fn error_variances(values: &[f64], weights: &[f64], misses: &[f64]) -> [f64; 3] {
+    let marginal = Weighted::new(values, weights);
+    let variance = |f: &dyn Fn(f64) -> f64| -> f64 {
+        (values.iter().zip(misses))
+            .map(|(&x, miss)| miss * f(x).powi(2))
+            .sum()
+    };
+    let tail = |is_in: bool| (f64::from(is_in) - TAIL) / (TAIL * (1.0 - TAIL)).sqrt();
+    let mean = marginal.mean();
+    let sd = marginal.sd();
+    let low = marginal.quantile(TAIL);
+    let high = marginal.quantile(1.0 - TAIL);
+    [
+        variance(&|x| (x - mean) / sd),
+        variance(&|x| tail(x < low)),
+        variance(&|x| tail(x > high)),
+    ]
+}
+
+/// Whether the criterion is undefined somewhere that the emulator, which knows no such edges, would draw from.
+pub(super) fn crosses_an_edge(design: &Design, emulated: &Emulated) -> bool {
+    let (_, top) = range(design.sites.iter().map(Site::log_target));
+    design.impossible.iter().any(|site| {
+        let log_target = emulated.at(&site.u, &site.theta).log_criterion + site.log_prior;
+        top - log_target < RELEVANT_FALL + site.u.len() as f64
+    })
+}
+
+/// Tries the criterion itself at some of the chains' draws `us`, mostly where sites are scarce for the emulated mass.
+/// Leaving sites out cannot show a mode that the last fit invented between them.
+pub(super) fn holds_at(
+    us: &Matrix,
+    design: &mut Design,
+    emulated: &Emulated,
+    direct: &Sampler,
+    rng: &mut Rng,
+) -> Result<bool> {
+    let mut candidates = Vec::new();
+    let mut log_scarcities = Vec::new();
+    for u in us.rows().step_by(us.len().div_ceil(CANDIDATES)) {
+        if let Some((theta, log_prior)) = direct.coordinates.locate(u) {
+            log_scarcities
+                .push(emulated.at(u, &theta).log_criterion + log_prior - design.log_intensity(u));
+            candidates.push(u);
+        }
+    }
+    if candidates.is_empty() {
+        return Ok(false);
+    }
+    let chances = normalise_logs(&log_scarcities);
+    let chosen = resample(&chances, TRIALS, rng);
+    let sites = design.evaluate(
+        direct,
+        chosen.iter().map(|&i| candidates[i].to_vec()).collect(),
+    )?;
+    let is_false = |site: &Site| {
+        (site.evaluation.log_criterion - emulated.at(&site.u, &site.theta).log_criterion).abs()
+            > GROSS_ERROR
+    };
+    // A trial stands for one over its expected count of the candidates (Hansen and Hurwitz).
+    let false_count: f64 = (sites.iter().zip(chosen))
+        .filter(|(site, _)| is_false(site))
+        .map(|(_, i)| 1.0 / (TRIALS as f64 * chances[i]))
+        .sum();
+    Ok(false_count <= MOST_FALSE_MASS * candidates.len() as f64)
+}

@@ -1,0 +1,84 @@
+//! The values of θ at which the criterion has been simulated.
+
+use rayon::prelude::*;
+
+use crate::infer::sampler::{Effort, Evaluation, Proposal, Sampler};
+use crate::numeric::log_sum_exp;
+use crate::{Result, Rng};
+
+pub(super) struct Site {
+    pub u: Vec<f64>,
+    pub theta: Vec<f64>,
+    /// Of u.
+    pub log_prior: f64,
+    pub evaluation: Evaluation,
+}
+
+impl Site {
+    pub fn log_target(&self) -> f64 {
+        self.evaluation.log_criterion + self.log_prior
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Design {
+    pub sites: Vec<Site>,
+    /// Sites where the criterion is undefined, though the prior allows them.
+    pub impossible: Vec<Site>,
+    /// Each proposal, with the number of points drawn from it.
+    stages: Vec<(usize, Proposal)>,
+    evaluations: usize,
+}
+
+impl Design {
+    /// Evaluates the target of `direct` at those of `count` draws from `proposal` that the prior allows.
+    pub fn extend(
+        &mut self,
+        direct: &Sampler,
+        count: usize,
+        proposal: Proposal,
+        rng: &mut Rng,
+    ) -> Result<()> {
+        for site in self.evaluate(direct, (0..count).map(|_| proposal.draw(rng)).collect())? {
+            if site.log_target().is_finite() {
+                self.sites.push(site);
+            } else {
+                self.impossible.push(site);
+            }
+        }
+        self.stages.push((count, proposal));
+        Ok(())
+    }
+
+    /// The same at given points, which are counted but not kept.
+    pub fn evaluate(&mut self, direct: &Sampler, us: Vec<Vec<f64>>) -> Result<Vec<Site>> {
+        let allowed = (us.into_par_iter().with_max_len(1))
+            .filter_map(|u| Some((direct.coordinates.locate(&u)?, u)));
+        let sites = allowed.map(|((theta, log_prior), u)| {
+            direct.monitor.check()?;
+            Ok(Site {
+                evaluation: direct.target.evaluate(&theta, Effort::Full)?,
+                u,
+                theta,
+                log_prior,
+            })
+        });
+        let sites: Vec<Site> = sites.collect::<Result<_>>()?;
+        self.evaluations += sites.len();
+        Ok(sites)
+    }
+
+    pub fn evaluations(&self) -> usize {
+        self.evaluations
+    }
+
+    pub fn draws(&self) -> usize {
+        self.stages.iter().map(|(count, _)| count).sum()
+    }
+
+    /// The log of the expected number of sites in a unit of volume at `u`.
+    pub fn log_intensity(&self, u: &[f64]) -> f64 {
+        let stages = self.stages.iter();
+        log_sum_exp(stages.map(|(count, stage)| (*count as f64).ln() + stage.log_density(u)))
+    }
+}

@@ -1,0 +1,159 @@
+//! The criterion between its sites.
+//!
+//! A criterion is a level less half the squared length of some residuals. Those are nearly linear in θ, so they are
+//! learnt from far fewer sites than the criterion itself would be.
+
+use nalgebra::DMatrix;
+
+use super::design::{Design, Site};
+use super::interpolant::{Interpolant, Responses, Smoothness};
+use crate::infer::coordinates::Coordinates;
+use crate::infer::sampler::{Effort, Evaluation, Target};
+use crate::numeric::{Gaussian, Whitener, range};
+use crate::{Matrix, Result};
+
+/// A site this many sds beyond the posterior's usual radius begins to matter less.
+const MARGIN: f64 = 2.0;
+/// Further out, its residuals may be missed by this much times the square of the excess.
+const SLACK: f64 = 0.03;
+
+/// Coordinates in which the posterior is round.
+struct Axes {
+    /// For each parameter, whether its tails are lighter as u than as θ.
+    are_unbounded: Vec<bool>,
+    centre: Vec<f64>,
+    shape: Whitener,
+}
+
+fn kurtosis(values: &[f64], weights: &[f64]) -> f64 {
+    let expect = |f: &dyn Fn(f64) -> f64| -> f64 {
+        values.iter().zip(weights).map(|(&x, w)| w * f(x)).sum()
+    };
+    let mean = expect(&|x| x);
+    expect(&|x| (x - mean).powi(4)) / expect(&|x| (x - mean).powi(2)).powi(2)
+}
+
+fn choose(are_unbounded: &[bool], u: &[f64], theta: &[f64]) -> Vec<f64> {
+    (0..u.len())
+        .map(|j| if are_unbounded[j] { u[j] } else { theta[j] })
+        .collect()
+}
+
+impl Axes {
+    /// The `weights` of the points `us` sum to one.
+    fn new(us: &Matrix, weights: &[f64], coordinates: &Coordinates) -> Option<Self> {
+        let thetas = coordinates.thetas(us);
+        let are_unbounded: Vec<bool> = (0..us.width())
+            .map(|j| kurtosis(&us.column(j), weights) < kurtosis(&thetas.column(j), weights))
+            .collect();
+        let points = us.rows().zip(thetas.rows());
+        let points = points.map(|(u, theta)| choose(&are_unbounded, u, theta));
+        let whole = Gaussian::weighted(&Matrix::from_rows(us.width(), points), weights);
+        Some(Self {
+            are_unbounded,
+            shape: Whitener::new(&whole.covariance)?,
+            centre: whole.mean,
+        })
+    }
+
+    fn place(&self, u: &[f64], theta: &[f64]) -> Vec<f64> {
+        (self.shape).whiten(&choose(&self.are_unbounded, u, theta), &self.centre)
+    }
+}
+
+fn half_square(residuals: &[f64]) -> f64 {
+    0.5 * residuals.iter().map(|r| r * r).sum::<f64>()
+}
+
+/// The level and the log volume, then the residuals.
+fn parts(evaluation: &Evaluation) -> Vec<f64> {
+    let level = evaluation.log_criterion + half_square(&evaluation.residuals);
+    [&[level, evaluation.log_volume], &evaluation.residuals[..]].concat()
+}
+
+/// For each site, how many sds it lies beyond the part of the posterior that matters.
+fn excesses(sites: &[Site]) -> Vec<f64> {
+    let (_, top_target) = range(sites.iter().map(Site::log_target));
+    let (_, top_criterion) = range(sites.iter().map(|site| site.evaluation.log_criterion));
+    let excess = |site: &Site| {
+        let fall =
+            (top_target - site.log_target()).min(top_criterion - site.evaluation.log_criterion);
+        ((2.0 * fall).sqrt() - (site.u.len() as f64).sqrt() - MARGIN).max(0.0)
+    };
+    sites.iter().map(excess).collect()
+}
+
+pub(super) struct Emulated<'a> {
+    coordinates: &'a Coordinates,
+    axes: Axes,
+    interpolant: Interpolant,
+    /// The parts at the best site, which the interpolant's responses are measured from.
+    origin: Vec<f64>,
+    highest_level: f64,
+    /// The sites that lie near enough to the posterior to tell of it.
+    pub informative_sites: f64,
+}
+
+impl<'a> Emulated<'a> {
+    /// `us` and their `weights` show roughly where the posterior lies.
+    pub fn fit(
+        design: &Design,
+        (us, weights): (&Matrix, &[f64]),
+        coordinates: &'a Coordinates,
+        start: Smoothness,
+    ) -> Option<Self> {
+        let axes =
+            Axes::new(us, weights, coordinates).filter(|_| design.sites.len() > 2 * us.width())?;
+        let sites = &design.sites;
+        let best = (sites.iter()).max_by(|a, b| a.log_target().total_cmp(&b.log_target()))?;
+        let origin = parts(&best.evaluation);
+        let places: Vec<Vec<f64>> = (sites.iter())
+            .map(|site| axes.place(&site.u, &site.theta))
+            .collect();
+        let values: Vec<Vec<f64>> = sites.iter().map(|site| parts(&site.evaluation)).collect();
+        let excesses = excesses(sites);
+        let responses = Responses {
+            sites: DMatrix::from_fn(sites.len(), us.width(), |i, j| places[i][j]),
+            values: DMatrix::from_fn(sites.len(), origin.len(), |i, j| values[i][j] - origin[j]),
+            slack: excesses.iter().map(|x| (SLACK * x * x).powi(2)).collect(),
+            importance: excesses.iter().map(|x| (1.0 + x * x).powi(-2)).collect(),
+        };
+        Some(Self {
+            coordinates,
+            axes,
+            interpolant: Interpolant::fit(&responses, start)?,
+            informative_sites: responses.importance.iter().sum(),
+            origin,
+            highest_level: range(values.iter().map(|parts| parts[0])).1,
+        })
+    }
+
+    pub fn smoothness(&self) -> Smoothness {
+        self.interpolant.smoothness
+    }
+
+    fn assemble<'b>(&self, responses: impl IntoIterator<Item = &'b f64>) -> Evaluation {
+        let parts: Vec<f64> = (responses.into_iter().zip(&self.origin))
+            .map(|(response, origin)| response + origin)
+            .collect();
+        // A trend in the level must not make a mode where nothing has been simulated.
+        let level = parts[0].min(self.highest_level + 1.0);
+        Evaluation::new(level - half_square(&parts[2..]), parts[1])
+    }
+
+    pub fn at(&self, u: &[f64], theta: &[f64]) -> Evaluation {
+        self.assemble(&self.interpolant.predict(self.axes.place(u, theta)))
+    }
+
+    /// The log criterion at a site, as the other sites predict it.
+    pub fn left_out(&self, site: usize) -> f64 {
+        self.assemble(self.interpolant.left_out.row(site))
+            .log_criterion
+    }
+}
+
+impl Target for Emulated<'_> {
+    fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
+        Ok(self.at(&self.coordinates.unbounded(theta), theta))
+    }
+}

@@ -1,0 +1,152 @@
+//! Shares simulations between nearby θ.
+//!
+//! With its shocks fixed, a criterion is a smooth function, or a smooth one plus a little noise. So it is simulated at
+//! a few hundred sites, in rounds that follow the posterior, and the chains run on an interpolant. Sites are added until
+//! leaving each out shows the interpolant's error to be under the Monte Carlo error that was asked for.
+
+mod accuracy;
+mod design;
+mod emulated;
+mod interpolant;
+#[cfg(test)]
+mod tests;
+
+use neural_moments_models::Purpose;
+
+use super::SamplerOptions;
+use super::sampler::{Proposal, Run, Sampler, WarmUp};
+use crate::{Error, Matrix, Result, Rng};
+use accuracy::{Accuracy, crosses_an_edge, holds_at};
+use design::Design;
+use emulated::Emulated;
+use interpolant::Smoothness;
+
+/// The emulator's ESS is at least this many times the goal. The chains, which are cheap, make up the rest.
+const LEAST_MARGIN: f64 = 1.25;
+/// A fit's cost grows with the cube of this.
+const MOST_SITES: usize = 1_200;
+
+/// Sites in the first round, and the fewest in any other.
+fn round_size(d: usize) -> usize {
+    24 + 8 * d
+}
+
+/// The effective number of sites that an error is believed on.
+fn least_support(d: usize) -> f64 {
+    40.0 + 2.0 * d as f64
+}
+
+/// Draws from the target of `direct`: through an emulator if an accurate one can be had, and otherwise directly.
+pub(super) fn sample(direct: &Sampler, cloud: &Matrix) -> Result<Run> {
+    let mut design = Design::default();
+    match emulate(direct, cloud, &mut design) {
+        Ok(Some(run)) => Ok(run),
+        // The direct sampler either succeeds, or names the criterion's own fault.
+        Ok(None) | Err(Error::Failed { .. }) => direct.after(design.evaluations()).run(cloud),
+        Err(error) => Err(error),
+    }
+}
+
+/// Where the posterior is thought to lie, in unbounded coordinates.
+struct Belief {
+    us: Matrix,
+    /// They sum to one.
+    weights: Vec<f64>,
+    fitted: Proposal,
+}
+
+impl Belief {
+    fn from_draws(us: Matrix, rng: &mut Rng) -> Result<Self> {
+        let weights = vec![1.0 / us.len() as f64; us.len()];
+        Ok(Self {
+            fitted: Proposal::fit(&us, &weights, rng)?,
+            us,
+            weights,
+        })
+    }
+
+    fn widened(&self, scale: f64) -> Result<Proposal> {
+        Proposal::around(&self.us, &self.weights, scale)
+    }
+}
+
+/// Adds rounds of sites to `design` until the emulator is accurate enough, or plainly will not be.
+fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Option<Run>> {
+    let d = cloud.width();
+    let most = MOST_SITES.min(direct.options.budget() / 4);
+    let options = SamplerOptions {
+        budget: None,
+        ..direct.options.clone()
+    };
+    let mut rng = direct.seed.child(Purpose::Stage, 0).rng();
+    let mut belief = Belief::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
+    let mut smoothness = Smoothness::USUAL;
+    while design.draws() + round_size(d) <= most {
+        let count = (design.draws() / 3).clamp(round_size(d), most - design.draws());
+        // A third of the sites lie wider than the posterior, so that its tails are interpolated too.
+        design.extend(
+            direct,
+            count / 3,
+            belief.widened(1.0 + 1.0 / (d as f64).sqrt())?,
+            &mut rng,
+        )?;
+        design.extend(direct, count - count / 3, belief.fitted.clone(), &mut rng)?;
+        let emulated = Emulated::fit(
+            design,
+            (&belief.us, &belief.weights),
+            direct.coordinates,
+            smoothness,
+        );
+        let Some(emulated) = emulated.filter(|fit| !crosses_an_edge(design, fit)) else {
+            break;
+        };
+        smoothness = emulated.smoothness();
+        let emulation = direct
+            .on(&emulated, &options)
+            .warm_up_from(belief.widened(1.2)?)?;
+        let Accuracy { ess, support } = Accuracy::of(design, &emulated, &emulation);
+        let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
+        if progress >= 1.0 {
+            let mut run = draw(direct, &emulated, emulation, ess)?;
+            let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
+            if run.posterior.warnings.is_empty()
+                && holds_at(&us, design, &emulated, direct, &mut rng)?
+            {
+                run.posterior.note("evaluations", design.evaluations());
+                return Ok(Some(run));
+            }
+            belief = Belief::from_draws(us, &mut rng)?;
+            continue;
+        }
+        direct
+            .monitor
+            .progress("simulating", (100.0 * progress) as usize, 100);
+        // Accuracy seldom grows faster than the cube of the number of sites.
+        let room = most as f64 / design.draws() as f64;
+        if room < 2.5 && progress * room.powi(3) < 1.0 {
+            break;
+        }
+        let (us, weights) = emulation.weighted();
+        belief = Belief {
+            us,
+            weights,
+            fitted: emulation.proposal,
+        };
+    }
+    Ok(None)
+}
+
+/// Chains on the emulator, long enough that with its own `ess` they meet the goal.
+fn draw(direct: &Sampler, emulated: &Emulated, emulation: WarmUp, ess: f64) -> Result<Run> {
+    let goal = direct.options.ess;
+    let options = SamplerOptions {
+        // Their errors' variances add. Twice the goal costs next to nothing.
+        ess: (1.0 / (1.0 / goal - 1.0 / ess)).max(2.0 * goal),
+        budget: Some(4 * direct.options.budget()),
+        ..direct.options.clone()
+    };
+    let mut run = direct.on(emulated, &options).run_from(emulation)?;
+
+    run.posterior.note("emulator_ess", ess);
+    Ok(run)
+}

@@ -1,0 +1,133 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::*;
+use crate::infer::Posterior;
+use crate::infer::coordinates::Coordinates;
+use crate::infer::sampler::{Effort, Evaluation, Target};
+use crate::{Monitor, Prior, Seed};
+
+/// A criterion of residuals alone, which are `None` where it is undefined.
+struct Distance<F> {
+    residuals: F,
+    calls: AtomicUsize,
+}
+
+impl<F: Fn(&[f64]) -> Option<Vec<f64>> + Sync> Target for Distance<F> {
+    fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
+        self.calls.fetch_add(1, Ordering::Relaxed);
+        let evaluation = (self.residuals)(theta).map(|residuals| Evaluation {
+            log_criterion: -0.5 * residuals.iter().map(|r| r * r).sum::<f64>(),
+            log_volume: 0.0,
+            residuals,
+        });
+        Ok(evaluation.unwrap_or(Evaluation::IMPOSSIBLE))
+    }
+}
+
+/// The posterior from a start that is too wide and off its centre, and how often the criterion was evaluated.
+fn estimate(
+    seed: u64,
+    residuals: impl Fn(&[f64]) -> Option<Vec<f64>> + Sync,
+) -> (Posterior, usize) {
+    let prior = Prior::uniform(&[("x", -100.0, 100.0), ("y", -100.0, 100.0)]).unwrap();
+    let mut rng = Seed::new(seed).rng();
+    let cloud = Matrix::new((0..256).map(|_| rng.random_range(-2.0..4.0)).collect(), 2);
+    let target = Distance {
+        residuals,
+        calls: 0.into(),
+    };
+    let coordinates = Coordinates::new(&prior);
+    let options = SamplerOptions::default();
+    let monitor = Monitor::default();
+    let direct = Sampler::new(&target, &coordinates, &options, Seed::new(seed), &monitor);
+    let posterior = sample(&direct, &cloud).unwrap().posterior;
+    (posterior, target.calls.into_inner())
+}
+
+/// Its Jacobian is constant, so both are standard normal under the posterior.
+fn banana(theta: &[f64]) -> Vec<f64> {
+    vec![theta[0], (theta[1] - 0.4 * theta[0].powi(2)) / 0.7]
+}
+
+fn emulator_ess(posterior: &Posterior) -> Option<f64> {
+    posterior.details.get("emulator_ess")?.as_f64()
+}
+
+/// The squared error of a standard normal's mean, over the variance that the two reported ESS imply, averages one.
+fn assert_ess_is_honest(runs: &[(Posterior, usize)]) {
+    let functions: [fn(&[f64]) -> f64; 3] = [
+        |theta| banana(theta)[0],
+        |theta| banana(theta)[1],
+        |theta| (banana(theta)[0].powi(2) - 1.0) / 2f64.sqrt(),
+    ];
+    for function in functions {
+        let scores = runs.iter().map(|(posterior, _)| {
+            let summary = posterior.summarise("", function);
+            let chains = summary.ess.unwrap().min(summary.ess_tail.unwrap());
+            summary.mean.powi(2) / (1.0 / chains + emulator_ess(posterior).map_or(0.0, f64::recip))
+        });
+        let mean = scores.sum::<f64>() / runs.len() as f64;
+        assert!(
+            mean < 1.0 + 4.0 * (2.0 / runs.len() as f64).sqrt(),
+            "{mean}"
+        );
+    }
+}
+
+#[test]
+fn a_curved_posterior_takes_fewer_evaluations_than_it_gives_draws() {
+    let runs: Vec<_> = (0..100)
+        .into_par_iter()
+        .map(|seed| estimate(seed, |theta| Some(banana(theta))))
+        .collect();
+    assert_ess_is_honest(&runs);
+    for (posterior, calls) in &runs {
+        let ess = posterior.summarise("x", |theta| theta[0]).ess.unwrap();
+        assert!(ess >= 400.0 && ess > *calls as f64, "{ess} from {calls}");
+    }
+}
+
+#[test]
+fn roughness_is_smoothed_and_counted_in_the_ess() {
+    // Ripples far finer than the posterior, such as discrete draws give, leave its moments as they are.
+    let rough = |theta: &[f64]| {
+        let smooth = banana(theta);
+        Some(vec![
+            smooth[0] + 0.1 * (997.0 * theta[1]).sin(),
+            smooth[1] + 0.1 * (991.0 * theta[0]).sin(),
+        ])
+    };
+    let runs: Vec<_> = (0..100)
+        .into_par_iter()
+        .map(|seed| estimate(seed, rough))
+        .collect();
+    assert_ess_is_honest(&runs);
+    let emulated = runs
+        .iter()
+        .filter(|(posterior, _)| emulator_ess(posterior).is_some());
+    assert!(emulated.count() > runs.len() / 2);
+}
+
+#[test]
+fn an_edge_is_left_to_the_criterion_itself() {
+    let (posterior, _) = estimate(1, |theta| (theta[0] > -0.5).then(|| banana(theta)));
+    assert!(emulator_ess(&posterior).is_none());
+    assert!(posterior.draws.rows().all(|theta| theta[0] > -0.5));
+}
+
+#[test]
+fn so_is_a_criterion_that_no_interpolant_follows() {
+    let stripes = |theta: &[f64]| {
+        Some(vec![
+            theta[0],
+            theta[1],
+            3.0 * (40.0 * theta[0] * theta[1]).sin(),
+        ])
+    };
+    let (posterior, calls) = estimate(1, stripes);
+    assert!(emulator_ess(&posterior).is_none());
+    assert_eq!(posterior.details["evaluations"], calls);
+}

@@ -1,0 +1,318 @@
+//! Many data sets in one table: the groups of a long one, the columns of a wide one, and windows of either.
+
+use std::collections::HashMap;
+
+use super::cell;
+use super::grid::Row;
+use super::sheet::Sheet;
+use super::{Missing, Notes, ReadOptions, Reading, Source, Wanted, sample, with_sheet};
+use crate::option::options;
+use crate::study::SetLabel;
+use crate::{Error, Matrix, Monitor, Result, limits};
+
+/// By default a window moves by this part of its length.
+const STEPS_IN_WINDOW: usize = 10;
+/// Beyond this many, notes on single sets are only counted.
+const NOTES_SHOWN: usize = 8;
+
+options! {
+    struct SplitOptions {
+        /// Estimate each group of rows that share a value in this column
+        by: Option<String> = None, flag("COLUMN");
+        /// Estimate each column as a series of its own
+        each_column: Option<bool> = None, flag("");
+        /// Estimate on rolling windows of this many rows
+        window: Option<usize> = None, up_to(1, limits::ROWS), flag("W");
+        /// The rows from one window to the next [default: a tenth of it]
+        step: Option<usize> = None, up_to(1, limits::ROWS), flag("S");
+    }
+}
+
+impl SplitOptions {
+    pub fn is_asked(&self) -> bool {
+        self.by.is_some() || self.is_wide() || self.window.is_some() || self.step.is_some()
+    }
+
+    fn is_wide(&self) -> bool {
+        self.each_column == Some(true)
+    }
+
+    fn accept(&self, model: &Wanted) -> Result<()> {
+        let columns = model.columns.len();
+        let (cause, fix) = if self.by.is_some() && self.is_wide() {
+            (
+                "--by and --each-column were both given".into(),
+                "use --by for a long table, or --each-column for a wide one",
+            )
+        } else if self.is_wide() && columns != 1 {
+            (
+                format!(
+                    "--each-column needs a model of one series, and this has {columns} columns"
+                ),
+                "stack the data sets, and use --by",
+            )
+        } else if self.step.is_some() && self.window.is_none() {
+            (
+                "--step was given without --window".into(),
+                "add --window with the rows in each",
+            )
+        } else if self.window.is_some() && !model.keys.is_empty() {
+            (
+                "--window counts rows, and would cut a panel's units".into(),
+                "label each period's rows, and use --by",
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(cause, fix))
+    }
+}
+
+/// One data set of a table.
+pub struct Part {
+    /// Which it is.
+    pub label: SetLabel,
+    /// Its sample, or why it has none.
+    pub sample: Result<Matrix>,
+}
+
+/// A group or a column, before any windows.
+struct Series {
+    name: Option<String>,
+    /// With the time of each of its rows, if the table has times.
+    reading: Result<(Matrix, Option<Vec<String>>)>,
+}
+
+struct Splitter<'a> {
+    model: &'a Wanted<'a>,
+    options: &'a ReadOptions,
+    /// Each distinct note, with the first set that raised it.
+    notes: Vec<(Option<String>, String)>,
+}
+
+pub(crate) fn read_parts(
+    source: Source,
+    model: &Wanted,
+    options: &ReadOptions,
+    split: &SplitOptions,
+    monitor: &Monitor,
+) -> Result<Vec<Part>> {
+    split.accept(model)?;
+    // A missing value spoils only the windows that hold it, and they are refused one by one.
+    let missing = options.missing.or(split.window.map(|_| Missing::Keep));
+    let options = &ReadOptions {
+        missing,
+        ..options.clone()
+    };
+    with_sheet(
+        source,
+        model,
+        options,
+        split.by.as_deref(),
+        monitor,
+        |sheet, notes| {
+            let mut splitter = Splitter {
+                model,
+                options,
+                notes: Vec::new(),
+            };
+            let all = match &split.by {
+                Some(by) => splitter.groups(sheet, by)?,
+                None if split.is_wide() => splitter.columns(sheet, notes)?,
+                None => vec![splitter.whole(None, sheet)],
+            };
+            splitter.pass_on_notes(notes);
+            let mut parts = Vec::new();
+            for series in all {
+                series.cut(split, &mut parts)?;
+            }
+            Ok(parts)
+        },
+    )
+}
+
+impl Splitter<'_> {
+    fn groups(&mut self, mut sheet: Sheet, by: &str) -> Result<Vec<Series>> {
+        let column = sheet.asked_for(by, &[by.into()])?[0];
+        sheet.set_aside(column);
+        let mut places = HashMap::new();
+        let mut groups: Vec<Vec<Row>> = Vec::new();
+        for row in &sheet.rows {
+            let place = *places.entry(row.get(column)).or_insert(groups.len());
+            groups.resize(groups.len().max(place + 1), Vec::new());
+            groups[place].push(*row);
+        }
+        limits::DATA_SETS.check(groups.len())?;
+        let series = groups.into_iter().map(|rows| match rows[0].get(column) {
+            "" => Series {
+                name: Some(String::new()),
+                reading: Err(Error::input(
+                    format!(
+                        "{} has nothing in `{}`",
+                        sheet.place(&rows[0]),
+                        sheet.name(column)
+                    ),
+                    "say which data set it belongs to",
+                )),
+            },
+            name => self.whole(Some(name.into()), sheet.with_rows(rows)),
+        });
+        Ok(series.collect())
+    }
+
+    fn columns(&mut self, mut sheet: Sheet, notes: &mut Notes) -> Result<Vec<Series>> {
+        let columns = match &self.options.column {
+            Some(asked) => sheet.asked_for(
+                asked,
+                &asked.split(',').map(String::from).collect::<Vec<_>>(),
+            )?,
+            None => sheet.series_columns(),
+        };
+        if columns.is_empty() {
+            return Err(Error::input(
+                "it has no column of values",
+                "name the series with --column, with commas",
+            ));
+        }
+        sheet.sort_by_time(&columns, notes)?;
+        let time = time_column(&sheet, &columns);
+        let series = columns.into_iter().map(|j| {
+            let name = sheet.heading(j).filter(|name| !name.is_empty());
+            let name = Some(name.map_or_else(|| sheet.name(j), String::from));
+            self.series(name, |splitter, notes| {
+                splitter.gather(&sheet, &[j], time, notes)
+            })
+        });
+        Ok(series.collect())
+    }
+
+    fn whole(&mut self, name: Option<String>, mut sheet: Sheet) -> Series {
+        self.series(name, |splitter, notes| {
+            let chosen = sample::arrange(&mut sheet, splitter.model, splitter.options, notes)?;
+            splitter.gather(&sheet, &chosen, time_column(&sheet, &chosen), notes)
+        })
+    }
+
+    fn series(
+        &mut self,
+        name: Option<String>,
+        read: impl FnOnce(&Self, &mut Notes) -> Result<(Matrix, Option<Vec<String>>)>,
+    ) -> Series {
+        let mut notes = Notes::new();
+        let reading = read(self, &mut notes);
+        for note in notes {
+            if self
+                .notes
+                .iter()
+                .take(NOTES_SHOWN)
+                .all(|(_, earlier)| *earlier != note)
+            {
+                self.notes.push((name.clone(), note));
+            }
+        }
+        Series { name, reading }
+    }
+
+    /// Series in one table start and end at different times, so empty rows at either end are not missing values.
+    fn gather(
+        &self,
+        sheet: &Sheet,
+        chosen: &[usize],
+        time: Option<usize>,
+        notes: &mut Notes,
+    ) -> Result<(Matrix, Option<Vec<String>>)> {
+        let has_value = |row: &Row| chosen.iter().any(|&j| !cell::is_missing(row.get(j)));
+        let ends = sheet
+            .rows
+            .iter()
+            .position(has_value)
+            .zip(sheet.rows.iter().rposition(has_value));
+        let (first, last) =
+            ends.ok_or_else(|| Error::input("it has no values", "remove it from the table"))?;
+        let sheet = sheet.with_rows(sheet.rows[first..=last].to_vec());
+        let Reading { sample, rows } =
+            sample::gather(&sheet, chosen, self.model, self.options, notes)?;
+        // The rows that were read are among the sheet's, in the same order.
+        let mut lines = rows.into_iter().peekable();
+        let read = sheet
+            .rows
+            .iter()
+            .filter(|row| lines.next_if_eq(&row.line).is_some());
+        Ok((
+            sample,
+            time.map(|j| read.map(|row| row.get(j).into()).collect()),
+        ))
+    }
+
+    fn pass_on_notes(self, notes: &mut Notes) {
+        let more = self.notes.len().saturating_sub(NOTES_SHOWN);
+        let shown = self.notes.into_iter().take(NOTES_SHOWN);
+        notes.extend(shown.map(|(name, note)| {
+            name.map_or(note.clone(), |name| {
+                format!("in `{}`, {note}", super::grid::shown(&name))
+            })
+        }));
+        notes.extend((more > 0).then(|| format!("and {more} more such notes")));
+    }
+}
+
+fn time_column(sheet: &Sheet, used: &[usize]) -> Option<usize> {
+    sheet.time_columns(used).first().map(|&(_, column)| column)
+}
+
+impl Series {
+    /// Adds it to `parts`, whole or as its windows.
+    fn cut(self, split: &SplitOptions, parts: &mut Vec<Part>) -> Result<()> {
+        let label = SetLabel {
+            set: self.name,
+            first: None,
+            last: None,
+        };
+        let fits = |(sample, times): (Matrix, _)| match split
+            .window
+            .filter(|&window| window > sample.len())
+        {
+            Some(window) => Err(Error::input(
+                format!(
+                    "its {} rows are too few for a window of {window}",
+                    sample.len()
+                ),
+                "shorten --window",
+            )),
+            None => Ok((sample, times)),
+        };
+        let (sample, times) = match self.reading.and_then(fits) {
+            Ok(reading) => reading,
+            Err(error) => {
+                parts.push(Part {
+                    label,
+                    sample: Err(error),
+                });
+                return Ok(());
+            }
+        };
+        let length = split.window.unwrap_or(sample.len());
+        let starts = (0..=sample.len() - length)
+            .step_by(split.step.unwrap_or((length / STEPS_IN_WINDOW).max(1)));
+        let count = parts.len() + starts.clone().count();
+        limits::DATA_SETS.check(count)?;
+        limits::CELLS.check(
+            split
+                .window
+                .map_or(0, |window| count * window * sample.width()),
+        )?;
+        let time = |row: usize| match &times {
+            Some(times) => times.get(row).cloned(),
+            None => split.window.map(|_| (row + 1).to_string()),
+        };
+        parts.extend(starts.map(|start| Part {
+            label: SetLabel {
+                first: time(start),
+                last: time((start + length).saturating_sub(1)),
+                ..label.clone()
+            },
+            sample: Ok(sample.select_rows(start..start + length)),
+        }));
+        Ok(())
+    }
+}

@@ -1,0 +1,177 @@
+//! A mixture of normals with full covariances, as a net's outputs give it.
+//!
+//! A component is a logit, a mean μ, log precisions d, and the rows of a strictly lower triangle a. Under it, with
+//! δ = u − μ, the shocks zᵢ = exp(dᵢ)(δᵢ + Σⱼ aᵢⱼδⱼ) are independent standard normals.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::warp::normal_cdf;
+use crate::Rng;
+use crate::numeric::{log_sum_exp, normalise_logs};
+
+/// The range of a log precision.
+pub(super) const LOG_PRECISIONS: [f32; 2] = [-6.0, 12.0];
+
+pub(in crate::moments) fn numbers_in_component(k: usize) -> usize {
+    1 + k + k * (k + 1) / 2
+}
+
+/// Row `i` of the triangle.
+pub(super) fn row<T>(triangle: &[T], i: usize) -> &[T] {
+    &triangle[(i * i - i) / 2..][..i]
+}
+
+struct Component {
+    share: f64,
+    mean: Vec<f64>,
+    precisions: Vec<f64>,
+    triangle: Vec<f64>,
+    /// The log of its share and its precisions.
+    log_height: f64,
+}
+
+impl Component {
+    /// δ from its shocks.
+    fn colour(&self, mut shocks: Vec<f64>) -> Vec<f64> {
+        for i in 0..shocks.len() {
+            let earlier: f64 = row(&self.triangle, i)
+                .iter()
+                .zip(&shocks)
+                .map(|(a, x)| a * x)
+                .sum();
+            shocks[i] = shocks[i] / self.precisions[i] - earlier;
+        }
+        shocks
+    }
+
+    fn squared_shocks(&self, u: &[f64]) -> f64 {
+        let delta = |j: usize| u[j] - self.mean[j];
+        let shock = |i: usize| {
+            let earlier = row(&self.triangle, i).iter().enumerate();
+            self.precisions[i] * (delta(i) + earlier.map(|(j, a)| a * delta(j)).sum::<f64>())
+        };
+        (0..u.len()).map(|i| shock(i).powi(2)).sum()
+    }
+
+    fn variances(&self) -> Vec<f64> {
+        let k = self.mean.len();
+        let mut variances = vec![0.0; k];
+        for shock in 0..k {
+            let effects = self.colour((0..k).map(|j| f64::from(j == shock)).collect());
+            variances
+                .iter_mut()
+                .zip(effects)
+                .for_each(|(sum, x)| *sum += x * x);
+        }
+        variances
+    }
+}
+
+pub(in crate::moments) struct Mixture(Vec<Component>);
+
+impl Mixture {
+    pub fn new(outputs: &[f64], k: usize) -> Self {
+        let blocks = outputs.chunks_exact(numbers_in_component(k));
+        let shares = normalise_logs(&blocks.clone().map(|block| block[0]).collect::<Vec<_>>());
+        let [least, most] = LOG_PRECISIONS.map(f64::from);
+        let component = |(block, share): (&[f64], f64)| {
+            let logs = block[1 + k..][..k].iter().map(|d| d.clamp(least, most));
+            Component {
+                share,
+                mean: block[1..][..k].to_vec(),
+                precisions: logs.clone().map(f64::exp).collect(),
+                triangle: block[1 + 2 * k..].to_vec(),
+                log_height: share.ln() + logs.sum::<f64>(),
+            }
+        };
+        Self(blocks.zip(shares).map(component).collect())
+    }
+
+    /// Drops the components with less than this share, and gives it to the others.
+    pub fn prune(&mut self, least: f64) {
+        self.0.retain(|part| part.share >= least);
+        let total: f64 = self.0.iter().map(|part| part.share).sum();
+        for part in &mut self.0 {
+            part.share /= total;
+            part.log_height -= total.ln();
+        }
+    }
+
+    pub fn mean(&self) -> Vec<f64> {
+        (0..self.0[0].mean.len())
+            .map(|j| self.0.iter().map(|part| part.share * part.mean[j]).sum())
+            .collect()
+    }
+
+    /// `level`, between 0 and 1, chooses the component.
+    pub fn draw(&self, mut level: f64, width: f64, rng: &mut Rng) -> Vec<f64> {
+        let reached = self.0.iter().find(|part| {
+            level -= part.share;
+            level < 0.0
+        });
+        let part = reached.unwrap_or(&self.0[0]);
+        let shocks = part
+            .mean
+            .iter()
+            .map(|_| width * rng.sample::<f64, _>(StandardNormal));
+        let mut u = part.colour(shocks.collect());
+        u.iter_mut()
+            .zip(&part.mean)
+            .for_each(|(u, mean)| *u += mean);
+        u
+    }
+
+    /// Less the constant −(k/2) log 2π.
+    pub fn log_density(&self, u: &[f64], width: f64) -> f64 {
+        let terms = self
+            .0
+            .iter()
+            .map(|part| part.log_height - 0.5 * part.squared_shocks(u) / (width * width));
+        log_sum_exp(terms) - u.len() as f64 * width.ln()
+    }
+
+    /// For each coordinate, the probability below `u`.
+    pub fn ranks(&self, u: &[f64]) -> Vec<f64> {
+        let mut ranks = vec![0.0; u.len()];
+        for part in self.0.iter().filter(|part| part.share > 1e-6) {
+            for (j, variance) in part.variances().into_iter().enumerate() {
+                ranks[j] += part.share * normal_cdf((u[j] - part.mean[j]) / variance.sqrt());
+            }
+        }
+        ranks
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_ranks_and_density_are_of_one_law() {
+        let mut rng = crate::Seed::new(1).rng();
+        let outputs: Vec<f64> = (0..3 * numbers_in_component(2))
+            .map(|_| rng.random_range(-0.8..0.8))
+            .collect();
+        let mixture = Mixture::new(&outputs, 2);
+        let at = [0.3, -0.4];
+        let count = 20_000;
+        let draws: Vec<Vec<f64>> = (0..count)
+            .map(|_| mixture.draw(rng.random(), 1.0, &mut rng))
+            .collect();
+        let step = 0.1;
+        for (j, rank) in mixture.ranks(&at).into_iter().enumerate() {
+            let share = draws.iter().filter(|u| u[j] < at[j]).count() as f64 / count as f64;
+            assert!((share - rank).abs() < 4.0 * 0.5 / (count as f64).sqrt());
+            // The midpoint rule, over everything below `at` in coordinate j.
+            let mut integral = 0.0;
+            for (below, across) in (0..200).flat_map(|a| (-200..200).map(move |b| (a, b))) {
+                let mut u = [step * f64::from(across); 2];
+                u[j] = at[j] - step * (f64::from(below) + 0.5);
+                integral +=
+                    mixture.log_density(&u, 1.0).exp() * step * step / std::f64::consts::TAU;
+            }
+            assert!((integral - rank).abs() < 1e-3);
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! A net's outputs read as a whole posterior: a mixture of normals, in coordinates that have no bounds.
+
+mod calibration;
+mod likelihood;
+mod mixture;
+mod warp;
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use calibration::Calibration;
+pub(super) use likelihood::Likelihood;
+pub(super) use mixture::{Mixture, numbers_in_component};
+pub(crate) use warp::Warp;
+
+use crate::{Matrix, Rng};
+
+/// What a net of posteriors holds beside its layers. Its last input is the log of the sample size.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PosteriorHead {
+    pub components: usize,
+    pub warps: Vec<Warp>,
+    #[serde(flatten)]
+    pub scope: Scope,
+    pub calibration: Vec<Calibration>,
+}
+
+/// The samples for which a net's posterior is right. Any other would get intervals of the wrong width.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Scope {
+    /// The least and the greatest n.
+    pub sizes: [usize; 2],
+    /// The fingerprint of each set of covariates and missing values, with `None` for a sample that has neither.
+    pub designs: Vec<Option<String>>,
+}
+
+/// Each row of `statistics`, followed by the log of `n`.
+pub(crate) fn with_size(statistics: &Matrix, n: usize) -> Matrix {
+    let p = statistics.width();
+    let mut joined = Matrix::zeros(statistics.len(), p + 1);
+    for (out, row) in joined
+        .values_mut()
+        .chunks_exact_mut(p + 1)
+        .zip(statistics.rows())
+    {
+        out[..p].copy_from_slice(row);
+        out[p] = (n.max(1) as f64).ln();
+    }
+    joined
+}
+
+impl PosteriorHead {
+    pub fn outputs(&self) -> usize {
+        self.components * numbers_in_component(self.warps.len())
+    }
+
+    pub fn read(&self, outputs: &[f64]) -> Density {
+        Density {
+            warps: self.warps.clone(),
+            mixture: Mixture::new(outputs, self.warps.len()),
+        }
+    }
+}
+
+/// The posterior for one sample, before a prior's constraint cuts it.
+pub(crate) struct Density {
+    warps: Vec<Warp>,
+    mixture: Mixture,
+}
+
+impl Density {
+    fn theta(&self, mut u: Vec<f64>) -> Vec<f64> {
+        u.iter_mut()
+            .zip(&self.warps)
+            .for_each(|(u, warp)| *u = warp.theta(*u));
+        u
+    }
+
+    /// The same without the components under this share, which few pairs have shaped and which may lie anywhere.
+    /// The share must be under that of one among the most components there can be.
+    pub fn pruned(mut self, least: f64) -> Self {
+        self.mixture.prune(least);
+        self
+    }
+
+    /// The θ at the mean of the unbounded coordinates.
+    pub fn centre(&self) -> Vec<f64> {
+        self.theta(self.mixture.mean())
+    }
+
+    /// A draw, with each component `width` times as wide as it is.
+    pub fn draw(&self, width: f64, rng: &mut Rng) -> Vec<f64> {
+        let level = rng.random();
+        self.theta(self.mixture.draw(level, width, rng))
+    }
+
+    /// The log density of such draws, up to a constant that does not depend on `width`.
+    pub fn log_density(&self, theta: &[f64], width: f64) -> f64 {
+        let pairs = || self.warps.iter().zip(theta);
+        let u: Vec<f64> = pairs().map(|(warp, &x)| warp.unbounded(x)).collect();
+        let log_jacobian: f64 = pairs().map(|(warp, &x)| warp.log_slope(x)).sum();
+        self.mixture.log_density(&u, width) + log_jacobian
+    }
+}

@@ -1,0 +1,201 @@
+//! Fits a net of posteriors to pairs.
+
+use neural_moments_models::Purpose;
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::posterior::{
+    Calibration, Likelihood, Mixture, PosteriorHead, Scope, Warp, numbers_in_component,
+};
+use super::{Net, NetInfo};
+use crate::learn::{Descent, Pairs, Perceptron, Targets, TrainOptions};
+use crate::{Error, Matrix, Monitor, Prior, Result, Rng, Seed, limits};
+
+/// The layers and the pairs visited, for many pairs; and for few, or for a draft.
+const LARGE: ([usize; 3], usize) = ([128; 3], 3_000_000);
+const SMALL: ([usize; 3], usize) = ([64; 3], 1_000_000);
+const MANY_PAIRS: usize = 30_000;
+const DRAFT_VISITS: usize = 400_000;
+/// By default there are as many components as fit in this many outputs, within these bounds.
+const USUAL_OUTPUTS: usize = 340;
+const USUAL_COMPONENTS: [usize; 2] = [2, 16];
+const CALIBRATION_PAIRS: usize = 5_000;
+
+/// All that a net of posteriors is made from, but for its pairs.
+#[derive(Clone)]
+pub(crate) struct PosteriorRecipe {
+    pub info: NetInfo,
+    pub scope: Scope,
+    pub options: TrainOptions,
+    components: usize,
+    is_draft: bool,
+}
+
+impl PosteriorRecipe {
+    pub fn new(info: NetInfo, scope: Scope, options: &TrainOptions) -> Result<Self> {
+        let k = info.parameters.len();
+        let size = numbers_in_component(k);
+        let [least, most] = USUAL_COMPONENTS;
+        let components = options
+            .components
+            .unwrap_or((USUAL_OUTPUTS / size).clamp(least, most));
+        if components * size > limits::LAYER_WIDTH.most {
+            return Err(Error::pairing(
+                format!(
+                    "a posterior of {components} components in {k} parameters takes {} outputs, over the limit of {}",
+                    components * size,
+                    limits::LAYER_WIDTH.most
+                ),
+                "use --method cue, fix some parameters, or lower train.components",
+            ));
+        }
+        Ok(Self {
+            info,
+            scope,
+            options: options.clone(),
+            components,
+            is_draft: false,
+        })
+    }
+
+    /// For a quicker net, which need only show where the posterior is not.
+    pub fn draft(&self) -> Self {
+        Self {
+            is_draft: true,
+            ..self.clone()
+        }
+    }
+
+    /// The coordinates in which these θ have a usual size.
+    pub fn warps(prior: &Prior, thetas: &Matrix) -> Vec<Warp> {
+        let free = prior.free().enumerate();
+        free.map(|(j, parameter)| Warp::fit(parameter.marginal.span(), &thetas.column(j)))
+            .collect()
+    }
+
+    /// The inputs of `pairs` must end with the log of the sample size.
+    pub fn train(
+        &self,
+        pairs: &Pairs,
+        prior: &Prior,
+        warps: Vec<Warp>,
+        monitor: &Monitor,
+    ) -> Result<Net> {
+        let k = warps.len();
+        let mut rng = Seed::new(self.info.origin.seed)
+            .child(Purpose::Training, 0)
+            .rng();
+        // A whole number needs a density. A narrow bump is one that a normal can fit without spilling over to the next.
+        let mut bump = || rng.random_range(-0.15..0.15) + rng.random_range(-0.15..0.15);
+        let targets = pairs
+            .thetas
+            .rows()
+            .map(|theta| unbounded(theta, prior, &warps, &mut bump));
+        let objective = Likelihood {
+            targets: Matrix::from_rows(k, targets),
+        };
+        let mut head = PosteriorHead {
+            components: self.components,
+            warps,
+            scope: self.scope.clone(),
+            calibration: Vec::new(),
+        };
+        let (hidden, visits) = match pairs.thetas.len() {
+            _ if self.is_draft => (SMALL.0, DRAFT_VISITS),
+            ..MANY_PAIRS => SMALL,
+            _ => LARGE,
+        };
+        let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);
+        let mut start = Perceptron::random(&pairs.inputs, k, hidden, head.outputs(), &mut rng);
+        start.start_at(&scattered(&head, &mut rng));
+        let descent = Descent::new(&pairs.inputs, visits, &self.options, &mut rng);
+        let trained = descent.run(start, &objective, &mut rng, monitor)?;
+
+        let rows = &descent.held_out[..descent.held_out.len().min(CALIBRATION_PAIRS)];
+        let outputs: Vec<f64> = trained
+            .outputs(&pairs.inputs, rows)
+            .into_iter()
+            .map(f64::from)
+            .collect();
+        let held_out = || outputs.par_chunks(head.outputs()).zip(rows);
+        let lots: Vec<f64> = rows.iter().map(|_| rng.random()).collect();
+        let ranks: Vec<Vec<f64>> = (held_out().zip(lots))
+            .map(|((outputs, &row), lot)| {
+                ranks(
+                    &Mixture::new(outputs, k),
+                    pairs.thetas.row(row),
+                    prior,
+                    &head.warps,
+                    lot,
+                )
+            })
+            .collect();
+        let centres: Vec<Vec<f64>> = held_out()
+            .map(|(outputs, _)| head.read(outputs).centre())
+            .collect();
+        head.calibration = (0..k)
+            .map(|j| Calibration::of(ranks.iter().map(|ranks| ranks[j]).collect()))
+            .collect();
+        let rmse = |j: usize| {
+            let squares = centres
+                .iter()
+                .zip(rows)
+                .map(|(centre, &row)| (centre[j] - pairs.thetas.row(row)[j]).powi(2));
+            (squares.sum::<f64>() / rows.len() as f64)
+                .sqrt()
+                .min(f64::MAX)
+        };
+        let Targets { centre, scale, .. } = Targets::new(&pairs.thetas);
+        Ok(Net {
+            info: NetInfo {
+                pairs: pairs.thetas.len(),
+                held_out_rmse: (0..k).map(rmse).collect(),
+                ..self.info.clone()
+            },
+            scaling: pairs.inputs.scaling.clone(),
+            layers: trained.layers(&pairs.inputs),
+            output_centre: centre,
+            output_scale: scale,
+            links: Vec::new(),
+            posterior: Some(head),
+        })
+    }
+}
+
+/// θ in unbounded coordinates, with each whole number first moved by an `offset` of at most a half.
+fn unbounded(
+    theta: &[f64],
+    prior: &Prior,
+    warps: &[Warp],
+    mut offset: impl FnMut() -> f64,
+) -> Vec<f64> {
+    let each = theta.iter().zip(warps).zip(prior.free());
+    each.map(
+        |((&x, warp), parameter)| match parameter.marginal.is_whole() {
+            true => warp.unbounded(parameter.marginal.settle(x) + offset()),
+            false => warp.unbounded(x),
+        },
+    )
+    .collect()
+}
+
+/// The posterior probability below θ. A whole number is placed within its own probability by `lot`, from 0 to 1.
+fn ranks(mixture: &Mixture, theta: &[f64], prior: &Prior, warps: &[Warp], lot: f64) -> Vec<f64> {
+    let [below, through] =
+        [-0.5, 0.5].map(|side| mixture.ranks(&unbounded(theta, prior, warps, || side)));
+    below
+        .iter()
+        .zip(through)
+        .map(|(below, through)| below + lot * (through - below))
+        .collect()
+}
+
+/// Outputs that put the components' means at random over the prior, so that each can find its own mode.
+fn scattered(head: &PosteriorHead, rng: &mut Rng) -> Vec<f32> {
+    let k = head.warps.len();
+    let mut outputs = vec![0.0; head.outputs()];
+    for block in outputs.chunks_exact_mut(numbers_in_component(k)) {
+        block[1..=k].fill_with(|| rng.random_range(-1.0..1.0));
+    }
+    outputs
+}
