@@ -19,7 +19,7 @@ from ._options import settings
 from ._results import Net, PathLike, Selection, Table
 from ._sets import observe_sets
 from ._simulator import Simulator
-from ._tables import columns_of, is_path
+from ._tables import grouped_columns, is_path
 
 AnyModel = Model | ModelFile | Table | PathLike
 
@@ -121,5 +121,5 @@ def _call_named(
         )
     if is_path(data):
         options["data"] = data
-    given = None if data is None else data if is_path(data) else columns_of(data)
+    given = None if data is None else data if is_path(data) else grouped_columns(data, options.get("by"))
     return _core.run(verb, os.fspath(model), settings(options, verb), given, out, listener)

@@ -14,7 +14,7 @@ from ._core import InputError
 from ._form import Form, conformed, reshaped
 from ._layout import held_rows
 from ._listener import Listener
-from ._model import Model
+from ._model import Array, Model
 from ._options import settings
 from ._results import EstimationWarning, matrix
 from ._simulator import Simulator
@@ -39,22 +39,20 @@ def observe(
     sizes = Sizes(model, options.get("n"))
     scout = sizes.scout(None if is_path(data) else data)
     sample = _as_sample(data, scout, reading, listener)
-    return observe_sample(sample, sizes, scout, options)
-
-
-def observe_sample(
-    sample: Any, sizes: Sizes, scout: Simulator, options: dict[str, Any]
-) -> tuple[Simulator, Observed]:
-    """The same for data that have the form of a sample."""
     simulator = sizes.matching(scout, sample)
+    return simulator, observe_sample(sample, simulator, options)
+
+
+def observe_sample(sample: Any, simulator: Simulator, options: dict[str, Any]) -> Observed:
+    """For data that have the form of the simulator's samples."""
     if needs_samples(options) and simulator.layout is None:
         simulator.hand_over_samples()
     if simulator.layout is not None:
         whole = simulator.layout.table(sample)
-        return simulator, Observed(None, simulator.n, (whole.tobytes(), whole.shape[1]))
-    table = scout.form.table(sample) if scout.form.is_table else None
+        return Observed(None, simulator.n, (whole.tobytes(), whole.shape[1]))
+    table = simulator.form.table(sample) if simulator.form.is_table else None
     shown = (table.tobytes(), table.shape[1]) if table is not None and table.size else None
-    return simulator, Observed(simulator.statistics(sample).tolist(), simulator.n, shown)
+    return Observed(simulator.statistics(sample).tolist(), simulator.n, shown)
 
 
 def _as_sample(data: Any, scout: Simulator, reading: dict[str, Any], listener: Listener) -> Any:
@@ -114,9 +112,15 @@ def _read(data: Any, scout: Simulator, reading: dict[str, Any], listener: Listen
         table, form.columns(), keys, lambda _: scout.has_gaps(), settings(reading), False, listener
     )
     values = matrix(outcome.buffers()[0], form.width)
+    return as_read(values, json.loads(outcome.json())["rows"], data, scout, reading)
+
+
+def as_read(values: Array, places: list[int], data: Any, scout: Simulator, reading: dict[str, Any]) -> Any:
+    """A sample from the values that the reader took from `data`, at these places counted from 1."""
+    form = scout.form
     if not form.is_table:
         return form.sample(values)
-    rows = np.array(json.loads(outcome.json())["rows"], dtype=int) - 1
+    rows = np.array(places, dtype=int) - 1
     if held_rows(scout.model) and (np.diff(rows) < 0).any():
         raise InputError(
             "the data are not oldest first, and given= must stay in line with them\n  fix: sort both by time"
@@ -139,7 +143,7 @@ def _originals(data: Any, form: Form, rows: Any, reading: dict[str, Any]) -> dic
             f"samples have a column `{lacking[0]}` of text or dates, which the data do not\n"
             "  fix: pass a data frame that has it"
         )
-    are_changed = bool(reading.keys() & {"column", "transform"})
+    are_changed = bool(reading.keys() & {"column", "transform", "each_column"})
     if form.parts is None:
         is_whole = is_like(data, form.template) and not are_changed and len(data) > rows.max(initial=0)
         return {None: taken(data, rows)} if is_whole else {}

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,13 @@ import numpy as np
 from . import _core
 from ._core import InputError
 from ._listener import Listener
-from ._model import Model, SimulatorError
-from ._observed import Observed, needs_samples, observe_sample
+from ._model import Array, Model, SimulatorError
+from ._observed import Observed, as_read, needs_samples, observe_sample
 from ._options import settings
 from ._results import matrix
 from ._simulator import Simulator
 from ._size import Sizes
-from ._tables import columns_of, is_path
+from ._tables import grouped_columns, is_path
 
 SPLITTING = ("by", "each_column", "window", "step")
 
@@ -48,11 +48,13 @@ def observe_sets(
             "  fix: estimate the data sets in a loop, or write the model as a model file"
         )
     reading = {key: options[key] for key in (*_core.reading_options(), *SPLITTING) if key in options}
-    table = data if is_path(data) else columns_of(data)
+    table = data if is_path(data) else grouped_columns(data, options.get("by"))
     outcome = _core.read(
         table, form.columns(), [], lambda _: scout.has_gaps(), settings(reading), True, listener
     )
     used: Counter[Simulator] = Counter()
+    # Once n is seen to count rows, one simulator serves every size, and no more trials are spent.
+    counter: Simulator | None = None
     sets = []
     for part, values in zip(json.loads(outcome.json()), outcome.buffers(), strict=True):
         label = [part["label"][key] for key in ("set", "first", "last")]
@@ -60,7 +62,19 @@ def observe_sets(
             sets.append(_failed(label, part["error"]))
             continue
         try:
-            simulator, observed = observe_sample(_sample(values, scout, options), sizes, scout, options)
+            numbers = _complete(values, scout, options)
+            sample = as_read(numbers, part["rows"], data, scout, reading)
+            simulator = counter or sizes.matching(scout, sample)
+            observed = observe_sample(sample, simulator, options)
+            if counter:
+                observed = replace(observed, n=len(numbers))
+            elif (
+                simulator.takes_n
+                and not sizes.stated
+                and not simulator.varies()
+                and simulator.n == len(numbers)
+            ):
+                counter = simulator
         except (InputError, SimulatorError) as error:
             sets.append(_failed(label, str(error)))
         else:
@@ -69,10 +83,10 @@ def observe_sets(
     return (used.most_common(1)[0][0] if used else scout), sets
 
 
-def _sample(values: bytes, scout: Simulator, options: dict[str, Any]) -> Any:
+def _complete(values: bytes, scout: Simulator, options: dict[str, Any]) -> Array:
     table = matrix(values, scout.form.width)
     if not np.isfinite(table).all() and not needs_samples(options) and not scout.has_gaps():
         raise InputError(
             "some of its values are missing\n  fix: fill them in, or add missing='drop' or 'keep'"
         )
-    return scout.form.sample(table)
+    return table

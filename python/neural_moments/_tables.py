@@ -94,3 +94,25 @@ def columns_of(data: Any) -> list[Column]:
         raise InputError(f"the data have the shape {array.shape}\n  fix: give a row for each observation")
     name = (data.name or None) if library(data) == "polars" else None
     return [(name, column.tobytes(), False) for column in np.atleast_2d(array.T)]
+
+
+def _id(cell: Any) -> str:
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else _text(cell)
+
+
+def grouped_columns(data: Any, by: object) -> list[Column]:
+    """The same with `by` as text, since an f64 would merge long ids. A missing id is a blank."""
+    parts = {str(name): part for name, part in (fields(data) or records(data) or {}).items()}
+    if is_pandas(data):
+        parts |= {str(name): data.index.get_level_values(name) for name in data.index.names if name}
+    columns = columns_of(data)
+    if by is None or by not in parts:
+        return columns
+    ids = parts[str(by)]
+    listed = ids.to_pylist() if hasattr(ids, "to_pylist") else list(ids)
+    return [
+        (name, [_id(cell) for cell in listed] if name == by else cells, is_label)
+        for name, cells, is_label in columns
+    ]

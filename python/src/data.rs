@@ -92,7 +92,7 @@ impl Observed {
             .as_ref()
             .and_then(|(bytes, width)| to_matrix(bytes, *width).ok());
         let Some(statistics) = &self.statistics else {
-            return sample.unwrap_or_default().into();
+            return bindings::sample_of_size(sample.unwrap_or_default(), self.n);
         };
         let data = Data::from_statistics(statistics.clone(), self.n);
         sample.into_iter().fold(data, Data::with_sample)

@@ -46,7 +46,7 @@ impl Outcome {
             Kind::Values(names, _) => json!({"names": names}),
             Kind::Table(table) => json!({"parameters": table.parameter_names(), "statistics": table.statistic_names(), "failed": table.failed()}),
             Kind::Net(net) => json!({"parameters": net.parameter_names(), "rmse": net.held_out_rmse(), "prior_sd": net.prior_sd(), "coverage": net.held_out_coverage(), "warning": net.calibration_warning()}),
-            Kind::Parts(parts) => parts.iter().map(|part| json!({"label": part.label, "error": part.sample.as_ref().err().map(ToString::to_string)})).collect(),
+            Kind::Parts(parts) => parts.iter().map(|part| json!({"label": part.label, "rows": part.rows, "error": part.sample.as_ref().err().map(ToString::to_string)})).collect(),
             Kind::Estimates(estimates) => json!(estimates),
             Kind::Reading(reading) => json!({"rows": reading.rows}),
             Kind::Prepared(prepared) => json!({"selected": prepared.selected, "surrogate": prepared.surrogate}),

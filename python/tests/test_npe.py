@@ -116,3 +116,62 @@ def test_a_wide_frame_and_windows_agree_with_single_estimates():
     assert len(result) == 4 and list(last["mean"]) == list(alone["mean"])
     printed = pd.read_csv(io.StringIO(result.to_csv()))
     assert list(printed.columns) == list(table.columns) and np.allclose(printed["upper99"], table["upper99"])
+
+
+@pytest.mark.parametrize("statistics", ["moments", lambda y: [np.mean(y)]])
+def test_each_group_is_simulated_at_its_own_size(statistics):
+    model = nm.Model({"m": (-2, 2)}, lambda theta, rng, n: rng.normal(theta[0], 1, n), statistics=statistics)
+    sizes = [40, 40, 400]
+    frame = pd.DataFrame({"id": np.repeat([1, 2, 3], sizes), "y": np.random.default_rng(1).normal(size=480)})
+    table = nm.estimate(model, frame, by="id", method="smd", moments="raw", quiet=True).to_pandas()
+    assert list(table["n"]) == sizes
+    assert np.allclose(table["sd"] * np.sqrt(sizes), 1, rtol=0.2)
+
+
+def test_long_ids_stay_apart_and_a_missing_id_is_no_group():
+    ids = pd.array([10**17 + 7] * 30 + [10**17 + 8] * 30 + [None] * 30, dtype="Int64")
+    frame = pd.DataFrame({"id": ids, "y": np.random.default_rng(1).normal(size=90)})
+    for data in (frame, frame.set_index("id")):
+        sets = nm.estimate("normal", data, by="id", method="exact", quiet=True).to_dict()["sets"]
+        assert [(found["set"], found["n"]) for found in sets] == [
+            (str(10**17 + 7), 30),
+            (str(10**17 + 8), 30),
+            ("", None),
+        ]
+
+
+def test_windows_keep_the_index_for_the_statistics():
+    days = pd.date_range("2024-01-01", periods=60)
+    model = nm.Model(
+        {"m": (-2, 2)},
+        lambda theta, rng, n: pd.Series(rng.normal(theta[0], 1, n), pd.date_range(days[0], periods=n)),
+        statistics=lambda y: [y[y.index.dayofweek < 5].mean()],
+    )
+    data = pd.Series(np.where(days.dayofweek < 5, 0.5, -9.0), days)
+    options = {
+        "method": "rejection",
+        "moments": "raw",
+        "simulations": 500,
+        "neighbours": 25,
+        "check_fit": False,
+    }
+    table = nm.estimate(model, data, window=50, step=3, quiet=True, **options).to_pandas()
+    assert len(table) == 4 and (np.abs(table["mean"] - 0.5) < table["sd"]).all()
+
+
+def test_a_simulator_that_ignores_its_seed_still_resumes():
+    calls = []
+
+    def simulate(theta, rng):
+        if len(calls) == 1_500:
+            calls.append(None)
+            raise RuntimeError("the node went down")
+        calls.append(theta)
+        return np.random.default_rng().normal(theta[0], 1, 25)
+
+    model = nm.Model({"m": (-5, 5)}, simulate, statistics=lambda y: [np.mean(y)])
+    options = SMALL | {"simulations": 2_500, "check_fit": False}
+    with pytest.raises(nm.SimulatorError):
+        nm.estimate(model, np.full(25, 1.0), **options)
+    nm.estimate(model, np.full(25, 1.0), **options)
+    assert len(calls) <= 2_500

@@ -9,7 +9,7 @@ use crate::io::data::{self, ReadOptions};
 pub use crate::io::data::{Cells, Column, Part, Reading, Source, Wanted};
 pub use crate::job::Prepared;
 use crate::option::OptionType;
-use crate::{Config, Data, DataSet, Job, Monitor, Result, SetLabel};
+use crate::{Config, Data, DataSet, Job, Matrix, Monitor, Result, SetLabel};
 
 /// A table as the job's model wants it.
 pub fn read_for(job: &Job, source: Source) -> Result<Data> {
@@ -40,6 +40,13 @@ pub fn split(
 ) -> Result<Vec<Part>> {
     let settings = config.settings()?;
     data::read_parts(source, wanted, &settings.reading, &settings.split, monitor)
+}
+
+/// A sample that the model gives at this `n`.
+pub fn sample_of_size(sample: Matrix, n: usize) -> Data {
+    let mut data = Data::from(sample);
+    data.size = Some(n);
+    data
 }
 
 /// A data set from its group, its first time and its last.

@@ -20,6 +20,7 @@ pub(crate) struct JournalFile {
     path: PathBuf,
     file: Mutex<File>,
     recorded: HashMap<[usize; 2], (Matrix, Matrix)>,
+    is_kept: bool,
 }
 
 fn matrix(bytes: &[u8], width: usize) -> Matrix {
@@ -36,7 +37,9 @@ fn matrix(bytes: &[u8], width: usize) -> Matrix {
 
 impl JournalFile {
     /// Opens it or begins it. A second run on the same file is refused, since it would repeat the first's work.
-    pub fn open(path: &Path) -> Result<Self> {
+    ///
+    /// Unless it `is_kept`, it serves only to resume, and is removed when the rounds are done.
+    pub fn open(path: &Path, is_kept: bool) -> Result<Self> {
         let unwritable = |error| Error::write(path, error);
         path.parent()
             .map_or(Ok(()), std::fs::create_dir_all)
@@ -62,6 +65,7 @@ impl JournalFile {
             path: path.into(),
             file: Mutex::new(file),
             recorded: HashMap::new(),
+            is_kept,
         };
         let mut sound = 0;
         while let Some(length) = journal.take_record(&bytes[sound..]) {
@@ -101,6 +105,10 @@ impl JournalFile {
         self.recorded.values().map(|(thetas, _)| thetas.len()).sum()
     }
 
+    pub fn is_passing(&self) -> bool {
+        !self.is_kept
+    }
+
     fn append(&self, bytes: &[u8]) -> io::Result<()> {
         self.file
             .lock()
@@ -110,6 +118,12 @@ impl JournalFile {
 }
 
 impl Journal for JournalFile {
+    fn finish(&self) {
+        if self.is_passing() {
+            drop(std::fs::remove_file(&self.path));
+        }
+    }
+
     fn recall(&self, batch: [usize; 2]) -> Option<(Matrix, Matrix)> {
         self.recorded.get(&batch).cloned()
     }
@@ -154,19 +168,19 @@ mod tests {
         let path = folder.path().join("journal");
         let thetas = Matrix::new(vec![1.0, 2.0], 1);
         let statistics = Matrix::new(vec![3.0, 4.0, 5.0, 6.0], 2);
-        let journal = JournalFile::open(&path).unwrap();
+        let journal = JournalFile::open(&path, true).unwrap();
         (0..2).for_each(|batch| journal.record([0, batch], &thetas, &statistics).unwrap());
-        assert!(JournalFile::open(&path).is_err());
+        assert!(JournalFile::open(&path, true).is_err());
         drop(journal);
         let bytes = std::fs::read(&path).unwrap();
         for cut in 0..=bytes.len() {
             let path = folder.path().join(cut.to_string());
             std::fs::write(&path, &bytes[..cut]).unwrap();
-            JournalFile::open(&path)
+            JournalFile::open(&path, true)
                 .unwrap()
                 .record([1, 0], &thetas, &statistics)
                 .unwrap();
-            let journal = JournalFile::open(&path).unwrap();
+            let journal = JournalFile::open(&path, true).unwrap();
             assert_eq!(journal.simulations(), 2 * (1 + 2 * cut / bytes.len()));
             assert_eq!(
                 journal.recall([1, 0]),

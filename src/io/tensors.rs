@@ -171,6 +171,7 @@ impl<'a> Reader<'a> {
             n: self.json("n")?,
             seed: self.json("seed")?,
             simulator: self.text("simulator").ok(),
+            design: self.text("design").ok(),
         })
     }
 

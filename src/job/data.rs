@@ -19,6 +19,8 @@ const GAP_TRIALS: usize = 64;
 pub struct Data {
     sample: Option<Matrix>,
     statistics: Option<(Vec<f64>, usize)>,
+    /// The sample's n, for a model that cannot tell it from the rows.
+    pub(crate) size: Option<usize>,
 }
 
 impl Data {
@@ -27,6 +29,7 @@ impl Data {
         Self {
             sample: None,
             statistics: Some((statistics, n)),
+            size: None,
         }
     }
 
@@ -59,6 +62,7 @@ impl<T: Into<Matrix>> From<T> for Data {
         Self {
             sample: Some(sample.into()),
             statistics: None,
+            size: None,
         }
     }
 }
@@ -176,7 +180,7 @@ impl Job {
         }
         let sample = data.sample.clone().unwrap_or_default();
         self.refuse_gaps(&sample)?;
-        let shown = self.model.size_of(&sample);
+        let shown = self.model.size_of(&sample).or(data.size);
         let mut observed = Observed::from_sample(&*self.model, sample)?;
         observed.frame.n = shown.or(self.settings.n).unwrap_or(self.description().n);
         Ok(observed)

@@ -151,7 +151,9 @@ impl Job {
             }
         }
         match first_error {
-            Some(error) if estimates.iter().all(|set| set.error.is_some()) => Err(error),
+            Some(error) if estimates.iter().all(|set| set.error.is_some()) => {
+                Err(with_other_causes(error, &estimates))
+            }
             _ => Ok(estimates),
         }
     }
@@ -206,6 +208,7 @@ impl Job {
             .filter(|_| pair.method.needs_posterior_net())
         {
             job.settings.check_fit = Some(false);
+            job.settings.estimation.npe.rounds = None;
             job.settings.estimation.abc.simulations = None;
             job.settings.train.pairs = Some(job.left_for_training(budget / nets.max(1))?);
             self.monitor.notice(
@@ -214,6 +217,26 @@ impl Job {
         }
         Ok(job)
     }
+}
+
+/// The error of a call in which no data set worked. One set's cause may hide another's, which is the real one.
+fn with_other_causes(error: Error, sets: &[SetEstimate]) -> Error {
+    let Error::Input { cause, fix, .. } = &error else {
+        return error;
+    };
+    let other = sets.iter().find_map(|set| {
+        Some((
+            set,
+            set.error.as_ref().filter(|own| !own.starts_with(cause))?,
+        ))
+    });
+    let other = other.map_or(String::new(), |(set, own)| {
+        format!(". For `{}`: {own}", set.label.text(true))
+    });
+    Error::input(
+        format!("no data set could be estimated: {cause}{other}"),
+        fix,
+    )
 }
 
 fn distinct_frames(group: &[Ready]) -> Vec<Frame> {

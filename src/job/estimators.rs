@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Job;
-use super::identity::PROBES;
+use super::identity::{PROBES, frame_fingerprint};
+use super::posterior_nets::gives_posteriors;
 use super::training::middle;
 use crate::check::noise::{self, TRIAL_SIMULATIONS};
 use crate::check::{Depth, SLOW_SIMULATIONS};
@@ -12,7 +13,7 @@ use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
 use crate::study::Label;
-use crate::{Data, Error, Estimate, Frame, Net, Result, Seed, Warning};
+use crate::{Data, Error, Estimate, Frame, Result, Seed, Warning};
 
 /// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
 const SMALL_TABLE: usize = 30_000;
@@ -42,10 +43,7 @@ impl Job {
         let is_plain = settings.moments.unwrap_or_default() == MomentKind::Neural
             && settings.estimation.msm.surrogate.is_none()
             && !settings.estimation.msm.refine;
-        let has_posterior_net = settings
-            .net
-            .iter()
-            .any(|path| Net::load(path).is_ok_and(|net| net.posterior.is_some()));
+        let has_posterior_net = settings.net.iter().any(|path| gives_posteriors(path));
         if is_plain && (has_posterior_net || self.npe_budget().is_some()) {
             Method::amortised()
         } else if self.can_simulate() && self.description().statistic_set.contains("auto-v") {
@@ -268,7 +266,12 @@ impl Job {
                 format!("generate it with --n {}", frame.n),
             ));
         }
+        let is_known = table
+            .origin
+            .as_ref()
+            .is_some_and(|origin| origin.design == frame_fingerprint(frame));
         if is_reference
+            && !is_known
             && (frame.covariates.is_some() || (frame.holes.is_some() && self.keeps_missing()))
         {
             let message = "The table must have been generated with --data, so that it holds these covariates and missing values fixed; otherwise the posterior does not condition on them.";

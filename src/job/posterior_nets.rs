@@ -1,5 +1,6 @@
 //! The net of `npe`. Unlike a net of moments, it is right only for the prior and the samples it was trained on.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::json;
@@ -10,10 +11,36 @@ use super::training::{Output, middle};
 use crate::infer::{Journal, Rounds};
 use crate::io::files;
 use crate::io::journal::JournalFile;
+use crate::moments::posterior::Scope;
 use crate::{Error, Frame, Net, Result};
 
 /// The fewest simulations that a net is trained on.
 const LEAST_FOR_ROUNDS: usize = 250;
+
+pub(super) fn gives_posteriors(path: &Path) -> bool {
+    Net::load(path).is_ok_and(|net| net.posterior.is_some())
+}
+
+/// What `scope` is, if it leaves out any of these samples.
+fn beyond(scope: &Scope, frames: &[Frame]) -> Option<String> {
+    let [least, most] = scope.sizes;
+    if let Some(Frame { n, .. }) = frames
+        .iter()
+        .find(|frame| !(least..=most).contains(&frame.n))
+    {
+        let sizes = if least == most {
+            format!("= {least}")
+        } else {
+            format!("from {least} to {most}")
+        };
+        return Some(format!("n {sizes}, not {n}"));
+    }
+    let is_foreign = |frame| !scope.designs.contains(&frame_fingerprint(frame));
+    frames
+        .iter()
+        .any(is_foreign)
+        .then(|| "other covariates or missing values".into())
+}
 
 impl Job {
     /// The config's net, else the one that `train` saved, else a cached or new one.
@@ -35,6 +62,14 @@ impl Job {
             }
         }
         let scope = self.posterior_recipe(frames)?.scope;
+        if let Some(difference) = beyond(&scope, frames) {
+            return Err(Error::input(
+                format!(
+                    "the table was made for {difference}, which would make the intervals wrong"
+                ),
+                "generate it with --data FILE",
+            ));
+        }
         let recipe = vec![
             json!(self.settings.train),
             json!(self.training_pairs(n)),
@@ -74,23 +109,10 @@ impl Job {
             return Ok(Some("moments, not posteriors".into()));
         };
         let other_prior = origin.prior_where(&self.prior, |there, here| there != here);
-        let [least, most] = head.scope.sizes;
-        let other_size = frames
-            .iter()
-            .find(|frame| !(least..=most).contains(&frame.n))
-            .map(|frame| match least == most {
-                true => format!("n = {least}, not {}", frame.n),
-                false => format!("n from {least} to {most}, not {}", frame.n),
-            });
-        let other_design = (frames
-            .iter()
-            .any(|frame| !head.scope.designs.contains(&frame_fingerprint(frame))))
-        .then(|| "other covariates or missing values".into());
         let found = self
             .foreign_difference(net)
             .or(other_prior)
-            .or(other_size)
-            .or(other_design);
+            .or_else(|| beyond(&head.scope, frames));
         if found.is_none() && self.has_changed_since(origin)? {
             return Ok(Some("another version of this simulator".into()));
         }
@@ -99,7 +121,14 @@ impl Job {
 
     /// The config's budget of simulations, if it is all that `npe` has to go on.
     pub(super) fn npe_budget(&self) -> Option<usize> {
-        let has_pairs = self.table.is_some() || self.settings.net.is_some();
+        let has_pairs = self.table.is_some()
+            || self.settings.net.is_some()
+            || self
+                .settings
+                .nets
+                .iter()
+                .flatten()
+                .any(|path| gives_posteriors(path));
         self.settings
             .estimation
             .abc
@@ -141,20 +170,24 @@ impl Job {
     }
 
     fn journal(&self, budget: usize, frame: &Frame, observed: &[f64]) -> Result<Arc<dyn Journal>> {
+        let fingerprint = self.fingerprint(frame.n)?;
         let recipe = json!([
             budget,
             self.settings.estimation.npe.rounds,
             self.settings.seed(),
             self.description().batch,
-            self.fingerprint(frame.n)?,
+            fingerprint,
             frame_fingerprint(frame),
             observed
                 .iter()
                 .map(|x| format!("{x:.5e}"))
                 .collect::<Vec<_>>(),
         ]);
-        let path = self.journal_slot(&recipe)?.path(frame.n)?;
-        let journal = JournalFile::open(&path)?;
+        let path = self.journal_slot(&recipe).path(frame.n)?;
+        let journal = JournalFile::open(&path, fingerprint.is_some() || self.is_built_in())?;
+        if journal.is_passing() && journal.simulations() > 0 {
+            self.monitor.notice("this simulator's results cannot be repeated, so an edit to it would not be seen; if there was one, delete the saved simulations");
+        }
         self.monitor.notice(match journal.simulations() {
             0 => format!("saving simulations in {}", path.display()),
             done => format!(

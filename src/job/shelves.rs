@@ -54,27 +54,33 @@ impl Job {
         self.slot::<Net>(Shelf::Saved, "posterior")
     }
 
-    /// The place of the simulations that were made for this `recipe`.
-    pub(super) fn journal_slot(&self, recipe: &Value) -> Result<Slot> {
-        self.slot_of(Shelf::Cache, &recipe.to_string(), "simulations")
+    /// The place of the simulations that were made for this `recipe`, which must say what simulator made them.
+    pub(super) fn journal_slot(&self, recipe: &Value) -> Slot {
+        self.slot_of(Shelf::Cache, "", &recipe.to_string(), "simulations")
     }
 
     fn slot<T: Kept>(&self, shelf: Shelf, recipe: &str) -> Result<Slot> {
-        self.slot_of(shelf, recipe, T::EXTENSION)
+        Ok(self.slot_of(shelf, &self.short_fingerprint()?, recipe, T::EXTENSION))
     }
 
-    fn slot_of(&self, shelf: Shelf, recipe: &str, extension: &'static str) -> Result<Slot> {
+    fn slot_of(
+        &self,
+        shelf: Shelf,
+        simulator: &str,
+        recipe: &str,
+        extension: &'static str,
+    ) -> Slot {
         let description = self.description();
         let key = json!([
             description.name,
             description.statistic_set,
             description.statistics,
             self.prior.parameters(),
-            self.short_fingerprint()?,
+            simulator,
             recipe
         ]);
         let key = fingerprint(key.to_string().into_bytes());
-        Ok(Slot::new(shelf, &description.name, &key, extension))
+        Slot::new(shelf, &description.name, &key, extension)
     }
 
     /// What was cached for this `recipe`, or else `make`'s result, which is then cached if it can be.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use neural_moments_models::Purpose;
 
 use super::Job;
+use super::identity::frame_fingerprint;
 use crate::io::data::position;
-use crate::simulate::Shard;
+use crate::simulate::{Origin, Shard};
 use crate::{Error, Frame, Result, Table, words};
 
 /// The share of a slow simulator's budget that goes to training.
@@ -42,7 +43,11 @@ impl Job {
         shard: Shard,
     ) -> Result<Table> {
         let simulator = self.simulator(frame);
-        let table = simulator.table(pairs, self.origin(frame.n)?, purpose, shard)?;
+        let origin = Origin {
+            design: frame_fingerprint(frame),
+            ..self.origin(frame.n)?
+        };
+        let table = simulator.table(pairs, origin, purpose, shard)?;
         if let Some(failures) = simulator.failures() {
             self.monitor.notice(failures.message);
         }

@@ -9,7 +9,7 @@ use super::identity::frame_fingerprint;
 use crate::learn::{Clip, Pairs, are_many};
 use crate::moments::posterior::{Scope, with_size};
 use crate::moments::{self, NetInfo, PosteriorRecipe};
-use crate::simulate::Shard;
+use crate::simulate::{Origin, Shard};
 use crate::{Frame, Matrix, Net, Result, limits, words};
 
 /// Pairs are simulated about this many at a time, and the first few such parts set the scales.
@@ -79,6 +79,9 @@ impl Job {
         let mut designs: Vec<Option<String>> = frames.iter().map(frame_fingerprint).collect();
         designs.sort();
         designs.dedup();
+        if let Some(origin) = self.table_origin() {
+            designs = vec![origin.design.clone()];
+        }
         let sizes = [&frames[0], &frames[frames.len() - 1]].map(|frame| self.trained_size(frame));
         PosteriorRecipe::new(
             self.net_info(frames)?,
@@ -89,8 +92,11 @@ impl Job {
 
     /// A table's pairs have the size that it was made at.
     fn trained_size(&self, frame: &Frame) -> usize {
-        let origin = self.table.as_ref().and_then(|table| table.origin.as_ref());
-        origin.map_or(frame.n, |origin| origin.n)
+        self.table_origin().map_or(frame.n, |origin| origin.n)
+    }
+
+    fn table_origin(&self) -> Option<&Origin> {
+        self.table.as_ref()?.origin.as_ref()
     }
 
     fn net_info(&self, frames: &[Frame]) -> Result<NetInfo> {

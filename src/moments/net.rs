@@ -3,6 +3,7 @@
 use super::posterior::{Calibration, Density, PosteriorHead, with_size};
 use super::{Link, Moments, keep_failures};
 use crate::learn::{self, Layer, Scaling};
+use crate::numeric::is_finite;
 use crate::simulate::Origin;
 use crate::{Matrix, Warning};
 
@@ -75,11 +76,12 @@ impl Net {
         Calibration::warning(&self.posterior.as_ref()?.calibration, &self.info.parameters)
     }
 
-    /// The posterior for a sample of `n` rows, if this is a net of posteriors.
+    /// The posterior for a sample of `n` rows, if this is a net of posteriors and its outputs are finite.
     pub(crate) fn density(&self, statistics: &[f64], n: usize) -> Option<Density> {
         let head = self.posterior.as_ref()?;
         let inputs = with_size(&Matrix::from_rows(statistics.len(), [statistics]), n);
-        Some(head.read(learn::forward(&self.scaling, &self.layers, &inputs).values()))
+        let outputs = learn::forward(&self.scaling, &self.layers, &inputs);
+        is_finite(outputs.values()).then(|| head.read(outputs.values()))
     }
 
     fn centres(&self, head: &PosteriorHead, statistics: &Matrix) -> Matrix {
@@ -88,10 +90,7 @@ impl Net {
             &self.layers,
             &with_size(statistics, self.info.origin.n),
         );
-        Matrix::from_rows(
-            head.warps.len(),
-            outputs.rows().map(|row| head.read(row).centre()),
-        )
+        Matrix::from_rows(head.warps.len(), outputs.rows().map(|row| head.centre(row)))
     }
 
     fn estimates(&self, statistics: &Matrix) -> Matrix {

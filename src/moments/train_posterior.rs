@@ -131,7 +131,7 @@ impl PosteriorRecipe {
             })
             .collect();
         let centres: Vec<Vec<f64>> = held_out()
-            .map(|(outputs, _)| head.read(outputs).centre())
+            .map(|(outputs, _)| head.centre(outputs))
             .collect();
         head.calibration = (0..k)
             .map(|j| Calibration::of(ranks.iter().map(|ranks| ranks[j]).collect()))

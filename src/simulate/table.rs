@@ -58,6 +58,9 @@ pub(crate) struct Origin {
     /// For a user's code, a fingerprint of what it gave at this prior and n.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub simulator: Option<String>,
+    /// For a table, a fingerprint of the covariates and missing values that it held fixed, if there were any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<String>,
 }
 
 impl Origin {
@@ -71,6 +74,7 @@ impl Origin {
             n,
             seed,
             simulator: None,
+            design: None,
         }
     }
 

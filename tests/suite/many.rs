@@ -103,6 +103,36 @@ fn columns_of_a_wide_file_may_start_late_and_end_early() {
 }
 
 #[test]
+fn a_ticker_that_spells_a_time_is_still_a_series() {
+    let sandbox = Sandbox::new();
+    let values = series(1, 24);
+    let row = |(t, x): (usize, &f64)| {
+        format!(
+            "{},{},{x},{x},{}\n",
+            2000 + t / 12,
+            1 + t % 12,
+            if t == 3 { "1.5" } else { "unknown" }
+        )
+    };
+    sandbox.write(
+        "wide.csv",
+        format!(
+            "year,month,T,DAY,gaps\n{}",
+            values.iter().enumerate().map(row).collect::<String>()
+        ),
+    );
+    let result = sandbox.json(&format!("{ESTIMATE} --data wide.csv --each-column"));
+    let [first, second, gaps] = items(&result["sets"]) else {
+        panic!("{result}")
+    };
+    for set in [first, second] {
+        assert_eq!(set["parameters"], alone(&sandbox, &values));
+        assert_eq!(set["last"], "2001 12");
+    }
+    assert!(gaps["error"].is_string());
+}
+
+#[test]
 fn a_missing_value_spoils_only_the_windows_that_hold_it() {
     let sandbox = Sandbox::new();
     let mut values = series(3, 50);

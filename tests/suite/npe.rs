@@ -99,3 +99,25 @@ fn a_run_that_was_cut_short_resumes_to_the_same_result() {
         "allow at least",
     );
 }
+
+#[test]
+fn a_net_from_a_table_serves_only_the_tables_covariates() {
+    let sandbox = Sandbox::new();
+    for (seed, file) in [(1, "a.csv"), (2, "b.csv")] {
+        sandbox.run(&format!("simulate panel --seed {seed} -o {file}"));
+    }
+    sandbox.run("generate panel --data a.csv --pairs 2000 -o a.safetensors");
+    sandbox.run(&format!(
+        "train panel --table a.safetensors --data b.csv --method npe -o net.safetensors {QUICK}"
+    ));
+    sandbox.run("estimate panel --data a.csv --net net.safetensors");
+    for source in [
+        "--net net.safetensors",
+        "--table a.safetensors --method npe",
+    ] {
+        sandbox.refuses(
+            &format!("estimate panel --data b.csv {source}"),
+            "other covariates",
+        );
+    }
+}

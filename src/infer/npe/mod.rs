@@ -56,9 +56,9 @@ pub(super) fn estimate(
 fn density(net: &Net, observed: &Observed) -> Result<Density> {
     net.density(&observed.statistics, observed.frame.n)
         .ok_or_else(|| {
-            Error::pairing(
-                "`npe` needs a net of posteriors",
-                "train one with --method npe",
+            Error::failed(
+                "the net gives no finite posterior for these data",
+                "train it again",
             )
         })
 }

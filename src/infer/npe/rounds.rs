@@ -31,6 +31,9 @@ pub(crate) trait Journal: Send + Sync {
     fn recall(&self, batch: [usize; 2]) -> Option<(Matrix, Matrix)>;
 
     fn record(&self, batch: [usize; 2], thetas: &Matrix, statistics: &Matrix) -> Result<()>;
+
+    /// Called when the last round is done.
+    fn finish(&self);
 }
 
 #[derive(Clone)]
@@ -97,6 +100,7 @@ impl Rounds {
             net = pool.train(recipe(round), inside, simulator)?;
         }
 
+        self.journal.iter().for_each(|journal| journal.finish());
         Ok(net)
     }
 

@@ -85,12 +85,24 @@ impl Sheet<'_> {
         all_named.ok_or_else(|| self.cannot_choose(wanted, &named, &candidates))
     }
 
+    /// Whether it holds fractions that go both up and down. Those are no times, even under a ticker such as `T` or `DAY`.
+    fn wanders(&self, column: usize) -> bool {
+        let values: Vec<f64> = self
+            .cells(column)
+            .filter_map(|cell| self.number(cell))
+            .collect();
+        values.iter().any(|x| x.fract() != 0.0)
+            && !values.is_sorted()
+            && !values.iter().rev().is_sorted()
+    }
+
     /// Every column that could be a series, and those that have a name but no values.
     pub fn series_columns(&self) -> Vec<usize> {
         let is_series = |&j: &usize| match self.kinds[j] {
-            Kind::Number => self.role(j).is_none() && !self.is_index(j),
+            Kind::Number => !self.is_index(j) && (self.role(j).is_none() || self.wanders(j)),
             Kind::Missing => self.heading(j).is_some_and(|name| !name.is_empty()),
-            Kind::Text | Kind::Date => false,
+            Kind::Text => self.cells(j).any(|cell| self.number(cell).is_some()),
+            Kind::Date => false,
         };
         self.value_columns().into_iter().filter(is_series).collect()
     }

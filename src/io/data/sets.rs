@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
-use super::cell;
+use super::cell::{self, Kind};
 use super::grid::Row;
+use super::names::Role;
 use super::sheet::Sheet;
 use super::{Missing, Notes, ReadOptions, Reading, Source, Wanted, sample, with_sheet};
 use crate::option::options;
 use crate::study::SetLabel;
-use crate::{Error, Matrix, Monitor, Result, limits};
+use crate::{Error, Matrix, Monitor, Result, limits, words};
 
 /// By default a window moves by this part of its length.
 const STEPS_IN_WINDOW: usize = 10;
@@ -74,13 +75,21 @@ pub struct Part {
     pub label: SetLabel,
     /// Its sample, or why it has none.
     pub sample: Result<Matrix>,
+    /// As in a [`Reading`].
+    pub rows: Vec<usize>,
 }
 
 /// A group or a column, before any windows.
 struct Series {
     name: Option<String>,
-    /// With the time of each of its rows, if the table has times.
-    reading: Result<(Matrix, Option<Vec<String>>)>,
+    reading: Result<Timed>,
+}
+
+struct Timed {
+    reading: Reading,
+    /// For each row, its time or else its place among the series' rows, missing ones included.
+    labels: Vec<String>,
+    has_times: bool,
 }
 
 struct Splitter<'a> {
@@ -174,13 +183,24 @@ impl Splitter<'_> {
                 "name the series with --column, with commas",
             ));
         }
+        let others = (0..sheet.kinds.len()).filter(|j| !columns.contains(j) && !sheet.is_label(*j));
+        let others = words::list(
+            others
+                .filter(|&j| !matches!(sheet.kinds[j], Kind::Date | Kind::Missing))
+                .map(|j| sheet.name(j)),
+        );
+        if !others.is_empty() && self.options.column.is_none() {
+            notes.push(format!(
+                "these columns are taken for times or labels, and not for series: {others}"
+            ));
+        }
         sheet.sort_by_time(&columns, notes)?;
-        let time = time_column(&sheet, &columns);
+        let times = time_columns(&sheet, &columns);
         let series = columns.into_iter().map(|j| {
             let name = sheet.heading(j).filter(|name| !name.is_empty());
             let name = Some(name.map_or_else(|| sheet.name(j), String::from));
             self.series(name, |splitter, notes| {
-                splitter.gather(&sheet, &[j], time, notes)
+                splitter.gather(&sheet, &[j], &times, notes)
             })
         });
         Ok(series.collect())
@@ -189,14 +209,14 @@ impl Splitter<'_> {
     fn whole(&mut self, name: Option<String>, mut sheet: Sheet) -> Series {
         self.series(name, |splitter, notes| {
             let chosen = sample::arrange(&mut sheet, splitter.model, splitter.options, notes)?;
-            splitter.gather(&sheet, &chosen, time_column(&sheet, &chosen), notes)
+            splitter.gather(&sheet, &chosen, &time_columns(&sheet, &chosen), notes)
         })
     }
 
     fn series(
         &mut self,
         name: Option<String>,
-        read: impl FnOnce(&Self, &mut Notes) -> Result<(Matrix, Option<Vec<String>>)>,
+        read: impl FnOnce(&Self, &mut Notes) -> Result<Timed>,
     ) -> Series {
         let mut notes = Notes::new();
         let reading = read(self, &mut notes);
@@ -218,9 +238,9 @@ impl Splitter<'_> {
         &self,
         sheet: &Sheet,
         chosen: &[usize],
-        time: Option<usize>,
+        times: &[usize],
         notes: &mut Notes,
-    ) -> Result<(Matrix, Option<Vec<String>>)> {
+    ) -> Result<Timed> {
         let has_value = |row: &Row| chosen.iter().any(|&j| !cell::is_missing(row.get(j)));
         let ends = sheet
             .rows
@@ -230,18 +250,25 @@ impl Splitter<'_> {
         let (first, last) =
             ends.ok_or_else(|| Error::input("it has no values", "remove it from the table"))?;
         let sheet = sheet.with_rows(sheet.rows[first..=last].to_vec());
-        let Reading { sample, rows } =
-            sample::gather(&sheet, chosen, self.model, self.options, notes)?;
+        let reading = sample::gather(&sheet, chosen, self.model, self.options, notes)?;
         // The rows that were read are among the sheet's, in the same order.
-        let mut lines = rows.into_iter().peekable();
-        let read = sheet
-            .rows
-            .iter()
-            .filter(|row| lines.next_if_eq(&row.line).is_some());
-        Ok((
-            sample,
-            time.map(|j| read.map(|row| row.get(j).into()).collect()),
-        ))
+        let mut lines = reading.rows.iter().peekable();
+        let read = (first + 1..)
+            .zip(&sheet.rows)
+            .filter(|(_, row)| lines.next_if_eq(&&row.line).is_some());
+        let labels = read.map(|(place, row)| match times {
+            [] => place.to_string(),
+            _ => times
+                .iter()
+                .map(|&j| row.get(j))
+                .collect::<Vec<_>>()
+                .join(" "),
+        });
+        Ok(Timed {
+            labels: labels.collect(),
+            has_times: !times.is_empty(),
+            reading,
+        })
     }
 
     fn pass_on_notes(self, notes: &mut Notes) {
@@ -256,8 +283,14 @@ impl Splitter<'_> {
     }
 }
 
-fn time_column(sheet: &Sheet, used: &[usize]) -> Option<usize> {
-    sheet.time_columns(used).first().map(|&(_, column)| column)
+/// Those that make up a row's time. Beside a date, only a clock adds anything.
+fn time_columns(sheet: &Sheet, used: &[usize]) -> Vec<usize> {
+    let all = sheet.time_columns(used);
+    let has_date = all.first().is_some_and(|&(role, _)| role == Role::Date);
+    let needed = all
+        .into_iter()
+        .filter(|&(role, _)| !has_date || matches!(role, Role::Date | Role::Clock));
+    needed.map(|(_, column)| column).collect()
 }
 
 impl Series {
@@ -268,25 +301,17 @@ impl Series {
             first: None,
             last: None,
         };
-        let fits = |(sample, times): (Matrix, _)| match split
-            .window
-            .filter(|&window| window > sample.len())
-        {
-            Some(window) => Err(Error::input(
-                format!(
-                    "its {} rows are too few for a window of {window}",
-                    sample.len()
-                ),
-                "shorten --window",
-            )),
-            None => Ok((sample, times)),
-        };
-        let (sample, times) = match self.reading.and_then(fits) {
-            Ok(reading) => reading,
+        let Timed {
+            reading: Reading { sample, rows },
+            labels,
+            has_times,
+        } = match self.reading.and_then(|timed| timed.long_enough(split)) {
+            Ok(timed) => timed,
             Err(error) => {
                 parts.push(Part {
                     label,
                     sample: Err(error),
+                    rows: Vec::new(),
                 });
                 return Ok(());
             }
@@ -299,11 +324,13 @@ impl Series {
         limits::CELLS.check(
             split
                 .window
-                .map_or(0, |window| count * window * sample.width()),
+                .map_or(0, |window| count * window * (1 + sample.width())),
         )?;
-        let time = |row: usize| match &times {
-            Some(times) => times.get(row).cloned(),
-            None => split.window.map(|_| (row + 1).to_string()),
+        let time = |row: usize| {
+            labels
+                .get(row)
+                .filter(|_| has_times || split.window.is_some())
+                .cloned()
         };
         parts.extend(starts.map(|start| Part {
             label: SetLabel {
@@ -312,7 +339,21 @@ impl Series {
                 ..label.clone()
             },
             sample: Ok(sample.select_rows(start..start + length)),
+            rows: rows[start..start + length].to_vec(),
         }));
         Ok(())
+    }
+}
+
+impl Timed {
+    fn long_enough(self, split: &SplitOptions) -> Result<Self> {
+        let rows = self.reading.sample.len();
+        match split.window.filter(|&window| window > rows) {
+            Some(window) => Err(Error::input(
+                format!("its {rows} rows are too few for a window of {window}"),
+                "shorten --window",
+            )),
+            None => Ok(self),
+        }
     }
 }

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 
 use super::warp::normal_cdf;
 use crate::Rng;
-use crate::numeric::{log_sum_exp, normalise_logs};
+use crate::numeric::{log_sum_exp, normalise_logs, range};
 
 /// The range of a log precision.
 pub(super) const LOG_PRECISIONS: [f32; 2] = [-6.0, 12.0];
@@ -68,12 +68,18 @@ impl Component {
     }
 }
 
+fn shares(outputs: &[f64], k: usize) -> Vec<f64> {
+    let logits = outputs.iter().step_by(numbers_in_component(k));
+    // Differences come first, so that huge logits still give shares that sum to one.
+    let (_, top) = range(logits.clone().copied());
+    normalise_logs(&logits.map(|logit| logit - top).collect::<Vec<_>>())
+}
+
 pub(in crate::moments) struct Mixture(Vec<Component>);
 
 impl Mixture {
     pub fn new(outputs: &[f64], k: usize) -> Self {
         let blocks = outputs.chunks_exact(numbers_in_component(k));
-        let shares = normalise_logs(&blocks.clone().map(|block| block[0]).collect::<Vec<_>>());
         let [least, most] = LOG_PRECISIONS.map(f64::from);
         let component = |(block, share): (&[f64], f64)| {
             let logs = block[1 + k..][..k].iter().map(|d| d.clamp(least, most));
@@ -85,7 +91,7 @@ impl Mixture {
                 log_height: share.ln() + logs.sum::<f64>(),
             }
         };
-        Self(blocks.zip(shares).map(component).collect())
+        Self(blocks.zip(shares(outputs, k)).map(component).collect())
     }
 
     /// Drops the components with less than this share, and gives it to the others.
@@ -98,10 +104,16 @@ impl Mixture {
         }
     }
 
-    pub fn mean(&self) -> Vec<f64> {
-        (0..self.0[0].mean.len())
-            .map(|j| self.0.iter().map(|part| part.share * part.mean[j]).sum())
-            .collect()
+    /// The mean of the mixture that `outputs` stand for, at far less cost than making it.
+    pub fn mean(outputs: &[f64], k: usize) -> Vec<f64> {
+        let blocks = outputs.chunks_exact(numbers_in_component(k));
+        let mut mean = vec![0.0; k];
+        for (block, share) in blocks.zip(shares(outputs, k)) {
+            mean.iter_mut()
+                .zip(&block[1..])
+                .for_each(|(sum, x)| *sum += share * x);
+        }
+        mean
     }
 
     /// `level`, between 0 and 1, chooses the component.

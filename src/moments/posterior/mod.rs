@@ -49,9 +49,21 @@ pub(crate) fn with_size(statistics: &Matrix, n: usize) -> Matrix {
     joined
 }
 
+fn theta(warps: &[Warp], mut u: Vec<f64>) -> Vec<f64> {
+    u.iter_mut()
+        .zip(warps)
+        .for_each(|(u, warp)| *u = warp.theta(*u));
+    u
+}
+
 impl PosteriorHead {
     pub fn outputs(&self) -> usize {
         self.components * numbers_in_component(self.warps.len())
+    }
+
+    /// The θ at the mean of the unbounded coordinates.
+    pub fn centre(&self, outputs: &[f64]) -> Vec<f64> {
+        theta(&self.warps, Mixture::mean(outputs, self.warps.len()))
     }
 
     pub fn read(&self, outputs: &[f64]) -> Density {
@@ -69,13 +81,6 @@ pub(crate) struct Density {
 }
 
 impl Density {
-    fn theta(&self, mut u: Vec<f64>) -> Vec<f64> {
-        u.iter_mut()
-            .zip(&self.warps)
-            .for_each(|(u, warp)| *u = warp.theta(*u));
-        u
-    }
-
     /// The same without the components under this share, which few pairs have shaped and which may lie anywhere.
     /// The share must be under that of one among the most components there can be.
     pub fn pruned(mut self, least: f64) -> Self {
@@ -83,15 +88,10 @@ impl Density {
         self
     }
 
-    /// The θ at the mean of the unbounded coordinates.
-    pub fn centre(&self) -> Vec<f64> {
-        self.theta(self.mixture.mean())
-    }
-
     /// A draw, with each component `width` times as wide as it is.
     pub fn draw(&self, width: f64, rng: &mut Rng) -> Vec<f64> {
         let level = rng.random();
-        self.theta(self.mixture.draw(level, width, rng))
+        theta(&self.warps, self.mixture.draw(level, width, rng))
     }
 
     /// The log density of such draws, up to a constant that does not depend on `width`.
