@@ -7,10 +7,9 @@ use crate::moments::posterior::Density;
 use crate::numeric::{normalise_logs, quantile, resample, sorted};
 use crate::{Error, Matrix, Prior, Result, Rng};
 
-/// The posterior mass that the region leaves out, and the draws that find its edge.
-const LEFT_OUT: f64 = 5e-4;
+/// The draws that find a cut's level.
 const EDGE_DRAWS: usize = 30_000;
-/// Components with less than this share play no part in a cut.
+/// Components with less than this share, or than the mass left out, play no part in a cut.
 const FAINT: f64 = 0.003;
 /// How far below its level, in log likelihood, an earlier cut still allows θ.
 const MARGIN: f64 = 10.0;
@@ -20,6 +19,12 @@ const MOST_TRIES: usize = 200;
 const CANDIDATES: usize = 40;
 /// The candidates' width, where the region is too small to be hit from the prior.
 const WIDTH: f64 = 2.5;
+
+/// The posterior mass that a cut leaves out, in `k` parameters. In several, most of it lies in no marginal's tails, so
+/// more can go: for a normal posterior, at most 0.2% of the mass is lost from beyond a 99% interval.
+fn left_out(k: usize) -> f64 {
+    (4e-4 * (k * k) as f64).min(0.01)
+}
 
 /// Where one round's posterior over the prior, which is its likelihood, is above a level. No other set with that
 /// posterior mass has less prior mass.
@@ -44,14 +49,15 @@ impl<'a> Region<'a> {
     }
 
     pub fn narrow_to(&mut self, density: Density, rng: &mut Rng) -> Result<()> {
-        let density = density.pruned(FAINT);
+        let left_out = left_out(self.prior.dimension());
+        let density = density.pruned(FAINT.max(left_out));
         let draws = self.draw_posterior(&density, EDGE_DRAWS, rng)?;
         let rows = draws.values().par_chunks(draws.width());
         let heights = rows
             .map(|theta| density.log_density(theta, 1.0) - self.prior.log_density(theta))
             .collect();
         self.cuts.push(Cut {
-            level: quantile(&sorted(heights), LEFT_OUT),
+            level: quantile(&sorted(heights), left_out),
             density,
         });
         Ok(())

@@ -94,9 +94,10 @@ impl Mixture {
         Self(blocks.zip(shares(outputs, k)).map(component).collect())
     }
 
-    /// Drops the components with less than this share, and gives it to the others.
+    /// Drops the components with less than this share, but not the largest, and gives it to the others.
     pub fn prune(&mut self, least: f64) {
-        self.0.retain(|part| part.share >= least);
+        let (_, largest) = range(self.0.iter().map(|part| part.share));
+        self.0.retain(|part| part.share >= least.min(largest));
         let total: f64 = self.0.iter().map(|part| part.share).sum();
         for part in &mut self.0 {
             part.share /= total;

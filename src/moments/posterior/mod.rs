@@ -82,7 +82,6 @@ pub(crate) struct Density {
 
 impl Density {
     /// The same without the components under this share, which few pairs have shaped and which may lie anywhere.
-    /// The share must be under that of one among the most components there can be.
     pub fn pruned(mut self, least: f64) -> Self {
         self.mixture.prune(least);
         self
