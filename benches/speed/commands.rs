@@ -88,6 +88,7 @@ pub fn peers(
     scratch: &Scratch,
     python: &str,
     script: &str,
+    only: Option<&str>,
     ours: &Daily,
     npe_seconds: f64,
 ) -> Outcome {
@@ -106,7 +107,10 @@ pub fn peers(
         2_000.0 / npe_seconds
     );
     let mut ratios = Vec::new();
-    for (peer, runs) in PEERS {
+    for (peer, runs) in PEERS
+        .into_iter()
+        .filter(|(peer, _)| only.is_none_or(|only| only == *peer))
+    {
         let mut means = [0.0; 3];
         let mut each_ess = Vec::new();
         let mut megabytes = 0.0f64;

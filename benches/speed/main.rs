@@ -1,6 +1,6 @@
 //! Every speed and memory figure in `docs/performance.md`, as Markdown.
 //!
-//! `cargo bench --bench speed -- [SECTION...] [--peers SCRIPT] [--python PYTHON]`
+//! `cargo bench --bench speed -- [SECTION...] [--peers SCRIPT] [--peer NAME] [--python PYTHON]`
 //! The sections are `stages`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
 
 mod amortised;
@@ -37,6 +37,7 @@ fn main() -> Outcome {
                 &scratch,
                 value_of("--python").unwrap_or("python3"),
                 script,
+                value_of("--peer"),
                 &ours,
                 npe_seconds,
             )?;
