@@ -41,6 +41,8 @@
 // Each module imports only from those above it.
 mod words;
 
+mod memory;
+
 mod limits;
 mod monitor;
 mod numeric;

@@ -23,6 +23,8 @@ pub enum Event<'a> {
     },
     /// A choice that was made for the user, such as which net is in use.
     Notice(&'a str),
+    /// A doubt about an input, such as that some of a file's rows were left out.
+    Warning(&'a Warning),
 }
 
 type Sink = Arc<dyn Fn(Event) + Send + Sync>;
@@ -68,6 +70,10 @@ impl Monitor {
         self.sink
             .iter()
             .for_each(|sink| sink(Event::Progress { task, done, total }));
+    }
+
+    pub(crate) fn warn(&self, warning: &Warning) {
+        self.sink.iter().for_each(|sink| sink(Event::Warning(warning)));
     }
 
     pub(crate) fn notice(&self, message: impl AsRef<str>) {

@@ -11,6 +11,8 @@ pub(crate) enum Takes {
     Whole,
     Number,
     Text,
+    /// Text with commas between its items. A config may give them as a list, or `NAME=VALUE` items as a table.
+    Items,
     Path,
     /// One of these words, in any letter case.
     Word(Vec<&'static str>),
@@ -46,7 +48,7 @@ impl Spec {
         default: T,
     ) -> Self {
         Self {
-            name,
+            name: name.trim_start_matches("r#"),
             help,
             takes: T::takes(),
             default: toml::Value::try_from(default).ok(),
@@ -73,6 +75,10 @@ impl Spec {
             flag: Some(placeholder),
             ..self
         }
+    }
+
+    pub fn items(self) -> Self {
+        Self { takes: Takes::Items, ..self }
     }
 
     pub fn beats(self, keys: &'static [&'static str]) -> Self {
@@ -116,6 +122,7 @@ impl Takes {
             Self::Whole => "a whole number".into(),
             Self::Number => "a number".into(),
             Self::Text => "text".into(),
+ Self::Items => "text, or a list".into(),
             Self::Path => "the path of a file".into(),
             Self::Word(words) => format!("one of {}", words.join(", ")),
             Self::List(item) => format!("a list, each item {}", item.in_words()),

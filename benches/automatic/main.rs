@@ -1,6 +1,6 @@
 //! How near `auto` comes to the exact posterior on ten users' models, and how fast it is, as Markdown.
 //!
-//! `cargo bench --bench automatic -- [NAME...] [--reps 100] [--seed 1] [--method synthetic] [--set KEY=VALUE]`
+//! `cargo bench --bench automatic -- [NAME...] [--vague] [--reps 100] [--seed 1] [--method synthetic] [--set KEY=VALUE]`
 //! The names are `speed` and those of the models; with none named, all run. Each sample's θ is drawn from the prior.
 
 mod latent;
@@ -8,6 +8,7 @@ mod micro;
 mod model;
 mod series;
 mod speed;
+mod vague;
 
 use std::time::Instant;
 
@@ -31,11 +32,14 @@ const CASES: [fn() -> neural_moments::Result<Case>; 10] = [
     micro::panel_probit,
 ];
 
+const VAGUE_CASES: [fn() -> neural_moments::Result<Case>; 2] = [series::textbook_arma, series::lotka_volterra];
+
 struct Arguments {
     names: Vec<String>,
     reps: usize,
     seed: u64,
     method: String,
+    is_vague: bool,
     config: Config,
 }
 
@@ -46,6 +50,7 @@ impl Arguments {
             reps: 100,
             seed: 1,
             method: "synthetic".into(),
+ is_vague: false,
             config: Config::new(),
         };
         let mut words = std::env::args().skip(1);
@@ -61,7 +66,8 @@ impl Arguments {
                         .config
                         .set(key, serde_json::from_str::<Value>(value)?)?;
                 }
-                // Cargo adds this one.
+                "--vague" => parsed.is_vague = true,
+ // Cargo adds this one.
                 "--bench" => {}
                 _ => parsed.names.push(word),
             }
@@ -78,6 +84,7 @@ fn main() -> Outcome {
     let arguments = Arguments::parse()?;
     let mut cases = CASES
         .iter()
+        .chain(if arguments.is_vague { &VAGUE_CASES[..] } else { &[] })
         .map(|case| case())
         .collect::<Result<Vec<_>, _>>()?;
     let known: Vec<&str> = cases
@@ -92,10 +99,14 @@ fn main() -> Outcome {
     {
         return Err(format!("there is no benchmark `{name}`: use {}", known.join(", ")).into());
     }
+    cases.retain(|case| arguments.wants(&case.description().name));
+    if arguments.is_vague {
+        vague::heading(arguments.reps);
+        return cases.into_iter().try_for_each(|case| vague::measure(case, &arguments));
+    }
     if arguments.wants("speed") {
         speed::run()?;
     }
-    cases.retain(|case| arguments.wants(&case.description().name));
     if !cases.is_empty() {
         println!(
             "\n## `{}` with `auto` against the exact posterior, on {} samples\n",

@@ -5,8 +5,10 @@ use neural_moments::{
 };
 
 /// One model of the benchmark.
+#[derive(Clone)]
 pub struct Case {
-    file: ModelFile,
+    text: String,
+    file: std::sync::Arc<ModelFile>,
     frame: Frame,
     /// Of θ and a sample with NaN in its holes, up to a constant.
     log_likelihood: fn(&[f64], &Matrix) -> f64,
@@ -17,7 +19,8 @@ impl Case {
         let file = ModelFile::parse(name, text)?;
         Ok(Self {
             frame: Frame::new(file.description().n),
-            file,
+            text: text.into(),
+            file: file.into(),
             log_likelihood,
         })
     }
@@ -34,6 +37,18 @@ impl Case {
     pub fn with_holes(mut self, holes: Vec<bool>) -> Self {
         self.frame.holes = Some(holes);
         self
+    }
+
+    /// With these lines in place of its `parameters` block.
+    pub fn under(&self, priors: &str) -> Result<Self> {
+        let (_, rest) = self.text.split_once("\n}").unwrap_or_default();
+        let text = format!("parameters {{\n{priors}\n}}{rest}");
+        let file = ModelFile::parse(&self.description().name, &text)?.into();
+        Ok(Self { text, file, ..self.clone() })
+    }
+
+    pub fn observe(&self, theta: &[f64], seed: Seed) -> Result<Matrix> {
+        self.sample(theta, &self.frame, seed)
     }
 
     pub fn rows(&self) -> usize {

@@ -99,3 +99,38 @@ pub fn var() -> Result<Case> {
     }
     Case::new("var", include_str!("models/var.snm"), log_likelihood)
 }
+
+/// y = c + φ Ly + ε + ψ Lε, from zero.
+pub fn textbook_arma() -> Result<Case> {
+    fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
+        let mut forecast = theta[0];
+        let mut total = 0.0;
+        for y in data.values() {
+            let error = y - forecast;
+            total += log_normal(error, theta[3].powi(2));
+            forecast = theta[0] + theta[1] * y + theta[2] * error;
+        }
+        total
+    }
+    Case::new("textbook-arma", include_str!("models/textbook-arma.snm"), log_likelihood)
+}
+
+/// The logs of two populations follow Lotka and Volterra's equations, and are seen with normal errors.
+pub fn lotka_volterra() -> Result<Case> {
+    fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
+        let growth = |[u, v]: [f64; 2]| [theta[0] - theta[1] * v.exp(), theta[3] * u.exp() - theta[2]];
+        let moved = |from: [f64; 2], at, step: f64| [0, 1].map(|i| from[i] + step * growth(at)[i]);
+        let mut logs = [theta[4].ln(), theta[5].ln()];
+        let mut total = 0.0;
+        for counts in data.rows() {
+            for i in 0..2 {
+                total += log_normal(counts[i].ln() - logs[i], theta[6 + i].powi(2));
+            }
+            for _ in 0..8 {
+                logs = moved(logs, moved(logs, logs, 1.0 / 16.0), 1.0 / 8.0);
+            }
+        }
+        total
+    }
+    Case::new("lotka-volterra", include_str!("models/lotka-volterra.snm"), log_likelihood)
+}

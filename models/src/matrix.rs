@@ -45,6 +45,24 @@ impl Matrix {
         self.values.extend_from_slice(row);
     }
 
+    /// Adds another matrix's rows at the end.
+    #[doc(hidden)]
+    pub fn append(&mut self, other: &Self) {
+        other.rows().for_each(|row| self.push(row));
+    }
+
+    /// Its columns, followed by those of another matrix with as many rows.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn beside(&self, other: &Self) -> Self {
+        let mut values = Vec::with_capacity(self.values().len() + other.values().len());
+        for (left, right) in self.rows().zip(other.rows()) {
+            values.extend_from_slice(left);
+            values.extend_from_slice(right);
+        }
+        Self::new(values, self.width() + other.width())
+    }
+
     /// Keeps the rows whose flag is set.
     pub fn retain(&mut self, keep: &[bool]) {
         let mut kept = 0;

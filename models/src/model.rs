@@ -294,6 +294,12 @@ impl Description {
         own.max(PAIRS_PER_PARAMETER * free)
     }
 
+    /// Whether its statistics include the automatic ones.
+    #[doc(hidden)]
+    pub fn is_automatic(&self) -> bool {
+        self.statistic_set.contains("auto-v")
+    }
+
     /// How many samples may be in memory together, on one thread.
     #[doc(hidden)]
     pub fn samples_held(&self, frame: &Frame) -> usize {

@@ -93,7 +93,7 @@ def generate(
     require_path(out)
     if client is not None:
         return Table(scatter("generate", model, client, shards, out, options))
-    table = Table(call("generate", model, None, None, options))
+    table = Table(call("generate", model, None, out, options))
     if out is not None:
         table.save(out)
     return table
@@ -141,12 +141,11 @@ def estimate(
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
     With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
     """
-    require_path(out)
     result: Estimate | Estimates
     if any(options.get(key) is not None and options[key] is not False for key in SPLITTING):
-        result = Estimates(call("estimate_each", model, data, None, options))
+        result = Estimates(call("estimate_each", model, data, out, options))
     else:
-        result = Estimate(call("estimate", model, data, None, options))
+        result = Estimate(call("estimate", model, data, out, options))
     _warn(result.warnings)
     if out is not None:
         result.save(out)
@@ -160,8 +159,7 @@ def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **
 
 def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
     """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`."""
-    require_path(out)
-    result = Comparison(call("compare", model, data, None, options))
+    result = Comparison(call("compare", model, data, out, options))
     if out is not None:
         result.save(out)
     return result

@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ._model import Model
 from ._model_file import ModelFile
 from ._observed import needs_samples, observe
 from ._options import settings
-from ._results import Net, PathLike, Selection, Table
+from ._results import EstimationWarning, Net, PathLike, Selection, Table
 from ._sets import observe_sets
 from ._simulator import Simulator
 from ._tables import grouped_columns, is_path
@@ -61,12 +62,13 @@ def simulator_for(model: Model, n: int | None) -> Simulator:
     return simulator
 
 
-def _in_keywords(error: InputError) -> InputError:
-    """The same error with the flags for reading data spelled as keywords."""
+def _in_keywords(text: str) -> str:
+    """The same message with the flags for reading data spelled as keywords."""
     flags = "|".join(_core.reading_options())
-    text = re.sub(rf"--({flags}) (drop|keep|returns|point|comma|NAME)\b", r"\1='\2'", str(error))
+    text = re.sub(r'--(where|na) ("[^"]*"|[^\s;]*[^\s;,])', lambda at: f"{at[1]}={at[2].strip(chr(34))!r}", text)
+    text = re.sub(rf"--({flags}) (drop|keep|returns|point|comma|NAME)\b", r"\1='\2'", text)
     text = re.sub(rf"--({flags}|by|window|step)\b", r"\1=", text)
-    return InputError(text.replace("--each-column", "each_column=True"))
+    return text.replace("--each-column", "each_column=True")
 
 
 def call(
@@ -91,7 +93,10 @@ def call(
                 verb, _as_file(model, Path(folder, "model.safetensors")), data, out, options, listener
             )
         except InputError as error:
-            raise _in_keywords(error) from None
+            raise InputError(_in_keywords(str(error))) from None
+        finally:
+            for text in listener.warnings:
+                warnings.warn(_in_keywords(text), EstimationWarning, stacklevel=3)
 
 
 def _call_own(

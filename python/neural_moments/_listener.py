@@ -12,6 +12,7 @@ class Listener:
         self.simulator: Simulator | None = None
         self._shown = time.monotonic()
         self._width = 0
+        self.warnings: list[str] = []
 
     def _line(self, text: str) -> None:
         if text or self._width:
@@ -22,6 +23,10 @@ class Listener:
         if not self.quiet:
             self._line("")
             print(f"note: {text}", file=sys.stderr)
+
+    def warn(self, code: str, message: str) -> None:
+        if f"{code}: {message}" not in self.warnings:
+            self.warnings.append(f"{code}: {message}")
 
     def progress(self, task: str, done: int, total: int) -> None:
         is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules

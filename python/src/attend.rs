@@ -4,7 +4,7 @@ use std::sync::{Mutex, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use neural_moments::{Event, Monitor, Result};
+use neural_moments::{Event, Monitor, Result, Warning};
 use pyo3::prelude::*;
 
 use crate::model::Trap;
@@ -19,11 +19,12 @@ const GRACE: Duration = Duration::from_secs(2);
 #[expect(clippy::large_enum_variant, reason = "only one `Done` is ever sent")]
 enum Message {
     Notice(String),
+    Warning(Warning),
     Progress(String, usize, usize),
     Done(Result<Kind>),
 }
 
-/// Runs the work, passing events to `listener.notice` and `listener.progress`. `prepare` runs first, with the GIL.
+/// Runs the work, passing events to the `listener`. `prepare` runs first, with the GIL.
 pub(crate) fn attend<W>(
     listener: &Bound<'_, PyAny>,
     threads: Threads,
@@ -53,6 +54,7 @@ where
 fn monitor_for(events: mpsc::Sender<Message>) -> Monitor {
     Monitor::new(move |event| match event {
         Event::Notice(text) => drop(events.send(Message::Notice(text.into()))),
+        Event::Warning(warning) => drop(events.send(Message::Warning(warning.clone()))),
         Event::Progress {
             task, done, total, ..
         } => drop(events.send(Message::Progress(task.into(), done, total))),
@@ -78,6 +80,7 @@ fn relay(
                 return Ok(result);
             }
             Some(Message::Notice(text)) => drop(listener.call_method1("notice", (text,))?),
+            Some(Message::Warning(warning)) => drop(listener.call_method1("warn", (warning.code, warning.message))?),
             Some(Message::Progress(task, done, total)) => {
                 drop(listener.call_method1("progress", (task, done, total))?)
             }

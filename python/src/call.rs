@@ -33,6 +33,7 @@ pub(crate) fn run(
             .then(|| PythonModel::new(model, trap))
             .transpose()?;
         Ok(move |monitor: &Monitor| {
+            out.iter().try_for_each(|path| bindings::require_writable(&verb, path))?;
             let config = options.over(
                 name.as_deref()
                     .map_or(Ok(Config::new()), Config::for_model)?,

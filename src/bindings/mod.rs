@@ -5,6 +5,7 @@ mod parcel;
 pub use parcel::{Parcel, Portable};
 
 use crate::io::Settings;
+use crate::io::results::{self, Kind};
 use crate::io::data::{self, ReadOptions};
 pub use crate::io::data::{Cells, Column, Part, Reading, Source, Wanted};
 pub use crate::job::Prepared;
@@ -64,6 +65,16 @@ pub fn reading_options() -> Vec<String> {
         .into_iter()
         .map(|(key, _)| key)
         .collect()
+}
+
+/// Finds out before the work whether the command `verb` could save its result at `out`.
+pub fn require_writable(verb: &str, out: &std::path::Path) -> Result<()> {
+    match verb {
+        "estimate" => results::claim(out, Kind::Estimate).map(drop),
+        "estimate_each" => results::claim(out, Kind::Estimates).map(drop),
+        "compare" => results::claim(out, Kind::Comparison).map(drop),
+        _ => crate::io::files::require_writable(out),
+    }
 }
 
 /// Trains and selects once for all shards of a coverage run.

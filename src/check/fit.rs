@@ -1,13 +1,10 @@
 //! The posterior predictive check. Neural moments match almost any data; the raw statistics need not.
 
 use rand::seq::SliceRandom;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::unusual;
-use crate::infer::{Estimator, Observed, Posterior};
-use crate::numeric::{is_finite, quantile, resample, sorted};
-use crate::simulate::shock_seeds;
+use crate::infer::{Estimator, Observed, Posterior, unusual};
+use crate::numeric::{quantile, resample, sorted_columns};
 use crate::{Matrix, Monitor, Result, Seed, Warning, words};
 
 const SIMULATIONS: usize = 1_000;
@@ -115,13 +112,8 @@ impl Predictive {
         let mut rng = seed.rng();
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
-        let mut thetas = posterior.draws.select_rows(rows);
-        let mut statistics = estimator
-            .simulator(&observed.frame, monitor)
-            .simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
-        let keep: Vec<bool> = statistics.rows().map(is_finite).collect();
-        thetas.retain(&keep);
-        statistics.retain(&keep);
+        let simulator = estimator.simulator(&observed.frame, monitor);
+        let (thetas, statistics) = simulator.pairs(posterior.draws.select_rows(rows), seed)?;
         Ok(Self {
             thetas,
             statistics,
@@ -129,18 +121,20 @@ impl Predictive {
         })
     }
 
-    /// `None` if too few simulations worked.
-    pub fn test(&self, names: &[String], observed: &[f64]) -> Option<Fit> {
+    /// `None` if too few simulations worked. The `ignored` statistics are shown but not tested.
+    pub fn test(&self, names: &[String], observed: &[f64], ignored: &[usize]) -> Option<Fit> {
         let count = self.statistics.len();
-        let p = names.len();
+        
         if count < LEAST_SUCCESSES {
             return None;
         }
-        let columns: Vec<Vec<f64>> = (0..p)
-            .into_par_iter()
-            .map(|j| sorted(self.statistics.column(j)))
-            .collect();
-        let p_value = unusual::p_value(&self.statistics, &columns, observed)?;
+        let columns = sorted_columns(&self.statistics);
+        let tested: Vec<usize> = (0..names.len()).filter(|j| !ignored.contains(j)).collect();
+        let p_value = unusual::p_value(
+            &self.statistics.select_columns(&tested),
+            &Vec::from_iter(tested.iter().map(|&j| columns[j].clone())),
+            &Vec::from_iter(tested.iter().map(|&j| observed[j])),
+        )?;
 
         let each = |((name, column), &observed): ((&String, &Vec<f64>), &f64)| {
             let tail = column

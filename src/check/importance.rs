@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::fit::Predictive;
+use crate::Net;
 use crate::infer::Estimator;
 use crate::learn::are_many;
 use crate::moments::{Moments, Stepwise};
@@ -21,26 +22,26 @@ pub(crate) struct Importance {
     pub shares: Vec<(String, f64)>,
 }
 
-pub(super) fn of(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+pub(super) fn of(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
     let used = estimator
         .subset
         .as_ref()
         .map_or(predictive.statistics.width(), Vec::len);
     if are_many(used) {
-        by_steps(estimator, predictive)
+        by_steps(estimator, net, predictive)
     } else {
-        one_by_one(estimator, predictive)
+        one_by_one(estimator, net, predictive)
     }
 }
 
 /// The share of the variance of the net's estimate, or else of the parameter, that each statistic adds in a forward
 /// regression. Swapping one of many collinear statistics would make a sample unlike any that the net has seen.
-fn by_steps(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+fn by_steps(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
     let Predictive {
         thetas, statistics, ..
     } = predictive;
     let names = &estimator.model.description().statistics;
-    let estimates = estimator.net().map(|net| net.apply(statistics));
+    let estimates = net.map(|net| net.apply(statistics));
     let stepwise = Stepwise::new(statistics, estimates.as_ref().unwrap_or(thetas));
     let mut importances = Vec::new();
     for (j, parameter) in estimator.prior.names().into_iter().enumerate() {
@@ -56,11 +57,11 @@ fn by_steps(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
 
 /// With a net: how far its estimate moves when one statistic is swapped with another predictive sample's.
 /// Without: the squared correlation of each statistic in use with the parameter, over the predictive samples.
-fn one_by_one(estimator: &Estimator, predictive: &Predictive) -> Vec<Importance> {
+fn one_by_one(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
     let names = &estimator.model.description().statistics;
     let k = predictive.thetas.width();
     let rows = predictive.statistics.select_rows(0..SWAPS);
-    let unswapped = estimator.net().map(|net| (net, net.apply(&rows)));
+    let unswapped = net.map(|net| (net, net.apply(&rows)));
     let effects = |j: usize| -> Vec<f64> {
         match (&unswapped, &estimator.subset) {
             (Some((net, before)), _) => {

@@ -6,7 +6,6 @@ mod importance;
 mod model;
 pub(crate) mod noise;
 mod range;
-mod unusual;
 
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
@@ -48,7 +47,6 @@ pub(crate) fn diagnose(
 ) -> Result<(Checks, Vec<Warning>)> {
     let mut checks = Checks::default();
     let mut warnings = Vec::new();
-    warnings.extend(range::outside_training(estimator, observed));
     if depth >= Depth::Fit {
         let predictive = fit::Predictive::simulate(
             estimator,
@@ -58,15 +56,19 @@ pub(crate) fn diagnose(
             monitor,
         )?;
         let names = &estimator.model.description().statistics;
-        checks.fit = predictive.test(names, &observed.statistics);
+        checks.fit = predictive.test(names, &observed.statistics, &posterior.ignored);
         checks.importance = (checks.fit.is_some() && depth == Depth::Full)
-            .then(|| importance::of(estimator, &predictive));
+            .then(|| importance::of(estimator, estimator.net().filter(|_| !posterior.is_zoomed()), &predictive));
         warnings.extend(
             checks
                 .fit
                 .as_ref()
                 .map_or_else(|| Some(fit::untestable()), Fit::warning),
         );
+    }
+    // A zoom has its own net, so what the first one saw matters only to explain a misfit.
+    if !posterior.is_zoomed() || !warnings.is_empty() {
+        warnings.splice(0..0, range::outside_training(estimator, observed));
     }
     if let Some((first, hint)) = warnings
         .first_mut()

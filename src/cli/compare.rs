@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Console;
 use super::flags::{Flags, ModelName};
 use crate::Result;
-use crate::io::results::{Kind, require_writable};
+use crate::io::results::{Kind, claim};
 
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "methods", "table", "parameters"]),
@@ -24,14 +24,10 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        self.out
-            .iter()
-            .try_for_each(|folder| require_writable(folder, Kind::Comparison))?;
+        let folder = self.out.map(|path| claim(&path, Kind::Comparison)).transpose()?;
         let job = console.job(&self.model)?;
         let comparison = job.compare(&job.read_data()?)?;
-        console.report(&comparison)?;
-        self.out
-            .iter()
-            .try_for_each(|folder| comparison.save(folder))
+        let saved = folder.iter().try_for_each(|folder| comparison.save_in(folder));
+        saved.and(console.report(&comparison))
     }
 }

@@ -36,6 +36,10 @@ impl Bar {
         }
     }
 
+    fn warn(&self, Warning { code, message }: &Warning) {
+        self.say(format_args!("warning ({code}): {message}"));
+    }
+
     /// A closed stderr is no reason to stop.
     fn say(&self, line: impl Display) {
         self.0
@@ -61,7 +65,18 @@ impl Console {
         let bar = Arc::new(Bar::default());
         let start = Instant::now();
         let shared = bar.clone();
+        let is_quiet = global.quiet;
+        // A file may be read more than once.
+        let said = Mutex::new(Vec::new());
         let sink = move |event: Event| match event {
+            Event::Warning(warning) => {
+                let mut said = said.lock().unwrap_or_else(PoisonError::into_inner);
+                if !said.contains(warning) {
+                    said.push(warning.clone());
+                    shared.warn(warning);
+                }
+            }
+            _ if is_quiet => {}
             Event::Progress { task, done, total } if start.elapsed() > LONG => {
                 shared.show(task, done, total)
             }
@@ -69,11 +84,7 @@ impl Console {
             Event::Progress { .. } => {}
         };
         Self {
-            monitor: if global.quiet {
-                Monitor::default()
-            } else {
-                Monitor::new(sink)
-            },
+            monitor: Monitor::new(sink),
             global,
             flags,
             bar,
@@ -116,9 +127,7 @@ impl Console {
     }
 
     pub fn warn(&self, warnings: &[Warning]) {
-        for Warning { code, message, .. } in warnings {
-            self.bar.say(format_args!("warning ({code}): {message}"));
-        }
+warnings.iter().for_each(|warning| self.bar.warn(warning));
     }
 
     pub fn finish(&self, error: Option<&Error>) {

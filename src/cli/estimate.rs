@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Console;
 use super::flags::{Flags, ModelName};
 use crate::Result;
-use crate::io::results::{Kind, require_writable};
+use crate::io::results::{Kind, claim};
 
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "method", "moments", "table", "parameters"]),
@@ -32,20 +32,17 @@ impl Arguments {
         } else {
             Kind::Estimate
         };
-        self.out
-            .iter()
-            .try_for_each(|folder| require_writable(folder, kind))?;
+        let folder = self.out.map(|path| claim(&path, kind)).transpose()?;
+        // Each result is saved and printed, whichever of the two fails.
         if is_many {
             let estimates = job.estimate_each(job.read_sets()?)?;
-            console.print(&estimates, estimates.to_csv())?;
+            let saved = folder.iter().try_for_each(|folder| estimates.save_in(folder));
+            let printed = console.print(&estimates, estimates.to_csv());
             console.warn(&estimates.warnings());
-            return self
-                .out
-                .iter()
-                .try_for_each(|folder| estimates.save(folder));
+            return saved.and(printed);
         }
         let estimate = job.estimate(&job.read_data()?)?;
-        console.report(&estimate)?;
-        self.out.iter().try_for_each(|folder| estimate.save(folder))
+        let saved = folder.iter().try_for_each(|folder| estimate.save_in(folder));
+        saved.and(console.report(&estimate))
     }
 }

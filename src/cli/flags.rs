@@ -124,6 +124,7 @@ fn flag(key: String, spec: &Spec) -> Arg {
             .action(ArgAction::Append)
             .value_delimiter(',')
             .value_parser(parser(item)),
+        Takes::Items => flag.action(ArgAction::Append).allow_hyphen_values(true).value_parser(parser(&Takes::Text)),
         Takes::Theta => flag
             .action(ArgAction::Append)
             .value_delimiter(',')
@@ -169,7 +170,7 @@ pub(super) fn given(matches: &ArgMatches) -> Vec<Given> {
         };
         let mut values: Vec<Value> = values.cloned().collect();
         let value = match spec.takes {
-            Takes::List(_) | Takes::Theta => values.into(),
+            Takes::List(_) | Takes::Items | Takes::Theta => values.into(),
             _ => values.remove(0),
         };
         given.push(Given {
@@ -222,8 +223,9 @@ impl Console {
     }
 }
 
-/// Refuses, before any work, an output file that is a folder or one of the command's own inputs.
+/// Refuses, before any work, an output file that cannot be written, is a folder, or is one of the command's own inputs.
 pub(super) fn check_output(path: &Path, job: &Job, model: &ModelName) -> Result<()> {
+    crate::io::files::require_writable(path)?;
     let Ok(target) = path.canonicalize() else {
         return Ok(());
     };

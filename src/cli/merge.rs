@@ -34,6 +34,7 @@ impl Arguments {
         if !self.shards.iter().any(|shard| shard.is_file()) {
             return console.report(&Coverage::merge(&self.shards, Some(&self.out))?);
         }
+        crate::io::files::require_writable(&self.out)?;
         let table = Table::merge(&self.shards)?;
         table.save(&self.out)?;
         let pairs = table.thetas().len();

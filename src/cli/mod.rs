@@ -1,6 +1,8 @@
 //! The command line. It alone prints and handles signals, and it is no part of the library's stable API.
 
+mod allocator;
 mod check;
+mod signals;
 mod compare;
 mod console;
 mod coverage;
@@ -17,8 +19,8 @@ mod train;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 
+pub use allocator::Allocator;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use console::Console;
 use flags::{Flags, Global};
@@ -98,9 +100,6 @@ impl Command {
     }
 }
 
-/// The shell's code for a command ended by Ctrl-C.
-const INTERRUPTED: u8 = 130;
-
 /// The options that each command takes as flags.
 const FLAGS: [(&str, &[Flags]); 10] = [
     ("models", models::FLAGS),
@@ -141,23 +140,12 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
-    // The first signal lets work wind down and workers be stopped. If that takes long, leave anyway.
-    let monitor = console.monitor.clone();
-    let was_signalled = AtomicBool::new(false);
-    drop(ctrlc::set_handler(move || {
-        monitor.cancel();
-        if !was_signalled.swap(true, Ordering::Relaxed) {
-            std::thread::spawn(|| {
-                std::thread::sleep(std::time::Duration::from_secs(2));
-                std::process::exit(INTERRUPTED.into())
-            });
-        }
-    }));
+    signals::cancel_on_signal(console.monitor.clone());
     let outcome = command.run(&console);
     console.finish(outcome.as_ref().err());
     match outcome {
         Ok(()) => 0,
-        Err(Error::Cancelled) => INTERRUPTED,
+        Err(Error::Cancelled) => signals::INTERRUPTED,
         Err(error) => 1 + u8::from(error.is_bad_input()),
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::Console;
 use super::flags::{Flags, ModelName, check_output};
 use crate::Result;
+use crate::io::store;
 
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "n", "table", "parameters"]),
@@ -27,6 +28,9 @@ impl Arguments {
         self.out
             .iter()
             .try_for_each(|path| check_output(path, &job, &self.model))?;
+        if self.out.is_none() {
+ store::require_writable()?;
+}
         let data = job
             .settings()
             .data
@@ -34,7 +38,7 @@ impl Arguments {
             .then(|| job.read_data())
             .transpose()?;
         let selection = job.select(data.as_ref())?;
-        console.report(&selection)?;
+        let printed = console.report(&selection);
         let path = self.out.map_or_else(
             || job.keep_selection(&selection),
             |path| selection.save(&path).map(|()| path),
@@ -42,6 +46,6 @@ impl Arguments {
         console
             .monitor
             .notice(format!("saved the selection as {}", path.display()));
-        Ok(())
+        printed
     }
 }

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::Console;
 use super::flags::{Flags, ModelName, check_output, file_in};
 use crate::Result;
+use crate::io::store;
 use crate::report::{Cell, Table};
 
 pub(super) const FLAGS: &[Flags] = &[
@@ -42,6 +43,9 @@ impl Arguments {
             chosen
                 .iter()
                 .try_for_each(|path| check_output(path, &job, &self.model))?;
+            if chosen.is_none() {
+ store::require_writable()?;
+}
             let net = job.train()?;
             let path =
                 chosen.map_or_else(|| job.keep_net(&net), |path| net.save(&path).map(|()| path))?;

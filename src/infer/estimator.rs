@@ -6,7 +6,7 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
 use super::method::Solver;
-use super::{Method, Observed, Options, Posterior, Problem, Rounds, npe, refit};
+use super::{Method, Observed, Options, Posterior, Problem, Rounds, Zoom, npe, refit};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
 use crate::{Error, Frame, Model, Monitor, Net, Prior, Result, Seed, Table, Warning};
@@ -21,6 +21,8 @@ pub(crate) struct Estimator {
     pub net: Option<Arc<Net>>,
     /// In place of a net, how to train one for each sample.
     pub rounds: Option<Rounds>,
+    /// How to train a net near the data, where the first does not serve them.
+    pub zoom: Option<Zoom>,
     /// The indices of the raw statistics that are matched as they are, if any are.
     pub subset: Option<Vec<usize>>,
     pub table: Option<Arc<Table>>,
@@ -76,7 +78,10 @@ impl Estimator {
             )?,
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
-                let first = solve(&problem.starting_now())?;
+                let first = match &self.zoom {
+                    Some(zoom) => zoom.estimate(&problem, self.net(), solve)?,
+                    None => solve(&problem.starting_now())?,
+                };
                 match self.net().filter(|_| self.options.msm.refine) {
                     Some(net) => {
                         let refined = Arc::new(refit::refine(&problem, net, &first)?);
@@ -122,6 +127,7 @@ impl Estimator {
             spent_before: 0,
             is_marginal: self.options.abc.marginal || self.kind.is_marginal(),
             fits_shapes: false,
+ start: None,
         };
         match self.kind {
             MomentKind::Neural | MomentKind::Raw | MomentKind::Selected => Ok(problem),

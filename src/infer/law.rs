@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::Problem;
 use super::sampler::Effort;
-use crate::numeric::{Gaussian, Shape, independent_columns, is_finite};
+use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite};
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
 /// In fewer simulations than this, a shape's noise costs as much coverage as it gains.
@@ -42,7 +42,7 @@ fn with_enough_successes(
         if worked >= wanted || (worked == 0 && all.len() >= HOPELESS) {
             break;
         }
-        further(round)?.rows().for_each(|row| all.push(row));
+        all.append(&further(round)?);
     }
     Ok(all)
 }
@@ -53,8 +53,7 @@ impl Law {
         if kept.len() == moments.width() && is_finite(moments.values()) {
             return Some(Self::fit(moments, with_shapes, 1.0));
         }
-        let usable =
-            Matrix::from_rows(moments.width(), moments.rows().filter(|row| is_finite(row)));
+        let usable = finite_rows(moments);
         let success = usable.len() as f64 / moments.len() as f64;
         let is_enough = usable.len() >= (kept.len() + 3).min(moments.len());
         is_enough.then(|| Self::fit(&usable.select_columns(kept), with_shapes, success))

@@ -10,8 +10,8 @@ use crate::{Error, Prior, Result, Seed, words};
 
 /// The first is the default.
 const METHODS: [Method; 13] = [
-    Method::on_moments("cue", msm::cue).with_slow_mode(),
-    Method::on_moments("two-step", msm::two_step),
+    Method::on_moments("cue", msm::cue).with_slow_mode().zooming(),
+    Method::on_moments("two-step", msm::two_step).zooming(),
     SYNTHETIC,
     Method::on_moments("smd", smd::estimate).with_derivatives(),
     Method::on_moments("reverse", reverse::estimate).with_derivatives(),
@@ -29,7 +29,7 @@ const METHODS: [Method; 13] = [
     Method::new("exact", Solver::Sample(exact::estimate)),
 ];
 
-const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic).with_slow_mode();
+const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic).with_slow_mode().zooming();
 const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
 
 /// What a method works from, with the function that runs it.
@@ -48,6 +48,8 @@ pub(crate) struct Method {
     pub reads_table: bool,
     /// Whether it takes `msm.surrogate`.
     has_slow_mode: bool,
+    /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
+    can_zoom: bool,
     /// Whether it differentiates the moments by θ.
     needs_derivatives: bool,
     /// The default of `abc.simulations`, for a method that accepts within a tolerance.
@@ -61,6 +63,7 @@ impl Method {
             solver,
             reads_table: false,
             has_slow_mode: false,
+ can_zoom: false,
             needs_derivatives: false,
             abc_simulations: None,
         }
@@ -82,6 +85,10 @@ impl Method {
             has_slow_mode: true,
             ..self
         }
+    }
+
+    const fn zooming(self) -> Self {
+        Self { can_zoom: true, ..self }
     }
 
     const fn with_derivatives(self) -> Self {
@@ -162,6 +169,10 @@ impl Method {
         self.uses_moments() && (self.abc_simulations.is_none() || options.abc.tolerance.is_none())
     }
 
+    pub fn allows_zoom(self, kind: MomentKind, options: &Options) -> bool {
+        self.can_zoom && kind == MomentKind::Neural && options.msm.surrogate.is_none() && !options.msm.refine
+    }
+
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
     pub fn accept(self, kind: MomentKind, prior: &Prior, options: &Options) -> Result<()> {
         if self.needs_posterior_net() && kind != MomentKind::Neural {
@@ -238,6 +249,13 @@ impl Method {
             return Err(Error::pairing(
                 "msm.refine and linear moments simulate outside the slow-simulator budget",
                 "use plain neural moments",
+            ));
+        }
+        if (msm.robust || msm.zoom == Some(true)) && !self.allows_zoom(kind, options) {
+            let asked = if msm.robust { "--robust" } else { "msm.zoom" };
+            return Err(Error::pairing(
+                format!("{asked} trains a net near the data, which this run cannot use"),
+                format!("use --method {} on neural moments, without --surrogate or --refine", Self::those(|method| method.can_zoom)),
             ));
         }
         if msm.refine && self.needs_posterior_net() {

@@ -2,6 +2,7 @@
 
 use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Law, Simulated};
+use super::reach::{self, Shortfall};
 use super::{MsmOptions, Options, Posterior, Problem, refit, surrogate};
 use crate::numeric::Whitener;
 use crate::{Error, Matrix, Result, words};
@@ -20,12 +21,23 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
     let kept = Kept::new(problem, &cloud)?;
     let mut posterior = match problem.options.msm.surrogate {
         Some(budget) => surrogate::estimate(problem, &kept, weighting, &cloud, budget)?,
-        None => {
-            let law = Simulated::new(problem, &kept.indices, true)?;
-            sample(problem, &law, &kept, weighting, &cloud)?
-        }
+        None => simulate_and_sample(problem, &kept, weighting, &cloud)?,
     };
     posterior.warnings.extend(kept.warning);
+    Ok(posterior)
+}
+
+fn simulate_and_sample(problem: &Problem, kept: &Kept, weighting: &Weighting, cloud: &Matrix) -> Result<Posterior> {
+    let law = Simulated::new(problem, &kept.indices, true)?;
+    // Without links and shapes, the criterion is the published one, whatever the data.
+    let shortfall = problem.fits_shapes.then(|| reach::shortfall(problem, kept, cloud));
+    let Some(Shortfall { cloud, v, dispersion }) = shortfall.transpose()?.flatten() else {
+        return sample(problem, &law, kept, weighting, cloud);
+    };
+    let unshaped = Problem { fits_shapes: false, ..problem.clone() };
+    let law = Simulated::new(&unshaped, &kept.indices, false)?;
+    let mut posterior = sample(&unshaped, &law, kept, &Weighting::Fixed(v), &cloud)?;
+    posterior.note("dispersion", dispersion);
     Ok(posterior)
 }
 

@@ -36,6 +36,10 @@ options! {
         emulate: bool = true;
         /// Correct a net of many statistics by a regression near the data, where that is shown to help
         polish: bool = true;
+        /// Train a net on the part of the prior near the data, where the first net does not serve them [default: on, but for built-in priors]
+        zoom: Option<bool> = None;
+        /// Estimate on the statistics that the model can match, and say which it cannot
+        robust: bool = false, flag("");
     }
 }
 

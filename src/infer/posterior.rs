@@ -24,6 +24,8 @@ pub(crate) struct Posterior {
     pub chains: usize,
     /// A point estimate, when the draws only stand for its normal sampling distribution.
     pub point: Option<Point>,
+    /// The statistics that it does not rest on, since the model cannot match them.
+    pub ignored: Vec<usize>,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.
@@ -150,6 +152,11 @@ impl Posterior {
 
     pub fn note(&mut self, key: &str, value: impl Into<Value>) {
         self.details.insert(key.into(), value.into());
+    }
+
+    /// Whether it rests on a net that was trained for this sample.
+    pub fn is_zoomed(&self) -> bool {
+        self.details.contains_key("zoom")
     }
 
     pub fn warn(&mut self, code: &str, message: impl Into<String>) {

@@ -10,13 +10,14 @@ use rayon::prelude::*;
 use super::Options;
 use super::abc::Metric;
 use super::coordinates::Coordinates;
+use super::sampler::Proposal;
 use crate::moments::{Moments, Stabilised};
-use crate::numeric::{Gaussian, is_finite};
+use crate::numeric::{Gaussian, finite_rows};
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Matrix, Prior, Result, Rng, Seed, Table, limits};
 
 /// Points in a starting cloud.
-const CLOUD: usize = 128;
+pub(super) const CLOUD: usize = 128;
 
 #[derive(Clone)]
 pub(super) struct Problem<'a> {
@@ -39,6 +40,8 @@ pub(super) struct Problem<'a> {
     pub is_marginal: bool,
     /// Whether the moments' law at each θ includes their skewness and tails.
     pub fits_shapes: bool,
+    /// The [`cloud`](Self::cloud), if a search has already found one.
+    pub start: Option<Matrix>,
 }
 
 impl Problem<'_> {
@@ -120,6 +123,29 @@ impl Problem<'_> {
         )
     }
 
+    /// Up to `count` values of θ from a law on the unbounded coordinates, less those that the prior rules out.
+    pub fn draw_from(&self, law: &Proposal, count: usize, seed: Seed) -> Matrix {
+        let mut rng = seed.rng();
+        let draws = (0..20 * count).filter_map(|_| self.coordinates.locate(&law.draw(&mut rng)));
+        Matrix::from_rows(law.dimension(), draws.map(|(theta, _)| theta).take(count))
+    }
+
+    /// One heavy-tailed law on the unbounded coordinates, `scale` times as wide as `thetas`.
+    pub fn around(&self, thetas: &Matrix, scale: f64) -> Result<Proposal> {
+        Proposal::around(&self.coordinates.unbounded_rows(thetas), &vec![1.0; thetas.len()], scale)
+    }
+
+    /// The same problem with a seed of its own and a new count of simulations. What is found with it is part of the
+    /// estimator, as a net is, and so is the same under every seed.
+    pub fn aside(&self, index: usize) -> Self {
+        Self {
+            simulator: self.simulator.anew(),
+            seed: Seed::new(0).child(Purpose::Training, index),
+            spent_before: 0,
+            ..self.clone()
+        }
+    }
+
     /// `count` new draws of θ from the prior with their Z, less those that failed.
     pub fn simulate_prior(&self, count: usize) -> Result<(Matrix, Matrix)> {
         limits::CELLS.check(count * self.observed.len())?;
@@ -194,10 +220,12 @@ impl Problem<'_> {
     ///
     /// They are the guess and its parametric bootstrap, or else the nearest of some draws from the prior.
     pub fn cloud(&self) -> Result<Matrix> {
+        if let Some(start) = &self.start {
+            return Ok(start.clone());
+        }
         if let Some(guess) = self.guess()? {
             let simulated = self.repeat(&guess, &self.stage_seeds(0, CLOUD))?;
-            let estimates =
-                Matrix::from_rows(guess.len(), simulated.rows().filter(|row| is_finite(row)));
+            let estimates = finite_rows(&simulated);
             if estimates.len() > CLOUD / 2 {
                 let centre = Gaussian::of(&estimates).mean;
                 let mut rng = self.seed.child(Purpose::Sampler, 1).rng();

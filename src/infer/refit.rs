@@ -10,7 +10,6 @@ use super::{Posterior, Problem};
 use crate::learn::are_many;
 use crate::moments::{self, Linear, Moments, Polished, Stabilised};
 use crate::numeric::{range, sorted, spread};
-use crate::simulate::shock_seeds;
 use crate::{Matrix, Net, Prior, Result, Seed};
 
 /// Pairs for a second round of training.
@@ -70,23 +69,11 @@ fn within_box_of(corners: &Matrix, thetas: &Matrix) -> Vec<usize> {
 }
 
 /// Up to `count` pairs that worked, with θ from `region`.
-fn pairs_from(
-    problem: &Problem,
-    region: &Proposal,
-    count: usize,
-    seed: Seed,
-) -> Result<(Matrix, Matrix)> {
-    let mut rng = seed.rng();
-    let draws = (0..2 * count).filter_map(|_| problem.coordinates.locate(&region.draw(&mut rng)));
-    let mut thetas = Matrix::from_rows(
-        region.dimension(),
-        draws.map(|(theta, _)| theta).take(count),
-    );
-    let mut statistics =
-        (problem.simulator).simulate(&thetas, &shock_seeds(seed, 0..thetas.len()))?;
-    problem
-        .simulator
-        .drop_failed(&mut thetas, &mut statistics)?;
+fn pairs_from(problem: &Problem, region: &Proposal, count: usize, seed: Seed) -> Result<(Matrix, Matrix)> {
+    let (thetas, statistics) = (problem.simulator).pairs(problem.draw_from(region, count, seed), seed)?;
+    if 20 * thetas.len() < count {
+        return Err(problem.simulator.hopeless());
+    }
     Ok((thetas, statistics))
 }
 
@@ -113,11 +100,7 @@ pub(super) fn polish<'a>(plain: &Problem<'a>, cloud: &Matrix) -> Result<Problem<
     if sharpness(plain.prior(), cloud) > SHARP {
         return Ok(problem);
     }
-    let region = Proposal::around(
-        &problem.coordinates.unbounded_rows(cloud),
-        &vec![1.0; cloud.len()],
-        2.0,
-    )?;
+    let region = problem.around(cloud, 2.0)?;
     let seed = problem.seed.child(Purpose::Training, 1);
     let count = POLISH_PAIRS_PER_STATISTIC * p;
     let (mut targets, statistics) = pairs_from(&problem, &region, count, seed)?;

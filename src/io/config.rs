@@ -148,7 +148,9 @@ fn normalise(table: Table, takes: &Takes) -> Result<Table> {
         let spec = takes.specs().iter().find(|spec| spec.name == key);
         let value = match (spec.map(|spec| &spec.takes), value) {
             (Some(inner @ Takes::Table(_)), Value::Table(table)) => normalise(table, inner)?.into(),
-            (_, Value::Array(names)) if key == "column" => with_commas(&names).into(),
+            (Some(Takes::Items), Value::Array(items)) => with_commas(items.iter().map(unquoted)).into(),
+            (Some(Takes::Items), Value::Table(pairs)) => with_commas(pairs.iter().map(|(name, value)| format!("{name}={}", unquoted(value)))).into(),
+            (Some(Takes::Items), other) => unquoted(&other).into(),
             (_, other) => other,
         };
         if normalised.insert(key.clone(), value).is_some() {
@@ -161,12 +163,13 @@ fn normalise(table: Table, takes: &Takes) -> Result<Table> {
     Ok(normalised)
 }
 
-/// A list of columns as its flag gives it.
-fn with_commas(names: &[Value]) -> String {
-    let names = names
-        .iter()
-        .map(|name| name.as_str().map_or_else(|| name.to_string(), String::from));
-    names.collect::<Vec<_>>().join(",")
+/// A list as its flag gives it.
+fn with_commas(items: impl Iterator<Item = String>) -> String {
+    items.collect::<Vec<_>>().join(",")
+}
+
+fn unquoted(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {

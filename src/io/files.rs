@@ -7,6 +7,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tempfile::NamedTempFile;
 
 use crate::limits::{self, Limit};
 use crate::{Error, Result};
@@ -30,30 +31,35 @@ pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Error {
     }
 }
 
+fn unreadable(path: &Path) -> impl Fn(io::Error) -> Error + Copy {
+    move |error| Error::input(format!("cannot read {}: {error}", path.display()), "check the path and its permissions")
+}
+
+fn size_of(file: &File) -> usize {
+    file.metadata().map_or(0, |found| usize::try_from(found.len()).unwrap_or(usize::MAX))
+}
+
+pub(crate) fn open(path: &Path, limit: &Limit) -> Result<File> {
+    let file = File::open(path).map_err(unreadable(path))?;
+    limit.check(size_of(&file)).map_err(in_file(path))?;
+    Ok(file)
+}
+
 /// The bytes of a file, or of stdin for `-`.
 pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
-    let unreadable = |error: io::Error| {
-        Error::input(
-            format!("cannot read {}: {error}", path.display()),
-            "check the path and its permissions",
-        )
-    };
     let mut bytes = Vec::new();
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(io::stdin())
     } else {
-        let file = File::open(path).map_err(unreadable)?;
-        let size =
-            usize::try_from(file.metadata().map_err(unreadable)?.len()).unwrap_or(usize::MAX);
-        limit.check(size).map_err(in_file(path))?;
-        bytes.reserve_exact(size);
+        let file = open(path, limit)?;
+        bytes.reserve_exact(size_of(&file));
         Box::new(file)
     };
     source
         .take(limit.most as u64 + 1)
         .read_to_end(&mut bytes)
-        .map_err(unreadable)?;
-    limit.check(bytes.len()).map_err(in_file(path))?;
+        .map_err(unreadable(path))?;
+    limit.check_size(bytes.len()).map_err(in_file(path))?;
     Ok(bytes)
 }
 
@@ -109,28 +115,68 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     })
 }
 
+/// Whether it names an open stream, a device or a pipe, which can be added to but not replaced.
+fn is_stream(path: &Path) -> bool {
+    let is_descriptor = |path: &Path| ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|start| path.starts_with(start));
+    is_descriptor(path) || fs::read_link(path).is_ok_and(|target| is_descriptor(&target)) || fs::metadata(path).is_ok_and(|found| !found.is_file())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(".snm-").make_in(folder, |name| File::create_new(name))
+}
+
+/// Finds out before the work whether `path` could be written. It makes no folder.
+pub(crate) fn require_writable(path: &Path) -> Result<()> {
+    if is_stream(path) {
+        return Ok(());
+    }
+    let path = fs::canonicalize(path).unwrap_or(path.into());
+    let nearest = folder_of(&path).ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
+    let tried = fs::metadata(&path).map(drop).or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) });
+    tried.and_then(|()| temporary_in(nearest).map(drop)).map_err(|error| Error::write(&path, error))
+}
+
+/// Some network shares cannot promise that data have reached the disk, and the data are no worse for that.
+fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
+    #[cfg(unix)]
+    const CODES: [i32; 3] = [libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOTTY];
+    #[cfg(not(unix))]
+    const CODES: [i32; 0] = [];
+    synced.or_else(|error| {
+        let is_unsupported = matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput) || error.raw_os_error().is_some_and(|code| CODES.contains(&code));
+        if is_unsupported { Ok(()) } else { Err(error) }
+    })
+}
+
+/// Gives `new` the permissions of the file that it is about to replace, if there is one and the disk has any.
+pub(crate) fn copy_mode(old: &Path, new: &Path) {
+    if let Ok(found) = fs::metadata(old) {
+        drop(fs::set_permissions(new, found.permissions()));
+    }
+}
+
 /// Writes under a temporary name and then renames, creating the folder if need be.
 pub(crate) fn write_with(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
     let attempt = || {
-        // A device or pipe, such as /dev/stdout, cannot be replaced. A link is followed so that it survives.
-        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
-            return fill(&mut File::options().write(true).open(path)?);
+        if is_stream(path) {
+            let mut buffered = BufWriter::new(File::options().append(true).open(path)?);
+            return fill(&mut buffered).and_then(|()| buffered.flush());
         }
+        // A link is followed so that it survives.
         let path = fs::canonicalize(path).unwrap_or(path.into());
-        let folder = path
-            .parent()
-            .filter(|parent| !parent.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
-        let temporary = tempfile::Builder::new()
-            .prefix(".snm-")
-            .make_in(folder, |name| File::create_new(name))?;
+        fs::create_dir_all(folder_of(&path))?;
+        let temporary = temporary_in(folder_of(&path))?;
+        copy_mode(&path, temporary.path());
         let mut buffered = BufWriter::new(temporary.as_file());
         fill(&mut buffered)?;
-        buffered.into_inner()?.sync_data()?;
+        unless_unsupported(buffered.into_inner()?.sync_data())?;
         temporary.persist(&path).map(drop).map_err(io::Error::from)
     };
     attempt().map_err(|error| Error::write(path, error))
@@ -214,4 +260,20 @@ pub(crate) fn fingerprint(bytes: impl IntoIterator<Item = u8>) -> String {
                 ^ u64::from(byte))
             .wrapping_mul(0x100_0000_01b3))
     )
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sync_that_is_unsupported_is_no_fault_but_a_full_disk_is() {
+        let failing = |code| unless_unsupported(Err(io::Error::from_raw_os_error(code)));
+        for code in [libc::ENOTSUP, libc::ENOTTY, libc::EINVAL] {
+            assert!(failing(code).is_ok());
+        }
+        for code in [libc::ENOSPC, libc::EIO] {
+            assert!(failing(code).is_err());
+        }
+    }
 }

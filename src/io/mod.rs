@@ -4,6 +4,8 @@ pub(crate) mod checkpoint;
 mod config;
 pub(crate) mod data;
 pub(crate) mod files;
+pub(crate) mod folder;
+pub(crate) mod focus;
 pub(crate) mod journal;
 pub(crate) mod model_file;
 mod net;

@@ -25,6 +25,17 @@ impl Net {
 
     /// The contents of its file.
     pub fn to_bytes(&self) -> Vec<u8> {
+        let mut file = self.tensors();
+        file.align();
+        file.to_bytes()
+    }
+
+    /// Saved coverage runs know their net by this, so it is of the tensors in their first order.
+    pub(crate) fn fingerprint(&self) -> String {
+        files::fingerprint(self.tensors().to_bytes())
+    }
+
+    fn tensors(&self) -> Writer<'_> {
         let info = &self.info;
         let scaling = &self.scaling;
         let mut file = Writer::new("net", Some(&info.origin));
@@ -66,15 +77,13 @@ impl Net {
                 Values::Double(link.knots().as_flattened()),
             );
         }
-        let mut bytes = Vec::new();
-        file.write(&mut bytes)
-            .expect("writing to memory cannot fail");
-        bytes
+        file
     }
 
     /// Reads the contents of a file, checking every shape and value.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let file = Reader::new(bytes, "net")?;
+        let mut source = std::io::Cursor::new(bytes);
+ let file = Reader::new(&mut source, "net")?;
         let (parameters, statistics): (Vec<String>, Vec<String>) =
             (file.json("parameters")?, file.json("statistics")?);
         let k = parameters.len();

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
+use super::folder::{Draft, Folder, files_under};
 use super::{checkpoint, data, files, model_file};
 use crate::study::{Draws, Inputs};
 use crate::{Comparison, Config, Coverage, Error, Estimate, Estimates, Matrix, Result, limits};
@@ -12,6 +13,9 @@ pub(crate) const RESULT: &str = "result.json";
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const DATA: &str = "observed.csv";
 pub(crate) const NET: &str = "net.safetensors";
+/// The fingerprints of the files that a report is made from.
+const PARTS: &str = "parts.json";
+const PLOTS: &str = "plots";
 const DRAWS: &str = "draws.csv";
 const ESTIMATES: &str = "estimates.csv";
 
@@ -43,14 +47,15 @@ fn kind_of(result: &Value) -> Option<Kind> {
         .map(|(_, kind)| kind)
 }
 
-/// Allows a new folder, or one with an earlier result of the same kind. Any other file of ours would be lost.
-pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
+/// Locks a new folder, or one with an earlier result of the same kind. Any other file of ours would be lost.
+pub(crate) fn claim(folder: &Path, kind: Kind) -> Result<Folder> {
     if folder.exists() && !folder.is_dir() {
         return Err(Error::input(
             format!("{} is a file", folder.display()),
             "give --out a folder",
         ));
     }
+    let locked = Folder::lock(folder)?;
     let earlier = files::read_json(&folder.join(RESULT), "a result")
         .ok()
         .and_then(|result| kind_of(&result));
@@ -69,7 +74,7 @@ pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
         "report.html",
         "table.csv",
         "table.tex",
-        "plots",
+        PLOTS,
     ];
     match ours.iter().find(|name| folder.join(name).exists()) {
         Some(name) if earlier != Some(kind) => Err(Error::input(
@@ -79,7 +84,7 @@ pub(crate) fn require_writable(folder: &Path, kind: Kind) -> Result<()> {
             ),
             "choose another --out",
         )),
-        _ => Ok(()),
+        _ => Ok(locked),
     }
 }
 
@@ -109,6 +114,22 @@ fn read_csv(path: &Path) -> Result<(Vec<String>, Matrix)> {
     data::read_verbatim(&files::read(path, &limits::DATA_BYTES)?).map_err(files::in_file(path))
 }
 
+fn foreign(path: &Path) -> Error {
+    Error::input(
+        format!("{} does not belong to its result", path.display()),
+        "put back the file that was saved with it, or run the estimate again",
+    )
+}
+
+/// Draws with no ESS only stand for a point estimate's law, and a prior's bound may have moved their mean.
+fn has_its_means(table: &Matrix, estimate: &Estimate) -> bool {
+    estimate.parameters.iter().enumerate().all(|(j, summary)| {
+        let mean: f64 = table.rows().map(|row| row[2] * row[3 + j]).sum();
+        let slack = if summary.ess.is_some() { 1e-6 } else { 3.0 };
+        (mean - summary.mean).abs() <= slack * summary.sd + 1e-9 * mean.abs()
+    })
+}
+
 fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
     let ((_, table), width) = (read_csv(path)?, 3 + estimate.summaries().count());
     let has_levels = estimate.summaries().all(|summary| {
@@ -121,11 +142,9 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
         || !has_levels
         || !crate::numeric::is_finite(table.values())
         || table.rows().any(|row| row[2] <= 0.0)
+        || !has_its_means(&table, estimate)
     {
-        return Err(Error::input(
-            format!("{} does not belong to its result", path.display()),
-            "run the estimate again",
-        ));
+        return Err(foreign(path));
     }
     let is_chain = estimate.parameters[0].rhat.is_some();
     let chains = if is_chain {
@@ -141,80 +160,117 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
     Ok(())
 }
 
-/// The old file may be this run's own input, edited by hand, so a different one is kept as `NAME.previous`.
-fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
-    if std::fs::read(path).is_ok_and(|old| old != bytes) {
-        std::fs::rename(path, path.with_added_extension("previous"))
-            .map_err(|error| Error::write(path, error))?;
+/// The old file may be this run's own input, edited by hand, so unless it stays as it is, it is kept as `NAME.previous`.
+fn replace(draft: &Draft, name: impl AsRef<Path>, bytes: Option<&[u8]>) -> Result<()> {
+    let name = name.as_ref();
+    if let Some(old) = std::fs::read(draft.old.join(name)).ok().filter(|old| Some(&old[..]) != bytes) {
+        files::write(&draft.new.join(name.with_added_extension("previous")), old)?;
     }
-    files::write(path, bytes)
+    bytes.map_or_else(|| draft.remove_if_stale(name), |bytes| files::write(&draft.new.join(name), bytes))
 }
 
-pub(crate) fn write_inputs(folder: &Path, inputs: &Inputs) -> Result<()> {
+pub(crate) fn write_inputs(draft: &Draft, inputs: &Inputs) -> Result<()> {
+    let mut csv = Vec::new();
     if let Some((columns, sample)) = &inputs.data {
-        let path = folder.join(DATA);
-        let mut csv = Vec::new();
-        files::write_csv(
-            &mut csv,
-            columns,
-            sample.rows().map(|row| row.iter().copied()),
-        )
-        .map_err(|error| Error::write(&path, error))?;
-        replace(&path, &csv)?;
+        files::write_csv(&mut csv, columns, sample.rows().map(|row| row.iter().copied()))
+            .map_err(|error| Error::write(draft.old.join(DATA), error))?;
     }
-    inputs
-        .net
-        .iter()
-        .try_for_each(|net| replace(&folder.join(NET), &net.to_bytes()))?;
-    let Some(rerun) = &inputs.rerun else {
-        return Ok(());
-    };
-    if let Some((name, text)) = &rerun.model {
-        write_model(&folder.join(name), text)?;
+    replace(draft, DATA, inputs.data.is_some().then_some(&csv))?;
+    if let Some(net) = &inputs.net {
+        replace(draft, NET, Some(&net.to_bytes()))?;
     }
-    replace(&folder.join(CONFIG), rerun.config.as_bytes())
+    if let Some((name, text)) = inputs.rerun.iter().find_map(|rerun| rerun.model.as_ref()) {
+        write_model(draft, name.as_ref(), text)?;
+    }
+    replace(draft, CONFIG, inputs.rerun.as_ref().map(|rerun| rerun.config.as_bytes()))
 }
 
 /// The file may be the user's own, in an encoding of their choice.
-fn write_model(path: &Path, text: &str) -> Result<()> {
-    if model_file::text(path).is_ok_and(|old| old == text) {
+fn write_model(draft: &Draft, name: &Path, text: &str) -> Result<()> {
+    if model_file::text(&draft.old.join(name)).is_ok_and(|old| old == text) {
         return Ok(());
     }
-    replace(path, text.as_bytes())
+    replace(draft, name, Some(text.as_bytes()))
 }
 
-pub(crate) fn save_estimate(folder: &Path, estimate: &Estimate) -> Result<()> {
-    require_writable(folder, Kind::Estimate)?;
-    files::write_json(&folder.join(RESULT), estimate)?;
-    write_draws(&folder.join(DRAWS), estimate)?;
-    write_inputs(folder, &estimate.inputs)
+/// Line endings do not count, since version control may change them.
+fn fingerprint_of(path: &Path) -> Option<String> {
+    let bytes = std::fs::read(path).ok()?;
+    Some(files::fingerprint(bytes.into_iter().filter(|&byte| byte != b'\r')))
 }
 
-pub(crate) fn save_estimates(folder: &Path, estimates: &Estimates) -> Result<()> {
-    require_writable(folder, Kind::Estimates)?;
-    files::write_json(&folder.join(RESULT), estimates)?;
-    files::write(&folder.join(ESTIMATES), estimates.to_csv())?;
-    write_inputs(
-        folder,
-        &Inputs {
-            rerun: estimates.rerun.clone(),
-            ..Inputs::default()
-        },
-    )
+fn is_draws(name: &str) -> bool {
+    let number = name.strip_prefix("draws").and_then(|rest| rest.strip_suffix(".csv"));
+    number.is_some_and(|number| number.is_empty() || number.strip_prefix('-').is_some_and(|digits| digits.parse::<u8>().is_ok()))
 }
 
-pub(crate) fn save_comparison(folder: &Path, comparison: &Comparison) -> Result<()> {
-    require_writable(folder, Kind::Comparison)?;
-    files::write_json(&folder.join(RESULT), comparison)?;
-    for (index, row) in comparison.rows.iter().enumerate() {
-        row.estimate
-            .iter()
-            .try_for_each(|estimate| write_draws(&draws_path(folder, index), estimate))?;
+/// Records which files belong together, and has the draws of any earlier result removed.
+fn write_parts(draft: &Draft) -> Result<()> {
+    let names = |folder: &Path| {
+        let entries = std::fs::read_dir(folder).into_iter().flatten();
+        let mut names = Vec::from_iter(entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()));
+        names.sort();
+        names.into_iter()
+    };
+    names(draft.old).filter(|name| is_draws(name)).try_for_each(|name| draft.remove_if_stale(name))?;
+    let parts = names(&draft.new).filter(|name| [RESULT, DATA].contains(&name.as_str()) || is_draws(name));
+    let parts: Map<String, Value> = parts.map(|name| (name.clone(), fingerprint_of(&draft.new.join(name)).into())).collect();
+    files::write_json(&draft.new.join(PARTS), &parts)
+}
+
+/// A folder from a release that kept no record is judged by its draws' means alone.
+fn require_own_parts(folder: &Path) -> Result<()> {
+    if !folder.join(PARTS).exists() {
+        return Ok(());
     }
-    write_inputs(folder, &comparison.inputs)
+    let parts: Map<String, Value> = files::read_json(&folder.join(PARTS), "the list of a result's files")?;
+    let is_foreign = |name: &&String| fingerprint_of(&folder.join(name)).is_some_and(|found| parts[*name] != found);
+    match parts.keys().filter(|name| *name == RESULT || *name == DATA || is_draws(name)).find(is_foreign) {
+        Some(name) if name == RESULT => Err(foreign(&folder.join(parts.keys().find(|name| is_draws(name)).unwrap_or(name)))),
+        Some(name) => Err(foreign(&folder.join(name))),
+        None => Ok(()),
+    }
+}
+
+/// Has the plots of an earlier report removed, where the draft has none of their name.
+pub(crate) fn remove_stale_plots(draft: &Draft) -> Result<()> {
+    let is_ours = |name: &PathBuf| {
+        let stem = name.to_str().and_then(|name| name.strip_suffix(".svg")).and_then(|stem| stem.rsplit_once('-'));
+        stem.is_some_and(|(slug, number)| slug.bytes().all(|byte| byte.is_ascii_lowercase()) && number.parse::<u16>().is_ok())
+    };
+    let old = files_under(&draft.old.join(PLOTS)).unwrap_or_default();
+    old.into_iter().filter(is_ours).try_for_each(|name| draft.remove_if_stale(Path::new(PLOTS).join(name)))
+}
+
+pub(crate) fn write_estimate(draft: &Draft, estimate: &Estimate) -> Result<()> {
+    files::write_json(&draft.new.join(RESULT), estimate)?;
+    write_draws(&draft.new.join(DRAWS), estimate)?;
+    write_inputs(draft, &estimate.inputs)?;
+    write_parts(draft)
+}
+
+pub(crate) fn write_estimates(draft: &Draft, estimates: &Estimates) -> Result<()> {
+    files::write_json(&draft.new.join(RESULT), estimates)?;
+    files::write(&draft.new.join(ESTIMATES), estimates.to_csv())?;
+    write_inputs(draft, &Inputs { rerun: estimates.rerun.clone(), ..Inputs::default() })
+}
+
+pub(crate) fn write_comparison(draft: &Draft, comparison: &Comparison) -> Result<()> {
+    files::write_json(&draft.new.join(RESULT), comparison)?;
+    for (index, row) in comparison.rows.iter().enumerate() {
+        row.estimate.iter().try_for_each(|estimate| write_draws(&draws_path(&draft.new, index), estimate))?;
+    }
+    write_inputs(draft, &comparison.inputs)?;
+    write_parts(draft)
 }
 
 pub(crate) fn load(folder: &Path) -> Result<Saved> {
+    Folder::settle(folder)?;
+    let saved = read(folder)?;
+    require_own_parts(folder).map(|()| saved)
+}
+
+fn read(folder: &Path) -> Result<Saved> {
     let path = folder.join(RESULT);
     let what = "a result of snm";
     let data = || {
@@ -247,10 +303,10 @@ pub(crate) fn load(folder: &Path) -> Result<Saved> {
 }
 
 /// Copies a shard's net, model file and config to the folder of the merged run, less the shard's number.
-pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
+pub(crate) fn copy_inputs(shard: &Path, merged: &Draft) -> Result<()> {
     if shard.join(NET).exists() {
         files::write(
-            &merged.join(NET),
+            &merged.new.join(NET),
             files::read(&shard.join(NET), &limits::NET_BYTES)?,
         )?;
     }
@@ -266,10 +322,10 @@ pub(crate) fn copy_inputs(shard: &Path, merged: &Path) -> Result<()> {
             .and_then(|model| Path::new(model).file_name())
             && let Ok(text) = model_file::text(&shard.join(name))
         {
-            write_model(&merged.join(name), &text)?;
+            write_model(merged, name.as_ref(), &text)?;
         }
         files::write(
-            &merged.join(CONFIG),
+            &merged.new.join(CONFIG),
             config
                 .split_inclusive('\n')
                 .filter(|line| !line.starts_with("shard = "))

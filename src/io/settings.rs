@@ -30,7 +30,7 @@ options! {
         seed: Option<u64> = None, flag("SEED");
         /// Threads to use; results do not depend on it [default: all]
         threads: Option<usize> = None, within(1, 1_024), flag("THREADS");
-        /// CSV, TSV, a whitespace table or xlsx; - reads stdin
+        /// A text table, Excel, Stata or Parquet file, perhaps in a zip or gzip; - reads stdin
         data: Option<PathBuf> = None, flag("FILE");
         /// The estimator [default: cue, or synthetic for the automatic statistics]
         method: Option<Method> = None, flag("METHOD"), beats(&["methods"]);

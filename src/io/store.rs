@@ -42,6 +42,11 @@ pub(crate) fn home() -> Result<PathBuf> {
     })
 }
 
+/// Finds out before the work whether what `train` or `select` makes could be saved.
+pub(crate) fn require_writable() -> Result<()> {
+    super::files::require_writable(&home()?.join("saved").join("any"))
+}
+
 /// The place of one model's net or selection.
 pub(crate) struct Slot {
     shelf: Shelf,

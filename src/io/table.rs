@@ -61,11 +61,10 @@ impl Table {
     /// Reads a table. In a file that does not say, `parameters` names the columns of θ. Rows that are not finite
     /// count as failed simulations.
     pub(crate) fn load(path: &Path, parameters: &[String], options: &ReadOptions) -> Result<Self> {
-        let bytes = files::read(path, &limits::TABLE_BYTES)?;
         let table = if has_extension(path, "safetensors") {
-            Self::from_tensors(&bytes, parameters)
+            Self::from_tensors(&mut files::open(path, &limits::TABLE_BYTES)?, parameters)
         } else {
-            Self::from_cells(&bytes, parameters, options)
+            Self::from_cells(&files::read(path, &limits::TABLE_BYTES)?, parameters, options)
         };
         table.and_then(Self::validated).map_err(in_file(path))
     }
@@ -88,8 +87,8 @@ impl Table {
         }
     }
 
-    fn from_tensors(bytes: &[u8], parameters: &[String]) -> Result<Self> {
-        let file = Reader::new(bytes, "table")?;
+    fn from_tensors(source: &mut std::fs::File, parameters: &[String]) -> Result<Self> {
+        let file = Reader::new(source, "table")?;
         let (Some(&[rows, k @ (1..)]), Some(&[_, p @ (1..)])) =
             (file.shape("theta").as_deref(), file.shape("w").as_deref())
         else {

@@ -1,10 +1,11 @@
 //! The safetensors layer under nets and tables.
 
 use std::collections::{BTreeMap, HashMap};
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::cell::RefCell;
 
-use rayon::prelude::*;
-use safetensors::{Dtype, SafeTensors};
+use safetensors::Dtype;
+use safetensors::tensor::Metadata;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -14,6 +15,9 @@ use crate::simulate::Origin;
 use crate::{Error, Result};
 
 const FORMAT: u32 = 1;
+const LONGEST_HEADER: u64 = 100_000_000;
+/// Values are read this many at a time, so that a table is never in memory twice.
+const BLOCK: usize = 1 << 15;
 
 pub(super) enum Values<'a> {
     Single(&'a [f32]),
@@ -52,9 +56,19 @@ impl<'a> Writer<'a> {
         );
     }
 
-    /// Add f64 tensors first, so that all stay aligned.
     pub fn add(&mut self, name: impl Into<String>, shape: &[usize], values: Values<'a>) {
         self.tensors.push((name.into(), shape.to_vec(), values));
+    }
+
+    /// Puts the f64 tensors first, so that each starts on a multiple of its width.
+    pub fn align(&mut self) {
+        self.tensors.sort_by_key(|(_, _, values)| matches!(values, Values::Single(_)));
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes).expect("writing to memory cannot fail");
+        bytes
     }
 
     /// The crate's own writer orders metadata at random; here one seed must give one file, byte for byte.
@@ -97,8 +111,15 @@ impl<'a> Writer<'a> {
 pub(super) struct Reader<'a> {
     kind: &'static str,
     metadata: HashMap<String, String>,
-    tensors: SafeTensors<'a>,
+    layout: Metadata,
+    /// The file, and where its values start.
+    source: RefCell<&'a mut dyn Source>,
+    start: u64,
 }
+
+pub(super) trait Source: Read + Seek {}
+
+impl<T: Read + Seek> Source for T {}
 
 fn damaged(kind: &str, why: impl std::fmt::Display) -> Error {
     let command = if kind == "net" { "train" } else { "generate" };
@@ -108,20 +129,31 @@ fn damaged(kind: &str, why: impl std::fmt::Display) -> Error {
     )
 }
 
+/// The header, and the length of the file up to its values, which must fill the rest.
+fn layout_of(source: &mut dyn Source) -> io::Result<(Metadata, u64)> {
+    let length = source.seek(SeekFrom::End(0))?;
+    source.rewind()?;
+    let mut size = [0; 8];
+    source.read_exact(&mut size)?;
+    let size = u64::from_le_bytes(size);
+    if size > LONGEST_HEADER.min(length - 8) {
+        return Err(io::Error::other("its header is too long"));
+    }
+    let mut header = vec![0; size as usize];
+    source.read_exact(&mut header)?;
+    let layout: Metadata = serde_json::from_slice(&header)?;
+    if layout.data_len() as u64 != length - 8 - size {
+        return Err(io::Error::other("its length is not the one in its header"));
+    }
+    Ok((layout, 8 + size))
+}
+
 impl<'a> Reader<'a> {
-    pub fn new(bytes: &'a [u8], kind: &'static str) -> Result<Self> {
-        let broken = |error| {
-            damaged(
-                kind,
-                format!("the file is truncated or not safetensors ({error})"),
-            )
-        };
-        let metadata = SafeTensors::read_metadata(bytes)
-            .map_err(broken)?
-            .1
-            .metadata()
-            .clone()
-            .unwrap_or_default();
+    pub fn new(source: &'a mut dyn Source, kind: &'static str) -> Result<Self> {
+        let (layout, start) = layout_of(source).map_err(|error| {
+            damaged(kind, format!("the file is truncated or not safetensors ({error})"))
+        })?;
+        let metadata = layout.metadata().clone().unwrap_or_default();
         if let Some(other) = metadata.get("kind").filter(|found| *found != kind) {
             return Err(Error::input(
                 format!("it is a {other}, not a {kind}"),
@@ -137,7 +169,9 @@ impl<'a> Reader<'a> {
         Ok(Self {
             kind,
             metadata,
-            tensors: SafeTensors::deserialize(bytes).map_err(broken)?,
+            layout,
+ source: RefCell::new(source),
+ start,
         })
     }
 
@@ -176,42 +210,35 @@ impl<'a> Reader<'a> {
     }
 
     pub fn shape(&self, name: &str) -> Option<Vec<usize>> {
-        self.tensors
-            .tensor(name)
-            .ok()
-            .map(|tensor| tensor.shape().to_vec())
+        Some(self.layout.info(name)?.shape.clone())
     }
 
     /// A tensor of this shape, stored as f32 or f64.
     pub fn values(&self, name: &str, shape: &[usize]) -> Result<Vec<f64>> {
-        let tensor = self
-            .tensors
-            .tensor(name)
-            .map_err(|_| self.damaged(format!("it has no tensor `{name}`")))?;
-        if tensor.shape() != shape {
-            return Err(self.damaged(format!(
-                "`{name}` has the shape {:?}, not {shape:?}",
-                tensor.shape()
-            )));
+        let tensor = self.layout.info(name).ok_or_else(|| self.damaged(format!("it has no tensor `{name}`")))?;
+        if tensor.shape != shape {
+            return Err(self.damaged(format!("`{name}` has the shape {:?}, not {shape:?}", tensor.shape)));
         }
-        match tensor.dtype() {
-            Dtype::F32 => Ok(tensor
-                .data()
-                .as_chunks()
-                .0
-                .par_iter()
-                .with_min_len(1 << 16)
-                .map(|&x| f64::from(f32::from_le_bytes(x)))
-                .collect()),
-            Dtype::F64 => Ok(tensor
-                .data()
-                .as_chunks()
-                .0
-                .par_iter()
-                .with_min_len(1 << 16)
-                .map(|&x| f64::from_le_bytes(x))
-                .collect()),
-            other => Err(self.damaged(format!("`{name}` holds {other}, not F32 or F64"))),
+        let offset = self.start + tensor.data_offsets.0 as u64;
+        let count = shape.iter().product();
+        let values = match tensor.dtype {
+            Dtype::F32 => self.read(offset, count, |x| f64::from(f32::from_le_bytes(x))),
+            Dtype::F64 => self.read(offset, count, f64::from_le_bytes),
+            other => return Err(self.damaged(format!("`{name}` holds {other}, not F32 or F64"))),
+        };
+        values.map_err(|error| self.damaged(error))
+    }
+
+    fn read<const N: usize>(&self, offset: u64, count: usize, decode: impl Fn([u8; N]) -> f64) -> io::Result<Vec<f64>> {
+        let mut source = self.source.borrow_mut();
+        source.seek(SeekFrom::Start(offset))?;
+        let mut values = Vec::with_capacity(count);
+        let mut block = vec![[0; N]; BLOCK.min(count)];
+        while values.len() < count {
+            let block = &mut block[..BLOCK.min(count - values.len())];
+            source.read_exact(block.as_flattened_mut())?;
+            values.extend(block.iter().map(|&bytes| decode(bytes)));
         }
+        Ok(values)
     }
 }

@@ -44,7 +44,7 @@ fn conform_value(value: &Value, takes: &Takes, key: &str) -> Result<Value> {
         (Takes::Switch, Value::Boolean(_))
         | (Takes::Whole, Value::Integer(0..))
         | (Takes::Number, Value::Float(_))
-        | (Takes::Text | Takes::Path, Value::String(_))
+        | (Takes::Text | Takes::Items | Takes::Path, Value::String(_))
         | (Takes::Prior, _) => value.clone(),
         // TOML takes 1e6 as a float.
         (Takes::Whole, &Value::Float(x)) if x.fract() == 0.0 && (0.0..1e15).contains(&x) => {

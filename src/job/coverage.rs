@@ -17,9 +17,11 @@ use crate::io::checkpoint::Checkpoint;
 use crate::io::files::{self, fingerprint};
 use crate::io::results::{self, Kind};
 use crate::io::store;
+use crate::io::folder::{Draft, Folder};
+use super::output::publish;
 use crate::simulate::{Shard, TableModel};
 use crate::study::{FORMAT, Inputs, Label, Plan, Replication, Study};
-use crate::{Coverage, Error, Frame, Net, Result, Table, report, words};
+use crate::{Coverage, Error, Frame, Net, Result, Table, words};
 
 /// What the shards of a coverage run must share, so that no machine makes its own.
 #[derive(Default)]
@@ -50,8 +52,8 @@ impl Job {
             }
             return self.parallel(|| self.coverage_in_private());
         };
-        results::require_writable(folder, Kind::Coverage)?;
-        let begun = Checkpoint::open(folder).ok();
+        let folder = &results::claim(folder, Kind::Coverage)?;
+        let begun = Checkpoint::open(folder.path()).ok();
         let former = self.under_former_default().filter(|former| {
             let set = &former.description().statistic_set;
             begun.is_some_and(|begun| begun.plan.methods[0].statistic_set == *set)
@@ -59,9 +61,9 @@ impl Job {
         self.parallel(|| former.as_ref().unwrap_or(self).coverage_in(folder))
     }
 
-    fn coverage_in(&self, folder: &Path) -> Result<Coverage> {
+    fn coverage_in(&self, folder: &Folder) -> Result<Coverage> {
         let study = self.study()?;
-        let checkpoint = Checkpoint::begin(folder, self.plan(&study)?)?;
+        let checkpoint = Checkpoint::begin(folder.path(), self.plan(&study)?)?;
         let replications = self.replicate_all(&study, &checkpoint)?;
         let only = study
             .estimators
@@ -72,8 +74,8 @@ impl Job {
             net: only.and_then(|estimator| estimator.net.clone()),
             rerun: self.rerun(only, false),
         };
-        results::write_inputs(folder, &inputs)?;
-        finish(folder, Coverage::new(&checkpoint.plan, &replications)?)
+        let coverage = Coverage::new(&checkpoint.plan, &replications)?;
+        finish(folder, coverage, |draft| results::write_inputs(draft, &inputs))
     }
 
     fn coverage_in_private(&self) -> Result<Coverage> {
@@ -85,10 +87,12 @@ impl Job {
                 .into_bytes(),
         );
         let folder = store::home()?.join("runs").join(name);
-        let checkpoint = Checkpoint::begin(&folder, plan)?;
+        // The same run may be going on elsewhere, and this one then keeps apart from it.
+        let folder = Folder::lock(&folder).or_else(|_| Folder::lock(&folder.with_extension(format!("{}-{:?}", std::process::id(), std::thread::current().id()))))?;
+        let checkpoint = Checkpoint::begin(folder.path(), plan)?;
         let replications = self.replicate_all(&study, &checkpoint)?;
         // A folder left behind would only be resumed and removed next time.
-        drop(std::fs::remove_dir_all(&folder));
+        drop(std::fs::remove_dir_all(folder.path()));
         Coverage::new(&checkpoint.plan, &replications)
     }
 
@@ -202,7 +206,7 @@ impl Job {
     fn plan(&self, study: &Study) -> Result<Plan> {
         let inputs = study.estimators.iter().map(|estimator| {
             json!({
-                "net": estimator.net().map(|net| fingerprint(net.to_bytes())),
+                "net": estimator.net().map(Net::fingerprint),
                 "statistics": estimator.subset,
                 "table": estimator.table.as_deref().map(table_fingerprint),
             })
@@ -283,9 +287,12 @@ impl Job {
     }
 }
 
-fn finish(folder: &Path, coverage: Coverage) -> Result<Coverage> {
-    files::write_json(&folder.join(results::RESULT), &coverage)?;
-    report::write(folder, &coverage).map(|()| coverage)
+fn finish(folder: &Folder, coverage: Coverage, write_inputs: impl FnOnce(&Draft) -> Result<()>) -> Result<Coverage> {
+    publish(folder, &coverage, |draft| {
+        write_inputs(draft)?;
+        files::write_json(&draft.new.join(results::RESULT), &coverage)
+    })?;
+    Ok(coverage)
 }
 
 impl Coverage {
@@ -294,12 +301,11 @@ impl Coverage {
         let (plan, replications) = Checkpoint::gather(shards)?;
         let coverage = Self::new(&plan, &replications)?;
         let Some(out) = out else { return Ok(coverage) };
-        results::require_writable(out, Kind::Coverage)?;
+        let folder = results::claim(out, Kind::Coverage)?;
         let checkpoint = Checkpoint::begin(out, plan)?;
         replications
             .iter()
             .try_for_each(|replication| checkpoint.save(replication))?;
-        results::copy_inputs(&shards[0], out)?;
-        finish(out, coverage)
+        finish(&folder, coverage, |draft| results::copy_inputs(&shards[0], draft))
     }
 }

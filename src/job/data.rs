@@ -9,7 +9,7 @@ use crate::infer::Observed;
 use crate::io::data::{self, Source, Wanted};
 use crate::numeric::is_finite;
 use crate::simulate::shock_seeds;
-use crate::{Description, Error, Frame, Matrix, Result, Seed};
+use crate::{Description, Error, Frame, Matrix, Result, Seed, memory};
 
 /// The samples in which a simulator's own gaps are looked for.
 const GAP_TRIALS: usize = 64;
@@ -224,6 +224,20 @@ impl Job {
     /// What to simulate when no data are in hand: the config's `n`, else the shape of its data,
     /// else that of its table or model.
     pub(super) fn frame(&self) -> Result<Frame> {
+        let frame = self.wanted_frame()?;
+        self.require_memory(&frame).map(|()| frame)
+    }
+
+    /// Each thread holds sixteen samples as f32, with at least a few more series of their length.
+    pub(super) fn require_memory(&self, frame: &Frame) -> Result<()> {
+        let description = self.description();
+        let series = description.columns.len() * if description.is_automatic() { 24 } else { 4 };
+        let threads = self.settings.threads.unwrap_or_else(rayon::current_num_threads);
+        let bytes = 64 * frame.n as u64 * (series * threads) as u64;
+        memory::require(bytes, || format!("samples of {} rows on {threads} threads", frame.n))
+    }
+
+    fn wanted_frame(&self) -> Result<Frame> {
         let description = self.description();
         match self.settings.n {
             Some(n) if n < description.min_rows => Err(Error::input(

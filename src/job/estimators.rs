@@ -42,11 +42,11 @@ impl Job {
         let settings = &self.settings;
         let is_plain = settings.moments.unwrap_or_default() == MomentKind::Neural
             && settings.estimation.msm.surrogate.is_none()
-            && !settings.estimation.msm.refine;
+            && !settings.estimation.msm.refine && !settings.estimation.msm.robust;
         let has_posterior_net = settings.net.iter().any(|path| gives_posteriors(path));
         if is_plain && (has_posterior_net || self.npe_budget().is_some()) {
             Method::amortised()
-        } else if self.can_simulate() && self.description().statistic_set.contains("auto-v") {
+        } else if self.can_simulate() && self.description().is_automatic() {
             Method::for_automatic_statistics()
         } else {
             Method::usual(self.can_simulate())
@@ -144,6 +144,7 @@ impl Job {
         observed: Option<&[f64]>,
     ) -> Result<Estimator> {
         let frame = middle(frames);
+        frames.last().iter().try_for_each(|longest| self.require_memory(longest))?;
         let mut estimator = self.bare_estimator(pair)?;
         self.try_simulator(&mut estimator, frame)?;
         match (pair.method.needs_posterior_net(), self.npe_budget()) {
@@ -186,6 +187,7 @@ impl Job {
             kind,
             net: None,
             rounds: None,
+ zoom: None,
             subset: None,
             table: None,
             options,
@@ -227,7 +229,12 @@ impl Job {
         };
         match kind {
             MomentKind::Neural => {
-                let chosen = self.choose_net(frame)?;
+                estimator.zoom = self.zoom(estimator, frame, observed)?;
+                let chosen = match self.choose_net(frame) {
+                    // Where too few simulations from the prior work to train on, a zoom may yet find those that do.
+                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && observed.is_some() => return Ok(()),
+                    chosen => chosen?,
+                };
                 estimator.net = Some(chosen.net);
                 estimator.warnings.extend(chosen.doubts);
                 spend(&mut estimator.options.msm.surrogate, chosen.spent);

@@ -15,6 +15,7 @@ mod shelves;
 mod statistics;
 mod tables;
 mod training;
+mod zoom;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -3,15 +3,49 @@
 use std::path::Path;
 
 use crate::io::files;
-use crate::io::results::{self, Saved};
+use crate::io::folder::{Draft, Folder};
+use crate::io::results::{self, Kind, Saved};
 use crate::report::Reportable;
-use crate::{Comparison, Coverage, Estimate, Estimates, Result, Selection, Warning, report};
+use crate::{Comparison, Coverage, Error, Estimate, Estimates, Result, Selection, Warning, report};
+
+/// Replaces the folder's files by those that `write` gives, and by the result's report.
+pub(super) fn publish(folder: &Folder, result: &dyn Reportable, write: impl FnOnce(&Draft) -> Result<()>) -> Result<()> {
+    folder.replace(|draft| {
+        write(draft)?;
+        report::write(&draft.new, result)?;
+        results::remove_stale_plots(draft)
+    })
+}
 
 impl Estimate {
     /// Writes the result, its draws, its report and the config that reruns it. Files of any other kind are safe.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        results::save_estimate(folder.as_ref(), self)?;
-        report::write(folder.as_ref(), self)
+        self.save_in(&results::claim(folder.as_ref(), Kind::Estimate)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &Folder) -> Result<()> {
+        publish(folder, self, |draft| results::write_estimate(draft, self))
+    }
+
+    /// Opens a folder that [`save`](Self::save) wrote.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Estimate, Job, Monitor};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let job = Job::from_config(&Config::for_model("normal")?, &Monitor::default())?;
+    /// let estimate = job.estimate(&job.simulate()?.into())?;
+    /// estimate.save(&folder)?;
+    /// assert_eq!(Estimate::load(&folder)?.parameters, estimate.parameters);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        match results::load(folder.as_ref())? {
+            Saved::Estimate(estimate) => Ok(*estimate),
+            _ => Err(Error::input(
+                format!("{} holds another kind of result than one estimate", folder.as_ref().display()),
+                "name a folder that `estimate` wrote for one data set",
+            )),
+        }
     }
 
     /// The report as one self-contained page.
@@ -23,8 +57,11 @@ impl Estimate {
 impl Estimates {
     /// Writes the result, its tidy table and its report, with a plot for each parameter.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        results::save_estimates(folder.as_ref(), self)?;
-        report::write(folder.as_ref(), self)
+        self.save_in(&results::claim(folder.as_ref(), Kind::Estimates)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &Folder) -> Result<()> {
+        publish(folder, self, |draft| results::write_estimates(draft, self))
     }
 
     /// The report as one self-contained page.
@@ -41,8 +78,11 @@ impl Estimates {
 impl Comparison {
     /// As [`Estimate::save`].
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        results::save_comparison(folder.as_ref(), self)?;
-        report::write(folder.as_ref(), self)
+        self.save_in(&results::claim(folder.as_ref(), Kind::Comparison)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &Folder) -> Result<()> {
+        publish(folder, self, |draft| results::write_comparison(draft, self))
     }
 
     /// The report as one self-contained page.
@@ -73,10 +113,11 @@ impl Selection {
 /// Writes the HTML, SVG, LaTeX and CSV of a saved estimate, comparison or coverage run again.
 pub fn rewrite_report(folder: impl AsRef<Path>) -> Result<()> {
     let folder = folder.as_ref();
-    match results::load(folder)? {
-        Saved::Estimate(estimate) => report::write(folder, &*estimate),
-        Saved::Estimates(estimates) => report::write(folder, &estimates),
-        Saved::Comparison(comparison) => report::write(folder, &comparison),
-        Saved::Coverage(coverage) => report::write(folder, &*coverage),
-    }
+    let result: Box<dyn Reportable> = match results::load(folder)? {
+        Saved::Estimate(estimate) => estimate,
+        Saved::Estimates(estimates) => Box::new(estimates),
+        Saved::Comparison(comparison) => Box::new(comparison),
+        Saved::Coverage(coverage) => coverage,
+    };
+    publish(&Folder::lock(folder)?, &*result, |_| Ok(()))
 }

@@ -183,7 +183,7 @@ impl Job {
                 .map(|x| format!("{x:.5e}"))
                 .collect::<Vec<_>>(),
         ]);
-        let path = self.journal_slot(&recipe).path(frame.n)?;
+        let path = self.sample_slot(&recipe, "simulations").path(frame.n)?;
         let journal = JournalFile::open(&path, fingerprint.is_some() || self.is_built_in())?;
         if journal.is_passing() && journal.simulations() > 0 {
             self.monitor.notice("this simulator's results cannot be repeated, so an edit to it would not be seen; if there was one, delete the saved simulations");

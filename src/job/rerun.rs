@@ -4,7 +4,6 @@ use neural_moments_models::Identity;
 
 use super::Job;
 use crate::infer::Estimator;
-use crate::io::data::ReadOptions;
 use crate::io::{Settings, model_file, results};
 use crate::moments::MomentKind;
 use crate::study::Rerun;
@@ -31,10 +30,7 @@ impl Job {
         }
         if has_data {
             settings.data = Some(results::DATA.into());
-            settings.reading = ReadOptions {
-                missing: settings.reading.missing.filter(|_| self.keeps_missing()),
-                ..ReadOptions::default()
-            };
+            settings.reading = settings.reading.for_saved_sample(self.keeps_missing());
         }
         if let Some(estimator) = estimator {
             self.pin(estimator, &mut settings);

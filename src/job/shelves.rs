@@ -54,9 +54,9 @@ impl Job {
         self.slot::<Net>(Shelf::Saved, "posterior")
     }
 
-    /// The place of the simulations that were made for this `recipe`, which must say what simulator made them.
-    pub(super) fn journal_slot(&self, recipe: &Value) -> Slot {
-        self.slot_of(Shelf::Cache, "", &recipe.to_string(), "simulations")
+    /// The place of what was made for one sample by this `recipe`, which must say what simulator made it.
+    pub(super) fn sample_slot(&self, recipe: &Value, extension: &'static str) -> Slot {
+        self.slot_of(Shelf::Cache, "", &recipe.to_string(), extension)
     }
 
     fn slot<T: Kept>(&self, shelf: Shelf, recipe: &str) -> Result<Slot> {

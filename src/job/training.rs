@@ -10,7 +10,7 @@ use crate::learn::{Clip, Pairs, are_many};
 use crate::moments::posterior::{Scope, with_size};
 use crate::moments::{self, NetInfo, PosteriorRecipe};
 use crate::simulate::{Origin, Shard};
-use crate::{Frame, Matrix, Net, Result, limits, words};
+use crate::{Frame, Matrix, Net, Result, limits, memory, words};
 
 /// Pairs are simulated about this many at a time, and the first few such parts set the scales.
 const PART: usize = 8_192;
@@ -132,7 +132,10 @@ impl Job {
         let description = self.description();
         let wanted = self.training_pairs(middle(frames).n);
         limits::PAIRS.check(wanted)?;
-        limits::CELLS.check(wanted * (self.prior.dimension() + description.statistics.len()))?;
+        let values = wanted * (self.prior.dimension() + description.statistics.len());
+        limits::CELLS.check_size(values)?;
+        // They are held as f32, in a vector that may have half as much to spare.
+        memory::require(6 * values as u64, || format!("{wanted} pairs"))?;
         let simulator = self.simulator(middle(frames));
         let origin = self.origin(middle(frames).n)?;
         let size = match frames.len() {
@@ -169,8 +172,8 @@ impl Job {
         while thetas.len() < SCALING_PAIRS
             && let Some((own_statistics, own_thetas)) = parts.next().transpose()?
         {
-            own_thetas.rows().for_each(|row| thetas.push(row));
-            own_statistics.rows().for_each(|row| statistics.push(row));
+            thetas.append(&own_thetas);
+            statistics.append(&own_statistics);
         }
         let mut pairs = Pairs::new(thetas, &statistics, output.clip())?;
         drop(statistics);

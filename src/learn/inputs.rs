@@ -17,6 +17,19 @@ pub(crate) struct Inputs {
     pub width: usize,
 }
 
+fn inputs_of(scaling: &Scaling, whitening: Option<&Whitening>, statistics: &Matrix) -> Vec<f32> {
+    if let Some(whitening) = whitening {
+        return whitening.apply(scaling, statistics);
+    }
+    let mut values = vec![0.0; statistics.values().len()];
+    let rows = values.par_chunks_mut(statistics.width()).enumerate();
+    rows.for_each(|(i, out)| {
+        let cells = out.iter_mut().zip(scaling.scale(statistics.row(i)));
+        cells.for_each(|(out, x)| *out = x as f32);
+    });
+    values
+}
+
 impl Inputs {
     pub fn new(scaling: Scaling, statistics: &Matrix) -> Self {
         let p = statistics.width();
@@ -34,18 +47,31 @@ impl Inputs {
     }
 
     fn extend(&mut self, statistics: &Matrix) {
-        if let Some(whitening) = &self.whitening {
-            return self
-                .values
-                .extend(whitening.apply(&self.scaling, statistics));
+        self.values.extend(inputs_of(&self.scaling, self.whitening.as_ref(), statistics));
+    }
+
+    /// The inputs of one more row, each held within the range that it has here. Whitening magnifies any way in which
+    /// data differ from all simulations, and a net knows nothing of what lies there.
+    pub fn nearest_to(&self, statistics: &[f64]) -> Self {
+        let row = Matrix::from_rows(statistics.len(), [statistics]);
+        let mut values = inputs_of(&self.scaling, self.whitening.as_ref(), &row);
+        let mut least = vec![f32::MAX; self.width];
+        let mut most = vec![f32::MIN; self.width];
+        for row in self.values.chunks_exact(self.width) {
+            for ((least, most), &x) in least.iter_mut().zip(&mut most).zip(row) {
+                *least = least.min(x);
+                *most = most.max(x);
+            }
         }
-        let first = self.values.len();
-        self.values.resize(first + statistics.values().len(), 0.0);
-        let rows = self.values[first..].par_chunks_mut(self.width).enumerate();
-        rows.for_each(|(i, out)| {
-            let cells = out.iter_mut().zip(self.scaling.scale(statistics.row(i)));
-            cells.for_each(|(out, x)| *out = x as f32);
-        });
+        for ((x, least), most) in values.iter_mut().zip(least).zip(most) {
+            *x = x.max(least).min(most);
+        }
+        Self {
+            scaling: Scaling::default(),
+            whitening: None,
+            values,
+            width: self.width,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -112,7 +138,7 @@ impl Pairs {
     }
 
     pub fn extend(&mut self, thetas: &Matrix, statistics: &Matrix) {
-        thetas.rows().for_each(|theta| self.thetas.push(theta));
+        self.thetas.append(thetas);
         self.inputs.scaling.take_in(statistics);
         self.inputs.extend(statistics);
     }

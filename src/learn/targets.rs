@@ -3,14 +3,13 @@
 use std::borrow::Cow;
 
 use crate::Matrix;
-use crate::numeric::{mean, quantile, sorted, variance};
+use crate::numeric::{NORMAL_QUARTILES, mean, quantile, sorted, variance};
 
 /// A prior is heavy-tailed if its sd is over this many interquartile ranges. A normal's is 0.74, an exponential's 0.91.
 const HEAVY: f64 = 1.5;
 /// The share of a heavy-tailed parameter's draws that is pulled in at each end.
 const TAIL: f64 = 0.005;
-/// A normal's interquartile range, in sds.
-const NORMAL_QUARTILES: f64 = 1.349;
+
 
 pub(crate) struct Targets<'a> {
     /// The draws, with the heavy tails pulled in.

@@ -66,7 +66,7 @@ impl Link {
         Self::new(knots).unwrap_or_else(Self::identity)
     }
 
-    fn identity() -> Self {
+    pub fn identity() -> Self {
         Self {
             knots: vec![[0.0, 0.0], [1.0, 1.0]],
             slopes: vec![1.0],
@@ -77,8 +77,17 @@ impl Link {
         &self.knots
     }
 
+    fn piece(&self, estimate: f64) -> usize {
+        self.knots[1..self.slopes.len()].partition_point(|knot| knot[0] < estimate)
+    }
+
+    /// The mean absolute error that estimates like this one had in training.
+    pub fn error_at(&self, estimate: f64) -> f64 {
+        1.0 / self.slopes[self.piece(estimate)]
+    }
+
     fn at(&self, estimate: f64) -> f64 {
-        let piece = self.knots[1..self.slopes.len()].partition_point(|knot| knot[0] < estimate);
+        let piece = self.piece(estimate);
         self.knots[piece][1] + self.slopes[piece] * (estimate - self.knots[piece][0])
     }
 }

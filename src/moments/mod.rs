@@ -20,7 +20,7 @@ pub(crate) use net::NetInfo;
 pub(crate) use polished::Polished;
 pub(crate) use stepwise::Stepwise;
 pub(crate) use train::{refine, train};
-pub(crate) use train_posterior::PosteriorRecipe;
+pub(crate) use train_posterior::{Care, PosteriorRecipe};
 
 use crate::Matrix;
 
@@ -83,7 +83,7 @@ impl Moments for Subset {
 }
 
 /// Marks the rows of Z whose W is not finite, which clipping or selection could otherwise hide.
-fn keep_failures(statistics: &Matrix, moments: &mut Matrix) {
+pub(crate) fn keep_failures(statistics: &Matrix, moments: &mut Matrix) {
     for (index, _) in statistics
         .rows()
         .enumerate()

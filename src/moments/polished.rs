@@ -24,15 +24,6 @@ pub(crate) struct Polished {
     layers: Vec<Layer>,
 }
 
-fn joined(moments: &Matrix, statistics: &Matrix) -> Matrix {
-    let mut values = Vec::with_capacity(moments.values().len() + statistics.values().len());
-    for (own, raw) in moments.rows().zip(statistics.rows()) {
-        values.extend_from_slice(own);
-        values.extend_from_slice(raw);
-    }
-    Matrix::new(values, moments.width() + statistics.width())
-}
-
 /// The slopes of each target, scaled to an sd of one, on white `inputs`: a row for each input.
 fn regress(targets: &Matrix, inputs: &Inputs) -> DMatrix<f32> {
     let count = targets.len();
@@ -77,7 +68,7 @@ impl Polished {
         observed: &[f64],
     ) -> Option<Self> {
         let k = targets.width();
-        let regressors = joined(&moments.apply(statistics), statistics);
+        let regressors = moments.apply(statistics).beside(statistics);
         // Each input is what a regressor adds to those before it, so the first k span the moments.
         let inputs = Inputs::new(Scaling::with(&regressors, Clip::Loosely), &regressors);
         if !inputs.are_whitened() || !(k..targets.len()).contains(&inputs.width) {
@@ -117,7 +108,7 @@ impl Moments for Polished {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let regressors = joined(&self.moments.apply(statistics), statistics);
+        let regressors = self.moments.apply(statistics).beside(statistics);
         let mut moments = learn::forward(&self.scaling, &self.layers, &regressors);
         super::keep_failures(statistics, &mut moments);
         moments

@@ -28,7 +28,17 @@ pub(crate) struct PosteriorRecipe {
     pub scope: Scope,
     pub options: TrainOptions,
     components: usize,
-    is_draft: bool,
+    care: Care,
+}
+
+/// How much training a net is worth.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Care {
+    /// It need only show where the posterior is not.
+    Draft,
+    /// It serves a small region, in which the posterior is nearly linear in W.
+    Local,
+    Full,
 }
 
 impl PosteriorRecipe {
@@ -54,14 +64,13 @@ impl PosteriorRecipe {
             scope,
             options: options.clone(),
             components,
-            is_draft: false,
+            care: Care::Full,
         })
     }
 
-    /// For a quicker net, which need only show where the posterior is not.
-    pub fn draft(&self) -> Self {
+    pub fn with(&self, care: Care) -> Self {
         Self {
-            is_draft: true,
+            care,
             ..self.clone()
         }
     }
@@ -81,6 +90,17 @@ impl PosteriorRecipe {
         warps: Vec<Warp>,
         monitor: &Monitor,
     ) -> Result<Net> {
+        Ok(self.fit(pairs, prior, warps, monitor)?.0)
+    }
+
+    /// The same, with the net's outputs for one sample's `inputs`, which may lie beyond all the pairs'.
+    pub fn train_for_one(&self, pairs: &Pairs, inputs: &[f64], prior: &Prior, monitor: &Monitor) -> Result<(Net, Vec<f64>)> {
+        let (net, trained) = self.fit(pairs, prior, Self::warps(prior, &pairs.thetas), monitor)?;
+        let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs), &[0]);
+        Ok((net, outputs.into_iter().map(f64::from).collect()))
+    }
+
+    fn fit(&self, pairs: &Pairs, prior: &Prior, warps: Vec<Warp>, monitor: &Monitor) -> Result<(Net, Perceptron)> {
         let k = warps.len();
         let mut rng = Seed::new(self.info.origin.seed)
             .child(Purpose::Training, 0)
@@ -95,20 +115,22 @@ impl PosteriorRecipe {
             targets: Matrix::from_rows(k, targets),
         };
         let mut head = PosteriorHead {
-            components: self.components,
+            components: if self.care == Care::Full { self.components } else { self.components.min(knob("ZC", 6)) },
             warps,
             scope: self.scope.clone(),
             calibration: Vec::new(),
         };
-        let (hidden, visits) = match pairs.thetas.len() {
-            _ if self.is_draft => (SMALL.0, DRAFT_VISITS),
-            ..MANY_PAIRS => SMALL,
-            _ => LARGE,
+        let (hidden, visits) = match self.care {
+            Care::Draft => (SMALL.0, knob("ZV", DRAFT_VISITS)), Care::Local => (SMALL.0, knob("ZLV", SMALL.1)),
+            Care::Full if pairs.thetas.len() >= MANY_PAIRS => LARGE,
+            Care::Full => SMALL,
         };
         let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);
         let mut start = Perceptron::random(&pairs.inputs, k, hidden, head.outputs(), &mut rng);
         start.start_at(&scattered(&head, &mut rng));
-        let descent = Descent::new(&pairs.inputs, visits, &self.options, &mut rng);
+        let mut options = self.options.clone();
+if self.care != Care::Full { options.batch = Some(knob(if self.care == Care::Draft { "ZB" } else { "ZLB" }, 512)); }
+let descent = Descent::new(&pairs.inputs, visits, &options, &mut rng);
         let trained = descent.run(start, &objective, &mut rng, monitor)?;
 
         let rows = &descent.held_out[..descent.held_out.len().min(CALIBRATION_PAIRS)];
@@ -146,7 +168,7 @@ impl PosteriorRecipe {
                 .min(f64::MAX)
         };
         let Targets { centre, scale, .. } = Targets::new(&pairs.thetas);
-        Ok(Net {
+        let net = Net {
             info: NetInfo {
                 pairs: pairs.thetas.len(),
                 held_out_rmse: (0..k).map(rmse).collect(),
@@ -158,7 +180,8 @@ impl PosteriorRecipe {
             output_scale: scale,
             links: Vec::new(),
             posterior: Some(head),
-        })
+        };
+        Ok((net, trained))
     }
 }
 
@@ -199,3 +222,4 @@ fn scattered(head: &PosteriorHead, rng: &mut Rng) -> Vec<f32> {
     }
     outputs
 }
+pub(crate) fn knob(name: &str, usual: usize) -> usize { std::env::var(name).map_or(usual, |x| x.parse().unwrap()) }

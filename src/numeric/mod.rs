@@ -6,12 +6,16 @@ mod weighted;
 
 use nalgebra::DMatrix;
 use rand::RngExt;
+use rayon::prelude::*;
 
 pub(crate) use gaussian::{Gaussian, Whitener, independent_columns};
 pub(crate) use shape::Shape;
 pub(crate) use weighted::Weighted;
 
 use crate::{Matrix, Rng};
+
+/// A normal's interquartile range, in sds.
+pub(crate) const NORMAL_QUARTILES: f64 = 1.349;
 
 pub(crate) fn mean(x: &[f64]) -> f64 {
     x.iter().sum::<f64>() / x.len() as f64
@@ -64,6 +68,17 @@ pub(crate) fn quantile(sorted: &[f64], p: f64) -> f64 {
     let below = sorted[position.floor() as usize];
     let above = sorted[position.ceil() as usize];
     below + (above - below) * position.fract()
+}
+
+/// Each column of a matrix, sorted.
+pub(crate) fn sorted_columns(matrix: &Matrix) -> Vec<Vec<f64>> {
+    let columns = (0..matrix.width()).into_par_iter();
+    columns.map(|j| sorted(matrix.column(j))).collect()
+}
+
+/// The rows of a matrix that are finite.
+pub(crate) fn finite_rows(matrix: &Matrix) -> Matrix {
+    Matrix::from_rows(matrix.width(), matrix.rows().filter(|row| is_finite(row)))
 }
 
 /// The interquartile range of a sorted series; its whole range when ties fill the middle; 0 when it is constant.
@@ -163,6 +178,12 @@ impl LinearFit {
             centre_y: mean[p..].to_vec(),
             slopes,
         })
+    }
+
+    /// Each row of `y` less its prediction.
+    pub fn residuals(&self, x: &Matrix, y: &Matrix) -> Matrix {
+        let residual = |(x, y): (&[f64], &[f64])| Vec::from_iter(y.iter().zip(self.predict(x)).map(|(y, fitted)| y - fitted));
+        Matrix::from_rows(y.width(), x.rows().zip(y.rows()).map(residual))
     }
 
     pub fn predict(&self, x: &[f64]) -> Vec<f64> {

@@ -75,6 +75,15 @@ impl Reportable for Estimate {
                 .filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))),
         );
         remarks.extend((!fixed.is_empty()).then(|| format!("Fixed: {fixed}.")));
+        if let Some(zoom) = self.details.get("zoom") {
+            remarks.push(format!("Zoomed: a net was trained near the data, in {} rounds and {} more simulations.", zoom["rounds"], zoom["simulations"]));
+            if zoom["drawn_from_net"] == true {
+                remarks.push("The posterior has several modes or is far from normal, so the draws come straight from that net.".into());
+            }
+        }
+        if let Some(dispersion) = self.details.get("dispersion").and_then(|x| x.as_f64()) {
+            remarks.push(format!("No θ matches the moments, so their covariance was fixed at the nearest, and the intervals widened {} times.", significant(dispersion.sqrt(), 2)));
+        }
         if let Some(test) = self.details.get("j_test") {
             let [statistic, p_value] =
                 ["statistic", "p_value"].map(|key| test[key].as_f64().unwrap_or(f64::NAN));

@@ -71,12 +71,40 @@ impl Simulator {
         }
     }
 
+    /// The same with a count of its own.
+    pub fn anew(&self) -> Self {
+        Self {
+            tally: Arc::default(),
+            ..self.clone()
+        }
+    }
+
+    /// W at each θ, with both cut to the simulations that worked.
+    pub fn pairs(&self, mut thetas: Matrix, stream: Seed) -> Result<(Matrix, Matrix)> {
+        let mut statistics = self.simulate(&thetas, &shock_seeds(stream, 0..thetas.len()))?;
+        let keep: Vec<bool> = statistics.rows().map(is_finite).collect();
+        thetas.retain(&keep);
+        statistics.retain(&keep);
+        Ok((thetas, statistics))
+    }
+
+    /// The error of a run in which too few simulations worked.
+    pub fn hopeless(&self) -> Error {
+        let cause = self.failures().map_or("too few simulations worked".into(), |warning| warning.message);
+        Error::failed(cause, "narrow the prior to where the simulator works; `snm check` may help")
+    }
+
     pub fn description(&self) -> &Description {
         self.model.description()
     }
 
     pub fn spent(&self) -> usize {
         self.tally.made.load(Ordering::Relaxed)
+    }
+
+    /// Counts simulations that another count has held.
+    pub fn add_spent(&self, count: usize) {
+        self.tally.made.fetch_add(count, Ordering::Relaxed);
     }
 
     /// Says how many simulations failed, if any did.
@@ -272,12 +300,9 @@ impl Simulator {
         let (before, keep): (_, Vec<bool>) = (values.len(), values.rows().map(is_finite).collect());
         thetas.retain(&keep);
         values.retain(&keep);
-        match self.failures() {
-            Some(warning) if values.len() * 20 < before => Err(Error::failed(
-                warning.message,
-                "narrow the prior to where the simulator works; `snm check` may help",
-            )),
-            _ => Ok(()),
+        if values.len() * 20 < before {
+            return Err(self.hopeless());
         }
+        Ok(())
     }
 }

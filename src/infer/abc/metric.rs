@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::infer::{Problem, Scale};
-use crate::numeric::{sorted, spread, variance};
+use crate::numeric::{NORMAL_QUARTILES, sorted, spread, variance};
 use crate::{Error, Matrix, Result};
 
 /// Rows enough to fix a robust scale.
@@ -25,15 +25,14 @@ impl Metric {
             let spread = match problem.options.abc.scale {
                 _ if problem.moments.is_weighted() => 1.0,
                 Scale::Sd => variance(&moments.column(j)).sqrt(),
-                // The interquartile range of a normal is 1.349 sds.
-                Scale::Robust => {
+                                Scale::Robust => {
                     spread(&sorted(
                         moments
                             .rows()
                             .step_by(moments.len().div_ceil(SCALE_ROWS))
                             .map(|row| row[j])
                             .collect(),
-                    )) / 1.349
+                    )) / NORMAL_QUARTILES
                 }
             };
             if spread.is_normal() {

@@ -12,7 +12,7 @@ use super::density;
 use super::region::Region;
 use crate::infer::{NpeOptions, Observed};
 use crate::learn::{Clip, Pairs};
-use crate::moments::PosteriorRecipe;
+use crate::moments::{Care, PosteriorRecipe};
 use crate::moments::posterior::with_size;
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Matrix, Net, Result, Seed};
@@ -74,7 +74,7 @@ impl Rounds {
         };
         let first = simulator.draw_prior(stream(0), 0..size(0))?;
         self.simulate(simulator, 0, &first, stream(0), &mut pool)?;
-        let draft = self.recipe.draft();
+        let draft = self.recipe.with(Care::Draft);
         let recipe = |round: usize| {
             if round + 1 < count {
                 &draft
@@ -147,10 +147,8 @@ impl Rounds {
                 Ok(batch)
             });
         for (statistics, thetas) in batches.collect::<Result<Vec<_>>>()? {
-            thetas.rows().for_each(|row| pool.thetas.push(row));
-            with_size(&statistics, simulator.frame.n)
-                .rows()
-                .for_each(|row| pool.statistics.push(row));
+            pool.thetas.append(&thetas);
+            pool.statistics.append(&with_size(&statistics, simulator.frame.n));
         }
         simulator.drop_failed(&mut pool.thetas, &mut pool.statistics)
     }

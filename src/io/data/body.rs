@@ -2,10 +2,12 @@
 
 use super::Notes;
 use super::cell::{self, Kind};
-use super::grid::{Row, Separator};
+use super::grid::{Row, SAMPLE, Separator};
 use super::shape::{Shape, has_values};
 use crate::{Error, Result, words};
 
+/// The rows that it takes to show how many decimals a column has.
+const TELLING: usize = 20;
 const SUMMARIES: [&str; 9] = [
     "total",
     "totals",
@@ -29,15 +31,62 @@ pub(super) fn extract<'a>(
     drop_units(&mut rows, shape, notes);
     drop_footnotes(&mut rows, shape, notes);
     drop_blanks(&mut rows, shape, notes);
-    drop_summaries(&mut rows, notes);
+    drop_summaries(&mut rows, shape, notes);
     require_even_rows(&rows, shape.separator, width)?;
     Ok(rows)
 }
 
-fn note_skipped(notes: &mut Notes, what: &str, lines: Vec<usize>) {
-    if !lines.is_empty() {
-        notes.push(format!("skipped {what} at {}", at_lines(&lines)));
+pub(super) fn no_rows() -> Error {
+    Error::input("it has no rows under its header", "give one row for each observation")
+}
+
+fn note_skipped(notes: &mut Notes, what: &str, rows: Vec<Row>, shape: &Shape) {
+    if !rows.is_empty() {
+        let lines: Vec<usize> = rows.iter().map(|row| row.line).collect();
+        tell_of(&rows, format!("skipped {what} at {}", at_lines(&lines)), shape, notes);
     }
+}
+
+/// It is a warning if any of the skipped `rows` could have been an observation.
+fn tell_of(rows: &[Row], text: String, shape: &Shape, notes: &mut Notes) {
+    let could_be_data = |row: &Row| {
+        let is_marked_number = row.len() == shape.width() && cell::kind(row.get(0).trim_start_matches(['#', '%', '/', ' '])) == Kind::Number;
+        shape.has_datum(row) || is_marked_number || (row.len() > 0 && row.cells().all(cell::is_missing))
+    };
+    if rows.iter().any(could_be_data) {
+        notes.warn("rows-skipped", text);
+    } else {
+        notes.push(text);
+    }
+}
+
+/// Tells of rows above the header that look like data.
+pub(super) fn note_values_above(titles: &[Row], shape: &Shape, notes: &mut Notes) {
+    let sound = titles.iter().filter(|row| row.len() == shape.width() && shape.is_sound(row));
+    note_skipped(notes, "what stands above the header", sound.copied().collect(), shape);
+}
+
+/// A file that stops at `line` with no line break was cut if that row has too few cells, or its last too few digits.
+pub(super) fn refuse_cut(rows: &[Row], line: usize) -> Result<()> {
+    let Some((last, others)) = rows.split_last().filter(|(last, _)| last.line == line) else {
+        return Ok(());
+    };
+    let others = &others[others.len().saturating_sub(SAMPLE)..];
+    let column = last.len().saturating_sub(1);
+    let decimals = |row: &Row| row.get(column).rsplit_once(['.', ',']).map_or(0, |(_, digits)| digits.len());
+    let fewest = others.iter().map(decimals).min().unwrap_or(0);
+    let most = others.iter().map(decimals).max().unwrap_or(0);
+    // Where their number varies, a value may end in a few zeros by chance.
+    let slack = if fewest == most { 0 } else { 4 };
+    let is_short = others.iter().all(|row| row.len() > last.len() || (row.len() == last.len() && row.filled() > last.filled()));
+    let is_clipped = others.len() >= TELLING && !last.get(column).is_empty() && !last.get(column).contains(char::is_alphabetic) && decimals(last) + slack < fewest;
+    if others.len() > 1 && (is_short || is_clipped) {
+        return Err(Error::input(
+            format!("it seems to be cut short in its last row, line {line}: `{}`", last.shown()),
+            "copy or make the file again; if it is whole, end that line with a line break",
+        ));
+    }
+    Ok(())
 }
 
 fn at_lines(lines: &[usize]) -> String {
@@ -50,7 +99,7 @@ fn at_lines(lines: &[usize]) -> String {
 
 fn drop_comments(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let comments = rows.extract_if(.., |row| row.is_comment && !shape.is_marked_data(row));
-    note_skipped(notes, "comments", comments.map(|row| row.line).collect());
+    note_skipped(notes, "comments", comments.collect(), shape);
 }
 
 /// Removes what stands between the header and the data. In a single column, text there is more likely a faulty value.
@@ -63,16 +112,13 @@ fn drop_units(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let is_dashes = |row: &Row| has_labels && row.cells().all(cell::is_missing);
     let is_unit = |cell: &str| cell::kind(cell) == Kind::Text && !cell::is_slip(cell);
     let has_unit = |row: &Row| !has_values(row) && shape.typed().any(|j| is_unit(row.get(j)));
-    let is_units = |row: &Row| shape.used > 1 && (has_unit(row) || is_dashes(row));
+    let is_units = |row: &Row| shape.used > 1 && (has_unit(row) || is_dashes(row) || shape.has_word_for_time(row));
     let count = rows
         .iter()
         .take_while(|row| shape.is_spacer(row) || is_units(row))
         .count();
-    let lines = rows
-        .drain(..count)
-        .filter(|row| row.len() > 0 || shape.used == 1)
-        .map(|row| row.line);
-    note_skipped(notes, "what stands under the header", lines.collect());
+    let skipped = rows.drain(..count).filter(|row| row.len() > 0 || shape.used == 1);
+    note_skipped(notes, "what stands under the header", skipped.collect(), shape);
 }
 
 /// Removes blank lines at the end, and notes that stand apart from the data.
@@ -100,7 +146,8 @@ fn drop_footnotes(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let is_caption = (shape.used > 1 && row.filled() == 1 && !is_label)
         || row.cells().any(|cell| cell.contains(':'));
     if note > end || is_caption {
-        notes.push(format!("skipped the notes from line {} on", row.line));
+        let text = format!("skipped the notes from line {} on", row.line);
+        tell_of(&rows[note..], text, shape, notes);
         rows.truncate(end);
     }
 }
@@ -118,11 +165,11 @@ fn drop_blanks(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
         let empty = rows
             .extract_if(.., |row| row.is_blank())
             .filter(|row| row.len() > 0);
-        note_skipped(notes, "empty rows", empty.map(|row| row.line).collect());
+        note_skipped(notes, "empty rows", empty.collect(), shape);
     }
 }
 
-fn drop_summaries(rows: &mut Vec<Row>, notes: &mut Notes) {
+fn drop_summaries(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let mut lines = Vec::new();
     while let [others @ .., last] = &rows[..]
         && lines.len() < SUMMARIES.len()
@@ -132,10 +179,10 @@ fn drop_summaries(rows: &mut Vec<Row>, notes: &mut Notes) {
         // One unit of a panel may be called Total.
         && others.iter().all(|row| row.get(j) != last.get(j))
     {
-        lines.insert(0, last.line);
+        lines.insert(0, *last);
         rows.pop();
     }
-    note_skipped(notes, "the summary", lines);
+    note_skipped(notes, "the summary", lines, shape);
 }
 
 fn require_even_rows(rows: &[Row], separator: Separator, width: usize) -> Result<()> {
@@ -156,10 +203,7 @@ fn require_even_rows(rows: &[Row], separator: Separator, width: usize) -> Result
             ),
             "mend that line; quote cells that hold the separator, and write NA for a missing value",
         )),
-        None if rows.is_empty() => Err(Error::input(
-            "it has no rows under its header",
-            "give one row for each observation",
-        )),
+        None if rows.is_empty() => Err(no_rows()),
         None => Ok(()),
     }
 }

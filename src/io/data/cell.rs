@@ -23,9 +23,12 @@ pub(super) enum Kind {
 /// No number with ornaments is longer.
 const LONGEST: usize = 100;
 
-const MISSING: [&str; 18] = [
+/// Stands for a workbook's formula that has no saved value. It counts as a number, so its column is not passed over.
+pub(super) const UNSAVED: &str = "#FORMULA";
+
+const MISSING: [&str; 24] = [
     "", "na", "n/a", "nan", "-nan", "null", "none", "nd", "missing", ".", "..", "-", "--", "–",
-    "—", "?", "<na>", "n.a.",
+    "—", "?", "<na>", "n.a.", "...", "…", ":", "(na)", "n.d.", "._",
 ];
 
 /// Spreadsheets write errors as #N/A, #DIV/0! and so on.
@@ -39,12 +42,14 @@ pub(super) fn is_spreadsheet_error(cell: &str) -> bool {
 
 pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell)) || is_spreadsheet_error(cell)
+        // Stata and SAS have one for each letter.
+        || matches!(cell.as_bytes(), [b'.', letter] if letter.is_ascii_alphabetic())
 }
 
 pub(super) fn kind(cell: &str) -> Kind {
     if is_missing(cell) {
         Kind::Missing
-    } else if number(cell, Decimal::Point)
+    } else if cell == UNSAVED || number(cell, Decimal::Point)
         .or_else(|| number(cell, Decimal::Comma))
         .is_some()
     {
@@ -66,6 +71,21 @@ pub(super) fn is_slip(cell: &str) -> bool {
     let unsigned = cell.trim_start_matches(['-', '−', '+', '.', '~', '<', '>']);
     (unsigned.starts_with(|c: char| c.is_ascii_digit()) && cell.contains(['.', ',']))
         || (cell.len() > 2 && cell.bytes().all(|byte| byte == b'*'))
+}
+
+/// A number as text that reads back exactly, and that no one could take for thousands as they could `1.234`.
+pub(super) fn native_text(x: f64) -> String {
+    let text = crate::io::files::number_text(x);
+    if reads_two_ways(&text) { text + "0" } else { text }
+}
+
+pub(super) fn reads_two_ways(cell: &str) -> bool {
+    cell.len() > 4 && cell.as_bytes()[cell.len() - 4] == b'.' && number(cell, Decimal::Comma).is_some()
+}
+
+/// The number that an f32 prints as, which is the one that a CSV export would hold.
+pub(super) fn widened(x: f32) -> f64 {
+    x.to_string().parse().unwrap_or(f64::NAN)
 }
 
 /// The cell's value, if it is a number as programs write them.

@@ -2,7 +2,7 @@
 
 use super::cell::Kind;
 use super::sheet::Sheet;
-use super::{Notes, ReadOptions, Wanted, names};
+use super::{Notes, ReadOptions, Wanted, dates, names};
 use crate::{Error, Result, words};
 
 /// The column of values in the SDMX files of the ECB, Eurostat, the BIS and the OECD.
@@ -48,8 +48,8 @@ impl Sheet<'_> {
         let could_be_prices = |&j: &usize| {
             !options.wants_returns()
                 || self
-                    .cells(j)
-                    .all(|cell| self.number(cell).is_none_or(|x| x > 0.0))
+                    .cells(j).zip(self.gaps(j))
+                    .all(|(cell, is_gap)| is_gap || self.number(cell).is_none_or(|x| x > 0.0))
         };
         let named = self.find(wanted.iter().map(String::as_str))?;
         let all_named: Option<Vec<usize>> = named.iter().copied().collect();
@@ -139,7 +139,7 @@ impl Sheet<'_> {
     /// The column of each name, spelled exactly or else loosely.
     pub fn find<'n>(&self, wanted: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
         let exact = self.header.as_deref().unwrap_or_default();
-        let loose: Vec<String> = exact.iter().map(|name| names::plain(name)).collect();
+        let loose: Vec<String> = exact.iter().map(|name| names::plain(dates::in_heading(name).unwrap_or(name))).collect();
         let matches =
             |names: &[String], name: &str| (0..names.len()).filter(|&j| names[j] == name).collect();
         let find = |name: &str| {

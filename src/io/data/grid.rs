@@ -15,6 +15,10 @@ pub(super) enum Separator {
 /// All cells share one string, so that a row costs no allocation.
 pub(super) struct Grid {
     pub separator: Separator,
+    /// Whether the format says that the first row names the columns, and that the others are observations.
+    pub is_plain: bool,
+    /// The last line of a text file, if no line break ends it.
+    pub open_line: Option<usize>,
     text: String,
     /// Where each cell starts, and where the last one ends.
     bounds: Vec<u32>,
@@ -26,10 +30,20 @@ impl Grid {
     pub fn new(separator: Separator) -> Self {
         Self {
             separator,
+            is_plain: false,
+ open_line: None,
             text: String::new(),
             bounds: vec![0],
             rows: Vec::new(),
         }
+    }
+
+    /// For a format whose columns have names and types.
+    pub fn with_header<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Self> {
+        let mut grid = Self { is_plain: true, ..Self::new(Separator::Workbook) };
+        grid.start_row(0, false);
+        names.into_iter().try_for_each(|name| grid.push(name))?;
+        Ok(grid)
     }
 
     pub fn start_row(&mut self, line: usize, is_comment: bool) {
@@ -51,7 +65,7 @@ impl Grid {
         }
         let cell =
             cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}');
-        limits::TABLE_BYTES.check(self.text.len() + cell.len())?;
+        limits::TABLE_BYTES.check_size(self.text.len() + cell.len())?;
         self.text.push_str(cell);
         self.bounds.push(self.text.len() as u32);
         Ok(())

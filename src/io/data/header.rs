@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use super::cell::{self, Kind};
 use super::grid::{Row, SAMPLE, Separator};
 use super::shape::{Shape, has_values, no_table};
-use super::{Notes, names};
+use super::{Notes, dates, names};
 use crate::{Error, Result};
 
 /// The most rows that may look like data and yet be titles, such as `Rows,500`.
-const NUMERIC_TITLES: usize = 3;
+pub(super) const NUMERIC_TITLES: usize = 3;
 
 /// The names that mark a row as the header.
 pub(super) struct Expected(HashSet<String>);
@@ -18,15 +18,20 @@ impl Expected {
     pub fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
         Self(
             names
-                .filter(|name| !name.is_empty() && cell::kind(name) != Kind::Number)
+                .filter(|name| !name.is_empty())
                 .map(names::plain)
                 .collect(),
         )
     }
 
+    fn has_any(&self, cells: &[&str]) -> bool {
+        cells.iter().any(|cell| self.0.contains(&names::plain(cell)))
+    }
+
+    /// A number does not count, since it may as well be a value.
     pub fn count<'a>(&self, cells: impl Iterator<Item = &'a str>) -> usize {
         cells
-            .filter(|cell| self.0.contains(&names::plain(cell)))
+            .filter(|cell| self.0.contains(&names::plain(cell)) && cell::kind(cell) != Kind::Number)
             .count()
     }
 }
@@ -47,6 +52,11 @@ pub(super) fn find(
         .iter()
         .position(|row| shape.is_sound(row))
         .ok_or_else(|| no_table(rows))?;
+    if let Some(at) = search.of_periods(sound) {
+        let mut names: Vec<String> = rows[at].cells().map(String::from).collect();
+        names.resize(names.len().max(shape.width()), String::new());
+        return Ok((Some(names), at + 1));
+    }
     let first = search.with_faulty_rows(sound);
     let above = search
         .named(sound, false)
@@ -77,6 +87,30 @@ impl Search<'_> {
             .enumerate()
             .rev()
             .filter(|(_, row)| !self.shape.is_spacer(row))
+    }
+
+    /// A row, at or above the first `sound` one, that heads its columns with years or other times in order.
+    fn of_periods(&self, sound: usize) -> Option<usize> {
+        let periods = |row: &Row| row.cells().filter(|cell| dates::in_heading(cell).is_some()).count();
+        let is_header = |at: usize, row: &Row| {
+            let count = periods(row);
+            let Some(first) = row.cells().position(|cell| dates::in_heading(cell).is_some()) else {
+                return false;
+            };
+            let times: Vec<&str> = row.cells().skip(first).map_while(dates::in_heading).collect();
+            let has_labels = first > 0 && row.cells().take(first).all(|cell| cell::kind(cell) == Kind::Text || cell.is_empty());
+            let is_over_values = self.rows[at + 1..].iter().filter(|row| self.shape.is_sound(row)).take(3).map(periods).min().is_some_and(|fewest| fewest < count);
+            let is_asked = self.expected.has_any(&times);
+            times.len() == count
+                && row.filled() == first + count
+                && row.len() + 1 >= self.shape.width()
+                && (count > 2 || (has_labels && count == 2) || is_asked)
+                && (first == 0 || has_labels)
+                && is_over_values
+                && are_evenly_ordered(&times)
+        };
+        let mut candidates = self.upwards(sound + 1).take(SAMPLE).filter(|(_, row)| !row.is_comment);
+        candidates.find(|(at, row)| is_header(*at, row)).map(|(at, _)| at)
     }
 
     /// Where the data start, counting the faulty rows just above the first sound one.
@@ -236,7 +270,7 @@ impl Search<'_> {
                 .filter(|j| !is_label(j))
                 .all(|j| self.shape.is_numeric_name(row, j));
         is_header.then(|| {
-            notes.push(format!(
+            notes.warn("rows-skipped", format!(
                 "line {} (`{}`) is taken as the header",
                 row.line,
                 row.shown()
@@ -323,4 +357,13 @@ fn has_row_names(body: &[Row], first_name: &str) -> bool {
                 _ => true,
             }
     })
+}
+
+/// Whether times run one way. Years must also be near each other, as values that only look like years are not.
+fn are_evenly_ordered(times: &[&str]) -> bool {
+    let runs_one_way = |x: &Vec<f64>| x.is_sorted_by(|a, b| a < b) || x.is_sorted_by(|a, b| a > b);
+    match times.iter().map(|time| time.parse::<f64>().ok().filter(|_| time.len() == 4)).collect::<Option<Vec<f64>>>() {
+        Some(years) => runs_one_way(&years) && years.windows(2).all(|pair| (pair[1] - pair[0]).abs() <= 10.0),
+        None => dates::readings(times.iter().copied()).iter().any(runs_one_way),
+    }
 }

@@ -1,8 +1,8 @@
 //! Arrays and data frames. Their header and body are known, and the rest is read as in a file.
 
 use super::grid::{Grid, Separator};
-use super::sheet::Sheet;
-use super::{ReadOptions, Wanted, names};
+use super::sheet::{Layout, Sheet};
+use super::{ReadOptions, Wanted, cell, names};
 use crate::{Error, Result, limits};
 
 /// One column of an array or a data frame.
@@ -34,7 +34,7 @@ impl Cells {
     /// A number reads back exactly, and a whole one looks as a year or a date does in a file.
     fn text(&self, row: usize) -> String {
         match self {
-            Self::Numbers(values) => crate::io::files::number_text(values[row]),
+            Self::Numbers(values) => cell::native_text(values[row]),
             Self::Text(cells) => cells[row].clone(),
         }
     }
@@ -54,12 +54,13 @@ pub(super) fn with_sheet<T>(
         .iter()
         .map(|column| column.name.clone().unwrap_or_default());
     let labels = columns.iter().map(|column| column.is_label).collect();
-    let sheet = Sheet::in_memory(
-        &grid,
-        has_names.then(|| header.collect()),
-        labels,
-        options.decimal,
-    )?;
+    let sheet = Sheet::of(Layout {
+        header: has_names.then(|| header.collect()),
+        rows: grid.rows(),
+        width: columns.len(),
+        labels: Some(labels),
+        noun: "observation",
+    }, grid.separator, options)?;
     take(sheet)
 }
 

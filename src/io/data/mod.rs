@@ -1,10 +1,20 @@
 //! The one reader of users' tables. It gives the clean file's values or says what is ambiguous; it never guesses silently.
 //!
-//! Bytes become a `grid` of cells (`text`, `workbook`). The `shape` of its data tells the `header` from the `body`,
+//! Bytes of any `container` become a `grid` of cells. In one of its `tables`, the `shape` of the data tells the `header` from the `body`,
 //! which make a `sheet`; arrays and frames in `memory` make one directly. The model's `columns`, put in `order`, are the `sample`;
 //! a table may also be split into many `sets`.
 
+mod across;
 mod body;
+mod codes;
+mod container;
+mod frequency;
+mod notes;
+mod parquet;
+mod stacked;
+mod stata;
+mod tables;
+mod times;
 mod cell;
 mod columns;
 mod dates;
@@ -24,21 +34,20 @@ use std::path::Path;
 
 pub(crate) use cell::Decimal;
 use cell::Kind;
-use grid::Grid;
+use container::Request;
+use notes::Notes;
 use header::Expected;
 pub use memory::{Cells, Column};
 pub(crate) use names::position;
 pub use sets::Part;
 pub(crate) use sets::{SplitOptions, read_parts};
-use sheet::Sheet;
+use sheet::{Layout, Sheet};
 
 use super::files;
-use crate::limits::{self, Limit};
+use crate::limits;
 use crate::option::{named_enum, options};
 use crate::{Error, Matrix, Monitor, Result};
 
-/// Choices made for the user, to be shown.
-type Notes = Vec<String>;
 
 named_enum! {
     /// What to do with a row that lacks a value.
@@ -63,19 +72,32 @@ named_enum! {
 options! {
     struct ReadOptions {
         /// The column to read, by name or number; several with commas
-        column: Option<String> = None, flag("NAME");
+        column: Option<String> = None, flag("NAME"), items();
+        /// Read only the rows that have this value in this column
+        r#where: Option<String> = None, flag("COLUMN=VALUE"), items();
+        /// Further codes for a missing value, with commas
+        na: Option<String> = None, flag("CODES"), items();
         /// Turn prices into demeaned percent log returns
         transform: Option<Transform> = None, flag("TRANSFORM");
         /// What to do with rows that lack a value [default: refuse]
         missing: Option<Missing> = None, flag("ACTION");
         /// The decimal mark, where the file does not show it
         decimal: Option<Decimal> = None, flag("MARK");
-        /// The sheet of a workbook
+        /// The sheet of a workbook, the file in an archive, or the table in a file of several
         sheet: Option<String> = None, flag("NAME");
     }
 }
 
 impl ReadOptions {
+    /// Those that still apply to a sample once it has been read and saved. Any code in it is then a value.
+    pub fn for_saved_sample(&self, keeps_missing: bool) -> Self {
+        Self {
+            missing: self.missing.filter(|_| keeps_missing),
+            na: self.na.as_ref().map(|_| codes::NONE.into()),
+            ..Self::default()
+        }
+    }
+
     fn wants_returns(&self) -> bool {
         self.transform == Some(Transform::Returns)
     }
@@ -129,50 +151,42 @@ fn with_sheet<T>(
     monitor: &Monitor,
     take: impl FnOnce(Sheet, &mut Notes) -> Result<T>,
 ) -> Result<T> {
-    let notes = &mut Notes::new();
+    let notes = &mut Notes::default();
     let taken = match source {
         Source::File(path) => {
             let bytes = files::read(path, &limits::DATA_BYTES)?;
             let asked =
                 (options.column.iter()).flat_map(|names| names.split(',').chain([names.as_str()]));
-            let expected = Expected::new(
-                asked
-                    .chain(by)
-                    .chain(model.columns.iter().map(String::as_str)),
-            );
-            cells(&bytes, options, &expected, &limits::ROWS, notes)
-                .and_then(|grid| take(Sheet::new(&grid, &expected, options.decimal, notes)?, notes))
-                .map_err(files::in_file(path))?
+            let conditions = options.r#where.as_deref().map_or(Ok(Vec::new()), stacked::conditions)?;
+            let labels = conditions.iter().map(|(name, _)| *name).chain(by);
+            let expected = &Expected::new(asked.chain(labels).chain(model.columns.iter().map(String::as_str)));
+            let request = Request { options, expected, limit: &limits::ROWS };
+            let upright = |sheet: Sheet, notes: &mut Notes| match sheet.turned(options, expected, notes)? {
+                Some(grid) => take(Sheet::of(Layout::plain(&grid, "column")?, grid.separator, options)?, notes),
+                None => take(sheet, notes),
+            };
+            with_sheet_of(&bytes, &request, notes, upright).map_err(files::in_file(path))
         }
         Source::Memory(columns) => {
-            memory::with_sheet(columns, model, options, |sheet| take(sheet, notes))?
+            memory::with_sheet(columns, model, options, |sheet| take(chosen_rows(sheet, options, notes)?, notes))
         }
-    };
-    notes.iter().for_each(|note| monitor.notice(note));
+    }?;
+    notes.tell(monitor);
     Ok(taken)
 }
 
-fn cells(
-    bytes: &[u8],
-    options: &ReadOptions,
-    expected: &Expected,
-    limit: &Limit,
-    notes: &mut Notes,
-) -> Result<Grid> {
-    match bytes {
-        [b'P', b'K', 3, 4, ..] => {
-            workbook::read(bytes, options.sheet.as_deref(), expected, limit, notes)
-        }
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => Err(Error::input(
-            "it is an old or encrypted Excel workbook",
-            "save it as xlsx or CSV",
-        )),
-        [0x1f, 0x8b, ..] => Err(Error::input(
-            "it is compressed with gzip",
-            "unpack it first",
-        )),
-        _ => text::read(&files::decode(bytes)?, options.decimal, limit),
+fn with_sheet_of<T>(bytes: &[u8], request: &Request, notes: &mut Notes, take: impl FnOnce(Sheet, &mut Notes) -> Result<T>) -> Result<T> {
+    let (grid, table) = container::cells(bytes, request, notes)?;
+    let layout = Layout::find(&grid, table, request.expected, notes)?;
+    let sheet = Sheet::of(layout, grid.separator, request.options)?;
+    take(chosen_rows(sheet, request.options, notes)?, notes)
+}
+
+fn chosen_rows<'a>(mut sheet: Sheet<'a>, options: &ReadOptions, notes: &mut Notes) -> Result<Sheet<'a>> {
+    if let Some(conditions) = &options.r#where {
+        sheet.keep_where(conditions, notes)?;
     }
+    Ok(sheet)
 }
 
 /// The `parameters` that the file has and its other columns of numbers but a row index, with their names. NaN marks
@@ -182,18 +196,21 @@ pub(super) fn read_named(
     parameters: &[String],
     options: &ReadOptions,
 ) -> Result<(Vec<String>, Matrix)> {
-    let parameters = parameters.iter().map(String::as_str);
-    let notes = &mut Notes::new();
-    let expected = Expected::new(parameters.clone());
-    let grid = cells(bytes, options, &expected, &limits::PAIRS, notes)?;
-    let sheet = Sheet::new(&grid, &expected, options.decimal, notes)?;
+    // It chooses among the rows of the data.
+    let options = &ReadOptions { r#where: None, ..options.clone() };
+    let expected = &Expected::new(parameters.iter().map(String::as_str));
+    let request = Request { options, expected, limit: &limits::PAIRS };
+    with_sheet_of(bytes, &request, &mut Notes::default(), |sheet, _| named_columns(&sheet, parameters))
+}
+
+fn named_columns(sheet: &Sheet, parameters: &[String]) -> Result<(Vec<String>, Matrix)> {
     let Some(header) = &sheet.header else {
         return Err(Error::input(
             "it has no header",
             "name each column in the first row",
         ));
     };
-    let named = sheet.find(parameters)?;
+    let named = sheet.find(parameters.iter().map(String::as_str))?;
     let is_kept = |&j: &usize| {
         named.contains(&Some(j)) || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j))
     };

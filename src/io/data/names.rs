@@ -1,5 +1,7 @@
 //! What a column's name says about it.
 
+use std::ops::RangeInclusive;
+
 /// What a column tells of time, from the coarsest to the finest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
@@ -47,6 +49,51 @@ pub(super) fn role(name: &str) -> Option<Role> {
         "time" | "period" | "t" => Role::Counter,
         _ => return None,
     })
+}
+
+/// The part of a date that a short name may stand for, with the values that such a part takes.
+pub(super) fn abbreviated_role(name: &str) -> Option<(Role, RangeInclusive<f64>)> {
+    Some(match plain(name).trim_matches(['#', '.']) {
+        "y" | "yyyy" | "yyy" | "fy" | "fyear" | "annee" | "année" | "ano" | "año" => (Role::Year, 1_500.0..=2_200.0),
+        "yy" => (Role::Year, 0.0..=2_200.0),
+        "q" | "qt" | "qq" | "quart" => (Role::Quarter, 1.0..=4.0),
+        "m" | "mm" | "mo" | "mn" | "mon" | "mth" | "mnth" | "mois" | "mes" => (Role::Month, 1.0..=12.0),
+        "wk" | "ww" => (Role::Week, 0.0..=53.0),
+        "d" | "dd" | "dy" | "da" | "dom" | "tag" | "jour" | "dia" => (Role::Day, 1.0..=31.0),
+        "doy" | "yday" => (Role::Day, 0.0..=366.0),
+        "h" | "hh" | "hr" => (Role::Clock, 0.0..=24.0),
+        "mi" | "min" => (Role::Minute, 0.0..=59.0),
+        _ => return None,
+    })
+}
+
+/// Whether a name such as `open_time` or `ts` hints at times.
+pub(super) fn hints_at_time(name: &str) -> bool {
+    let name = plain(name);
+    role(&name).is_some() || ["ts", "dt"].contains(&name.as_str()) || ["time", "epoch", "unix"].iter().any(|word| name.contains(word))
+}
+
+/// How surely a column's name says that it tells series apart, with the surest least.
+pub(super) fn identifier_rank(name: &str) -> Option<Identifier> {
+    let name = plain(name);
+    let has = |words: &[&str]| name.split(['_', '.']).any(|word| words.contains(&word));
+    if has(&["permno", "gvkey", "secid", "cik"]) {
+        Some(Identifier::Permanent)
+    } else if has(&["ticker", "tic", "symbol", "cusip", "isin", "ric", "series", "indicator", "variable"]) {
+        Some(Identifier::OfSeries)
+    } else {
+        let units = ["id", "code", "name", "country", "iso", "iso3", "entity", "geo", "area", "location", "region", "state", "firm", "company", "stock", "asset", "fund", "currency", "station", "site", "unit", "subject"];
+        has(&units).then_some(Identifier::OfUnit)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Identifier {
+    /// It outlasts a change of ticker or name.
+    Permanent,
+    OfSeries,
+    /// It may as well describe the rows of a cross-section.
+    OfUnit,
 }
 
 pub(super) fn is_index(name: &str) -> bool {

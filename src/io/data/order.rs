@@ -4,14 +4,13 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use super::cell::Kind;
-use super::columns::counts;
 use super::grid::shown;
-use super::names::{self, Role};
+use super::names::Role;
+use super::times::numbered;
 use super::sheet::Sheet;
 use super::{Notes, dates};
 use crate::{Error, Result, words};
 
-const YEARS: std::ops::Range<f64> = 1_500.0..2_200.0;
 
 /// Each row's time, in one or more columns from the coarsest to the finest.
 struct Times<'a>(Vec<&'a [f64]>);
@@ -68,89 +67,17 @@ fn order(readings: &[Times], may_sort: bool) -> Order {
     }
 }
 
-/// The number in `March`, `Q1` or `wave 12`.
-fn numbered(cell: &str) -> Option<f64> {
-    let digits = cell.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ' || c == '_');
-    dates::month(cell)
-        .or_else(|| digits.parse().ok())
-        .map(f64::from)
-}
-
 fn year_in(cell: &str) -> Option<&str> {
     cell.split(|c: char| !c.is_ascii_digit())
         .find(|digits| digits.len() == 4)
 }
 
 impl Sheet<'_> {
-    /// Dates written as 20240131 or 202401.
-    fn is_compact(&self, column: usize) -> bool {
-        let is_date =
-            |cell: &str| matches!(cell.get(..2), Some("18" | "19" | "20")) && dates::is_date(cell);
-        self.rows.len() > 2
-            && self
-                .cells(column)
-                .all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
-    }
-
-    /// Numbers that only rise or only fall, at any step, and could all be years.
-    fn is_run_of_years(&self, column: usize) -> bool {
-        let years: Option<Vec<f64>> = self.cells(column).map(|cell| self.number(cell)).collect();
-        years.is_some_and(|years| {
-            years.iter().all(|x| YEARS.contains(x))
-                && (years.is_sorted_by(|a, b| a < b) || years.is_sorted_by(|a, b| a > b))
-        })
-    }
-
-    /// What a column tells of time, by its cells or else by its name.
-    pub fn role(&self, column: usize) -> Option<Role> {
-        let are_years = |years: Vec<f64>| counts(&years) && years.iter().all(|x| YEARS.contains(x));
-        match self.kinds[column] {
-            Kind::Missing => None,
-            Kind::Date
-                if self
-                    .cells(column)
-                    .all(|cell| dates::time_of_day(cell).is_some()) =>
-            {
-                Some(Role::Clock)
-            }
-            Kind::Date => Some(Role::Date),
-            _ if self.kinds.len() == 1 => None,
-            _ if self.is_compact(column) => Some(Role::Date),
-            _ if self.is_label(column) && self.is_run_of_years(column) => Some(Role::Year),
-            _ if self.is_leading(column) && self.whole_numbers(column).is_some_and(are_years) => {
-                Some(Role::Year)
-            }
-            _ => self.heading(column).and_then(names::role),
-        }
-    }
-
-    /// The columns that together give each row's time, from the coarsest.
-    pub fn time_columns(&self, used: &[usize]) -> Vec<(Role, usize)> {
-        let unused = (0..self.kinds.len()).filter(|j| !used.contains(j));
-        let mut columns: Vec<(Role, usize)> =
-            unused.filter_map(|j| Some((self.role(j)?, j))).collect();
-        columns.sort_by_key(|&(role, j)| (role, self.kinds[j] != Kind::Date));
-        columns.dedup_by_key(|&mut (role, _)| role);
-        columns
-    }
-
-    /// Numbers that order as a column's times do, under each reading that fits all of it.
-    fn readings(&self, column: usize) -> Vec<Vec<f64>> {
-        let all = |read: &dyn Fn(&str) -> Option<f64>| {
-            self.cells(column).map(read).collect::<Option<Vec<_>>>()
-        };
-        match self.kinds[column] {
-            Kind::Number => all(&|cell| self.number(cell)).into_iter().collect(),
-            Kind::Date => all(&dates::time_of_day)
-                .map_or_else(|| dates::readings(self.cells(column)), |t| vec![t]),
-            _ => all(&numbered).into_iter().collect(),
-        }
-    }
-
     /// Sorting is safe only by times that cannot wrap around, as days of the month and two-digit years do.
     fn may_sort(&self, role: Role, column: usize) -> bool {
         match (role, self.kinds[column]) {
-            (Role::Date, _) => {
+            (Role::Date, _) if self.epochs(column).is_some() => true,
+(Role::Date, _) => {
                 self.cells(column).all(dates::has_full_year) && !self.is_unclear_number(column)
             }
             (Role::Year, Kind::Number) => self.cells(column).all(|cell| cell.len() == 4),
@@ -161,12 +88,14 @@ impl Sheet<'_> {
 
     /// A date such as 1032022 does not order as a number.
     fn is_unclear_number(&self, column: usize) -> bool {
-        self.kinds[column] != Kind::Date && !self.is_compact(column)
+        self.kinds[column] != Kind::Date && !self.is_compact(column) && self.epochs(column).is_none()
     }
 
     /// Puts the rows in the order of their times, if they have any. `used` are the model's own columns.
     pub fn sort_by_time(&mut self, used: &[usize], notes: &mut Notes) -> Result<()> {
         let columns = self.time_columns(used);
+ self.refuse_mixed_forms(used)?;
+ self.refuse_stacked(used, &columns)?;
         let Some((&(role, column), finer)) = columns.split_first() else {
             return Ok(());
         };
@@ -189,7 +118,7 @@ impl Sheet<'_> {
         {
             let place = self.place(&self.rows[i]);
             let cell = shown(self.rows[i].get(column));
-            notes.push(format!(
+            notes.warn("repeated-time", format!(
                 "{place} repeats `{cell}` in `{name}`; check that the data are one series"
             ));
         }
@@ -209,18 +138,18 @@ impl Sheet<'_> {
             }
             Order::Unknown => {
                 self.refuse_disorder(role, column, readings.first())?;
-                notes.push(format!(
+                notes.warn("unknown-order", format!(
                     "cannot tell the order of `{name}`; the rows are taken as oldest first"
                 ));
             }
         }
-        Ok(())
+        if role == Role::Date { self.refuse_changed_spacing(column) } else { Ok(()) }
     }
 
     /// Refuses times that cannot be put in order, where there is a sign that they are not in order already.
     fn refuse_disorder(&self, role: Role, column: usize, times: Option<&Times>) -> Result<()> {
         const REWRITE: &str =
-            "give one series, oldest first, with dates as 2024-01-31; or remove that column";
+            "give one series, oldest first, with dates as 2024-01-31";
         let refuse = |i: usize, fault: &str, fix: &str| {
             let row = self.rows[i];
             let name = self.name(column);
@@ -250,7 +179,7 @@ impl Sheet<'_> {
                     Some(i) => refuse(
                         i,
                         "is not a date",
-                        &format!("correct or remove that {}", self.noun()),
+                        &format!("correct or remove that {}", self.noun),
                     ),
                     None => refuse(
                         0,

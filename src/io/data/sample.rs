@@ -6,9 +6,6 @@ use super::{Missing, Notes, ReadOptions, Reading, Wanted};
 use crate::numeric::{is_finite, mean};
 use crate::{Error, Matrix, Result, words};
 
-/// Numbers that data vendors write for a missing value.
-const SENTINELS: [f64; 4] = [-99.99, -999.0, -9_999.0, -99_999.0];
-
 /// The model's columns, with the rows put in order.
 pub(super) fn arrange(
     sheet: &mut Sheet,
@@ -83,7 +80,7 @@ fn refuse_infinite(sheet: &Sheet, chosen: &[usize], sample: &Matrix) -> Result<(
         if let Some(cell) = first_cell(sheet, j, &sample.column(at), |x| x.is_infinite()) {
             return Err(Error::input(
                 format!("{cell} is not finite"),
-                format!("correct or remove that {}", sheet.noun()),
+                format!("correct that {}, or write NA for a missing value", sheet.noun),
             ));
         }
     }
@@ -112,9 +109,10 @@ fn complete_rows(
             .map(|i| sheet.rows[i].line)
             .collect();
         lines.sort_unstable();
-        let plural = if lines.len() == 1 { "" } else { "s" };
-        let places = format!("{}{plural} {}", sheet.noun(), words::list(lines));
-        notes.push(format!("dropped the rows with missing values, at {places}"));
+        let count = lines.len();
+        let plural = if count == 1 { "" } else { "s" };
+        let places = format!("{}{plural} {}", sheet.noun, words::list(lines));
+        notes.warn("rows-dropped", format!("dropped the rows with missing values, {count} of {}, at {places}", complete.len()));
         return Ok(complete);
     }
     let row = sheet.rows[first / chosen.len()];
@@ -163,19 +161,14 @@ fn first_cell(
 
 /// A column of observations, in which NaN marks a missing value.
 fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> Result<Vec<f64>> {
-    let values = sheet.values(column)?;
+    let values = sheet.observations(column, notes)?;
     let name = sheet.name(column);
     let first = |is_odd| first_cell(sheet, column, &values, is_odd);
     if let Some(cell) = first(|&x| x <= 0.0).filter(|_| are_prices) {
-        return Err(Error::input(
-            format!("{cell} is not a price"),
-            "correct it, or leave out --transform returns if these are returns already",
-        ));
-    }
-    if let Some(cell) = first(|x| SENTINELS.contains(x)) {
-        notes.push(format!(
-            "{cell} is read as a number; write NA if it marks a missing value"
-        ));
+        // About half of all returns are negative, and most are small.
+        let could_be_returns = 5 * values.iter().filter(|&&x| x <= 0.0).count() > values.len();
+        let fix = if could_be_returns { "leave out --transform returns if these are returns already" } else { "correct it, or give it to --na if it marks a missing value" };
+        return Err(Error::input(format!("{cell} is not a price"), fix));
     }
     if sheet.cells(column).any(|cell| cell.ends_with('%')) {
         notes.push(format!("`{name}` has percent signs: 1.5% is read as 1.5"));

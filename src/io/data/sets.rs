@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::cell::{self, Kind};
+use super::cell::Kind;
 use super::grid::Row;
 use super::names::Role;
+use super::notes::Note;
 use super::sheet::Sheet;
 use super::{Missing, Notes, ReadOptions, Reading, Source, Wanted, sample, with_sheet};
 use crate::option::options;
@@ -96,7 +97,7 @@ struct Splitter<'a> {
     model: &'a Wanted<'a>,
     options: &'a ReadOptions,
     /// Each distinct note, with the first set that raised it.
-    notes: Vec<(Option<String>, String)>,
+    notes: Vec<(Option<String>, Note)>,
 }
 
 pub(crate) fn read_parts(
@@ -218,9 +219,9 @@ impl Splitter<'_> {
         name: Option<String>,
         read: impl FnOnce(&Self, &mut Notes) -> Result<Timed>,
     ) -> Series {
-        let mut notes = Notes::new();
+        let mut notes = Notes::default();
         let reading = read(self, &mut notes);
-        for note in notes {
+        for note in notes.0 {
             if self
                 .notes
                 .iter()
@@ -241,12 +242,10 @@ impl Splitter<'_> {
         times: &[usize],
         notes: &mut Notes,
     ) -> Result<Timed> {
-        let has_value = |row: &Row| chosen.iter().any(|&j| !cell::is_missing(row.get(j)));
-        let ends = sheet
-            .rows
-            .iter()
-            .position(has_value)
-            .zip(sheet.rows.iter().rposition(has_value));
+        let gaps: Vec<Vec<bool>> = chosen.iter().map(|&j| sheet.gaps(j)).collect();
+        let has_value = |i: usize| gaps.iter().any(|gaps| !gaps[i]);
+        let mut rows = 0..sheet.rows.len();
+        let ends = rows.clone().position(has_value).zip(rows.rposition(has_value));
         let (first, last) =
             ends.ok_or_else(|| Error::input("it has no values", "remove it from the table"))?;
         let sheet = sheet.with_rows(sheet.rows[first..=last].to_vec());
@@ -271,15 +270,18 @@ impl Splitter<'_> {
         })
     }
 
-    fn pass_on_notes(self, notes: &mut Notes) {
-        let more = self.notes.len().saturating_sub(NOTES_SHOWN);
-        let shown = self.notes.into_iter().take(NOTES_SHOWN);
-        notes.extend(shown.map(|(name, note)| {
-            name.map_or(note.clone(), |name| {
-                format!("in `{}`, {note}", super::grid::shown(&name))
-            })
-        }));
-        notes.extend((more > 0).then(|| format!("and {more} more such notes")));
+    fn pass_on_notes(mut self, notes: &mut Notes) {
+        self.notes.sort_by_key(|(_, note)| note.code.is_none());
+        let more = self.notes.split_off(self.notes.len().min(NOTES_SHOWN));
+        for (name, mut note) in self.notes {
+            if let Some(name) = name {
+                note.text = format!("in `{}`, {}", super::grid::shown(&name), note.text);
+            }
+            notes.0.push(note);
+        }
+        if let Some((_, first)) = more.first() {
+            notes.0.push(Note { code: first.code, text: format!("and {} more such notes", more.len()) });
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! What a file's rows of data look like, so that other rows can be told from them.
 
 use super::cell::{self, Kind};
+use super::dates;
 use super::grid::{Row, SAMPLE, Separator};
 use crate::{Error, Result};
 
@@ -12,10 +13,12 @@ pub(super) struct Shape {
     pub used: usize,
     /// Whether nearly all of a column's numbers have a fraction.
     fractional: Vec<bool>,
+    /// The column of dates or years.
+    time: Option<usize>,
 }
 
-/// What most of each column's first values are.
-pub(super) fn kinds(rows: &[Row], width: usize) -> Vec<Kind> {
+/// What most of each column's first values are, leaving out the `codes` for missing ones.
+pub(super) fn kinds(rows: &[Row], width: usize, codes: &[String]) -> Vec<Kind> {
     // Ties go to the later kind.
     const KINDS: [Kind; 3] = [Kind::Text, Kind::Date, Kind::Number];
     let mut counts = vec![[0; 3]; width];
@@ -23,7 +26,7 @@ pub(super) fn kinds(rows: &[Row], width: usize) -> Vec<Kind> {
         let open = row
             .cells()
             .zip(&mut counts)
-            .filter(|(_, counts)| counts.iter().sum::<usize>() < SAMPLE);
+            .filter(|(cell, counts)| counts.iter().sum::<usize>() < SAMPLE && !codes.iter().any(|code| code == cell));
         for (cell, counts) in open {
             let found = cell::kind(cell);
             KINDS
@@ -79,9 +82,14 @@ impl Shape {
             let count = numbers.count();
             count > 5 && whole <= 1 + count / 10
         };
-        let kinds = kinds(&sample, width);
+        let kinds = kinds(&sample, width, &[]);
         let used = kinds.iter().filter(|&&kind| kind != Kind::Missing).count();
+        let is_time = |&j: &usize| {
+            let times = sample.iter().filter(|row| dates::frequency(row.get(j)).is_some());
+            used > 1 && (kinds[j] == Kind::Date || (j == 0 && 2 * times.count() > sample.len()))
+        };
         Ok(Self {
+            time: (0..width).find(is_time),
             separator,
             kinds,
             used,
@@ -137,14 +145,16 @@ impl Shape {
             && self.kinds.iter().enumerate().all(fits)
     }
 
+    /// Whether a word such as `Transform:` or `Unit` stands where the data have their time.
+    pub fn has_word_for_time(&self, row: &Row) -> bool {
+        self.time.is_some_and(|j| {
+            let cell = row.get(j);
+            cell::kind(cell) == Kind::Text && cell.bytes().filter(u8::is_ascii_digit).count() < 2 && cell.contains(char::is_alphabetic)
+        })
+    }
+
     /// A row that is not sound, but is faulty data rather than a header or title.
     pub fn is_faulty(&self, row: &Row) -> bool {
-        let is_word = |cell: &str| {
-            cell::kind(cell) == Kind::Text && !cell.contains(|c: char| c.is_ascii_digit())
-        };
-        let names_dates = self
-            .typed()
-            .any(|j| self.kinds[j] == Kind::Date && is_word(row.get(j)));
         let is_lone_slip =
             row.filled() <= self.width() && self.typed().all(|j| cell::is_slip(row.get(j)));
         let values = self.typed().map(|j| row.get(j));
@@ -152,7 +162,7 @@ impl Shape {
             values.clone().all(cell::is_missing) && values.clone().any(|cell| !cell.is_empty());
         says_missing
             || row.cells().all(cell::is_missing)
-            || (!names_dates && (is_lone_slip || self.has_datum(row)))
+            || (!self.has_word_for_time(row) && (is_lone_slip || self.has_datum(row)))
     }
 
     /// A line such as `#12,0.5` or `####` only looks like a comment.

@@ -4,7 +4,7 @@ use super::cell::{self, Decimal, Kind};
 use super::grid::{Grid, Row, SAMPLE, Separator, shown};
 use super::header::{self, Expected};
 use super::shape::{self, Shape};
-use super::{Notes, body};
+use super::{Notes, ReadOptions, body, tables};
 use crate::{Error, Result, limits};
 
 pub(super) struct Sheet<'a> {
@@ -15,57 +15,73 @@ pub(super) struct Sheet<'a> {
     pub kinds: Vec<Kind>,
     /// For a table in memory, which columns are its index. A file does not say.
     pub labels: Option<Vec<bool>>,
+    /// What the user says stands for a missing value.
+    pub codes: Vec<String>,
+    /// What a message calls one of its rows, before the row's number.
+    pub noun: &'static str,
     separator: Separator,
     decimal: Decimal,
 }
 
-impl<'a> Sheet<'a> {
-    pub fn new(
-        grid: &'a Grid,
-        expected: &Expected,
-        decimal: Option<Decimal>,
-        notes: &mut Notes,
-    ) -> Result<Self> {
-        let mut rows = grid.rows();
+/// A table's parts, once they have been told from what surrounds them.
+pub(super) struct Layout<'a> {
+    pub header: Option<Vec<String>>,
+    pub rows: Vec<Row<'a>>,
+    pub width: usize,
+    pub labels: Option<Vec<bool>>,
+    pub noun: &'static str,
+}
+
+impl<'a> Layout<'a> {
+    /// `table` chooses among several in the grid.
+    pub fn find(grid: &'a Grid, table: Option<&str>, expected: &Expected, notes: &mut Notes) -> Result<Self> {
+        if grid.is_plain {
+            return Self::plain(grid, "observation");
+        }
+        let mut rows = tables::choose(grid.rows(), table, expected, notes)?;
         let shape = Shape::new(&rows, grid.separator)?;
         limits::CELLS.check(rows.len().saturating_mul(shape.width()))?;
         let (header, start) = header::find(&rows, &shape, expected, notes)?;
         let width = header.as_ref().map_or(shape.width(), Vec::len);
+        body::note_values_above(&rows[..start.saturating_sub(usize::from(header.is_some()))], &shape, notes);
         rows.drain(..start);
         let rows = body::extract(rows, &shape, width, notes)?;
+        grid.open_line.iter().try_for_each(|&line| body::refuse_cut(&rows, line))?;
+        Ok(Self { header, rows, width, labels: None, noun: "line" })
+    }
+
+    pub fn plain(grid: &'a Grid, noun: &'static str) -> Result<Self> {
+        let mut rows = grid.rows();
+        let header: Vec<String> = rows.remove(0).cells().map(String::from).collect();
+        if rows.is_empty() {
+            return Err(body::no_rows());
+        }
+        Ok(Self { width: header.len(), header: Some(header), rows, labels: None, noun })
+    }
+}
+
+impl<'a> Sheet<'a> {
+    pub fn of(layout: Layout<'a>, separator: Separator, options: &ReadOptions) -> Result<Self> {
+        let Layout { header, rows, width, labels, noun } = layout;
         limits::CELLS.check(rows.len().saturating_mul(width))?;
-        // A series that starts late is empty in the rows that gave the shape.
-        let kinds = shape::kinds(&rows, width);
+        let codes = options.na.iter().flat_map(|codes| codes.split(','));
         let mut sheet = Self {
             header,
             rows,
-            kinds,
-            labels: None,
-            separator: grid.separator,
+            kinds: vec![Kind::Missing; width],
+            labels,
+            codes: codes.map(|code| code.trim().into()).collect(),
+            noun,
+            separator,
             decimal: Decimal::Point,
         };
-        sheet.decimal = decimal.map_or_else(|| sheet.find_decimal(), Ok)?;
+        sheet.judge_kinds();
+        sheet.decimal = options.decimal.map_or_else(|| sheet.find_decimal(), Ok)?;
         Ok(sheet)
     }
 
-    /// A grid that holds nothing but observations. `labels` has a flag for each column.
-    pub fn in_memory(
-        grid: &'a Grid,
-        header: Option<Vec<String>>,
-        labels: Vec<bool>,
-        decimal: Option<Decimal>,
-    ) -> Result<Self> {
-        let rows = grid.rows();
-        let mut sheet = Self {
-            header,
-            kinds: shape::kinds(&rows, labels.len()),
-            rows,
-            labels: Some(labels),
-            separator: grid.separator,
-            decimal: Decimal::Point,
-        };
-        sheet.decimal = decimal.map_or_else(|| sheet.find_decimal(), Ok)?;
-        Ok(sheet)
+    pub fn judge_kinds(&mut self) {
+        self.kinds = shape::kinds(&self.rows, self.kinds.len(), &self.codes);
     }
 
     /// The same columns, with other rows.
@@ -75,6 +91,7 @@ impl<'a> Sheet<'a> {
             rows,
             kinds: self.kinds.clone(),
             labels: self.labels.clone(),
+            codes: self.codes.clone(),
             ..*self
         }
     }
@@ -91,18 +108,9 @@ impl<'a> Sheet<'a> {
         self.labels.as_ref().is_some_and(|labels| labels[column])
     }
 
-    /// What a message calls one of its rows, before the row's number.
-    pub fn noun(&self) -> &'static str {
-        if self.labels.is_some() {
-            "observation"
-        } else {
-            "line"
-        }
-    }
-
     /// Where a row is, for a message.
     pub fn place(&self, row: &Row) -> String {
-        format!("{} {}", self.noun(), row.line)
+        format!("{} {}", self.noun, row.line)
     }
 
     /// Turns a lone row of numbers, as MATLAB and numpy write a vector, into a column.
@@ -133,11 +141,11 @@ impl<'a> Sheet<'a> {
         self.rows.iter().map(move |row| row.get(column))
     }
 
-    /// A workbook's own numbers have no decimal mark, though its text cells may.
+    /// A workbook's own numbers have no decimal mark, though its text cells may. None of its own reads in two ways.
     fn native(&self, cell: &str) -> Option<f64> {
-        (self.separator == Separator::Workbook)
-            .then(|| cell::number_as_written(cell))
-            .flatten()
+        let digits = cell.strip_suffix('%').unwrap_or(cell);
+        let is_native = self.separator == Separator::Workbook && !cell::reads_two_ways(digits);
+        is_native.then(|| cell::number_as_written(digits)).flatten()
     }
 
     pub fn number(&self, cell: &str) -> Option<f64> {
@@ -148,29 +156,36 @@ impl<'a> Sheet<'a> {
     /// NaN marks a missing value.
     pub fn value(&self, row: &Row, column: usize) -> Result<f64> {
         let cell = row.get(column);
-        self.number(cell)
-            .or_else(|| cell::is_missing(cell).then_some(f64::NAN))
-            .ok_or_else(|| {
-                let cause = format!(
-                    "{}: `{}` in `{}` is not a number",
-                    self.place(row),
-                    shown(cell),
-                    self.name(column)
-                );
-                match cell::kind(cell) {
-                    Kind::Number => Error::input(
-                        format!("{cause} with a decimal {}", self.decimal),
-                        "write every number with the same decimal mark, which --decimal can name",
-                    ),
-                    _ => Error::input(
-                        cause,
-                        format!(
-                            "correct or remove that {}, or write NA for a missing value",
-                            self.noun()
-                        ),
-                    ),
-                }
-            })
+        match self.number(cell) {
+            _ if self.is_code(cell) => Ok(f64::NAN),
+            Some(x) => Ok(x),
+            None if cell::is_missing(cell) => Ok(f64::NAN),
+            None => Err(self.not_a_number(row, column)),
+        }
+    }
+
+    fn not_a_number(&self, row: &Row, column: usize) -> Error {
+        let cell = row.get(column);
+        let place = self.place(row);
+        let name = self.name(column);
+        let cause = format!("{place}: `{}` in `{name}` is not a number", shown(cell));
+        if cell == cell::UNSAVED {
+            return Error::input(
+                format!("{place}: `{name}` holds a formula with no saved value"),
+                "open the workbook in a spreadsheet, and save it again",
+            );
+        }
+        if cell::kind(cell) == Kind::Number {
+            return Error::input(
+                format!("{cause} with a decimal {}", self.decimal),
+                "write every number with the same decimal mark, which --decimal can name",
+            );
+        }
+        let fix = match self.likely_codes(column).filter(|_| self.kinds[column] == Kind::Number) {
+            Some(codes) => format!("if such codes mark missing values, add --na {codes}"),
+            None => format!("correct that {}, or write NA for a missing value", self.noun),
+        };
+        Error::input(cause, fix)
     }
 
     pub fn values(&self, column: usize) -> Result<Vec<f64>> {

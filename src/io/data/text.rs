@@ -22,10 +22,12 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Resul
             .filter(|byte| matches!(byte, b'\t' | b';' | b'|' | b','))
             .count(),
     )?;
+    let is_open = !text.ends_with('\n');
     let text = unwrap_lines(text);
     let declared = declared_separator(&text);
     let mut grid = Grid::new(declared.map_or_else(|| separator(&text, decimal), Ok)?);
     let separator = grid.separator;
+    grid.open_line = is_open.then_some(count + 1);
     for (line, record) in records(&text, separator).skip(usize::from(declared.is_some())) {
         grid.start_row(line, is_comment(&record));
         if !record.trim_matches(' ').is_empty() {

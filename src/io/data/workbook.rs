@@ -1,10 +1,11 @@
-//! One sheet of an xlsx file as cells.
+//! One sheet of an Excel workbook as cells.
 
+use std::collections::HashSet;
 use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{Data, DataRef, Reader, SheetType, SheetVisible, Style, Xls, Xlsx};
 
-use super::Notes;
+use super::{Notes, cell, dates};
 use super::grid::{Grid, SAMPLE, Separator};
 use super::header::Expected;
 use crate::limits::{self, Limit};
@@ -20,21 +21,46 @@ type Book<'a> = Xlsx<Cursor<&'a [u8]>>;
 fn damaged(error: impl std::fmt::Display) -> Error {
     Error::input(
         format!("it is not a whole xlsx workbook ({error})"),
-        "save it again as xlsx or CSV, or unpack it if it is a zip archive",
+        "download it again, or save it as xlsx or CSV",
     )
 }
 
-/// The sheet asked for, else one that names an expected column, else the one with the most numbers.
-pub(super) fn read(
-    bytes: &[u8],
-    wanted: Option<&str>,
-    expected: &Expected,
-    limit: &Limit,
-    notes: &mut Notes,
-) -> Result<Grid> {
+pub(super) fn read(bytes: &[u8], wanted: Option<&str>, expected: &Expected, limit: &Limit, notes: &mut Notes) -> Result<Grid> {
     require_modest_size(bytes)?;
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheets = book.sheets_metadata().to_vec();
+    choose(&sheets, |name| cells(&mut book, name, limit), wanted, expected, notes)
+}
+
+/// The same for the binary format of Excel 97, whose number formats are not read.
+pub(super) fn read_old(bytes: &[u8], wanted: Option<&str>, expected: &Expected, limit: &Limit, notes: &mut Notes) -> Result<Grid> {
+    let unreadable = |error: &dyn std::fmt::Display| {
+        Error::input(format!("it is an encrypted or damaged xls workbook ({error})"), "save it as xlsx or CSV")
+    };
+    // The crate panics on some damaged records.
+    let opened = std::panic::catch_unwind(|| Xls::new(Cursor::new(bytes))).map_err(|_| unreadable(&"a record is cut"))?;
+    let mut book = opened.map_err(|error| unreadable(&error))?;
+    let sheets = book.sheets_metadata().to_vec();
+    let cells = |name: &str| {
+        let range = book.worksheet_range(name).map_err(|error| unreadable(&error))?;
+        let (top, left) = range.start().unwrap_or_default();
+        let mut filler = Filler::new(limit);
+        for (row, column, value) in range.used_cells() {
+            filler.put((top + row as u32, left + column as u32), &cell_text(value))?;
+        }
+        Ok(filler)
+    };
+    choose(&sheets, cells, wanted, expected, notes)
+}
+
+/// The sheet asked for, else one that names an expected column, else the one with the most numbers.
+fn choose<'a>(
+    sheets: &[calamine::Sheet],
+    mut cells: impl FnMut(&str) -> Result<Filler<'a>>,
+    wanted: Option<&str>,
+    expected: &Expected,
+    notes: &mut Notes,
+) -> Result<Grid> {
     let sheets = sheets
         .iter()
         .filter(|sheet| sheet.typ == SheetType::WorkSheet);
@@ -45,7 +71,7 @@ pub(super) fn read(
     let mut best = None::<((bool, usize), &String, Grid)>;
     let mut filled = 0;
     for sheet in sheets.clone().filter(is_open) {
-        let (grid, numbers) = cells(&mut book, &sheet.name, limit)?;
+        let Filler { grid, numbers, .. } = cells(&sheet.name)?;
         let is_named = grid
             .rows()
             .iter()
@@ -99,59 +125,100 @@ fn require_modest_size(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// A sheet's cells, and how many of them are numbers.
-fn cells(book: &mut Book, name: &str, limit: &Limit) -> Result<(Grid, usize)> {
-    let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
-    let mut grid = Grid::new(Separator::Workbook);
-    let mut lines = 0;
-    let mut count = 0;
-    let mut numbers = 0;
-    while let Some(found) = reader.next_cell().map_err(damaged)? {
-        let ((row, column), text) = (found.get_position(), cell_text(found.get_value()));
-        let line = row as usize + 1;
-        let column = column as usize;
-        if text.is_empty() {
-            continue;
-        }
-        if line < lines || (line == lines && column < grid.width()) {
-            return Err(damaged(format!("the cells of row {line} are out of order")));
-        }
-        limit.check(line - 1)?;
-        (lines + 1..=line)
-            .for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
-        lines = line;
-        count += column + 1 - grid.width();
-        limits::CELLS.check(count)?;
-        (grid.width()..column).try_for_each(|_| grid.push(""))?;
-        grid.push(&text)?;
-        numbers += usize::from(text.parse::<f64>().is_ok());
-    }
-    Ok((grid, numbers))
+/// A grid that is filled cell by cell, in reading order.
+struct Filler<'a> {
+    grid: Grid,
+    limit: &'a Limit,
+    lines: usize,
+    cells: usize,
+    numbers: usize,
 }
 
-fn cell_text(value: &DataRef) -> String {
-    let cut = |text: &str| text.trim().chars().take(CELL_LENGTH).collect();
-    match value {
-        DataRef::Int(whole) => whole.to_string(),
-        DataRef::Float(x) if x.fract() == 0.0 && x.abs() < 1e15 => x.to_string(),
-        DataRef::Float(x) => format!("{x:?}"),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-            cut(text)
+impl<'a> Filler<'a> {
+    fn new(limit: &'a Limit) -> Self {
+        Self { grid: Grid::new(Separator::Workbook), limit, lines: 0, cells: 0, numbers: 0 }
+    }
+
+    fn put(&mut self, (row, column): (u32, u32), text: &str) -> Result<()> {
+        let line = row as usize + 1;
+        let column = column as usize;
+        let grid = &mut self.grid;
+        if text.is_empty() {
+            return Ok(());
         }
-        DataRef::SharedString(text) => cut(text),
-        DataRef::Bool(flag) => flag.to_string(),
-        DataRef::DateTime(serial) => {
+        if line < self.lines || (line == self.lines && column < grid.width()) {
+            return Err(damaged(format!("the cells of row {line} are out of order")));
+        }
+        self.limit.check(line - 1)?;
+        (self.lines + 1..=line).for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
+        self.lines = line;
+        self.cells += column + 1 - grid.width();
+        limits::CELLS.check_size(self.cells)?;
+        (grid.width()..column).try_for_each(|_| grid.push(""))?;
+        self.numbers += usize::from(text.parse::<f64>().is_ok());
+        grid.push(text)
+    }
+}
+
+/// Where a program wrote a formula and no spreadsheet has yet worked it out.
+fn unsaved_formulas(book: &mut Book, name: &str) -> Result<HashSet<(u32, u32)>> {
+    let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
+    let mut places = HashSet::new();
+    while let Some(found) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+        if found.formula.is_some() && found.value == DataRef::Empty {
+            places.insert(found.pos);
+        }
+    }
+    Ok(places)
+}
+
+/// A percent sign scales the number unless it is quoted or escaped.
+fn is_percent(style: &Style) -> bool {
+    let code = style.number_format.as_ref().map_or("", |format| &format.format_code);
+    code.replace("\\%", "").split('"').step_by(2).any(|unquoted| unquoted.contains('%'))
+}
+
+fn cells<'a>(book: &mut Book, name: &str, limit: &'a Limit) -> Result<Filler<'a>> {
+    let unsaved = unsaved_formulas(book, name)?;
+    let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
+    let percents: Vec<bool> = reader.styles().iter().map(is_percent).collect();
+    let mut filler = Filler::new(limit);
+    while let Some((found, style)) = reader.next_cell_with_style_id().map_err(damaged)? {
+        let text = match found.get_value() {
+            DataRef::Empty if unsaved.contains(&found.get_position()) => cell::UNSAVED.into(),
+            DataRef::Float(x) if percents.get(style) == Some(&true) => percent_text(*x),
+            DataRef::SharedString(text) => shortened(text),
+            other => cell_text(&other.clone().into()),
+        };
+        filler.put(found.get_position(), &text)?;
+    }
+    Ok(filler)
+}
+
+/// Moving the decimal point, unlike multiplying, gives just the number that the sheet shows.
+fn percent_text(x: f64) -> String {
+    let shown = format!("{x}e2").parse().unwrap_or(f64::NAN);
+    cell::native_text(shown) + "%"
+}
+
+fn shortened(text: &str) -> String {
+    text.trim().chars().take(CELL_LENGTH).collect()
+}
+
+fn cell_text(value: &Data) -> String {
+    match value {
+        Data::Int(whole) => whole.to_string(),
+        Data::Float(x) => cell::native_text(*x),
+        Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => shortened(text),
+        Data::Bool(flag) => flag.to_string(),
+        Data::DateTime(serial) => {
             // Only the order matters, so the 1904 date system needs no care.
             let days = serial.as_f64();
-            match chrono::DateTime::from_timestamp_millis(
-                ((days - 25_569.0) * 86_400e3).round() as i64
-            ) {
-                Some(time) if (0.0..1.0).contains(&days) => time.time().to_string(),
-                Some(time) => time.naive_utc().to_string(),
-                None => "#NUM!".into(),
-            }
+            let text = dates::text((days - 25_569.0) * 86_400.0).unwrap_or("#NUM!".into());
+            let clock = text.split_once(' ').map_or("00:00:00", |(_, clock)| clock);
+            if (0.0..1.0).contains(&days) { clock.into() } else { text }
         }
-        DataRef::Error(_) => "#N/A".into(),
-        DataRef::Empty => String::new(),
+        Data::Error(_) => "#N/A".into(),
+        Data::Empty => String::new(),
     }
 }

@@ -13,6 +13,7 @@ pub(super) use likelihood::Likelihood;
 pub(super) use mixture::{Mixture, numbers_in_component};
 pub(crate) use warp::Warp;
 
+use crate::numeric::{Gaussian, Whitener, mean};
 use crate::{Matrix, Rng};
 
 /// What a net of posteriors holds beside its layers. Its last input is the log of the sample size.
@@ -61,9 +62,14 @@ impl PosteriorHead {
         self.components * numbers_in_component(self.warps.len())
     }
 
-    /// The θ at the mean of the unbounded coordinates.
+    /// The mean of the unbounded coordinates.
+    pub fn mean(&self, outputs: &[f64]) -> Vec<f64> {
+        Mixture::mean(outputs, self.warps.len())
+    }
+
+    /// The θ at that mean.
     pub fn centre(&self, outputs: &[f64]) -> Vec<f64> {
-        theta(&self.warps, Mixture::mean(outputs, self.warps.len()))
+        theta(&self.warps, self.mean(outputs))
     }
 
     pub fn read(&self, outputs: &[f64]) -> Density {
@@ -95,9 +101,30 @@ impl Density {
 
     /// The log density of such draws, up to a constant that does not depend on `width`.
     pub fn log_density(&self, theta: &[f64], width: f64) -> f64 {
-        let pairs = || self.warps.iter().zip(theta);
-        let u: Vec<f64> = pairs().map(|(warp, &x)| warp.unbounded(x)).collect();
-        let log_jacobian: f64 = pairs().map(|(warp, &x)| warp.log_slope(x)).sum();
-        self.mixture.log_density(&u, width) + log_jacobian
+        let pairs = self.warps.iter().zip(theta);
+        let log_jacobian: f64 = pairs.map(|(warp, &x)| warp.log_slope(x)).sum();
+        self.mixture.log_density(&self.unbounded(theta), width) + log_jacobian
+    }
+
+    fn unbounded(&self, theta: &[f64]) -> Vec<f64> {
+        let pairs = self.warps.iter().zip(theta);
+        pairs.map(|(warp, &x)| warp.unbounded(x)).collect()
+    }
+
+    /// The log of the volume that it fills, less a constant, from its own `draws`.
+    pub fn entropy(&self, draws: &Matrix) -> f64 {
+        -mean(&Vec::from_iter(draws.rows().map(|theta| self.log_density(theta, 1.0))))
+    }
+
+    /// Its Kullback–Leibler distance from the nearest normal, as θ or in unbounded coordinates, from its own `draws`.
+    pub fn irregularity(&self, draws: &Matrix) -> f64 {
+        let k = draws.width();
+        let normal_entropy = |points: &Matrix| {
+            let shape = Whitener::regularised(&Gaussian::of(points).covariance);
+            shape.map_or(f64::MAX, |shape| shape.log_volume + 0.5 * k as f64)
+        };
+        let us = Matrix::from_rows(k, draws.rows().map(|theta| self.unbounded(theta)));
+        let heights = Vec::from_iter(us.rows().map(|u| self.mixture.log_density(u, 1.0)));
+        (normal_entropy(draws) - self.entropy(draws)).min(normal_entropy(&us) + mean(&heights))
     }
 }

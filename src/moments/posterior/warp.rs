@@ -5,14 +5,13 @@ use std::f64::consts::{SQRT_2, TAU};
 use serde::{Deserialize, Serialize};
 use statrs::function::erf::{erfc, erfc_inv};
 
-use crate::numeric::{quantile, sorted, spread};
+use crate::numeric::{NORMAL_QUARTILES, quantile, sorted, spread};
 
 /// Beyond about this many sds, u grows only as a logarithm, which tames a heavy-tailed prior.
 const BEND: f64 = 4.0;
 /// A value on a bound is taken to be this far inside, as a share of the range.
 const EDGE: f64 = 1e-12;
-/// A normal's interquartile range, in sds.
-const NORMAL_QUARTILES: f64 = 1.349;
+
 
 /// u = 4 asinh((v − centre) / (4 scale)). Between two bounds, v is the normal score of θ's share of the way, which
 /// makes a flat prior normal. Beside one bound it is the log of the distance, and with none it is θ.

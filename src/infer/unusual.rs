@@ -7,22 +7,27 @@ use rayon::prelude::*;
 
 use crate::Matrix;
 use crate::learn::are_many;
-use crate::numeric::{Gaussian, Whitener, quantile, sorted, spread};
+use crate::numeric::{Gaussian, Whitener, quantile, range, sorted, spread};
 
 /// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.
 const RIDGE: f64 = 1e-3;
 /// With this much, only the directions in which many statistics move together count.
 const BROAD_RIDGE: f64 = 1.0;
 
+/// The outermost values that give a tail its scale.
+const TAIL: usize = 20;
+/// The least that their distances can sum to, as a share of their size: statistics are sums in f32.
+const ROUNDING: f64 = 1e-4;
+
 /// Puts statistics on one scale. asinh tames heavy tails but, unlike ranks, still tells far from very far.
-struct Tamer {
-    used: Vec<usize>,
+pub(super) struct Tamer {
+    pub used: Vec<usize>,
     medians: Vec<f64>,
     spreads: Vec<f64>,
 }
 
 impl Tamer {
-    fn new(sorted_columns: &[Vec<f64>]) -> Self {
+    pub fn new(sorted_columns: &[Vec<f64>]) -> Self {
         let mut used: Vec<usize> = (0..sorted_columns.len()).collect();
         if are_many(used.len()) {
             // A general set counts things that the model rules out, and one rounded zero should not fail it.
@@ -41,7 +46,7 @@ impl Tamer {
         }
     }
 
-    fn tame(&self, row: &[f64]) -> Vec<f64> {
+    pub fn tame(&self, row: &[f64]) -> Vec<f64> {
         let scales = self.used.iter().zip(&self.medians).zip(&self.spreads);
         scales
             .map(|((&j, median), spread)| {
@@ -81,13 +86,34 @@ fn raise(scores: &mut [f64], measures: &[f64]) {
     }
 }
 
-/// The share of `simulated` rows that are at least as unusual as `observed`. `sorted_columns` are theirs.
-pub(super) fn p_value(
-    simulated: &Matrix,
-    sorted_columns: &[Vec<f64>],
-    observed: &[f64],
-) -> Option<f64> {
+/// The chance of a row as unusual as `observed`, among a hundred or more `simulated` ones. `sorted_columns` are theirs.
+pub(crate) fn p_value(simulated: &Matrix, sorted_columns: &[Vec<f64>], observed: &[f64]) -> Option<f64> {
     let tamer = Tamer::new(sorted_columns);
+    let jointly = share_as_unusual(simulated, &tamer, observed)?;
+    let each = tamer.used.iter().map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
+    // Bonferroni's bound over both tails of each, doubled since it is a second test.
+    let singly = range(each).0 * 4.0 * tamer.used.len() as f64;
+    Some(jointly.min(singly.max(1.0 / (simulated.len().div_ceil(2) + 1) as f64)))
+}
+
+/// The chance of a value as far beyond all the `sorted` ones as `x` is, if their tail on that side is exponential.
+/// Each tail sets its own scale, so heavy ones elsewhere hide nothing.
+fn chance_beyond(sorted: &[f64], x: f64) -> f64 {
+    let last = sorted.len() - 1;
+    let (excess, tail, threshold) = if x < sorted[0] {
+        (sorted[0] - x, &sorted[..TAIL], sorted[TAIL])
+    } else if x > sorted[last] {
+        (x - sorted[last], &sorted[last + 1 - TAIL..], sorted[last - TAIL])
+    } else {
+        return 1.0;
+    };
+    let total: f64 = tail.iter().map(|value| (value - threshold).abs()).sum();
+    // The exponential's scale is integrated out, which leaves a Pareto law.
+    (1.0 + excess / total.max(ROUNDING * threshold.abs())).powi(-(TAIL as i32)) / (last + 2) as f64
+}
+
+fn share_as_unusual(
+    simulated: &Matrix, tamer: &Tamer, observed: &[f64]) -> Option<f64> {
     let rows = simulated.values().par_chunks(simulated.width());
     let mut defining: Vec<Vec<f64>> = rows.map(|row| tamer.tame(row)).collect();
     let mut judged = defining.split_off(simulated.len() / 2);

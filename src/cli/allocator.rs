@@ -1,0 +1,36 @@
+//! The last resort against running out of memory: a message and an exit code, where Rust would abort.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::Write;
+
+/// The system's allocator, for a program that has nothing to go on with once it fails.
+pub struct Allocator;
+
+fn or_exit(pointer: *mut u8) -> *mut u8 {
+    if pointer.is_null() {
+        let message = "error: the job needs more memory than is to be had\n  \
+                       fix: ask for fewer pairs, rows or threads, or use a larger machine\n";
+        drop(std::io::stderr().write_all(message.as_bytes()));
+        std::process::exit(2);
+    }
+    pointer
+}
+
+// SAFETY: each call goes to the system's allocator as it came, and nothing here allocates or unwinds.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { System.alloc(layout) })
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { System.alloc_zeroed(layout) })
+    }
+
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        or_exit(unsafe { System.realloc(pointer, layout, size) })
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}

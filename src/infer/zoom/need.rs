@@ -1,0 +1,73 @@
+//! Whether a net for the whole prior serves one sample.
+
+use crate::infer::{Problem, unusual};
+use crate::moments::Moments;
+use crate::numeric::{LinearFit, range, sorted_columns, spread};
+use crate::learn::Scaling;
+use neural_moments_models::Purpose;
+use crate::{Matrix, Net, Result};
+
+const SIMULATIONS: usize = 512;
+/// Data are unlike the samples at the net's estimate if they are more unusual than all of them.
+const UNLIKE: f64 = 0.004;
+/// Under this share of its prior's spread, an estimate's own error is mostly the net's.
+const SHARP: f64 = 0.01;
+/// An estimate whose usual error is over this share of the prior's sd varies little because it knows little.
+const IGNORANT: f64 = 0.4;
+/// A net wastes the statistics if a regression on them leaves less than this share of its squared error.
+const WASTEFUL: f64 = 0.6;
+
+/// Simulates at the net's estimate. The data look unlike those samples if the net is poor there, if its inputs were
+/// clipped, or if its estimate lies between two modes.
+pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
+    let Some(guess) = problem.guess()? else {
+        return Ok(false);
+    };
+    let thetas = Matrix::from_rows(guess.len(), [&guess; SIMULATIONS]);
+    let (_, statistics) = problem.simulator.pairs(thetas, problem.seed)?;
+    if statistics.len() < SIMULATIONS / 2 {
+        // The criterion allows for failures, so they are a fault only if the posterior is elsewhere.
+        return Ok(true);
+    }
+    let p_value = unusual::p_value(&statistics, &sorted_columns(&statistics), problem.statistics);
+    let estimates = sorted_columns(&net.apply(&statistics));
+    let share = |(j, parameter): (usize, &crate::Parameter)| {
+        let marginal = &parameter.marginal;
+        let usual_error = net.links.get(j).map_or(0.0, |link| link.error_at(problem.observed[j]));
+        let is_learnt = usual_error < IGNORANT * net.prior_sd()[j] && !marginal.is_whole();
+        if std::env::var("ZDEBUG").is_ok() { eprint!("{:.4}/{:.1} ", spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)), usual_error/spread(&estimates[j])*1.69); }
+        is_learnt.then(|| spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)))
+    };
+    let shares: Vec<f64> = problem.prior().free().enumerate().filter_map(share).collect();
+    if std::env::var("ZDEBUG").is_ok() { eprintln!("p {p_value:?}"); }
+    if std::env::var("ZNEVER").is_ok() { error_kept(problem)?; return Ok(false); }
+ Ok(std::env::var("ZFORCE").is_ok() || p_value.is_some_and(|p| p <= UNLIKE) || shares.iter().any(|&share| share < SHARP) || error_kept(problem)? < WASTEFUL)
+}
+
+/// Near the estimate, the least share of a parameter's squared error that is left when W is used beside the net.
+fn error_kept(plain: &Problem) -> Result<f64> {
+    let count = 4 * plain.statistics.len() + 1_024;
+    let seed = plain.seed.child(Purpose::Training, 0);
+    let thetas = plain.draw_from(&plain.around(&plain.cloud()?, 1.5)?, count, seed);
+    let (thetas, statistics) = plain.simulator.pairs(thetas, seed)?;
+    if 2 * thetas.len() < count {
+        return Ok(1.0);
+    }
+    let estimates = plain.moments.apply(&statistics);
+    // Clipping keeps a few far-off pairs from deciding.
+    let targets = Scaling::fit(&thetas).apply(&thetas);
+    let [alone, joined] = [estimates.clone(), estimates.beside(&statistics)].map(|regressors| errors(&regressors, &targets));
+    if std::env::var("ZDEBUG").is_ok() { eprintln!("kept {:.2?}", joined.iter().zip(&alone).map(|(a, b)| a / b).collect::<Vec<_>>()); }
+    Ok(range(joined.iter().zip(&alone).map(|(joined, alone)| joined / alone)).0)
+}
+
+/// Each target's residual variance in a regression, allowing for the slopes that were fitted.
+fn errors(regressors: &Matrix, targets: &Matrix) -> Vec<f64> {
+    let scaled = Scaling::fit(regressors).apply(regressors);
+    let Some(fit) = LinearFit::new(&scaled, targets, &vec![1.0; targets.len()], 1e-7) else {
+        return vec![1.0; targets.width()];
+    };
+    let freedom = (targets.len() - scaled.width() - 1) as f64;
+    let residuals = fit.residuals(&scaled, targets);
+    (0..targets.width()).map(|j| residuals.column(j).iter().map(|r| r * r).sum::<f64>() / freedom).collect()
+}

@@ -1,0 +1,94 @@
+//! Where one round puts the posterior, and the region that the next is trained on.
+
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+
+use crate::moments::posterior::Density;
+use crate::numeric::{effective_size, grid, normalise_logs, quantile, resample, sorted};
+use crate::{Error, Matrix, Prior, Result, Rng};
+
+/// Enough draws to show a belief's size and shape.
+pub(super) const DRAWS: usize = 2_000;
+/// Few pairs have shaped a component with less than this share, and it may lie anywhere.
+const FAINT: f64 = 0.005;
+/// A density that the prior cuts to less than one part in this many is of no use.
+const MOST_TRIES: usize = 200;
+/// Candidates for each draw from the region.
+const CANDIDATES: usize = 4;
+/// The region follows the prior over at least these shares of the posterior, and of the widened posterior.
+const OWN_CORE: f64 = 0.995;
+const WIDE_CORE: f64 = 0.7;
+/// But the candidates keep this share of their effective number, or a faint, broad component would take them all.
+const EVEN: f64 = 0.15;
+
+/// A net's posterior for the data.
+pub(super) struct Belief<'a> {
+    density: Density,
+    prior: &'a Prior,
+    pub draws: Matrix,
+}
+
+impl<'a> Belief<'a> {
+    pub fn new(density: Density, prior: &'a Prior, count: usize, rng: &mut Rng) -> Result<Self> {
+        let density = density.pruned(FAINT);
+        Ok(Self { draws: draw_inside(&density, prior, 1.0, count, rng)?, density, prior })
+    }
+
+    pub fn entropy(&self) -> f64 {
+        self.density.entropy(&self.draws)
+    }
+
+    pub fn irregularity(&self) -> f64 {
+        self.density.irregularity(&self.draws)
+    }
+
+    /// How much wider than the posterior the region is. In many dimensions its own radius leaves less need.
+    fn width(&self) -> f64 {
+        let w: f64 = std::env::var("ZWIDTH").map_or(1.5, |w| w.parse().unwrap());
+        1.0 + w * (2.0 / self.prior.dimension().max(2) as f64).sqrt()
+    }
+
+    /// For each θ, the log of the prior over the widened posterior.
+    fn log_ratios(&self, thetas: &Matrix) -> Vec<f64> {
+        let rows = thetas.values().par_chunks(thetas.width());
+        rows.map(|theta| (self.prior.log_density(theta) - self.density.log_density(theta, self.width())).min(f64::MAX)).collect()
+    }
+
+    /// Draws whose density is the prior's wherever the posterior lies, so that a net trained on them needs no
+    /// correction. Further out it falls as the widened posterior does, which lets a misplaced region move.
+    pub fn region(&self, count: usize, rng: &mut Rng) -> Result<Region> {
+        let candidates = draw_inside(&self.density, self.prior, self.width(), CANDIDATES * count, rng)?;
+        let ratios = self.log_ratios(&candidates);
+        let least = quantile(&sorted(ratios.clone()), WIDE_CORE);
+        let wanted = least.max(quantile(&sorted(self.log_ratios(&self.draws)), OWN_CORE));
+        let weights = |cap: f64| normalise_logs(&Vec::from_iter(ratios.iter().map(|ratio| ratio.min(cap))));
+        let is_even = |&cap: &f64| effective_size(&weights(cap)) >= EVEN * ratios.len() as f64;
+        let cap = grid(least, wanted, 12).into_iter().rfind(is_even).unwrap_or(least);
+        let mut rows = resample(&weights(cap), count, rng);
+        rows.shuffle(rng);
+        Ok(Region { thetas: candidates.select_rows(rows), cap })
+    }
+
+    /// The share of `next` that lies where this belief's region, with that `cap`, follows the prior.
+    pub fn holds(&self, cap: f64, next: &Self) -> f64 {
+        let ratios = self.log_ratios(&next.draws);
+        ratios.iter().filter(|&&ratio| ratio <= cap).count() as f64 / ratios.len() as f64
+    }
+}
+
+pub(super) struct Region {
+    pub thetas: Matrix,
+    pub cap: f64,
+}
+
+fn draw_inside(density: &Density, prior: &Prior, width: f64, count: usize, rng: &mut Rng) -> Result<Matrix> {
+    let draws = (0..MOST_TRIES * count).map(|_| density.draw(width, rng));
+    let inside = Matrix::from_rows(prior.dimension(), draws.filter(|theta| prior.contains(theta)).take(count));
+    if inside.len() < count {
+        return Err(Error::failed(
+            "nearly all of the net's posterior lies where the prior rules θ out",
+            "check the data's units and the prior",
+        ));
+    }
+    Ok(inside)
+}

@@ -1,0 +1,60 @@
+//! Statistics as distances from the data's, on which explosive samples cannot set a scale.
+
+use rayon::prelude::*;
+
+use crate::Matrix;
+use crate::numeric::{quantile, sorted};
+
+/// Enough rows to find a unit.
+const UNIT_ROWS: usize = 2_000;
+/// Distances count in full up to this many median ones, and by their logs beyond.
+const LINEAR: f64 = 3.0;
+const EXPLOSION: f64 = 1e5;
+
+/// For each statistic, this quantile of its distances from the data's, leaving out exact matches.
+fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
+    let unit = |(j, centre): (usize, &f64)| {
+        let rows = statistics.rows().take(UNIT_ROWS);
+        let distances = sorted(rows.map(|row| (row[j] - centre).abs()).filter(|&d| d > 0.0).collect());
+        if distances.is_empty() { 1.0 } else { quantile(&distances, level).min(1e300) }
+    };
+    observed.par_iter().enumerate().map(unit).collect()
+}
+
+/// Whether, in some statistic, the usual sample is many orders of magnitude further from the data than the best are.
+pub(super) fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
+    let [best, usual] = [0.02, 0.6].map(|level| units(statistics, observed, level));
+    // A statistic that is mostly zero but for rounding has a tiny best distance, and no large one.
+    best.iter().zip(usual).zip(observed).any(|((best, usual), own)| usual > EXPLOSION * best.max(own.abs()).max(1e-3))
+}
+
+fn distance(x: f64, centre: f64, unit: f64) -> f64 {
+    ((x - centre) / unit).clamp(-1e300, 1e300)
+}
+
+/// The `count` rows nearest the data, in their own order. A choice by W alone leaves the law of θ given W as it was.
+pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Vec<usize> {
+    let units = units(statistics, observed, 0.1);
+    let rows = statistics.values().par_chunks(statistics.width());
+    let far = |row: &[f64]| -> f64 {
+        let cells = row.iter().zip(observed).zip(&units);
+        cells.map(|((&x, &centre), &unit)| f64::from((distance(x, centre, unit).abs().min(1e30) as f32 + 1.0).ln())).sum()
+    };
+    let distances: Vec<f64> = rows.map(far).collect();
+    let mut order: Vec<usize> = (0..distances.len()).collect();
+    order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+    order.truncate(count);
+    order.sort_unstable();
+    order
+}
+
+/// Replaces each statistic by its distance from the data's, which are then all zero.
+pub(super) fn compress(statistics: &mut Matrix, observed: &[f64]) {
+    let units = units(statistics, observed, 0.5);
+    statistics.values_mut().par_chunks_mut(observed.len()).for_each(|row| {
+        for ((x, &centre), unit) in row.iter_mut().zip(observed).zip(&units) {
+            let d = distance(*x, centre, LINEAR * unit);
+            *x = if d.abs() <= 1.0 { d } else { (1.0 + d.abs().ln()).copysign(d) };
+        }
+    });
+}

@@ -1,0 +1,40 @@
+//! What a zoom learnt for one sample, kept so that the same call is fast the second time.
+
+use std::path::PathBuf;
+
+use super::files;
+use crate::infer::{Focus, Memory};
+use crate::{Monitor, Net};
+
+/// For each set of ignored statistics, a net and a JSON file of the rest.
+pub(crate) struct FocusFiles {
+    stem: PathBuf,
+    monitor: Monitor,
+}
+
+impl FocusFiles {
+    pub fn new(stem: PathBuf, monitor: Monitor) -> Self {
+        Self { stem, monitor }
+    }
+
+    fn paths(&self, ignored: &[usize]) -> [PathBuf; 2] {
+        let key = files::fingerprint(ignored.iter().flat_map(|&j| (j as u64).to_le_bytes()));
+        ["safetensors", "json"].map(|kind| self.stem.with_extension(format!("zoom-{key}.{kind}")))
+    }
+}
+
+impl Memory for FocusFiles {
+    fn recall(&self, ignored: &[usize]) -> Option<(Net, Focus)> {
+        let [net, focus] = self.paths(ignored);
+        let found = (Net::load(&net).ok()?, files::read_json(&focus, "a zoom").ok()?);
+        self.monitor.notice(format!("using the cached zoom {}", net.display()));
+        Some(found)
+    }
+
+    fn keep(&self, ignored: &[usize], net: &Net, focus: &Focus) {
+        let [net_path, focus_path] = self.paths(ignored);
+        if let Err(error) = net.save(net_path).and_then(|()| files::write_json(&focus_path, focus)) {
+            self.monitor.notice(format!("the zoom was not cached: {}", error.cause()));
+        }
+    }
+}
