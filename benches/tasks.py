@@ -2,6 +2,7 @@
 
 python benches/tasks.py [TASK...] [--simulations 10000 100000] [--observations 5] [--seed 1]
 
+python benches/tasks.py --modes [--observations 10] shows instead how the default method weighs the two moons.
 It needs scikit-learn. Each observation's θ is drawn from the prior.
 """
 
@@ -135,14 +136,35 @@ def score(name: str, simulations: int, seed: list[int]) -> float:
     return found
 
 
+def modes(seed: list[int]) -> str:
+    """Our share of the upper moon beside the exact one, and our mass nearer to their mirror line than 99% of theirs."""
+    rng = np.random.default_rng(seed)
+    x = moons(rng.uniform(-1, 1, (1, 2)), rng)[0]
+    model = nm.Model({"theta1": (-1, 1), "theta2": (-1, 1)}, moons, lambda batch: batch, batched=True)
+    estimate = nm.estimate(model, x, quiet=True)
+    ours, exact = estimate.draws.sum(axis=1), moons_exact(x, rng).sum(axis=1)
+    between = np.abs(ours) < np.quantile(np.abs(exact), 0.01)
+    shares = [estimate.weights @ (ours > 0), np.mean(exact > 0), estimate.weights @ between]
+    return (
+        f"| {seed[1]} | " + " | ".join(f"{share:.3f}" for share in shares) + f" | {list(estimate.warnings)} |"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=list(TASKS))
     parser.add_argument("--simulations", nargs="+", type=int, default=[10_000, 100_000])
     parser.add_argument("--observations", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--modes", action="store_true")
     given = parser.parse_args()
     warnings.simplefilter("ignore", nm.EstimationWarning)
+    if given.modes:
+        print("| Observation | Upper moon | Exact | Between | Warnings |\n| --- | --- | --- | --- | --- |")
+        with tempfile.TemporaryDirectory() as os.environ["SNM_HOME"]:
+            for index in range(given.observations):
+                print(modes([given.seed, index + 1]), flush=True)
+        return
     print("| Simulations |", " | ".join(given.tasks), "|\n| --- |" + " --- |" * len(given.tasks))
     for simulations in given.simulations:
         with tempfile.TemporaryDirectory() as os.environ["SNM_HOME"]:

@@ -84,6 +84,8 @@ pub use neural_moments_models::{
     builtin_names,
 };
 pub use simulate::Table;
-pub use study::{Comparison, Coverage, Estimate, Estimates, SetEstimate, SetLabel};
+pub use study::{
+    Comparison, Coverage, Estimate, Estimates, Outcome, Prediction, SetEstimate, SetLabel,
+};
 /// The versions of `rand` and `rand_distr` that work with [`Rng`].
 pub use {rand, rand_distr};

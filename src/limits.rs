@@ -17,15 +17,21 @@ pub(crate) const CELLS: Limit = Limit::new("values in a table", 500_000_000).tak
 pub(crate) const REPLICATIONS: Limit = Limit::new("replications", 1_000_000);
 pub(crate) const DATA_SETS: Limit = Limit::new("data sets or windows", 200_000);
 pub(crate) const LAYER_WIDTH: Limit = Limit::new("units in a layer", 1_024);
-pub(crate) const DATA_BYTES: Limit = Limit::new("bytes in a data or result file", 256 << 20).taking(1);
-pub(crate) const TABLE_BYTES: Limit = Limit::new("bytes in a table file", u32::MAX as usize).taking(1);
+pub(crate) const DATA_BYTES: Limit =
+    Limit::new("bytes in a data or result file", 256 << 20).taking(1);
+pub(crate) const TABLE_BYTES: Limit =
+    Limit::new("bytes in a table file", u32::MAX as usize).taking(1);
 pub(crate) const NET_BYTES: Limit = Limit::new("bytes in a net", 64 << 20);
 pub(crate) const MODEL_BYTES: Limit = Limit::new("bytes in a model file", 1 << 20);
 pub(crate) const CONFIG_BYTES: Limit = Limit::new("bytes in a config", 1 << 20);
 
 impl Limit {
     const fn new(what: &'static str, most: usize) -> Self {
-        Self { what, most, bytes_each: 0 }
+        Self {
+            what,
+            most,
+            bytes_each: 0,
+        }
     }
 
     const fn taking(self, bytes_each: u64) -> Self {
@@ -35,7 +41,9 @@ impl Limit {
     /// Refuses a count that is over the limit, or that is about to take more memory than there is.
     pub fn check(&self, count: usize) -> Result<()> {
         self.check_size(count)?;
-        memory::require(count as u64 * self.bytes_each, || format!("{count} {}", self.what))
+        memory::require(count as u64 * self.bytes_each, || {
+            format!("{count} {}", self.what)
+        })
     }
 
     /// The limit alone, for a count that grows step by step.

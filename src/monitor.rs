@@ -38,6 +38,19 @@ pub struct Monitor {
 
 impl Monitor {
     /// Sends every event to `sink`, from any thread.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Event, Job, Monitor};
+    /// let monitor = Monitor::new(|event| {
+    ///     if let Event::Warning(warning) = event {
+    ///         eprintln!("{}", warning.message);
+    ///     }
+    /// });
+    /// let job = Job::from_config(&Config::for_model("sv")?, &monitor)?;
+    /// monitor.cancel();
+    /// assert!(job.generate().is_err());
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn new(sink: impl Fn(Event) + Send + Sync + 'static) -> Self {
         Self {
             sink: Some(Arc::new(sink)),
@@ -73,7 +86,9 @@ impl Monitor {
     }
 
     pub(crate) fn warn(&self, warning: &Warning) {
-        self.sink.iter().for_each(|sink| sink(Event::Warning(warning)));
+        self.sink
+            .iter()
+            .for_each(|sink| sink(Event::Warning(warning)));
     }
 
     pub(crate) fn notice(&self, message: impl AsRef<str>) {

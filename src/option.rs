@@ -78,7 +78,10 @@ impl Spec {
     }
 
     pub fn items(self) -> Self {
-        Self { takes: Takes::Items, ..self }
+        Self {
+            takes: Takes::Items,
+            ..self
+        }
     }
 
     pub fn beats(self, keys: &'static [&'static str]) -> Self {
@@ -122,7 +125,7 @@ impl Takes {
             Self::Whole => "a whole number".into(),
             Self::Number => "a number".into(),
             Self::Text => "text".into(),
- Self::Items => "text, or a list".into(),
+            Self::Items => "text, or a list".into(),
             Self::Path => "the path of a file".into(),
             Self::Word(words) => format!("one of {}", words.join(", ")),
             Self::List(item) => format!("a list, each item {}", item.in_words()),

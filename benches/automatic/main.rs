@@ -32,7 +32,8 @@ const CASES: [fn() -> neural_moments::Result<Case>; 10] = [
     micro::panel_probit,
 ];
 
-const VAGUE_CASES: [fn() -> neural_moments::Result<Case>; 2] = [series::textbook_arma, series::lotka_volterra];
+const VAGUE_CASES: [fn() -> neural_moments::Result<Case>; 2] =
+    [series::textbook_arma, series::lotka_volterra];
 
 struct Arguments {
     names: Vec<String>,
@@ -50,7 +51,7 @@ impl Arguments {
             reps: 100,
             seed: 1,
             method: "synthetic".into(),
- is_vague: false,
+            is_vague: false,
             config: Config::new(),
         };
         let mut words = std::env::args().skip(1);
@@ -67,7 +68,7 @@ impl Arguments {
                         .set(key, serde_json::from_str::<Value>(value)?)?;
                 }
                 "--vague" => parsed.is_vague = true,
- // Cargo adds this one.
+                // Cargo adds this one.
                 "--bench" => {}
                 _ => parsed.names.push(word),
             }
@@ -84,7 +85,11 @@ fn main() -> Outcome {
     let arguments = Arguments::parse()?;
     let mut cases = CASES
         .iter()
-        .chain(if arguments.is_vague { &VAGUE_CASES[..] } else { &[] })
+        .chain(if arguments.is_vague {
+            &VAGUE_CASES[..]
+        } else {
+            &[]
+        })
         .map(|case| case())
         .collect::<Result<Vec<_>, _>>()?;
     let known: Vec<&str> = cases
@@ -102,7 +107,9 @@ fn main() -> Outcome {
     cases.retain(|case| arguments.wants(&case.description().name));
     if arguments.is_vague {
         vague::heading(arguments.reps);
-        return cases.into_iter().try_for_each(|case| vague::measure(case, &arguments));
+        return cases
+            .into_iter()
+            .try_for_each(|case| vague::measure(case, &arguments));
     }
     if arguments.wants("speed") {
         speed::run()?;

@@ -44,7 +44,11 @@ impl Case {
         let (_, rest) = self.text.split_once("\n}").unwrap_or_default();
         let text = format!("parameters {{\n{priors}\n}}{rest}");
         let file = ModelFile::parse(&self.description().name, &text)?.into();
-        Ok(Self { text, file, ..self.clone() })
+        Ok(Self {
+            text,
+            file,
+            ..self.clone()
+        })
     }
 
     pub fn observe(&self, theta: &[f64], seed: Seed) -> Result<Matrix> {

@@ -112,13 +112,18 @@ pub fn textbook_arma() -> Result<Case> {
         }
         total
     }
-    Case::new("textbook-arma", include_str!("models/textbook-arma.snm"), log_likelihood)
+    Case::new(
+        "textbook-arma",
+        include_str!("models/textbook-arma.snm"),
+        log_likelihood,
+    )
 }
 
 /// The logs of two populations follow Lotka and Volterra's equations, and are seen with normal errors.
 pub fn lotka_volterra() -> Result<Case> {
     fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
-        let growth = |[u, v]: [f64; 2]| [theta[0] - theta[1] * v.exp(), theta[3] * u.exp() - theta[2]];
+        let growth =
+            |[u, v]: [f64; 2]| [theta[0] - theta[1] * v.exp(), theta[3] * u.exp() - theta[2]];
         let moved = |from: [f64; 2], at, step: f64| [0, 1].map(|i| from[i] + step * growth(at)[i]);
         let mut logs = [theta[4].ln(), theta[5].ln()];
         let mut total = 0.0;
@@ -132,5 +137,9 @@ pub fn lotka_volterra() -> Result<Case> {
         }
         total
     }
-    Case::new("lotka-volterra", include_str!("models/lotka-volterra.snm"), log_likelihood)
+    Case::new(
+        "lotka-volterra",
+        include_str!("models/lotka-volterra.snm"),
+        log_likelihood,
+    )
 }

@@ -20,31 +20,100 @@ fn uniform(names: &str, lower: f64, upper: f64) -> String {
 fn wide_priors(model: &str) -> String {
     let u = uniform;
     match model {
-        "sv" => [u("phi", 0.05, 20.0), u("rho", -0.999, 0.999), u("sigma", 0.05, 10.0)].concat(),
-        "garch" => [u("omega", 0.0, 5.0), u("alpha", 0.0, 3.0), u("beta", 0.0, 6.0)].concat(),
-        "arma" => [u("mu", -20.0, 20.0), u("phi", -9.0, 9.0), u("psi", -1.0, 1.0), u("sigma", 0.0, 17.0)].concat(),
-        "threshold" => [u("c", -5.0, 5.0), u("phi_below phi_above", -9.0, 9.0), u("sigma", 0.0, 15.0)].concat(),
+        "sv" => [
+            u("phi", 0.05, 20.0),
+            u("rho", -0.999, 0.999),
+            u("sigma", 0.05, 10.0),
+        ]
+        .concat(),
+        "garch" => [
+            u("omega", 0.0, 5.0),
+            u("alpha", 0.0, 3.0),
+            u("beta", 0.0, 6.0),
+        ]
+        .concat(),
+        "arma" => [
+            u("mu", -20.0, 20.0),
+            u("phi", -9.0, 9.0),
+            u("psi", -1.0, 1.0),
+            u("sigma", 0.0, 17.0),
+        ]
+        .concat(),
+        "threshold" => [
+            u("c", -5.0, 5.0),
+            u("phi_below phi_above", -9.0, 9.0),
+            u("sigma", 0.0, 15.0),
+        ]
+        .concat(),
         "var" => [
-            u("a11", -4.0, 5.0), u("a12 a13 a21", -3.0, 3.0), u("a22", -4.0, 5.0), u("a23 a31 a32", -3.0, 3.0), u("a33", -4.0, 5.0),
-            u("sigma1 sigma2 sigma3", 0.0, 15.0), u("r", -0.5, 1.0),
-        ].concat(),
-        "probit" => [u("constant", -10.0, 10.0), u("b_age", -0.6, 0.6), u("b_schooling", -3.0, 3.0), u("b_income", -0.3, 0.3), u("b_urban", -10.0, 10.0), u("b_children", -6.0, 6.0)].concat(),
-        "zero-inflated" => [u("constant", -7.0, 8.0), u("b_age", -0.4, 0.4), u("b_schooling", -2.0, 2.0), u("zero_constant", -13.0, 12.0), u("zero_age", -0.6, 0.6)].concat(),
-        "missing" => [u("mu", -20.0, 20.0), u("rho", -4.5, 5.5), u("sigma tau", 0.0, 13.0)].concat(),
-        "switching" => [u("mu_low", -20.0, 0.0), u("mu_high", 0.0, 20.0), u("sigma_low sigma_high", 0.1, 15.0), u("stay_low stay_high", 0.0, 1.0)].concat(),
-        "panel-probit" => [u("alpha", -8.0, 7.0), u("rho", -5.5, 6.5), u("beta", -10.0, 10.0), u("sigma", 0.0, 13.0)].concat(),
-        "textbook-arma" => "constant ~ normal(0, 10); phi ~ normal(0, 2); psi ~ normal(0, 2) in (-1, 1)
-            sigma ~ cauchy(0, 2.5) in (0, inf)".into(),
+            u("a11", -4.0, 5.0),
+            u("a12 a13 a21", -3.0, 3.0),
+            u("a22", -4.0, 5.0),
+            u("a23 a31 a32", -3.0, 3.0),
+            u("a33", -4.0, 5.0),
+            u("sigma1 sigma2 sigma3", 0.0, 15.0),
+            u("r", -0.5, 1.0),
+        ]
+        .concat(),
+        "probit" => [
+            u("constant", -10.0, 10.0),
+            u("b_age", -0.6, 0.6),
+            u("b_schooling", -3.0, 3.0),
+            u("b_income", -0.3, 0.3),
+            u("b_urban", -10.0, 10.0),
+            u("b_children", -6.0, 6.0),
+        ]
+        .concat(),
+        "zero-inflated" => [
+            u("constant", -7.0, 8.0),
+            u("b_age", -0.4, 0.4),
+            u("b_schooling", -2.0, 2.0),
+            u("zero_constant", -13.0, 12.0),
+            u("zero_age", -0.6, 0.6),
+        ]
+        .concat(),
+        "missing" => [
+            u("mu", -20.0, 20.0),
+            u("rho", -4.5, 5.5),
+            u("sigma tau", 0.0, 13.0),
+        ]
+        .concat(),
+        "switching" => [
+            u("mu_low", -20.0, 0.0),
+            u("mu_high", 0.0, 20.0),
+            u("sigma_low sigma_high", 0.1, 15.0),
+            u("stay_low stay_high", 0.0, 1.0),
+        ]
+        .concat(),
+        "panel-probit" => [
+            u("alpha", -8.0, 7.0),
+            u("rho", -5.5, 6.5),
+            u("beta", -10.0, 10.0),
+            u("sigma", 0.0, 13.0),
+        ]
+        .concat(),
+        "textbook-arma" => {
+            "constant ~ normal(0, 10); phi ~ normal(0, 2); psi ~ normal(0, 2) in (-1, 1)
+            sigma ~ cauchy(0, 2.5) in (0, inf)"
+                .into()
+        }
         _ => "alpha ~ normal(1, 0.5) in (0, inf); beta ~ normal(0.05, 0.05) in (0, inf)
             gamma ~ normal(1, 0.5) in (0, inf); delta ~ normal(0.05, 0.05) in (0, inf)
             hares0 ~ lognormal(2.3, 1); lynxes0 ~ lognormal(2.3, 1)
-            sigma_hares ~ lognormal(-1, 1); sigma_lynxes ~ lognormal(-1, 1)".into(),
+            sigma_hares ~ lognormal(-1, 1); sigma_lynxes ~ lognormal(-1, 1)"
+            .into(),
     }
 }
 
 /// Random-walk Metropolis from `start`, for `steps` after a warm-up of half as many that learns the steps' covariance.
 /// With a prior to `leap` by, half the steps move a few parameters by any share of the gap between two of its draws.
-fn metropolis(log_target: impl Fn(&[f64]) -> f64, start: &[f64], steps: usize, leap: Option<&Prior>, rng: &mut Rng) -> DMatrix<f64> {
+fn metropolis(
+    log_target: impl Fn(&[f64]) -> f64,
+    start: &[f64],
+    steps: usize,
+    leap: Option<&Prior>,
+    rng: &mut Rng,
+) -> DMatrix<f64> {
     let k = start.len();
     let mut theta = DVector::from_column_slice(start);
     let mut height = log_target(start);
@@ -54,11 +123,19 @@ fn metropolis(log_target: impl Fn(&[f64]) -> f64, start: &[f64], steps: usize, l
         draws = DMatrix::zeros(k, length);
         for mut draw in draws.column_iter_mut() {
             let size = 2.4 / (k as f64).sqrt() * rng.random_range(-0.7..0.4f64).exp();
-            let mut offer = &theta + &factor * DVector::from_fn(k, |_, _| size * rng.sample::<f64, _>(StandardNormal));
-            if let Some(anywhere) = leap.filter(|_| rng.random()).and_then(|prior| prior.draw(rng).ok()) {
+            let mut offer = &theta
+                + &factor * DVector::from_fn(k, |_, _| size * rng.sample::<f64, _>(StandardNormal));
+            if let Some(anywhere) = leap
+                .filter(|_| rng.random())
+                .and_then(|prior| prior.draw(rng).ok())
+            {
                 let share = 10f64.powf(rng.random_range(-2.5..0.0));
-                let other = leap.and_then(|prior| prior.draw(rng).ok()).unwrap_or(anywhere.clone());
-                offer = DVector::from_fn(k, |j, _| theta[j] + share * f64::from(rng.random_bool(0.4)) * (anywhere[j] - other[j]));
+                let other = leap
+                    .and_then(|prior| prior.draw(rng).ok())
+                    .unwrap_or(anywhere.clone());
+                offer = DVector::from_fn(k, |j, _| {
+                    theta[j] + share * f64::from(rng.random_bool(0.4)) * (anywhere[j] - other[j])
+                });
             }
             let offered = log_target(offer.as_slice());
             if rng.random::<f64>().ln() < offered - height {
@@ -68,7 +145,9 @@ fn metropolis(log_target: impl Fn(&[f64]) -> f64, start: &[f64], steps: usize, l
         }
         let centred = &draws - draws.column_mean() * DMatrix::repeat(1, length, 1.0);
         let covariance = &centred * centred.transpose() / length as f64;
-        factor = covariance.cholesky().map_or(factor * 0.2, |found| found.unpack());
+        factor = covariance
+            .cholesky()
+            .map_or(factor * 0.2, |found| found.unpack());
     }
     draws
 }
@@ -85,18 +164,30 @@ fn reference(model: &Case, data: &Matrix, truth: &[f64], rng: &mut Rng) -> Outco
     let steps = truth.len() * if is_costly { 1_500 } else { 12_000 };
     // Under a vague prior, a regime that is never visited makes a second mode.
     let leap = (description.name == "switching").then_some(&description.prior);
-    let draws = metropolis(log_target, truth, steps * if leap.is_some() { 4 } else { 1 }, leap, rng);
+    let draws = metropolis(
+        log_target,
+        truth,
+        steps * if leap.is_some() { 4 } else { 1 },
+        leap,
+        rng,
+    );
     let summaries = draws.row_iter().map(|row| {
         let mut values = Vec::from_iter(row.iter().copied());
         values.sort_by(f64::total_cmp);
-        [row.mean(), row.variance().sqrt(), values[values.len() * 19 / 20] - values[values.len() / 20]]
+        [
+            row.mean(),
+            row.variance().sqrt(),
+            values[values.len() * 19 / 20] - values[values.len() / 20],
+        ]
     });
     Ok(summaries.collect())
 }
 
 pub fn heading(reps: usize) {
     println!("\n## The default under vague priors, on {reps} samples\n");
-    println!("| Model | Gap | 90% width over exact | Zoomed | Slowest, in seconds |\n| --- | --- | --- | --- | --- |");
+    println!(
+        "| Model | Gap | 90% width over exact | Zoomed | Slowest, in seconds |\n| --- | --- | --- | --- | --- |"
+    );
 }
 
 /// Prints one row. Each sample's figures go to standard error.
@@ -125,17 +216,27 @@ pub fn measure(own: Case, arguments: &Arguments) -> Outcome {
         let details = &serde_json::to_value(&estimate)?["details"];
         zoomed += usize::from(!details["zoom"].is_null());
         eprint!("{name}:");
-        for ((ours, [mean, sd, width]), sums) in estimate.parameters.iter().zip(exact).zip(&mut sums) {
+        for ((ours, [mean, sd, width]), sums) in
+            estimate.parameters.iter().zip(exact).zip(&mut sums)
+        {
             let gap = (ours.mean - mean) / sd;
             let own_width = ours.intervals[&90][1] - ours.intervals[&90][0];
             *sums = [sums[0] + gap * gap, sums[1] + own_width, sums[2] + width];
             eprint!(" {gap:.2}/{:.2}", own_width / width);
-            if std::env::var("ZDEBUG").is_ok() { eprint!("[{mean:.3}({sd:.3})]"); }
         }
         let codes = Vec::from_iter(estimate.warnings.iter().map(|warning| &warning.code));
-        eprintln!(" in {training:.0} + {seconds:.0} s; {} simulations; {details}; {codes:?}", estimate.simulations);
+        eprintln!(
+            " in {training:.0} + {seconds:.0} s; {} simulations; {details}; {codes:?}",
+            estimate.simulations
+        );
     }
-    let cells = |figure: &dyn Fn(&[f64; 3]) -> f64| Vec::from_iter(sums.iter().map(|sums| format!("{:.2}", figure(sums)))).join(", ");
-    println!("| {name} | {} | {} | {zoomed} | {slowest:.0} |", cells(&|sums| (sums[0] / arguments.reps as f64).sqrt()), cells(&|sums| sums[1] / sums[2]));
+    let cells = |figure: &dyn Fn(&[f64; 3]) -> f64| {
+        Vec::from_iter(sums.iter().map(|sums| format!("{:.2}", figure(sums)))).join(", ")
+    };
+    println!(
+        "| {name} | {} | {} | {zoomed} | {slowest:.0} |",
+        cells(&|sums| (sums[0] / arguments.reps as f64).sqrt()),
+        cells(&|sums| sums[1] / sums[2])
+    );
     Ok(())
 }

@@ -220,6 +220,9 @@ pub struct Description {
     pub name: String,
     /// One line for listings.
     pub summary: String,
+    /// The simulator's code, for reports.
+    #[doc(hidden)]
+    pub source: Option<String>,
     /// The parameters and their prior.
     pub prior: Prior,
     /// The θ that `simulate` and `coverage` use by default.
@@ -263,6 +266,7 @@ impl Description {
         Self {
             name: name.into(),
             summary: String::new(),
+            source: None,
             prior,
             design: None,
             n,

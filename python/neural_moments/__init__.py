@@ -18,8 +18,10 @@ from ._api import (
     train,
 )
 from ._core import VERSION, InputError, RunError
+from ._figures import Figures
 from ._model import Model, SimulatorError
 from ._model_file import ModelFile
+from ._prediction import Outcome, Prediction
 from ._priors import (
     Beta,
     Cauchy,
@@ -43,9 +45,9 @@ from ._results import (
     EstimationWarning,
     Net,
     Selection,
-    Summary,
     Table,
 )
+from ._summary import Summary
 
 __version__ = VERSION
 
@@ -60,6 +62,7 @@ __all__ = [
     "Estimates",
     "EstimationWarning",
     "Exponential",
+    "Figures",
     "Gamma",
     "InputError",
     "Integers",
@@ -69,7 +72,9 @@ __all__ = [
     "ModelFile",
     "Net",
     "Normal",
+    "Outcome",
     "Power",
+    "Prediction",
     "RunError",
     "Selection",
     "SimulatorError",

@@ -56,7 +56,11 @@ def _listed(theta: Any) -> Any:
 def simulate(
     model: AnyModel, theta: Iterable[float] | Mapping[str, float] | None = None, **options: Any
 ) -> Any:
-    """One sample at θ, in order or by name. For a built-in model it defaults to the published design."""
+    """One sample at θ, in order or by name. For a built-in model it defaults to the published design.
+
+    >>> simulate("sv", {"phi": 0.7, "rho": 0.9, "sigma": 0.4}, n=100).shape
+    (100,)
+    """
     if isinstance(model, Model):
         require_known(options)
         return simulator_for(model, checked_size(options)).sample(
@@ -68,7 +72,11 @@ def simulate(
 
 
 def statistics(model: AnyModel, data: Any, /, **options: Any) -> dict[str, float]:
-    """The raw statistics W of the data, by name."""
+    """The raw statistics W of the data, by name.
+
+    >>> len(statistics("sv", simulate("sv")))
+    32
+    """
     outcome = call("statistics", model, data, None, options)
     return dict(
         zip(json.loads(outcome.json())["names"], np.frombuffer(outcome.buffers()[0]).tolist(), strict=True)
@@ -76,7 +84,11 @@ def statistics(model: AnyModel, data: Any, /, **options: Any) -> dict[str, float
 
 
 def check(model: AnyModel, **options: Any) -> Check:
-    """Tries a simulator for common faults, and forecasts the run time."""
+    """Tries a simulator for common faults, and forecasts the run time.
+
+    >>> check("normal").ok
+    True
+    """
     extents = Simulator(model, checked_size(options)).extents() if isinstance(model, Model) else []
     shapes = {tuple(found.values()) if len(found) > 1 else next(iter(found.values())) for found in extents}
     remark = f"Samples come in several shapes, such as {shapes}. Make sure that this is meant."
@@ -89,6 +101,9 @@ def generate(
     """A table of `pairs` draws of (θ, W), saved as `out` if that is given.
 
     With a `dask.distributed` client the work is split into `shards`, and the table is the same.
+
+    >>> generate("sv", pairs=100).theta.shape
+    (100, 3)
     """
     require_path(out)
     if client is not None:
@@ -103,6 +118,9 @@ def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Ne
     """Trains a net, and saves it as `out`, or else where `estimate` finds it by itself.
 
     With `method="npe"` it is a net of posteriors, and an `EstimationWarning` says if they are not calibrated.
+
+    >>> list(train("ma2", pairs=2000, epochs=5, out="net.safetensors").held_out_rmse)
+    ['theta1', 'theta2']
     """
     net = Net(call("train", model, None, out, options))
     _warn(net.warnings)
@@ -139,13 +157,18 @@ def estimate(
     """The posterior, with its checks; each doubt is also raised as an `EstimationWarning`.
 
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
-    With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
+    In place of data, `moments=` may give empirical moments by name, with their `cov=` or `se=`; with data,
+    `bootstrap=` finds that covariance. With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
+
+    >>> rho = estimate("sv", simulate("sv"))["rho"]
+    >>> rho.intervals[90][0] < rho.mean < rho.intervals[90][1]
+    True
     """
     result: Estimate | Estimates
     if any(options.get(key) is not None and options[key] is not False for key in SPLITTING):
         result = Estimates(call("estimate_each", model, data, out, options))
     else:
-        result = Estimate(call("estimate", model, data, out, options))
+        result = Estimate(call("estimate", model, data, out, options), model)
     _warn(result.warnings)
     if out is not None:
         result.save(out)
@@ -153,12 +176,20 @@ def estimate(
 
 
 def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Selection:
-    """Selects statistics by annealing, and saves them as `out`, or else where `estimate` finds them."""
+    """Selects statistics by annealing, and saves them as `out`, or else where `estimate` finds them.
+
+    >>> len(select("normal", pairs=1000, runs=1, out="selection.json").selected) > 0
+    True
+    """
     return Selection(call("select", model, data, out, options))
 
 
 def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
-    """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`."""
+    """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`.
+
+    >>> list(compare("normal", simulate("normal"), methods=["cue", "exact"]).estimates)
+    ['cue:neural', 'exact']
+    """
     result = Comparison(call("compare", model, data, out, options))
     if out is not None:
         result.save(out)
@@ -172,6 +203,9 @@ def coverage(
 
     The same call resumes an interrupted run. With a `dask.distributed` client the work is split into
     `shards`, and the result is the same.
+
+    >>> coverage("normal", reps=4).failed
+    0
     """
     if client is None:
         return Coverage(call("coverage", model, None, out, options))

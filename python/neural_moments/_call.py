@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
+from . import _core, _targets
 from ._core import InputError
 from ._listener import Listener
 from ._model import Model
 from ._model_file import ModelFile
-from ._observed import needs_samples, observe
+from ._observed import needs_samples, observe, read_file
 from ._options import settings
 from ._results import EstimationWarning, Net, PathLike, Selection, Table
 from ._sets import observe_sets
@@ -65,9 +65,11 @@ def simulator_for(model: Model, n: int | None) -> Simulator:
 def _in_keywords(text: str) -> str:
     """The same message with the flags for reading data spelled as keywords."""
     flags = "|".join(_core.reading_options())
-    text = re.sub(r'--(where|na) ("[^"]*"|[^\s;]*[^\s;,])', lambda at: f"{at[1]}={at[2].strip(chr(34))!r}", text)
+    text = re.sub(
+        r'--(where|na) ("[^"]*"|[^\s;]*[^\s;,])', lambda at: f"{at[1]}={at[2].strip(chr(34))!r}", text
+    )
     text = re.sub(rf"--({flags}) (drop|keep|returns|point|comma|NAME)\b", r"\1='\2'", text)
-    text = re.sub(rf"--({flags}|by|window|step)\b", r"\1=", text)
+    text = re.sub(rf"--({flags}|by|window|step|cov|targets|bootstrap|block|cluster)\b", r"\1=", text)
     return text.replace("--each-column", "each_column=True")
 
 
@@ -85,6 +87,7 @@ def call(
         for key in options.keys() & {"net", "nets", "table"}:
             options[key] = _as_file(options[key], Path(folder, f"{key}.safetensors"))
         try:
+            model, data = _with_targets(model, data, options, folder, listener)
             if isinstance(model, Model):
                 return _call_own(verb, model, data, out, options, listener)
             if isinstance(model, ModelFile):
@@ -93,10 +96,28 @@ def call(
                 verb, _as_file(model, Path(folder, "model.safetensors")), data, out, options, listener
             )
         except InputError as error:
-            raise InputError(_in_keywords(str(error))) from None
+            raise InputError(_in_keywords(str(error).replace(folder + os.sep, ""))) from None
         finally:
             for text in listener.warnings:
                 warnings.warn(_in_keywords(text), EstimationWarning, stacklevel=3)
+
+
+def _with_targets(
+    model: AnyModel, data: Any, options: dict[str, Any], folder: str, listener: Listener
+) -> tuple[AnyModel, Any]:
+    """Where moments stand in for the data, makes files of them and names those in `options`."""
+    is_resampled = bool(options.keys() & set(_targets.RESAMPLING)) and data is not None
+    # Samples that only the model's own function can read are resampled here.
+    if is_resampled and isinstance(model, Model) and callable(model.statistics):
+        if is_path(data):
+            data = read_file(model, data, options, listener)
+        _targets.bootstrap(_targets.as_moments(model), data, options)
+        data = None
+    _targets.weights_as_file(options, folder)
+    if not _targets.are_given(options):
+        return model, data
+    _targets.as_files(data, options, folder)
+    return (_targets.as_moments(model) if isinstance(model, Model) else model), None
 
 
 def _call_own(

@@ -43,6 +43,12 @@ def observe(
     return simulator, observe_sample(sample, simulator, options)
 
 
+def read_file(model: Model, path: Any, options: dict[str, Any], listener: Listener) -> Any:
+    """The data in the form of a sample, at whatever size they have."""
+    reading = {key: options.pop(key) for key in _core.reading_options() if key in options}
+    return _as_sample(path, Sizes(model, options.get("n")).scout(None), reading, listener)
+
+
 def observe_sample(sample: Any, simulator: Simulator, options: dict[str, Any]) -> Observed:
     """For data that have the form of the simulator's samples."""
     if needs_samples(options) and simulator.layout is None:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._model import Array
+from . import _core, _prediction
+from ._figures import Figures
+from ._model import Array, Model
+from ._prediction import Outcomes, Prediction
+from ._summary import Summary, as_row, summary_of
 
 PathLike = str | os.PathLike[str]
 
@@ -52,6 +57,28 @@ def _restore(kind: type[_Result], name: str, pieces: list[bytes], *more: Any) ->
 
 
 class _Reported(_Result):
+    def _tables(self) -> Any:
+        return json.loads(self._outcome.tables())
+
+    def _table(self, form: str, name: str) -> str:
+        tables: dict[str, str] = self._tables()[form]
+        if name not in tables:
+            raise _core.InputError(
+                f"this result has no table `{name}`\n  fix: use one of {', '.join(tables)}"
+            )
+        return tables[name]
+
+    def _repr_html_(self) -> str:
+        return str(self._tables()["html"])
+
+    def plot(self) -> Figures:
+        """The report's figures, which a notebook shows."""
+        return Figures(self._outcome.plots())
+
+    def to_latex(self, table: str = "table") -> str:
+        """A `tabular` that needs only booktabs: the main table, or `"moments"` or `"sensitivity"`."""
+        return self._table("latex", table)
+
     def report(self, path: PathLike | None = None) -> str:
         """The HTML report, which is also written to `path` if that is given."""
         page = self._outcome.html()
@@ -60,19 +87,6 @@ class _Reported(_Result):
             temporary.write_text(page, encoding="utf-8")
             temporary.replace(path)
         return page
-
-
-@dataclass(frozen=True)
-class Summary:
-    """The posterior of one parameter. `intervals` is keyed by level: 90, 95 and 99."""
-
-    name: str
-    mean: float
-    median: float
-    sd: float
-    ess: float | None
-    rhat: float | None
-    intervals: dict[int, tuple[float, float]]
 
 
 class Estimate(_Reported):
@@ -87,13 +101,12 @@ class Estimate(_Reported):
         approximate: Whether it comes from the slow-simulator mode.
     """
 
-    def __init__(self, outcome: _core.Outcome) -> None:
+    def __init__(self, outcome: _core.Outcome, model: object = None) -> None:
         super().__init__(outcome)
-        self.summaries: dict[str, Summary] = {}
-        for found in self._fields["parameters"] + self._fields["derived"]:
-            intervals = {int(level): (low, high) for level, (low, high) in found["intervals"].items()}
-            plain = {key: found[key] for key in ("name", "mean", "median", "sd", "ess", "rhat")}
-            self.summaries[found["name"]] = Summary(**plain, intervals=intervals)
+        self._model = model if isinstance(model, Model) else None
+        self.summaries: dict[str, Summary] = {
+            found["name"]: summary_of(found) for found in self._fields["parameters"] + self._fields["derived"]
+        }
         draws, weights = outcome.buffers()
         self.draws: Array = matrix(draws, len(self.summaries))
         self.weights: Array = matrix(weights, 1).ravel()
@@ -117,12 +130,99 @@ class Estimate(_Reported):
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each parameter."""
-        rows = {}
-        for name, summary in self.summaries.items():
-            rows[name] = {key: getattr(summary, key) for key in ("mean", "median", "sd", "ess", "rhat")}
-            for level, (low, high) in summary.intervals.items():
-                rows[name] |= {f"lower{level}": low, f"upper{level}": high}
-        return _frame(list(rows.values()), index=list(rows)).rename_axis("parameter")
+        rows = [
+            as_row(summary, ("mean", "median", "sd", "ess", "rhat")) for summary in self.summaries.values()
+        ]
+        return _frame(rows, index=list(self.summaries)).rename_axis("parameter")
+
+    @staticmethod
+    def load(folder: PathLike) -> Estimate:
+        """Opens a folder that `save` or `snm estimate --out` wrote."""
+        return Estimate(_core.load_estimate(folder))
+
+    def moments(self) -> Any:
+        """A DataFrame of the data's moments against the model's, with 95% bands and t ratios."""
+        import pandas
+
+        table = pandas.read_csv(
+            io.StringIO(self._table("csv", "moments")), dtype={"moment": str}, keep_default_na=False
+        )
+        table["moment"] = table["moment"].str.removeprefix("'")
+        return table.set_index("moment").rename(
+            columns={"95% band lower": "lower95", "95% band upper": "upper95"}
+        )
+
+    def _local(self, key: str) -> tuple[Array, list[str], list[str]]:
+        """One of the matrices at the estimate, with the names of the moments and of the parameters."""
+        found = self._fields.get("sensitivity")
+        if found is None:
+            raise _core.InputError(
+                "this estimate does not match a few moments as they are\n  fix: use moments='raw', or give moments= and cov="
+            )
+        moments, parameters = (
+            [part["name"] for part in parts] for parts in (found["moments"], self._fields["parameters"])
+        )
+        return np.array(found[key]), moments, parameters
+
+    def sensitivity(self, *, standardised: bool = False) -> Any:
+        """A DataFrame of the slope of each estimate in each of the data's moments, perhaps in standard errors of both."""
+        slopes, moments, parameters = self._local("slopes")
+        if standardised:
+            errors = [moment["se"] for moment in self._fields["sensitivity"]["moments"]]
+            slopes = slopes * errors / np.sqrt(np.diag(self._local("covariance")[0]))[:, None]
+        return _frame(slopes, parameters, moments)
+
+    def jacobian(self) -> Any:
+        """A DataFrame of the slope of each of the model's moments in each parameter."""
+        return _frame(*self._local("jacobian"))
+
+    def covariance(self) -> Any:
+        """A DataFrame of the parameters' covariance: the posterior's, or the sandwich of `smd`."""
+        names = [parameter["name"] for parameter in self._fields["parameters"]]
+        if self[names[0]].ess is None and "sensitivity" in self._fields:
+            return _frame(self._local("covariance")[0], names, names)
+        return _frame(
+            np.atleast_2d(np.cov(self.draws[:, : len(names)].T, aweights=self.weights, ddof=0)), names, names
+        )
+
+    def predict(
+        self,
+        outcome: Outcomes = None,
+        *,
+        change: Mapping[str, Any] | None = None,
+        covariates: Any = None,
+        samples: int = 1000,
+        n: int | None = None,
+        seed: int = 1,
+        model: Model | None = None,
+    ) -> Prediction:
+        """Samples from the posterior predictive, with `outcome(sample)` summarised.
+
+        With a `change`, each sample is made again from the same shocks. It maps a parameter, a covariate or a further
+        argument of the simulator to a new value, or to text such as `"+=0.1"` or `"*=1.1"`; for a `Model`, a function
+        of the old value serves too. An estimate of a `Model` that was loaded or unpickled needs that `model` again.
+        """
+        model = model or self._model
+        if not isinstance(samples, int | np.integer) or samples < 2:
+            raise _core.InputError(
+                f"`samples` cannot be {samples!r}\n  fix: give a whole number of 2 or more"
+            )
+        if isinstance(model, Model):
+            names = [parameter["name"] for parameter in self._fields["prior"]]
+            if names != list(model.prior):
+                raise _core.InputError(
+                    f"the estimate is of {', '.join(names)}\n  fix: give the model that was estimated"
+                )
+            theta = matrix(self._outcome.draw_thetas(samples, seed), len(names))
+            changes = {**(change or {}), **(covariates if covariates is not None else {})}
+            prediction = _prediction.of_own(model, n or self._fields["n"], theta, changes, outcome, seed)
+        else:
+            options = {"predict.samples": samples, "n": n, "seed": seed, "covariates": covariates}
+            given = {key: value for key, value in options.items() if value is not None}
+            prediction = _prediction.of_named(self._outcome, change or {}, outcome, given)
+        for code, message in prediction.warnings.items():
+            warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=2)
+        return prediction
 
     def draws_to_pandas(self) -> Any:
         """A DataFrame of the draws and their `weight`, indexed by chain and draw."""
@@ -135,7 +235,7 @@ class Estimate(_Reported):
         return _frame(np.column_stack([self.weights, self.draws]), index, ["weight", *self.summaries])
 
     def to_arviz(self) -> Any:
-        """An `InferenceData`. ArviZ has no weights, so weighted draws are resampled."""
+        """An `InferenceData`, or from ArviZ 1 a `DataTree`. ArviZ has no weights, so weighted draws are resampled."""
         import arviz
 
         draws, chains = self.draws, self._outcome.chains()
@@ -145,7 +245,8 @@ class Estimate(_Reported):
         if not chains:
             draws = np.random.default_rng(0).permutation(draws)
         by_chain = draws.reshape(max(chains, 1), -1, draws.shape[1])
-        return arviz.from_dict(posterior={name: by_chain[..., j] for j, name in enumerate(self.summaries)})
+        groups = {"posterior": {name: by_chain[..., j] for j, name in enumerate(self.summaries)}}
+        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
 class Estimates(_Reported):

@@ -3,6 +3,8 @@
 import inspect
 import json
 import math
+import textwrap
+import tokenize
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -49,6 +51,14 @@ def _size_argument(model: Model) -> inspect.Parameter | None:
         return None
 
 
+def _source(function: Callable[..., Any]) -> str | None:
+    """Its code, for the report, if Python still has that."""
+    try:
+        return textwrap.dedent(inspect.getsource(function)).encode(errors="replace").decode()
+    except (OSError, TypeError, SyntaxError, tokenize.TokenError):
+        return None
+
+
 def takes_n(model: Model) -> bool:
     return _size_argument(model) is not None
 
@@ -66,6 +76,7 @@ class Simulator:
     def __init__(self, model: Model, n: int | None) -> None:
         self.model = model
         self.name = model.name
+        self.source = _source(model.simulate)
         self.batched = model.batched
         self.batch = 1024 if model.batched else 64
         self.cancelled = False

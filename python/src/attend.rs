@@ -80,7 +80,9 @@ fn relay(
                 return Ok(result);
             }
             Some(Message::Notice(text)) => drop(listener.call_method1("notice", (text,))?),
-            Some(Message::Warning(warning)) => drop(listener.call_method1("warn", (warning.code, warning.message))?),
+            Some(Message::Warning(warning)) => {
+                drop(listener.call_method1("warn", (warning.code, warning.message))?)
+            }
             Some(Message::Progress(task, done, total)) => {
                 drop(listener.call_method1("progress", (task, done, total))?)
             }

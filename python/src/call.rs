@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use neural_moments::{Config, Coverage, Error, Job, Matrix, Monitor, Result, Table, bindings};
+use neural_moments::{
+    Config, Coverage, Error, Estimate, Job, Matrix, Monitor, Result, Table, bindings,
+};
 use pyo3::prelude::*;
 
 use crate::attend::attend;
@@ -33,7 +35,8 @@ pub(crate) fn run(
             .then(|| PythonModel::new(model, trap))
             .transpose()?;
         Ok(move |monitor: &Monitor| {
-            out.iter().try_for_each(|path| bindings::require_writable(&verb, path))?;
+            out.iter()
+                .try_for_each(|path| bindings::require_writable(&verb, path))?;
             let config = options.over(
                 name.as_deref()
                     .map_or(Ok(Config::new()), Config::for_model)?,
@@ -112,6 +115,23 @@ pub(crate) fn merge(
             let table = Table::merge(&shards)?;
             out.iter().try_for_each(|path| table.save(path))?;
             Ok(Kind::Table(table))
+        })
+    })
+}
+
+/// Predictions from a saved estimate whose folder has a config.
+#[pyfunction]
+pub(crate) fn predict(
+    folder: PathBuf,
+    options: Options,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<Outcome> {
+    attend(listener, Threads::All, |_| {
+        Ok(move |monitor: &Monitor| {
+            let config = options.over(Config::load(folder.join("config.toml"))?)?;
+            Job::from_config(&config, monitor)?
+                .predict(&Estimate::load(folder)?)
+                .map(Kind::Prediction)
         })
     })
 }

@@ -11,7 +11,7 @@ use crate::attend::attend;
 use crate::options::Options;
 use crate::outcome::{Kind, Outcome};
 use crate::threads::Threads;
-use crate::to_matrix;
+use crate::{raise, to_bytes, to_matrix};
 
 /// A column's name, the bytes of its numbers or a list of its text, and whether it is part of the index.
 type PythonColumn<'py> = (Option<String>, Bound<'py, PyAny>, bool);
@@ -154,4 +154,27 @@ pub(crate) fn read(
             bindings::read(table.source(), &wanted, &config, monitor).map(Kind::Reading)
         })
     })
+}
+
+/// The rows of each resample in a bootstrap.
+#[pyclass(frozen)]
+pub(crate) struct Resamples(bindings::Resamples);
+
+#[pymethods]
+impl Resamples {
+    #[new]
+    fn new(options: Options, rows: usize, clusters: Option<Vec<f64>>) -> PyResult<Self> {
+        let config = options.over(Config::new()).map_err(raise)?;
+        bindings::Resamples::new(&config, rows, clusters.as_deref())
+            .map(Self)
+            .map_err(raise)
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.count
+    }
+
+    fn draw(&self, index: usize) -> Vec<u8> {
+        to_bytes(&self.0.draw(index))
+    }
 }

@@ -92,6 +92,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("RunError", module.py().get_type::<RunError>())?;
 
     module.add_class::<outcome::Outcome>()?;
+    module.add_class::<data::Resamples>()?;
+    module.add_function(wrap_pyfunction!(outcome::load_estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(outcome::summarise, module)?)?;
+    module.add_function(wrap_pyfunction!(call::predict, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(builtin_names, module)?)?;
     module.add_function(wrap_pyfunction!(check_model_text, module)?)?;

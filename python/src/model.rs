@@ -111,6 +111,7 @@ impl PythonModel {
         );
         description.statistics = field("statistic_names")?.extract()?;
         description.seeds_each_sample = !field("batched")?.extract::<bool>()?;
+        description.source = field("source")?.extract()?;
         description.batch = field("batch")?.extract()?;
         description.ready_made = field("ready_made")?.extract()?;
         let layout = field("layout")?;

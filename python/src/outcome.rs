@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use neural_moments::bindings::{Parcel, Part, Prepared, Reading};
+use neural_moments::bindings::{self, Parcel, Part, Prepared, Reading, Showable};
 use neural_moments::{
-    Comparison, Coverage, Estimate, Estimates, Matrix, ModelCheck, Net, Selection, Table,
+    Comparison, Coverage, Estimate, Estimates, Matrix, ModelCheck, Net, Prediction, Selection,
+    Table,
 };
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -25,6 +26,7 @@ pub(crate) enum Kind {
     Estimates(Estimates),
     Comparison(Comparison),
     Coverage(Coverage),
+    Prediction(Prediction),
 }
 
 #[pyclass(frozen)]
@@ -37,6 +39,18 @@ fn unsupported<T>() -> PyResult<T> {
     Err(PyTypeError::new_err(
         "this kind of result does not have that",
     ))
+}
+
+impl Outcome {
+    fn showable(&self) -> PyResult<&dyn Showable> {
+        Ok(match &self.0 {
+            Kind::Estimate(estimate) => estimate,
+            Kind::Estimates(estimates) => estimates,
+            Kind::Comparison(comparison) => comparison,
+            Kind::Coverage(coverage) => coverage,
+            _ => return unsupported(),
+        })
+    }
 }
 
 #[pymethods]
@@ -55,6 +69,7 @@ impl Outcome {
             Kind::Estimate(estimate) => json!(estimate),
             Kind::Comparison(comparison) => json!(comparison),
             Kind::Coverage(coverage) => json!(coverage),
+            Kind::Prediction(prediction) => json!(prediction),
         }
         .to_string()
     }
@@ -93,7 +108,7 @@ impl Outcome {
         })
     }
 
-    /// The values; θ and W; the draws and their weights; nets' files; or many estimates' CSV and warnings.
+    /// The values; θ and W; the draws and their weights; θ and each arm's samples; nets' files; or many estimates' CSV and warnings.
     fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
         match &self.0 {
             Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
@@ -105,6 +120,13 @@ impl Outcome {
                 to_bytes(estimate.draws().values()),
                 to_bytes(estimate.weights()),
             ]),
+            Kind::Prediction(prediction) => {
+                let all = [&prediction.thetas]
+                    .into_iter()
+                    .chain(&prediction.baseline)
+                    .chain(&prediction.changed);
+                Ok(all.map(|matrix| to_bytes(matrix.values())).collect())
+            }
             Kind::Net(net) => Ok(vec![net.to_bytes()]),
             Kind::Reading(reading) => Ok(vec![to_bytes(reading.sample.values())]),
             Kind::Parts(parts) => Ok(parts
@@ -137,6 +159,25 @@ impl Outcome {
             Kind::Coverage(coverage) => ("coverage", Parcel::pack(coverage)),
             _ => return unsupported(),
         })
+    }
+
+    fn tables(&self) -> PyResult<String> {
+        Ok(self.showable()?.tables().to_string())
+    }
+
+    fn plots(&self) -> PyResult<String> {
+        Ok(self.showable()?.plots().to_string())
+    }
+
+    fn draw_thetas(&self, count: usize, seed: u64) -> PyResult<Vec<u8>> {
+        let Kind::Estimate(estimate) = &self.0 else {
+            return unsupported();
+        };
+        Ok(to_bytes(
+            bindings::draw_thetas(estimate, count, seed)
+                .map_err(raise)?
+                .values(),
+        ))
     }
 
     fn chains(&self) -> PyResult<usize> {
@@ -175,6 +216,19 @@ pub(crate) fn load_net(source: NetSource) -> PyResult<Outcome> {
         NetSource::Path(path) => Net::load(path),
     };
     net.map(|net| Outcome(Kind::Net(net))).map_err(raise)
+}
+
+#[pyfunction]
+pub(crate) fn load_estimate(folder: PathBuf) -> PyResult<Outcome> {
+    Estimate::load(folder)
+        .map(|estimate| Outcome(Kind::Estimate(estimate)))
+        .map_err(raise)
+}
+
+/// An outcome's summaries as JSON, from its value in each sample of each arm.
+#[pyfunction]
+pub(crate) fn summarise(name: &str, baseline: Vec<f64>, changed: Vec<f64>) -> PyResult<String> {
+    Ok(json!(bindings::outcome(name, &baseline, &changed).map_err(raise)?).to_string())
 }
 
 #[pyfunction]

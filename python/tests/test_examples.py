@@ -1,6 +1,10 @@
+import doctest
 import re
 import runpy
 from pathlib import Path
+
+import nbformat
+from nbconvert.preprocessors import ExecutePreprocessor
 
 import neural_moments as nm
 
@@ -28,3 +32,22 @@ def test_the_readme_model_is_short_and_recovers_its_parameters():
     exec(code, names)
     for summary, truth in zip(names["result"].summaries.values(), names["truth"], strict=True):
         assert abs(summary.mean - truth) < 3.5 * summary.sd < truth
+
+
+def test_the_tutorial_runs_as_a_notebook_and_shows_a_table_and_figures():
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    # A higher benefit makes workers choosier.
+    blocks.append("assert reform['months out of work'].effect.intervals[95][0] > 0 and not result.warnings")
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(block) for block in blocks])
+    ExecutePreprocessor(timeout=300).preprocess(notebook)
+    shown = [
+        output.get("data", {}).get("text/html", "") for cell in notebook.cells for output in cell.outputs
+    ]
+    assert any("<table>" in page for page in shown) and any("<svg" in page for page in shown)
+
+
+def test_the_docstrings_examples_hold():
+    found = doctest.testmod(nm._api)
+    assert found.attempted > 5 and not found.failed

@@ -1,13 +1,15 @@
 //! What the Python package needs beyond the library's API. It is no part of the stable API.
 
 mod parcel;
+mod results;
 
 pub use parcel::{Parcel, Portable};
+pub use results::{Resamples, Showable, draw_thetas, outcome};
 
 use crate::io::Settings;
-use crate::io::results::{self, Kind};
 use crate::io::data::{self, ReadOptions};
 pub use crate::io::data::{Cells, Column, Part, Reading, Source, Wanted};
+use crate::io::results::{Kind, claim};
 pub use crate::job::Prepared;
 use crate::option::OptionType;
 use crate::{Config, Data, DataSet, Job, Matrix, Monitor, Result, SetLabel};
@@ -24,7 +26,7 @@ pub fn read(
     config: &Config,
     monitor: &Monitor,
 ) -> Result<Reading> {
-    data::read(source, wanted, &config.settings()?.reading, monitor)
+    data::read(source, wanted, &config.settings()?.reading, None, monitor)
 }
 
 /// The data sets of a table, as the job's model wants them.
@@ -70,9 +72,9 @@ pub fn reading_options() -> Vec<String> {
 /// Finds out before the work whether the command `verb` could save its result at `out`.
 pub fn require_writable(verb: &str, out: &std::path::Path) -> Result<()> {
     match verb {
-        "estimate" => results::claim(out, Kind::Estimate).map(drop),
-        "estimate_each" => results::claim(out, Kind::Estimates).map(drop),
-        "compare" => results::claim(out, Kind::Comparison).map(drop),
+        "estimate" => claim(out, Kind::Estimate).map(drop),
+        "estimate_each" => claim(out, Kind::Estimates).map(drop),
+        "compare" => claim(out, Kind::Comparison).map(drop),
         _ => crate::io::files::require_writable(out),
     }
 }

@@ -146,7 +146,12 @@ impl Portable for Table {
 impl Portable for Inputs {
     fn put(&self, pieces: &mut Vec<Vec<u8>>) {
         let columns = self.data.as_ref().map(|(columns, _)| columns);
-        pieces.push(json(&(columns, self.net.is_some(), &self.rerun)));
+        pieces.push(json(&(
+            columns,
+            self.net.is_some(),
+            &self.rerun,
+            &self.exhibits,
+        )));
         if let Some((_, sample)) = &self.data {
             sample.put(pieces);
         }
@@ -156,7 +161,8 @@ impl Portable for Inputs {
     }
 
     fn take(parcel: &mut Parcel) -> Result<Self> {
-        let (columns, has_net, rerun): (Option<Vec<String>>, bool, _) = parcel.json()?;
+        let (columns, has_net, rerun, exhibits): (Option<Vec<String>>, bool, _, _) =
+            parcel.json()?;
         let sample = columns
             .is_some()
             .then(|| Matrix::take(parcel))
@@ -166,6 +172,7 @@ impl Portable for Inputs {
             data: columns.zip(sample),
             net: net.map(Arc::new),
             rerun,
+            exhibits,
         })
     }
 }

@@ -3,7 +3,8 @@
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::infer::{Estimator, Observed, Posterior, unusual};
+use crate::infer::{Estimator, Observed, Posterior, Sensitivity, unusual};
+use crate::learn::are_many;
 use crate::numeric::{quantile, resample, sorted_columns};
 use crate::{Matrix, Monitor, Result, Seed, Warning, words};
 
@@ -121,10 +122,25 @@ impl Predictive {
         })
     }
 
+    /// `None` unless a few statistics are matched as they are.
+    pub fn sensitivity(&self, estimator: &Estimator, observed: &Observed) -> Option<Sensitivity> {
+        let used = estimator
+            .subset
+            .as_ref()
+            .filter(|used| estimator.method.uses_moments() && !are_many(used.len()))?;
+        let names = &estimator.model.description().statistics;
+        Sensitivity::of_pairs(
+            &Vec::from_iter(used.iter().map(|&j| names[j].clone())),
+            &Vec::from_iter(used.iter().map(|&j| observed.statistics[j])),
+            &self.thetas,
+            &self.statistics.select_columns(used),
+        )
+    }
+
     /// `None` if too few simulations worked. The `ignored` statistics are shown but not tested.
     pub fn test(&self, names: &[String], observed: &[f64], ignored: &[usize]) -> Option<Fit> {
         let count = self.statistics.len();
-        
+
         if count < LEAST_SUCCESSES {
             return None;
         }

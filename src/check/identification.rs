@@ -33,15 +33,19 @@ pub(super) fn warnings(
             parameter.marginal.bounds(),
             Weighted::equal(&draws.column(j)),
         );
-        let is_piled =
-            |bound: f64, end: f64, median: f64| (end - bound).abs() <= PILED * (median - end).abs();
+        let marginal = posterior.marginal(j);
+        // The median may lie in another mode, so the quartile must agree.
+        let is_piled = |bound: f64, end: f64, quartile: f64| {
+            let reach = (marginal.quantile(quartile) - end).abs();
+            (end - bound).abs() <= reach.min(PILED * (summary.median - end).abs())
+        };
         if high - low > UNINFORMED * (before.quantile(0.95) - before.quantile(0.05)) {
             uninformed.push(&summary.name);
         } else if posterior.point.is_none() {
-            let sides = [(lower, low), (upper, high)]
+            let sides = [(lower, low, 0.25), (upper, high, 0.75)]
                 .into_iter()
-                .filter(|&(bound, end)| is_piled(bound, end, summary.median));
-            piled.extend(sides.map(|(bound, _)| format!("{} at {bound}", summary.name)));
+                .filter(|&(bound, end, quartile)| is_piled(bound, end, quartile));
+            piled.extend(sides.map(|(bound, ..)| format!("{} at {bound}", summary.name)));
         }
     }
     let disagreeing = summaries

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fit::Predictive;
 use crate::Net;
-use crate::infer::Estimator;
+use crate::infer::{Estimator, Sensitivity};
 use crate::learn::are_many;
 use crate::moments::{Moments, Stepwise};
 use crate::numeric::correlation;
@@ -22,7 +22,11 @@ pub(crate) struct Importance {
     pub shares: Vec<(String, f64)>,
 }
 
-pub(super) fn of(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
+pub(super) fn of(
+    estimator: &Estimator,
+    net: Option<&Net>,
+    predictive: &Predictive,
+) -> Vec<Importance> {
     let used = estimator
         .subset
         .as_ref()
@@ -32,6 +36,34 @@ pub(super) fn of(estimator: &Estimator, net: Option<&Net>, predictive: &Predicti
     } else {
         one_by_one(estimator, net, predictive)
     }
+}
+
+/// Each statistic's share of the squared sensitivities.
+pub(super) fn of_sensitivity(estimator: &Estimator, sensitivity: &Sensitivity) -> Vec<Importance> {
+    let rank = |(j, parameter): (usize, String)| {
+        let slopes = sensitivity.standardised(j);
+        let total: f64 = slopes.iter().map(|slope| slope * slope).sum();
+        let share = |name: &String| {
+            let at = sensitivity
+                .moments
+                .iter()
+                .position(|moment| moment.name == *name);
+            (
+                name.clone(),
+                at.map_or(0.0, |at| slopes[at].powi(2) / total),
+            )
+        };
+        let mut shares = Vec::from_iter(estimator.model.description().statistics.iter().map(share));
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        Importance { parameter, shares }
+    };
+    estimator
+        .prior
+        .names()
+        .into_iter()
+        .enumerate()
+        .map(rank)
+        .collect()
 }
 
 /// The share of the variance of the net's estimate, or else of the parameter, that each statistic adds in a forward
@@ -57,7 +89,11 @@ fn by_steps(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -
 
 /// With a net: how far its estimate moves when one statistic is swapped with another predictive sample's.
 /// Without: the squared correlation of each statistic in use with the parameter, over the predictive samples.
-fn one_by_one(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
+fn one_by_one(
+    estimator: &Estimator,
+    net: Option<&Net>,
+    predictive: &Predictive,
+) -> Vec<Importance> {
     let names = &estimator.model.description().statistics;
     let k = predictive.thetas.width();
     let rows = predictive.statistics.select_rows(0..SWAPS);

@@ -15,7 +15,7 @@ pub(crate) use importance::Importance;
 pub use model::ModelCheck;
 pub(crate) use model::check_model;
 
-use crate::infer::{Estimator, Observed, Posterior, Summary};
+use crate::infer::{Estimator, Observed, Posterior, Sensitivity, Summary};
 use crate::{Monitor, Result, Seed, Warning};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -23,6 +23,9 @@ pub(crate) struct Checks {
     /// Absent without a simulator, or with the checks turned off.
     pub fit: Option<Fit>,
     pub importance: Option<Vec<Importance>>,
+    /// Where statistics are matched as they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sensitivity: Option<Sensitivity>,
 }
 
 /// How far the checks go.
@@ -47,7 +50,12 @@ pub(crate) fn diagnose(
 ) -> Result<(Checks, Vec<Warning>)> {
     let mut checks = Checks::default();
     let mut warnings = Vec::new();
-    if depth >= Depth::Fit {
+    checks.sensitivity = posterior
+        .sensitivity
+        .clone()
+        .filter(|_| estimator.subset.is_some());
+    // Samples of a population say nothing of the data's noise, so the J test stands in for the check.
+    if depth >= Depth::Fit && observed.targets.is_none() {
         let predictive = fit::Predictive::simulate(
             estimator,
             observed,
@@ -57,8 +65,19 @@ pub(crate) fn diagnose(
         )?;
         let names = &estimator.model.description().statistics;
         checks.fit = predictive.test(names, &observed.statistics, &posterior.ignored);
-        checks.importance = (checks.fit.is_some() && depth == Depth::Full)
-            .then(|| importance::of(estimator, estimator.net().filter(|_| !posterior.is_zoomed()), &predictive));
+        if checks.fit.is_some() && depth == Depth::Full {
+            checks.sensitivity = checks
+                .sensitivity
+                .or_else(|| predictive.sensitivity(estimator, observed));
+            checks.importance = Some(match &checks.sensitivity {
+                Some(sensitivity) => importance::of_sensitivity(estimator, sensitivity),
+                None => importance::of(
+                    estimator,
+                    estimator.net().filter(|_| !posterior.is_zoomed()),
+                    &predictive,
+                ),
+            });
+        }
         warnings.extend(
             checks
                 .fit

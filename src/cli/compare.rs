@@ -24,10 +24,15 @@ pub(super) struct Arguments {
 
 impl Arguments {
     pub fn run(self, console: &Console) -> Result<()> {
-        let folder = self.out.map(|path| claim(&path, Kind::Comparison)).transpose()?;
+        let folder = self
+            .out
+            .map(|path| claim(&path, Kind::Comparison))
+            .transpose()?;
         let job = console.job(&self.model)?;
         let comparison = job.compare(&job.read_data()?)?;
-        let saved = folder.iter().try_for_each(|folder| comparison.save_in(folder));
+        let saved = folder
+            .iter()
+            .try_for_each(|folder| comparison.save_in(folder));
         saved.and(console.report(&comparison))
     }
 }

@@ -127,7 +127,7 @@ impl Console {
     }
 
     pub fn warn(&self, warnings: &[Warning]) {
-warnings.iter().for_each(|warning| self.bar.warn(warning));
+        warnings.iter().for_each(|warning| self.bar.warn(warning));
     }
 
     pub fn finish(&self, error: Option<&Error>) {

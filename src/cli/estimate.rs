@@ -9,6 +9,7 @@ use crate::io::results::{Kind, claim};
 
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "method", "moments", "table", "parameters"]),
+    Flags::Targets,
     Flags::Data,
     Flags::Split,
     Flags::Methods,
@@ -36,13 +37,17 @@ impl Arguments {
         // Each result is saved and printed, whichever of the two fails.
         if is_many {
             let estimates = job.estimate_each(job.read_sets()?)?;
-            let saved = folder.iter().try_for_each(|folder| estimates.save_in(folder));
+            let saved = folder
+                .iter()
+                .try_for_each(|folder| estimates.save_in(folder));
             let printed = console.print(&estimates, estimates.to_csv());
             console.warn(&estimates.warnings());
             return saved.and(printed);
         }
         let estimate = job.estimate(&job.read_data()?)?;
-        let saved = folder.iter().try_for_each(|folder| estimate.save_in(folder));
+        let saved = folder
+            .iter()
+            .try_for_each(|folder| estimate.save_in(folder));
         saved.and(console.report(&estimate))
     }
 }

@@ -11,6 +11,7 @@ use crate::infer::Options;
 use crate::io::Settings;
 use crate::io::data::{ReadOptions, SplitOptions};
 use crate::option::{OptionType, Spec, Takes};
+use crate::simulate::BootstrapOptions;
 use crate::{Config, Error, Job, Result};
 
 const GLOBAL_HEADING: &str = "Global options";
@@ -47,6 +48,8 @@ pub(super) enum Flags {
     Data,
     /// How a table is split into many data sets.
     Split,
+    /// Moments with a covariance in place of data.
+    Targets,
     /// Saved moments, and the options of every method.
     Methods,
     Global,
@@ -63,6 +66,10 @@ impl Flags {
             }
             Self::Data => (&["data"], ReadOptions::takes().leaves()),
             Self::Split => (&[], SplitOptions::takes().leaves()),
+            Self::Targets => (
+                &["targets", "cov", "weights", "n"],
+                BootstrapOptions::takes().leaves(),
+            ),
             Self::Methods => (&["net", "selection"], Options::takes().leaves()),
             Self::Global => (&["seed", "threads"], Vec::new()),
         };
@@ -75,6 +82,7 @@ impl Flags {
             Self::Keys(_) | Self::Table(_) => None,
             Self::Data => Some("Data"),
             Self::Split => Some("Many data sets"),
+            Self::Targets => Some("Given moments"),
             Self::Methods => Some("Method options"),
             Self::Global => Some(GLOBAL_HEADING),
         }
@@ -124,7 +132,10 @@ fn flag(key: String, spec: &Spec) -> Arg {
             .action(ArgAction::Append)
             .value_delimiter(',')
             .value_parser(parser(item)),
-        Takes::Items => flag.action(ArgAction::Append).allow_hyphen_values(true).value_parser(parser(&Takes::Text)),
+        Takes::Items => flag
+            .action(ArgAction::Append)
+            .allow_hyphen_values(true)
+            .value_parser(parser(&Takes::Text)),
         Takes::Theta => flag
             .action(ArgAction::Append)
             .value_delimiter(',')

@@ -2,7 +2,6 @@
 
 mod allocator;
 mod check;
-mod signals;
 mod compare;
 mod console;
 mod coverage;
@@ -12,7 +11,9 @@ mod generate;
 mod merge;
 mod models;
 mod new;
+mod predict;
 mod select;
+mod signals;
 mod simulate;
 mod stats;
 mod train;
@@ -58,6 +59,8 @@ enum Command {
     Train(train::Arguments),
     /// Estimate a model on data
     Estimate(estimate::Arguments),
+    /// Simulate from a saved estimate, perhaps after a change
+    Predict(predict::Arguments),
     /// Select statistics by simulated annealing
     Select(select::Arguments),
     /// Run several methods on one sample
@@ -84,6 +87,7 @@ impl Command {
             Self::Generate(arguments) => arguments.run(console),
             Self::Train(arguments) => arguments.run(console),
             Self::Estimate(arguments) => arguments.run(console),
+            Self::Predict(arguments) => arguments.run(console),
             Self::Select(arguments) => arguments.run(console),
             Self::Compare(arguments) => arguments.run(console),
             Self::Coverage(arguments) => arguments.run(console),
@@ -101,7 +105,7 @@ impl Command {
 }
 
 /// The options that each command takes as flags.
-const FLAGS: [(&str, &[Flags]); 10] = [
+const FLAGS: [(&str, &[Flags]); 11] = [
     ("models", models::FLAGS),
     ("simulate", simulate::FLAGS),
     ("stats", stats::FLAGS),
@@ -109,6 +113,7 @@ const FLAGS: [(&str, &[Flags]); 10] = [
     ("generate", generate::FLAGS),
     ("train", train::FLAGS),
     ("estimate", estimate::FLAGS),
+    ("predict", predict::FLAGS),
     ("select", select::FLAGS),
     ("compare", compare::FLAGS),
     ("coverage", coverage::FLAGS),

@@ -29,8 +29,8 @@ impl Arguments {
             .iter()
             .try_for_each(|path| check_output(path, &job, &self.model))?;
         if self.out.is_none() {
- store::require_writable()?;
-}
+            store::require_writable()?;
+        }
         let data = job
             .settings()
             .data

@@ -44,8 +44,8 @@ impl Arguments {
                 .iter()
                 .try_for_each(|path| check_output(path, &job, &self.model))?;
             if chosen.is_none() {
- store::require_writable()?;
-}
+                store::require_writable()?;
+            }
             let net = job.train()?;
             let path =
                 chosen.map_or_else(|| job.keep_net(&net), |path| net.save(&path).map(|()| path))?;

@@ -1,5 +1,7 @@
 //! Unbounded coordinates u for the free parameters, in which samplers and optimisers move.
 
+use std::sync::Arc;
+
 use crate::{Matrix, Prior};
 
 #[derive(Clone, Copy)]
@@ -17,7 +19,11 @@ enum Axis {
 pub(crate) struct Coordinates {
     axes: Vec<Axis>,
     prior: Prior,
+    fence: Option<Fence>,
 }
+
+/// Whether a θ that the prior allows may be visited.
+pub(super) type Fence = Arc<dyn Fn(&[f64]) -> bool + Send + Sync>;
 
 impl Coordinates {
     pub fn new(prior: &Prior) -> Self {
@@ -45,6 +51,15 @@ impl Coordinates {
                 .map(|parameter| axis(&parameter.marginal))
                 .collect(),
             prior: prior.clone(),
+            fence: None,
+        }
+    }
+
+    /// The same, with nothing to be found beyond the `fence`.
+    pub(super) fn within(&self, fence: Fence) -> Self {
+        Self {
+            fence: Some(fence),
+            ..self.clone()
         }
     }
 
@@ -58,7 +73,9 @@ impl Coordinates {
         let theta = self.theta(u);
         let log_density =
             self.prior.log_density(&theta) + self.axes.iter().zip(u).map(log_slope).sum::<f64>();
-        log_density.is_finite().then_some((theta, log_density))
+        let is_allowed =
+            log_density.is_finite() && self.fence.as_ref().is_none_or(|fence| fence(&theta));
+        is_allowed.then_some((theta, log_density))
     }
 
     pub fn theta(&self, u: &[f64]) -> Vec<f64> {

@@ -6,7 +6,7 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
 use super::method::Solver;
-use super::{Method, Observed, Options, Posterior, Problem, Rounds, Zoom, npe, refit};
+use super::{Method, Observed, Options, Posterior, Problem, Rounds, Zoom, npe, refit, targets};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
 use crate::{Error, Frame, Model, Monitor, Net, Prior, Result, Seed, Table, Warning};
@@ -78,9 +78,10 @@ impl Estimator {
             )?,
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
-                let first = match &self.zoom {
-                    Some(zoom) => zoom.estimate(&problem, self.net(), solve)?,
-                    None => solve(&problem.starting_now())?,
+                let first = match (&observed.targets, &self.zoom) {
+                    (Some(given), _) => targets::estimate(&problem, given, solve)?,
+                    (None, Some(zoom)) => zoom.estimate(&problem, self.net(), solve)?,
+                    (None, None) => solve(&problem.starting_now())?,
                 };
                 match self.net().filter(|_| self.options.msm.refine) {
                     Some(net) => {
@@ -95,6 +96,10 @@ impl Estimator {
                 }
             }
         };
+        observed
+            .targets
+            .iter()
+            .for_each(|given| posterior.note("given_moments", given.values.len()));
         posterior.simulations = simulator.spent();
         posterior.warnings.extend(warnings);
         posterior.warnings.extend(simulator.failures());
@@ -127,7 +132,8 @@ impl Estimator {
             spent_before: 0,
             is_marginal: self.options.abc.marginal || self.kind.is_marginal(),
             fits_shapes: false,
- start: None,
+            start: None,
+            noise: None,
         };
         match self.kind {
             MomentKind::Neural | MomentKind::Raw | MomentKind::Selected => Ok(problem),

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::Problem;
 use super::sampler::Effort;
-use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite};
+use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite, mean};
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
 /// In fewer simulations than this, a shape's noise costs as much coverage as it gains.
@@ -24,6 +24,15 @@ pub(super) struct Law {
     pub shapes: Vec<Shape>,
     /// The chance that it works.
     pub success: f64,
+}
+
+/// The noise in moments whose sampling covariance is given.
+pub(super) struct Noise {
+    /// That, with the covariance of a mean of `samples` simulations.
+    pub covariance: DMatrix<f64>,
+    pub samples: usize,
+    /// The inverse of the user's weight matrix.
+    pub inverse_weight: Option<DMatrix<f64>>,
 }
 
 pub(super) fn successes(moments: &Matrix) -> usize {
@@ -126,6 +135,13 @@ impl Kept {
     /// Judges at the first few points of `cloud`, and keeps the most that any of them allows.
     pub fn new(problem: &Problem, cloud: &Matrix) -> Result<Self> {
         let names = problem.moments.names();
+        if problem.noise.is_some() {
+            return Ok(Self {
+                indices: (0..names.len()).collect(),
+                observed: problem.observed.clone(),
+                warning: None,
+            });
+        }
         let mut indices = Vec::new();
         let count = (2 * names.len() + 16).next_multiple_of(16);
         let all: Vec<usize> = (0..names.len()).collect();
@@ -165,6 +181,7 @@ impl Kept {
 
 /// The stage whose shocks are held fixed.
 const FIXED_STAGE: usize = 2;
+const PRECISE_STAGE: usize = 3;
 
 /// The law estimated from S samples whose shocks are the same at every θ.
 pub(super) struct Simulated<'a> {
@@ -179,13 +196,13 @@ pub(super) struct Simulated<'a> {
 impl<'a> Simulated<'a> {
     /// `estimates_v` says whether V is wanted at every θ, or only the mean.
     pub fn new(problem: &'a Problem<'a>, kept: &'a [usize], estimates_v: bool) -> Result<Self> {
+        let given = problem.noise.as_ref().map(|noise| noise.samples);
+        let estimates_v = estimates_v && given.is_none();
         // Noise in V inflates its inverse by about (S − 1)/(S − p − 2), which 32 samples per moment hold near 3%.
         let p = kept.len();
-        let samples = problem.options.msm.samples.unwrap_or(if estimates_v {
-            (32 * p).max(256)
-        } else {
-            256
-        });
+        let samples = given
+            .or(problem.options.msm.samples)
+            .unwrap_or(if estimates_v { (32 * p).max(256) } else { 256 });
         if estimates_v && samples < p + 3 {
             return Err(Error::input(
                 format!("{samples} samples cannot give the covariance of {p} moments"),
@@ -215,8 +232,21 @@ impl<'a> Simulated<'a> {
             kept,
             samples,
             full: fixed(samples),
-            rough: (2 * few <= samples).then(|| fixed(few)),
+            rough: (2 * few <= samples && given.is_none()).then(|| fixed(few)),
         })
+    }
+
+    /// The normal law at θ from at least `count` other simulations, unless V is given and needs none.
+    pub fn precisely(&self, theta: &[f64], count: usize) -> Result<Option<Law>> {
+        if self.problem.noise.is_some() {
+            return self.at(theta, Effort::Full);
+        }
+        let law = Law::at(self.problem, theta, self.kept, PRECISE_STAGE, count)?;
+        // Eq. 6 of Creel (2021): the simulated mean adds its own noise.
+        Ok(law.map(|law| Law {
+            covariance: law.covariance * (1.0 + 1.0 / self.samples as f64),
+            ..law
+        }))
     }
 }
 
@@ -229,6 +259,17 @@ impl MomentLaw for Simulated<'_> {
             .unwrap_or(&self.full);
         let first = self.problem.moments.apply(&simulate(theta)?);
         let count = first.len();
+        if let Some(noise) = &self.problem.noise {
+            let usable = finite_rows(&first);
+            return Ok((!usable.is_empty()).then(|| Law {
+                mean: (0..usable.width())
+                    .map(|j| mean(&usable.column(j)))
+                    .collect(),
+                covariance: noise.covariance.clone(),
+                shapes: Vec::new(),
+                success: 1.0,
+            }));
+        }
         let moments = with_enough_successes(first, |round| {
             let seeds = self.problem.further_seeds(FIXED_STAGE, count, round);
             self.problem.repeat(theta, &seeds)

@@ -10,10 +10,15 @@ use crate::{Error, Prior, Result, Seed, words};
 
 /// The first is the default.
 const METHODS: [Method; 13] = [
-    Method::on_moments("cue", msm::cue).with_slow_mode().zooming(),
-    Method::on_moments("two-step", msm::two_step).zooming(),
+    Method::on_moments("cue", msm::cue)
+        .with_slow_mode()
+        .zooming()
+        .on_targets(),
+    Method::on_moments("two-step", msm::two_step)
+        .zooming()
+        .on_targets(),
     SYNTHETIC,
-    Method::on_moments("smd", smd::estimate).with_derivatives(),
+    SMD,
     Method::on_moments("reverse", reverse::estimate).with_derivatives(),
     Method::on_moments("sbil", abc::sbil)
         .abc(200_000)
@@ -29,7 +34,13 @@ const METHODS: [Method; 13] = [
     Method::new("exact", Solver::Sample(exact::estimate)),
 ];
 
-const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic).with_slow_mode().zooming();
+const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic)
+    .with_slow_mode()
+    .zooming()
+    .on_targets();
+const SMD: Method = Method::on_moments("smd", smd::estimate)
+    .with_derivatives()
+    .on_targets();
 const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
 
 /// What a method works from, with the function that runs it.
@@ -50,6 +61,8 @@ pub(crate) struct Method {
     has_slow_mode: bool,
     /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
     can_zoom: bool,
+    /// Whether it can take the moments' covariance as given.
+    takes_targets: bool,
     /// Whether it differentiates the moments by θ.
     needs_derivatives: bool,
     /// The default of `abc.simulations`, for a method that accepts within a tolerance.
@@ -63,7 +76,8 @@ impl Method {
             solver,
             reads_table: false,
             has_slow_mode: false,
- can_zoom: false,
+            can_zoom: false,
+            takes_targets: false,
             needs_derivatives: false,
             abc_simulations: None,
         }
@@ -87,8 +101,18 @@ impl Method {
         }
     }
 
+    const fn on_targets(self) -> Self {
+        Self {
+            takes_targets: true,
+            ..self
+        }
+    }
+
     const fn zooming(self) -> Self {
-        Self { can_zoom: true, ..self }
+        Self {
+            can_zoom: true,
+            ..self
+        }
     }
 
     const fn with_derivatives(self) -> Self {
@@ -155,6 +179,44 @@ impl Method {
         NPE
     }
 
+    /// The default where the moments' covariance is given.
+    pub fn for_targets() -> Self {
+        SMD
+    }
+
+    /// Refuses what cannot work from moments with a given covariance, and perhaps a given weight matrix.
+    pub fn accept_targets(
+        self,
+        kind: MomentKind,
+        options: &Options,
+        has_weights: bool,
+    ) -> Result<()> {
+        let (cause, fix) = if !self.takes_targets {
+            (
+                format!(
+                    "`{self}` takes the moments' noise from the simulator, and cannot use a given covariance"
+                ),
+                format!(
+                    "use --method {}",
+                    Self::those(|method| method.takes_targets)
+                ),
+            )
+        } else if kind != MomentKind::Raw || options.msm.surrogate.is_some() {
+            (
+                "moments with a given covariance are matched as they are".into(),
+                "leave out --moments and --surrogate".into(),
+            )
+        } else if has_weights && self != SMD {
+            (
+                format!("the intervals of `{self}` hold only under the efficient weights"),
+                format!("use --method {SMD}, or leave out the weight matrix"),
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::pairing(cause, fix))
+    }
+
     /// The budget of an ABC method.
     pub fn simulations(self, options: &Options) -> usize {
         options
@@ -170,7 +232,10 @@ impl Method {
     }
 
     pub fn allows_zoom(self, kind: MomentKind, options: &Options) -> bool {
-        self.can_zoom && kind == MomentKind::Neural && options.msm.surrogate.is_none() && !options.msm.refine
+        self.can_zoom
+            && kind == MomentKind::Neural
+            && options.msm.surrogate.is_none()
+            && !options.msm.refine
     }
 
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
@@ -255,7 +320,10 @@ impl Method {
             let asked = if msm.robust { "--robust" } else { "msm.zoom" };
             return Err(Error::pairing(
                 format!("{asked} trains a net near the data, which this run cannot use"),
-                format!("use --method {} on neural moments, without --surrogate or --refine", Self::those(|method| method.can_zoom)),
+                format!(
+                    "use --method {} on neural moments, without --surrogate or --refine",
+                    Self::those(|method| method.can_zoom)
+                ),
             ));
         }
         if msm.refine && self.needs_posterior_net() {

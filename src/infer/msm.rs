@@ -1,7 +1,7 @@
 //! MSM-MCMC (Creel 2021, §2): a quasi-posterior from the distance between observed and simulated moments.
 
 use super::criterion::{Criterion, Weighting};
-use super::law::{Kept, Law, Simulated};
+use super::law::{Kept, Simulated};
 use super::reach::{self, Shortfall};
 use super::{MsmOptions, Options, Posterior, Problem, refit, surrogate};
 use crate::numeric::Whitener;
@@ -27,14 +27,29 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
     Ok(posterior)
 }
 
-fn simulate_and_sample(problem: &Problem, kept: &Kept, weighting: &Weighting, cloud: &Matrix) -> Result<Posterior> {
+fn simulate_and_sample(
+    problem: &Problem,
+    kept: &Kept,
+    weighting: &Weighting,
+    cloud: &Matrix,
+) -> Result<Posterior> {
     let law = Simulated::new(problem, &kept.indices, true)?;
     // Without links and shapes, the criterion is the published one, whatever the data.
-    let shortfall = problem.fits_shapes.then(|| reach::shortfall(problem, kept, cloud));
-    let Some(Shortfall { cloud, v, dispersion }) = shortfall.transpose()?.flatten() else {
+    let shortfall = problem
+        .fits_shapes
+        .then(|| reach::shortfall(problem, kept, cloud));
+    let Some(Shortfall {
+        cloud,
+        v,
+        dispersion,
+    }) = shortfall.transpose()?.flatten()
+    else {
         return sample(problem, &law, kept, weighting, cloud);
     };
-    let unshaped = Problem { fits_shapes: false, ..problem.clone() };
+    let unshaped = Problem {
+        fits_shapes: false,
+        ..problem.clone()
+    };
     let law = Simulated::new(&unshaped, &kept.indices, false)?;
     let mut posterior = sample(&unshaped, &law, kept, &Weighting::Fixed(v), &cloud)?;
     posterior.note("dispersion", dispersion);
@@ -50,7 +65,7 @@ pub(super) fn two_step(plain: &Problem) -> Result<Posterior> {
         Some(guess) => guess,
         None => search(problem, &kept, &cloud)?,
     };
-    let weighting = Weighting::Fixed(v_at(problem, &first, &kept, law.samples)?);
+    let weighting = Weighting::Fixed(v_at(problem, &first, &kept, &law)?);
     let mut posterior = sample(problem, &law, &kept, &weighting, &cloud)?;
     posterior.warnings.extend(kept.warning.clone());
     Ok(posterior)
@@ -83,11 +98,12 @@ fn search(problem: &Problem, kept: &Kept, cloud: &Matrix) -> Result<Vec<f64>> {
     Ok(criterion.sampler().warm_up(cloud)?.best)
 }
 
-/// V at the first estimate, for a mean of `samples` simulations.
-fn v_at(problem: &Problem, first: &[f64], kept: &Kept, samples: usize) -> Result<Whitener> {
+/// V at the first estimate.
+fn v_at(problem: &Problem, first: &[f64], kept: &Kept, law: &Simulated) -> Result<Whitener> {
     let count = (64 * kept.indices.len()).max(2_048);
-    let law = Law::at(problem, first, &kept.indices, 3, count)?;
-    let v = law.and_then(|law| Whitener::new(&(law.covariance * (1.0 + 1.0 / samples as f64))));
+    let v = law
+        .precisely(first, count)?
+        .and_then(|law| Whitener::new(&law.covariance));
     v.ok_or_else(|| {
         let at = words::assignment(&problem.prior().names(), first);
         Error::failed(

@@ -2,6 +2,7 @@
 
 use neural_moments_models::Identity;
 
+use super::Targets;
 use crate::numeric::is_finite;
 use crate::{Description, Error, Frame, Matrix, Model, Result, limits, words};
 
@@ -11,6 +12,8 @@ pub(crate) struct Observed {
     pub sample: Option<Matrix>,
     pub statistics: Vec<f64>,
     pub frame: Frame,
+    /// The moments that are to be matched, if their covariance is given. Any other statistic is then zero.
+    pub targets: Option<Targets>,
 }
 
 impl Observed {
@@ -79,6 +82,7 @@ impl Observed {
             sample: None,
             statistics,
             frame,
+            targets: None,
         })
     }
 }

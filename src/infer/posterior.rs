@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use super::Sensitivity;
 use super::convergence::Convergence;
 use crate::numeric::{Weighted, effective_size, range};
 use crate::{Matrix, Parameter, Prior, Warning};
@@ -26,6 +27,7 @@ pub(crate) struct Posterior {
     pub point: Option<Point>,
     /// The statistics that it does not rest on, since the model cannot match them.
     pub ignored: Vec<usize>,
+    pub sensitivity: Option<Sensitivity>,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::Options;
 use super::abc::Metric;
 use super::coordinates::Coordinates;
+use super::law::Noise;
 use super::sampler::Proposal;
 use crate::moments::{Moments, Stabilised};
 use crate::numeric::{Gaussian, finite_rows};
@@ -42,6 +43,8 @@ pub(super) struct Problem<'a> {
     pub fits_shapes: bool,
     /// The [`cloud`](Self::cloud), if a search has already found one.
     pub start: Option<Matrix>,
+    /// V, if it is given and not estimated at each θ.
+    pub noise: Option<Arc<Noise>>,
 }
 
 impl Problem<'_> {
@@ -132,7 +135,11 @@ impl Problem<'_> {
 
     /// One heavy-tailed law on the unbounded coordinates, `scale` times as wide as `thetas`.
     pub fn around(&self, thetas: &Matrix, scale: f64) -> Result<Proposal> {
-        Proposal::around(&self.coordinates.unbounded_rows(thetas), &vec![1.0; thetas.len()], scale)
+        Proposal::around(
+            &self.coordinates.unbounded_rows(thetas),
+            &vec![1.0; thetas.len()],
+            scale,
+        )
     }
 
     /// The same problem with a seed of its own and a new count of simulations. What is found with it is part of the

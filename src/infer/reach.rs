@@ -54,8 +54,13 @@ impl Linearised<'_> {
 
 impl Target for Linearised<'_> {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        let trust = self.trusted.log_density(&self.problem.coordinates.unbounded(theta));
-        Ok(Evaluation::new(trust - 0.5 * self.distance(theta) / self.dispersion, 0.0))
+        let trust = self
+            .trusted
+            .log_density(&self.problem.coordinates.unbounded(theta));
+        Ok(Evaluation::new(
+            trust - 0.5 * self.distance(theta) / self.dispersion,
+            0.0,
+        ))
     }
 }
 
@@ -67,16 +72,27 @@ struct Search<'a> {
 }
 
 /// `None` if some θ near `cloud` gives moments like the observed ones.
-pub(super) fn shortfall(problem: &Problem, kept: &Kept, cloud: &Matrix) -> Result<Option<Shortfall>> {
+pub(super) fn shortfall(
+    problem: &Problem,
+    kept: &Kept,
+    cloud: &Matrix,
+) -> Result<Option<Shortfall>> {
     let Ok(law) = ChiSquared::new(kept.indices.len() as f64) else {
         return Ok(None);
     };
-    let search = Search { problem, kept, limit: law.inverse_cdf(1.0 - RARE) };
+    let search = Search {
+        problem,
+        kept,
+        limit: law.inverse_cdf(1.0 - RARE),
+    };
     if search.miss_at(cloud.row(0), LOOK)?.is_none() {
         return Ok(None);
     }
     let aside = problem.aside(2);
-    let search = Search { problem: &aside, ..search };
+    let search = Search {
+        problem: &aside,
+        ..search
+    };
     let found = search.run(aside.cloud()?);
     problem.simulator.add_spent(aside.simulator.spent());
     found
@@ -85,10 +101,13 @@ pub(super) fn shortfall(problem: &Problem, kept: &Kept, cloud: &Matrix) -> Resul
 impl Search<'_> {
     /// The law at θ, if the observed moments are out of its reach even through its shapes.
     fn miss_at(&self, theta: &[f64], count: usize) -> Result<Option<Law>> {
-        let moments = self.problem.repeat(theta, &self.problem.stage_seeds(4, count))?;
+        let moments = self
+            .problem
+            .repeat(theta, &self.problem.stage_seeds(4, count))?;
         Ok(Law::of(&moments, &self.kept.indices, true).filter(|law| {
             let (observed, _) = law.normalise(&self.kept.observed);
-            Whitener::new(&law.covariance).is_some_and(|v| v.distance(&observed, &law.mean) > self.limit)
+            Whitener::new(&law.covariance)
+                .is_some_and(|v| v.distance(&observed, &law.mean) > self.limit)
         }))
     }
 
@@ -102,8 +121,8 @@ impl Search<'_> {
             if self.miss_at(&self.centre(&cloud), LOOK)?.is_none() {
                 return Ok(None);
             }
-            let moved = Whitener::regularised(&after.covariance).map_or(0.0, |shape| shape.distance(&before.mean, &after.mean));
-            if std::env::var("ZDEBUG").is_ok() { eprintln!("step {step} moved {moved:.1} {:.4?}", after.mean); }
+            let moved = Whitener::regularised(&after.covariance)
+                .map_or(0.0, |shape| shape.distance(&before.mean, &after.mean));
             if moved < SETTLED * cloud.width() as f64 {
                 break;
             }
@@ -111,13 +130,21 @@ impl Search<'_> {
         Ok(self.miss_at(&self.centre(&cloud), FINAL)?.and_then(|law| {
             let distance = Whitener::new(&law.covariance)?.distance(&self.kept.observed, &law.mean);
             let dispersion = (distance / self.limit).max(1.0);
-            Some(Shortfall { cloud, v: Whitener::new(&(law.covariance * dispersion))?, dispersion })
+            Some(Shortfall {
+                cloud,
+                v: Whitener::new(&(law.covariance * dispersion))?,
+                dispersion,
+            })
         }))
     }
 
     fn centre(&self, cloud: &Matrix) -> Vec<f64> {
         let mean = Gaussian::of(cloud).mean;
-        if self.problem.prior().contains(&mean) { mean } else { cloud.row(0).to_vec() }
+        if self.problem.prior().contains(&mean) {
+            mean
+        } else {
+            cloud.row(0).to_vec()
+        }
     }
 
     /// A regression over a cloud of θ sees past jumps, which differences at one θ do not.
@@ -129,24 +156,44 @@ impl Search<'_> {
         let worked: Vec<bool> = moments.rows().map(is_finite).collect();
         thetas.retain(&worked);
         moments.retain(&worked);
-        let Some(target) = self.linearise(&thetas, &moments.select_columns(&self.kept.indices), cloud)? else {
+        let Some(target) =
+            self.linearise(&thetas, &moments.select_columns(&self.kept.indices), cloud)?
+        else {
             return Ok(None);
         };
-        let sampler = Sampler::new(&target, &problem.coordinates, &problem.options.sampler, seed, &problem.simulator.monitor);
+        let sampler = Sampler::new(
+            &target,
+            &problem.coordinates,
+            &problem.options.sampler,
+            seed,
+            &problem.simulator.monitor,
+        );
         let (us, weights) = sampler.warm_up(cloud)?.weighted();
         let rows = resample(&weights, 4 * CLOUD, &mut seed.rng());
         Ok(Some(problem.coordinates.thetas(&us.select_rows(rows))))
     }
 
-    fn linearise(&self, thetas: &Matrix, moments: &Matrix, cloud: &Matrix) -> Result<Option<Linearised<'_>>> {
+    fn linearise(
+        &self,
+        thetas: &Matrix,
+        moments: &Matrix,
+        cloud: &Matrix,
+    ) -> Result<Option<Linearised<'_>>> {
         let trusted = self.problem.around(cloud, TRUST)?;
         let fit = || {
-            let mean = LinearFit::new(thetas, moments, &vec![1.0; thetas.len()], 1e-9).filter(|_| thetas.len() > STEP / 8)?;
-            
+            let mean = LinearFit::new(thetas, moments, &vec![1.0; thetas.len()], 1e-9)
+                .filter(|_| thetas.len() > STEP / 8)?;
+
             let v = Whitener::new(&Gaussian::of(&mean.residuals(thetas, moments)).covariance)?;
-            let mut target = Linearised { problem: self.problem, observed: &self.kept.observed, mean, v, dispersion: 1.0, trusted };
+            let mut target = Linearised {
+                problem: self.problem,
+                observed: &self.kept.observed,
+                mean,
+                v,
+                dispersion: 1.0,
+                trusted,
+            };
             target.dispersion = (target.distance(&self.centre(cloud)) / self.limit).max(1.0);
-            if std::env::var("ZDEBUG").is_ok() { eprint!("dispersion {:.1} ", target.dispersion); }
             Some(target)
         };
         Ok(fit())

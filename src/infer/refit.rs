@@ -69,8 +69,14 @@ fn within_box_of(corners: &Matrix, thetas: &Matrix) -> Vec<usize> {
 }
 
 /// Up to `count` pairs that worked, with θ from `region`.
-fn pairs_from(problem: &Problem, region: &Proposal, count: usize, seed: Seed) -> Result<(Matrix, Matrix)> {
-    let (thetas, statistics) = (problem.simulator).pairs(problem.draw_from(region, count, seed), seed)?;
+fn pairs_from(
+    problem: &Problem,
+    region: &Proposal,
+    count: usize,
+    seed: Seed,
+) -> Result<(Matrix, Matrix)> {
+    let (thetas, statistics) =
+        (problem.simulator).pairs(problem.draw_from(region, count, seed), seed)?;
     if 20 * thetas.len() < count {
         return Err(problem.simulator.hopeless());
     }

@@ -87,10 +87,17 @@ fn raise(scores: &mut [f64], measures: &[f64]) {
 }
 
 /// The chance of a row as unusual as `observed`, among a hundred or more `simulated` ones. `sorted_columns` are theirs.
-pub(crate) fn p_value(simulated: &Matrix, sorted_columns: &[Vec<f64>], observed: &[f64]) -> Option<f64> {
+pub(crate) fn p_value(
+    simulated: &Matrix,
+    sorted_columns: &[Vec<f64>],
+    observed: &[f64],
+) -> Option<f64> {
     let tamer = Tamer::new(sorted_columns);
     let jointly = share_as_unusual(simulated, &tamer, observed)?;
-    let each = tamer.used.iter().map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
+    let each = tamer
+        .used
+        .iter()
+        .map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
     // Bonferroni's bound over both tails of each, doubled since it is a second test.
     let singly = range(each).0 * 4.0 * tamer.used.len() as f64;
     Some(jointly.min(singly.max(1.0 / (simulated.len().div_ceil(2) + 1) as f64)))
@@ -103,7 +110,11 @@ fn chance_beyond(sorted: &[f64], x: f64) -> f64 {
     let (excess, tail, threshold) = if x < sorted[0] {
         (sorted[0] - x, &sorted[..TAIL], sorted[TAIL])
     } else if x > sorted[last] {
-        (x - sorted[last], &sorted[last + 1 - TAIL..], sorted[last - TAIL])
+        (
+            x - sorted[last],
+            &sorted[last + 1 - TAIL..],
+            sorted[last - TAIL],
+        )
     } else {
         return 1.0;
     };
@@ -112,8 +123,7 @@ fn chance_beyond(sorted: &[f64], x: f64) -> f64 {
     (1.0 + excess / total.max(ROUNDING * threshold.abs())).powi(-(TAIL as i32)) / (last + 2) as f64
 }
 
-fn share_as_unusual(
-    simulated: &Matrix, tamer: &Tamer, observed: &[f64]) -> Option<f64> {
+fn share_as_unusual(simulated: &Matrix, tamer: &Tamer, observed: &[f64]) -> Option<f64> {
     let rows = simulated.values().par_chunks(simulated.width());
     let mut defining: Vec<Vec<f64>> = rows.map(|row| tamer.tame(row)).collect();
     let mut judged = defining.split_off(simulated.len() / 2);
@@ -136,4 +146,33 @@ fn share_as_unusual(
     }
     let own = scores[scores.len() - 1];
     Some(scores.iter().filter(|&&score| score >= own).count() as f64 / scores.len() as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    #[test]
+    fn a_statistic_out_of_reach_is_seen_however_heavy_the_tails_of_the_others() {
+        let mut rng = crate::Seed::new(1).rng();
+        let mut row = || {
+            [0.0, 40.0, 40.0].map(|spread| {
+                let normal: f64 = rng.sample(StandardNormal);
+                if spread > 0.0 {
+                    (spread * normal).exp()
+                } else {
+                    normal
+                }
+            })
+        };
+        let simulated = Matrix::from_rows(3, (0..1_000).map(|_| row()));
+        let columns = crate::numeric::sorted_columns(&simulated);
+        let p_value = |observed: &[f64]| p_value(&simulated, &columns, observed).unwrap();
+        assert!(p_value(&[9.0, 1.0, 1.0]) <= 0.01);
+        // At the 1% level, 300 rows from the same law give over nine alarms once in a thousand runs.
+        assert!((0..300).filter(|_| p_value(&row()) <= 0.01).count() <= 9);
+    }
 }

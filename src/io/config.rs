@@ -45,6 +45,14 @@ impl Config {
     }
 
     /// Parses TOML. Paths in it are relative to the working folder.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::parse("model = 'sv'\n[fixed]\nrho = 0.9")?.set("sampler.ess", 1_000)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// assert_eq!(job.prior().names(), ["phi", "sigma"]);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn parse(text: &str) -> Result<Self> {
         let table = text
             .parse::<Table>()
@@ -148,8 +156,15 @@ fn normalise(table: Table, takes: &Takes) -> Result<Table> {
         let spec = takes.specs().iter().find(|spec| spec.name == key);
         let value = match (spec.map(|spec| &spec.takes), value) {
             (Some(inner @ Takes::Table(_)), Value::Table(table)) => normalise(table, inner)?.into(),
-            (Some(Takes::Items), Value::Array(items)) => with_commas(items.iter().map(unquoted)).into(),
-            (Some(Takes::Items), Value::Table(pairs)) => with_commas(pairs.iter().map(|(name, value)| format!("{name}={}", unquoted(value)))).into(),
+            (Some(Takes::Items), Value::Array(items)) => {
+                with_commas(items.iter().map(unquoted)).into()
+            }
+            (Some(Takes::Items), Value::Table(pairs)) => with_commas(
+                pairs
+                    .iter()
+                    .map(|(name, value)| format!("{name}={}", unquoted(value))),
+            )
+            .into(),
             (Some(Takes::Items), other) => unquoted(&other).into(),
             (_, other) => other,
         };
@@ -169,7 +184,9 @@ fn with_commas(items: impl Iterator<Item = String>) -> String {
 }
 
 fn unquoted(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), String::from)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), String::from)
 }
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {

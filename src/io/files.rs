@@ -32,11 +32,18 @@ pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Error {
 }
 
 fn unreadable(path: &Path) -> impl Fn(io::Error) -> Error + Copy {
-    move |error| Error::input(format!("cannot read {}: {error}", path.display()), "check the path and its permissions")
+    move |error| {
+        Error::input(
+            format!("cannot read {}: {error}", path.display()),
+            "check the path and its permissions",
+        )
+    }
 }
 
 fn size_of(file: &File) -> usize {
-    file.metadata().map_or(0, |found| usize::try_from(found.len()).unwrap_or(usize::MAX))
+    file.metadata().map_or(0, |found| {
+        usize::try_from(found.len()).unwrap_or(usize::MAX)
+    })
 }
 
 pub(crate) fn open(path: &Path, limit: &Limit) -> Result<File> {
@@ -117,16 +124,26 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
 
 /// Whether it names an open stream, a device or a pipe, which can be added to but not replaced.
 fn is_stream(path: &Path) -> bool {
-    let is_descriptor = |path: &Path| ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|start| path.starts_with(start));
-    is_descriptor(path) || fs::read_link(path).is_ok_and(|target| is_descriptor(&target)) || fs::metadata(path).is_ok_and(|found| !found.is_file())
+    let is_descriptor = |path: &Path| {
+        ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+            .iter()
+            .any(|start| path.starts_with(start))
+    };
+    is_descriptor(path)
+        || fs::read_link(path).is_ok_and(|target| is_descriptor(&target))
+        || fs::metadata(path).is_ok_and(|found| !found.is_file())
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new().prefix(".snm-").make_in(folder, |name| File::create_new(name))
+    tempfile::Builder::new()
+        .prefix(".snm-")
+        .make_in(folder, |name| File::create_new(name))
 }
 
 /// Finds out before the work whether `path` could be written. It makes no folder.
@@ -135,9 +152,20 @@ pub(crate) fn require_writable(path: &Path) -> Result<()> {
         return Ok(());
     }
     let path = fs::canonicalize(path).unwrap_or(path.into());
-    let nearest = folder_of(&path).ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
-    let tried = fs::metadata(&path).map(drop).or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) });
-    tried.and_then(|()| temporary_in(nearest).map(drop)).map_err(|error| Error::write(&path, error))
+    let nearest = folder_of(&path)
+        .ancestors()
+        .find(|folder| folder.exists())
+        .unwrap_or(Path::new("."));
+    let tried = fs::metadata(&path).map(drop).or_else(|error| {
+        if error.kind() == io::ErrorKind::NotFound {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    });
+    tried
+        .and_then(|()| temporary_in(nearest).map(drop))
+        .map_err(|error| Error::write(&path, error))
 }
 
 /// Some network shares cannot promise that data have reached the disk, and the data are no worse for that.
@@ -147,7 +175,12 @@ fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
     #[cfg(not(unix))]
     const CODES: [i32; 0] = [];
     synced.or_else(|error| {
-        let is_unsupported = matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput) || error.raw_os_error().is_some_and(|code| CODES.contains(&code));
+        let is_unsupported = matches!(
+            error.kind(),
+            io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput
+        ) || error
+            .raw_os_error()
+            .is_some_and(|code| CODES.contains(&code));
         if is_unsupported { Ok(()) } else { Err(error) }
     })
 }

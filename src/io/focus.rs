@@ -26,15 +26,23 @@ impl FocusFiles {
 impl Memory for FocusFiles {
     fn recall(&self, ignored: &[usize]) -> Option<(Net, Focus)> {
         let [net, focus] = self.paths(ignored);
-        let found = (Net::load(&net).ok()?, files::read_json(&focus, "a zoom").ok()?);
-        self.monitor.notice(format!("using the cached zoom {}", net.display()));
+        let found = (
+            Net::load(&net).ok()?,
+            files::read_json(&focus, "a zoom").ok()?,
+        );
+        self.monitor
+            .notice(format!("using the cached zoom {}", net.display()));
         Some(found)
     }
 
     fn keep(&self, ignored: &[usize], net: &Net, focus: &Focus) {
         let [net_path, focus_path] = self.paths(ignored);
-        if let Err(error) = net.save(net_path).and_then(|()| files::write_json(&focus_path, focus)) {
-            self.monitor.notice(format!("the zoom was not cached: {}", error.cause()));
+        if let Err(error) = net
+            .save(net_path)
+            .and_then(|()| files::write_json(&focus_path, focus))
+        {
+            self.monitor
+                .notice(format!("the zoom was not cached: {}", error.cause()));
         }
     }
 }

@@ -28,7 +28,11 @@ impl Folder {
         let unwritable = |error| Error::write(path, error);
         fs::create_dir_all(path).map_err(unwritable)?;
         let lock = loop {
-            let lock = File::options().append(true).create(true).open(path.join(LOCK)).map_err(unwritable)?;
+            let lock = File::options()
+                .append(true)
+                .create(true)
+                .open(path.join(LOCK))
+                .map_err(unwritable)?;
             // A disk that has no locks is used without.
             if matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) {
                 return Err(Error::input(
@@ -40,14 +44,21 @@ impl Folder {
                 break lock;
             }
         };
-        let folder = Self { path: path.into(), _lock: lock };
+        let folder = Self {
+            path: path.into(),
+            _lock: lock,
+        };
         folder.finish().map_err(unwritable)?;
         Ok(folder)
     }
 
     /// Finishes a replacement that was cut short, if there is one, so that the folder can be read.
     pub fn settle(path: &Path) -> Result<()> {
-        if path.join(COMMITTED).exists() { Self::lock(path).map(drop) } else { Ok(()) }
+        if path.join(COMMITTED).exists() {
+            Self::lock(path).map(drop)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -56,14 +67,18 @@ impl Folder {
 
     /// Puts in place all that `fill` writes, or if it fails, none of it.
     pub fn replace(&self, fill: impl FnOnce(&Draft) -> Result<()>) -> Result<()> {
-        let draft = Draft { new: self.path.join(DRAFT), old: &self.path };
+        let draft = Draft {
+            new: self.path.join(DRAFT),
+            old: &self.path,
+        };
         drop(fs::remove_dir_all(&draft.new));
         let commit = || {
             require_room(&draft.new, &self.path)?;
             fs::rename(&draft.new, self.path.join(COMMITTED))?;
             self.finish()
         };
-        let outcome = fill(&draft).and_then(|()| commit().map_err(|error| Error::write(&self.path, error)));
+        let outcome =
+            fill(&draft).and_then(|()| commit().map_err(|error| Error::write(&self.path, error)));
         drop(fs::remove_dir_all(&draft.new));
         outcome
     }
@@ -76,7 +91,9 @@ impl Folder {
         for name in files_under(&committed)? {
             let target = self.path.join(&name);
             match name.strip_prefix(REMOVED) {
-                Ok(stale) if self.path.join(stale).is_file() => fs::remove_file(self.path.join(stale))?,
+                Ok(stale) if self.path.join(stale).is_file() => {
+                    fs::remove_file(self.path.join(stale))?
+                }
                 Ok(_) => {}
                 Err(_) => {
                     target.parent().map_or(Ok(()), fs::create_dir_all)?;
@@ -119,7 +136,11 @@ pub(super) fn files_under(folder: &Path) -> io::Result<Vec<PathBuf>> {
         let entry = entry?;
         let name = PathBuf::from(entry.file_name());
         if entry.file_type()?.is_dir() {
-            found.extend(files_under(&entry.path())?.into_iter().map(|inner| name.join(inner)));
+            found.extend(
+                files_under(&entry.path())?
+                    .into_iter()
+                    .map(|inner| name.join(inner)),
+            );
         } else {
             found.push(name);
         }
@@ -129,9 +150,18 @@ pub(super) fn files_under(folder: &Path) -> io::Result<Vec<PathBuf>> {
 
 /// A file cannot replace a folder or go inside a file, which must be known before any is moved.
 fn require_room(new: &Path, old: &Path) -> io::Result<()> {
-    let is_blocked = |name: &PathBuf| old.join(name).is_dir() || name.ancestors().skip(1).any(|part| old.join(part).is_file());
+    let is_blocked = |name: &PathBuf| {
+        old.join(name).is_dir()
+            || name
+                .ancestors()
+                .skip(1)
+                .any(|part| old.join(part).is_file())
+    };
     match files_under(new)?.into_iter().find(is_blocked) {
-        Some(name) => Err(io::Error::other(format!("something else stands where {} belongs", name.display()))),
+        Some(name) => Err(io::Error::other(format!(
+            "something else stands where {} belongs",
+            name.display()
+        ))),
         None => Ok(()),
     }
 }
@@ -162,7 +192,13 @@ mod tests {
     fn a_move_that_was_cut_short_is_finished_by_the_next_reader() {
         let folder = tempfile::tempdir().unwrap();
         let at = |name: &str| folder.path().join(name);
-        for (name, text) in [("a", "new"), ("b", "old"), ("stale", "old"), (".snm-committed/b", "new"), (".snm-committed/.removed/stale", "")] {
+        for (name, text) in [
+            ("a", "new"),
+            ("b", "old"),
+            ("stale", "old"),
+            (".snm-committed/b", "new"),
+            (".snm-committed/.removed/stale", ""),
+        ] {
             files::write(&at(name), text).unwrap();
         }
         Folder::settle(folder.path()).unwrap();

@@ -13,6 +13,13 @@ const MAX_LAYERS: usize = 9;
 
 impl Net {
     /// Reads a net that [`save`](Self::save) wrote.
+    ///
+    /// ```
+    /// # use neural_moments::{Net};
+    /// let net = Net::load("artifacts/sv.safetensors")?;
+    /// assert_eq!(net.parameter_names(), ["phi", "rho", "sigma"]);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::from_bytes(&files::read(path.as_ref(), &limits::NET_BYTES)?)
             .map_err(in_file(path.as_ref()))
@@ -83,7 +90,7 @@ impl Net {
     /// Reads the contents of a file, checking every shape and value.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let mut source = std::io::Cursor::new(bytes);
- let file = Reader::new(&mut source, "net")?;
+        let file = Reader::new(&mut source, "net")?;
         let (parameters, statistics): (Vec<String>, Vec<String>) =
             (file.json("parameters")?, file.json("statistics")?);
         let k = parameters.len();

@@ -2,12 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use nalgebra::DMatrix;
 use serde_json::{Map, Value};
 
 use super::folder::{Draft, Folder, files_under};
 use super::{checkpoint, data, files, model_file};
-use crate::study::{Draws, Inputs};
-use crate::{Comparison, Config, Coverage, Error, Estimate, Estimates, Matrix, Result, limits};
+use crate::infer::Targets;
+use crate::study::{Draws, Inputs, Rerun};
+use crate::{
+    Comparison, Config, Coverage, Error, Estimate, Estimates, Matrix, Net, Result, limits,
+};
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const CONFIG: &str = "config.toml";
@@ -16,6 +20,13 @@ pub(crate) const NET: &str = "net.safetensors";
 /// The fingerprints of the files that a report is made from.
 const PARTS: &str = "parts.json";
 const PLOTS: &str = "plots";
+const EXHIBITS: &str = "exhibits.json";
+/// The config's keys for moments, their covariance and their weights, with the files that hold them.
+const TARGETS: [(&str, &str); 3] = [
+    ("targets", "targets.csv"),
+    ("cov", "targets-cov.csv"),
+    ("weights", "targets-weights.csv"),
+];
 const DRAWS: &str = "draws.csv";
 const ESTIMATES: &str = "estimates.csv";
 
@@ -143,6 +154,11 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
         || !crate::numeric::is_finite(table.values())
         || table.rows().any(|row| row[2] <= 0.0)
         || !has_its_means(&table, estimate)
+        || estimate
+            .checks
+            .sensitivity
+            .as_ref()
+            .is_some_and(|found| !found.fits(estimate.parameters.len()))
     {
         return Err(foreign(path));
     }
@@ -163,17 +179,27 @@ fn read_draws(path: &Path, estimate: &mut Estimate) -> Result<()> {
 /// The old file may be this run's own input, edited by hand, so unless it stays as it is, it is kept as `NAME.previous`.
 fn replace(draft: &Draft, name: impl AsRef<Path>, bytes: Option<&[u8]>) -> Result<()> {
     let name = name.as_ref();
-    if let Some(old) = std::fs::read(draft.old.join(name)).ok().filter(|old| Some(&old[..]) != bytes) {
+    if let Some(old) = std::fs::read(draft.old.join(name))
+        .ok()
+        .filter(|old| Some(&old[..]) != bytes)
+    {
         files::write(&draft.new.join(name.with_added_extension("previous")), old)?;
     }
-    bytes.map_or_else(|| draft.remove_if_stale(name), |bytes| files::write(&draft.new.join(name), bytes))
+    bytes.map_or_else(
+        || draft.remove_if_stale(name),
+        |bytes| files::write(&draft.new.join(name), bytes),
+    )
 }
 
 pub(crate) fn write_inputs(draft: &Draft, inputs: &Inputs) -> Result<()> {
     let mut csv = Vec::new();
     if let Some((columns, sample)) = &inputs.data {
-        files::write_csv(&mut csv, columns, sample.rows().map(|row| row.iter().copied()))
-            .map_err(|error| Error::write(draft.old.join(DATA), error))?;
+        files::write_csv(
+            &mut csv,
+            columns,
+            sample.rows().map(|row| row.iter().copied()),
+        )
+        .map_err(|error| Error::write(draft.old.join(DATA), error))?;
     }
     replace(draft, DATA, inputs.data.is_some().then_some(&csv))?;
     if let Some(net) = &inputs.net {
@@ -182,7 +208,91 @@ pub(crate) fn write_inputs(draft: &Draft, inputs: &Inputs) -> Result<()> {
     if let Some((name, text)) = inputs.rerun.iter().find_map(|rerun| rerun.model.as_ref()) {
         write_model(draft, name.as_ref(), text)?;
     }
-    replace(draft, CONFIG, inputs.rerun.as_ref().map(|rerun| rerun.config.as_bytes()))
+    for (name, text) in inputs.rerun.iter().flat_map(|rerun| &rerun.files) {
+        replace(draft, name, Some(text.as_bytes()))?;
+    }
+    if inputs.exhibits.source.is_some() || !inputs.exhibits.replicas.is_empty() {
+        files::write(
+            &draft.new.join(EXHIBITS),
+            serde_json::json!(inputs.exhibits).to_string(),
+        )?;
+    }
+    draft.remove_if_stale(EXHIBITS)?;
+    replace(
+        draft,
+        CONFIG,
+        inputs.rerun.as_ref().map(|rerun| rerun.config.as_bytes()),
+    )
+}
+
+/// The files that give `targets` again: for each its key in a config, its name and its text.
+pub(crate) fn target_files(targets: &Targets) -> Vec<(&'static str, &'static str, String)> {
+    let quoted = |name: &String| format!("\"{}\"", files::csv_text(name).replace('"', "\"\""));
+    let table = |header: &[String], values: &DMatrix<f64>| {
+        let mut text = header.iter().fold("name".to_owned(), |line, name| {
+            format!("{line},{}", quoted(name))
+        });
+        for (name, row) in targets.names.iter().zip(values.row_iter()) {
+            text += &row.iter().fold(format!("\n{}", quoted(name)), |line, x| {
+                format!("{line},{x:e}")
+            });
+        }
+        text + "\n"
+    };
+    let values = DMatrix::from_column_slice(targets.values.len(), 1, &targets.values);
+    let squares = [&targets.covariance]
+        .into_iter()
+        .chain(&targets.weights)
+        .map(|square| table(&targets.names, square));
+    let texts = [table(&["value".into()], &values)]
+        .into_iter()
+        .chain(squares);
+    TARGETS
+        .into_iter()
+        .zip(texts)
+        .map(|((key, name), text)| (key, name, text))
+        .collect()
+}
+
+/// What [`write_inputs`] wrote.
+fn read_inputs(folder: &Path) -> Result<Inputs> {
+    let present = |name: &str| Some(folder.join(name)).filter(|path| path.exists());
+    let text = |path: &Path| files::decode(&files::read(path, &limits::DATA_BYTES)?);
+    let rerun = |config: String| {
+        let files = TARGETS.iter().filter(|(_, name)| config.contains(name));
+        let files = files
+            .filter_map(|(_, name)| Some((name.to_string(), text(&folder.join(name)).ok()?)))
+            .collect();
+        Rerun {
+            model: model_in(folder, &config),
+            files,
+            config,
+        }
+    };
+    Ok(Inputs {
+        data: present(DATA).map(|path| read_csv(&path)).transpose()?,
+        net: present(NET).and_then(|path| Some(Net::load(path).ok()?.into())),
+        rerun: present(CONFIG).and_then(|path| text(&path).ok()).map(rerun),
+        exhibits: present(EXHIBITS)
+            .map(|path| files::read_json(&path, "a report's exhibits"))
+            .transpose()?
+            .unwrap_or_default(),
+    })
+}
+
+/// The name and text of the model file that a folder's config names.
+fn model_in(folder: &Path, config: &str) -> Option<(String, String)> {
+    let model = Config::parse(config)
+        .and_then(|config| config.settings())
+        .ok()?
+        .model?;
+    let name = Path::new(&model)
+        .file_name()
+        .filter(|_| model_file::is_named(&model))?;
+    Some((
+        name.to_str()?.into(),
+        model_file::text(&folder.join(name)).ok()?,
+    ))
 }
 
 /// The file may be the user's own, in an encoding of their choice.
@@ -196,25 +306,43 @@ fn write_model(draft: &Draft, name: &Path, text: &str) -> Result<()> {
 /// Line endings do not count, since version control may change them.
 fn fingerprint_of(path: &Path) -> Option<String> {
     let bytes = std::fs::read(path).ok()?;
-    Some(files::fingerprint(bytes.into_iter().filter(|&byte| byte != b'\r')))
+    Some(files::fingerprint(
+        bytes.into_iter().filter(|&byte| byte != b'\r'),
+    ))
 }
 
 fn is_draws(name: &str) -> bool {
-    let number = name.strip_prefix("draws").and_then(|rest| rest.strip_suffix(".csv"));
-    number.is_some_and(|number| number.is_empty() || number.strip_prefix('-').is_some_and(|digits| digits.parse::<u8>().is_ok()))
+    let number = name
+        .strip_prefix("draws")
+        .and_then(|rest| rest.strip_suffix(".csv"));
+    number.is_some_and(|number| {
+        number.is_empty()
+            || number
+                .strip_prefix('-')
+                .is_some_and(|digits| digits.parse::<u8>().is_ok())
+    })
+}
+
+fn is_part(name: &str) -> bool {
+    [RESULT, DATA, EXHIBITS].contains(&name) || is_draws(name)
 }
 
 /// Records which files belong together, and has the draws of any earlier result removed.
 fn write_parts(draft: &Draft) -> Result<()> {
     let names = |folder: &Path| {
         let entries = std::fs::read_dir(folder).into_iter().flatten();
-        let mut names = Vec::from_iter(entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()));
+        let mut names =
+            Vec::from_iter(entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()));
         names.sort();
         names.into_iter()
     };
-    names(draft.old).filter(|name| is_draws(name)).try_for_each(|name| draft.remove_if_stale(name))?;
-    let parts = names(&draft.new).filter(|name| [RESULT, DATA].contains(&name.as_str()) || is_draws(name));
-    let parts: Map<String, Value> = parts.map(|name| (name.clone(), fingerprint_of(&draft.new.join(name)).into())).collect();
+    names(draft.old)
+        .filter(|name| is_draws(name))
+        .try_for_each(|name| draft.remove_if_stale(name))?;
+    let parts = names(&draft.new).filter(|name| is_part(name));
+    let parts: Map<String, Value> = parts
+        .map(|name| (name.clone(), fingerprint_of(&draft.new.join(name)).into()))
+        .collect();
     files::write_json(&draft.new.join(PARTS), &parts)
 }
 
@@ -223,10 +351,15 @@ fn require_own_parts(folder: &Path) -> Result<()> {
     if !folder.join(PARTS).exists() {
         return Ok(());
     }
-    let parts: Map<String, Value> = files::read_json(&folder.join(PARTS), "the list of a result's files")?;
-    let is_foreign = |name: &&String| fingerprint_of(&folder.join(name)).is_some_and(|found| parts[*name] != found);
-    match parts.keys().filter(|name| *name == RESULT || *name == DATA || is_draws(name)).find(is_foreign) {
-        Some(name) if name == RESULT => Err(foreign(&folder.join(parts.keys().find(|name| is_draws(name)).unwrap_or(name)))),
+    let parts: Map<String, Value> =
+        files::read_json(&folder.join(PARTS), "the list of a result's files")?;
+    let is_foreign = |name: &&String| {
+        fingerprint_of(&folder.join(name)).is_some_and(|found| parts[*name] != found)
+    };
+    match parts.keys().filter(|name| is_part(name)).find(is_foreign) {
+        Some(name) if name == RESULT => Err(foreign(
+            &folder.join(parts.keys().find(|name| is_draws(name)).unwrap_or(name)),
+        )),
         Some(name) => Err(foreign(&folder.join(name))),
         None => Ok(()),
     }
@@ -235,11 +368,18 @@ fn require_own_parts(folder: &Path) -> Result<()> {
 /// Has the plots of an earlier report removed, where the draft has none of their name.
 pub(crate) fn remove_stale_plots(draft: &Draft) -> Result<()> {
     let is_ours = |name: &PathBuf| {
-        let stem = name.to_str().and_then(|name| name.strip_suffix(".svg")).and_then(|stem| stem.rsplit_once('-'));
-        stem.is_some_and(|(slug, number)| slug.bytes().all(|byte| byte.is_ascii_lowercase()) && number.parse::<u16>().is_ok())
+        let stem = name
+            .to_str()
+            .and_then(|name| name.strip_suffix(".svg"))
+            .and_then(|stem| stem.rsplit_once('-'));
+        stem.is_some_and(|(slug, number)| {
+            slug.bytes().all(|byte| byte.is_ascii_lowercase()) && number.parse::<u16>().is_ok()
+        })
     };
     let old = files_under(&draft.old.join(PLOTS)).unwrap_or_default();
-    old.into_iter().filter(is_ours).try_for_each(|name| draft.remove_if_stale(Path::new(PLOTS).join(name)))
+    old.into_iter()
+        .filter(is_ours)
+        .try_for_each(|name| draft.remove_if_stale(Path::new(PLOTS).join(name)))
 }
 
 pub(crate) fn write_estimate(draft: &Draft, estimate: &Estimate) -> Result<()> {
@@ -252,13 +392,21 @@ pub(crate) fn write_estimate(draft: &Draft, estimate: &Estimate) -> Result<()> {
 pub(crate) fn write_estimates(draft: &Draft, estimates: &Estimates) -> Result<()> {
     files::write_json(&draft.new.join(RESULT), estimates)?;
     files::write(&draft.new.join(ESTIMATES), estimates.to_csv())?;
-    write_inputs(draft, &Inputs { rerun: estimates.rerun.clone(), ..Inputs::default() })
+    write_inputs(
+        draft,
+        &Inputs {
+            rerun: estimates.rerun.clone(),
+            ..Inputs::default()
+        },
+    )
 }
 
 pub(crate) fn write_comparison(draft: &Draft, comparison: &Comparison) -> Result<()> {
     files::write_json(&draft.new.join(RESULT), comparison)?;
     for (index, row) in comparison.rows.iter().enumerate() {
-        row.estimate.iter().try_for_each(|estimate| write_draws(&draws_path(&draft.new, index), estimate))?;
+        row.estimate
+            .iter()
+            .try_for_each(|estimate| write_draws(&draws_path(&draft.new, index), estimate))?;
     }
     write_inputs(draft, &comparison.inputs)?;
     write_parts(draft)
@@ -273,13 +421,6 @@ pub(crate) fn load(folder: &Path) -> Result<Saved> {
 fn read(folder: &Path) -> Result<Saved> {
     let path = folder.join(RESULT);
     let what = "a result of snm";
-    let data = || {
-        folder
-            .join(DATA)
-            .exists()
-            .then(|| read_csv(&folder.join(DATA)))
-            .transpose()
-    };
     match kind_of(&files::read_json(&path, what)?) {
         Some(Kind::Coverage) => Ok(Saved::Coverage(files::read_json(&path, what)?)),
         Some(Kind::Estimates) => Ok(Saved::Estimates(files::read_json(&path, what)?)),
@@ -290,13 +431,13 @@ fn read(folder: &Path) -> Result<Saved> {
                     .iter_mut()
                     .try_for_each(|estimate| read_draws(&draws_path(folder, index), estimate))?;
             }
-            comparison.inputs.data = data()?;
+            comparison.inputs = read_inputs(folder)?;
             Ok(Saved::Comparison(comparison))
         }
         _ => {
             let mut estimate: Box<Estimate> = files::read_json(&path, what)?;
             read_draws(&folder.join(DRAWS), &mut estimate)?;
-            estimate.inputs.data = data()?;
+            estimate.inputs = read_inputs(folder)?;
             Ok(Saved::Estimate(estimate))
         }
     }
@@ -312,16 +453,7 @@ pub(crate) fn copy_inputs(shard: &Path, merged: &Draft) -> Result<()> {
     }
     if shard.join(CONFIG).exists() {
         let config = files::decode(&files::read(&shard.join(CONFIG), &limits::CONFIG_BYTES)?)?;
-        let model = Config::parse(&config)
-            .and_then(|config| config.settings())
-            .ok()
-            .and_then(|settings| settings.model);
-        if let Some(name) = model
-            .as_deref()
-            .filter(|model| model_file::is_named(model))
-            .and_then(|model| Path::new(model).file_name())
-            && let Ok(text) = model_file::text(&shard.join(name))
-        {
+        if let Some((name, text)) = model_in(shard, &config) {
             write_model(merged, name.as_ref(), &text)?;
         }
         files::write(

@@ -12,8 +12,8 @@ use crate::learn::TrainOptions;
 use crate::moments::MomentKind;
 use crate::moments::select::SelectOptions;
 use crate::option::{OptionType, Takes, options};
-use crate::simulate::{ProgramOptions, Shard};
-use crate::study::CoverageOptions;
+use crate::simulate::{BootstrapOptions, ProgramOptions, Shard};
+use crate::study::{CoverageOptions, PredictOptions};
 use crate::{Error, Prior, Result, limits, words};
 
 options! {
@@ -32,6 +32,12 @@ options! {
         threads: Option<usize> = None, within(1, 1_024), flag("THREADS");
         /// A text table, Excel, Stata or Parquet file, perhaps in a zip or gzip; - reads stdin
         data: Option<PathBuf> = None, flag("FILE");
+        /// Empirical moments in place of data: a name, a value and perhaps a standard error for each
+        targets: Option<PathBuf> = None, flag("FILE");
+        /// Their covariance matrix; with it, --data may name the moments too
+        cov: Option<PathBuf> = None, flag("FILE");
+        /// A weight matrix for them, under smd
+        weights: Option<PathBuf> = None, flag("FILE");
         /// The estimator [default: cue, or synthetic for the automatic statistics]
         method: Option<Method> = None, flag("METHOD"), beats(&["methods"]);
         /// What it matches [default: neural]
@@ -66,6 +72,9 @@ options! {
         select: SelectOptions = SelectOptions::default();
         /// Coverage runs
         coverage: CoverageOptions = CoverageOptions::default();
+        /// Predictions from a saved estimate
+        predict: PredictOptions = PredictOptions::default();
+        ..resampling: BootstrapOptions,
         ..reading: ReadOptions,
         ..split: SplitOptions,
         ..estimation: Options,
@@ -142,6 +151,13 @@ impl Settings {
         )?;
         limits::PARAMETERS.check(self.prior.len())?;
         self.select.validate()
+    }
+
+    /// The file of empirical moments, if there is one.
+    pub fn targets(&self) -> Option<&PathBuf> {
+        self.targets
+            .as_ref()
+            .or(self.data.as_ref().filter(|_| self.cov.is_some()))
     }
 
     pub fn seed(&self) -> u64 {

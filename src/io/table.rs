@@ -64,7 +64,11 @@ impl Table {
         let table = if has_extension(path, "safetensors") {
             Self::from_tensors(&mut files::open(path, &limits::TABLE_BYTES)?, parameters)
         } else {
-            Self::from_cells(&files::read(path, &limits::TABLE_BYTES)?, parameters, options)
+            Self::from_cells(
+                &files::read(path, &limits::TABLE_BYTES)?,
+                parameters,
+                options,
+            )
         };
         table.and_then(Self::validated).map_err(in_file(path))
     }

@@ -1,8 +1,8 @@
 //! The safetensors layer under nets and tables.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::cell::RefCell;
 
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
@@ -62,12 +62,14 @@ impl<'a> Writer<'a> {
 
     /// Puts the f64 tensors first, so that each starts on a multiple of its width.
     pub fn align(&mut self) {
-        self.tensors.sort_by_key(|(_, _, values)| matches!(values, Values::Single(_)));
+        self.tensors
+            .sort_by_key(|(_, _, values)| matches!(values, Values::Single(_)));
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        self.write(&mut bytes).expect("writing to memory cannot fail");
+        self.write(&mut bytes)
+            .expect("writing to memory cannot fail");
         bytes
     }
 
@@ -151,7 +153,10 @@ fn layout_of(source: &mut dyn Source) -> io::Result<(Metadata, u64)> {
 impl<'a> Reader<'a> {
     pub fn new(source: &'a mut dyn Source, kind: &'static str) -> Result<Self> {
         let (layout, start) = layout_of(source).map_err(|error| {
-            damaged(kind, format!("the file is truncated or not safetensors ({error})"))
+            damaged(
+                kind,
+                format!("the file is truncated or not safetensors ({error})"),
+            )
         })?;
         let metadata = layout.metadata().clone().unwrap_or_default();
         if let Some(other) = metadata.get("kind").filter(|found| *found != kind) {
@@ -170,8 +175,8 @@ impl<'a> Reader<'a> {
             kind,
             metadata,
             layout,
- source: RefCell::new(source),
- start,
+            source: RefCell::new(source),
+            start,
         })
     }
 
@@ -215,9 +220,15 @@ impl<'a> Reader<'a> {
 
     /// A tensor of this shape, stored as f32 or f64.
     pub fn values(&self, name: &str, shape: &[usize]) -> Result<Vec<f64>> {
-        let tensor = self.layout.info(name).ok_or_else(|| self.damaged(format!("it has no tensor `{name}`")))?;
+        let tensor = self
+            .layout
+            .info(name)
+            .ok_or_else(|| self.damaged(format!("it has no tensor `{name}`")))?;
         if tensor.shape != shape {
-            return Err(self.damaged(format!("`{name}` has the shape {:?}, not {shape:?}", tensor.shape)));
+            return Err(self.damaged(format!(
+                "`{name}` has the shape {:?}, not {shape:?}",
+                tensor.shape
+            )));
         }
         let offset = self.start + tensor.data_offsets.0 as u64;
         let count = shape.iter().product();
@@ -229,7 +240,12 @@ impl<'a> Reader<'a> {
         values.map_err(|error| self.damaged(error))
     }
 
-    fn read<const N: usize>(&self, offset: u64, count: usize, decode: impl Fn([u8; N]) -> f64) -> io::Result<Vec<f64>> {
+    fn read<const N: usize>(
+        &self,
+        offset: u64,
+        count: usize,
+        decode: impl Fn([u8; N]) -> f64,
+    ) -> io::Result<Vec<f64>> {
         let mut source = self.source.borrow_mut();
         source.seek(SeekFrom::Start(offset))?;
         let mut values = Vec::with_capacity(count);

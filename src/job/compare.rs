@@ -18,7 +18,17 @@ const USUAL_COMPARISON: [&str; 7] = [
 impl Job {
     /// The config's `methods`, or the usual ones, on one sample. A method that fails keeps its row,
     /// with the cause.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("methods", ["cue", "exact"])?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// let comparison = job.compare(&job.simulate()?.into())?;
+    /// assert_eq!(comparison.estimates().count(), 2);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn compare(&self, data: &Data) -> Result<Comparison> {
+        self.refuse_targets("a comparison")?;
         let named = self.settings.methods.as_ref();
         let usual = USUAL_COMPARISON.map(String::from).into();
         let pairs = self.parse_pairs(named.unwrap_or(&usual))?;

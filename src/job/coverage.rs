@@ -10,15 +10,15 @@ use serde_json::json;
 
 use super::Job;
 use super::identity::{frame_fingerprint, table_fingerprint};
+use super::output::publish;
 use super::rerun::selected_names;
 use crate::check::Depth;
 use crate::infer::Estimator;
 use crate::io::checkpoint::Checkpoint;
 use crate::io::files::{self, fingerprint};
+use crate::io::folder::{Draft, Folder};
 use crate::io::results::{self, Kind};
 use crate::io::store;
-use crate::io::folder::{Draft, Folder};
-use super::output::publish;
 use crate::simulate::{Shard, TableModel};
 use crate::study::{FORMAT, Inputs, Label, Plan, Replication, Study};
 use crate::{Coverage, Error, Frame, Net, Result, Table, words};
@@ -39,6 +39,16 @@ impl Job {
     ///
     /// Each finished replication is saved in `folder`, so the same call resumes an interrupted run; the
     /// result and its report go there too. Without a folder, a private one is used and removed at the end.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("coverage.reps", 4)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// let folder = tempfile::tempdir().unwrap();
+    /// println!("{}", job.coverage(Some(folder.path()))?);
+    /// assert!(folder.path().join("report.html").exists());
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn coverage(&self, folder: Option<&Path>) -> Result<Coverage> {
         if !self.can_simulate() {
             return Err(TableModel::refusal("a coverage run", "name a model"));
@@ -70,12 +80,14 @@ impl Job {
             .first()
             .filter(|_| self.settings.methods.is_none());
         let inputs = Inputs {
-            data: None,
             net: only.and_then(|estimator| estimator.net.clone()),
             rerun: self.rerun(only, false),
+            ..Inputs::default()
         };
         let coverage = Coverage::new(&checkpoint.plan, &replications)?;
-        finish(folder, coverage, |draft| results::write_inputs(draft, &inputs))
+        finish(folder, coverage, |draft| {
+            results::write_inputs(draft, &inputs)
+        })
     }
 
     fn coverage_in_private(&self) -> Result<Coverage> {
@@ -88,7 +100,13 @@ impl Job {
         );
         let folder = store::home()?.join("runs").join(name);
         // The same run may be going on elsewhere, and this one then keeps apart from it.
-        let folder = Folder::lock(&folder).or_else(|_| Folder::lock(&folder.with_extension(format!("{}-{:?}", std::process::id(), std::thread::current().id()))))?;
+        let folder = Folder::lock(&folder).or_else(|_| {
+            Folder::lock(&folder.with_extension(format!(
+                "{}-{:?}",
+                std::process::id(),
+                std::thread::current().id()
+            )))
+        })?;
         let checkpoint = Checkpoint::begin(folder.path(), plan)?;
         let replications = self.replicate_all(&study, &checkpoint)?;
         // A folder left behind would only be resumed and removed next time.
@@ -130,6 +148,7 @@ impl Job {
     }
 
     fn study(&self) -> Result<Study> {
+        self.refuse_targets("a coverage run")?;
         let frame = self.frame()?;
         let options = self.settings.coverage.clone();
         let theta = (!options.from_prior).then(|| self.theta()).transpose()?;
@@ -287,7 +306,11 @@ impl Job {
     }
 }
 
-fn finish(folder: &Folder, coverage: Coverage, write_inputs: impl FnOnce(&Draft) -> Result<()>) -> Result<Coverage> {
+fn finish(
+    folder: &Folder,
+    coverage: Coverage,
+    write_inputs: impl FnOnce(&Draft) -> Result<()>,
+) -> Result<Coverage> {
     publish(folder, &coverage, |draft| {
         write_inputs(draft)?;
         files::write_json(&draft.new.join(results::RESULT), &coverage)
@@ -306,6 +329,8 @@ impl Coverage {
         replications
             .iter()
             .try_for_each(|replication| checkpoint.save(replication))?;
-        finish(&folder, coverage, |draft| results::copy_inputs(&shards[0], draft))
+        finish(&folder, coverage, |draft| {
+            results::copy_inputs(&shards[0], draft)
+        })
     }
 }

@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use neural_moments_models::Purpose;
 
 use super::Job;
-use crate::infer::Observed;
+use crate::infer::{Observed, Targets};
 use crate::io::data::{self, Source, Wanted};
 use crate::numeric::is_finite;
 use crate::simulate::shock_seeds;
@@ -15,21 +15,53 @@ use crate::{Description, Error, Frame, Matrix, Result, Seed, memory};
 const GAP_TRIALS: usize = 64;
 
 /// Observed data: a sample, or for a model whose samples are not tables, its statistics.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Data {
     sample: Option<Matrix>,
     statistics: Option<(Vec<f64>, usize)>,
     /// The sample's n, for a model that cannot tell it from the rows.
     pub(crate) size: Option<usize>,
+    pub(super) targets: Option<Targets>,
+    /// Each row's cluster, where that is not among the model's columns.
+    clusters: Option<Vec<f64>>,
 }
 
 impl Data {
     /// The raw statistics of a sample of size `n`.
     pub fn from_statistics(statistics: Vec<f64>, n: usize) -> Self {
         Self {
-            sample: None,
             statistics: Some((statistics, n)),
-            size: None,
+            ..Self::default()
+        }
+    }
+
+    /// Empirical moments, named as the model's statistics are, with their sampling covariance.
+    ///
+    /// The simulator then stands for the population, so it may be of any size, or have no noise at all.
+    ///
+    /// ```
+    /// use neural_moments::{Config, Data, Job, Matrix, Monitor};
+    ///
+    /// let job = Job::from_config(&Config::for_model("normal")?.set("statistics", "moments")?, &Monitor::default())?;
+    /// let names = &job.description().statistics[..2];
+    /// let data = Data::from_moments(names, &[0.5, 1.2], &Matrix::new(vec![0.01, 0.0, 0.0, 0.004], 2))?;
+    /// let mean = &job.estimate(&data)?.parameters[0];
+    /// assert!((mean.mean - 0.5).abs() < 0.1 && (mean.sd - 0.1).abs() < 0.01);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
+    pub fn from_moments(
+        names: &[impl AsRef<str>],
+        values: &[f64],
+        covariance: &Matrix,
+    ) -> Result<Self> {
+        let names = names.iter().map(|name| name.as_ref().into()).collect();
+        Targets::new(names, values.to_vec(), covariance).map(Self::of_targets)
+    }
+
+    pub(super) fn of_targets(targets: Targets) -> Self {
+        Self {
+            targets: Some(targets),
+            ..Self::default()
         }
     }
 
@@ -61,8 +93,7 @@ impl<T: Into<Matrix>> From<T> for Data {
     fn from(sample: T) -> Self {
         Self {
             sample: Some(sample.into()),
-            statistics: None,
-            size: None,
+            ..Self::default()
         }
     }
 }
@@ -73,11 +104,27 @@ pub(super) fn no_data() -> Error {
 
 impl Job {
     /// Reads the file that the config's `data` names, unless the job was [given](Self::with_data) data.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("sv")?.set("data", "examples/eurusd.csv")?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// let data = job.read_data()?;
+    /// assert_eq!((data.rows(), job.statistics(&data)?.len()), (768, 32));
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn read_data(&self) -> Result<Data> {
-        match (&self.data, &self.settings.data) {
-            (Some(data), _) => Ok(data.clone()),
-            (None, Some(path)) => self.read(Source::File(path)),
-            (None, None) => Err(no_data()),
+        match (&self.data, self.settings.targets(), &self.settings.data) {
+            (Some(_), _, _) if self.settings.cov.is_some() && self.settings.targets().is_none() => {
+                Err(Error::input(
+                    "a covariance was given, but no moments",
+                    "give them with --targets",
+                ))
+            }
+            (_, Some(path), _) => self.read_targets(path),
+            (Some(data), ..) => Ok(data.clone()),
+            (None, None, Some(path)) => self.read(Source::File(path)),
+            (None, None, None) => Err(no_data()),
         }
     }
 
@@ -115,10 +162,30 @@ impl Job {
                 "leave them out, or use them with `estimate`",
             ));
         }
+        let columns = &self.description().columns;
+        let cluster = self.settings.resampling.cluster.as_ref();
+        let cluster = cluster.filter(|name| data::position(columns, name).is_none());
         let reading = self.with_wanted(|wanted| {
-            data::read(source, wanted, &self.settings.reading, &self.monitor)
+            data::read(
+                source,
+                wanted,
+                &self.settings.reading,
+                cluster.map(String::as_str),
+                &self.monitor,
+            )
         })?;
-        Ok(reading.sample.into())
+        Ok(Data {
+            clusters: reading.labels,
+            ..reading.sample.into()
+        })
+    }
+
+    /// The data as an estimate takes them, which may be as moments with a covariance.
+    pub(super) fn observe_for_estimate(&self, data: &Data) -> Result<Observed> {
+        match &data.targets {
+            Some(targets) => self.observe_targets(targets),
+            None => self.bootstrapped(self.observe(data)?, data.clusters.as_deref()),
+        }
     }
 
     pub(super) fn with_wanted<T>(&self, read: impl FnOnce(&Wanted) -> T) -> T {
@@ -166,6 +233,12 @@ impl Job {
     }
 
     pub(super) fn observe(&self, data: &Data) -> Result<Observed> {
+        if data.targets.is_some() {
+            return Err(Error::input(
+                "moments with a covariance serve for one estimate, and this needs data",
+                "use them with `estimate`",
+            ));
+        }
         if let Some((statistics, n)) = data.statistics.clone() {
             let n = if self.can_simulate() {
                 n
@@ -232,9 +305,14 @@ impl Job {
     pub(super) fn require_memory(&self, frame: &Frame) -> Result<()> {
         let description = self.description();
         let series = description.columns.len() * if description.is_automatic() { 24 } else { 4 };
-        let threads = self.settings.threads.unwrap_or_else(rayon::current_num_threads);
+        let threads = self
+            .settings
+            .threads
+            .unwrap_or_else(rayon::current_num_threads);
         let bytes = 64 * frame.n as u64 * (series * threads) as u64;
-        memory::require(bytes, || format!("samples of {} rows on {threads} threads", frame.n))
+        memory::require(bytes, || {
+            format!("samples of {} rows on {threads} threads", frame.n)
+        })
     }
 
     fn wanted_frame(&self) -> Result<Frame> {
@@ -249,7 +327,9 @@ impl Job {
                 Ok(if frame.n == n { frame } else { Frame::new(n) })
             }
             Some(n) => Ok(Frame::new(n)),
-            None if self.data.is_some() || self.settings.data.is_some() => {
+            None if self.data.is_some()
+                || (self.settings.data.is_some() && self.settings.targets().is_none()) =>
+            {
                 Ok(self.observe(&self.read_data()?)?.frame)
             }
             None => {

@@ -9,7 +9,7 @@ use super::estimators::Pair;
 use crate::check::Depth;
 use crate::infer::{Estimator, Observed};
 use crate::io::data::{self, Source};
-use crate::study::FORMAT;
+use crate::study::{FORMAT, Label};
 use crate::{Data, Error, Estimate, Estimates, Frame, Result, Seed, SetEstimate, SetLabel};
 
 /// One of many data sets.
@@ -82,13 +82,14 @@ impl Job {
     /// # Ok::<(), neural_moments::Error>(())
     /// ```
     pub fn estimate_each(&self, sets: Vec<DataSet>) -> Result<Estimates> {
+        self.refuse_targets("an estimate of many data sets")?;
         let pair = self.default_pair();
         let job = self.variant(&pair)?;
         let estimates = self.parallel(|| job.estimate_sets(&pair, sets))?;
         Ok(Estimates {
             format: FORMAT,
             model: self.description().name.clone(),
-            label: self.label(&pair)?,
+            label: Label::new(pair.method, pair.kind, job.description()),
             seed: self.settings.seed(),
             window: self.settings.split.window,
             sets: estimates,

@@ -37,12 +37,25 @@ impl Job {
         }
     }
 
+    /// The same for one estimate, where moments with a covariance are matched as they are.
+    pub(super) fn pair_for(&self, data: &Data) -> Pair {
+        if data.targets.is_none() && self.settings.resampling.scheme().is_none() {
+            return self.default_pair();
+        }
+        Pair {
+            method: self.settings.method.unwrap_or(Method::for_targets()),
+            kind: self.settings.moments.unwrap_or(MomentKind::Raw),
+            statistics: None,
+        }
+    }
+
     /// A budget of simulations, or a net of posteriors, calls for the method that can use it.
     fn usual_method(&self) -> Method {
         let settings = &self.settings;
         let is_plain = settings.moments.unwrap_or_default() == MomentKind::Neural
             && settings.estimation.msm.surrogate.is_none()
-            && !settings.estimation.msm.refine && !settings.estimation.msm.robust;
+            && !settings.estimation.msm.refine
+            && !settings.estimation.msm.robust;
         let has_posterior_net = settings.net.iter().any(|path| gives_posteriors(path));
         if is_plain && (has_posterior_net || self.npe_budget().is_some()) {
             Method::amortised()
@@ -119,10 +132,13 @@ impl Job {
 
     pub(super) fn estimate_with(&self, pair: &Pair, data: &Data) -> Result<Estimate> {
         let job = self.variant(pair)?;
-        let observed = job.observe(data)?;
+        let observed = job.observe_for_estimate(data)?;
         job.remark_on(&observed);
         let frames = std::slice::from_ref(&observed.frame);
-        let estimator = job.estimator(pair, frames, Some(&observed.statistics))?;
+        let estimator = match &observed.targets {
+            Some(targets) => job.estimator_on_targets(pair, targets)?,
+            None => job.estimator(pair, frames, Some(&observed.statistics))?,
+        };
         let seed = self.settings.seed();
         let mut estimate = Estimate::new(
             &estimator,
@@ -131,7 +147,10 @@ impl Job {
             self.depth(Depth::Full),
             &self.monitor,
         )?;
-        estimate.inputs.rerun = job.rerun(Some(&estimator), true);
+        estimate.inputs.rerun = match &observed.targets {
+            Some(targets) => job.rerun_on_targets(&estimator, targets, &observed.frame),
+            None => job.rerun(Some(&estimator), true),
+        };
         Ok(estimate)
     }
 
@@ -144,7 +163,10 @@ impl Job {
         observed: Option<&[f64]>,
     ) -> Result<Estimator> {
         let frame = middle(frames);
-        frames.last().iter().try_for_each(|longest| self.require_memory(longest))?;
+        frames
+            .last()
+            .iter()
+            .try_for_each(|longest| self.require_memory(longest))?;
         let mut estimator = self.bare_estimator(pair)?;
         self.try_simulator(&mut estimator, frame)?;
         match (pair.method.needs_posterior_net(), self.npe_budget()) {
@@ -157,7 +179,7 @@ impl Job {
     }
 
     /// The pair with its options, if they can work together.
-    fn bare_estimator(&self, &Pair { method, kind, .. }: &Pair) -> Result<Estimator> {
+    pub(super) fn bare_estimator(&self, &Pair { method, kind, .. }: &Pair) -> Result<Estimator> {
         if !self.can_simulate() && !method.reads_table {
             let fix = format!("use --method {}, or name a model", Method::table_readers());
             return Err(TableModel::refusal(&format!("`{method}`"), &fix));
@@ -187,7 +209,7 @@ impl Job {
             kind,
             net: None,
             rounds: None,
- zoom: None,
+            zoom: None,
             subset: None,
             table: None,
             options,
@@ -232,7 +254,9 @@ impl Job {
                 estimator.zoom = self.zoom(estimator, frame, observed)?;
                 let chosen = match self.choose_net(frame) {
                     // Where too few simulations from the prior work to train on, a zoom may yet find those that do.
-                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && observed.is_some() => return Ok(()),
+                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && observed.is_some() => {
+                        return Ok(());
+                    }
                     chosen => chosen?,
                 };
                 estimator.net = Some(chosen.net);

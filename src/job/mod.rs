@@ -9,11 +9,13 @@ mod identity;
 mod nets;
 mod output;
 mod posterior_nets;
+mod predict;
 mod rerun;
 mod selections;
 mod shelves;
 mod statistics;
 mod tables;
+mod targets;
 mod training;
 mod zoom;
 
@@ -142,6 +144,14 @@ impl Job {
     }
 
     /// One sample at the config's `theta`, or at the model's published design.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("n", 40)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// assert_eq!(job.simulate()?.len(), 40);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn simulate(&self) -> Result<Matrix> {
         let theta = self.theta()?;
         let seed = Seed::new(self.settings.seed()).child(Purpose::Observed, 0);
@@ -164,10 +174,18 @@ impl Job {
 
     /// The posterior under the config's method and moments, with its checks.
     pub fn estimate(&self, data: &Data) -> Result<Estimate> {
-        self.parallel(|| self.estimate_with(&self.default_pair(), data))
+        self.parallel(|| self.estimate_with(&self.pair_for(data), data))
     }
 
     /// Tries the simulator for common faults, and forecasts the run time.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// assert!(job.check()?.ok);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn check(&self) -> Result<ModelCheck> {
         let frame = self.frame()?;
         let pairs = self.training_pairs(frame.n);
@@ -191,9 +209,14 @@ impl Job {
             net,
             nets,
             selection,
+            targets,
+            cov,
+            weights,
             ..
         } = &self.settings;
-        let files = [data, table, net, selection].into_iter().flatten();
+        let files = [data, table, net, selection, targets, cov, weights]
+            .into_iter()
+            .flatten();
         let model = self
             .settings
             .model

@@ -42,6 +42,15 @@ fn doubt(code: &str, difference: &str) -> Warning {
 
 impl Job {
     /// Trains a net on the config's table, or on new pairs. Under the method `npe` it is a net of posteriors.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("train.pairs", 2_000)?.set("train.epochs", 20)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// let net = job.train()?;
+    /// assert!(net.held_out_rmse()[0] < net.prior_sd()[0]);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn train(&self) -> Result<Net> {
         let frame = self.frame()?;
         self.parallel(|| self.train_for(&[frame], self.output()))

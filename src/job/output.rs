@@ -9,10 +9,19 @@ use crate::report::Reportable;
 use crate::{Comparison, Coverage, Error, Estimate, Estimates, Result, Selection, Warning, report};
 
 /// Replaces the folder's files by those that `write` gives, and by the result's report.
-pub(super) fn publish(folder: &Folder, result: &dyn Reportable, write: impl FnOnce(&Draft) -> Result<()>) -> Result<()> {
+pub(super) fn publish(
+    folder: &Folder,
+    result: &dyn Reportable,
+    write: impl FnOnce(&Draft) -> Result<()>,
+) -> Result<()> {
     folder.replace(|draft| {
         write(draft)?;
         report::write(&draft.new, result)?;
+        for name in report::TABLES.map(report::table_file) {
+            ["csv", "tex"]
+                .iter()
+                .try_for_each(|kind| draft.remove_if_stale(format!("{name}.{kind}")))?;
+        }
         results::remove_stale_plots(draft)
     })
 }
@@ -42,7 +51,10 @@ impl Estimate {
         match results::load(folder.as_ref())? {
             Saved::Estimate(estimate) => Ok(*estimate),
             _ => Err(Error::input(
-                format!("{} holds another kind of result than one estimate", folder.as_ref().display()),
+                format!(
+                    "{} holds another kind of result than one estimate",
+                    folder.as_ref().display()
+                ),
                 "name a folder that `estimate` wrote for one data set",
             )),
         }

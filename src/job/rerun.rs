@@ -3,7 +3,8 @@
 use neural_moments_models::Identity;
 
 use super::Job;
-use crate::infer::Estimator;
+use crate::Frame;
+use crate::infer::{Estimator, Targets};
 use crate::io::{Settings, model_file, results};
 use crate::moments::MomentKind;
 use crate::study::Rerun;
@@ -36,7 +37,39 @@ impl Job {
             self.pin(estimator, &mut settings);
         }
         let config = toml::to_string(&settings).ok()?;
-        Some(Rerun { config, model })
+        Some(Rerun {
+            config,
+            model,
+            files: Vec::new(),
+        })
+    }
+
+    /// The same from moments, whether they came from files, from memory or from a bootstrap.
+    pub(super) fn rerun_on_targets(
+        &self,
+        estimator: &Estimator,
+        targets: &Targets,
+        frame: &Frame,
+    ) -> Option<Rerun> {
+        // Covariates and holes come from the data, which must then be resampled again.
+        if self.settings.resampling.scheme().is_some()
+            && (frame.covariates.is_some() || frame.holes.is_some())
+        {
+            return self.rerun(Some(estimator), true);
+        }
+        let mut job = self.clone();
+        job.settings.n = Some(frame.n);
+        job.settings.data = None;
+        job.settings.resampling = Default::default();
+        job.settings.reading = Default::default();
+        let mut rerun = job.rerun(Some(estimator), false)?;
+        let mut config: toml::Table = rerun.config.parse().ok()?;
+        for (key, name, text) in results::target_files(targets) {
+            config.insert(key.into(), name.into());
+            rerun.files.push((name.into(), text));
+        }
+        rerun.config = toml::to_string(&config).ok()?;
+        Some(rerun)
     }
 
     /// Names the estimator's method, net and selection, so that a rerun makes no choice again.
@@ -78,9 +111,10 @@ fn make_paths_absolute(settings: &mut Settings) {
         net,
         nets,
         selection,
+        weights,
         ..
     } = settings;
-    let paths = [data, table, net, selection].into_iter().flatten();
+    let paths = [data, table, net, selection, weights].into_iter().flatten();
     for path in paths.chain(nets.iter_mut().flatten()) {
         if let Ok(absolute) = std::path::absolute(&path) {
             *path = absolute;

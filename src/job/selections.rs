@@ -11,6 +11,14 @@ use crate::{Data, Error, Frame, Result, Selection, words};
 
 impl Job {
     /// Selects statistics by simulated annealing. Only the conditional criterion needs `data`.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("select.pairs", 1_000)?.set("select.runs", 1)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// assert!(!job.select(None)?.selected.is_empty());
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn select(&self, data: Option<&Data>) -> Result<Selection> {
         let observed = data.map(|data| self.observe(data)).transpose()?;
         let frame = match &observed {

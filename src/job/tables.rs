@@ -21,6 +21,14 @@ fn made_for(difference: String) -> Error {
 
 impl Job {
     /// A table of (θ, W) pairs from the prior, or the config's `shard` of it.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor};
+    /// let config = Config::for_model("normal")?.set("train.pairs", 100)?;
+    /// let job = Job::from_config(&config, &Monitor::default())?;
+    /// assert_eq!(job.generate()?.thetas().len(), 100);
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
     pub fn generate(&self) -> Result<Table> {
         let frame = self.frame()?;
         let pairs = self.training_pairs(frame.n);

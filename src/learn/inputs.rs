@@ -47,7 +47,11 @@ impl Inputs {
     }
 
     fn extend(&mut self, statistics: &Matrix) {
-        self.values.extend(inputs_of(&self.scaling, self.whitening.as_ref(), statistics));
+        self.values.extend(inputs_of(
+            &self.scaling,
+            self.whitening.as_ref(),
+            statistics,
+        ));
     }
 
     /// The inputs of one more row, each held within the range that it has here. Whitening magnifies any way in which

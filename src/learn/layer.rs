@@ -73,7 +73,7 @@ impl Layer {
                     }
                 }
                 for i in 0..TILE {
-                    output[i] = sums[i].max(floor).lane();
+                    output[i] = sums[i].greater(floor).lane();
                 }
             }
         })

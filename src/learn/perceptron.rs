@@ -50,6 +50,7 @@ impl Perceptron {
         let sizes = [&[inputs.width], neck.as_slice(), hidden, &[outputs]].concat();
         let mut weights = Vec::new();
         for pair in sizes.windows(2) {
+            // LeCun's initialisation: a variance of one over the number of inputs.
             let reach = (3.0 / pair[0] as f32).sqrt();
             let random = DMatrix::from_fn(pair[1], pair[0], |_, _| rng.random_range(-reach..reach));
             weights.push(random.insert_column(pair[0], 0.0));

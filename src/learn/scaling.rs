@@ -10,6 +10,8 @@ const QUANTILE_ROWS: usize = 50_000;
 /// How far beyond those quantiles one of many statistics is clipped, in distances between them. With hundreds, most
 /// rows would otherwise have one clipped, which breaks the near identities that the net relies on.
 const MARGIN: f64 = 0.5;
+/// A loosely clipped range spans at most this many spreads, or a statistic that is mostly flat would swamp the net.
+const WIDEST: f64 = 50.0;
 
 /// Whether statistics are too many to have been chosen one by one. They are then taken to be nearly collinear.
 pub(crate) fn are_many(statistics: usize) -> bool {
@@ -78,7 +80,17 @@ impl Scaling {
                 (scaling.least[j], scaling.most[j])
             };
             let clipped: Vec<f64> = column.iter().map(|x| x.clamp(low, high)).collect();
-            [low, high, quantile(&column, 0.5), spread(&clipped)]
+            let least = if clip == Clip::Loosely {
+                (high - low) / WIDEST
+            } else {
+                0.0
+            };
+            [
+                low,
+                high,
+                quantile(&column, 0.5),
+                spread(&clipped).max(least),
+            ]
         };
         for [low, high, median, spread] in (0..statistics.width())
             .into_par_iter()

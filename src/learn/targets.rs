@@ -10,7 +10,6 @@ const HEAVY: f64 = 1.5;
 /// The share of a heavy-tailed parameter's draws that is pulled in at each end.
 const TAIL: f64 = 0.005;
 
-
 pub(crate) struct Targets<'a> {
     /// The draws, with the heavy tails pulled in.
     pub thetas: Cow<'a, Matrix>,

@@ -19,6 +19,8 @@ const DRAFT_VISITS: usize = 400_000;
 /// By default there are as many components as fit in this many outputs, within these bounds.
 const USUAL_OUTPUTS: usize = 340;
 const USUAL_COMPONENTS: [usize; 2] = [2, 16];
+const QUICK_COMPONENTS: usize = 6;
+const QUICK_BATCH: usize = 512;
 const CALIBRATION_PAIRS: usize = 5_000;
 
 /// All that a net of posteriors is made from, but for its pairs.
@@ -68,6 +70,13 @@ impl PosteriorRecipe {
         })
     }
 
+    /// For the many nets of a zoom: fewer components, and batches that are large enough to share between threads.
+    pub fn quickened(mut self) -> Self {
+        self.components = self.components.min(QUICK_COMPONENTS);
+        self.options.batch = Some(QUICK_BATCH);
+        self
+    }
+
     pub fn with(&self, care: Care) -> Self {
         Self {
             care,
@@ -94,13 +103,25 @@ impl PosteriorRecipe {
     }
 
     /// The same, with the net's outputs for one sample's `inputs`, which may lie beyond all the pairs'.
-    pub fn train_for_one(&self, pairs: &Pairs, inputs: &[f64], prior: &Prior, monitor: &Monitor) -> Result<(Net, Vec<f64>)> {
+    pub fn train_for_one(
+        &self,
+        pairs: &Pairs,
+        inputs: &[f64],
+        prior: &Prior,
+        monitor: &Monitor,
+    ) -> Result<(Net, Vec<f64>)> {
         let (net, trained) = self.fit(pairs, prior, Self::warps(prior, &pairs.thetas), monitor)?;
         let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs), &[0]);
         Ok((net, outputs.into_iter().map(f64::from).collect()))
     }
 
-    fn fit(&self, pairs: &Pairs, prior: &Prior, warps: Vec<Warp>, monitor: &Monitor) -> Result<(Net, Perceptron)> {
+    fn fit(
+        &self,
+        pairs: &Pairs,
+        prior: &Prior,
+        warps: Vec<Warp>,
+        monitor: &Monitor,
+    ) -> Result<(Net, Perceptron)> {
         let k = warps.len();
         let mut rng = Seed::new(self.info.origin.seed)
             .child(Purpose::Training, 0)
@@ -115,22 +136,20 @@ impl PosteriorRecipe {
             targets: Matrix::from_rows(k, targets),
         };
         let mut head = PosteriorHead {
-            components: if self.care == Care::Full { self.components } else { self.components.min(knob("ZC", 6)) },
+            components: self.components,
             warps,
             scope: self.scope.clone(),
             calibration: Vec::new(),
         };
         let (hidden, visits) = match self.care {
-            Care::Draft => (SMALL.0, knob("ZV", DRAFT_VISITS)), Care::Local => (SMALL.0, knob("ZLV", SMALL.1)),
+            Care::Draft => (SMALL.0, DRAFT_VISITS),
             Care::Full if pairs.thetas.len() >= MANY_PAIRS => LARGE,
-            Care::Full => SMALL,
+            Care::Local | Care::Full => SMALL,
         };
         let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);
         let mut start = Perceptron::random(&pairs.inputs, k, hidden, head.outputs(), &mut rng);
         start.start_at(&scattered(&head, &mut rng));
-        let mut options = self.options.clone();
-if self.care != Care::Full { options.batch = Some(knob(if self.care == Care::Draft { "ZB" } else { "ZLB" }, 512)); }
-let descent = Descent::new(&pairs.inputs, visits, &options, &mut rng);
+        let descent = Descent::new(&pairs.inputs, visits, &self.options, &mut rng);
         let trained = descent.run(start, &objective, &mut rng, monitor)?;
 
         let rows = &descent.held_out[..descent.held_out.len().min(CALIBRATION_PAIRS)];
@@ -222,4 +241,3 @@ fn scattered(head: &PosteriorHead, rng: &mut Rng) -> Vec<f32> {
     }
     outputs
 }
-pub(crate) fn knob(name: &str, usual: usize) -> usize { std::env::var(name).map_or(usual, |x| x.parse().unwrap()) }

@@ -148,7 +148,7 @@ pub(crate) struct LinearFit {
     centre_x: Vec<f64>,
     centre_y: Vec<f64>,
     /// A column for each response.
-    slopes: DMatrix<f64>,
+    pub slopes: DMatrix<f64>,
 }
 
 impl LinearFit {
@@ -182,7 +182,9 @@ impl LinearFit {
 
     /// Each row of `y` less its prediction.
     pub fn residuals(&self, x: &Matrix, y: &Matrix) -> Matrix {
-        let residual = |(x, y): (&[f64], &[f64])| Vec::from_iter(y.iter().zip(self.predict(x)).map(|(y, fitted)| y - fitted));
+        let residual = |(x, y): (&[f64], &[f64])| {
+            Vec::from_iter(y.iter().zip(self.predict(x)).map(|(y, fitted)| y - fitted))
+        };
         Matrix::from_rows(y.width(), x.rows().zip(y.rows()).map(residual))
     }
 

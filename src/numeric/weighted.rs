@@ -39,7 +39,7 @@ impl Weighted {
         Self::new(values, &vec![1.0; values.len()])
     }
 
-    fn expect(&self, function: impl Fn(f64) -> f64) -> f64 {
+    pub fn expect(&self, function: impl Fn(f64) -> f64) -> f64 {
         self.values
             .iter()
             .zip(&self.weights)
@@ -93,6 +93,41 @@ impl Weighted {
         (lower, upper): (f64, f64),
         independent: Option<f64>,
     ) -> Vec<f64> {
+        self.kernel_density(grid, (lower, upper), self.bandwidth(independent))
+    }
+
+    /// The same for the eye. Where the law has one hump, a wider kernel takes out the ripples of the draws, and they
+    /// are first drawn in so that the spread stays as it is (Jones 1991).
+    pub fn smooth_density(
+        &self,
+        grid: &[f64],
+        bounds: (f64, f64),
+        independent: Option<f64>,
+    ) -> Vec<f64> {
+        let usual = self.bandwidth(independent);
+        // Between two modes, quantiles lie far apart.
+        let gaps =
+            Vec::from_iter((1..20).map(|i| {
+                self.quantile(f64::from(i + 1) / 21.0) - self.quantile(f64::from(i) / 21.0)
+            }));
+        let has_gap = gaps[2..17].iter().any(|&gap| gap > 0.6 * self.sd());
+        if has_gap {
+            return self.kernel_density(grid, bounds, 0.5 * usual);
+        }
+        let wide = 1.8 * usual;
+        let is_near_bound =
+            self.quantile(0.01) - bounds.0 < wide || bounds.1 - self.quantile(0.99) < wide;
+        let pull = if is_near_bound {
+            1.0
+        } else {
+            (1.0 + (wide / self.sd()).powi(2)).powf(-0.5).max(0.5)
+        };
+        let mean = self.mean();
+        let values = Vec::from_iter(self.values.iter().map(|x| mean + pull * (x - mean)));
+        Self::new(&values, &self.weights).kernel_density(grid, bounds, pull * wide)
+    }
+
+    fn bandwidth(&self, independent: Option<f64>) -> f64 {
         let quartiles = (self.quantile(0.75) - self.quantile(0.25)) / 1.34;
         let spread = if quartiles > 0.0 {
             self.sd().min(quartiles)
@@ -100,7 +135,10 @@ impl Weighted {
             self.sd()
         };
         let size = effective_size(&self.weights).min(independent.unwrap_or(f64::INFINITY));
-        let bandwidth = (0.9 * spread * size.powf(-0.2)).max(1e-12 * (1.0 + self.mean().abs()));
+        (0.9 * spread * size.powf(-0.2)).max(1e-12 * (1.0 + self.mean().abs()))
+    }
+
+    fn kernel_density(&self, grid: &[f64], (lower, upper): (f64, f64), bandwidth: f64) -> Vec<f64> {
         let at = |x: f64| {
             let first = self
                 .values

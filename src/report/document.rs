@@ -38,6 +38,16 @@ pub(crate) trait Reportable {
         Vec::new()
     }
 
+    /// Tables for its folder that are too long to show.
+    fn appendix(&self) -> Vec<Table> {
+        Vec::new()
+    }
+
+    /// The text of its model.
+    fn source(&self) -> Option<&str> {
+        None
+    }
+
     /// Whether its tables are so long that a page should show the figures first.
     fn leads_with_figures(&self) -> bool {
         false
@@ -49,106 +59,6 @@ pub(super) fn interval(summary: &Summary, level: u32) -> Cell {
         .intervals
         .get(&level)
         .map_or(Cell::Empty, |&ends| Cell::interval(ends, summary.sd))
-}
-
-impl Reportable for Estimate {
-    fn document(&self) -> Document {
-        let row = |s: &Summary| {
-            vec![
-                ("parameter", Cell::text(&s.name)),
-                ("mean", Cell::against(s.mean, s.sd)),
-                ("median", Cell::against(s.median, s.sd)),
-                ("sd", Cell::against(s.sd, s.sd)),
-                ("90% interval", interval(s, 90)),
-                ("95% interval", interval(s, 95)),
-                ("ESS", Cell::fixed(s.ess, 0)),
-                ("R-hat", Cell::fixed(s.rhat, 3)),
-            ]
-        };
-        let mut remarks = Vec::new();
-        if self.approximate {
-            remarks.push("Approximate: the mean and covariance of the moments were learnt from a fixed budget of simulations.".into());
-        }
-        let fixed = words::list(
-            self.prior
-                .iter()
-                .filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))),
-        );
-        remarks.extend((!fixed.is_empty()).then(|| format!("Fixed: {fixed}.")));
-        if let Some(zoom) = self.details.get("zoom") {
-            remarks.push(format!("Zoomed: a net was trained near the data, in {} rounds and {} more simulations.", zoom["rounds"], zoom["simulations"]));
-            if zoom["drawn_from_net"] == true {
-                remarks.push("The posterior has several modes or is far from normal, so the draws come straight from that net.".into());
-            }
-        }
-        if let Some(dispersion) = self.details.get("dispersion").and_then(|x| x.as_f64()) {
-            remarks.push(format!("No θ matches the moments, so their covariance was fixed at the nearest, and the intervals widened {} times.", significant(dispersion.sqrt(), 2)));
-        }
-        if let Some(test) = self.details.get("j_test") {
-            let [statistic, p_value] =
-                ["statistic", "p_value"].map(|key| test[key].as_f64().unwrap_or(f64::NAN));
-            remarks.push(format!(
-                "J test: {statistic:.2} on {} degrees of freedom, p = {p_value:.3}.",
-                test["df"]
-            ));
-        }
-        if let Some((solves, unconverged)) = self
-            .details
-            .get("solves")
-            .zip(self.details.get("not_converged"))
-        {
-            remarks.push(format!(
-                "Of {solves} solves, {unconverged} did not converge."
-            ));
-        }
-        remarks.extend(
-            self.details
-                .get("tolerance")
-                .and_then(|x| x.as_f64())
-                .map(|x| format!("Tolerance: {}.", significant(x, 3))),
-        );
-        remarks.extend(self.checks.fit.as_ref().map(|fit| {
-            format!(
-                "Fit: p = {:.3} for the {} raw statistics together.",
-                fit.p_value,
-                fit.statistics.len()
-            )
-        }));
-        let drivers = self
-            .checks
-            .importance
-            .iter()
-            .flatten()
-            .filter_map(|of| Some(format!("{} by {}", of.parameter, of.shares.first()?.0)));
-        remarks.extend(
-            self.checks
-                .importance
-                .is_some()
-                .then(|| format!("Driven most: {}.", words::list(drivers))),
-        );
-        let moments = self
-            .label
-            .moments
-            .as_ref()
-            .map_or(String::new(), |moments| format!(" on {moments} moments"));
-        Document {
-            title: self.model.clone(),
-            subtitle: format!(
-                "{}{moments}, n = {}, seed {}, {} simulations",
-                self.label.method, self.n, self.seed, self.simulations
-            ),
-            warnings: self.warnings.clone(),
-            tables: vec![Table::new(
-                self.summaries().map(row),
-                "Intervals are equal-tailed. ESS is the effective number of draws.",
-            )],
-            remarks,
-        }
-    }
-
-    fn figures(&self) -> Vec<Section> {
-        figures::of_estimate(self)
-    }
 }
 
 impl Reportable for Comparison {
@@ -166,7 +76,7 @@ impl Reportable for Comparison {
         let line = |j: usize, row: &Row, estimate: &Estimate| {
             let s = estimate.summaries().nth(j)?;
             Some(vec![
-                ("parameter", Cell::text(&s.name)),
+                ("parameter", Cell::name(&s.name)),
                 ("method", Cell::text(name(row))),
                 ("mean", Cell::against(s.mean, s.sd)),
                 ("sd", Cell::against(s.sd, s.sd)),
@@ -246,7 +156,7 @@ impl Reportable for Coverage {
                         Cell::text(name(method))
                     },
                 ),
-                ("parameter", Cell::text(&p.name)),
+                ("parameter", Cell::name(&p.name)),
                 (
                     "true",
                     p.truth

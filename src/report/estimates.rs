@@ -3,7 +3,7 @@
 use plotters::style::Color;
 
 use super::document::interval;
-use super::figures::{Section, span};
+use super::figures::{Section, drawn, span};
 use super::plot::{Axis, Mark, PALETTE, Panel, Point};
 use super::{Cell, Document, Reportable, Table};
 use crate::{Estimates, SetEstimate, Summary, Warning, words};
@@ -71,7 +71,7 @@ impl Reportable for Estimates {
                     ("first", text(&set.label.first)),
                     ("last", text(&set.label.last)),
                     ("n", Cell::fixed(set.n.map(|n| n as f64), 0)),
-                    ("parameter", Cell::text(&s.name)),
+                    ("parameter", Cell::name(&s.name)),
                     ("mean", Cell::against(s.mean, s.sd)),
                     ("sd", Cell::against(s.sd, s.sd)),
                     ("90% interval", interval(s, 90)),
@@ -132,7 +132,7 @@ impl Reportable for Estimates {
             slug: "estimates",
             title: "Estimates",
             caption,
-            panels,
+            figures: drawn(panels),
         }]
     }
 

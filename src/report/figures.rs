@@ -1,16 +1,18 @@
 //! Which plots each kind of result gets.
 
-use plotters::style::Color;
+use plotters::style::{Color, RGBColor};
 
+use super::matrices::{self, Margin};
 use super::plot::{Axis, GREY, INK, Mark, PALETTE, Panel, Point};
 use crate::check::Fit;
-use crate::numeric::{grid, range, resample};
+use crate::infer::Sensitivity;
+use crate::numeric::{Weighted, grid, range, resample};
 use crate::study::{Inputs, MethodCoverage};
 use crate::{Comparison, Coverage, Estimate, Marginal, Seed};
 
 /// More of these would swell the page and show nothing new.
 const SERIES_POINTS: usize = 1_200;
-const SCATTER_POINTS: usize = 400;
+const SCATTER_POINTS: usize = 600;
 const PAIRED_PARAMETERS: usize = 8;
 const FIT_ROWS: usize = 48;
 
@@ -19,19 +21,33 @@ pub(crate) struct Section {
     pub(super) slug: &'static str,
     pub(super) title: &'static str,
     pub(super) caption: &'static str,
-    pub(super) panels: Vec<Panel>,
+    pub(super) figures: Vec<Figure>,
+}
+
+pub(super) struct Figure {
+    pub svg: String,
+    /// Whether it takes a whole row of the page.
+    pub is_wide: bool,
+}
+
+pub(super) fn drawn(panels: Vec<Panel>) -> Vec<Figure> {
+    let draw = |panel: Panel| Figure {
+        svg: panel.svg(),
+        is_wide: panel.is_wide,
+    };
+    panels.into_iter().map(draw).collect()
 }
 
 fn sections<const N: usize>(
-    all: [(&'static str, &'static str, &'static str, Vec<Panel>); N],
+    all: [(&'static str, &'static str, &'static str, Vec<Figure>); N],
 ) -> Vec<Section> {
     all.into_iter()
-        .filter(|(.., panels)| !panels.is_empty())
-        .map(|(slug, title, caption, panels)| Section {
+        .filter(|(.., figures)| !figures.is_empty())
+        .map(|(slug, title, caption, figures)| Section {
             slug,
             title,
             caption,
-            panels,
+            figures,
         })
         .collect()
 }
@@ -73,25 +89,87 @@ fn thinned(values: &[f64], most: usize) -> Vec<Point> {
         .collect()
 }
 
+fn series(title: String, values: &[f64], y: (f64, f64), colour: RGBColor) -> Panel {
+    let line = Mark::Line(thinned(values, SERIES_POINTS), colour.into(), 0.75);
+    Panel::new(title, (0.0, values.len() as f64), numbers(y), vec![line])
+}
+
+/// Each series' values in order of size, against the share of them below.
+fn distributions(name: &str, all: &[Vec<f64>], x: (f64, f64)) -> Panel {
+    let line = |(index, values): (usize, &Vec<f64>)| {
+        let law = Weighted::equal(&Vec::from_iter(
+            values.iter().copied().filter(|x| x.is_finite()),
+        ));
+        let points = grid(0.0, 1.0, 200)
+            .into_iter()
+            .map(|share| (law.quantile(share), share))
+            .collect();
+        if index == 0 {
+            Mark::Line(points, PALETTE[0].into(), 1.5)
+        } else {
+            Mark::Line(points, GREY.into(), 1.0)
+        }
+    };
+    let drawable = all
+        .iter()
+        .enumerate()
+        .rev()
+        .filter(|(_, values)| values.iter().any(|x| x.is_finite()));
+    Panel::new(
+        format!("{name}, distribution"),
+        x,
+        Axis::Numbers(0.0, 1.0),
+        drawable.map(line).collect(),
+    )
+}
+
 fn data(inputs: &Inputs) -> Vec<Panel> {
     let Some((columns, sample)) = inputs.data.as_ref().filter(|(_, sample)| sample.len() > 1)
     else {
         return Vec::new();
     };
-    let panel = |(j, name): (usize, &String)| {
-        let values = sample.column(j);
-        let line = Mark::Line(thinned(&values, SERIES_POINTS), PALETTE[0].into(), 0.75);
-        Panel {
-            is_wide: columns.len() == 1,
-            ..Panel::new(
-                name,
-                (0.0, values.len() as f64),
-                numbers(span(values.iter().copied().filter(|x| x.is_finite()))),
-                vec![line],
-            )
+    let mut panels = Vec::new();
+    let mut alone = Vec::new();
+    for (j, name) in columns.iter().enumerate().take(12) {
+        let mut all = vec![sample.column(j)];
+        let replicas = inputs
+            .exhibits
+            .replicas
+            .iter()
+            .filter_map(|replica| replica.get(j));
+        let replicas = replicas
+            .map(|values| Vec::from_iter(values.iter().map(|x| x.map_or(f64::NAN, f64::from))));
+        // A covariate is the same in every sample.
+        let is_held = |values: &Vec<f64>| {
+            values
+                .iter()
+                .zip(sample.column(j))
+                .all(|(&x, own)| x as f32 == own as f32)
+        };
+        all.extend(replicas.filter(|values| !is_held(values)));
+        let y = span(all.iter().flatten().copied().filter(|x| x.is_finite()));
+        if all.len() == 1 {
+            alone.push(Panel {
+                is_wide: columns.len() == 1,
+                ..series(name.clone(), &all[0], y, PALETTE[0])
+            });
+            continue;
         }
-    };
-    columns.iter().enumerate().take(12).map(panel).collect()
+        panels.push(series(format!("{name}, observed"), &all[0], y, PALETTE[0]));
+        let shown = if columns.len() == 1 {
+            &all[1..]
+        } else {
+            &all[1..2]
+        };
+        panels.extend(
+            shown
+                .iter()
+                .map(|values| series(format!("{name}, simulated"), values, y, GREY)),
+        );
+        panels.push(distributions(name, &all, y));
+    }
+    panels.extend(alone);
+    panels
 }
 
 /// Where a marginal's mass is, within its bounds.
@@ -108,16 +186,11 @@ fn window(estimate: &Estimate, j: usize, tail: f64) -> (f64, f64) {
 fn density(estimate: &Estimate, j: usize, (low, high): (f64, f64)) -> Vec<Point> {
     let points = grid(low, high, 140);
     let ess = estimate.summaries().nth(j).and_then(|summary| summary.ess);
-    points
-        .iter()
-        .copied()
-        .zip(
-            estimate
-                .draws
-                .marginal(j)
-                .density(&points, estimate.bounds(j), ess),
-        )
-        .collect()
+    let heights = estimate
+        .draws
+        .marginal(j)
+        .smooth_density(&points, estimate.bounds(j), ess);
+    points.into_iter().zip(heights).collect()
 }
 
 fn prior_density(marginal: &Marginal, (low, high): (f64, f64)) -> Vec<Point> {
@@ -166,36 +239,35 @@ fn posterior(estimate: &Estimate, j: usize, summary: &crate::Summary) -> Panel {
     }
 }
 
-fn pairs(estimate: &Estimate) -> Vec<Panel> {
+fn pairs(estimate: &Estimate) -> Vec<Figure> {
     let draws = &estimate.draws;
-    let names = &estimate.parameters;
+    let has_joint = !estimate
+        .warnings
+        .iter()
+        .any(|warning| warning.code == "marginals-only");
+    if !has_joint || estimate.parameters.len() < 2 {
+        return Vec::new();
+    }
     let shown = draws.values.select_rows(resample(
         &draws.weights,
         SCATTER_POINTS,
         &mut Seed::new(0).rng(),
     ));
-    let panel = |(i, j): (usize, usize)| {
-        let dots = Mark::Dots(
-            shown.rows().map(|row| (row[i], row[j])).collect(),
-            PALETTE[0].mix(0.35),
-            1.75,
-        );
-        Panel::new(
-            format!("{} against {}", names[j].name, names[i].name),
-            span(shown.column(i)),
-            numbers(span(shown.column(j))),
-            vec![dots],
-        )
-    };
-    let has_joint = !estimate
-        .warnings
+    let margins = estimate
+        .parameters
         .iter()
-        .any(|warning| warning.code == "marginals-only");
-    (0..names.len().min(PAIRED_PARAMETERS))
-        .filter(|_| has_joint)
-        .flat_map(|j| (0..j).map(move |i| (i, j)))
-        .map(panel)
-        .collect()
+        .enumerate()
+        .take(PAIRED_PARAMETERS)
+        .map(|(j, summary)| {
+            let window = window(estimate, j, 0.002);
+            Margin {
+                name: &summary.name,
+                window,
+                density: density(estimate, j, window),
+                draws: shown.column(j),
+            }
+        });
+    vec![matrices::pairs(&Vec::from_iter(margins))]
 }
 
 fn traces(estimate: &Estimate) -> Vec<Panel> {
@@ -279,7 +351,28 @@ fn importance(estimate: &Estimate) -> Vec<Panel> {
         .importance
         .iter()
         .flatten()
+        .filter(|_| estimate.checks.sensitivity.is_none())
         .map(panel)
+        .collect()
+}
+
+fn sensitivity(estimate: &Estimate) -> Vec<Figure> {
+    let heat_map = |found: &Sensitivity| {
+        let moments = Vec::from_iter(found.moments.iter().map(|moment| moment.name.as_str()));
+        let parameters = estimate.parameters.iter().enumerate();
+        matrices::heat_map(
+            &moments,
+            &Vec::from_iter(
+                parameters.map(|(j, summary)| (summary.name.as_str(), found.standardised(j))),
+            ),
+        )
+    };
+    estimate
+        .checks
+        .sensitivity
+        .iter()
+        .filter(|found| found.moments.len() <= FIT_ROWS)
+        .map(heat_map)
         .collect()
 }
 
@@ -291,26 +384,25 @@ pub(super) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
         .enumerate()
         .map(|(j, summary)| posterior(estimate, j, summary))
         .collect();
+    let data_caption = match estimate.inputs.exhibits.replicas.len() {
+        0 => DATA,
+        _ => {
+            "The observations in order, and samples from the fitted model on the same scale. The last panel has the distribution of each."
+        }
+    };
     let fit_caption = "Each raw statistic of the data, or the 48 worst, against samples simulated from the posterior. The grey band holds 95% of those, so about one dot in twenty falls outside by chance. Dots further out than 3 are drawn at the edge.";
     sections([
         (
             "posterior",
             "Posteriors",
             "The darker part is the 90% interval. The prior is on the same scale, before any joint constraint.",
-            posteriors,
-        ),
-        ("data", "Data", DATA, data(&estimate.inputs)),
-        (
-            "fit",
-            "Fit",
-            fit_caption,
-            estimate.checks.fit.iter().flat_map(fit).collect(),
+            drawn(posteriors),
         ),
         (
-            "importance",
-            "What drives each parameter",
-            "Each raw statistic's share in the variation of the estimate, near these data. Where there are hundreds, each is credited with what it adds to the ones before it.",
-            importance(estimate),
+            "sensitivity",
+            "What moves each estimate",
+            "Blue raises an estimate and orange lowers it, in its standard errors, when a moment is one standard error higher.",
+            sensitivity(estimate),
         ),
         (
             "pair",
@@ -318,11 +410,24 @@ pub(super) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             "Posterior draws, two parameters at a time.",
             pairs(estimate),
         ),
+        ("data", "Data", data_caption, drawn(data(&estimate.inputs))),
+        (
+            "fit",
+            "Fit",
+            fit_caption,
+            drawn(estimate.checks.fit.iter().flat_map(fit).collect()),
+        ),
+        (
+            "importance",
+            "What drives each parameter",
+            "Each raw statistic's share in the variation of the estimate, near these data. Where there are hundreds, each is credited with what it adds to the ones before it.",
+            drawn(importance(estimate)),
+        ),
         (
             "trace",
             "Traces",
             "The first four chains, which should overlap and show no trend.",
-            traces(estimate),
+            drawn(traces(estimate)),
         ),
     ])
 }
@@ -379,9 +484,9 @@ pub(super) fn of_comparison(comparison: &Comparison) -> Vec<Section> {
             "posterior",
             "Posteriors",
             "Each method's marginal posterior.",
-            posteriors,
+            drawn(posteriors),
         ),
-        ("data", "Data", DATA, data(&comparison.inputs)),
+        ("data", "Data", DATA, drawn(data(&comparison.inputs))),
     ])
 }
 
@@ -463,13 +568,13 @@ pub(super) fn of_coverage(coverage: &Coverage) -> Vec<Section> {
             "coverage",
             "Coverage",
             "The share of intervals that held the true value. Correct coverage falls in the grey band 99% of the time.",
-            against_bands,
+            drawn(against_bands),
         ),
         (
             "ranks",
             "Calibration",
             "The posterior probability below the true value, with θ drawn from the prior. Each bar of a calibrated posterior ends in the grey band 99% of the time.",
-            histograms,
+            drawn(histograms),
         ),
     ])
 }

@@ -3,6 +3,7 @@
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::typeset::plain_name;
 use crate::words::significant;
 
 /// plotters rounds to whole pixels, so panels are drawn this many times larger than they are shown.
@@ -10,7 +11,7 @@ const ZOOM: u32 = 4;
 /// The longest name beside a narrow panel. One with a longer name takes a whole row, which has room for more.
 const NARROW_NAME: usize = 24;
 const WIDE_NAME: usize = 76;
-const FONT: &str = "Helvetica, Arial, sans-serif";
+pub(super) const FONT: &str = "Helvetica, Arial, sans-serif";
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 pub(super) const PALETTE: [RGBColor; 7] = [
@@ -73,7 +74,7 @@ fn usable((low, high): (f64, f64)) -> (f64, f64) {
     }
 }
 
-fn tick(value: f64, (low, high): (f64, f64)) -> String {
+pub(super) fn tick(value: f64, (low, high): (f64, f64)) -> String {
     let digits = (value.abs() / (high - low)).log10().max(0.0) as usize + 3;
     let text = significant(
         if value.abs() < 1e-9 * (high - low) {
@@ -91,7 +92,7 @@ fn tick(value: f64, (low, high): (f64, f64)) -> String {
     .replace('-', "−")
 }
 
-fn shortened(text: &str, most: usize) -> String {
+pub(super) fn shortened(text: &str, most: usize) -> String {
     let clean = text.chars().map(|c| if c.is_control() { ' ' } else { c });
     if text.chars().count() <= most {
         clean.collect()
@@ -252,7 +253,7 @@ impl Panel {
             }
         }
         root.draw_text(
-            &shortened(&self.title, 42),
+            &shortened(&plain_name(&self.title), 42),
             &text(15.0, HPos::Left),
             (zoomed(10.0) as i32, zoomed(11.0) as i32),
         )?;

@@ -3,13 +3,15 @@
 use std::fmt;
 use std::io::{self, Write};
 
-use super::html::escape;
+use super::typeset::{escape, html_name, html_number, latex_name, latex_number, latex_text};
 use crate::io::files::csv_text;
 use crate::words::significant;
 
 #[derive(Clone)]
 pub(crate) enum Cell {
     Text(String),
+    /// Of a parameter, which print may set in Greek.
+    Name(String),
     /// The value, which CSV keeps whole, and how to show it.
     Number(f64, String),
     /// A number with a star.
@@ -21,6 +23,10 @@ pub(crate) enum Cell {
 impl Cell {
     pub fn text(text: impl ToString) -> Self {
         Self::Text(text.to_string())
+    }
+
+    pub fn name(name: &str) -> Self {
+        Self::Name(name.into())
     }
 
     pub fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> Self {
@@ -45,13 +51,37 @@ impl Cell {
 
     fn shown(&self) -> String {
         match self {
-            Self::Text(text) => text
+            Self::Text(text) | Self::Name(text) => text
                 .chars()
                 .map(|c| if c.is_control() { ' ' } else { c })
                 .collect(),
             Self::Number(_, shown) => shown.clone(),
             Self::Flagged(_, shown) => format!("*{shown}"),
             Self::Interval(_, [low, high]) => format!("[{low}, {high}]"),
+            Self::Empty => String::new(),
+        }
+    }
+
+    fn html(&self) -> String {
+        match self {
+            Self::Name(_) => html_name(&self.shown()),
+            Self::Number(_, shown) => html_number(shown),
+            Self::Interval(_, [low, high]) => {
+                format!("[{}, {}]", html_number(low), html_number(high))
+            }
+            _ => escape(&self.shown()),
+        }
+    }
+
+    fn latex(&self) -> String {
+        match self {
+            Self::Text(_) => latex_text(&self.shown()),
+            Self::Name(_) => latex_name(&self.shown()),
+            Self::Number(_, shown) => format!("${}$", latex_number(shown)),
+            Self::Flagged(_, shown) => format!("$^{{*}}{shown}$"),
+            Self::Interval(_, [low, high]) => {
+                format!("$[{}, {}]$", latex_number(low), latex_number(high))
+            }
             Self::Empty => String::new(),
         }
     }
@@ -62,6 +92,8 @@ pub(crate) struct Table {
     rows: Vec<Vec<Cell>>,
     /// What its columns mean.
     pub note: String,
+    /// The stem of its own files, and its title, unless it is a result's main table.
+    pub aside: Option<(&'static str, &'static str)>,
 }
 
 impl Table {
@@ -83,13 +115,21 @@ impl Table {
                 .map(|row| used.iter().map(|&j| row[j].1.clone()).collect())
                 .collect(),
             note: note.into(),
+            aside: None,
+        }
+    }
+
+    pub fn titled(self, stem: &'static str, title: &'static str) -> Self {
+        Self {
+            aside: Some((stem, title)),
+            ..self
         }
     }
 
     fn is_text(&self, column: usize) -> bool {
         self.rows
             .iter()
-            .any(|row| matches!(row[column], Cell::Text(_)))
+            .any(|row| matches!(row[column], Cell::Text(_) | Cell::Name(_)))
     }
 
     pub(super) fn html(&self) -> String {
@@ -101,48 +141,45 @@ impl Table {
                 } else {
                     ""
                 },
-                escape(text)
+                text
             )
         };
         let head: String = self
             .header
             .iter()
             .enumerate()
-            .map(|(j, name)| cell("th", j, name))
+            .map(|(j, name)| cell("th", j, &html_name(name)))
             .collect();
         let line = |row: &Vec<Cell>| {
             format!(
                 "<tr>{}</tr>\n",
                 row.iter()
                     .enumerate()
-                    .map(|(j, value)| cell("td", j, &value.shown()))
+                    .map(|(j, value)| cell("td", j, &value.html()))
                     .collect::<String>()
             )
         };
         let body: String = self.rows.iter().map(line).collect();
+        let title = self
+            .aside
+            .map_or(String::new(), |(_, title)| format!("<h2>{title}</h2>\n"));
         format!(
-            "<div class=\"table\"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody></table></div>\n<p class=\"note\">{}</p>\n",
+            "{title}<div class=\"table\"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody></table></div>\n<p class=\"note\">{}</p>\n",
             escape(&self.note)
         )
     }
 
     /// A `tabular` that needs only the booktabs package.
-    pub(super) fn latex(&self) -> String {
-        let cell = |cell: &Cell| match cell {
-            Cell::Text(_) => latex_text(&cell.shown()),
-            Cell::Flagged(_, shown) => format!("$^{{*}}{shown}$"),
-            Cell::Empty => String::new(),
-            _ => format!("${}$", cell.shown()),
-        };
+    pub fn latex(&self) -> String {
         let line = |cells: Vec<String>| format!("{} \\\\\n", cells.join(" & "));
         let columns: String = (0..self.header.len())
             .map(|j| if self.is_text(j) { 'l' } else { 'r' })
             .collect();
-        let head = line(self.header.iter().map(|name| latex_text(name)).collect());
+        let head = line(self.header.iter().map(|name| latex_name(name)).collect());
         let body: String = self
             .rows
             .iter()
-            .map(|row| line(row.iter().map(cell).collect()))
+            .map(|row| line(row.iter().map(Cell::latex).collect()))
             .collect();
         format!(
             "\\begin{{tabular}}{{{columns}}}\n\\toprule\n{head}\\midrule\n{body}\\bottomrule\n\\end{{tabular}}\n"
@@ -150,7 +187,7 @@ impl Table {
     }
 
     /// Numbers in full, and an interval as two columns.
-    pub(super) fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let is_interval = |j: usize| {
             self.rows
                 .iter()
@@ -164,7 +201,7 @@ impl Table {
             }
         };
         let fields = |(j, cell): (usize, &Cell)| match cell {
-            Cell::Text(text) => vec![csv_text(text)],
+            Cell::Text(text) | Cell::Name(text) => vec![csv_text(text)],
             Cell::Number(value, _) | Cell::Flagged(value, _) => vec![value.to_string()],
             Cell::Interval(ends, _) => ends.map(|end| end.to_string()).into(),
             Cell::Empty => vec![String::new(); 1 + usize::from(is_interval(j))],
@@ -186,6 +223,9 @@ impl Table {
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.aside
+            .iter()
+            .try_for_each(|(_, title)| writeln!(f, "{title}:"))?;
         let lines: Vec<Vec<String>> = [self.header.clone()]
             .into_iter()
             .chain(
@@ -223,49 +263,4 @@ impl fmt::Display for Table {
             )
         })
     }
-}
-
-/// Text that pdfLaTeX sets as it stands, with no packages.
-fn latex_text(text: &str) -> String {
-    const GREEK: [&str; 25] = [
-        "\\alpha",
-        "\\beta",
-        "\\gamma",
-        "\\delta",
-        "\\epsilon",
-        "\\zeta",
-        "\\eta",
-        "\\theta",
-        "\\iota",
-        "\\kappa",
-        "\\lambda",
-        "\\mu",
-        "\\nu",
-        "\\xi",
-        "o",
-        "\\pi",
-        "\\rho",
-        "\\varsigma",
-        "\\sigma",
-        "\\tau",
-        "\\upsilon",
-        "\\phi",
-        "\\chi",
-        "\\psi",
-        "\\omega",
-    ];
-    let character = |c: char| match c {
-        '#' | '$' | '%' | '&' | '_' | '{' | '}' => format!("\\{c}"),
-        '\\' => "\\textbackslash{}".into(),
-        '~' => "\\textasciitilde{}".into(),
-        '^' => "\\textasciicircum{}".into(),
-        '<' | '>' | '|' => format!("${c}$"),
-        // At the start of a row these would be read as arguments of the line break before it.
-        '[' | '*' => format!("{{{c}}}"),
-        'α'..='ω' => format!("${}$", GREEK[c as usize - 'α' as usize]),
-        '₀'..='₉' => format!("$_{}$", c as u32 - '₀' as u32),
-        ' '..='~' | 'À'..='ÿ' if !"ÐÞðþ".contains(c) => c.into(),
-        _ => format!("{{[}}U+{:04X}]", c as u32),
-    };
-    text.chars().map(character).collect()
 }

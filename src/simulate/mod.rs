@@ -1,5 +1,6 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
+mod bootstrap;
 mod program;
 mod shard;
 mod summarised;
@@ -14,6 +15,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use neural_moments_models::Purpose;
 use rayon::prelude::*;
 
+pub(crate) use bootstrap::{BootstrapOptions, Resampler, Scheme};
 pub(crate) use program::{Program, ProgramOptions};
 pub(crate) use shard::Shard;
 pub(crate) use summarised::{Recipe, Summarised};
@@ -90,8 +92,15 @@ impl Simulator {
 
     /// The error of a run in which too few simulations worked.
     pub fn hopeless(&self) -> Error {
-        let cause = self.failures().map_or("too few simulations worked".into(), |warning| warning.message);
-        Error::failed(cause, "narrow the prior to where the simulator works; `snm check` may help")
+        let cause = self
+            .failures()
+            .map_or("too few simulations worked".into(), |warning| {
+                warning.message
+            });
+        Error::failed(
+            cause,
+            "narrow the prior to where the simulator works; `snm check` may help",
+        )
     }
 
     pub fn description(&self) -> &Description {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::FORMAT;
+use super::{Exhibits, FORMAT};
 use crate::check::{self, Checks, Depth};
 use crate::infer::{Estimator, Method, Observed, Summary};
 use crate::moments::MomentKind;
@@ -37,6 +38,7 @@ pub(crate) struct Inputs {
     pub data: Option<(Vec<String>, Matrix)>,
     pub net: Option<Arc<Net>>,
     pub rerun: Option<Rerun>,
+    pub exhibits: Exhibits,
 }
 
 /// The files that repeat a run from its own folder.
@@ -45,6 +47,9 @@ pub(crate) struct Rerun {
     pub config: String,
     /// The name and text of the model file that the config names.
     pub model: Option<(String, String)>,
+    /// The same for its files of moments.
+    #[serde(default)]
+    pub files: Vec<(String, String)>,
 }
 
 /// Names an estimator.
@@ -176,6 +181,15 @@ impl Estimate {
             stream,
             monitor,
         )?;
+        let exhibits = match depth {
+            Depth::Full => Exhibits::new(
+                estimator,
+                observed,
+                &posterior,
+                stream.child(Purpose::Check, 2),
+            )?,
+            Depth::NoSimulations | Depth::Fit => Exhibits::default(),
+        };
         warnings.extend(posterior.warnings);
 
         let values = posterior
@@ -215,6 +229,7 @@ impl Estimate {
                     .map(|sample| (columns(&sample), sample)),
                 net: estimator.net.clone(),
                 rerun: None,
+                exhibits,
             },
         })
     }

@@ -4,6 +4,8 @@ mod compare;
 mod coverage;
 mod estimate;
 mod estimates;
+mod exhibits;
+mod prediction;
 mod replication;
 
 pub use compare::Comparison;
@@ -13,6 +15,9 @@ pub(crate) use coverage::{MethodCoverage, ParameterCoverage, Plan};
 pub use estimate::Estimate;
 pub(crate) use estimate::{Draws, Inputs, Label, Rerun};
 pub use estimates::{Estimates, SetEstimate, SetLabel};
+pub(crate) use exhibits::Exhibits;
+pub(crate) use prediction::PredictOptions;
+pub use prediction::{Outcome, Prediction};
 pub(crate) use replication::{CoverageOptions, Replication, Study};
 
 /// The version of every saved result. Later releases add fields and keep the old ones.

@@ -7,6 +7,7 @@ mod common;
 mod coverage;
 mod files;
 mod formats;
+mod given_moments;
 mod many;
 mod methods;
 mod model_files;
@@ -15,6 +16,9 @@ mod own_model;
 mod pairings;
 mod published;
 mod reports;
+mod zoom;
 
 #[cfg(unix)]
 mod program;
+#[cfg(unix)]
+mod runs;

@@ -62,10 +62,10 @@ fn each_report_is_self_contained_and_can_be_rewritten_from_its_result() {
             "estimate ma2 --data data.csv",
             vec![
                 "Posteriors",
+                "Pairs",
                 "Data",
                 "Fit",
                 "What drives each parameter",
-                "Pairs",
                 "Traces",
             ],
         ),

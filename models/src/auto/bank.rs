@@ -41,7 +41,7 @@ pub(super) trait Inputs {
 fn is_full<S: Simd>(s: S, flags: &[Lane]) -> bool {
     let mut least = s.splat(1.0);
     for flag in flags {
-        least = least.min(s.load(flag));
+        least = least.lesser(s.load(flag));
     }
     least.simd_gt(0.0).all_true()
 }

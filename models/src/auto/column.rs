@@ -65,13 +65,17 @@ impl Extent {
                 for (raw, present) in raw.iter().zip(present) {
                     let is_seen = present.widen().get(s, half).simd_gt(0.0);
                     let x = is_seen.select(raw.widen().get(s, half), first);
-                    least = least.min(x);
-                    most = most.max(x);
-                    finest = finest.min(x.simd_eq(0.0).select(Half::splat(s, LARGEST), x.abs()));
+                    least = least.lesser(x);
+                    most = most.greater(x);
+                    finest = finest.lesser(x.simd_eq(0.0).select(Half::splat(s, LARGEST), x.abs()));
                     failure += x * 0.0;
                 }
-                extent.least.set(half, least.max(-LARGEST).min(LARGEST));
-                extent.most.set(half, most.max(-LARGEST).min(LARGEST));
+                extent
+                    .least
+                    .set(half, least.greater(-LARGEST).lesser(LARGEST));
+                extent
+                    .most
+                    .set(half, most.greater(-LARGEST).lesser(LARGEST));
                 extent.finest.set(half, finest);
                 extent.failure.set(half, failure);
             }
@@ -95,7 +99,7 @@ fn narrowed<T: Packed>(raw: &[T], present: &[Lane], origin: Wide, factor: Wide) 
         for ((out, raw), present) in out.iter_mut().zip(raw).zip(present) {
             let mut x = raw.widen();
             for half in 0..HALVES {
-                let held = x.get(s, half).max(-LARGEST).min(LARGEST);
+                let held = x.get(s, half).greater(-LARGEST).lesser(LARGEST);
                 x.set(half, (held - origin.get(s, half)) * factor.get(s, half));
             }
             let is_seen = s.load(present).simd_gt(0.0);
@@ -160,8 +164,8 @@ fn clip<S: Simd>(z: Vector<S>) -> Vector<S> {
     if z.abs().simd_le(CLIP).all_true() {
         return z;
     }
-    let tail = (z.abs().max(CLIP) * (4.0 * CLIP)).sqrt() - CLIP;
-    z.abs().min(tail).copysign(z)
+    let tail = (z.abs().greater(CLIP) * (4.0 * CLIP)).sqrt() - CLIP;
+    z.abs().lesser(tail).copysign(z)
 }
 
 /// Tames the tails of a scaled series. The middle stays as it is, so linear relations there stay exact.
@@ -204,7 +208,7 @@ impl Column {
     /// log |y| less that of the largest. A zero counts as half the least other size, as suits a count.
     pub fn log_size(&self) -> Buffer<Lane> {
         let floor = (0.5 * self.extent.finest / self.extent.largest()).map(|x| x.clamp(1e-30, 1.0));
-        derive!([floor] y in self.relative, seen in self.present => y.abs().max(floor).ln() * seen)
+        derive!([floor] y in self.relative, seen in self.present => y.abs().greater(floor).ln() * seen)
     }
 
     /// Its place, spread and ends. Some come twice, since parameters may be levels or logs.

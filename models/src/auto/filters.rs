@@ -113,7 +113,7 @@ impl Node {
                 let slope = s.splat(1.0 / reach);
                 let shift = s.splat(-at / reach);
                 fill!(s, out, x in series[of], seen in present => {
-                    let u = x.mul_add(slope, shift).max(-1.0).min(1.0);
+                    let u = x.mul_add(slope, shift).greater(-1.0).lesser(1.0);
                     u * seen * (u * u).mul_add(-0.5, 1.5)
                 })
             }

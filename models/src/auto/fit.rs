@@ -143,7 +143,7 @@ impl Design<'_> {
     }
 
     fn held_index(&self, coefficients: &[Wide]) -> Buffer<Lane> {
-        derive!(index in self.index(coefficients) => index.max(-LARGEST_INDEX).min(LARGEST_INDEX))
+        derive!(index in self.index(coefficients) => index.greater(-LARGEST_INDEX).lesser(LARGEST_INDEX))
     }
 }
 

@@ -174,7 +174,7 @@ impl Outcome {
 fn rows_with_lags(present: &[Lane], shared: &Shared) -> Buffer<Lane> {
     let lags = Wide::splat(shared.shape.lags() as f64);
     derive!([lags] seen in present, so_far in shared.rows.running_sums(present)
-        => (so_far - lags).max(0.0).min(seen))
+        => (so_far - lags).greater(0.0).lesser(seen))
 }
 
 /// With a mean of zero and an sd of one, clipped.

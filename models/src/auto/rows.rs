@@ -119,7 +119,7 @@ impl Rows {
     /// The mean of `x` over the rows of its unit where `weights` is one, in each row.
     pub fn unit_means(&self, x: &[Lane], weights: &[Lane]) -> Buffer<Lane> {
         let sums = self.unit_sums(&derive!(x in x, weight in weights => x * weight));
-        derive!(sum in sums, count in self.unit_sums(weights) => sum / count.max(1.0))
+        derive!(sum in sums, count in self.unit_sums(weights) => sum / count.greater(1.0))
     }
 
     /// Each row's place in its unit, from −1 at the start to 1 at the end of the longest unit.
@@ -128,7 +128,7 @@ impl Rows {
         let last = crate::lanes!(|s| {
             let mut last = s.splat(1.0);
             for place in places.iter() {
-                last = last.max(s.load(place));
+                last = last.greater(s.load(place));
             }
             last.wide()
         });

@@ -148,7 +148,7 @@ pub(super) fn paper(sample: &Columns<Lane>, out: &mut Statistics) {
 
 /// The mean of a logistic step in `x` at `cut`: the share above it, smooth in θ.
 fn share_above(x: &[Lane], cut: f32, width: f32) -> Wide {
-    mean(&derive!(x in x => (((cut - x) * (1.0 / width)).min(30.0).exp() + 1.0).recip()))
+    mean(&derive!(x in x => (((cut - x) * (1.0 / width)).lesser(30.0).exp() + 1.0).recip()))
 }
 
 /// Scale-free statistics, grouped by the parameters they identify.
@@ -180,9 +180,9 @@ pub(super) fn default(sample: &Columns<Lane>, out: &mut Statistics) {
     let gap = derive!(rv in rv, b in b => rv.ln() - b);
     let low = sorted.quantile(0.15);
     let high = sorted.quantile(0.6);
-    let quiet = derive!([low] b in b => (((b - low) * 4.0).min(30.0).exp() + 1.0).recip());
-    let busy = derive!([high] b in b => (((high - b) * 4.0).min(30.0).exp() + 1.0).recip());
-    let capped_gap = derive!(gap in gap => gap.min(0.4));
+    let quiet = derive!([low] b in b => (((b - low) * 4.0).lesser(30.0).exp() + 1.0).recip());
+    let busy = derive!([high] b in b => (((high - b) * 4.0).lesser(30.0).exp() + 1.0).recip());
+    let capped_gap = derive!(gap in gap => gap.lesser(0.4));
     let local = moving_average(&b, 3);
     let roughness = derive!(b in b[1..], local in local => (b - local).abs());
     let z = derive!(r in returns, rv in rv => r / rv.sqrt());

@@ -202,8 +202,8 @@ fn expectation_maximisation(z: &[Lane]) -> Fit {
             share = sums[0][0].clamp(0.01, 0.99);
             let rest = sums[1][0].clamp(0.01, 0.99);
             (mean1, mean2) = (sums[0][1] / share, sums[1][1] / rest);
-            variance1 = (sums[0][2] / share - mean1.square()).max(0.0) + 1e-4;
-            variance2 = (sums[1][2] / rest - mean2.square()).max(0.0) + 1e-4;
+            variance1 = (sums[0][2] / share - mean1.square()).greater(0.0) + 1e-4;
+            variance2 = (sums[1][2] / rest - mean2.square()).greater(0.0) + 1e-4;
         }
         Fit {
             start,

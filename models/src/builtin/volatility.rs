@@ -98,7 +98,7 @@ fn filter_moments(logs: &[Lane], level: Wide, out: &mut Statistics) {
                 let x = s.load(x) + shift;
                 for k in 0..FILTERS.len() {
                     let (persistence, gain, ceiling) = FILTERS[k];
-                    let surprise = (x - h[k]).max(0.0).min(ceiling);
+                    let surprise = (x - h[k]).greater(0.0).lesser(ceiling);
                     let error = surprise.square().mul_sub(surprise * FLOOR.powi(-3), 1.0);
                     terms[k][0] += error;
                     terms[k][1] = error.mul_add(error, terms[k][1]);
@@ -133,8 +133,7 @@ pub(super) fn filtered_with_tails(sample: &Columns<Lane>, out: &mut Statistics) 
     let z = derive!(r in r[4..], before in roots, after in roots[5..] => r / ((before + after).square() * 0.25 + 1e-30));
     out.put("mean_sign", mean(&derive!(z in z => z / (z.abs() + 0.3))));
     for cut in [3.0f32, 8.0, 25.0] {
-        let excess =
-            derive!(z in z => ((z.abs() * (1.0 / cut)).square().min(1e30) + 1.0).ln().copysign(z));
+        let excess = derive!(z in z => ((z.abs() * (1.0 / cut)).square().lesser(1e30) + 1.0).ln().copysign(z));
         out.put(
             format_args!("tail_{cut}"),
             mean(&derive!(x in excess => x.abs())).at_least(1e-6).ln(),

@@ -46,6 +46,41 @@ pub trait Math: Copy {
     fn sin_pi(self) -> Self;
 }
 
+/// The minimum and maximum of vectors, which give `other` wherever either is NaN.
+///
+/// That is what x86 does. The instructions of NEON give NaN, so `clippy.toml` rules out the plain `min` and `max`.
+pub trait Extremes<S: Simd>: SimdFloat<S> {
+    #[inline(always)]
+    fn lesser(self, other: impl SimdInto<Self, S>) -> Self {
+        let other = other.simd_into(self.token());
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "it is this function's meaning on x86"
+        )]
+        if cfg!(target_arch = "x86_64") {
+            self.min(other)
+        } else {
+            self.simd_lt(other).select(self, other)
+        }
+    }
+
+    #[inline(always)]
+    fn greater(self, other: impl SimdInto<Self, S>) -> Self {
+        let other = other.simd_into(self.token());
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "it is this function's meaning on x86"
+        )]
+        if cfg!(target_arch = "x86_64") {
+            self.max(other)
+        } else {
+            self.simd_gt(other).select(self, other)
+        }
+    }
+}
+
+impl<S: Simd, V: SimdFloat<S>> Extremes<S> for V {}
+
 /// Horner's rule, highest power first.
 #[inline(always)]
 pub(super) fn polynomial<S: Simd, const N: usize>(
@@ -95,7 +130,10 @@ impl<S: Simd> Math for Vector<S> {
         const HIGH: f32 = 0.693_359_4;
         const LOW: f32 = (std::f64::consts::LN_2 - HIGH as f64) as f32;
         // With the bounds first, x86's min and max pass a NaN through.
-        let x = self.simd.splat(88.0).min(self.simd.splat(-87.0).max(self));
+        let x = self
+            .simd
+            .splat(88.0)
+            .lesser(self.simd.splat(-87.0).greater(self));
         let shifted = x.mul_add(LOG2_E, ROUNDER);
         let k = shifted - ROUNDER;
         let r = k.mul_add(-LOW, k.mul_add(-HIGH, x));

@@ -14,7 +14,7 @@ mod wide;
 pub use dispatch::{Backend, Dispatch, backend};
 pub use fearless_simd::i32x16 as Integers;
 pub use fearless_simd::prelude::*;
-pub use math::{Load, Math, Vector};
+pub use math::{Extremes, Load, Math, Vector};
 pub use scratch::Buffer;
 pub(crate) use stream::Stream;
 pub use wide::{HALVES, Half, Wide};

@@ -87,13 +87,13 @@ fn filter(
                 let value = s
                     .load(&half_precision[i])
                     .mul_add(-(y * y) as f32, s.load(&half_log_precision[i]));
-                (*log_density, top) = (value.lane(), top.max(value));
+                (*log_density, top) = (value.lane(), top.greater(value));
             }
             let top = top.reduce_max();
             let mut mass = s.splat(0.0);
             for (i, updated) in updated.chunks_exact_mut(WIDTH).enumerate() {
-                let joint = (s.load(&log_density[i]) - top).max(-40.0).exp()
-                    * s.load(&predicted[i]).max(FLOOR);
+                let joint = (s.load(&log_density[i]) - top).greater(-40.0).exp()
+                    * s.load(&predicted[i]).greater(FLOOR);
                 mass += joint;
                 joint.store_slice(updated);
             }
@@ -101,7 +101,7 @@ fn filter(
             total += f64::from(top) + f64::from(mass.ln());
             for updated in updated.chunks_exact_mut(WIDTH) {
                 (Vector::from_slice(s, updated) * (1.0 / mass))
-                    .max(FLOOR)
+                    .greater(FLOOR)
                     .store_slice(updated);
             }
             for (predicted, (origins, band)) in predicted.iter_mut().zip(&bands) {

@@ -30,8 +30,8 @@ fn merge_stages<S: Simd, const R: usize>(s: S, x: &mut [Lane], stride: usize, ru
                 for j in 0..R {
                     if gap < R && j & gap == 0 {
                         (values[j], values[j + gap]) = (
-                            values[j].min(values[j + gap]),
-                            values[j].max(values[j + gap]),
+                            values[j].lesser(values[j + gap]),
+                            values[j].greater(values[j + gap]),
                         );
                     }
                 }
@@ -101,8 +101,8 @@ pub(crate) fn sort_wide(x: &mut [Wide]) {
                         for half in 0..HALVES {
                             let a = x[i].get(s, half);
                             let b = x[i + gap].get(s, half);
-                            x[i].set(half, a.min(b));
-                            x[i + gap].set(half, a.max(b));
+                            x[i].set(half, a.lesser(b));
+                            x[i + gap].set(half, a.greater(b));
                         }
                     }
                 }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::reference::series::{dot, quantiles, sorted};
 use super::*;
-use crate::lanes::{Dispatch, Lane, Load, Math, Packed, WIDTH, Wide};
+use crate::lanes::{Dispatch, Extremes, Lane, Load, Math, Packed, WIDTH, Wide};
 use crate::series::Sorted;
 
 fn grid(low: f64, high: f64) -> impl Iterator<Item = f64> {
@@ -184,6 +184,24 @@ fn sorting_matches_std_at_any_length() {
                     );
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn extremes_give_their_second_operand_wherever_one_is_nan() {
+    let nan = f32::NAN;
+    for level in Dispatch::available() {
+        for (a, b, expected) in [
+            (1.0, 2.0, [1.0, 2.0]),
+            (nan, 2.0, [2.0; 2]),
+            (1.0, nan, [nan; 2]),
+        ] {
+            let found = level.run(|| {
+                crate::lanes!(|s| [s.splat(a).lesser(b).lane(), s.splat(a).greater(b).lane()])
+            });
+            let bits = found.map(|lane| lane.0[7].to_bits());
+            assert_eq!(bits, expected.map(f32::to_bits), "{}", level.name());
         }
     }
 }

@@ -25,7 +25,7 @@ impl Metric {
             let spread = match problem.options.abc.scale {
                 _ if problem.moments.is_weighted() => 1.0,
                 Scale::Sd => variance(&moments.column(j)).sqrt(),
-                                Scale::Robust => {
+                Scale::Robust => {
                     spread(&sorted(
                         moments
                             .rows()

@@ -9,7 +9,7 @@ use super::design::{Design, Site};
 use super::interpolant::{Interpolant, Responses, Smoothness};
 use crate::infer::coordinates::Coordinates;
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::{Gaussian, Whitener, range};
+use crate::numeric::{Gaussian, Weighted, Whitener, range};
 use crate::{Matrix, Result};
 
 /// A site this many sds beyond the posterior's usual radius begins to matter less.
@@ -26,11 +26,9 @@ struct Axes {
 }
 
 fn kurtosis(values: &[f64], weights: &[f64]) -> f64 {
-    let expect = |f: &dyn Fn(f64) -> f64| -> f64 {
-        values.iter().zip(weights).map(|(&x, w)| w * f(x)).sum()
-    };
-    let mean = expect(&|x| x);
-    expect(&|x| (x - mean).powi(4)) / expect(&|x| (x - mean).powi(2)).powi(2)
+    let law = Weighted::new(values, weights);
+    let mean = law.mean();
+    law.expect(|x| (x - mean).powi(4)) / law.expect(|x| (x - mean).powi(2)).powi(2)
 }
 
 fn choose(are_unbounded: &[bool], u: &[f64], theta: &[f64]) -> Vec<f64> {

@@ -12,8 +12,8 @@ use super::density;
 use super::region::Region;
 use crate::infer::{NpeOptions, Observed};
 use crate::learn::{Clip, Pairs};
-use crate::moments::{Care, PosteriorRecipe};
 use crate::moments::posterior::with_size;
+use crate::moments::{Care, PosteriorRecipe};
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Matrix, Net, Result, Seed};
 
@@ -148,7 +148,8 @@ impl Rounds {
             });
         for (statistics, thetas) in batches.collect::<Result<Vec<_>>>()? {
             pool.thetas.append(&thetas);
-            pool.statistics.append(&with_size(&statistics, simulator.frame.n));
+            pool.statistics
+                .append(&with_size(&statistics, simulator.frame.n));
         }
         simulator.drop_failed(&mut pool.thetas, &mut pool.statistics)
     }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::undefined;
 use crate::infer::law::{Law, MomentLaw, Simulated};
 use crate::infer::sampler::Effort;
-use crate::infer::{Problem, Weight, least_squares};
+use crate::infer::{Problem, Weight, least_squares, sensitivity};
 use crate::numeric::Whitener;
 use crate::{Matrix, Result};
 
@@ -67,8 +67,13 @@ impl<'a> Distance<'a> {
         let options = &self.problem.options.smd;
         let p = self.observed.len();
         let mut starts = cloud.select_rows(0..options.starts.min(cloud.len()));
-        if options.weight == Weight::Identity {
-            self.inverse_weight = Some(DMatrix::identity(p, p));
+        let given = self
+            .problem
+            .noise
+            .as_ref()
+            .and_then(|noise| noise.inverse_weight.clone());
+        if given.is_some() || options.weight == Weight::Identity {
+            self.inverse_weight = Some(given.unwrap_or_else(|| DMatrix::identity(p, p)));
             // In the moments' own units, no loss is known to be small.
             return self.best_from(&starts, 0.0);
         }
@@ -110,15 +115,8 @@ impl<'a> Distance<'a> {
         Ok(coordinates.theta(&best.ok_or_else(undefined)?.u))
     }
 
-    /// (G′WG)⁻¹G′W: how the estimate moves with the observed moments.
     pub fn influence(&self, jacobian: &DMatrix<f64>, at: &Law) -> Option<DMatrix<f64>> {
-        let weighted = self.inverse_weight(at).clone().cholesky()?.solve(jacobian);
-        Some(
-            jacobian
-                .tr_mul(&weighted)
-                .cholesky()?
-                .solve(&weighted.transpose()),
-        )
+        sensitivity::influence(jacobian, self.inverse_weight(at))
     }
 
     /// Gauss–Newton steps on a Jacobian that sees past the jumps of discrete draws, where the search

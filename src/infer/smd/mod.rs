@@ -7,8 +7,9 @@ mod slopes;
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::law::{Kept, Law, Simulated};
+use super::law::{Kept, Simulated};
 use super::posterior::Point;
+use super::sensitivity::{Matched, Sensitivity};
 use super::{Posterior, Problem};
 use crate::numeric::{Gaussian, Whitener};
 use crate::{Error, Matrix, Result, words};
@@ -21,7 +22,6 @@ const DRAWS: usize = 2_000;
 const TRIES: usize = 200;
 /// The least simulations behind V and the Jacobian of the standard errors, whose noise is then 2%.
 const PRECISE: usize = 2_048;
-const PRECISE_STAGE: usize = 3;
 /// The most times that the Jacobian is taken again because the estimate has moved.
 const MOST_POLISHES: usize = 4;
 
@@ -54,7 +54,11 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     if p < k {
         return Err(Error::pairing(
             format!("`smd` needs a moment for each of the {k} parameters, and has {p}"),
-            "use neural moments",
+            if problem.noise.is_some() {
+                "give more moments, or fix some parameters"
+            } else {
+                "use neural moments"
+            },
         ));
     }
     let law = Simulated::new(problem, &kept.indices, true)?;
@@ -69,10 +73,9 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     }
 
     let count = law.samples.max(PRECISE);
-    let precise = |theta: &[f64]| Law::at(problem, theta, &kept.indices, PRECISE_STAGE, count);
+    let precise = |theta: &[f64]| law.precisely(theta, count);
     let jacobian = slopes.measured_again(problem, &theta, &precise)?;
-    // Eq. 6 of Creel (2021): the simulated mean adds its own noise.
-    let v = precise(&theta)?.ok_or_else(undefined)?.covariance * (1.0 + 1.0 / law.samples as f64);
+    let v = precise(&theta)?.ok_or_else(undefined)?.covariance;
     let at = distance.law_at(&theta)?;
     let influence = distance
         .influence(&jacobian, &at)
@@ -83,6 +86,15 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     let mut posterior =
         normal_draws(problem, &theta, &covariance).ok_or_else(|| all_singular(problem, &theta))?;
     posterior.note("samples_per_evaluation", law.samples);
+    let names = problem.moments.names();
+    let names = kept.indices.iter().map(|&j| names[j].clone()).collect();
+    let matched = Matched {
+        names,
+        observed: &kept.observed,
+        mean: &at.mean,
+        v: &v,
+    };
+    posterior.sensitivity = Some(Sensitivity::new(matched, &jacobian, &influence));
     if p > k {
         j_test(&distance.gap(&at), &jacobian, v, &mut posterior).ok_or_else(undefined)?;
     }

@@ -56,7 +56,12 @@ pub(crate) struct Zoom {
 
 impl Zoom {
     /// `solve` on the moments of the `first` net if they serve the data, and otherwise on those of a new one.
-    pub(super) fn estimate(&self, problem: &Problem, first: Option<&Net>, solve: Solve) -> Result<Posterior> {
+    pub(super) fn estimate(
+        &self,
+        problem: &Problem,
+        first: Option<&Net>,
+        solve: Solve,
+    ) -> Result<Posterior> {
         let is_needed = match first {
             Some(net) => self.is_automatic && need::falls_short(&problem.aside(0), net)?,
             None => true,
@@ -76,31 +81,46 @@ impl Zoom {
         if !problem.options.msm.robust {
             return Ok(plain);
         }
-        robust::estimate(problem, plain, |ignored| self.estimate_ignoring(ignored, problem, solve))
+        robust::estimate(problem, plain, |ignored| {
+            self.estimate_ignoring(ignored, problem, solve)
+        })
     }
 
-    fn estimate_ignoring(&self, ignored: &[usize], problem: &Problem, solve: Solve) -> Result<Posterior> {
+    fn estimate_ignoring(
+        &self,
+        ignored: &[usize],
+        problem: &Problem,
+        solve: Solve,
+    ) -> Result<Posterior> {
         let (net, focus) = self.focus(ignored, problem)?;
         let head = head_of(&net)?;
         let mut rng = problem.seed.child(Purpose::Sampler, 2).rng();
         let count = problem.options.npe.draws;
-        let belief = Belief::new(head.read(&focus.outputs), problem.prior(), count.max(region::DRAWS), &mut rng)?;
+        let belief = Belief::new(
+            head.read(&focus.outputs),
+            problem.prior(),
+            count.max(region::DRAWS),
+            &mut rng,
+        )?;
         let is_irregular = belief.irregularity() > IRREGULAR;
-        if std::env::var("ZDEBUG").is_ok() { eprintln!("irregularity {:.2}", belief.irregularity()); }
-        let is_irregular = is_irregular || std::env::var("ZNET").is_ok();
         let mut posterior = if is_irregular {
-            let mut posterior = Posterior::weighted(belief.draws.select_rows(0..count), vec![1.0; count]);
+            let mut posterior =
+                Posterior::weighted(belief.draws.select_rows(0..count), vec![1.0; count]);
             posterior.warnings.extend(net.calibration_warning());
             posterior
         } else {
             let options = Options {
-                msm: MsmOptions { polish: false, ..problem.options.msm.clone() },
+                msm: MsmOptions {
+                    polish: false,
+                    ..problem.options.msm.clone()
+                },
                 ..problem.options.clone()
             };
             solve(&Problem {
                 observed: head.mean(&focus.outputs),
                 moments: Arc::new(Means::new(&net, head)),
                 start: Some(belief.draws.select_rows(0..CLOUD)),
+                coordinates: problem.coordinates.within(belief.into_fence(&mut rng)?),
                 options: &options,
                 ..problem.clone()
             })?
@@ -114,18 +134,31 @@ impl Zoom {
             net.info.statistics.len() == problem.statistics.len()
                 && head_of(net).is_ok_and(|head| head.outputs() == focus.outputs.len())
         };
-        if let Some(found) = self.memory.as_ref().and_then(|memory| memory.recall(ignored)).filter(is_whole) {
+        if let Some(found) = self
+            .memory
+            .as_ref()
+            .and_then(|memory| memory.recall(ignored))
+            .filter(is_whole)
+        {
             return Ok(found);
         }
-        (problem.simulator.monitor).notice("zooming: training a net on the part of the prior near the data");
+        (problem.simulator.monitor)
+            .notice("zooming: training a net on the part of the prior near the data");
         let (net, focus) = rounds::run(self, &problem.aside(1), ignored)?;
-        self.memory.iter().for_each(|memory| memory.keep(ignored, &net, &focus));
+        self.memory
+            .iter()
+            .for_each(|memory| memory.keep(ignored, &net, &focus));
         Ok((net, focus))
     }
 }
 
 fn head_of(net: &Net) -> Result<&PosteriorHead> {
-    (net.posterior.as_ref()).ok_or_else(|| Error::failed("the zoom's net gives no posterior", "empty the cache of nets"))
+    (net.posterior.as_ref()).ok_or_else(|| {
+        Error::failed(
+            "the zoom's net gives no posterior",
+            "empty the cache of nets",
+        )
+    })
 }
 
 /// A net's posterior mean in its unbounded coordinates, where it needs no further link.
@@ -137,7 +170,11 @@ struct Means {
 
 impl Means {
     fn new(net: &Net, head: &PosteriorHead) -> Self {
-        Self { net: net.clone(), head: head.clone(), links: vec![Link::identity(); head.warps.len()] }
+        Self {
+            net: net.clone(),
+            head: head.clone(),
+            links: vec![Link::identity(); head.warps.len()],
+        }
     }
 }
 
@@ -149,7 +186,10 @@ impl Moments for Means {
     fn apply(&self, statistics: &Matrix) -> Matrix {
         let inputs = with_size(statistics, self.net.info.origin.n);
         let outputs = learn::forward(&self.net.scaling, &self.net.layers, &inputs);
-        let mut moments = Matrix::from_rows(self.links.len(), outputs.rows().map(|row| self.head.mean(row)));
+        let mut moments = Matrix::from_rows(
+            self.links.len(),
+            outputs.rows().map(|row| self.head.mean(row)),
+        );
         keep_failures(statistics, &mut moments);
         moments
     }

@@ -1,11 +1,11 @@
 //! Whether a net for the whole prior serves one sample.
 
 use crate::infer::{Problem, unusual};
+use crate::learn::Scaling;
 use crate::moments::Moments;
 use crate::numeric::{LinearFit, range, sorted_columns, spread};
-use crate::learn::Scaling;
-use neural_moments_models::Purpose;
 use crate::{Matrix, Net, Result};
+use neural_moments_models::Purpose;
 
 const SIMULATIONS: usize = 512;
 /// Data are unlike the samples at the net's estimate if they are more unusual than all of them.
@@ -29,19 +29,31 @@ pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
         // The criterion allows for failures, so they are a fault only if the posterior is elsewhere.
         return Ok(true);
     }
-    let p_value = unusual::p_value(&statistics, &sorted_columns(&statistics), problem.statistics);
+    let p_value = unusual::p_value(
+        &statistics,
+        &sorted_columns(&statistics),
+        problem.statistics,
+    );
     let estimates = sorted_columns(&net.apply(&statistics));
     let share = |(j, parameter): (usize, &crate::Parameter)| {
         let marginal = &parameter.marginal;
-        let usual_error = net.links.get(j).map_or(0.0, |link| link.error_at(problem.observed[j]));
+        let usual_error = net
+            .links
+            .get(j)
+            .map_or(0.0, |link| link.error_at(problem.observed[j]));
         let is_learnt = usual_error < IGNORANT * net.prior_sd()[j] && !marginal.is_whole();
-        if std::env::var("ZDEBUG").is_ok() { eprint!("{:.4}/{:.1} ", spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)), usual_error/spread(&estimates[j])*1.69); }
-        is_learnt.then(|| spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)))
+        is_learnt
+            .then(|| spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)))
     };
-    let shares: Vec<f64> = problem.prior().free().enumerate().filter_map(share).collect();
-    if std::env::var("ZDEBUG").is_ok() { eprintln!("p {p_value:?}"); }
-    if std::env::var("ZNEVER").is_ok() { error_kept(problem)?; return Ok(false); }
- Ok(std::env::var("ZFORCE").is_ok() || p_value.is_some_and(|p| p <= UNLIKE) || shares.iter().any(|&share| share < SHARP) || error_kept(problem)? < WASTEFUL)
+    let shares: Vec<f64> = problem
+        .prior()
+        .free()
+        .enumerate()
+        .filter_map(share)
+        .collect();
+    Ok(p_value.is_some_and(|p| p <= UNLIKE)
+        || shares.iter().any(|&share| share < SHARP)
+        || error_kept(problem)? < WASTEFUL)
 }
 
 /// Near the estimate, the least share of a parameter's squared error that is left when W is used beside the net.
@@ -56,9 +68,15 @@ fn error_kept(plain: &Problem) -> Result<f64> {
     let estimates = plain.moments.apply(&statistics);
     // Clipping keeps a few far-off pairs from deciding.
     let targets = Scaling::fit(&thetas).apply(&thetas);
-    let [alone, joined] = [estimates.clone(), estimates.beside(&statistics)].map(|regressors| errors(&regressors, &targets));
-    if std::env::var("ZDEBUG").is_ok() { eprintln!("kept {:.2?}", joined.iter().zip(&alone).map(|(a, b)| a / b).collect::<Vec<_>>()); }
-    Ok(range(joined.iter().zip(&alone).map(|(joined, alone)| joined / alone)).0)
+    let [alone, joined] = [estimates.clone(), estimates.beside(&statistics)]
+        .map(|regressors| errors(&regressors, &targets));
+    Ok(range(
+        joined
+            .iter()
+            .zip(&alone)
+            .map(|(joined, alone)| joined / alone),
+    )
+    .0)
 }
 
 /// Each target's residual variance in a regression, allowing for the slopes that were fitted.
@@ -69,5 +87,7 @@ fn errors(regressors: &Matrix, targets: &Matrix) -> Vec<f64> {
     };
     let freedom = (targets.len() - scaled.width() - 1) as f64;
     let residuals = fit.residuals(&scaled, targets);
-    (0..targets.width()).map(|j| residuals.column(j).iter().map(|r| r * r).sum::<f64>() / freedom).collect()
+    (0..targets.width())
+        .map(|j| residuals.column(j).iter().map(|r| r * r).sum::<f64>() / freedom)
+        .collect()
 }

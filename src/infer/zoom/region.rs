@@ -1,8 +1,11 @@
 //! Where one round puts the posterior, and the region that the next is trained on.
 
+use std::sync::Arc;
+
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
+use crate::infer::coordinates::Fence;
 use crate::moments::posterior::Density;
 use crate::numeric::{effective_size, grid, normalise_logs, quantile, resample, sorted};
 use crate::{Error, Matrix, Prior, Result, Rng};
@@ -20,6 +23,8 @@ const OWN_CORE: f64 = 0.995;
 const WIDE_CORE: f64 = 0.7;
 /// But the candidates keep this share of their effective number, or a faint, broad component would take them all.
 const EVEN: f64 = 0.15;
+/// The share of the widened posterior that lies beyond the fence.
+const FENCED_OUT: f64 = 0.01;
 
 /// A net's posterior for the data.
 pub(super) struct Belief<'a> {
@@ -31,7 +36,11 @@ pub(super) struct Belief<'a> {
 impl<'a> Belief<'a> {
     pub fn new(density: Density, prior: &'a Prior, count: usize, rng: &mut Rng) -> Result<Self> {
         let density = density.pruned(FAINT);
-        Ok(Self { draws: draw_inside(&density, prior, 1.0, count, rng)?, density, prior })
+        Ok(Self {
+            draws: draw_inside(&density, prior, 1.0, count, rng)?,
+            density,
+            prior,
+        })
     }
 
     pub fn entropy(&self) -> f64 {
@@ -44,29 +53,61 @@ impl<'a> Belief<'a> {
 
     /// How much wider than the posterior the region is. In many dimensions its own radius leaves less need.
     fn width(&self) -> f64 {
-        let w: f64 = std::env::var("ZWIDTH").map_or(1.5, |w| w.parse().unwrap());
-        1.0 + w * (2.0 / self.prior.dimension().max(2) as f64).sqrt()
+        1.0 + 1.5 * (2.0 / self.prior.dimension().max(2) as f64).sqrt()
     }
 
     /// For each θ, the log of the prior over the widened posterior.
     fn log_ratios(&self, thetas: &Matrix) -> Vec<f64> {
         let rows = thetas.values().par_chunks(thetas.width());
-        rows.map(|theta| (self.prior.log_density(theta) - self.density.log_density(theta, self.width())).min(f64::MAX)).collect()
+        rows.map(|theta| {
+            (self.prior.log_density(theta) - self.density.log_density(theta, self.width()))
+                .min(f64::MAX)
+        })
+        .collect()
     }
 
     /// Draws whose density is the prior's wherever the posterior lies, so that a net trained on them needs no
     /// correction. Further out it falls as the widened posterior does, which lets a misplaced region move.
     pub fn region(&self, count: usize, rng: &mut Rng) -> Result<Region> {
-        let candidates = draw_inside(&self.density, self.prior, self.width(), CANDIDATES * count, rng)?;
+        let candidates = draw_inside(
+            &self.density,
+            self.prior,
+            self.width(),
+            CANDIDATES * count,
+            rng,
+        )?;
         let ratios = self.log_ratios(&candidates);
         let least = quantile(&sorted(ratios.clone()), WIDE_CORE);
         let wanted = least.max(quantile(&sorted(self.log_ratios(&self.draws)), OWN_CORE));
-        let weights = |cap: f64| normalise_logs(&Vec::from_iter(ratios.iter().map(|ratio| ratio.min(cap))));
+        let weights =
+            |cap: f64| normalise_logs(&Vec::from_iter(ratios.iter().map(|ratio| ratio.min(cap))));
         let is_even = |&cap: &f64| effective_size(&weights(cap)) >= EVEN * ratios.len() as f64;
-        let cap = grid(least, wanted, 12).into_iter().rfind(is_even).unwrap_or(least);
+        let cap = grid(least, wanted, 12)
+            .into_iter()
+            .rfind(is_even)
+            .unwrap_or(least);
         let mut rows = resample(&weights(cap), count, rng);
         rows.shuffle(rng);
-        Ok(Region { thetas: candidates.select_rows(rows), cap })
+        Ok(Region {
+            thetas: candidates.select_rows(rows),
+            cap,
+        })
+    }
+
+    /// Keeps a sampler to where the net has been trained. Further out its moments are arbitrary, and over the vast
+    /// volume of a vague prior some would match the data's by chance.
+    pub fn into_fence(self, rng: &mut Rng) -> Result<Fence> {
+        let wide = draw_inside(&self.density, self.prior, self.width(), DRAWS, rng)?;
+        let heights = sorted(
+            wide.rows()
+                .map(|theta| self.density.log_density(theta, 1.0))
+                .collect(),
+        );
+        let least = quantile(&heights, FENCED_OUT);
+        let density = self.density;
+        Ok(Arc::new(move |theta| {
+            density.log_density(theta, 1.0) >= least
+        }))
     }
 
     /// The share of `next` that lies where this belief's region, with that `cap`, follows the prior.
@@ -81,9 +122,18 @@ pub(super) struct Region {
     pub cap: f64,
 }
 
-fn draw_inside(density: &Density, prior: &Prior, width: f64, count: usize, rng: &mut Rng) -> Result<Matrix> {
+fn draw_inside(
+    density: &Density,
+    prior: &Prior,
+    width: f64,
+    count: usize,
+    rng: &mut Rng,
+) -> Result<Matrix> {
     let draws = (0..MOST_TRIES * count).map(|_| density.draw(width, rng));
-    let inside = Matrix::from_rows(prior.dimension(), draws.filter(|theta| prior.contains(theta)).take(count));
+    let inside = Matrix::from_rows(
+        prior.dimension(),
+        draws.filter(|theta| prior.contains(theta)).take(count),
+    );
     if inside.len() < count {
         return Err(Error::failed(
             "nearly all of the net's posterior lies where the prior rules θ out",

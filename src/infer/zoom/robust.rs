@@ -53,7 +53,11 @@ struct Neighbourhood {
     controls: DMatrix<f64>,
 }
 
-pub(super) fn estimate(problem: &Problem, mut posterior: Posterior, ignoring: impl Fn(&[usize]) -> Result<Posterior>) -> Result<Posterior> {
+pub(super) fn estimate(
+    problem: &Problem,
+    mut posterior: Posterior,
+    ignoring: impl Fn(&[usize]) -> Result<Posterior>,
+) -> Result<Posterior> {
     let mut dropped: Vec<Dropped> = Vec::new();
     let mut terms = Vec::new();
     for pass in 0..=PASSES {
@@ -70,12 +74,19 @@ pub(super) fn estimate(problem: &Problem, mut posterior: Posterior, ignoring: im
         }
         let mut ignored: Vec<usize> = dropped.iter().map(|&(j, _)| j).collect();
         ignored.sort_unstable();
-        posterior = Posterior { ignored: ignored.clone(), ..ignoring(&ignored)? };
+        posterior = Posterior {
+            ignored: ignored.clone(),
+            ..ignoring(&ignored)?
+        };
     }
     let unmatched = terms.iter().filter(|term| term.beside.is_none());
-    let unmatched = words::list(unmatched.map(|term| format!("{} ({:+.1} sds)", term.name, term.error)));
+    let unmatched =
+        words::list(unmatched.map(|term| format!("{} ({:+.1} sds)", term.name, term.error)));
     if !terms.is_empty() {
-        let message = format!("The model cannot match {unmatched}. The estimate leaves out {} statistics in all, counting those that measure the same features.", terms.len());
+        let message = format!(
+            "The model cannot match {unmatched}. The estimate leaves out {} statistics in all, counting those that measure the same features.",
+            terms.len()
+        );
         posterior.warn("unmatched-statistics", message);
     }
     posterior.note("error_terms", serde_json::json!(terms));
@@ -87,15 +98,25 @@ impl Neighbourhood {
     fn new(problem: &Problem, posterior: &Posterior, pass: usize) -> Result<Option<Self>> {
         let seed = |stream: usize| problem.seed.child(Purpose::Check, 2 * pass + stream);
         let count = 4_096 + 8 * problem.statistics.len();
-        let law = Proposal::around(&problem.coordinates.unbounded_rows(&posterior.draws), &posterior.weights, WIDTH)?;
-        let (thetas, statistics) = problem.simulator.pairs(problem.draw_from(&law, count, seed(0)), seed(0))?;
+        let law = Proposal::around(
+            &problem.coordinates.unbounded_rows(&posterior.draws),
+            &posterior.weights,
+            WIDTH,
+        )?;
+        let (thetas, statistics) = problem
+            .simulator
+            .pairs(problem.draw_from(&law, count, seed(0)), seed(0))?;
         let rows = resample(&posterior.weights, CONTROLS, &mut seed(1).rng());
-        let (_, controls) = problem.simulator.pairs(posterior.draws.select_rows(rows), seed(1))?;
+        let (_, controls) = problem
+            .simulator
+            .pairs(posterior.draws.select_rows(rows), seed(1))?;
         if 4 * thetas.len() < count || 4 * controls.len() < CONTROLS {
             return Ok(None);
         }
         let tamer = Tamer::new(&sorted_columns(&statistics));
-        let tame = |rows: &Matrix| Matrix::from_rows(tamer.used.len(), rows.rows().map(|row| tamer.tame(row)));
+        let tame = |rows: &Matrix| {
+            Matrix::from_rows(tamer.used.len(), rows.rows().map(|row| tamer.tame(row)))
+        };
         if tamer.used.is_empty() {
             return Ok(None);
         }
@@ -108,9 +129,12 @@ impl Neighbourhood {
         let Gaussian { mean, covariance } = Gaussian::of(&tamed);
         let mean = DVector::from_vec(mean);
         let mut controls = dense(&tame(&controls));
-        controls.row_iter_mut().for_each(|mut row| row -= mean.transpose());
+        controls
+            .row_iter_mut()
+            .for_each(|mut row| row -= mean.transpose());
         Ok(Some(Self {
-            covariance: covariance + DMatrix::from_diagonal(&noise.diagonal().map(|variance| SLACK * variance + 1e-8)),
+            covariance: covariance
+                + DMatrix::from_diagonal(&noise.diagonal().map(|variance| SLACK * variance + 1e-8)),
             noise,
             observed: DVector::from_vec(tamer.tame(problem.statistics)) - mean,
             controls,
@@ -125,7 +149,13 @@ impl Neighbourhood {
     }
 
     fn precision(&self, kept: &[usize]) -> Option<DMatrix<f64>> {
-        Some(self.covariance.select_rows(kept).select_columns(kept).cholesky()?.inverse())
+        Some(
+            self.covariance
+                .select_rows(kept)
+                .select_columns(kept)
+                .cholesky()?
+                .inverse(),
+        )
     }
 
     /// The statistic that the others predict worst, if it is further off than the controls' worst are.
@@ -137,7 +167,10 @@ impl Neighbourhood {
         }
         let own = errors.tr_mul(&self.observed.select_rows(kept));
         let by_chance = self.controls.select_columns(kept) * errors;
-        let limit = quantile(&sorted(by_chance.row_iter().map(|row| row.amax()).collect()), 1.0 - FALSE_ALARMS);
+        let limit = quantile(
+            &sorted(by_chance.row_iter().map(|row| row.amax()).collect()),
+            1.0 - FALSE_ALARMS,
+        );
         (own.amax() > limit).then(|| kept[own.iamax()])
     }
 
@@ -145,25 +178,43 @@ impl Neighbourhood {
     fn search(&self, dropped: &mut Vec<Dropped>, parameters: usize) {
         for _ in 0..MOST_TERMS {
             let kept = self.kept(dropped);
-            let Some(worst) = (kept.len() > parameters).then(|| self.worst(&kept)).flatten() else {
+            let Some(worst) = (kept.len() > parameters)
+                .then(|| self.worst(&kept))
+                .flatten()
+            else {
                 return;
             };
             let noise = &self.noise;
-            let is_kindred = |&at: &usize| at != worst && noise[(at, worst)].powi(2) > KINDRED.powi(2) * noise[(at, at)] * noise[(worst, worst)];
+            let is_kindred = |&at: &usize| {
+                at != worst
+                    && noise[(at, worst)].powi(2)
+                        > KINDRED.powi(2) * noise[(at, at)] * noise[(worst, worst)]
+            };
             let mut kindred: Vec<usize> = kept.iter().copied().filter(is_kindred).collect();
             if kept.len() - kindred.len() <= 2 * parameters {
                 kindred.clear();
             }
-            dropped.extend([worst].into_iter().chain(kindred).map(|at| (self.used[at], self.used[worst])));
+            dropped.extend(
+                [worst]
+                    .into_iter()
+                    .chain(kindred)
+                    .map(|at| (self.used[at], self.used[worst])),
+            );
         }
     }
 
     fn terms(&self, dropped: &[Dropped], names: &[String]) -> Vec<ErrorTerm> {
         let kept = self.kept(dropped);
-        let weights = self.precision(&kept).map(|precision| precision * self.observed.select_rows(&kept));
+        let weights = self
+            .precision(&kept)
+            .map(|precision| precision * self.observed.select_rows(&kept));
         let error = |j: usize| {
             let at = self.used.iter().position(|&other| other == j)?;
-            let predicted = self.covariance.column(at).select_rows(&kept).dot(weights.as_ref()?);
+            let predicted = self
+                .covariance
+                .column(at)
+                .select_rows(&kept)
+                .dot(weights.as_ref()?);
             Some((self.observed[at] - predicted) / (self.noise[(at, at)] + 1e-8).sqrt())
         };
         let term = |&(j, cause): &Dropped| ErrorTerm {

@@ -36,27 +36,33 @@ struct Search<'a> {
 pub(super) fn run(zoom: &Zoom, problem: &Problem, ignored: &[usize]) -> Result<(Net, Focus)> {
     let mut observed = problem.statistics.to_vec();
     ignored.iter().for_each(|&j| observed[j] = 0.0);
-    Search { zoom, problem, ignored, observed, streams: 0 }.run()
+    Search {
+        zoom,
+        problem,
+        ignored,
+        observed,
+        streams: 0,
+    }
+    .run()
 }
 
 impl<'a> Search<'a> {
     fn run(mut self) -> Result<(Net, Focus)> {
         let k = self.problem.prior().dimension();
-        let last_size = std::env::var("ZN").map_or(30_000 + 3_000 * k, |x| x.parse().unwrap()).min(self.zoom.most_pairs.unwrap_or(usize::MAX).max(3_000));
-        let size = std::env::var("ZDN").map_or(last_size * 2 / 5, |x| x.parse().unwrap());
+        let last_size =
+            (30_000 + 3_000 * k).min(self.zoom.most_pairs.unwrap_or(usize::MAX).max(3_000));
+        let size = last_size * 2 / 5;
         let least_gain = 0.3 + 0.08 * k as f64;
-        let t = std::time::Instant::now();
 
         let first = self.approach(size)?;
         let mut belief = self.draft(first)?;
         let mut drafts = 1;
         while drafts < MOST_DRAFTS {
-            if std::env::var("ZDEBUG").is_ok() { let g = crate::numeric::Gaussian::of(&belief.draws); eprintln!("  {drafts} {:.1}s H {:.1} {}", t.elapsed().as_secs_f64(), belief.entropy(), (0..k).map(|j| format!("{:.3}({:.3})", g.mean[j], g.covariance[(j,j)].sqrt())).collect::<Vec<_>>().join(" ")); }
             let region = belief.region(size, &mut self.stream().rng())?;
             let pairs = self.simulate(region.thetas)?;
             let next = self.draft(pairs)?;
-            let is_settled = belief.entropy() - next.entropy() < least_gain && belief.holds(region.cap, &next) >= HELD;
-            if std::env::var("ZDEBUG").is_ok() { eprintln!("     next H {:.1} holds {:.2}", next.entropy(), belief.holds(region.cap, &next)); }
+            let is_settled = belief.entropy() - next.entropy() < least_gain
+                && belief.holds(region.cap, &next) >= HELD;
             belief = next;
             drafts += 1;
             if is_settled {
@@ -72,13 +78,17 @@ impl<'a> Search<'a> {
             let next = self.belief(&net, &outputs)?;
             rounds += 1;
             // More care may show that the drafts stopped too soon.
-            if belief.entropy() - next.entropy() < 3.0 * least_gain || rounds == drafts + MOST_LAST {
+            if belief.entropy() - next.entropy() < 3.0 * least_gain || rounds == drafts + MOST_LAST
+            {
                 break (net, outputs);
             }
             belief = next;
         };
-        if std::env::var("ZDEBUG").is_ok() { let belief = Belief::new(head_of(&net)?.read(&outputs), self.problem.prior(), DRAWS, &mut self.stream().rng())?; let g = crate::numeric::Gaussian::of(&belief.draws); eprintln!("  last {:.1}s H {:.1} {}", t.elapsed().as_secs_f64(), belief.entropy(), (0..k).map(|j| format!("{:.3}({:.3})", g.mean[j], g.covariance[(j,j)].sqrt())).collect::<Vec<_>>().join(" ")); }
-        let focus = Focus { outputs, rounds, simulations: self.problem.simulator.spent() };
+        let focus = Focus {
+            outputs,
+            rounds,
+            simulations: self.problem.simulator.spent(),
+        };
         Ok((net, focus))
     }
 
@@ -89,7 +99,10 @@ impl<'a> Search<'a> {
 
     fn simulate(&mut self, thetas: Matrix) -> Result<(Matrix, Matrix)> {
         let (thetas, mut statistics) = self.problem.simulator.pairs(thetas, self.stream())?;
-        for row in statistics.values_mut().chunks_exact_mut(self.observed.len()) {
+        for row in statistics
+            .values_mut()
+            .chunks_exact_mut(self.observed.len())
+        {
             self.ignored.iter().for_each(|&j| row[j] = 0.0);
         }
         Ok((thetas, statistics))
@@ -105,14 +118,17 @@ impl<'a> Search<'a> {
         let mut best = (Matrix::zeros(0, k), Matrix::zeros(0, self.observed.len()));
         for _ in 0..MOST_BATCHES {
             let (thetas, statistics) = self.simulate_from(law.as_ref(), batch)?;
-            if std::env::var("ZDEBUG").is_ok() { eprint!(" {}", thetas.len()); }
-            if thetas.len() as f64 >= WORKING * batch as f64 && !scale::mostly_explode(&statistics, &self.observed) {
+            if thetas.len() as f64 >= WORKING * batch as f64
+                && !scale::mostly_explode(&statistics, &self.observed)
+            {
                 break;
             }
             best.0.append(&thetas);
             best.1.append(&statistics);
             if best.0.len() >= fewest {
-                let count = ((ELITE * batch as f64) as usize).min(best.0.len() / 2).max(fewest);
+                let count = ((ELITE * batch as f64) as usize)
+                    .min(best.0.len() / 2)
+                    .max(fewest);
                 let rows = scale::nearest(&best.1, &self.observed, count);
                 best = (best.0.select_rows(rows.clone()), best.1.select_rows(rows));
                 law = Some(self.problem.around(&best.0, 0.9)?);
@@ -132,25 +148,51 @@ impl<'a> Search<'a> {
 
     fn draft(&mut self, (thetas, statistics): (Matrix, Matrix)) -> Result<Belief<'a>> {
         if thetas.is_empty() {
- return Err(self.problem.simulator.hopeless());
-}
-        let rows = scale::nearest(&statistics, &self.observed, (NEAREST * thetas.len() as f64) as usize);
+            return Err(self.problem.simulator.hopeless());
+        }
+        let rows = scale::nearest(
+            &statistics,
+            &self.observed,
+            (NEAREST * thetas.len() as f64) as usize,
+        );
         let mut statistics = statistics.select_rows(rows.clone());
         scale::compress(&mut statistics, &self.observed);
-        let (net, outputs) = self.train(Care::Draft, thetas.select_rows(rows), &statistics, &vec![0.0; self.observed.len()])?;
+        let (net, outputs) = self.train(
+            Care::Draft,
+            thetas.select_rows(rows),
+            &statistics,
+            &vec![0.0; self.observed.len()],
+        )?;
         self.belief(&net, &outputs)
     }
 
     fn belief(&mut self, net: &Net, outputs: &[f64]) -> Result<Belief<'a>> {
-        Belief::new(head_of(net)?.read(outputs), self.problem.prior(), DRAWS, &mut self.stream().rng())
+        Belief::new(
+            head_of(net)?.read(outputs),
+            self.problem.prior(),
+            DRAWS,
+            &mut self.stream().rng(),
+        )
     }
 
-    fn train(&self, care: Care, thetas: Matrix, statistics: &Matrix, observed: &[f64]) -> Result<(Net, Vec<f64>)> {
+    fn train(
+        &self,
+        care: Care,
+        thetas: Matrix,
+        statistics: &Matrix,
+        observed: &[f64],
+    ) -> Result<(Net, Vec<f64>)> {
         let simulator = &self.problem.simulator;
         let n = self.zoom.recipe.info.origin.n;
         // Too few pairs are the region's fault here, not the user's.
-        let pairs = Pairs::new(thetas, &with_size(statistics, n), Clip::Loosely).map_err(|_| simulator.hopeless())?;
+        let pairs = Pairs::new(thetas, &with_size(statistics, n), Clip::Loosely)
+            .map_err(|_| simulator.hopeless())?;
         let inputs = with_size(&Matrix::from_rows(observed.len(), [observed]), n);
-        (self.zoom.recipe.with(care)).train_for_one(&pairs, inputs.values(), &simulator.prior, &simulator.monitor)
+        (self.zoom.recipe.with(care)).train_for_one(
+            &pairs,
+            inputs.values(),
+            &simulator.prior,
+            &simulator.monitor,
+        )
     }
 }

@@ -15,8 +15,16 @@ const EXPLOSION: f64 = 1e5;
 fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
     let unit = |(j, centre): (usize, &f64)| {
         let rows = statistics.rows().take(UNIT_ROWS);
-        let distances = sorted(rows.map(|row| (row[j] - centre).abs()).filter(|&d| d > 0.0).collect());
-        if distances.is_empty() { 1.0 } else { quantile(&distances, level).min(1e300) }
+        let distances = sorted(
+            rows.map(|row| (row[j] - centre).abs())
+                .filter(|&d| d > 0.0)
+                .collect(),
+        );
+        if distances.is_empty() {
+            1.0
+        } else {
+            quantile(&distances, level).min(1e300)
+        }
     };
     observed.par_iter().enumerate().map(unit).collect()
 }
@@ -25,7 +33,10 @@ fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
 pub(super) fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
     let [best, usual] = [0.02, 0.6].map(|level| units(statistics, observed, level));
     // A statistic that is mostly zero but for rounding has a tiny best distance, and no large one.
-    best.iter().zip(usual).zip(observed).any(|((best, usual), own)| usual > EXPLOSION * best.max(own.abs()).max(1e-3))
+    best.iter()
+        .zip(usual)
+        .zip(observed)
+        .any(|((best, usual), own)| usual > EXPLOSION * best.max(own.abs()).max(1e-3))
 }
 
 fn distance(x: f64, centre: f64, unit: f64) -> f64 {
@@ -38,7 +49,11 @@ pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Ve
     let rows = statistics.values().par_chunks(statistics.width());
     let far = |row: &[f64]| -> f64 {
         let cells = row.iter().zip(observed).zip(&units);
-        cells.map(|((&x, &centre), &unit)| f64::from((distance(x, centre, unit).abs().min(1e30) as f32 + 1.0).ln())).sum()
+        cells
+            .map(|((&x, &centre), &unit)| {
+                f64::from((distance(x, centre, unit).abs().min(1e30) as f32 + 1.0).ln())
+            })
+            .sum()
     };
     let distances: Vec<f64> = rows.map(far).collect();
     let mut order: Vec<usize> = (0..distances.len()).collect();
@@ -51,10 +66,17 @@ pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Ve
 /// Replaces each statistic by its distance from the data's, which are then all zero.
 pub(super) fn compress(statistics: &mut Matrix, observed: &[f64]) {
     let units = units(statistics, observed, 0.5);
-    statistics.values_mut().par_chunks_mut(observed.len()).for_each(|row| {
-        for ((x, &centre), unit) in row.iter_mut().zip(observed).zip(&units) {
-            let d = distance(*x, centre, LINEAR * unit);
-            *x = if d.abs() <= 1.0 { d } else { (1.0 + d.abs().ln()).copysign(d) };
-        }
-    });
+    statistics
+        .values_mut()
+        .par_chunks_mut(observed.len())
+        .for_each(|row| {
+            for ((x, &centre), unit) in row.iter_mut().zip(observed).zip(&units) {
+                let d = distance(*x, centre, LINEAR * unit);
+                *x = if d.abs() <= 1.0 {
+                    d
+                } else {
+                    (1.0 + d.abs().ln()).copysign(d)
+                };
+            }
+        });
 }

@@ -13,20 +13,41 @@ const LEAST_PERIODS: usize = 5;
 
 impl Sheet<'_> {
     /// The table turned so that time runs down, unless the user has asked for some of its columns as they stand.
-    pub fn turned(&self, options: &ReadOptions, expected: &Expected, notes: &mut Notes) -> Result<Option<Grid>> {
+    pub fn turned(
+        &self,
+        options: &ReadOptions,
+        expected: &Expected,
+        notes: &mut Notes,
+    ) -> Result<Option<Grid>> {
         let Some(header) = self.header.as_ref().filter(|_| self.labels.is_none()) else {
             return Ok(None);
         };
-        let periods: Vec<(usize, &str)> = (header.iter().enumerate()).filter_map(|(j, name)| Some((j, dates::in_heading(name)?))).collect();
-        let is_asked = |asked: &String| asked.split(',').any(|name| self.asked_for(name, &[name.into()]).is_ok());
+        let periods: Vec<(usize, &str)> = (header.iter().enumerate())
+            .filter_map(|(j, name)| Some((j, dates::in_heading(name)?)))
+            .collect();
+        let is_asked = |asked: &String| {
+            asked
+                .split(',')
+                .any(|name| self.asked_for(name, &[name.into()]).is_ok())
+        };
         let is_wanted_upright = options.column.as_ref().is_some_and(is_asked);
-        let is_value = |j: usize| self.kinds[j] == Kind::Number && expected.count([header[j].as_str()].into_iter()) > 0;
-        if periods.len() < LEAST_PERIODS || is_wanted_upright || (0..header.len()).any(is_value) || !self.time_columns(&Vec::from_iter(periods.iter().map(|&(j, _)| j))).is_empty() {
+        let is_value = |j: usize| {
+            self.kinds[j] == Kind::Number && expected.count([header[j].as_str()].into_iter()) > 0
+        };
+        if periods.len() < LEAST_PERIODS
+            || is_wanted_upright
+            || (0..header.len()).any(is_value)
+            || !self
+                .time_columns(&Vec::from_iter(periods.iter().map(|&(j, _)| j)))
+                .is_empty()
+        {
             return Ok(None);
         }
         limits::COLUMNS.check(self.rows.len())?;
         let labels = (0..header.len()).filter(|&j| periods.iter().all(|&(other, _)| other != j));
-        let label = labels.rev().max_by_key(|&j| (expected.count(self.cells(j)), distinct(self.cells(j)).len()));
+        let label = labels
+            .rev()
+            .max_by_key(|&j| (expected.count(self.cells(j)), distinct(self.cells(j)).len()));
         let names = self.rows.iter().map(|row| label.map_or("", |j| row.get(j)));
         let mut grid = Grid::with_header(["date"].into_iter().chain(names))?;
         for (j, time) in periods {

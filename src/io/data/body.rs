@@ -37,21 +37,32 @@ pub(super) fn extract<'a>(
 }
 
 pub(super) fn no_rows() -> Error {
-    Error::input("it has no rows under its header", "give one row for each observation")
+    Error::input(
+        "it has no rows under its header",
+        "give one row for each observation",
+    )
 }
 
 fn note_skipped(notes: &mut Notes, what: &str, rows: Vec<Row>, shape: &Shape) {
     if !rows.is_empty() {
         let lines: Vec<usize> = rows.iter().map(|row| row.line).collect();
-        tell_of(&rows, format!("skipped {what} at {}", at_lines(&lines)), shape, notes);
+        tell_of(
+            &rows,
+            format!("skipped {what} at {}", at_lines(&lines)),
+            shape,
+            notes,
+        );
     }
 }
 
 /// It is a warning if any of the skipped `rows` could have been an observation.
 fn tell_of(rows: &[Row], text: String, shape: &Shape, notes: &mut Notes) {
     let could_be_data = |row: &Row| {
-        let is_marked_number = row.len() == shape.width() && cell::kind(row.get(0).trim_start_matches(['#', '%', '/', ' '])) == Kind::Number;
-        shape.has_datum(row) || is_marked_number || (row.len() > 0 && row.cells().all(cell::is_missing))
+        let is_marked_number = row.len() == shape.width()
+            && cell::kind(row.get(0).trim_start_matches(['#', '%', '/', ' '])) == Kind::Number;
+        shape.has_datum(row)
+            || is_marked_number
+            || (row.len() > 0 && row.cells().all(cell::is_missing))
     };
     if rows.iter().any(could_be_data) {
         notes.warn("rows-skipped", text);
@@ -62,8 +73,15 @@ fn tell_of(rows: &[Row], text: String, shape: &Shape, notes: &mut Notes) {
 
 /// Tells of rows above the header that look like data.
 pub(super) fn note_values_above(titles: &[Row], shape: &Shape, notes: &mut Notes) {
-    let sound = titles.iter().filter(|row| row.len() == shape.width() && shape.is_sound(row));
-    note_skipped(notes, "what stands above the header", sound.copied().collect(), shape);
+    let sound = titles
+        .iter()
+        .filter(|row| row.len() == shape.width() && shape.is_sound(row));
+    note_skipped(
+        notes,
+        "what stands above the header",
+        sound.copied().collect(),
+        shape,
+    );
 }
 
 /// A file that stops at `line` with no line break was cut if that row has too few cells, or its last too few digits.
@@ -73,16 +91,28 @@ pub(super) fn refuse_cut(rows: &[Row], line: usize) -> Result<()> {
     };
     let others = &others[others.len().saturating_sub(SAMPLE)..];
     let column = last.len().saturating_sub(1);
-    let decimals = |row: &Row| row.get(column).rsplit_once(['.', ',']).map_or(0, |(_, digits)| digits.len());
+    let decimals = |row: &Row| {
+        row.get(column)
+            .rsplit_once(['.', ','])
+            .map_or(0, |(_, digits)| digits.len())
+    };
     let fewest = others.iter().map(decimals).min().unwrap_or(0);
     let most = others.iter().map(decimals).max().unwrap_or(0);
     // Where their number varies, a value may end in a few zeros by chance.
     let slack = if fewest == most { 0 } else { 4 };
-    let is_short = others.iter().all(|row| row.len() > last.len() || (row.len() == last.len() && row.filled() > last.filled()));
-    let is_clipped = others.len() >= TELLING && !last.get(column).is_empty() && !last.get(column).contains(char::is_alphabetic) && decimals(last) + slack < fewest;
+    let is_short = others.iter().all(|row| {
+        row.len() > last.len() || (row.len() == last.len() && row.filled() > last.filled())
+    });
+    let is_clipped = others.len() >= TELLING
+        && !last.get(column).is_empty()
+        && !last.get(column).contains(char::is_alphabetic)
+        && decimals(last) + slack < fewest;
     if others.len() > 1 && (is_short || is_clipped) {
         return Err(Error::input(
-            format!("it seems to be cut short in its last row, line {line}: `{}`", last.shown()),
+            format!(
+                "it seems to be cut short in its last row, line {line}: `{}`",
+                last.shown()
+            ),
             "copy or make the file again; if it is whole, end that line with a line break",
         ));
     }
@@ -112,13 +142,22 @@ fn drop_units(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let is_dashes = |row: &Row| has_labels && row.cells().all(cell::is_missing);
     let is_unit = |cell: &str| cell::kind(cell) == Kind::Text && !cell::is_slip(cell);
     let has_unit = |row: &Row| !has_values(row) && shape.typed().any(|j| is_unit(row.get(j)));
-    let is_units = |row: &Row| shape.used > 1 && (has_unit(row) || is_dashes(row) || shape.has_word_for_time(row));
+    let is_units = |row: &Row| {
+        shape.used > 1 && (has_unit(row) || is_dashes(row) || shape.has_word_for_time(row))
+    };
     let count = rows
         .iter()
         .take_while(|row| shape.is_spacer(row) || is_units(row))
         .count();
-    let skipped = rows.drain(..count).filter(|row| row.len() > 0 || shape.used == 1);
-    note_skipped(notes, "what stands under the header", skipped.collect(), shape);
+    let skipped = rows
+        .drain(..count)
+        .filter(|row| row.len() > 0 || shape.used == 1);
+    note_skipped(
+        notes,
+        "what stands under the header",
+        skipped.collect(),
+        shape,
+    );
 }
 
 /// Removes blank lines at the end, and notes that stand apart from the data.

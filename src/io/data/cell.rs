@@ -49,9 +49,10 @@ pub(super) fn is_missing(cell: &str) -> bool {
 pub(super) fn kind(cell: &str) -> Kind {
     if is_missing(cell) {
         Kind::Missing
-    } else if cell == UNSAVED || number(cell, Decimal::Point)
-        .or_else(|| number(cell, Decimal::Comma))
-        .is_some()
+    } else if cell == UNSAVED
+        || number(cell, Decimal::Point)
+            .or_else(|| number(cell, Decimal::Comma))
+            .is_some()
     {
         Kind::Number
     } else if dates::is_date(cell) {
@@ -76,11 +77,17 @@ pub(super) fn is_slip(cell: &str) -> bool {
 /// A number as text that reads back exactly, and that no one could take for thousands as they could `1.234`.
 pub(super) fn native_text(x: f64) -> String {
     let text = crate::io::files::number_text(x);
-    if reads_two_ways(&text) { text + "0" } else { text }
+    if reads_two_ways(&text) {
+        text + "0"
+    } else {
+        text
+    }
 }
 
 pub(super) fn reads_two_ways(cell: &str) -> bool {
-    cell.len() > 4 && cell.as_bytes()[cell.len() - 4] == b'.' && number(cell, Decimal::Comma).is_some()
+    cell.len() > 4
+        && cell.as_bytes()[cell.len() - 4] == b'.'
+        && number(cell, Decimal::Comma).is_some()
 }
 
 /// The number that an f32 prints as, which is the one that a CSV export would hold.

@@ -1,14 +1,16 @@
 //! Codes that stand for a missing value: the user's, and the numbers that vendors use.
 
+use super::Notes;
 use super::cell::{self, Kind};
 use super::grid::shown;
 use super::sheet::Sheet;
 use super::stacked::distinct;
-use super::Notes;
 use crate::numeric::range;
 use crate::{Result, words};
 
-const SENTINELS: [f64; 8] = [-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9_999.0, -99_999.0];
+const SENTINELS: [f64; 8] = [
+    -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9_999.0, -99_999.0,
+];
 /// In `--na`, it says that the vendors' numbers are values.
 pub(super) const NONE: &str = "none";
 /// Longer text is a remark or a slip, and more kinds of it are names.
@@ -17,8 +19,13 @@ const MOST_CODES: usize = 8;
 
 impl Sheet<'_> {
     pub fn is_code(&self, cell: &str) -> bool {
-        let is_same_number = |code: &str| code.parse().is_ok_and(|x: f64| self.number(cell) == Some(x));
-        self.codes.iter().any(|code| code == cell || is_same_number(code))
+        let is_same_number = |code: &str| {
+            code.parse()
+                .is_ok_and(|x: f64| self.number(cell) == Some(x))
+        };
+        self.codes
+            .iter()
+            .any(|code| code == cell || is_same_number(code))
     }
 
     /// The vendors' numbers among a column's `values` that stand too far below the rest to be values themselves.
@@ -37,25 +44,45 @@ impl Sheet<'_> {
 
     /// For each row, whether the column lacks a value.
     pub fn gaps(&self, column: usize) -> Vec<bool> {
-        let values: Vec<f64> = self.cells(column).filter_map(|cell| self.number(cell)).collect();
+        let values: Vec<f64> = self
+            .cells(column)
+            .filter_map(|cell| self.number(cell))
+            .collect();
         let sentinels = self.sentinels(&values);
-        let is_sentinel = |cell| !sentinels.is_empty() && self.number(cell).is_some_and(|x| sentinels.contains(&x));
-        self.cells(column).map(|cell| cell::is_missing(cell) || self.is_code(cell) || is_sentinel(cell)).collect()
+        let is_sentinel = |cell| {
+            !sentinels.is_empty() && self.number(cell).is_some_and(|x| sentinels.contains(&x))
+        };
+        self.cells(column)
+            .map(|cell| cell::is_missing(cell) || self.is_code(cell) || is_sentinel(cell))
+            .collect()
     }
 
     /// A column of observations, with NaN for each that is missing or coded as missing.
     pub fn observations(&self, column: usize, notes: &mut Notes) -> Result<Vec<f64>> {
         let mut values = self.values(column)?;
         let sentinels = self.sentinels(&values);
-        values.iter_mut().filter(|x| sentinels.contains(x)).for_each(|x| *x = f64::NAN);
+        values
+            .iter_mut()
+            .filter(|x| sentinels.contains(x))
+            .for_each(|x| *x = f64::NAN);
         let cells = || self.cells(column).zip(&values);
-        let coded = || cells().filter(|(cell, x)| x.is_nan() && !cell::is_missing(cell)).map(|(cell, _)| cell);
+        let coded = || {
+            cells()
+                .filter(|(cell, x)| x.is_nan() && !cell::is_missing(cell))
+                .map(|(cell, _)| cell)
+        };
         let name = self.name(column);
         if let count @ 1.. = coded().count() {
             let codes = words::list(distinct(coded()).into_iter().map(shown));
-            notes.warn("missing-codes", format!("`{name}` has {count} missing values written as {codes}"));
+            notes.warn(
+                "missing-codes",
+                format!("`{name}` has {count} missing values written as {codes}"),
+            );
         }
-        if let Some((cell, _)) = cells().find(|(_, x)| SENTINELS.contains(x)).filter(|_| self.codes.is_empty()) {
+        if let Some((cell, _)) = cells()
+            .find(|(_, x)| SENTINELS.contains(x))
+            .filter(|_| self.codes.is_empty())
+        {
             notes.push(format!("`{cell}` in `{name}` is read as a number; add --na {cell} if it marks a missing value"));
         }
         Ok(values)
@@ -63,9 +90,13 @@ impl Sheet<'_> {
 
     /// The value for `--na`, if all of a column's text could be codes.
     pub fn likely_codes(&self, column: usize) -> Option<String> {
-        let texts = self.cells(column).filter(|cell| cell::kind(cell) == Kind::Text && !self.is_code(cell));
+        let texts = self
+            .cells(column)
+            .filter(|cell| cell::kind(cell) == Kind::Text && !self.is_code(cell));
         let mut codes = distinct(texts);
-        let is_code = |code: &&str| code.len() <= LONGEST_CODE && code.bytes().all(|byte| byte.is_ascii_alphabetic());
+        let is_code = |code: &&str| {
+            code.len() <= LONGEST_CODE && code.bytes().all(|byte| byte.is_ascii_alphabetic())
+        };
         let are_codes = (1..=MOST_CODES).contains(&codes.len()) && codes.iter().all(is_code);
         codes.extend(self.codes.iter().map(String::as_str));
         codes.sort_unstable();

@@ -48,7 +48,8 @@ impl Sheet<'_> {
         let could_be_prices = |&j: &usize| {
             !options.wants_returns()
                 || self
-                    .cells(j).zip(self.gaps(j))
+                    .cells(j)
+                    .zip(self.gaps(j))
                     .all(|(cell, is_gap)| is_gap || self.number(cell).is_none_or(|x| x > 0.0))
         };
         let named = self.find(wanted.iter().map(String::as_str))?;
@@ -139,7 +140,10 @@ impl Sheet<'_> {
     /// The column of each name, spelled exactly or else loosely.
     pub fn find<'n>(&self, wanted: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
         let exact = self.header.as_deref().unwrap_or_default();
-        let loose: Vec<String> = exact.iter().map(|name| names::plain(dates::in_heading(name).unwrap_or(name))).collect();
+        let loose: Vec<String> = exact
+            .iter()
+            .map(|name| names::plain(dates::in_heading(name).unwrap_or(name)))
+            .collect();
         let matches =
             |names: &[String], name: &str| (0..names.len()).filter(|&j| names[j] == name).collect();
         let find = |name: &str| {

@@ -202,7 +202,12 @@ pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<Vec<f64>
 /// A time in seconds since 1970, with no clock at midnight.
 pub(super) fn text(seconds: f64) -> Option<String> {
     let time = chrono::DateTime::from_timestamp_millis((seconds * 1e3).round() as i64)?;
-    Some(time.naive_utc().to_string().trim_end_matches(" 00:00:00").into())
+    Some(
+        time.naive_utc()
+            .to_string()
+            .trim_end_matches(" 00:00:00")
+            .into(),
+    )
 }
 
 /// How often a series is observed, as the form of one of its times shows.
@@ -217,14 +222,19 @@ pub(super) fn frequency(cell: &str) -> Option<&'static str> {
         };
     }
     let parts = Parts::new(cell).filter(|_| is_date(cell) && cell.parse::<f64>().is_err())?;
-    Some(match (parts.periods, parts.count + usize::from(parts.month.is_some())) {
-        (Some(2), _) => "half-yearly",
-        (Some(4), _) => "quarterly",
-        (Some(53), _) => "weekly",
-        (_, 2) => "monthly",
-        (_, 3) => "daily",
-        _ => return None,
-    })
+    Some(
+        match (
+            parts.periods,
+            parts.count + usize::from(parts.month.is_some()),
+        ) {
+            (Some(2), _) => "half-yearly",
+            (Some(4), _) => "quarterly",
+            (Some(53), _) => "weekly",
+            (_, 2) => "monthly",
+            (_, 3) => "daily",
+            _ => return None,
+        },
+    )
 }
 
 /// The time that heads a column: all of `2019Q1`, or the start of `2019 [YR2019]`.

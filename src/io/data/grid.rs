@@ -31,7 +31,7 @@ impl Grid {
         Self {
             separator,
             is_plain: false,
- open_line: None,
+            open_line: None,
             text: String::new(),
             bounds: vec![0],
             rows: Vec::new(),
@@ -40,7 +40,10 @@ impl Grid {
 
     /// For a format whose columns have names and types.
     pub fn with_header<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Self> {
-        let mut grid = Self { is_plain: true, ..Self::new(Separator::Workbook) };
+        let mut grid = Self {
+            is_plain: true,
+            ..Self::new(Separator::Workbook)
+        };
         grid.start_row(0, false);
         names.into_iter().try_for_each(|name| grid.push(name))?;
         Ok(grid)

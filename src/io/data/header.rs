@@ -25,7 +25,9 @@ impl Expected {
     }
 
     fn has_any(&self, cells: &[&str]) -> bool {
-        cells.iter().any(|cell| self.0.contains(&names::plain(cell)))
+        cells
+            .iter()
+            .any(|cell| self.0.contains(&names::plain(cell)))
     }
 
     /// A number does not count, since it may as well be a value.
@@ -91,15 +93,36 @@ impl Search<'_> {
 
     /// A row, at or above the first `sound` one, that heads its columns with years or other times in order.
     fn of_periods(&self, sound: usize) -> Option<usize> {
-        let periods = |row: &Row| row.cells().filter(|cell| dates::in_heading(cell).is_some()).count();
+        let periods = |row: &Row| {
+            row.cells()
+                .filter(|cell| dates::in_heading(cell).is_some())
+                .count()
+        };
         let is_header = |at: usize, row: &Row| {
             let count = periods(row);
-            let Some(first) = row.cells().position(|cell| dates::in_heading(cell).is_some()) else {
+            let Some(first) = row
+                .cells()
+                .position(|cell| dates::in_heading(cell).is_some())
+            else {
                 return false;
             };
-            let times: Vec<&str> = row.cells().skip(first).map_while(dates::in_heading).collect();
-            let has_labels = first > 0 && row.cells().take(first).all(|cell| cell::kind(cell) == Kind::Text || cell.is_empty());
-            let is_over_values = self.rows[at + 1..].iter().filter(|row| self.shape.is_sound(row)).take(3).map(periods).min().is_some_and(|fewest| fewest < count);
+            let times: Vec<&str> = row
+                .cells()
+                .skip(first)
+                .map_while(dates::in_heading)
+                .collect();
+            let has_labels = first > 0
+                && row
+                    .cells()
+                    .take(first)
+                    .all(|cell| cell::kind(cell) == Kind::Text || cell.is_empty());
+            let is_over_values = self.rows[at + 1..]
+                .iter()
+                .filter(|row| self.shape.is_sound(row))
+                .take(3)
+                .map(periods)
+                .min()
+                .is_some_and(|fewest| fewest < count);
             let is_asked = self.expected.has_any(&times);
             times.len() == count
                 && row.filled() == first + count
@@ -109,8 +132,13 @@ impl Search<'_> {
                 && is_over_values
                 && are_evenly_ordered(&times)
         };
-        let mut candidates = self.upwards(sound + 1).take(SAMPLE).filter(|(_, row)| !row.is_comment);
-        candidates.find(|(at, row)| is_header(*at, row)).map(|(at, _)| at)
+        let mut candidates = self
+            .upwards(sound + 1)
+            .take(SAMPLE)
+            .filter(|(_, row)| !row.is_comment);
+        candidates
+            .find(|(at, row)| is_header(*at, row))
+            .map(|(at, _)| at)
     }
 
     /// Where the data start, counting the faulty rows just above the first sound one.
@@ -207,6 +235,7 @@ impl Search<'_> {
                 !has_values(row),
                 distinct.len(),
                 row.cells().any(names::labels_rows),
+                !self.shape.has_word_for_time(row),
                 at,
             )
         };
@@ -270,11 +299,14 @@ impl Search<'_> {
                 .filter(|j| !is_label(j))
                 .all(|j| self.shape.is_numeric_name(row, j));
         is_header.then(|| {
-            notes.warn("rows-skipped", format!(
-                "line {} (`{}`) is taken as the header",
-                row.line,
-                row.shown()
-            ));
+            notes.warn(
+                "rows-skipped",
+                format!(
+                    "line {} (`{}`) is taken as the header",
+                    row.line,
+                    row.shown()
+                ),
+            );
             first
         })
     }
@@ -362,8 +394,19 @@ fn has_row_names(body: &[Row], first_name: &str) -> bool {
 /// Whether times run one way. Years must also be near each other, as values that only look like years are not.
 fn are_evenly_ordered(times: &[&str]) -> bool {
     let runs_one_way = |x: &Vec<f64>| x.is_sorted_by(|a, b| a < b) || x.is_sorted_by(|a, b| a > b);
-    match times.iter().map(|time| time.parse::<f64>().ok().filter(|_| time.len() == 4)).collect::<Option<Vec<f64>>>() {
-        Some(years) => runs_one_way(&years) && years.windows(2).all(|pair| (pair[1] - pair[0]).abs() <= 10.0),
-        None => dates::readings(times.iter().copied()).iter().any(runs_one_way),
+    match times
+        .iter()
+        .map(|time| time.parse::<f64>().ok().filter(|_| time.len() == 4))
+        .collect::<Option<Vec<f64>>>()
+    {
+        Some(years) => {
+            runs_one_way(&years)
+                && years
+                    .windows(2)
+                    .all(|pair| (pair[1] - pair[0]).abs() <= 10.0)
+        }
+        None => dates::readings(times.iter().copied())
+            .iter()
+            .any(runs_one_way),
     }
 }

@@ -54,13 +54,17 @@ pub(super) fn with_sheet<T>(
         .iter()
         .map(|column| column.name.clone().unwrap_or_default());
     let labels = columns.iter().map(|column| column.is_label).collect();
-    let sheet = Sheet::of(Layout {
-        header: has_names.then(|| header.collect()),
-        rows: grid.rows(),
-        width: columns.len(),
-        labels: Some(labels),
-        noun: "observation",
-    }, grid.separator, options)?;
+    let sheet = Sheet::of(
+        Layout {
+            header: has_names.then(|| header.collect()),
+            rows: grid.rows(),
+            width: columns.len(),
+            labels: Some(labels),
+            noun: "observation",
+        },
+        grid.separator,
+        options,
+    )?;
     take(sheet)
 }
 

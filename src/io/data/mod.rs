@@ -6,39 +6,41 @@
 
 mod across;
 mod body;
-mod codes;
-mod container;
-mod frequency;
-mod notes;
-mod parquet;
-mod stacked;
-mod stata;
-mod tables;
-mod times;
 mod cell;
+mod codes;
 mod columns;
+mod container;
 mod dates;
+mod frequency;
 mod grid;
 mod header;
 mod memory;
+pub(crate) mod moments;
 mod names;
+mod notes;
 mod order;
+mod parquet;
 mod sample;
 mod sets;
 mod shape;
 mod sheet;
+mod stacked;
+mod stata;
+mod tables;
 mod text;
+mod times;
 mod workbook;
 
+use std::collections::HashMap;
 use std::path::Path;
 
 pub(crate) use cell::Decimal;
 use cell::Kind;
 use container::Request;
-use notes::Notes;
 use header::Expected;
 pub use memory::{Cells, Column};
 pub(crate) use names::position;
+use notes::Notes;
 pub use sets::Part;
 pub(crate) use sets::{SplitOptions, read_parts};
 use sheet::{Layout, Sheet};
@@ -47,7 +49,6 @@ use super::files;
 use crate::limits;
 use crate::option::{named_enum, options};
 use crate::{Error, Matrix, Monitor, Result};
-
 
 named_enum! {
     /// What to do with a row that lacks a value.
@@ -128,18 +129,41 @@ pub struct Reading {
     pub sample: Matrix,
     /// For each row that was read, its line in a file or its place in memory, counted from 1.
     pub rows: Vec<usize>,
+    /// Each row's value in a further column, with text numbered.
+    pub labels: Option<Vec<f64>>,
 }
 
+/// `label` names the further column, if one is wanted.
 pub(crate) fn read(
     source: Source,
     model: &Wanted,
     options: &ReadOptions,
+    label: Option<&str>,
     monitor: &Monitor,
 ) -> Result<Reading> {
-    with_sheet(source, model, options, None, monitor, |mut sheet, notes| {
-        let chosen = sample::arrange(&mut sheet, model, options, notes)?;
-        sample::gather(&sheet, &chosen, model, options, notes)
-    })
+    with_sheet(
+        source,
+        model,
+        options,
+        label,
+        monitor,
+        |mut sheet, notes| {
+            let column = label
+                .map(|name| sheet.asked_for(name, &[name.into()]))
+                .transpose()?
+                .map(|found| found[0]);
+            column.iter().for_each(|&j| sheet.set_aside(j));
+            let chosen = sample::arrange(&mut sheet, model, options, notes)?;
+            let mut reading = sample::gather(&sheet, &chosen, model, options, notes)?;
+            if let Some(j) = column {
+                let lines = sheet.rows.iter().map(|row| row.line);
+                let by_line: HashMap<usize, f64> =
+                    lines.zip(sheet.labels(j, false, notes)?).collect();
+                reading.labels = Some(reading.rows.iter().map(|line| by_line[line]).collect());
+            }
+            Ok(reading)
+        },
+    )
 }
 
 /// What `take` makes of the table. `by` is the name of another column that its header should have.
@@ -157,32 +181,56 @@ fn with_sheet<T>(
             let bytes = files::read(path, &limits::DATA_BYTES)?;
             let asked =
                 (options.column.iter()).flat_map(|names| names.split(',').chain([names.as_str()]));
-            let conditions = options.r#where.as_deref().map_or(Ok(Vec::new()), stacked::conditions)?;
+            let conditions = options
+                .r#where
+                .as_deref()
+                .map_or(Ok(Vec::new()), stacked::conditions)?;
             let labels = conditions.iter().map(|(name, _)| *name).chain(by);
-            let expected = &Expected::new(asked.chain(labels).chain(model.columns.iter().map(String::as_str)));
-            let request = Request { options, expected, limit: &limits::ROWS };
-            let upright = |sheet: Sheet, notes: &mut Notes| match sheet.turned(options, expected, notes)? {
-                Some(grid) => take(Sheet::of(Layout::plain(&grid, "column")?, grid.separator, options)?, notes),
-                None => take(sheet, notes),
+            let expected = &Expected::new(
+                asked
+                    .chain(labels)
+                    .chain(model.columns.iter().map(String::as_str)),
+            );
+            let request = Request {
+                options,
+                expected,
+                limit: &limits::ROWS,
             };
+            let upright =
+                |sheet: Sheet, notes: &mut Notes| match sheet.turned(options, expected, notes)? {
+                    Some(grid) => take(
+                        Sheet::of(Layout::plain(&grid, "column")?, grid.separator, options)?,
+                        notes,
+                    ),
+                    None => take(sheet, notes),
+                };
             with_sheet_of(&bytes, &request, notes, upright).map_err(files::in_file(path))
         }
-        Source::Memory(columns) => {
-            memory::with_sheet(columns, model, options, |sheet| take(chosen_rows(sheet, options, notes)?, notes))
-        }
+        Source::Memory(columns) => memory::with_sheet(columns, model, options, |sheet| {
+            take(chosen_rows(sheet, options, notes)?, notes)
+        }),
     }?;
     notes.tell(monitor);
     Ok(taken)
 }
 
-fn with_sheet_of<T>(bytes: &[u8], request: &Request, notes: &mut Notes, take: impl FnOnce(Sheet, &mut Notes) -> Result<T>) -> Result<T> {
+fn with_sheet_of<T>(
+    bytes: &[u8],
+    request: &Request,
+    notes: &mut Notes,
+    take: impl FnOnce(Sheet, &mut Notes) -> Result<T>,
+) -> Result<T> {
     let (grid, table) = container::cells(bytes, request, notes)?;
     let layout = Layout::find(&grid, table, request.expected, notes)?;
     let sheet = Sheet::of(layout, grid.separator, request.options)?;
     take(chosen_rows(sheet, request.options, notes)?, notes)
 }
 
-fn chosen_rows<'a>(mut sheet: Sheet<'a>, options: &ReadOptions, notes: &mut Notes) -> Result<Sheet<'a>> {
+fn chosen_rows<'a>(
+    mut sheet: Sheet<'a>,
+    options: &ReadOptions,
+    notes: &mut Notes,
+) -> Result<Sheet<'a>> {
     if let Some(conditions) = &options.r#where {
         sheet.keep_where(conditions, notes)?;
     }
@@ -197,10 +245,19 @@ pub(super) fn read_named(
     options: &ReadOptions,
 ) -> Result<(Vec<String>, Matrix)> {
     // It chooses among the rows of the data.
-    let options = &ReadOptions { r#where: None, ..options.clone() };
+    let options = &ReadOptions {
+        r#where: None,
+        ..options.clone()
+    };
     let expected = &Expected::new(parameters.iter().map(String::as_str));
-    let request = Request { options, expected, limit: &limits::PAIRS };
-    with_sheet_of(bytes, &request, &mut Notes::default(), |sheet, _| named_columns(&sheet, parameters))
+    let request = Request {
+        options,
+        expected,
+        limit: &limits::PAIRS,
+    };
+    with_sheet_of(bytes, &request, &mut Notes::default(), |sheet, _| {
+        named_columns(&sheet, parameters)
+    })
 }
 
 fn named_columns(sheet: &Sheet, parameters: &[String]) -> Result<(Vec<String>, Matrix)> {

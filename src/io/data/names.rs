@@ -54,10 +54,14 @@ pub(super) fn role(name: &str) -> Option<Role> {
 /// The part of a date that a short name may stand for, with the values that such a part takes.
 pub(super) fn abbreviated_role(name: &str) -> Option<(Role, RangeInclusive<f64>)> {
     Some(match plain(name).trim_matches(['#', '.']) {
-        "y" | "yyyy" | "yyy" | "fy" | "fyear" | "annee" | "année" | "ano" | "año" => (Role::Year, 1_500.0..=2_200.0),
+        "y" | "yyyy" | "yyy" | "fy" | "fyear" | "annee" | "année" | "ano" | "año" => {
+            (Role::Year, 1_500.0..=2_200.0)
+        }
         "yy" => (Role::Year, 0.0..=2_200.0),
         "q" | "qt" | "qq" | "quart" => (Role::Quarter, 1.0..=4.0),
-        "m" | "mm" | "mo" | "mn" | "mon" | "mth" | "mnth" | "mois" | "mes" => (Role::Month, 1.0..=12.0),
+        "m" | "mm" | "mo" | "mn" | "mon" | "mth" | "mnth" | "mois" | "mes" => {
+            (Role::Month, 1.0..=12.0)
+        }
         "wk" | "ww" => (Role::Week, 0.0..=53.0),
         "d" | "dd" | "dy" | "da" | "dom" | "tag" | "jour" | "dia" => (Role::Day, 1.0..=31.0),
         "doy" | "yday" => (Role::Day, 0.0..=366.0),
@@ -70,7 +74,11 @@ pub(super) fn abbreviated_role(name: &str) -> Option<(Role, RangeInclusive<f64>)
 /// Whether a name such as `open_time` or `ts` hints at times.
 pub(super) fn hints_at_time(name: &str) -> bool {
     let name = plain(name);
-    role(&name).is_some() || ["ts", "dt"].contains(&name.as_str()) || ["time", "epoch", "unix"].iter().any(|word| name.contains(word))
+    role(&name).is_some()
+        || ["ts", "dt"].contains(&name.as_str())
+        || ["time", "epoch", "unix"]
+            .iter()
+            .any(|word| name.contains(word))
 }
 
 /// How surely a column's name says that it tells series apart, with the surest least.
@@ -79,10 +87,24 @@ pub(super) fn identifier_rank(name: &str) -> Option<Identifier> {
     let has = |words: &[&str]| name.split(['_', '.']).any(|word| words.contains(&word));
     if has(&["permno", "gvkey", "secid", "cik"]) {
         Some(Identifier::Permanent)
-    } else if has(&["ticker", "tic", "symbol", "cusip", "isin", "ric", "series", "indicator", "variable"]) {
+    } else if has(&[
+        "ticker",
+        "tic",
+        "symbol",
+        "cusip",
+        "isin",
+        "ric",
+        "series",
+        "indicator",
+        "variable",
+    ]) {
         Some(Identifier::OfSeries)
     } else {
-        let units = ["id", "code", "name", "country", "iso", "iso3", "entity", "geo", "area", "location", "region", "state", "firm", "company", "stock", "asset", "fund", "currency", "station", "site", "unit", "subject"];
+        let units = [
+            "id", "code", "name", "country", "iso", "iso3", "entity", "geo", "area", "location",
+            "region", "state", "firm", "company", "stock", "asset", "fund", "currency", "station",
+            "site", "unit", "subject",
+        ];
         has(&units).then_some(Identifier::OfUnit)
     }
 }

@@ -18,7 +18,10 @@ impl Notes {
     }
 
     pub fn warn(&mut self, code: &'static str, text: String) {
-        self.0.push(Note { code: Some(code), text });
+        self.0.push(Note {
+            code: Some(code),
+            text,
+        });
     }
 
     pub fn tell(&self, monitor: &Monitor) {

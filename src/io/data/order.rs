@@ -6,11 +6,10 @@ use std::collections::HashMap;
 use super::cell::Kind;
 use super::grid::shown;
 use super::names::Role;
-use super::times::numbered;
 use super::sheet::Sheet;
+use super::times::numbered;
 use super::{Notes, dates};
 use crate::{Error, Result, words};
-
 
 /// Each row's time, in one or more columns from the coarsest to the finest.
 struct Times<'a>(Vec<&'a [f64]>);
@@ -77,7 +76,7 @@ impl Sheet<'_> {
     fn may_sort(&self, role: Role, column: usize) -> bool {
         match (role, self.kinds[column]) {
             (Role::Date, _) if self.epochs(column).is_some() => true,
-(Role::Date, _) => {
+            (Role::Date, _) => {
                 self.cells(column).all(dates::has_full_year) && !self.is_unclear_number(column)
             }
             (Role::Year, Kind::Number) => self.cells(column).all(|cell| cell.len() == 4),
@@ -88,14 +87,16 @@ impl Sheet<'_> {
 
     /// A date such as 1032022 does not order as a number.
     fn is_unclear_number(&self, column: usize) -> bool {
-        self.kinds[column] != Kind::Date && !self.is_compact(column) && self.epochs(column).is_none()
+        self.kinds[column] != Kind::Date
+            && !self.is_compact(column)
+            && self.epochs(column).is_none()
     }
 
     /// Puts the rows in the order of their times, if they have any. `used` are the model's own columns.
     pub fn sort_by_time(&mut self, used: &[usize], notes: &mut Notes) -> Result<()> {
         let columns = self.time_columns(used);
- self.refuse_mixed_forms(used)?;
- self.refuse_stacked(used, &columns)?;
+        self.refuse_mixed_forms(used)?;
+        self.refuse_stacked(used, &columns)?;
         let Some((&(role, column), finer)) = columns.split_first() else {
             return Ok(());
         };
@@ -118,9 +119,10 @@ impl Sheet<'_> {
         {
             let place = self.place(&self.rows[i]);
             let cell = shown(self.rows[i].get(column));
-            notes.warn("repeated-time", format!(
-                "{place} repeats `{cell}` in `{name}`; check that the data are one series"
-            ));
+            notes.warn(
+                "repeated-time",
+                format!("{place} repeats `{cell}` in `{name}`; check that the data are one series"),
+            );
         }
         match order(&readings, self.may_sort(role, column)) {
             Order::OldestFirst => {}
@@ -138,18 +140,24 @@ impl Sheet<'_> {
             }
             Order::Unknown => {
                 self.refuse_disorder(role, column, readings.first())?;
-                notes.warn("unknown-order", format!(
-                    "cannot tell the order of `{name}`; the rows are taken as oldest first"
-                ));
+                notes.warn(
+                    "unknown-order",
+                    format!(
+                        "cannot tell the order of `{name}`; the rows are taken as oldest first"
+                    ),
+                );
             }
         }
-        if role == Role::Date { self.refuse_changed_spacing(column) } else { Ok(()) }
+        if role == Role::Date {
+            self.refuse_changed_spacing(column)
+        } else {
+            Ok(())
+        }
     }
 
     /// Refuses times that cannot be put in order, where there is a sign that they are not in order already.
     fn refuse_disorder(&self, role: Role, column: usize, times: Option<&Times>) -> Result<()> {
-        const REWRITE: &str =
-            "give one series, oldest first, with dates as 2024-01-31";
+        const REWRITE: &str = "give one series, oldest first, with dates as 2024-01-31";
         let refuse = |i: usize, fault: &str, fix: &str| {
             let row = self.rows[i];
             let name = self.name(column);

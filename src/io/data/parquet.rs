@@ -25,17 +25,20 @@ fn damaged(error: impl std::fmt::Display) -> Error {
 
 pub(super) fn read(bytes: &[u8], limit: &Limit) -> Result<Grid> {
     // The crate panics on some damaged pages.
-    std::panic::catch_unwind(|| cells(bytes, limit)).unwrap_or_else(|_| Err(damaged("a page is damaged")))
+    std::panic::catch_unwind(|| cells(bytes, limit))
+        .unwrap_or_else(|_| Err(damaged("a page is damaged")))
 }
 
 fn cells(bytes: &[u8], limit: &Limit) -> Result<Grid> {
-    let reader = SerializedFileReader::new(bytes::Bytes::copy_from_slice(bytes)).map_err(damaged)?;
+    let reader =
+        SerializedFileReader::new(bytes::Bytes::copy_from_slice(bytes)).map_err(damaged)?;
     let about = reader.metadata().file_metadata();
     let names = about.schema().get_fields().iter().map(|field| field.name());
     let rows = usize::try_from(about.num_rows()).map_err(damaged)?;
     limit.check(rows)?;
     limits::CELLS.check(rows.saturating_mul(names.len()))?;
-    let mut grid = Grid::with_header(names.map(|name| if name == PANDAS_INDEX { "index" } else { name }))?;
+    let mut grid =
+        Grid::with_header(names.map(|name| if name == PANDAS_INDEX { "index" } else { name }))?;
     for (line, row) in (1..=rows).zip(reader.get_row_iter(None).map_err(damaged)?) {
         grid.start_row(line, false);
         for (_, field) in row.map_err(damaged)?.get_column_iter() {
@@ -53,7 +56,10 @@ fn text(field: &Field) -> String {
         Field::Bool(flag) => u8::from(*flag).to_string(),
         Field::Float(x) => cell::native_text(cell::widened(*x)),
         Field::Double(x) => cell::native_text(*x),
-        Field::Decimal(_) | Field::Float16(_) => field.to_string().parse().map_or(String::new(), cell::native_text),
+        Field::Decimal(_) | Field::Float16(_) => field
+            .to_string()
+            .parse()
+            .map_or(String::new(), cell::native_text),
         Field::Str(text) => text.clone(),
         Field::Date(days) => time(f64::from(*days) * 86_400.0),
         Field::TimestampMillis(count) => time(*count as f64 / 1e3),

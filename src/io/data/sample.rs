@@ -72,7 +72,11 @@ pub(super) fn gather(
         sample = returns(sample.values());
         rows.remove(0);
     }
-    Ok(Reading { sample, rows })
+    Ok(Reading {
+        sample,
+        rows,
+        labels: None,
+    })
 }
 
 fn refuse_infinite(sheet: &Sheet, chosen: &[usize], sample: &Matrix) -> Result<()> {
@@ -80,7 +84,10 @@ fn refuse_infinite(sheet: &Sheet, chosen: &[usize], sample: &Matrix) -> Result<(
         if let Some(cell) = first_cell(sheet, j, &sample.column(at), |x| x.is_infinite()) {
             return Err(Error::input(
                 format!("{cell} is not finite"),
-                format!("correct that {}, or write NA for a missing value", sheet.noun),
+                format!(
+                    "correct that {}, or write NA for a missing value",
+                    sheet.noun
+                ),
             ));
         }
     }
@@ -112,7 +119,13 @@ fn complete_rows(
         let count = lines.len();
         let plural = if count == 1 { "" } else { "s" };
         let places = format!("{}{plural} {}", sheet.noun, words::list(lines));
-        notes.warn("rows-dropped", format!("dropped the rows with missing values, {count} of {}, at {places}", complete.len()));
+        notes.warn(
+            "rows-dropped",
+            format!(
+                "dropped the rows with missing values, {count} of {}, at {places}",
+                complete.len()
+            ),
+        );
         return Ok(complete);
     }
     let row = sheet.rows[first / chosen.len()];
@@ -167,7 +180,11 @@ fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> 
     if let Some(cell) = first(|&x| x <= 0.0).filter(|_| are_prices) {
         // About half of all returns are negative, and most are small.
         let could_be_returns = 5 * values.iter().filter(|&&x| x <= 0.0).count() > values.len();
-        let fix = if could_be_returns { "leave out --transform returns if these are returns already" } else { "correct it, or give it to --na if it marks a missing value" };
+        let fix = if could_be_returns {
+            "leave out --transform returns if these are returns already"
+        } else {
+            "correct it, or give it to --na if it marks a missing value"
+        };
         return Err(Error::input(format!("{cell} is not a price"), fix));
     }
     if sheet.cells(column).any(|cell| cell.ends_with('%')) {

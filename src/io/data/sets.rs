@@ -245,7 +245,10 @@ impl Splitter<'_> {
         let gaps: Vec<Vec<bool>> = chosen.iter().map(|&j| sheet.gaps(j)).collect();
         let has_value = |i: usize| gaps.iter().any(|gaps| !gaps[i]);
         let mut rows = 0..sheet.rows.len();
-        let ends = rows.clone().position(has_value).zip(rows.rposition(has_value));
+        let ends = rows
+            .clone()
+            .position(has_value)
+            .zip(rows.rposition(has_value));
         let (first, last) =
             ends.ok_or_else(|| Error::input("it has no values", "remove it from the table"))?;
         let sheet = sheet.with_rows(sheet.rows[first..=last].to_vec());
@@ -280,7 +283,10 @@ impl Splitter<'_> {
             notes.0.push(note);
         }
         if let Some((_, first)) = more.first() {
-            notes.0.push(Note { code: first.code, text: format!("and {} more such notes", more.len()) });
+            notes.0.push(Note {
+                code: first.code,
+                text: format!("and {} more such notes", more.len()),
+            });
         }
     }
 }
@@ -304,7 +310,7 @@ impl Series {
             last: None,
         };
         let Timed {
-            reading: Reading { sample, rows },
+            reading: Reading { sample, rows, .. },
             labels,
             has_times,
         } = match self.reading.and_then(|timed| timed.long_enough(split)) {

@@ -23,10 +23,9 @@ pub(super) fn kinds(rows: &[Row], width: usize, codes: &[String]) -> Vec<Kind> {
     const KINDS: [Kind; 3] = [Kind::Text, Kind::Date, Kind::Number];
     let mut counts = vec![[0; 3]; width];
     for row in rows {
-        let open = row
-            .cells()
-            .zip(&mut counts)
-            .filter(|(cell, counts)| counts.iter().sum::<usize>() < SAMPLE && !codes.iter().any(|code| code == cell));
+        let open = row.cells().zip(&mut counts).filter(|(cell, counts)| {
+            counts.iter().sum::<usize>() < SAMPLE && !codes.iter().any(|code| code == cell)
+        });
         for (cell, counts) in open {
             let found = cell::kind(cell);
             KINDS
@@ -85,7 +84,9 @@ impl Shape {
         let kinds = kinds(&sample, width, &[]);
         let used = kinds.iter().filter(|&&kind| kind != Kind::Missing).count();
         let is_time = |&j: &usize| {
-            let times = sample.iter().filter(|row| dates::frequency(row.get(j)).is_some());
+            let times = sample
+                .iter()
+                .filter(|row| dates::frequency(row.get(j)).is_some());
             used > 1 && (kinds[j] == Kind::Date || (j == 0 && 2 * times.count() > sample.len()))
         };
         Ok(Self {
@@ -149,7 +150,9 @@ impl Shape {
     pub fn has_word_for_time(&self, row: &Row) -> bool {
         self.time.is_some_and(|j| {
             let cell = row.get(j);
-            cell::kind(cell) == Kind::Text && cell.bytes().filter(u8::is_ascii_digit).count() < 2 && cell.contains(char::is_alphabetic)
+            cell::kind(cell) == Kind::Text
+                && cell.bytes().filter(u8::is_ascii_digit).count() < 2
+                && cell.contains(char::is_alphabetic)
         })
     }
 

@@ -34,7 +34,12 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     /// `table` chooses among several in the grid.
-    pub fn find(grid: &'a Grid, table: Option<&str>, expected: &Expected, notes: &mut Notes) -> Result<Self> {
+    pub fn find(
+        grid: &'a Grid,
+        table: Option<&str>,
+        expected: &Expected,
+        notes: &mut Notes,
+    ) -> Result<Self> {
         if grid.is_plain {
             return Self::plain(grid, "observation");
         }
@@ -43,11 +48,23 @@ impl<'a> Layout<'a> {
         limits::CELLS.check(rows.len().saturating_mul(shape.width()))?;
         let (header, start) = header::find(&rows, &shape, expected, notes)?;
         let width = header.as_ref().map_or(shape.width(), Vec::len);
-        body::note_values_above(&rows[..start.saturating_sub(usize::from(header.is_some()))], &shape, notes);
+        body::note_values_above(
+            &rows[..start.saturating_sub(usize::from(header.is_some()))],
+            &shape,
+            notes,
+        );
         rows.drain(..start);
         let rows = body::extract(rows, &shape, width, notes)?;
-        grid.open_line.iter().try_for_each(|&line| body::refuse_cut(&rows, line))?;
-        Ok(Self { header, rows, width, labels: None, noun: "line" })
+        grid.open_line
+            .iter()
+            .try_for_each(|&line| body::refuse_cut(&rows, line))?;
+        Ok(Self {
+            header,
+            rows,
+            width,
+            labels: None,
+            noun: "line",
+        })
     }
 
     pub fn plain(grid: &'a Grid, noun: &'static str) -> Result<Self> {
@@ -56,13 +73,25 @@ impl<'a> Layout<'a> {
         if rows.is_empty() {
             return Err(body::no_rows());
         }
-        Ok(Self { width: header.len(), header: Some(header), rows, labels: None, noun })
+        Ok(Self {
+            width: header.len(),
+            header: Some(header),
+            rows,
+            labels: None,
+            noun,
+        })
     }
 }
 
 impl<'a> Sheet<'a> {
     pub fn of(layout: Layout<'a>, separator: Separator, options: &ReadOptions) -> Result<Self> {
-        let Layout { header, rows, width, labels, noun } = layout;
+        let Layout {
+            header,
+            rows,
+            width,
+            labels,
+            noun,
+        } = layout;
         limits::CELLS.check(rows.len().saturating_mul(width))?;
         let codes = options.na.iter().flat_map(|codes| codes.split(','));
         let mut sheet = Self {
@@ -181,9 +210,15 @@ impl<'a> Sheet<'a> {
                 "write every number with the same decimal mark, which --decimal can name",
             );
         }
-        let fix = match self.likely_codes(column).filter(|_| self.kinds[column] == Kind::Number) {
+        let fix = match self
+            .likely_codes(column)
+            .filter(|_| self.kinds[column] == Kind::Number)
+        {
             Some(codes) => format!("if such codes mark missing values, add --na {codes}"),
-            None => format!("correct that {}, or write NA for a missing value", self.noun),
+            None => format!(
+                "correct that {}, or write NA for a missing value",
+                self.noun
+            ),
         };
         Error::input(cause, fix)
     }

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
+use super::Notes;
 use super::cell::Kind;
 use super::grid::{Row, shown};
 use super::names::{self, Identifier, Role};
 use super::sheet::Sheet;
-use super::Notes;
 use crate::{Error, Result, words};
 
 /// The value that keeps every row, and says that a column does not tell series apart.
@@ -21,7 +21,12 @@ pub(super) fn conditions(text: &str) -> Result<Vec<(&str, String)>> {
         match (piece.split_once('='), all.last_mut()) {
             (Some((column, value)), _) => all.push((column.trim(), value.into())),
             (None, Some((_, value))) => value.extend([",", piece]),
-            (None, None) => return Err(Error::input(format!("--where {} has no value", shown(text)), "write --where COLUMN=VALUE")),
+            (None, None) => {
+                return Err(Error::input(
+                    format!("--where {} has no value", shown(text)),
+                    "write --where COLUMN=VALUE",
+                ));
+            }
         }
     }
     Ok(all)
@@ -29,11 +34,18 @@ pub(super) fn conditions(text: &str) -> Result<Vec<(&str, String)>> {
 
 /// A condition as it can be typed. Anything that a shell would act on is left for the user to fill in.
 fn as_flag(column: &str, value: &str) -> String {
-    let is_safe = |text: &str| text.chars().all(|c| c.is_alphanumeric() || " ._-,:/^".contains(c));
+    let is_safe = |text: &str| {
+        text.chars()
+            .all(|c| c.is_alphanumeric() || " ._-,:/^".contains(c))
+    };
     let column = if is_safe(column) { column } else { "COLUMN" };
     let value = if is_safe(value) { value } else { "VALUE" };
     let condition = format!("{column}={value}");
-    if condition.contains([' ', '^']) { format!("--where \"{condition}\"") } else { format!("--where {condition}") }
+    if condition.contains([' ', '^']) {
+        format!("--where \"{condition}\"")
+    } else {
+        format!("--where {condition}")
+    }
 }
 
 impl<'a> Sheet<'a> {
@@ -42,7 +54,8 @@ impl<'a> Sheet<'a> {
         let before = self.rows.len();
         let mut spent = Vec::new();
         for (name, value) in conditions(text)? {
-            let is_by_form = name.eq_ignore_ascii_case(FREQUENCY) && self.find([name].into_iter())?[0].is_none();
+            let is_by_form =
+                name.eq_ignore_ascii_case(FREQUENCY) && self.find([name].into_iter())?[0].is_none();
             let labels: Vec<&str> = match is_by_form.then(|| self.frequencies(&[])).flatten() {
                 Some((_, forms)) => forms.into_iter().map(Option::unwrap_or_default).collect(),
                 None => {
@@ -57,21 +70,39 @@ impl<'a> Sheet<'a> {
         for column in spent {
             self.set_aside(column);
         }
-        notes.push(format!("--where keeps {} of {before} rows", self.rows.len()));
+        notes.push(format!(
+            "--where keeps {} of {before} rows",
+            self.rows.len()
+        ));
         Ok(())
     }
 
     fn keep_rows(&mut self, name: &str, value: &str, labels: &[&str]) -> Result<()> {
         let is_exact = labels.contains(&value);
         let number = value.parse().ok();
-        let is_loose_match = |label: &str| label.eq_ignore_ascii_case(value) || (number.is_some() && self.number(label) == number);
-        let matches = |label: &str| if is_exact { label == value } else { value == ANY || is_loose_match(label) };
-        let kept = self.rows.iter().zip(labels).filter(|(_, label)| matches(label));
+        let is_loose_match = |label: &str| {
+            label.eq_ignore_ascii_case(value) || (number.is_some() && self.number(label) == number)
+        };
+        let matches = |label: &str| {
+            if is_exact {
+                label == value
+            } else {
+                value == ANY || is_loose_match(label)
+            }
+        };
+        let kept = self
+            .rows
+            .iter()
+            .zip(labels)
+            .filter(|(_, label)| matches(label));
         let kept: Vec<Row> = kept.map(|(row, _)| *row).collect();
         if kept.is_empty() {
             return Err(Error::input(
                 format!("no row has `{}` in `{name}`", shown(value)),
-                format!("use one of {}", words::list(distinct(labels.iter().copied()).into_iter().map(shown))),
+                format!(
+                    "use one of {}",
+                    words::list(distinct(labels.iter().copied()).into_iter().map(shown))
+                ),
             ));
         }
         self.rows = kept;
@@ -81,7 +112,10 @@ impl<'a> Sheet<'a> {
     /// Refuses rows that some column divides into several series. `times` are the columns that give their time.
     pub fn refuse_stacked(&self, used: &[usize], times: &[(Role, usize)]) -> Result<()> {
         let is_spare = |&j: &usize| {
-            !used.contains(&j) && times.iter().all(|&(_, time)| time != j) && (self.kinds[j] == Kind::Text || (self.kinds[j] == Kind::Number && self.whole_numbers(j).is_some()))
+            !used.contains(&j)
+                && times.iter().all(|&(_, time)| time != j)
+                && (self.kinds[j] == Kind::Text
+                    || (self.kinds[j] == Kind::Number && self.whole_numbers(j).is_some()))
         };
         let rank = |j: usize| self.heading(j).and_then(names::identifier_rank);
         let mut spare: Vec<usize> = (0..self.kinds.len()).filter(is_spare).collect();
@@ -90,12 +124,21 @@ impl<'a> Sheet<'a> {
             return Ok(());
         }
         let time_columns: Vec<usize> = times.iter().map(|&(_, j)| j).collect();
-        let repeats = if times.is_empty() { 0 } else { self.repeats(&time_columns) };
+        let repeats = if times.is_empty() {
+            0
+        } else {
+            self.repeats(&time_columns)
+        };
         // With no time repeated, a new ticker under one permanent number is the same series.
-        let is_one_firm = (0..self.kinds.len()).any(|j| rank(j) == Some(Identifier::Permanent) && distinct(self.cells(j)).len() == 1);
+        let is_one_firm = (0..self.kinds.len())
+            .any(|j| rank(j) == Some(Identifier::Permanent) && distinct(self.cells(j)).len() == 1);
         let divides = |&j: &usize| {
             let count = distinct(self.cells(j)).len();
-            let runs = 1 + self.rows.windows(2).filter(|pair| pair[0].get(j) != pair[1].get(j)).count();
+            let runs = 1 + self
+                .rows
+                .windows(2)
+                .filter(|pair| pair[0].get(j) != pair[1].get(j))
+                .count();
             let is_in_blocks = runs == count;
             if count < 2 || 3 * count > self.rows.len() {
                 return false;
@@ -104,19 +147,35 @@ impl<'a> Sheet<'a> {
                 let are_dates = times[0].0 == Role::Date;
                 let is_key = 10 * self.repeats(&[&time_columns[..], &[j]].concat()) <= repeats;
                 let is_label = is_in_blocks || (are_dates && self.kinds[j] == Kind::Text);
-                return if is_key { rank(j).is_some() || is_label } else { rank(j).is_some_and(|rank| rank < Identifier::OfUnit) };
+                return if is_key {
+                    rank(j).is_some() || is_label
+                } else {
+                    rank(j).is_some_and(|rank| rank < Identifier::OfUnit)
+                };
             }
-            let is_named = rank(j).is_some_and(|rank| rank < Identifier::OfUnit || !times.is_empty());
+            let is_named =
+                rank(j).is_some_and(|rank| rank < Identifier::OfUnit || !times.is_empty());
             is_in_blocks && ((is_named && !is_one_firm) || self.restarts_with(j, times))
         };
         let Some(column) = spare.into_iter().find(divides) else {
             return Ok(());
         };
-        let name = self.heading(column).filter(|name| !name.is_empty()).map_or((column + 1).to_string(), shown);
+        let name = self
+            .heading(column)
+            .filter(|name| !name.is_empty())
+            .map_or((column + 1).to_string(), shown);
         let labels = distinct(self.cells(column));
         Err(Error::input(
-            format!("it holds {} series, which `{}` tells apart: {}", labels.len(), self.name(column), words::list(labels.iter().map(|label| shown(label)))),
-            format!("choose one, as with {}; or estimate each with --by and that column", as_flag(&name, &shown(labels[0]))),
+            format!(
+                "it holds {} series, which `{}` tells apart: {}",
+                labels.len(),
+                self.name(column),
+                words::list(labels.iter().map(|label| shown(label)))
+            ),
+            format!(
+                "choose one, as with {}; or estimate each with --by and that column",
+                as_flag(&name, &shown(labels[0]))
+            ),
         ))
     }
 

@@ -19,11 +19,17 @@ pub(super) fn is_stata(bytes: &[u8]) -> bool {
 }
 
 fn damaged(error: impl std::fmt::Display) -> Error {
-    Error::input(format!("it is not a whole Stata file ({error})"), "save it again, or export it as CSV")
+    Error::input(
+        format!("it is not a whole Stata file ({error})"),
+        "save it again, or export it as CSV",
+    )
 }
 
 pub(super) fn read(bytes: &[u8], limit: &Limit) -> Result<Grid> {
-    let reader = DtaReader::new().from_reader(Cursor::new(bytes)).read_header().map_err(damaged)?;
+    let reader = DtaReader::new()
+        .from_reader(Cursor::new(bytes))
+        .read_header()
+        .map_err(damaged)?;
     let rows = usize::try_from(reader.header().observation_count()).unwrap_or(usize::MAX);
     let width = reader.header().variable_count() as usize;
     limit.check(rows)?;
@@ -54,15 +60,23 @@ fn text(value: &Value, format: &str) -> String {
         Value::Double(x) => x.present(),
         Value::String(text) => return text.to_string(),
         // Equal long strings share a reference, which is all that a label needs.
-        Value::LongStringRef(at) => return format!("text {} of {}", at.observation(), at.variable()),
+        Value::LongStringRef(at) => {
+            return format!("text {} of {}", at.observation(), at.variable());
+        }
     };
-    number.map_or(String::new(), |x| as_time(x, format).unwrap_or_else(|| cell::native_text(x)))
+    number.map_or(String::new(), |x| {
+        as_time(x, format).unwrap_or_else(|| cell::native_text(x))
+    })
 }
 
 /// The time that a number stands for under a format such as `%td` or `%tm`.
 fn as_time(x: f64, format: &str) -> Option<String> {
     let period = |letter: char, in_year: f64| {
-        Some(format!("{}{letter}{}", 1_960.0 + x.div_euclid(in_year), x.rem_euclid(in_year) + 1.0))
+        Some(format!(
+            "{}{letter}{}",
+            1_960.0 + x.div_euclid(in_year),
+            x.rem_euclid(in_year) + 1.0
+        ))
     };
     match format.trim_start_matches(['%', '-']).as_bytes() {
         [b't', b'd', ..] | [b'd', ..] => dates::text((x - DAYS_TO_1970) * 86_400.0),

@@ -59,7 +59,10 @@ impl Sheet<'_> {
             _ if self.is_leading(column) && self.whole_numbers(column).is_some_and(are_years) => {
                 Some(Role::Year)
             }
-            _ => self.heading(column).and_then(names::role).or_else(|| self.abbreviated_role(column)),
+            _ => self
+                .heading(column)
+                .and_then(names::role)
+                .or_else(|| self.abbreviated_role(column)),
         }
     }
 
@@ -86,21 +89,30 @@ impl Sheet<'_> {
         }
     }
 
-
     /// The column as seconds, if it counts them or their thousandths from 1970.
     ///
     /// A population or a volume may be as large, so the numbers must also be spaced or named as times are.
     pub fn epochs(&self, column: usize) -> Option<Vec<f64>> {
         let last = self.number(self.rows.last()?.get(column))?;
-        let unit = [1.0, 1e3, 1e6, 1e9].into_iter().find(|unit| EPOCHS.contains(&(last / unit)))?;
-        let read = |cell| self.number(cell).map(|x| x / unit).filter(|x| (0.0..EPOCHS.end).contains(x));
+        let unit = [1.0, 1e3, 1e6, 1e9]
+            .into_iter()
+            .find(|unit| EPOCHS.contains(&(last / unit)))?;
+        let read = |cell| {
+            self.number(cell)
+                .map(|x| x / unit)
+                .filter(|x| (0.0..EPOCHS.end).contains(x))
+        };
         let seconds: Vec<f64> = self.cells(column).map(read).collect::<Option<_>>()?;
         let span = (seconds[0] - last / unit).abs();
-        let are_minutes = seconds.iter().all(|x| (x - seconds[0]).round() % 60.0 == 0.0) && seconds.iter().any(|x| (x - seconds[0]).abs() >= 60.0);
+        let are_minutes = seconds
+            .iter()
+            .all(|x| (x - seconds[0]).round() % 60.0 == 0.0)
+            && seconds.iter().any(|x| (x - seconds[0]).abs() >= 60.0);
         let is_monotone = span > 0.0 && (seconds.is_sorted() || seconds.iter().rev().is_sorted());
         let are_ticks = self.is_leading(column) && span < 86_400.0 * seconds.len() as f64;
         let is_named = self.heading(column).is_some_and(names::hints_at_time);
-        let is_spaced = seconds.len() >= LEAST_EPOCHS && (are_minutes || (is_monotone && are_ticks));
+        let is_spaced =
+            seconds.len() >= LEAST_EPOCHS && (are_minutes || (is_monotone && are_ticks));
         (is_spaced || (is_monotone && is_named)).then_some(seconds)
     }
 
@@ -114,9 +126,16 @@ impl Sheet<'_> {
         let role = fitting(column)?;
         let beside = |j: usize| self.heading(j).and_then(names::role).or_else(|| fitting(j));
         let is_short_year = role == Role::Year && self.heading(column)?.len() == 1;
-        let mut neighbours = [column.wrapping_sub(1), column + 1].into_iter().filter(|&j| j < self.kinds.len());
+        let mut neighbours = [column.wrapping_sub(1), column + 1]
+            .into_iter()
+            .filter(|&j| j < self.kinds.len());
         let has_year = (0..self.kinds.len()).any(|j| beside(j) == Some(Role::Year));
-        let is_among_parts = has_year && neighbours.any(|j| beside(j).is_some_and(|other| other != role && (role != Role::Minute || other == Role::Clock)));
+        let is_among_parts = has_year
+            && neighbours.any(|j| {
+                beside(j).is_some_and(|other| {
+                    other != role && (role != Role::Minute || other == Role::Clock)
+                })
+            });
         (is_among_parts || (role == Role::Year && !is_short_year)).then_some(role)
     }
 }

@@ -5,9 +5,9 @@ use std::io::{self, Cursor, Read};
 
 use calamine::{Data, DataRef, Reader, SheetType, SheetVisible, Style, Xls, Xlsx};
 
-use super::{Notes, cell, dates};
 use super::grid::{Grid, SAMPLE, Separator};
 use super::header::Expected;
+use super::{Notes, cell, dates};
 use crate::limits::{self, Limit};
 use crate::{Error, Result, words};
 
@@ -25,24 +25,48 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     )
 }
 
-pub(super) fn read(bytes: &[u8], wanted: Option<&str>, expected: &Expected, limit: &Limit, notes: &mut Notes) -> Result<Grid> {
+pub(super) fn read(
+    bytes: &[u8],
+    wanted: Option<&str>,
+    expected: &Expected,
+    limit: &Limit,
+    notes: &mut Notes,
+) -> Result<Grid> {
     require_modest_size(bytes)?;
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheets = book.sheets_metadata().to_vec();
-    choose(&sheets, |name| cells(&mut book, name, limit), wanted, expected, notes)
+    choose(
+        &sheets,
+        |name| cells(&mut book, name, limit),
+        wanted,
+        expected,
+        notes,
+    )
 }
 
 /// The same for the binary format of Excel 97, whose number formats are not read.
-pub(super) fn read_old(bytes: &[u8], wanted: Option<&str>, expected: &Expected, limit: &Limit, notes: &mut Notes) -> Result<Grid> {
+pub(super) fn read_old(
+    bytes: &[u8],
+    wanted: Option<&str>,
+    expected: &Expected,
+    limit: &Limit,
+    notes: &mut Notes,
+) -> Result<Grid> {
     let unreadable = |error: &dyn std::fmt::Display| {
-        Error::input(format!("it is an encrypted or damaged xls workbook ({error})"), "save it as xlsx or CSV")
+        Error::input(
+            format!("it is an encrypted or damaged xls workbook ({error})"),
+            "save it as xlsx or CSV",
+        )
     };
     // The crate panics on some damaged records.
-    let opened = std::panic::catch_unwind(|| Xls::new(Cursor::new(bytes))).map_err(|_| unreadable(&"a record is cut"))?;
+    let opened = std::panic::catch_unwind(|| Xls::new(Cursor::new(bytes)))
+        .map_err(|_| unreadable(&"a record is cut"))?;
     let mut book = opened.map_err(|error| unreadable(&error))?;
     let sheets = book.sheets_metadata().to_vec();
     let cells = |name: &str| {
-        let range = book.worksheet_range(name).map_err(|error| unreadable(&error))?;
+        let range = book
+            .worksheet_range(name)
+            .map_err(|error| unreadable(&error))?;
         let (top, left) = range.start().unwrap_or_default();
         let mut filler = Filler::new(limit);
         for (row, column, value) in range.used_cells() {
@@ -136,7 +160,13 @@ struct Filler<'a> {
 
 impl<'a> Filler<'a> {
     fn new(limit: &'a Limit) -> Self {
-        Self { grid: Grid::new(Separator::Workbook), limit, lines: 0, cells: 0, numbers: 0 }
+        Self {
+            grid: Grid::new(Separator::Workbook),
+            limit,
+            lines: 0,
+            cells: 0,
+            numbers: 0,
+        }
     }
 
     fn put(&mut self, (row, column): (u32, u32), text: &str) -> Result<()> {
@@ -150,7 +180,8 @@ impl<'a> Filler<'a> {
             return Err(damaged(format!("the cells of row {line} are out of order")));
         }
         self.limit.check(line - 1)?;
-        (self.lines + 1..=line).for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
+        (self.lines + 1..=line)
+            .for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
         self.lines = line;
         self.cells += column + 1 - grid.width();
         limits::CELLS.check_size(self.cells)?;
@@ -174,8 +205,14 @@ fn unsaved_formulas(book: &mut Book, name: &str) -> Result<HashSet<(u32, u32)>> 
 
 /// A percent sign scales the number unless it is quoted or escaped.
 fn is_percent(style: &Style) -> bool {
-    let code = style.number_format.as_ref().map_or("", |format| &format.format_code);
-    code.replace("\\%", "").split('"').step_by(2).any(|unquoted| unquoted.contains('%'))
+    let code = style
+        .number_format
+        .as_ref()
+        .map_or("", |format| &format.format_code);
+    code.replace("\\%", "")
+        .split('"')
+        .step_by(2)
+        .any(|unquoted| unquoted.contains('%'))
 }
 
 fn cells<'a>(book: &mut Book, name: &str, limit: &'a Limit) -> Result<Filler<'a>> {
@@ -216,7 +253,11 @@ fn cell_text(value: &Data) -> String {
             let days = serial.as_f64();
             let text = dates::text((days - 25_569.0) * 86_400.0).unwrap_or("#NUM!".into());
             let clock = text.split_once(' ').map_or("00:00:00", |(_, clock)| clock);
-            if (0.0..1.0).contains(&days) { clock.into() } else { text }
+            if (0.0..1.0).contains(&days) {
+                clock.into()
+            } else {
+                text
+            }
         }
         Data::Error(_) => "#N/A".into(),
         Data::Empty => String::new(),

@@ -113,7 +113,9 @@ impl Density {
 
     /// The log of the volume that it fills, less a constant, from its own `draws`.
     pub fn entropy(&self, draws: &Matrix) -> f64 {
-        -mean(&Vec::from_iter(draws.rows().map(|theta| self.log_density(theta, 1.0))))
+        -mean(&Vec::from_iter(
+            draws.rows().map(|theta| self.log_density(theta, 1.0)),
+        ))
     }
 
     /// Its Kullback–Leibler distance from the nearest normal, as θ or in unbounded coordinates, from its own `draws`.

@@ -12,7 +12,6 @@ const BEND: f64 = 4.0;
 /// A value on a bound is taken to be this far inside, as a share of the range.
 const EDGE: f64 = 1e-12;
 
-
 /// u = 4 asinh((v − centre) / (4 scale)). Between two bounds, v is the normal score of θ's share of the way, which
 /// makes a flat prior normal. Beside one bound it is the log of the distance, and with none it is θ.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -57,8 +57,8 @@ pub(super) struct Distances<'a> {
     points: &'a Points,
     /// For each query, its distance to every reference row.
     sums: Vec<[i32; WIDTH]>,
-    /// An accepted flip. It is written during the next scan, which saves a pass over memory.
-    pending: Flip,
+    /// Accepted flips. They are written during the next scan, which saves a pass over memory.
+    pending: Vec<Flip>,
     k: usize,
     /// Each query's k nearest rows in the last scan.
     neighbours: Vec<u32>,
@@ -87,14 +87,21 @@ impl<'a> Distances<'a> {
         Self {
             points,
             sums,
-            pending: Flip::default(),
+            pending: Vec::new(),
             k,
             neighbours,
         }
     }
 
     pub fn accept(&mut self, flip: Flip) {
-        self.pending = flip;
+        match self
+            .pending
+            .iter()
+            .position(|earlier| earlier.statistic == flip.statistic)
+        {
+            Some(undone) => drop(self.pending.remove(undone)),
+            None => self.pending.push(flip),
+        }
     }
 
     /// Each query's nearest rows, nearest first, if `flip` were made. Ties go to the earlier row.
@@ -110,9 +117,9 @@ impl<'a> Distances<'a> {
             .zip(self.neighbours.chunks_mut(k))
             .enumerate()
         {
-            if pending.sign != 0.0 {
-                add(points, query, pending, sums);
-            }
+            pending
+                .iter()
+                .for_each(|&flip| add(points, query, flip, sums));
             let centre = points.queries[flip.statistic][query];
             let distance = |row: usize| {
                 let gap = column[row / WIDTH].0[row % WIDTH] - centre;
@@ -155,7 +162,7 @@ impl<'a> Distances<'a> {
 
 #[inline(always)]
 fn term<S: Simd>(gap: Vector<S>, cap: f32, sign: f32) -> Integers<S> {
-    (gap.square().min(cap) * sign).to_int()
+    (gap.square().lesser(cap) * sign).to_int()
 }
 
 fn add(points: &Points, query: usize, flip: Flip, sums: &mut [[i32; WIDTH]]) {

@@ -201,7 +201,6 @@ impl<'a> Subset<'a> {
         loss * (1.0 + design.options.penalty * size)
     }
 
-    /// Makes the switch whose loss was just asked for.
     pub fn accept(&mut self, statistic: usize) {
         let flip = self.flip(statistic);
         self.references.accept(flip);

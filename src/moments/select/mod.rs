@@ -3,6 +3,7 @@
 mod distances;
 mod loss;
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use neural_moments_models::Purpose;
@@ -273,6 +274,8 @@ fn anneal(
     let mut current = subset.loss(None);
     let mut temperature = options.temperature;
     let mut best = (current, subset.on.clone());
+    // A cool run offers the same subsets again and again.
+    let mut known = HashMap::from([(subset.on.clone(), current)]);
     let mut order: Vec<usize> = (0..design.statistics).collect();
     for _ in 0..options.sweeps {
         order.shuffle(&mut rng);
@@ -282,7 +285,11 @@ fn anneal(
             let trial = if is_last {
                 f64::INFINITY
             } else {
-                subset.loss(Some(statistic))
+                let mut switched = subset.on.clone();
+                switched[statistic] ^= true;
+                *known
+                    .entry(switched)
+                    .or_insert_with(|| subset.loss(Some(statistic)))
             };
             if trial - current < -temperature * rng.random::<f64>().ln() {
                 subset.accept(statistic);

@@ -1,6 +1,7 @@
 //! Data files, configs, nets and tables, as people save them and as they get damaged.
 
 mod configs;
+mod downloads;
 mod forms;
 mod order;
 mod properties;
@@ -52,7 +53,7 @@ fn file(head: &str, pattern: &str) -> String {
     head.to_owned() + &(0..SERIES.len()).map(line).collect::<String>()
 }
 
-/// The values that `model` takes from a file, row after row, and the notices about it.
+/// The values that `model` takes from a file, row after row, and the notices and warnings about it.
 fn read(model: &str, contents: impl AsRef<[u8]>, options: Options) -> Result<(Vec<f64>, String)> {
     let sandbox = Sandbox::new();
     let notices = Arc::new(Mutex::new(String::new()));
@@ -63,8 +64,13 @@ fn read(model: &str, contents: impl AsRef<[u8]>, options: Options) -> Result<(Ve
         .try_fold(config, |config, (key, value)| config.set(key, value))?;
     let heard = notices.clone();
     let monitor = Monitor::new(move |event| {
-        if let Event::Notice(notice) = event {
-            heard.lock().unwrap().push_str(notice);
+        let mut heard = heard.lock().unwrap();
+        match event {
+            Event::Notice(notice) => heard.push_str(notice),
+            Event::Warning(warning) => {
+                heard.push_str(&format!("{}: {}", warning.code, warning.message))
+            }
+            _ => {}
         }
     });
     let data = Job::from_config(&config, &monitor)?.read_data()?;

@@ -159,7 +159,7 @@ fn a_missing_value_is_named_wherever_it_stands() {
         read("sv", file("y\n", "{y}").replace("2.75", ""), &[]),
         &["line 5", "blank"],
     );
-    assert!(gives("sv", "y\n1.5\n-999\n", &[], &[1.5, -999.0]).contains("line 3"));
+    assert_refused(read("sv", "y\n1.5\n-999\n", &[]), &["line 3", "-999"]);
 }
 
 #[test]

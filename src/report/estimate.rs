@@ -1,0 +1,284 @@
+//! The words and tables of one estimate, and of a prediction from it.
+
+use super::document::interval;
+use super::figures::{self, Section};
+use super::{Cell, Document, Reportable, Table};
+use crate::check::StatisticFit;
+use crate::infer::{ErrorTerm, Sensitivity};
+use crate::words::{self, significant};
+use crate::{Estimate, Outcome, Prediction, Summary};
+
+/// Tables of more moments than this are saved, but not shown.
+const SHOWN_MOMENTS: usize = 40;
+
+impl Reportable for Estimate {
+    fn document(&self) -> Document {
+        let row = |s: &Summary| {
+            vec![
+                ("parameter", Cell::name(&s.name)),
+                ("mean", Cell::against(s.mean, s.sd)),
+                ("median", Cell::against(s.median, s.sd)),
+                ("sd", Cell::against(s.sd, s.sd)),
+                ("90% interval", interval(s, 90)),
+                ("95% interval", interval(s, 95)),
+                ("ESS", Cell::fixed(s.ess, 0)),
+                ("R-hat", Cell::fixed(s.rhat, 3)),
+            ]
+        };
+        let has_draws = self.parameters.iter().any(|summary| summary.ess.is_some());
+        let note = if has_draws {
+            "Intervals are equal-tailed. ESS is the effective number of draws."
+        } else {
+            "The mean is the estimate, and the sd its standard error."
+        };
+        let mut tables = vec![Table::new(self.summaries().map(row), note)];
+        tables.extend(self.error_terms_table());
+        if self.shows_moments() {
+            tables.extend(self.moment_tables());
+        }
+        let moments = self
+            .label
+            .moments
+            .as_ref()
+            .map_or(String::new(), |moments| format!(" on {moments} moments"));
+        let basis = match self.details.get("given_moments") {
+            Some(count) => format!(" on {count} moments with their own covariance"),
+            None => format!("{moments}, n = {}", self.n),
+        };
+        Document {
+            title: self.model.clone(),
+            subtitle: format!(
+                "{}{basis}, seed {}, {} simulations",
+                self.label.method, self.seed, self.simulations
+            ),
+            warnings: self.warnings.clone(),
+            tables,
+            remarks: [self.remarks_on_method(), self.remarks_on_checks()].concat(),
+        }
+    }
+
+    fn figures(&self) -> Vec<Section> {
+        figures::of_estimate(self)
+    }
+
+    fn appendix(&self) -> Vec<Table> {
+        if self.shows_moments() {
+            Vec::new()
+        } else {
+            self.moment_tables()
+        }
+    }
+
+    fn source(&self) -> Option<&str> {
+        self.inputs.exhibits.source.as_deref()
+    }
+}
+
+impl Estimate {
+    fn shows_moments(&self) -> bool {
+        self.checks
+            .sensitivity
+            .as_ref()
+            .is_some_and(|found| found.moments.len() <= SHOWN_MOMENTS)
+    }
+
+    fn remarks_on_method(&self) -> Vec<String> {
+        let details = &self.details;
+        let number = |key: &str| details.get(key)?.as_f64();
+        let mut remarks = Vec::new();
+        if self.approximate {
+            remarks.push("Approximate: the mean and covariance of the moments were learnt from a fixed budget of simulations.".into());
+        }
+        let fixed = words::list(
+            self.prior
+                .iter()
+                .filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))),
+        );
+        remarks.extend((!fixed.is_empty()).then(|| format!("Fixed: {fixed}.")));
+        if let Some(zoom) = details.get("zoom") {
+            remarks.push(format!(
+                "Zoomed: a net was trained near the data, in {} rounds and {} more simulations.",
+                zoom["rounds"], zoom["simulations"]
+            ));
+            if zoom["drawn_from_net"] == true {
+                remarks.push("The posterior has several modes or is far from normal, so the draws come straight from that net.".into());
+            }
+        }
+        if let Some(dispersion) = number("dispersion").filter(|&dispersion| dispersion > 1.1) {
+            remarks.push(format!("No θ matches the moments, so their covariance was fixed at the nearest, and the intervals widened {} times.", significant(dispersion.sqrt(), 2)));
+        }
+        if let Some(test) = details.get("j_test") {
+            let [statistic, p_value] =
+                ["statistic", "p_value"].map(|key| test[key].as_f64().unwrap_or(f64::NAN));
+            remarks.push(format!(
+                "J test: {statistic:.2} on {} degrees of freedom, p = {p_value:.3}.",
+                test["df"]
+            ));
+        }
+        if let Some((solves, unconverged)) = details.get("solves").zip(details.get("not_converged"))
+        {
+            remarks.push(format!(
+                "Of {solves} solves, {unconverged} did not converge."
+            ));
+        }
+        remarks.extend(number("tolerance").map(|x| format!("Tolerance: {}.", significant(x, 3))));
+        remarks
+    }
+
+    fn remarks_on_checks(&self) -> Vec<String> {
+        let checks = &self.checks;
+        let mut remarks = Vec::new();
+        let left_out = self.error_terms().map(|terms| terms.len());
+        if left_out == Some(0) {
+            remarks.push("Robust: the model matches every statistic, so none was left out.".into());
+        }
+        if let Some(fit) = &checks.fit {
+            let count = fit.statistics.len().saturating_sub(left_out.unwrap_or(0));
+            remarks.push(format!(
+                "Fit: p = {:.3} for the {count} raw statistics together.",
+                fit.p_value
+            ));
+        }
+        if let Some(importance) = checks.importance.as_ref().filter(|_| !self.shows_moments()) {
+            let drivers = importance
+                .iter()
+                .filter_map(|of| Some(format!("{} by {}", of.parameter, of.shares.first()?.0)));
+            remarks.push(format!("Driven most: {}.", words::list(drivers)));
+        }
+        remarks
+    }
+
+    fn error_terms(&self) -> Option<Vec<ErrorTerm>> {
+        serde_json::from_value(self.details.get("error_terms")?.clone()).ok()
+    }
+
+    fn error_terms_table(&self) -> Option<Table> {
+        let row = |term: &ErrorTerm| {
+            vec![
+                ("statistic", Cell::text(&term.name)),
+                ("error", Cell::fixed(term.error, 1)),
+                (
+                    "why",
+                    Cell::text(
+                        term.beside
+                            .as_ref()
+                            .map_or("unmatched".into(), |other| format!("moves with {other}")),
+                    ),
+                ),
+            ]
+        };
+        let terms = self.error_terms().filter(|terms| !terms.is_empty())?;
+        let note = "The data's value less the one that the kept statistics predict, in sds.";
+        Some(Table::new(terms.iter().map(row), note).titled("errors", "Statistics left out"))
+    }
+
+    fn moment_tables(&self) -> Vec<Table> {
+        match (&self.checks.sensitivity, &self.checks.fit) {
+            (Some(sensitivity), _) => {
+                vec![matched(sensitivity), self.sensitivity_table(sensitivity)]
+            }
+            (None, Some(fit)) => vec![predicted(&fit.statistics)],
+            (None, None) => Vec::new(),
+        }
+    }
+
+    fn sensitivity_table(&self, sensitivity: &Sensitivity) -> Table {
+        let columns =
+            Vec::from_iter((0..self.parameters.len()).map(|j| sensitivity.standardised(j)));
+        let rows = sensitivity.moments.iter().enumerate().map(|(m, moment)| {
+            let cells = self
+                .parameters
+                .iter()
+                .zip(&columns)
+                .map(|(parameter, column)| (parameter.name.as_str(), Cell::fixed(column[m], 2)));
+            Vec::from_iter(
+                [("moment", Cell::text(&moment.name))]
+                    .into_iter()
+                    .chain(cells),
+            )
+        });
+        let note = "The change in each estimate, in its standard errors, if one moment were a standard error higher.";
+        Table::new(rows, note).titled("sensitivity", "Sensitivity")
+    }
+}
+
+fn moment_row(
+    name: &str,
+    [observed, model, se]: [f64; 3],
+    band: [f64; 2],
+    t_ratio: f64,
+) -> Vec<(&'static str, Cell)> {
+    vec![
+        ("moment", Cell::text(name)),
+        ("data", Cell::against(observed, se)),
+        ("model", Cell::against(model, se)),
+        ("95% band", Cell::interval(band, se)),
+        ("t", Cell::fixed(t_ratio, 2)),
+    ]
+}
+
+fn matched(sensitivity: &Sensitivity) -> Table {
+    let rows = sensitivity
+        .moments
+        .iter()
+        .map(|m| moment_row(&m.name, [m.observed, m.model, m.se], m.band(), m.t_ratio()));
+    let note = "The model's moments at the estimate, with the band that would hold 95% of samples. t is the gap over the moment's standard error.";
+    Table::new(rows, note).titled("moments", "Moments")
+}
+
+fn predicted(statistics: &[StatisticFit]) -> Table {
+    let row = |s: &StatisticFit| {
+        moment_row(
+            &s.name,
+            [s.observed, s.median, (s.range[1] - s.range[0]) / 3.92],
+            s.range,
+            1.96 * s.position(),
+        )
+    };
+    let note =
+        "The median and the 95% band of samples from the posterior. t is 1.96 at the band's edge.";
+    Table::new(statistics.iter().map(row), note).titled("moments", "Moments")
+}
+
+impl Reportable for Prediction {
+    fn document(&self) -> Document {
+        let rows = |outcome: &Outcome| {
+            let arms = [
+                ("baseline", Some(&outcome.baseline)),
+                ("changed", outcome.changed.as_ref()),
+                ("effect", outcome.effect.as_ref()),
+            ];
+            let row = |(arm, summary): (&str, Option<&Summary>)| {
+                let s = summary?;
+                Some(vec![
+                    ("outcome", Cell::text(&s.name)),
+                    (
+                        "arm",
+                        if self.changes.is_empty() {
+                            Cell::Empty
+                        } else {
+                            Cell::text(arm)
+                        },
+                    ),
+                    ("mean", Cell::against(s.mean, s.sd.max(1e-6 * s.mean.abs()))),
+                    ("sd", Cell::against(s.sd, s.sd)),
+                    ("90% interval", interval(s, 90)),
+                    ("95% interval", interval(s, 95)),
+                ])
+            };
+            Vec::from_iter(arms.into_iter().filter_map(row))
+        };
+        let changes = if self.changes.is_empty() {
+            String::new()
+        } else {
+            format!(", and again with {}", words::list(&self.changes))
+        };
+        Document {
+            title: self.model.clone(),
+            subtitle: format!("{} predictive samples{changes}", self.baseline.len()),
+            warnings: self.warnings.clone(),
+            tables: vec![Table::new(self.outcomes.iter().flat_map(rows), "")],
+            remarks: Vec::new(),
+        }
+    }
+}

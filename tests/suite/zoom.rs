@@ -1,0 +1,137 @@
+//! The default under vague priors, with several modes, and with data that the model does not fit.
+
+use neural_moments::rand::RngExt;
+use neural_moments::rand_distr::StandardNormal;
+use neural_moments::{Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel};
+
+use crate::common::{Sandbox, items, number, stderr};
+
+fn estimate(
+    priors: &[(&str, f64, f64)],
+    simulate: fn(&[f64], &Frame, &mut Rng) -> Matrix,
+    data: Vec<f64>,
+) -> Estimate {
+    let statistics = |sample: &Matrix| sample.values().to_vec();
+    let model = ScalarModel::new(
+        "toy",
+        Prior::uniform(priors).unwrap(),
+        data.len(),
+        simulate,
+        statistics,
+    )
+    .unwrap();
+    let job = Job::new(model, &Config::new(), &Monitor::default()).unwrap();
+    job.estimate(&data.into()).unwrap()
+}
+
+fn noise(rng: &mut Rng) -> f64 {
+    rng.sample(StandardNormal)
+}
+
+#[test]
+fn a_sharp_posterior_is_found_under_a_prior_that_spans_many_powers_of_ten() {
+    let counts = |theta: &[f64], _: &Frame, rng: &mut Rng| {
+        vec![theta[0].exp() + (theta[0] / 2.0).exp() * noise(rng)].into()
+    };
+    let rate = &estimate(&[("log_rate", -20.0, 40.0)], counts, vec![250_000.0]).parameters[0];
+    // The sd is one over the root of the count. 256 fixed shocks leave the mean 0.06 sds uncertain, and the sd 4%.
+    assert!(
+        (rate.mean - 250_000f64.ln()).abs() < 0.3 * 0.002,
+        "{rate:?}"
+    );
+    assert!((rate.sd / 0.002 - 1.0).abs() < 0.2, "{rate:?}");
+}
+
+#[test]
+fn two_modes_get_their_weights_and_nothing_lies_between() {
+    // Twice the slope leaves the lower mode half the mass of the upper one.
+    let fold = |theta: &[f64], _: &Frame, rng: &mut Rng| {
+        vec![theta[0].max(-2.0 * theta[0]) + 0.1 * noise(rng)].into()
+    };
+    let found = estimate(&[("t", -2.5, 4.0)], fold, vec![2.0]);
+    let mass = |low: f64, high: f64| -> f64 {
+        let draws = found.draws().rows().zip(found.weights());
+        draws
+            .filter(|(theta, _)| (low..high).contains(&theta[0]))
+            .map(|(_, weight)| weight)
+            .sum()
+    };
+    assert!(mass(-0.7, 1.5) < 0.005, "{}", mass(-0.7, 1.5));
+    // About a thousand pairs lie near the data, and 2,000 draws are made, which leaves the share 0.02 uncertain.
+    assert!(
+        (mass(-2.5, 0.0) - 1.0 / 3.0).abs() < 0.07,
+        "{}",
+        mass(-2.5, 0.0)
+    );
+    assert!(found.warnings.is_empty(), "{:?}", found.warnings);
+}
+
+#[test]
+fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
+    let sandbox = Sandbox::new();
+    sandbox.write("ar.snm", "parameters { phi ~ uniform(-20, 20) }\nstep { y ~ normal(phi * y[-1], 1) }\nobserve y\nrows 100");
+    sandbox.run("simulate ar.snm --theta 0.5 -o data.csv");
+    let y: Vec<f64> = sandbox
+        .read("data.csv")
+        .lines()
+        .skip(1)
+        .map(|cell| cell.parse().unwrap())
+        .collect();
+    let squares: f64 = y[..99].iter().map(|y| y * y).sum();
+    let slope = y.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>() / squares;
+    let command = "estimate ar.snm --data data.csv --statistics moments+ar(1) --set prior.phi=[-20,20] --set msm.zoom=true";
+    let result = sandbox.json(command);
+    let phi = &result["parameters"][0];
+    assert!(
+        (number(&phi["mean"]) - slope).abs() * squares.sqrt() < 0.35,
+        "{phi} {slope}"
+    );
+    assert!(
+        (number(&phi["sd"]) * squares.sqrt() - 1.0).abs() < 0.2,
+        "{phi}"
+    );
+    assert!(result["details"]["zoom"].is_object());
+    assert!(stderr(&sandbox.run(command)).contains("cached zoom"));
+    assert_eq!(sandbox.json(command), result);
+}
+
+#[test]
+fn robust_leaves_out_the_statistic_that_is_wrong_and_no_other() {
+    let six = |theta: &[f64], _: &Frame, rng: &mut Rng| {
+        Vec::from_iter((0..6).map(|_| theta[0] + 0.1 * noise(rng))).into()
+    };
+    let model = ScalarModel::new(
+        "six",
+        Prior::uniform(&[("mu", -2.0, 2.0)]).unwrap(),
+        6,
+        six,
+        |sample: &Matrix| sample.values().to_vec(),
+    );
+    let job = Job::new(
+        model.unwrap(),
+        &Config::new().set("msm.robust", true).unwrap(),
+        &Monitor::default(),
+    )
+    .unwrap();
+    let mut data = vec![0.45, 0.55, 0.6, 0.4, 0.5, 0.5];
+    let clean = serde_json::json!(job.estimate(&data.clone().into()).unwrap());
+    assert_eq!(clean["details"]["error_terms"], serde_json::json!([]));
+
+    data[5] = 1.7;
+    let found = job.estimate(&data.into()).unwrap();
+    // The other five have the mean 0.5, with an sd of 0.045. With the sixth it would be 0.7.
+    assert!((found.parameters[0].mean - 0.5).abs() < 0.015, "{found}");
+    assert!(found.html().contains("Statistics left out"));
+    let result = serde_json::json!(found);
+    let terms = items(&result["details"]["error_terms"]);
+    assert!(
+        terms.len() == 1
+            && terms[0]["name"] == job.description().statistics[5]
+            && number(&terms[0]["error"]) > 5.0,
+        "{terms:?}"
+    );
+    assert_eq!(
+        Vec::from_iter(found.warnings.iter().map(|warning| warning.code.as_str())),
+        ["unmatched-statistics"]
+    );
+}
