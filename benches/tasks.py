@@ -137,7 +137,7 @@ def score(name: str, simulations: int, seed: list[int]) -> float:
 
 
 def modes(seed: list[int]) -> str:
-    """Our share of the upper moon beside the exact one, and our mass nearer to their mirror line than 99% of theirs."""
+    """The upper moon's share, ours and exact, and our mass nearer the mirror line than 99% of theirs."""
     rng = np.random.default_rng(seed)
     x = moons(rng.uniform(-1, 1, (1, 2)), rng)[0]
     model = nm.Model({"theta1": (-1, 1), "theta2": (-1, 1)}, moons, lambda batch: batch, batched=True)

@@ -158,7 +158,8 @@ def estimate(
 
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
     In place of data, `moments=` may give empirical moments by name, with their `cov=` or `se=`; with data,
-    `bootstrap=` finds that covariance. With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
+    `bootstrap=` finds that covariance.
+    With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
 
     >>> rho = estimate("sv", simulate("sv"))["rho"]
     >>> rho.intervals[90][0] < rho.mean < rho.intervals[90][1]

@@ -157,7 +157,8 @@ class Estimate(_Reported):
         found = self._fields.get("sensitivity")
         if found is None:
             raise _core.InputError(
-                "this estimate does not match a few moments as they are\n  fix: use moments='raw', or give moments= and cov="
+                "this estimate does not match a few moments as they are\n"
+                "  fix: use moments='raw', or give moments= and cov="
             )
         moments, parameters = (
             [part["name"] for part in parts] for parts in (found["moments"], self._fields["parameters"])
@@ -165,7 +166,7 @@ class Estimate(_Reported):
         return np.array(found[key]), moments, parameters
 
     def sensitivity(self, *, standardised: bool = False) -> Any:
-        """A DataFrame of the slope of each estimate in each of the data's moments, perhaps in standard errors of both."""
+        """A DataFrame of each estimate's slope in each of the data's moments, or that in standard errors."""
         slopes, moments, parameters = self._local("slopes")
         if standardised:
             errors = [moment["se"] for moment in self._fields["sensitivity"]["moments"]]
@@ -198,9 +199,10 @@ class Estimate(_Reported):
     ) -> Prediction:
         """Samples from the posterior predictive, with `outcome(sample)` summarised.
 
-        With a `change`, each sample is made again from the same shocks. It maps a parameter, a covariate or a further
-        argument of the simulator to a new value, or to text such as `"+=0.1"` or `"*=1.1"`; for a `Model`, a function
-        of the old value serves too. An estimate of a `Model` that was loaded or unpickled needs that `model` again.
+        With a `change`, each sample is made again from the same shocks. It maps a parameter, a covariate or a
+        further argument of the simulator to a new value, or to text such as `"+=0.1"` or `"*=1.1"`; for a
+        `Model`, a function of the old value serves too. An estimate of a `Model` that was loaded or unpickled
+        needs that `model` again.
         """
         model = model or self._model
         if not isinstance(samples, int | np.integer) or samples < 2:
@@ -235,7 +237,7 @@ class Estimate(_Reported):
         return _frame(np.column_stack([self.weights, self.draws]), index, ["weight", *self.summaries])
 
     def to_arviz(self) -> Any:
-        """An `InferenceData`, or from ArviZ 1 a `DataTree`. ArviZ has no weights, so weighted draws are resampled."""
+        """An `InferenceData`, or from ArviZ 1 a `DataTree`. Weighted draws are resampled."""
         import arviz
 
         draws, chains = self.draws, self._outcome.chains()

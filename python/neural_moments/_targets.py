@@ -32,7 +32,7 @@ def _is_kind(moments: Any) -> bool:
 
 
 def as_moments(model: Model) -> Model:
-    """The model with statistics that have names. Where it names none, its simulator gives the moments themselves."""
+    """The model with named statistics. Where it has none, its simulator gives the moments themselves."""
     own = model.statistics if model.statistics else lambda sample: sample
     if not callable(own):
         return model
@@ -54,7 +54,7 @@ def _numbers(key: str, value: Any) -> Array:
 def _column(key: str, value: Any) -> Rows:
     """A table with a row for each moment, under its name if it has one."""
     heading = "se" if key == "se" else "value"
-    if is_series(value) or isinstance(value, Mapping):
+    if (is_series(value) and not _is_default(value.index)) or isinstance(value, Mapping):
         parts = {str(name): _numbers(key, part) for name, part in value.items()}
         if len(parts) == len(value):
             found = Statistics(parts, batched=False)
@@ -63,31 +63,40 @@ def _column(key: str, value: Any) -> Rows:
                 *map(list, zip(found.names, found.rows(parts, 1)[0].tolist(), strict=True)),
             ]
         raise InputError(f"two of `{key}` have one name\n  fix: rename or remove one")
-    if is_pandas(value):
-        return _labelled(key, value)
-    return [[heading], *([x] for x in _numbers(key, value).ravel().tolist())]
+    if is_pandas(value) and value.ndim == 2 and key != "se":
+        return _labelled(value)
+    values = _numbers(key, value)
+    if np.squeeze(values).ndim > 1:
+        raise InputError(
+            f"`{key}` is a matrix\n  fix: give one number for each moment, and a covariance as cov="
+        )
+    return [[heading], *([x] for x in values.ravel().tolist())]
 
 
-def _labelled(key: str, frame: Any) -> Rows:
+def _is_default(index: Any) -> bool:
+    return list(index) == list(range(len(index)))
+
+
+def _labelled(frame: Any) -> Rows:
     rows = [[str(name), *row] for name, row in zip(frame.index, frame.to_numpy().tolist(), strict=True)]
-    if frame.index.dtype.kind == "i":
+    if _is_default(frame.index):
         return [list(map(str, frame.columns)), *(row[1:] for row in rows)]
     return [["name", *map(str, frame.columns)], *rows]
 
 
 def _square(key: str, value: Any) -> Rows:
     if is_pandas(value) and value.ndim == 2:
-        has_names = value.columns.dtype.kind != "i"
-        return _labelled(key, value) if has_names else _square(key, value.to_numpy())
+        return _square(key, value.to_numpy()) if _is_default(value.columns) else _labelled(value)
     if isinstance(value, Mapping) and all(isinstance(row, Mapping) for row in value.values()):
         columns = list(dict.fromkeys(name for row in value.values() for name in row))
         return [
-            ["name", *columns],
-            *([name, *(row.get(at, "NA") for at in columns)] for name, row in value.items()),
+            ["name", *map(str, columns)],
+            *([str(name), *(row.get(at, "NA") for at in columns)] for name, row in value.items()),
         ]
     matrix = None if isinstance(value, Mapping) or is_series(value) else np.atleast_2d(_numbers(key, value))
     if matrix is None or matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"`{key}` is not a square matrix\n  fix: give one, or give standard errors as se=")
+        other = "give standard errors as se=" if key == "cov" else "make a diagonal one with np.diag"
+        raise InputError(f"`{key}` is not a square matrix\n  fix: give one, or {other}")
     return [list(row) for row in matrix.tolist()]
 
 

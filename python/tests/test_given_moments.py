@@ -69,6 +69,7 @@ def test_names_put_a_covariance_in_order_and_errors_stand_for_a_diagonal_one():
         ({"cov": COV[:3, :3]}, "3 rows"),
         ({"cov": pd.DataFrame(COV, list("wxyz"), list("wxyz"))}, "names do not match"),
         ({"se": [1, 1, 0, 1]}, "standard error"),
+        ({"se": [1, np.nan, 1, 1]}, "`total` is NaN"),
         ({"moments": {"maen": 1.0, "total": 2.0}, "se": [1, 1]}, "did you mean `mean`"),
         ({"moments": MOMENTS | {"total": np.nan}, "cov": COV}, "`total` is NaN"),
         ({"cov": COV, "method": "sbil"}, "given covariance"),
@@ -127,3 +128,13 @@ def test_a_saved_estimate_opens_whole_and_predicts():
     doubled = nm.Estimate.load("sv").predict(change={"phi": "*=2"}, samples=20)
     np.testing.assert_allclose(doubled.changed, 2 * np.array(doubled.baseline), rtol=1e-5)
     assert "<table>" in result._repr_html_() and "<svg" in result.plot()._repr_html_()
+
+
+def test_moments_that_go_by_numbers_are_matched_by_them():
+    ages = [25, 35, 45, 55]
+    model = nm.Model({"a": (-5, 5), "b": (-5, 5)}, lambda theta, rng: dict(zip(ages, G @ theta, strict=True)))
+    moments = pd.Series(VALUES, ages).iloc[::-1]
+    found = estimate(model, moments=moments, cov=pd.DataFrame(COV, ages, ages).iloc[[1, 0, 3, 2]])
+    np.testing.assert_allclose(found.to_pandas()["mean"], slopes(np.linalg.inv(COV)) @ VALUES, atol=2e-3)
+    with pytest.raises(nm.InputError, match="no statistic `30`"):
+        estimate(model, moments={30: 1.0, 35: 2.0}, se=[1, 1])

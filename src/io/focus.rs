@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::files;
-use crate::infer::{Focus, Memory};
+use crate::infer::{Focus, Memory, Omission};
 use crate::{Monitor, Net};
 
-/// For each set of ignored statistics, a net and a JSON file of the rest.
+/// For each set of statistics left out, a net and a JSON file of the rest.
 pub(crate) struct FocusFiles {
     stem: PathBuf,
     monitor: Monitor,
@@ -17,15 +17,15 @@ impl FocusFiles {
         Self { stem, monitor }
     }
 
-    fn paths(&self, ignored: &[usize]) -> [PathBuf; 2] {
-        let key = files::fingerprint(ignored.iter().flat_map(|&j| (j as u64).to_le_bytes()));
+    fn paths(&self, omission: &Omission) -> [PathBuf; 2] {
+        let key = files::fingerprint(format!("{:?}", omission.dropped).into_bytes());
         ["safetensors", "json"].map(|kind| self.stem.with_extension(format!("zoom-{key}.{kind}")))
     }
 }
 
 impl Memory for FocusFiles {
-    fn recall(&self, ignored: &[usize]) -> Option<(Net, Focus)> {
-        let [net, focus] = self.paths(ignored);
+    fn recall(&self, omission: &Omission) -> Option<(Net, Focus)> {
+        let [net, focus] = self.paths(omission);
         let found = (
             Net::load(&net).ok()?,
             files::read_json(&focus, "a zoom").ok()?,
@@ -35,8 +35,8 @@ impl Memory for FocusFiles {
         Some(found)
     }
 
-    fn keep(&self, ignored: &[usize], net: &Net, focus: &Focus) {
-        let [net_path, focus_path] = self.paths(ignored);
+    fn keep(&self, omission: &Omission, net: &Net, focus: &Focus) {
+        let [net_path, focus_path] = self.paths(omission);
         if let Err(error) = net
             .save(net_path)
             .and_then(|()| files::write_json(&focus_path, focus))

@@ -3,6 +3,7 @@
 //! The region only decides what the net is trained on. The method then runs on its moments under the user's own prior.
 
 mod need;
+mod omission;
 mod region;
 mod robust;
 mod rounds;
@@ -19,6 +20,7 @@ use super::{MsmOptions, Options, Posterior, Problem};
 use crate::moments::posterior::{PosteriorHead, with_size};
 use crate::moments::{Link, Moments, PosteriorRecipe, keep_failures};
 use crate::{Error, Matrix, Net, Result, learn};
+pub(crate) use omission::Omission;
 use region::Belief;
 pub(crate) use robust::ErrorTerm;
 
@@ -37,11 +39,11 @@ pub(crate) struct Focus {
     simulations: usize,
 }
 
-/// Keeps the zooms for one sample, each under the statistics that it ignores.
+/// Keeps the zooms for one sample, each under what it leaves out.
 pub(crate) trait Memory: Send + Sync {
-    fn recall(&self, ignored: &[usize]) -> Option<(Net, Focus)>;
+    fn recall(&self, omission: &Omission) -> Option<(Net, Focus)>;
 
-    fn keep(&self, ignored: &[usize], net: &Net, focus: &Focus);
+    fn keep(&self, omission: &Omission, net: &Net, focus: &Focus);
 }
 
 #[derive(Clone)]
@@ -67,7 +69,7 @@ impl Zoom {
             None => true,
         };
         let plain = if is_needed {
-            match self.estimate_ignoring(&[], problem, solve) {
+            match self.estimate_without(&Omission::default(), problem, solve) {
                 Err(error @ Error::Failed { .. }) if first.is_some() => {
                     let mut posterior = solve(problem)?;
                     posterior.warn("zoom-failed", format!("The net does not serve these data well, and a new one could not be trained near them: {}.", error.cause()));
@@ -81,18 +83,18 @@ impl Zoom {
         if !problem.options.msm.robust {
             return Ok(plain);
         }
-        robust::estimate(problem, plain, |ignored| {
-            self.estimate_ignoring(ignored, problem, solve)
+        robust::estimate(problem, plain, |omission| {
+            self.estimate_without(omission, problem, solve)
         })
     }
 
-    fn estimate_ignoring(
+    fn estimate_without(
         &self,
-        ignored: &[usize],
+        omission: &Omission,
         problem: &Problem,
         solve: Solve,
     ) -> Result<Posterior> {
-        let (net, focus) = self.focus(ignored, problem)?;
+        let (net, focus) = self.focus(omission, problem)?;
         let head = head_of(&net)?;
         let mut rng = problem.seed.child(Purpose::Sampler, 2).rng();
         let count = problem.options.npe.draws;
@@ -120,7 +122,9 @@ impl Zoom {
                 observed: head.mean(&focus.outputs),
                 moments: Arc::new(Means::new(&net, head)),
                 start: Some(belief.draws.select_rows(0..CLOUD)),
-                coordinates: problem.coordinates.within(belief.into_fence(&mut rng)?),
+                coordinates: problem
+                    .coordinates
+                    .within(belief.with_room().into_fence(&mut rng)?),
                 options: &options,
                 ..problem.clone()
             })?
@@ -129,7 +133,7 @@ impl Zoom {
         Ok(posterior)
     }
 
-    fn focus(&self, ignored: &[usize], problem: &Problem) -> Result<(Net, Focus)> {
+    fn focus(&self, omission: &Omission, problem: &Problem) -> Result<(Net, Focus)> {
         let is_whole = |(net, focus): &(Net, Focus)| {
             net.info.statistics.len() == problem.statistics.len()
                 && head_of(net).is_ok_and(|head| head.outputs() == focus.outputs.len())
@@ -137,17 +141,17 @@ impl Zoom {
         if let Some(found) = self
             .memory
             .as_ref()
-            .and_then(|memory| memory.recall(ignored))
+            .and_then(|memory| memory.recall(omission))
             .filter(is_whole)
         {
             return Ok(found);
         }
         (problem.simulator.monitor)
             .notice("zooming: training a net on the part of the prior near the data");
-        let (net, focus) = rounds::run(self, &problem.aside(1), ignored)?;
+        let (net, focus) = rounds::run(self, &problem.aside(1), omission)?;
         self.memory
             .iter()
-            .for_each(|memory| memory.keep(ignored, &net, &focus));
+            .for_each(|memory| memory.keep(omission, &net, &focus));
         Ok((net, focus))
     }
 }

@@ -16,6 +16,9 @@ pub(super) const DRAWS: usize = 2_000;
 const FAINT: f64 = 0.005;
 /// A density that the prior cuts to less than one part in this many is of no use.
 const MOST_TRIES: usize = 200;
+/// The sds that a region adds to each of the posterior's, in one or two dimensions.
+const DRAFT_MARGIN: f64 = 1.5;
+const LAST_MARGIN: f64 = 3.0;
 /// Candidates for each draw from the region.
 const CANDIDATES: usize = 4;
 /// The region follows the prior over at least these shares of the posterior, and of the widened posterior.
@@ -31,6 +34,7 @@ pub(super) struct Belief<'a> {
     density: Density,
     prior: &'a Prior,
     pub draws: Matrix,
+    margin: f64,
 }
 
 impl<'a> Belief<'a> {
@@ -40,7 +44,17 @@ impl<'a> Belief<'a> {
             draws: draw_inside(&density, prior, 1.0, count, rng)?,
             density,
             prior,
+            margin: DRAFT_MARGIN,
         })
+    }
+
+    /// The same with the region of a last net. A net's means bend towards the middle at its region's edge, and the
+    /// criterion would take that for information.
+    pub fn with_room(self) -> Self {
+        Self {
+            margin: LAST_MARGIN,
+            ..self
+        }
     }
 
     pub fn entropy(&self) -> f64 {
@@ -53,7 +67,7 @@ impl<'a> Belief<'a> {
 
     /// How much wider than the posterior the region is. In many dimensions its own radius leaves less need.
     fn width(&self) -> f64 {
-        1.0 + 1.5 * (2.0 / self.prior.dimension().max(2) as f64).sqrt()
+        1.0 + self.margin * (2.0 / self.prior.dimension().max(2) as f64).sqrt()
     }
 
     /// For each θ, the log of the prior over the widened posterior.

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
+use super::omission::{FAULT, Omission};
 use crate::infer::sampler::Proposal;
 use crate::infer::unusual::Tamer;
 use crate::infer::{Posterior, Problem};
@@ -18,7 +19,9 @@ use crate::{Matrix, Result, words};
 const WIDTH: f64 = 2.5;
 /// The samples at the posterior that show how large an error can seem by chance, and the share that may exceed it.
 const CONTROLS: usize = 1_000;
-const FALSE_ALARMS: f64 = 0.1;
+const FALSE_ALARMS: f64 = 0.15;
+/// Once errors are allowed for in all statistics, a further term must also be this many sds.
+const FURTHER: f64 = 3.0;
 /// This share of each statistic's variance is allowed as error, so that a near identity among them cannot decide.
 const SLACK: f64 = 0.01;
 /// A statistic that is this correlated with an unmatched one measures the same feature, and shares its fault.
@@ -37,9 +40,6 @@ pub(crate) struct ErrorTerm {
     pub beside: Option<String>,
 }
 
-/// A statistic's place among all of them, and that of the unmatched one that took it out.
-type Dropped = (usize, usize);
-
 /// The tamed statistics around a posterior.
 struct Neighbourhood {
     /// The places of those that vary.
@@ -56,27 +56,25 @@ struct Neighbourhood {
 pub(super) fn estimate(
     problem: &Problem,
     mut posterior: Posterior,
-    ignoring: impl Fn(&[usize]) -> Result<Posterior>,
+    without: impl Fn(&Omission) -> Result<Posterior>,
 ) -> Result<Posterior> {
-    let mut dropped: Vec<Dropped> = Vec::new();
+    let mut omission = Omission::default();
     let mut terms = Vec::new();
     for pass in 0..=PASSES {
         let Some(around) = Neighbourhood::new(problem, &posterior, pass)? else {
             break;
         };
-        let before = dropped.len();
+        let before = omission.clone();
         if pass < PASSES {
-            around.search(&mut dropped, problem.prior().dimension());
+            around.search(&mut omission, problem.prior().dimension());
         }
-        terms = around.terms(&dropped, &problem.simulator.description().statistics);
-        if dropped.len() == before {
+        terms = around.terms(&omission, &problem.simulator.description().statistics);
+        if omission == before {
             break;
         }
-        let mut ignored: Vec<usize> = dropped.iter().map(|&(j, _)| j).collect();
-        ignored.sort_unstable();
         posterior = Posterior {
-            ignored: ignored.clone(),
-            ..ignoring(&ignored)?
+            ignored: omission.places().collect(),
+            ..without(&omission)?
         };
     }
     let unmatched = terms.iter().filter(|term| term.beside.is_none());
@@ -143,25 +141,39 @@ impl Neighbourhood {
     }
 
     /// The places, among the used statistics, of those not yet dropped.
-    fn kept(&self, dropped: &[Dropped]) -> Vec<usize> {
-        let is_kept = |&at: &usize| dropped.iter().all(|&(j, _)| j != self.used[at]);
+    fn kept(&self, omission: &Omission) -> Vec<usize> {
+        let is_kept = |&at: &usize| omission.places().all(|j| j != self.used[at]);
         (0..self.used.len()).filter(is_kept).collect()
     }
 
-    fn precision(&self, kept: &[usize]) -> Option<DMatrix<f64>> {
+    /// Of the kept statistics, with the errors that the omission allows for in them.
+    fn precision(&self, omission: &Omission) -> Option<DMatrix<f64>> {
+        let mut covariance = self.covariance.clone();
+        if !omission.dropped.is_empty() {
+            covariance += DMatrix::from_diagonal(&self.noise.diagonal());
+        }
+        for at in omission
+            .unmatched()
+            .filter_map(|j| self.used.iter().position(|&other| other == j))
+        {
+            let shares = self.noise.column(at);
+            covariance.ger(FAULT.powi(2) / (shares[at] + 1e-8), &shares, &shares, 1.0);
+        }
+        let kept = self.kept(omission);
         Some(
-            self.covariance
-                .select_rows(kept)
-                .select_columns(kept)
+            covariance
+                .select_rows(&kept)
+                .select_columns(&kept)
                 .cholesky()?
                 .inverse(),
         )
     }
 
     /// The statistic that the others predict worst, if it is further off than the controls' worst are.
-    fn worst(&self, kept: &[usize]) -> Option<usize> {
+    fn worst(&self, omission: &Omission) -> Option<usize> {
+        let kept = &self.kept(omission);
         // Row j of the precision, over the root of its diagonal, gives statistic j's standardised error.
-        let mut errors = self.precision(kept)?;
+        let mut errors = self.precision(omission)?;
         for (j, mut column) in errors.column_iter_mut().enumerate() {
             column /= column[j].sqrt();
         }
@@ -171,15 +183,20 @@ impl Neighbourhood {
             &sorted(by_chance.row_iter().map(|row| row.amax()).collect()),
             1.0 - FALSE_ALARMS,
         );
-        (own.amax() > limit).then(|| kept[own.iamax()])
+        let least = if omission.dropped.is_empty() {
+            0.0
+        } else {
+            FURTHER
+        };
+        (own.amax() > limit.max(least)).then(|| kept[own.iamax()])
     }
 
-    /// Adds to `dropped`, but leaves a statistic for each of the `parameters`.
-    fn search(&self, dropped: &mut Vec<Dropped>, parameters: usize) {
+    /// Adds to the `omission`, but leaves a statistic for each of the `parameters`.
+    fn search(&self, omission: &mut Omission, parameters: usize) {
         for _ in 0..MOST_TERMS {
-            let kept = self.kept(dropped);
+            let kept = self.kept(omission);
             let Some(worst) = (kept.len() > parameters)
-                .then(|| self.worst(&kept))
+                .then(|| self.worst(omission))
                 .flatten()
             else {
                 return;
@@ -194,7 +211,7 @@ impl Neighbourhood {
             if kept.len() - kindred.len() <= 2 * parameters {
                 kindred.clear();
             }
-            dropped.extend(
+            omission.dropped.extend(
                 [worst]
                     .into_iter()
                     .chain(kindred)
@@ -203,10 +220,10 @@ impl Neighbourhood {
         }
     }
 
-    fn terms(&self, dropped: &[Dropped], names: &[String]) -> Vec<ErrorTerm> {
-        let kept = self.kept(dropped);
+    fn terms(&self, omission: &Omission, names: &[String]) -> Vec<ErrorTerm> {
+        let kept = self.kept(omission);
         let weights = self
-            .precision(&kept)
+            .precision(omission)
             .map(|precision| precision * self.observed.select_rows(&kept));
         let error = |j: usize| {
             let at = self.used.iter().position(|&other| other == j)?;
@@ -217,11 +234,11 @@ impl Neighbourhood {
                 .dot(weights.as_ref()?);
             Some((self.observed[at] - predicted) / (self.noise[(at, at)] + 1e-8).sqrt())
         };
-        let term = |&(j, cause): &Dropped| ErrorTerm {
+        let term = |&(j, cause): &(usize, usize)| ErrorTerm {
             name: names[j].clone(),
             error: error(j).unwrap_or(0.0),
             beside: (j != cause).then(|| names[cause].clone()),
         };
-        dropped.iter().map(term).collect()
+        omission.dropped.iter().map(term).collect()
     }
 }

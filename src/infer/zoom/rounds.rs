@@ -3,7 +3,7 @@
 use neural_moments_models::Purpose;
 
 use super::region::{Belief, DRAWS};
-use super::{Focus, Zoom, head_of, scale};
+use super::{Focus, Omission, Zoom, head_of, scale};
 use crate::infer::Problem;
 use crate::infer::sampler::Proposal;
 use crate::learn::{Clip, Pairs};
@@ -27,19 +27,19 @@ const ELITE: f64 = 0.12;
 struct Search<'a> {
     zoom: &'a Zoom,
     problem: &'a Problem<'a>,
-    ignored: &'a [usize],
-    /// The data's W, with zeros for the ignored statistics.
+    omission: &'a Omission,
+    /// The data's W, with zeros for the statistics that are left out.
     observed: Vec<f64>,
     streams: usize,
 }
 
-pub(super) fn run(zoom: &Zoom, problem: &Problem, ignored: &[usize]) -> Result<(Net, Focus)> {
+pub(super) fn run(zoom: &Zoom, problem: &Problem, omission: &Omission) -> Result<(Net, Focus)> {
     let mut observed = problem.statistics.to_vec();
-    ignored.iter().for_each(|&j| observed[j] = 0.0);
+    omission.blank(&mut observed);
     Search {
         zoom,
         problem,
-        ignored,
+        omission,
         observed,
         streams: 0,
     }
@@ -72,6 +72,7 @@ impl<'a> Search<'a> {
 
         let mut rounds = drafts;
         let (net, outputs) = loop {
+            belief = belief.with_room();
             let region = belief.region(last_size, &mut self.stream().rng())?;
             let (thetas, statistics) = self.simulate(region.thetas)?;
             let (net, outputs) = self.train(Care::Local, thetas, &statistics, &self.observed)?;
@@ -99,12 +100,8 @@ impl<'a> Search<'a> {
 
     fn simulate(&mut self, thetas: Matrix) -> Result<(Matrix, Matrix)> {
         let (thetas, mut statistics) = self.problem.simulator.pairs(thetas, self.stream())?;
-        for row in statistics
-            .values_mut()
-            .chunks_exact_mut(self.observed.len())
-        {
-            self.ignored.iter().for_each(|&j| row[j] = 0.0);
-        }
+        self.omission
+            .apply(&mut statistics, &thetas, &mut self.stream().rng());
         Ok((thetas, statistics))
     }
 

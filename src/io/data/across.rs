@@ -11,6 +11,15 @@ use crate::{Result, limits};
 /// Fewer periods than this are a cross-section's columns, not a series.
 const LEAST_PERIODS: usize = 5;
 
+/// Eurostat follows a value with letters, such as `p` for provisional.
+fn without_flags(cell: &str) -> &str {
+    let are_flags =
+        |flags: &str| flags.len() <= 3 && flags.chars().all(|flag| "bcdefnprsuz".contains(flag));
+    cell.split_once(' ')
+        .filter(|(_, flags)| are_flags(flags))
+        .map_or(cell, |(value, _)| value)
+}
+
 impl Sheet<'_> {
     /// The table turned so that time runs down, unless the user has asked for some of its columns as they stand.
     pub fn turned(
@@ -53,7 +62,7 @@ impl Sheet<'_> {
         for (j, time) in periods {
             grid.start_row(j + 1, false);
             grid.push(time)?;
-            for text in self.cells(j) {
+            for text in self.cells(j).map(without_flags) {
                 grid.push(&self.number(text).map_or(text.into(), cell::native_text))?;
             }
         }

@@ -19,8 +19,16 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 const FILLERS: [&str; 9] = ["st", "nd", "rd", "th", "of", "de", "年", "月", "日"];
-/// The letters of `2024Q1`, `2024m1`, `2024-W01` and `2024h1`, with how many of each a year has.
-const PERIODS: [(&str, u32); 5] = [("q", 4), ("m", 12), ("w", 53), ("h", 2), ("s", 2)];
+/// The letters of `2024Q1`, `2024m1`, `2024-W01` and `2024h1`, and of quarters in other languages, with how many of each a year has.
+const PERIODS: [(&str, u32); 7] = [
+    ("q", 4),
+    ("t", 4),
+    ("k", 4),
+    ("m", 12),
+    ("w", 53),
+    ("h", 2),
+    ("s", 2),
+];
 
 /// How to take three numbers that do not start with a full year.
 #[derive(Clone, Copy)]
@@ -212,6 +220,13 @@ pub(super) fn text(seconds: f64) -> Option<String> {
 
 /// How often a series is observed, as the form of one of its times shows.
 pub(super) fn frequency(cell: &str) -> Option<&'static str> {
+    // The Bureau of Labor Statistics puts the year's average after its last month or quarter.
+    match cell.as_bytes() {
+        b"M13" | b"Q05" => return Some("annual"),
+        [b'M', b'0' | b'1', b'0'..=b'9'] => return Some("monthly"),
+        [b'Q', b'0', b'1'..=b'4'] => return Some("quarterly"),
+        _ => {}
+    }
     let is_recent = matches!(cell.get(..2), Some("17" | "18" | "19" | "20" | "21"));
     if cell.bytes().all(|byte| byte.is_ascii_digit()) {
         return match cell.len() {
@@ -240,5 +255,5 @@ pub(super) fn frequency(cell: &str) -> Option<&'static str> {
 /// The time that heads a column: all of `2019Q1`, or the start of `2019 [YR2019]`.
 pub(super) fn in_heading(name: &str) -> Option<&str> {
     let start = name.split(" [").next().unwrap_or(name);
-    frequency(start).map(|_| start)
+    frequency(start).filter(|_| start.len() > 3).map(|_| start)
 }

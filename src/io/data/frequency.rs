@@ -22,10 +22,12 @@ impl Sheet<'_> {
                 && self.kinds[j] != Kind::Missing
                 && (self.is_leading(j) || self.role(j).is_some())
         };
-        (0..self.kinds.len()).filter(could_be).find_map(|j| {
+        let found = (0..self.kinds.len()).filter(could_be).filter_map(|j| {
             let forms: Vec<_> = self.cells(j).map(dates::frequency).collect();
             (10 * forms.iter().flatten().count() > 9 * forms.len()).then_some((j, forms))
-        })
+        });
+        // Beside a column of years, that of their parts tells the frequency.
+        found.min_by_key(|(_, forms)| forms.iter().all(|form| *form == Some("annual")))
     }
 
     pub fn refuse_mixed_forms(&self, used: &[usize]) -> Result<()> {

@@ -24,7 +24,7 @@ impl Expected {
         )
     }
 
-    fn has_any(&self, cells: &[&str]) -> bool {
+    pub fn has_any(&self, cells: &[&str]) -> bool {
         cells
             .iter()
             .any(|cell| self.0.contains(&names::plain(cell)))

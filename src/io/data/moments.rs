@@ -52,11 +52,16 @@ pub(crate) struct Moments {
 
 /// A row with a value, or one that a moment's name shows should have had one.
 fn is_entry(row: &Row, expected: &Expected) -> bool {
-    let is_number = |cell| cell::kind(cell) == Kind::Number;
+    let is_number = |cell: &str| cell::kind(cell) == Kind::Number && !cell.starts_with('\'');
     let is_empty_entry = row.len() > 1
         && expected.count(row.cells().take(1)) > 0
         && row.cells().skip(1).all(cell::is_missing);
-    let is_heading = expected.count(row.cells().skip(1)) > 0;
+    // Moments may go by numbers, such as ages.
+    let has_numeric_names = row.filled() > 2
+        && !is_number(row.get(0))
+        && row.cells().skip(1).all(|cell| expected.has_any(&[cell]))
+        && !expected.has_any(&[row.get(0)]);
+    let is_heading = expected.count(row.cells().skip(1)) > 0 || has_numeric_names;
     !row.is_comment && !is_heading && (row.cells().any(is_number) || is_empty_entry)
 }
 
@@ -72,7 +77,11 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
         .ok_or_else(|| super::shape::no_table(&rows))?;
     // A line with no value is the header, or a title above it, unless it is marked as missing.
     let is_inside = |row: &Row| {
-        is_entry(row, expected) || (row.filled() > 1 && row.cells().skip(1).all(cell::is_missing))
+        is_entry(row, expected)
+            || row
+                .cells()
+                .skip(usize::from(row.filled() > 1))
+                .all(cell::is_missing)
     };
     let start = rows[..end]
         .iter()
@@ -147,13 +156,18 @@ fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled
         };
         let sheet = Sheet::of(layout, grid.separator, options)?;
         let columns = 0..sheet.kinds.len();
+        let is_label = |cell: &str| cell.starts_with('\'') || expected.has_any(&[cell]);
+        let is_headed = sheet
+            .heading(0)
+            .is_some_and(|name| names::plain(name) == "name");
+        let has_numeric_labels = columns.len() > 1 && (is_headed || sheet.cells(0).all(is_label));
         let label = columns
             .clone()
             .rev()
-            .filter(|&j| sheet.kinds[j] == Kind::Text)
+            .filter(|&j| sheet.kinds[j] == Kind::Text || (j == 0 && has_numeric_labels))
             .max_by_key(|&j| expected.count(sheet.cells(j)));
         let is_index = |j: usize| {
-            label.is_some_and(|label| j < label)
+            label.is_some_and(|label| j <= label)
                 || (j == 0 && sheet.heading(0) == Some("") && sheet.whole_numbers(0).is_some())
         };
         let has_values = |&j: &usize| sheet.kinds[j] == Kind::Number && !is_index(j);

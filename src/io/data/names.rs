@@ -46,7 +46,7 @@ pub(super) fn role(name: &str) -> Option<Role> {
         "day" => Role::Day,
         "hour" => Role::Clock,
         "minute" => Role::Minute,
-        "time" | "period" | "t" => Role::Counter,
+        "time" | "period" | "periode" | "période" | "periodo" | "t" => Role::Counter,
         _ => return None,
     })
 }

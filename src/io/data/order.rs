@@ -7,7 +7,8 @@ use super::cell::Kind;
 use super::grid::shown;
 use super::names::Role;
 use super::sheet::Sheet;
-use super::times::numbered;
+use super::stacked::{ANY, as_flag};
+use super::times::{numbered, year_in};
 use super::{Notes, dates};
 use crate::{Error, Result, words};
 
@@ -64,11 +65,6 @@ fn order(readings: &[Times], may_sort: bool) -> Order {
         Some(first) if orders.all(|other| other.as_ref() == Some(&first)) => Order::Sorted(first),
         _ => Order::Unknown,
     }
-}
-
-fn year_in(cell: &str) -> Option<&str> {
-    cell.split(|c: char| !c.is_ascii_digit())
-        .find(|digits| digits.len() == 4)
 }
 
 impl Sheet<'_> {
@@ -177,7 +173,10 @@ impl Sheet<'_> {
             Some(i) if role == Role::Date && !self.is_unclear_number(column) => refuse(
                 i,
                 "is out of order, and the dates are repeated or ambiguous",
-                REWRITE,
+                &format!(
+                    "{REWRITE}; or if the rows are a cross-section, add {}",
+                    as_flag(&self.name(column), ANY)
+                ),
             ),
             None if are_dates => {
                 match self

@@ -1,5 +1,6 @@
 //! A Parquet file as cells.
 
+use parquet::file::metadata::FileMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 
@@ -37,8 +38,13 @@ fn cells(bytes: &[u8], limit: &Limit) -> Result<Grid> {
     let rows = usize::try_from(about.num_rows()).map_err(damaged)?;
     limit.check(rows)?;
     limits::CELLS.check(rows.saturating_mul(names.len()))?;
-    let mut grid =
-        Grid::with_header(names.map(|name| if name == PANDAS_INDEX { "index" } else { name }))?;
+    let periods = periods(about);
+    let heading = |name| match name {
+        _ if periods.iter().any(|period| period == name) => "period",
+        PANDAS_INDEX => "index",
+        _ => name,
+    };
+    let mut grid = Grid::with_header(names.map(heading))?;
     for (line, row) in (1..=rows).zip(reader.get_row_iter(None).map_err(damaged)?) {
         grid.start_row(line, false);
         for (_, field) in row.map_err(damaged)?.get_column_iter() {
@@ -46,6 +52,29 @@ fn cells(bytes: &[u8], limit: &Limit) -> Result<Grid> {
         }
     }
     Ok(grid)
+}
+
+/// The columns in which pandas stores periods, as plain numbers.
+fn periods(about: &FileMetaData) -> Vec<String> {
+    let note = about.key_value_metadata().and_then(|notes| {
+        notes
+            .iter()
+            .find(|note| note.key == "pandas")?
+            .value
+            .as_ref()
+    });
+    let note: serde_json::Value = note
+        .and_then(|text| serde_json::from_str(text).ok())
+        .unwrap_or_default();
+    let columns = note["columns"].as_array().into_iter().flatten();
+    let periods = columns.filter(|column| {
+        column["numpy_type"]
+            .as_str()
+            .is_some_and(|kind| kind.starts_with("period"))
+    });
+    periods
+        .filter_map(|column| Some(column["field_name"].as_str()?.into()))
+        .collect()
 }
 
 /// Times in nanoseconds come as plain numbers, which are known by their size.

@@ -10,9 +10,11 @@ use super::sheet::Sheet;
 use crate::{Error, Result, words};
 
 /// The value that keeps every row, and says that a column does not tell series apart.
-const ANY: &str = "*";
+pub(super) const ANY: &str = "*";
 /// The name by which rows are chosen for the form of their dates.
 const FREQUENCY: &str = "frequency";
+/// Groups with fewer rows than this on average are not series.
+const SHORTEST: usize = 3;
 
 /// Each `COLUMN=VALUE`. A value may hold commas, as in `Korea, Rep.`.
 pub(super) fn conditions(text: &str) -> Result<Vec<(&str, String)>> {
@@ -33,15 +35,15 @@ pub(super) fn conditions(text: &str) -> Result<Vec<(&str, String)>> {
 }
 
 /// A condition as it can be typed. Anything that a shell would act on is left for the user to fill in.
-fn as_flag(column: &str, value: &str) -> String {
+pub(super) fn as_flag(column: &str, value: &str) -> String {
     let is_safe = |text: &str| {
         text.chars()
-            .all(|c| c.is_alphanumeric() || " ._-,:/^".contains(c))
+            .all(|c| c.is_alphanumeric() || " ._-,:/^*".contains(c))
     };
     let column = if is_safe(column) { column } else { "COLUMN" };
     let value = if is_safe(value) { value } else { "VALUE" };
     let condition = format!("{column}={value}");
-    if condition.contains([' ', '^']) {
+    if condition.contains([' ', '^', '*']) {
         format!("--where \"{condition}\"")
     } else {
         format!("--where {condition}")
@@ -129,35 +131,34 @@ impl<'a> Sheet<'a> {
         } else {
             self.repeats(&time_columns)
         };
+        let count = |j: usize| distinct(self.cells(j)).len();
+        let is_in_blocks =
+            |j: usize| self.rows.chunk_by(|a, b| a.get(j) == b.get(j)).count() == count(j);
         // With no time repeated, a new ticker under one permanent number is the same series.
-        let is_one_firm = (0..self.kinds.len())
-            .any(|j| rank(j) == Some(Identifier::Permanent) && distinct(self.cells(j)).len() == 1);
-        let divides = |&j: &usize| {
-            let count = distinct(self.cells(j)).len();
-            let runs = 1 + self
-                .rows
-                .windows(2)
-                .filter(|pair| pair[0].get(j) != pair[1].get(j))
-                .count();
-            let is_in_blocks = runs == count;
-            if count < 2 || 3 * count > self.rows.len() {
-                return false;
-            }
-            if 10 * repeats >= self.rows.len() {
-                let are_dates = times[0].0 == Role::Date;
-                let is_key = 10 * self.repeats(&[&time_columns[..], &[j]].concat()) <= repeats;
-                let is_label = is_in_blocks || (are_dates && self.kinds[j] == Kind::Text);
-                return if is_key {
-                    rank(j).is_some() || is_label
-                } else {
-                    rank(j).is_some_and(|rank| rank < Identifier::OfUnit)
-                };
-            }
-            let is_named =
-                rank(j).is_some_and(|rank| rank < Identifier::OfUnit || !times.is_empty());
-            is_in_blocks && ((is_named && !is_one_firm) || self.restarts_with(j, times))
+        let is_one_firm =
+            (0..self.kinds.len()).any(|j| rank(j) == Some(Identifier::Permanent) && count(j) == 1);
+        spare.retain(|&j| (2..=self.rows.len() / SHORTEST).contains(&count(j)));
+        let found = if 10 * repeats >= self.rows.len() {
+            spare.retain(|&j| rank(j).is_some() || self.kinds[j] == Kind::Text || is_in_blocks(j));
+            let repeats_with = |more: &[usize]| self.repeats(&[&time_columns, more].concat());
+            // In a cross-section, times repeat within any few groups.
+            let is_key = |columns: &[usize]| {
+                10 * repeats_with(columns) <= repeats
+                    && SHORTEST * (self.rows.len() - self.repeats(columns)) <= self.rows.len()
+            };
+            let are_key = is_key(&spare);
+            spare.into_iter().find(|&j| {
+                let names_series = rank(j).is_some_and(|rank| rank < Identifier::OfUnit);
+                names_series || is_key(&[j]) || (are_key && repeats_with(&[j]) < repeats)
+            })
+        } else {
+            spare.into_iter().filter(|&j| is_in_blocks(j)).find(|&j| {
+                let is_named =
+                    rank(j).is_some_and(|rank| rank < Identifier::OfUnit || !times.is_empty());
+                (is_named && !is_one_firm) || self.restarts_with(j, times)
+            })
         };
-        let Some(column) = spare.into_iter().find(divides) else {
+        let Some(column) = found else {
             return Ok(());
         };
         let name = self

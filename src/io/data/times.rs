@@ -20,6 +20,11 @@ pub(super) fn numbered(cell: &str) -> Option<f64> {
         .map(f64::from)
 }
 
+pub(super) fn year_in(cell: &str) -> Option<&str> {
+    cell.split(|c: char| !c.is_ascii_digit())
+        .find(|digits| digits.len() == 4)
+}
+
 impl Sheet<'_> {
     /// Dates written as 20240131 or 202401.
     pub fn is_compact(&self, column: usize) -> bool {
@@ -40,6 +45,18 @@ impl Sheet<'_> {
         })
     }
 
+    /// Whether text of an unknown form holds years that run backwards, and so must not be taken as it stands.
+    fn has_falling_years(&self, column: usize) -> bool {
+        let year = |cell| {
+            year_in(cell)?
+                .parse()
+                .ok()
+                .filter(|year| YEARS.contains(year))
+        };
+        let years: Option<Vec<f64>> = self.cells(column).map(year).collect();
+        years.is_some_and(|years| years.first() > years.last() && years.iter().rev().is_sorted())
+    }
+
     /// What a column tells of time, by its cells or else by its name.
     pub fn role(&self, column: usize) -> Option<Role> {
         let are_years = |years: Vec<f64>| counts(&years) && years.iter().all(|x| YEARS.contains(x));
@@ -55,6 +72,16 @@ impl Sheet<'_> {
             Kind::Date => Some(Role::Date),
             _ if self.kinds.len() == 1 => None,
             _ if self.is_compact(column) || self.epochs(column).is_some() => Some(Role::Date),
+            Kind::Text if self.is_leading(column) && self.has_falling_years(column) => {
+                Some(Role::Date)
+            }
+            // A dummy may be called t.
+            Kind::Number
+                if self.rows.len() > 2
+                    && self.cells(column).all(|cell| ["0", "1"].contains(&cell)) =>
+            {
+                None
+            }
             _ if self.is_label(column) && self.is_run_of_years(column) => Some(Role::Year),
             _ if self.is_leading(column) && self.whole_numbers(column).is_some_and(are_years) => {
                 Some(Role::Year)
@@ -93,17 +120,21 @@ impl Sheet<'_> {
     ///
     /// A population or a volume may be as large, so the numbers must also be spaced or named as times are.
     pub fn epochs(&self, column: usize) -> Option<Vec<f64>> {
-        let last = self.number(self.rows.last()?.get(column))?;
-        let unit = [1.0, 1e3, 1e6, 1e9]
-            .into_iter()
-            .find(|unit| EPOCHS.contains(&(last / unit)))?;
-        let read = |cell| {
-            self.number(cell)
-                .map(|x| x / unit)
-                .filter(|x| (0.0..EPOCHS.end).contains(x))
+        let unit_of = |count: f64| {
+            [1.0, 1e3, 1e6, 1e9]
+                .into_iter()
+                .find(|unit| EPOCHS.contains(&(count / unit)))
+        };
+        let ends = [self.rows.first()?, self.rows.last()?].map(|row| self.number(row.get(column)));
+        let usual = unit_of(ends[0]?.max(ends[1]?))?;
+        // Some exchanges change the unit partway through a file.
+        let read = |cell: &str| {
+            let count = self.number(cell)?;
+            Some(count / unit_of(count).unwrap_or(usual))
+                .filter(|seconds| seconds.abs() < EPOCHS.end)
         };
         let seconds: Vec<f64> = self.cells(column).map(read).collect::<Option<_>>()?;
-        let span = (seconds[0] - last / unit).abs();
+        let span = (seconds.first()? - seconds.last()?).abs();
         let are_minutes = seconds
             .iter()
             .all(|x| (x - seconds[0]).round() % 60.0 == 0.0)

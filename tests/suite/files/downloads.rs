@@ -64,6 +64,11 @@ fn a_change_of_frequency_is_never_joined() {
         &["line 10", "--where frequency=quarterly"],
     );
     gives("sv", &text, &[("where", "frequency=quarterly")], &SERIES);
+    let averaged = lines("Year,Period,y\n", |i, y| {
+        format!("201{i},M12,{y}\n201{i},M13,9.5")
+    });
+    assert_refused(read("sv", &averaged, &[]), &["M13", "annual"]);
+    gives("sv", &averaged, &[("where", "frequency=monthly")], &SERIES);
     let years = (1990..2002).map(|year| format!("{year}-01-01,0.5\n"));
     let months = (1..=12).map(|month| format!("2002-{month:02}-01,1.5\n"));
     assert_refused(
@@ -119,6 +124,23 @@ fn epochs_and_short_date_parts_order_the_rows() {
             &SERIES,
         );
     }
+    gives_series(reversed(&lines("tid,y\n", |i, y| {
+        format!("201{}K{},{y}", i / 4, 1 + i % 4)
+    })));
+    assert_refused(
+        read(
+            "sv",
+            reversed(&lines("when,y\n", |i, y| format!("season 201{i}b,{y}"))),
+            &[],
+        ),
+        &["newest"],
+    );
+    gives(
+        "sv",
+        lines("t,y\n", |i, y| format!("{},{y}", u8::from(i < 4))),
+        &[],
+        &SERIES,
+    );
     // A number of that size which falls is not a time for that alone.
     gives_series(lines("y,shares\n", |i, y| {
         format!("{y},{}", 1_500_000_000 - 1_234_567 * i * i)
@@ -151,6 +173,16 @@ fn stacked_series_are_refused_by_their_id_and_chosen_by_where() {
             &["10001, 10002"],
         );
     }
+    let cells = ["DE,F", "DE,M", "FR,F", "FR,M"];
+    let interleaved = lines("year,geo,sex,y\n", |i, y| {
+        cells.map(|cell| format!("200{i},{cell},{y}")).join("\n")
+    });
+    assert_refused(read("sv", &interleaved, &[]), &["--where geo=DE"]);
+    assert_refused(
+        read("sv", &interleaved, &[("where", "geo=DE")]),
+        &["--where sex=F"],
+    );
+    gives("sv", &interleaved, &[("where", "geo=DE,sex=F")], &SERIES);
     let label = |i: usize| if i < 4 { "OLD" } else { "NEW" };
     gives_series(lines("permno,ticker,date,y\n", |i, y| {
         format!("10001,{},{},{y}", label(i), DATES[i])
