@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
-use super::omission::{FAULT, Omission};
+use super::omission::{BLUR, Omission};
 use crate::infer::sampler::Proposal;
 use crate::infer::unusual::Tamer;
 use crate::infer::{Posterior, Problem};
@@ -150,14 +150,7 @@ impl Neighbourhood {
     fn precision(&self, omission: &Omission) -> Option<DMatrix<f64>> {
         let mut covariance = self.covariance.clone();
         if !omission.dropped.is_empty() {
-            covariance += DMatrix::from_diagonal(&self.noise.diagonal());
-        }
-        for at in omission
-            .unmatched()
-            .filter_map(|j| self.used.iter().position(|&other| other == j))
-        {
-            let shares = self.noise.column(at);
-            covariance.ger(FAULT.powi(2) / (shares[at] + 1e-8), &shares, &shares, 1.0);
+            covariance += DMatrix::from_diagonal(&self.noise.diagonal()) * BLUR.powi(2);
         }
         let kept = self.kept(omission);
         Some(

@@ -285,14 +285,18 @@ impl Search<'_> {
         })
     }
 
-    /// A first row whose names are whole numbers: the 0, 1, … of pandas, or years beside a name such as `id`.
+    /// A first row whose names are whole numbers: a count of the columns, or years beside a name such as `id`.
     fn numbered(&self, first: usize, notes: &mut Notes) -> Option<usize> {
         let row = &self.rows[first];
         let filled = || (0..row.len()).filter(|&j| !row.get(j).is_empty());
         let is_label = |j: &usize| names::labels_rows(row.get(*j));
-        let counts = filled()
-            .enumerate()
-            .all(|(count, j)| row.get(j) == count.to_string());
+        let counts_from = |start: usize| {
+            filled()
+                .zip(start..)
+                .all(|(j, count)| row.get(j) == count.to_string())
+        };
+        // A lone 1 may as well start an index of prices.
+        let counts = counts_from(0) || (filled().count() > 1 && counts_from(1));
         let is_header = !row.is_blank()
             && (counts || filled().any(|j| is_label(&j)))
             && filled()
