@@ -25,6 +25,19 @@ fn each_form_of_the_files_gives_the_closed_form_and_a_folder_that_reruns() {
             "Table 2\n\nmoment;Std. Err.;estimate\nMean of Y;0,4;3,0\nmean_of_x;0,3;1,0\n",
             None,
         ),
+        ("se,value,moment\n0.3,1,mean of x\n0.4,3,mean of y\n", None),
+        (
+            ",moment,value,se\n0,mean of x,1,0.3\n1,mean of y,3,0.4\n",
+            None,
+        ),
+        (
+            "value,moment,n,se\n1,mean of x,70,0.3\n3,mean of y,90,0.4\n",
+            None,
+        ),
+        (
+            long,
+            Some("mean of y,mean of x,name\n0,0.09,mean of x\n0.16,0,mean of y\n"),
+        ),
         (",mean of x,mean of y\nvalue,1,3\nse,0.3,0.4\n", None),
         (
             long,
@@ -88,6 +101,11 @@ fn a_faulty_file_is_refused_with_its_cause() {
             "name,value\nmean of x,1\nmean of y,\n",
             "1 0\n0 1\n",
             "`mean of y` is NaN",
+        ),
+        (
+            "value,name\n,mean of x\n3,mean of y\n",
+            "1 0\n0 1\n",
+            "`mean of x` is NaN",
         ),
         (
             "name,value\nmean of x,1\nmean of x,2\n",

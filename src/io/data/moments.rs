@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::cell::{self, Kind};
 use super::container::{self, Request};
-use super::grid::{Row, shown};
+use super::grid::{Row, SAMPLE, shown};
 use super::header::Expected;
 use super::sheet::{Layout, Sheet};
 use super::{Notes, ReadOptions, names};
@@ -50,18 +50,31 @@ pub(crate) struct Moments {
     pub errors: Option<Vec<f64>>,
 }
 
-/// A row with a value, or one that a moment's name shows should have had one.
-fn is_entry(row: &Row, expected: &Expected) -> bool {
+/// The column that lists the moments: the first, unless another has more of their names.
+fn column_of_names(rows: &[Row], expected: &Expected) -> usize {
+    let rows = &rows[..rows.len().min(SAMPLE)];
+    let width = rows.iter().map(Row::len).max().unwrap_or(0);
+    let count = |j: usize| expected.count(rows.iter().map(|row| row.get(j)));
+    (0..width)
+        .rev()
+        .max_by_key(|&j| count(j).max(1))
+        .unwrap_or(0)
+}
+
+/// A row with a value, or one that a moment's name in the column `names` shows should have had one.
+fn is_entry(row: &Row, names: usize, expected: &Expected) -> bool {
     let is_number = |cell: &str| cell::kind(cell) == Kind::Number && !cell.starts_with('\'');
-    let is_empty_entry = row.len() > 1
-        && expected.count(row.cells().take(1)) > 0
-        && row.cells().skip(1).all(cell::is_missing);
+    let name = row.get(names);
+    let others = || (0..row.len()).filter(|&j| j != names).map(|j| row.get(j));
+    let is_empty_entry =
+        row.len() > 1 && expected.count([name].into_iter()) > 0 && others().all(cell::is_missing);
     // Moments may go by numbers, such as ages.
     let has_numeric_names = row.filled() > 2
-        && !is_number(row.get(0))
-        && row.cells().skip(1).all(|cell| expected.has_any(&[cell]))
-        && !expected.has_any(&[row.get(0)]);
-    let is_heading = expected.count(row.cells().skip(1)) > 0 || has_numeric_names;
+        && !is_number(name)
+        && others().all(|cell| expected.has_any(&[cell]))
+        && !expected.has_any(&[name]);
+    let has_value = others().any(|cell| is_number(cell) && !expected.has_any(&[cell]));
+    let is_heading = (expected.count(others()) > 0 && !has_value) || has_numeric_names;
     !row.is_comment && !is_heading && (row.cells().any(is_number) || is_empty_entry)
 }
 
@@ -71,17 +84,17 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
         .copied()
         .filter(|row| !row.is_blank() && !row.is_comment)
         .collect();
+    let names = column_of_names(&rows, expected);
     let end = rows
         .iter()
-        .rposition(|row| is_entry(row, expected))
+        .rposition(|row| is_entry(row, names, expected))
         .ok_or_else(|| super::shape::no_table(&rows))?;
     // A line with no value is the header, or a title above it, unless it is marked as missing.
     let is_inside = |row: &Row| {
-        is_entry(row, expected)
-            || row
-                .cells()
-                .skip(usize::from(row.filled() > 1))
-                .all(cell::is_missing)
+        is_entry(row, names, expected)
+            || (0..row.len())
+                .filter(|&j| j != names || row.filled() < 2)
+                .all(|j| cell::is_missing(row.get(j)))
     };
     let start = rows[..end]
         .iter()
@@ -91,12 +104,12 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
     let end = end
         + rows[end..]
             .iter()
-            .take_while(|row| expected.count(row.cells().take(1)) > 0)
+            .take_while(|row| expected.count([row.get(names)].into_iter()) > 0)
             .count();
     let body = rows[start..end].to_vec();
     let width = body.iter().map(Row::filled).max().unwrap_or(0);
     if let Some(row) = rows[..start].iter().rev().skip(1).find(|row| {
-        is_entry(row, expected)
+        is_entry(row, names, expected)
             && (row.filled() == width && width > 2 || expected.count(row.cells()) > 0)
     }) {
         let cause = format!(
@@ -167,8 +180,15 @@ fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled
             .filter(|&j| sheet.kinds[j] == Kind::Text || (j == 0 && has_numeric_labels))
             .max_by_key(|&j| expected.count(sheet.cells(j)));
         let is_index = |j: usize| {
-            label.is_some_and(|label| j <= label)
-                || (j == 0 && sheet.heading(0) == Some("") && sheet.whole_numbers(0).is_some())
+            let leads =
+                label.is_some_and(|label| j < label) || (j == 0 && sheet.heading(0) == Some(""));
+            let is_named = sheet.heading(j).is_some_and(|name| {
+                expected.has_any(&[name])
+                    || [&VALUES[..], &ERRORS]
+                        .concat()
+                        .contains(&names::plain(name).as_str())
+            });
+            label == Some(j) || (leads && !is_named && sheet.whole_numbers(j).is_some())
         };
         let has_values = |&j: &usize| sheet.kinds[j] == Kind::Number && !is_index(j);
         let columns: Vec<usize> = columns.filter(has_values).collect();
