@@ -8,6 +8,7 @@ closed forms.
 """
 
 import argparse
+import functools
 import importlib.util
 import math
 import warnings
@@ -20,7 +21,7 @@ from scipy.stats import binom, norm
 
 import neural_moments as nm
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 NAMES = ["unemployed", "log wage", "squared log wage", "wage", "low pay"]
 PRIOR = {"mu": (-1.0, 1.0), "sigma": (0.1, 1.0), "slack": (-3.0, 0.0)}
@@ -31,26 +32,31 @@ SURVEY = 800
 POPULATION = 20_000
 
 
-def workers(theta: Array, rng: np.random.Generator, count: int, benefit: float) -> Array:
-    """A row for each moment. Smooth steps let a gradient method see the shares too."""
-    mu, sigma, slack = theta
-    luck, ability = rng.standard_normal((2, count))
+@functools.lru_cache(maxsize=64)
+def shocks(seed: int, count: int) -> Array:
+    """Kept, since an estimate asks for the same ones at every θ."""
+    return np.random.default_rng(seed).standard_normal((2, count), dtype=np.float32)
+
+
+def workers(theta: Array, draws: Array, benefit: float = BENEFIT) -> list[Array]:
+    """An array for each moment. Smooth steps let a gradient method see the shares too."""
+    mu, sigma, slack = map(float, theta)
+    luck, ability = draws
     log_wage = mu + sigma * ability
     unemployed = 0.5 + 0.5 * np.tanh(20 * (slack + benefit + luck))
-    return np.array(
-        [unemployed, log_wage, log_wage**2, np.exp(log_wage), 0.5 - 0.5 * np.tanh(10 * (log_wage + 0.3))]
-    )
+    return [unemployed, log_wage, log_wage**2, np.exp(log_wage), 0.5 - 0.5 * np.tanh(10 * (log_wage + 0.3))]
 
 
 def population(theta: Array, rng: np.random.Generator, benefit: float = BENEFIT) -> dict[str, float]:
-    return dict(zip(NAMES, workers(theta, rng, POPULATION, benefit).mean(axis=1), strict=True))
+    outcomes = workers(theta, shocks(int(rng.integers(2**62)), POPULATION), benefit)
+    return {name: float(outcome.mean()) for name, outcome in zip(NAMES, outcomes, strict=True)}
 
 
 MODEL = nm.Model(PRIOR, population)
 
 
 def survey(seed: int) -> tuple[Any, Any]:
-    rows = workers(TRUTH, np.random.default_rng([7, seed]), SURVEY, BENEFIT)
+    rows = np.array(workers(TRUTH, np.random.default_rng([7, seed]).standard_normal((2, SURVEY))))
     return pd.Series(rows.mean(axis=1), NAMES), pd.DataFrame(np.cov(rows) / SURVEY, NAMES, NAMES)
 
 
@@ -59,9 +65,10 @@ def beside_estimagic() -> None:
 
     moments, cov = survey(0)
     ours = nm.estimate(MODEL, moments=moments, cov=cov, quiet=True)
+    draws = np.random.default_rng(1).standard_normal((2, 50 * POPULATION))
 
     def simulated(theta: Array) -> Array:
-        return np.asarray(workers(theta, np.random.default_rng(1), 50 * POPULATION, BENEFIT).mean(axis=1))
+        return np.asarray(np.mean(workers(theta, draws), axis=1))
 
     theirs = estimagic.estimate_msm(
         simulated, moments.to_numpy(), cov.to_numpy(), TRUTH * 0.9, "scipy_ls_lm", weights="optimal"
