@@ -64,7 +64,7 @@ def beside_estimagic() -> None:
     import estimagic
 
     moments, cov = survey(0)
-    ours = nm.estimate(MODEL, moments=moments, cov=cov, quiet=True)
+    runs = [nm.estimate(MODEL, moments=moments, cov=cov, seed=seed, quiet=True) for seed in range(1, 9)]
     draws = np.random.default_rng(1).standard_normal((2, 50 * POPULATION))
 
     def simulated(theta: Array) -> Array:
@@ -76,12 +76,15 @@ def beside_estimagic() -> None:
     errors = np.asarray(theirs.se())
     # Its sensitivity is to the model's moments, and ours to the data's, so the sign is turned.
     slopes = -np.asarray(theirs.sensitivity(kind="bias")) * np.sqrt(np.diag(cov)) / errors[:, None]
-    gaps = np.abs(ours.sensitivity(standardised=True).to_numpy() - slopes).max(axis=1)
-    print("| Parameter | Ours | estimagic | Largest gap in standardised sensitivity |")
-    print("| --- | --- | --- | --- |")
-    for name, estimate, error, gap in zip(PRIOR, theirs.params, errors, gaps, strict=True):
-        own = f"{ours[name].mean:.4f} ({ours[name].sd:.4f})"
-        print(f"| {name} | {own} | {estimate:.4f} ({error:.4f}) | {gap:.3f} |")
+    ours = np.array([run.sensitivity(standardised=True).to_numpy() for run in runs])
+    gaps = np.abs(ours.mean(axis=0) - slopes).max(axis=1)
+    noise = ours.std(axis=0, ddof=1).max(axis=1)
+    print("| Parameter | Ours | estimagic | Largest gap in sensitivity | Largest sd between seeds |")
+    print("| --- | --- | --- | --- | --- |")
+    for j, name in enumerate(PRIOR):
+        mean, sd = np.mean([(run[name].mean, run[name].sd) for run in runs], axis=0)
+        estimates = f"{mean:.4f} ({sd:.4f}) | {theirs.params[j]:.4f} ({errors[j]:.4f})"
+        print(f"| {name} | {estimates} | {gaps[j]:.3f} | {noise[j]:.3f} |")
 
 
 def coverage(reps: int) -> None:

@@ -86,6 +86,9 @@ def test_a_constraint_holds_and_its_exception_is_not_lost():
     ],
 )
 def test_long_calls_release_the_gil_and_answer_ctrl_c(call):
+    # A shell's background jobs start with the signal ignored.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     # Only a thread that gets the GIL can send the signal, and these calls would otherwise last for hours.
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

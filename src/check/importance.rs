@@ -38,22 +38,10 @@ pub(super) fn of(
     }
 }
 
-/// Each statistic's share of the squared sensitivities.
-pub(super) fn of_sensitivity(estimator: &Estimator, sensitivity: &Sensitivity) -> Vec<Importance> {
-    let rank = |(j, parameter): (usize, String)| {
-        let slopes = sensitivity.standardised(j);
-        let total: f64 = slopes.iter().map(|slope| slope * slope).sum();
-        let share = |name: &String| {
-            let at = sensitivity
-                .moments
-                .iter()
-                .position(|moment| moment.name == *name);
-            (
-                name.clone(),
-                at.map_or(0.0, |at| slopes[at].powi(2) / total),
-            )
-        };
-        let mut shares = Vec::from_iter(estimator.model.description().statistics.iter().map(share));
+/// `shares` takes a parameter's place.
+fn ranked(estimator: &Estimator, shares: impl Fn(usize) -> Vec<(String, f64)>) -> Vec<Importance> {
+    let rank = |(j, parameter)| {
+        let mut shares = shares(j);
         shares.sort_by(|a, b| b.1.total_cmp(&a.1));
         Importance { parameter, shares }
     };
@@ -66,6 +54,25 @@ pub(super) fn of_sensitivity(estimator: &Estimator, sensitivity: &Sensitivity) -
         .collect()
 }
 
+/// Each statistic's share of the squared sensitivities.
+pub(super) fn of_sensitivity(estimator: &Estimator, sensitivity: &Sensitivity) -> Vec<Importance> {
+    ranked(estimator, |j| {
+        let slopes = sensitivity.standardised(j);
+        let total: f64 = slopes.iter().map(|slope| slope * slope).sum();
+        let share = |name: &String| {
+            let at = sensitivity
+                .moments
+                .iter()
+                .position(|moment| moment.name == *name);
+            (
+                name.clone(),
+                at.map_or(0.0, |at| slopes[at].powi(2) / total),
+            )
+        };
+        Vec::from_iter(estimator.model.description().statistics.iter().map(share))
+    })
+}
+
 /// The share of the variance of the net's estimate, or else of the parameter, that each statistic adds in a forward
 /// regression. Swapping one of many collinear statistics would make a sample unlike any that the net has seen.
 fn by_steps(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -> Vec<Importance> {
@@ -75,16 +82,12 @@ fn by_steps(estimator: &Estimator, net: Option<&Net>, predictive: &Predictive) -
     let names = &estimator.model.description().statistics;
     let estimates = net.map(|net| net.apply(statistics));
     let stepwise = Stepwise::new(statistics, estimates.as_ref().unwrap_or(thetas));
-    let mut importances = Vec::new();
-    for (j, parameter) in estimator.prior.names().into_iter().enumerate() {
+    ranked(estimator, |j| {
         let steps = stepwise.steps(j, STEPS).into_iter();
-        let mut shares: Vec<(String, f64)> = steps
+        steps
             .map(|step| (names[step.statistic].clone(), step.gain))
-            .collect();
-        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-        importances.push(Importance { parameter, shares });
-    }
-    importances
+            .collect()
+    })
 }
 
 /// With a net: how far its estimate moves when one statistic is swapped with another predictive sample's.
@@ -127,25 +130,16 @@ fn one_by_one(
         }
     };
     let effects: Vec<Vec<f64>> = (0..names.len()).into_par_iter().map(effects).collect();
-    let rank = |(i, parameter): (usize, String)| {
+    ranked(estimator, |i| {
         let total = effects
             .iter()
             .map(|effect| effect[i])
             .sum::<f64>()
             .max(f64::MIN_POSITIVE);
-        let mut shares: Vec<(String, f64)> = names
+        names
             .iter()
             .cloned()
             .zip(effects.iter().map(|effect| effect[i] / total))
-            .collect();
-        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-        Importance { parameter, shares }
-    };
-    estimator
-        .prior
-        .names()
-        .into_iter()
-        .enumerate()
-        .map(rank)
-        .collect()
+            .collect()
+    })
 }
