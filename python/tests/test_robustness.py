@@ -135,7 +135,8 @@ def test_dask_sends_the_net_of_several_methods_and_runs_each_shard_once(cluster)
     [
         ({"derived": {"twice": lambda t: 2 * t[0]}}, "`derived` is part of a Model"),
         ({"statistics": np.mean}, "`statistics` is part of a Model"),
-        ({"weight": np.eye(2)}, "`smd.weight` cannot be.*\n.*one of identity"),
+        ({"weight": 3}, "`smd.weight` cannot be.*\n.*one of identity"),
+        ({"weight": np.eye(2)}, "needs the moments' covariance.*\n.*cov="),
         ({"ess": object()}, "`sampler.ess` cannot be.*\n.*a number"),
         ({"fixed": ["theta1"]}, "`fixed` cannot be.*\n.*parameters' names"),
         ({"net": 3}, "`net` cannot be 3\n.*path"),
