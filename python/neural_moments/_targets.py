@@ -135,9 +135,10 @@ def as_files(data: Any, options: dict[str, Any], folder: str) -> None:
 def weights_as_file(options: dict[str, Any], folder: str) -> None:
     """`weight=` may also name a rule, such as "diagonal"."""
     for key in ("weight", "weights"):
-        if isinstance(options.get(key), str) and _is_kind(options[key]):
+        value = options.get(key)
+        if _is_kind(value) if isinstance(value, str) else np.isscalar(value):
             options["weight"] = options.pop(key)
-        elif key in options:
+        elif value is not None:
             options["weights"] = _written(folder, "weights", options.pop(key), _square)
 
 
