@@ -85,7 +85,7 @@ pub(super) fn shortfall(
         kept,
         limit: law.inverse_cdf(1.0 - RARE),
     };
-    if search.miss_at(cloud.row(0), LOOK)?.is_none() {
+    if !search.seems_missed_at(cloud.row(0))? {
         return Ok(None);
     }
     let aside = problem.aside(2);
@@ -99,16 +99,34 @@ pub(super) fn shortfall(
 }
 
 impl Search<'_> {
-    /// The law at θ, if the observed moments are out of its reach even through its shapes.
-    fn miss_at(&self, theta: &[f64], count: usize) -> Result<Option<Law>> {
+    fn law_at(&self, theta: &[f64], count: usize) -> Result<Option<Law>> {
         let moments = self
             .problem
             .repeat(theta, &self.problem.stage_seeds(4, count))?;
-        Ok(Law::of(&moments, &self.kept.indices, true).filter(|law| {
-            let (observed, _) = law.normalise(&self.kept.observed);
-            Whitener::new(&law.covariance)
-                .is_some_and(|v| v.distance(&observed, &law.mean) > self.limit)
-        }))
+        Ok(Law::of(&moments, &self.kept.indices, true))
+    }
+
+    fn is_far(&self, moments: &[f64], law: &Law) -> bool {
+        Whitener::new(&law.covariance).is_some_and(|v| v.distance(moments, &law.mean) > self.limit)
+    }
+
+    fn is_far_through_shapes(&self, law: &Law) -> bool {
+        self.is_far(&law.normalise(&self.kept.observed).0, law)
+    }
+
+    /// The law at θ, if the observed moments are out of its reach even through its shapes.
+    fn miss_at(&self, theta: &[f64]) -> Result<Option<Law>> {
+        let law = self.law_at(theta, FINAL)?;
+        Ok(law.filter(|law| self.is_far_through_shapes(law)))
+    }
+
+    /// Shapes from few samples may have heavy tails by chance, so moments that only they bring near get a longer look.
+    fn seems_missed_at(&self, theta: &[f64]) -> Result<bool> {
+        let Some(law) = self.law_at(theta, LOOK)? else {
+            return Ok(false);
+        };
+        Ok(self.is_far_through_shapes(&law)
+            || (self.is_far(&self.kept.observed, &law) && self.miss_at(theta)?.is_some()))
     }
 
     fn run(&self, mut cloud: Matrix) -> Result<Option<Shortfall>> {
@@ -118,7 +136,7 @@ impl Search<'_> {
             };
             let [before, after] = [&cloud, &next].map(Gaussian::of);
             cloud = next;
-            if self.miss_at(&self.centre(&cloud), LOOK)?.is_none() {
+            if !self.seems_missed_at(&self.centre(&cloud))? {
                 return Ok(None);
             }
             let moved = Whitener::regularised(&after.covariance)
@@ -127,7 +145,7 @@ impl Search<'_> {
                 break;
             }
         }
-        Ok(self.miss_at(&self.centre(&cloud), FINAL)?.and_then(|law| {
+        Ok(self.miss_at(&self.centre(&cloud))?.and_then(|law| {
             let distance = Whitener::new(&law.covariance)?.distance(&self.kept.observed, &law.mean);
             let dispersion = (distance / self.limit).max(1.0);
             Some(Shortfall {
