@@ -34,8 +34,7 @@ fn in_process(scratch: &Scratch, check_fit: bool) -> Outcome<f64> {
     Ok(times[REPEATS / 2])
 }
 
-/// Returns the seconds of one estimate without the fit check.
-pub fn run(scratch: &Scratch) -> Outcome<f64> {
+pub fn run(scratch: &Scratch) -> Outcome {
     let mut long = String::from("id,y\n");
     for id in 1..=SERIES {
         long.extend(sample(id)?.values().iter().map(|y| format!("s{id},{y}\n")));
@@ -58,5 +57,5 @@ pub fn run(scratch: &Scratch) -> Outcome<f64> {
         1e3 * plain,
         1e3 * checked
     );
-    Ok(plain)
+    Ok(())
 }

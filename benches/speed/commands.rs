@@ -6,9 +6,7 @@ use crate::Outcome;
 use crate::process::{Measured, Scratch};
 
 /// Samples at the design over which estimates are averaged: some take several times as long as others.
-const SAMPLES: usize = 30;
-/// Each peer, and the runs it is averaged over. The scalar one's ESS varies more than twofold from run to run.
-const PEERS: [(&str, u32); 3] = [("scalar", 5), ("sbi", 1), ("pyabc", 1)];
+pub const SAMPLES: usize = 30;
 pub const HEADER: &str = "| Command | Seconds | Peak MB |\n| --- | --- | --- |";
 
 pub fn row(label: &str, measured: &Measured) {
@@ -18,14 +16,7 @@ pub fn row(label: &str, measured: &Measured) {
     );
 }
 
-pub struct Daily {
-    train: f64,
-    /// On one thread and on two.
-    estimate: [f64; 2],
-    ess_per_second: [f64; 2],
-}
-
-pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
+pub fn daily(scratch: &Scratch) -> Outcome {
     println!("\n## The daily path\n\n{HEADER}");
     let train = scratch.snm("train sv --threads 2")?;
     row("`train sv`", &train);
@@ -44,12 +35,7 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
             let run = scratch.snm(&format!(
                 "estimate sv --data sv.csv --seed {seed} {options}"
             ))?;
-            let each = run.output["parameters"]
-                .as_array()
-                .ok_or("no parameters")?
-                .iter()
-                .filter_map(|p| p["ess"].as_f64());
-            ess[i] += each.fold(f64::INFINITY, f64::min) / SAMPLES as f64;
+            ess[i] += run.ess() / SAMPLES as f64;
             seconds[i] += run.seconds / SAMPLES as f64;
             (slowest[i], megabytes[i]) =
                 (slowest[i].max(run.seconds), megabytes[i].max(run.megabytes));
@@ -76,72 +62,6 @@ pub fn daily(scratch: &Scratch) -> Outcome<Daily> {
         "The fit check adds {:.1}%.",
         100.0 * (seconds[1] / seconds[2] - 1.0)
     );
-    Ok(Daily {
-        train: train.seconds,
-        estimate: [seconds[0], seconds[1]],
-        ess_per_second: rate,
-    })
-}
-
-/// `script` takes a peer's name and ends its output with one JSON line.
-pub fn peers(
-    scratch: &Scratch,
-    python: &str,
-    script: &str,
-    only: Option<&str>,
-    ours: &Daily,
-    npe_seconds: f64,
-) -> Outcome {
-    println!(
-        "\n## Peers\n\n| Tool | Training, s | One estimate, s | ESS | ESS per second | Peak MB |\n| --- | --- | --- | --- | --- | --- |"
-    );
-    println!(
-        "| `snm`, two threads | {:.1} | {:.2} | {:.0} | {:.0} | |",
-        ours.train,
-        ours.estimate[1],
-        ours.ess_per_second[1] * ours.estimate[1],
-        ours.ess_per_second[1]
-    );
-    println!(
-        "| `snm`, `npe` | | {npe_seconds:.4} | 2000 | {:.0} | |",
-        2_000.0 / npe_seconds
-    );
-    let mut ratios = Vec::new();
-    for (peer, runs) in PEERS
-        .into_iter()
-        .filter(|(peer, _)| only.is_none_or(|only| only == *peer))
-    {
-        let mut means = [0.0; 3];
-        let mut each_ess = Vec::new();
-        let mut megabytes = 0.0f64;
-        for _ in 0..runs {
-            let run = scratch.run(
-                Command::new(python)
-                    .arg(std::path::absolute(script)?)
-                    .arg(peer),
-            )?;
-            let found = ["train_s", "estimate_s", "ess"]
-                .map(|key| run.output[key].as_f64().unwrap_or(f64::NAN));
-            means
-                .iter_mut()
-                .zip(found)
-                .for_each(|(mean, x)| *mean += x / f64::from(runs));
-            each_ess.push(format!("{:.0}", found[2]));
-            megabytes = megabytes.max(run.megabytes);
-        }
-        let ([train, estimate, ess], each_ess) = (means, each_ess.join(", "));
-        println!(
-            "| {peer} | {train:.1} | {estimate:.3} | {each_ess} | {:.1} | {megabytes:.0} |",
-            ess / estimate
-        );
-        let [one, two] = ours.ess_per_second.map(|rate| rate / (ess / estimate));
-        let whole = (train + estimate) / (ours.train + ours.estimate[1]);
-        ratios.push(format!("| {peer} | {one:.2} | {two:.2} | {whole:.1} |"));
-    }
-    println!(
-        "\n| Our advantage over | ESS per second, one thread | Two threads | From nothing to a posterior |"
-    );
-    println!("| --- | --- | --- | --- |\n{}", ratios.join("\n"));
     Ok(())
 }
 
@@ -162,6 +82,7 @@ pub fn methods(scratch: &Scratch) -> Outcome {
     ] {
         row(&format!("`{command}`"), &scratch.median_of(3, command)?);
     }
+    let megabytes = std::fs::metadata(scratch.path("million.safetensors"))?.len() as f64 / 1e6;
     let mut compare = Command::new(env!("CARGO_BIN_EXE_snm"));
     compare.args([
         "compare",
@@ -174,6 +95,7 @@ pub fn methods(scratch: &Scratch) -> Outcome {
         "`compare sv --data examples/eurusd.csv`, selection included",
         &scratch.run(&mut compare)?,
     );
+    println!("\nThe table of a million pairs is {megabytes:.0} MB.");
     Ok(())
 }
 
@@ -195,25 +117,10 @@ pub fn scaling(scratch: &Scratch) -> Outcome {
         );
         Ok(())
     };
-    for n in [500, 5_000, 50_000, 100_000, 1_000_000] {
+    for n in [500, 100_000, 1_000_000] {
         scratch.snm(&format!("simulate sv --n {n} -o {n}.csv"))?;
     }
-    for n in [500, 5_000, 50_000] {
-        scratch.snm(&format!(
-            "train sv --n {n} --pairs 60000 -o {n}.safetensors"
-        ))?;
-    }
     compare("stats sv --data N.csv", [100_000, 1_000_000], 3)?;
-    compare(
-        "estimate sv --data N.csv --net N.safetensors",
-        [500, 5_000],
-        3,
-    )?;
-    compare(
-        "estimate sv --data N.csv --net N.safetensors",
-        [5_000, 50_000],
-        1,
-    )?;
     compare(
         "generate sv --pairs N -o tableN.safetensors",
         [100_000, 1_000_000],

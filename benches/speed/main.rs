@@ -1,8 +1,10 @@
 //! Every speed and memory figure in `docs/performance.md`, as Markdown.
 //!
-//! `cargo bench --bench speed -- [SECTION...] [--peers SCRIPT] [--peer NAME] [--python PYTHON]`
-//! The sections are `stages`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
+//! `cargo bench --bench speed -- [SECTION...]`
+//! The sections are `stages`, `long`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
+//! `-- --against SNM [--returns FILE]` runs none of those, and sets this build beside another.
 
+mod against;
 mod amortised;
 mod commands;
 mod model_file;
@@ -23,25 +25,18 @@ fn main() -> Outcome {
     let named = |section: &str| arguments.iter().any(|argument| argument == section);
     let wants = |section: &str| {
         named(section)
-            || !["stages", "file", "daily", "methods", "scaling"]
+            || !["stages", "long", "file", "daily", "methods", "scaling"]
                 .into_iter()
                 .any(named)
     };
+    if let Some(other) = value_of("--against") {
+        return against::run(other, value_of("--returns"));
+    }
     let scratch = process::Scratch::new()?;
     // Commands come first: a child's peak memory starts from its parent's, which is small until `stages` runs.
     if wants("daily") {
-        let ours = commands::daily(&scratch)?;
-        let npe_seconds = amortised::run(&scratch)?;
-        if let Some(script) = value_of("--peers") {
-            commands::peers(
-                &scratch,
-                value_of("--python").unwrap_or("python3"),
-                script,
-                value_of("--peer"),
-                &ours,
-                npe_seconds,
-            )?;
-        }
+        commands::daily(&scratch)?;
+        amortised::run(&scratch)?;
     }
     if wants("file") {
         model_file::commands(&scratch)?;
@@ -54,6 +49,9 @@ fn main() -> Outcome {
     }
     if wants("stages") {
         stages::run()?;
+    }
+    if wants("long") {
+        stages::long_samples()?;
     }
     if wants("file") {
         model_file::run()?;

@@ -16,21 +16,52 @@ pub struct Measured {
     pub output: Value,
 }
 
-pub struct Scratch(tempfile::TempDir);
+impl Measured {
+    /// One figure of each parameter, such as `/coverage/90`.
+    pub fn each(&self, pointer: &str) -> Vec<f64> {
+        let parameters = self.output["parameters"].as_array().into_iter().flatten();
+        let figure = |parameter: &Value| parameter.pointer(pointer).and_then(Value::as_f64);
+        parameters.map(|p| figure(p).unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The least bulk ESS of an estimate. An emulator's error adds to that of the chains.
+    pub fn ess(&self) -> f64 {
+        let chains = self.each("/ess").into_iter().fold(f64::INFINITY, f64::min);
+        let emulator = self.output["details"]["emulator_ess"].as_f64();
+        1.0 / (1.0 / chains + emulator.map_or(0.0, f64::recip))
+    }
+
+    pub fn simulations(&self) -> f64 {
+        self.output["simulations"].as_f64().unwrap_or(f64::NAN)
+    }
+}
+
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    program: PathBuf,
+}
 
 impl Scratch {
     pub fn new() -> Outcome<Self> {
-        Ok(Self(tempfile::tempdir()?))
+        Self::for_program(env!("CARGO_BIN_EXE_snm"))
+    }
+
+    /// For another build of `snm`.
+    pub fn for_program(program: &str) -> Outcome<Self> {
+        Ok(Self {
+            folder: tempfile::tempdir()?,
+            program: std::path::absolute(program)?,
+        })
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     /// `snm` with these blank-separated arguments, and its own store of nets.
     pub fn snm(&self, arguments: &str) -> Outcome<Measured> {
         self.run(
-            Command::new(env!("CARGO_BIN_EXE_snm"))
+            Command::new(&self.program)
                 .args(arguments.split(' '))
                 .args(["--json", "--quiet"]),
         )
@@ -47,8 +78,8 @@ impl Scratch {
 
     pub fn run(&self, command: &mut Command) -> Outcome<Measured> {
         command
-            .current_dir(&self.0)
-            .env("SNM_HOME", self.0.path())
+            .current_dir(&self.folder)
+            .env("SNM_HOME", self.folder.path())
             .stdout(Stdio::piped())
             .stderr(Stdio::null());
         let start = Instant::now();

@@ -87,3 +87,51 @@ pub fn run() -> Outcome {
     }
     Ok(())
 }
+
+const LENGTHS: [usize; 3] = [500, 5_000, 50_000];
+
+/// The median nanoseconds per value of `work` at each length. They take turns, since a machine's speed drifts.
+fn in_turn<T>(work: impl Fn(usize) -> T) -> [f64; 3] {
+    const ROUNDS: usize = 9;
+    let mut times = [[0.0; ROUNDS]; 3];
+    for round in 0..ROUNDS {
+        for (i, n) in LENGTHS.into_iter().enumerate() {
+            let repeats = LENGTHS[2] / n;
+            let start = Instant::now();
+            (0..repeats).for_each(|_| drop(black_box(work(i))));
+            times[i][round] = 1e9 * start.elapsed().as_secs_f64() / (repeats * SAMPLES * n) as f64;
+        }
+    }
+    times.map(|mut times| {
+        times.sort_by(f64::total_cmp);
+        times[ROUNDS / 2]
+    })
+}
+
+/// The time for each simulated value, from θ to W, as samples outgrow the caches.
+pub fn long_samples() -> Outcome {
+    println!(
+        "\n## Long samples\n\n| Model | Shocks | 500 rows | 5,000 | 50,000 | Last over middle |"
+    );
+    println!("| --- | --- | --- | --- | --- | --- |");
+    let seeds: Vec<Seed> = (0..SAMPLES as u64).map(Seed::new).collect();
+    for (name, set) in [("sv", "default"), ("arma", "default"), ("sv", "auto")] {
+        let model = builtin(name, set)?;
+        let theta = model.description().design.clone().ok_or("no design")?;
+        let thetas = Matrix::from_rows(theta.len(), seeds.iter().map(|_| &theta));
+        let frames = LENGTHS.map(Frame::new);
+        let cached = frames
+            .each_ref()
+            .map(|frame| model.fix_shocks(frame, seeds.clone()));
+        let fixed = in_turn(|i| cached[i](&theta));
+        let fresh = in_turn(|i| model.simulate(&thetas, &frames[i], &seeds));
+        for (shocks, times) in [("fixed", fixed), ("fresh", fresh)] {
+            let [short, middle, long] = times;
+            println!(
+                "| `{name}`, {set} | {shocks} | {short:.2} | {middle:.2} | {long:.2} | {:.2} |",
+                long / middle
+            );
+        }
+    }
+    Ok(())
+}

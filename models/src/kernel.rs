@@ -9,8 +9,8 @@ use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
 use crate::model::{FixedShocks, LogLikelihood};
 use crate::{Description, Error, Frame, Identity, Layout, Matrix, Model, Prior, Result, Seed};
 
-/// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
-const CACHE_BYTES: usize = 64 << 20;
+/// Fixed shocks are kept up to this size. Beyond it they are drawn again at each θ, which is up to half as slow again.
+pub(crate) const CACHE_BYTES: usize = 256 << 20;
 
 /// A model written over lanes.
 pub(crate) trait Kernel: Clone + Send + Sync + 'static {
@@ -116,19 +116,20 @@ impl<T: Packed> Columns<T> {
         let mut columns = self.values.chunks_mut(self.n);
         std::array::from_fn(|_| columns.next().unwrap_or_default())
     }
-}
 
-impl Columns<Wide> {
-    /// A sample in each lane, with zeros after the end of the shorter ones.
-    pub fn gather(samples: [&Matrix; WIDTH], width: usize) -> Self {
+    /// A sample in each lane, with zeros after the end of the shorter ones. The last fills any spare lanes.
+    pub fn gather<'a>(samples: impl IntoIterator<Item = &'a Matrix>, width: usize) -> Self {
+        let samples = padded(&Vec::from_iter(samples));
         let n = samples.iter().map(|sample| sample.len()).max().unwrap_or(0);
         let samples = samples.map(Matrix::values);
         let mut columns = Self::new(n, width);
         for (j, column) in columns.values.chunks_mut(n.max(1)).enumerate() {
             for (t, cell) in column.iter_mut().enumerate() {
-                for (value, sample) in cell.0.iter_mut().zip(samples) {
+                let mut values = Wide::ZERO;
+                for (value, sample) in values.0.iter_mut().zip(samples) {
                     *value = sample.get(t * width + j).copied().unwrap_or(0.0);
                 }
+                *cell = T::pack(values);
             }
         }
         columns
@@ -333,6 +334,24 @@ impl<K: Kernel> Driver<K> {
         }
     }
 
+    /// One lane of samples at their own θ, with whether the model could be solved at each. `None` if at none.
+    fn run_at(
+        &self,
+        thetas: &[&[f64]],
+        frame: &Frame,
+        seeds: &[Seed],
+    ) -> Option<(Columns<K::Value>, Vec<bool>)> {
+        let solved = Vec::from_iter(thetas.iter().map(|theta| self.kernel.coefficients(theta)));
+        let stand_in = solved.iter().flatten().next()?;
+        let rows = solved.iter().map(|row| row.as_ref().unwrap_or(stand_in));
+        let rows = padded(&Vec::from_iter(rows));
+        let coefficients: Vec<Wide> = (0..stand_in.len())
+            .map(|j| Wide(rows.map(|row| row[j])))
+            .collect();
+        let sample = self.run(&coefficients, frame, seeds, None);
+        Some((sample, solved.iter().map(Result::is_ok).collect()))
+    }
+
     fn shared_coefficients(&self, theta: &[f64]) -> Result<Vec<Wide>> {
         Ok(self
             .kernel
@@ -354,50 +373,58 @@ impl<K: Kernel> Model for Driver<K> {
         Ok(columns.sample(0))
     }
 
+    /// Where the model cannot be solved, a sample is all NaN.
+    fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        self.check_rows(frame)?;
+        let width = self.description.columns.len();
+        let thetas = Vec::from_iter(thetas.rows());
+        let mut samples = Vec::new();
+        for (thetas, seeds) in thetas.chunks(WIDTH).zip(seeds.chunks(WIDTH)) {
+            let lanes = self.run_at(thetas, frame, seeds);
+            samples.extend((0..seeds.len()).map(|lane| match &lanes {
+                Some((columns, is_solved)) if is_solved[lane] => columns.sample(lane),
+                _ => Matrix::new(vec![f64::NAN; frame.n * width], width),
+            }));
+        }
+        Ok(samples)
+    }
+
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        self.description.require_columns(sample)?;
-        let frame = self.description.frame_of(sample);
-        self.check_rows(&frame)?;
-        let mut row = vec![0.0; self.description.statistics.len()];
-        self.reduce(
-            Columns::broadcast(sample),
-            &frame,
-            &mut Statistics::default(),
-            &mut row,
-        );
-        Ok(row)
+        Ok(self.statistics_of(std::slice::from_ref(sample))?.concat())
+    }
+
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        let description = &self.description;
+        (samples.iter()).try_for_each(|sample| description.require_columns(sample))?;
+        let width = description.statistics.len();
+        let mut statistics = Statistics::default();
+        let mut rows = Vec::new();
+        for (frame, run) in description.runs_of(samples) {
+            self.check_rows(&frame)?;
+            for group in run.chunks(WIDTH) {
+                let mut values = vec![0.0; group.len() * width];
+                let columns = Columns::gather(group, description.columns.len());
+                self.reduce(columns, &frame, &mut statistics, &mut values);
+                rows.extend(values.chunks(width).map(<[f64]>::to_vec));
+            }
+        }
+        Ok(rows)
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
         self.check_frame(frame)?;
         let width = self.description.statistics.len();
-        let mut batch = Matrix::zeros(seeds.len(), width);
+        let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
         let mut statistics = Statistics::default();
-        let outputs = batch.values_mut().chunks_mut(WIDTH * width);
-        for (group, (seeds, out)) in seeds.chunks(WIDTH).zip(outputs).enumerate() {
-            let solved: Vec<_> = (0..seeds.len())
-                .map(|i| self.kernel.coefficients(thetas.row(group * WIDTH + i)))
-                .collect();
-            if let Some(stand_in) = solved.iter().flatten().next() {
-                let rows: Vec<&Vec<f64>> = solved
-                    .iter()
-                    .map(|row| row.as_ref().unwrap_or(stand_in))
-                    .collect();
-                let rows = padded(&rows);
-                let coefficients: Vec<Wide> = (0..stand_in.len())
-                    .map(|j| Wide(rows.map(|row| row[j])))
-                    .collect();
-                self.reduce(
-                    self.run(&coefficients, frame, seeds, None),
-                    frame,
-                    &mut statistics,
-                    out,
-                );
+        let thetas = Vec::from_iter(thetas.rows());
+        let groups = thetas.chunks(WIDTH).zip(seeds.chunks(WIDTH));
+        for ((thetas, seeds), out) in groups.zip(batch.values_mut().chunks_mut(WIDTH * width)) {
+            if let Some((sample, is_solved)) = self.run_at(thetas, frame, seeds) {
+                self.reduce(sample, frame, &mut statistics, out);
+                let rows = out.chunks_mut(width).zip(is_solved);
+                rows.filter(|(_, is_solved)| !is_solved)
+                    .for_each(|(row, _)| row.fill(f64::NAN));
             }
-            out.chunks_mut(width)
-                .zip(&solved)
-                .filter(|(_, row)| row.is_err())
-                .for_each(|(row, _)| row.fill(f64::NAN));
         }
         Ok(batch)
     }

@@ -181,7 +181,7 @@ pub struct Training {
 }
 
 /// What simulations hold fixed at its observed value.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Frame {
     /// The number of rows in a sample.
@@ -311,6 +311,16 @@ impl Description {
         (VALUES_HELD / size).max(1)
     }
 
+    /// The same, except that a batch that draws its shocks together stays whole.
+    #[doc(hidden)]
+    pub fn samples_at_once(&self, frame: &Frame) -> usize {
+        if self.seeds_each_sample {
+            self.samples_held(frame)
+        } else {
+            usize::MAX
+        }
+    }
+
     /// What simulations of `data` hold fixed.
     pub fn frame_of(&self, data: &Matrix) -> Frame {
         let position = |name: &String| self.columns.iter().position(|column| column == name);
@@ -321,6 +331,20 @@ impl Description {
             covariates: (!held.is_empty()).then(|| data.select_columns(&held)),
             holes: holes.contains(&true).then_some(holes),
         }
+    }
+
+    /// `samples` in runs that have one [frame](Self::frame_of), and so can share lanes.
+    #[doc(hidden)]
+    pub fn runs_of<'a>(&self, samples: &'a [Matrix]) -> Vec<(Frame, &'a [Matrix])> {
+        let mut runs: Vec<(Frame, &[Matrix])> = Vec::new();
+        for (i, sample) in samples.iter().enumerate() {
+            let frame = self.frame_of(sample);
+            match runs.last_mut() {
+                Some((last, run)) if *last == frame => *run = &samples[i - run.len()..=i],
+                _ => runs.push((frame, &samples[i..=i])),
+            }
+        }
+        runs
     }
 
     pub(crate) fn require_columns(&self, sample: &Matrix) -> Result<()> {

@@ -1,6 +1,6 @@
 //! The log criterion of `cue`, `two-step` and `synthetic` (Creel 2021, §2), and sampling from it.
 
-use super::law::{Kept, MomentLaw};
+use super::law::{Kept, MomentLaw, successes};
 use super::sampler::{Effort, Evaluation, Run, Sampler, Target};
 use super::{Posterior, Problem, emulator};
 use crate::numeric::{Weighted, Whitener, normalise_logs};
@@ -56,6 +56,11 @@ impl Target for Criterion<'_> {
 
     fn has_rough_form(&self) -> bool {
         self.law.has_rough_form()
+    }
+
+    fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
+        let moments = self.problem.repeat(theta, &self.problem.trial_seeds())?;
+        Ok(successes(&moments) > 0)
     }
 }
 

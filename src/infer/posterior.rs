@@ -27,6 +27,8 @@ pub(crate) struct Posterior {
     pub point: Option<Point>,
     /// The statistics that it does not rest on, since the model cannot match them.
     pub ignored: Vec<usize>,
+    /// Whether it takes a few of the data's rows to be possible errors.
+    pub allows_outliers: bool,
     pub sensitivity: Option<Sensitivity>,
     pub simulations: usize,
     pub approximate: bool,

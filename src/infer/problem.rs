@@ -13,12 +13,15 @@ use super::coordinates::Coordinates;
 use super::law::Noise;
 use super::sampler::Proposal;
 use crate::moments::{Moments, Stabilised};
-use crate::numeric::{Gaussian, finite_rows};
+use crate::numeric::{Gaussian, finite_rows, is_finite};
 use crate::simulate::{Simulator, shock_seeds};
 use crate::{Matrix, Prior, Result, Rng, Seed, Table, limits};
 
 /// Points in a starting cloud.
 pub(super) const CLOUD: usize = 128;
+/// One lane of simulations, and the stage of their shocks.
+const TRIALS: usize = 16;
+const TRIAL_STAGE: usize = 5;
 
 #[derive(Clone)]
 pub(super) struct Problem<'a> {
@@ -124,6 +127,30 @@ impl Problem<'_> {
             &Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta)),
             seeds,
         )
+    }
+
+    /// The shocks of the few simulations that show whether a θ is possible.
+    pub fn trial_seeds(&self) -> Vec<Seed> {
+        self.stage_seeds(TRIAL_STAGE, TRIALS)
+    }
+
+    /// For each θ, whether any of a few simulations works.
+    pub fn works_at(&self, thetas: &Matrix) -> Result<Vec<bool>> {
+        let mut works = vec![false; thetas.len()];
+        for seed in self.trial_seeds() {
+            let open: Vec<usize> = (0..works.len()).filter(|&i| !works[i]).collect();
+            let seeds = open
+                .iter()
+                .map(|&i| seed.child(Purpose::Retry, i))
+                .collect::<Vec<_>>();
+            let statistics = self
+                .simulator
+                .simulate(&thetas.select_rows(open.clone()), &seeds)?;
+            for (i, row) in open.into_iter().zip(statistics.rows()) {
+                works[i] = is_finite(row);
+            }
+        }
+        Ok(works)
     }
 
     /// Up to `count` values of θ from a law on the unbounded coordinates, less those that the prior rules out.

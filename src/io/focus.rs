@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::files;
-use crate::infer::{Focus, Memory, Omission};
+use crate::infer::{Allowance, Focus, Memory};
 use crate::{Monitor, Net};
 
-/// For each set of statistics left out, a net and a JSON file of the rest.
+/// For each set of faults allowed for, a net and a JSON file of the rest.
 pub(crate) struct FocusFiles {
     stem: PathBuf,
     monitor: Monitor,
@@ -17,15 +17,15 @@ impl FocusFiles {
         Self { stem, monitor }
     }
 
-    fn paths(&self, omission: &Omission) -> [PathBuf; 2] {
-        let key = files::fingerprint(format!("{:?}", omission.dropped).into_bytes());
+    fn paths(&self, allowance: &Allowance) -> [PathBuf; 2] {
+        let key = files::fingerprint(format!("{allowance:?}").into_bytes());
         ["safetensors", "json"].map(|kind| self.stem.with_extension(format!("zoom-{key}.{kind}")))
     }
 }
 
 impl Memory for FocusFiles {
-    fn recall(&self, omission: &Omission) -> Option<(Net, Focus)> {
-        let [net, focus] = self.paths(omission);
+    fn recall(&self, allowance: &Allowance) -> Option<(Net, Focus)> {
+        let [net, focus] = self.paths(allowance);
         let found = (
             Net::load(&net).ok()?,
             files::read_json(&focus, "a zoom").ok()?,
@@ -35,8 +35,8 @@ impl Memory for FocusFiles {
         Some(found)
     }
 
-    fn keep(&self, omission: &Omission, net: &Net, focus: &Focus) {
-        let [net_path, focus_path] = self.paths(omission);
+    fn keep(&self, allowance: &Allowance, net: &Net, focus: &Focus) {
+        let [net_path, focus_path] = self.paths(allowance);
         if let Err(error) = net
             .save(net_path)
             .and_then(|()| files::write_json(&focus_path, focus))

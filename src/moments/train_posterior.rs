@@ -144,7 +144,11 @@ impl PosteriorRecipe {
         let (hidden, visits) = match self.care {
             Care::Draft => (SMALL.0, DRAFT_VISITS),
             Care::Full if pairs.thetas.len() >= MANY_PAIRS => LARGE,
-            Care::Local | Care::Full => SMALL,
+            Care::Local => (
+                SMALL.0,
+                std::env::var("ZV").map_or(1_000_000, |x| x.parse().unwrap()),
+            ),
+            Care::Full => SMALL,
         };
         let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);
         let mut start = Perceptron::random(&pairs.inputs, k, hidden, head.outputs(), &mut rng);

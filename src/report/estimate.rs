@@ -128,15 +128,20 @@ impl Estimate {
     fn remarks_on_checks(&self) -> Vec<String> {
         let checks = &self.checks;
         let mut remarks = Vec::new();
-        let left_out = self.error_terms().map(|terms| terms.len());
-        if left_out == Some(0) {
+        let unmatched = self.error_terms().map(|terms| terms.len());
+        if unmatched == Some(0) {
             remarks.push("Robust: the model matches every statistic, so none was left out.".into());
         }
         if let Some(fit) = &checks.fit {
-            let count = fit.statistics.len().saturating_sub(left_out.unwrap_or(0));
+            let (left_out, condition) = if self.allows_outliers() {
+                (0, ", allowing for outliers")
+            } else {
+                (unmatched.unwrap_or(0), "")
+            };
             remarks.push(format!(
-                "Fit: p = {:.3} for the {count} raw statistics together.",
-                fit.p_value
+                "Fit: p = {:.3} for the {} raw statistics together{condition}.",
+                fit.p_value,
+                fit.statistics.len().saturating_sub(left_out)
             ));
         }
         if let Some(importance) = checks.importance.as_ref().filter(|_| !self.shows_moments()) {
@@ -146,6 +151,12 @@ impl Estimate {
             remarks.push(format!("Driven most: {}.", words::list(drivers)));
         }
         remarks
+    }
+
+    fn allows_outliers(&self) -> bool {
+        self.details
+            .get("outliers")
+            .is_some_and(|flag| flag == true)
     }
 
     fn error_terms(&self) -> Option<Vec<ErrorTerm>> {
@@ -168,8 +179,13 @@ impl Estimate {
             ]
         };
         let terms = self.error_terms().filter(|terms| !terms.is_empty())?;
-        let note = "The data's value less the one that the kept statistics predict, in sds.";
-        Some(Table::new(terms.iter().map(row), note).titled("errors", "Statistics left out"))
+        let note = "The data's value less the one that the matched statistics predict, in sds.";
+        let title = if self.allows_outliers() {
+            "Statistics that outliers move"
+        } else {
+            "Statistics left out"
+        };
+        Some(Table::new(terms.iter().map(row), note).titled("errors", title))
     }
 
     fn moment_tables(&self) -> Vec<Table> {

@@ -1,6 +1,7 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
 mod bootstrap;
+mod outliers;
 mod program;
 mod shard;
 mod summarised;
@@ -79,6 +80,15 @@ impl Simulator {
             tally: Arc::default(),
             ..self.clone()
         }
+    }
+
+    /// The same, with gross errors in a few rows of most samples. `None` if its samples have no such rows.
+    pub fn with_outliers(&self) -> Option<Self> {
+        let model = outliers::WithOutliers::new(self.model.clone(), &self.frame)?;
+        Some(Self {
+            model: Arc::new(model),
+            ..self.clone()
+        })
     }
 
     /// W at each θ, with both cut to the simulations that worked.

@@ -238,29 +238,28 @@ impl Model for Summarised {
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        let holes = self.description.frame_of(sample).holes;
-        if holes.is_some() && !self.skips_holes {
-            return Err(Error::input(
-                "of the ready-made statistics, only `auto` can skip missing values",
-                "use `auto` alone, or drop the rows that have them",
-            ));
+        Ok(self.statistics_of(std::slice::from_ref(sample))?.concat())
+    }
+
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        let mut rows = Vec::new();
+        for (frame, run) in self.description.runs_of(samples) {
+            if frame.holes.is_some() && !self.skips_holes {
+                return Err(Error::input(
+                    "of the ready-made statistics, only `auto` can skip missing values",
+                    "use `auto` alone, or drop the rows that have them",
+                ));
+            }
+            let batch = self.summarise(run.to_vec(), frame.holes.as_deref())?;
+            rows.extend(batch.rows().map(<[f64]>::to_vec));
         }
-        Ok(self
-            .summarise(vec![sample.clone()], holes.as_deref())?
-            .values()
-            .to_vec())
+        Ok(rows)
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        // A batch that draws its shocks together must stay whole.
         let description = &self.description;
-        let size = if description.seeds_each_sample {
-            description.samples_held(frame)
-        } else {
-            usize::MAX
-        };
         let mut all = Matrix::zeros(0, description.statistics.len());
-        for seeds in seeds.chunks(size) {
+        for seeds in seeds.chunks(description.samples_at_once(frame)) {
             let thetas = thetas.select_rows(all.len()..all.len() + seeds.len());
             let batch =
                 self.summarise(self.samples(&thetas, frame, seeds)?, frame.holes.as_deref())?;

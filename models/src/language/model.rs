@@ -10,7 +10,7 @@ use super::tree::{Term, Tree};
 use super::{compile, limits, parser, precision, token, walk};
 use crate::auto::{self, Auto};
 use crate::kernel::{Columns, Statistics};
-use crate::lanes::{Lane, Wide};
+use crate::lanes::{Lane, WIDTH, Wide};
 use crate::{
     Description, Error, FixedShocks, Frame, Identity, Layout, Matrix, Model, Purpose, ReadyMade,
     Result, Seed,
@@ -249,12 +249,30 @@ impl Model for ModelFile {
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
-        self.description.require_columns(sample)?;
+        Ok(self.statistics_of(std::slice::from_ref(sample))?.concat())
+    }
+
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        let description = &self.description;
+        (samples.iter()).try_for_each(|sample| description.require_columns(sample))?;
         let mut statistics = Statistics::default();
-        let frame = self.description.frame_of(sample);
-        self.runner(&frame)?
-            .reduce(&Columns::<Wide>::broadcast(sample), &mut statistics);
-        Ok(statistics.values.iter().map(|value| value.0[0]).collect())
+        let mut rows = Vec::new();
+        for (frame, run) in description.runs_of(samples) {
+            let runner = self.runner(&frame)?;
+            for group in run.chunks(WIDTH) {
+                let columns = Columns::<Wide>::gather(group, description.columns.len());
+                runner.reduce(&columns, &mut statistics);
+                let row = |lane: usize| {
+                    statistics
+                        .values
+                        .iter()
+                        .map(|value| value.0[lane])
+                        .collect()
+                };
+                rows.extend((0..group.len()).map(row));
+            }
+        }
+        Ok(rows)
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {

@@ -8,7 +8,7 @@ use super::machine::Machine;
 use super::model::Compiled;
 use super::shocks::{KINDS, Tape, Tapes, record};
 use super::summaries::Sample;
-use crate::kernel::{Columns, Statistics};
+use crate::kernel::{CACHE_BYTES, Columns, Statistics};
 use crate::lanes::{Lane, Packed, WIDTH};
 use crate::{Frame, Matrix, Seed};
 
@@ -16,8 +16,6 @@ use crate::{Frame, Matrix, Seed};
 const MOST_LANES: usize = 8;
 /// A block's samples should fit in a core's own cache.
 const BLOCK_CELLS: usize = 1 << 14;
-/// Fixed shocks are kept up to this size. Beyond it, drawing them again is as fast as reading them back.
-const CACHE_BYTES: usize = 64 << 20;
 
 pub(super) struct Runner<'a> {
     model: &'a Compiled,

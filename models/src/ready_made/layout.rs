@@ -49,7 +49,7 @@ impl Layout {
     }
 
     /// The places of the simulated columns.
-    pub(crate) fn outcomes(&self) -> Vec<usize> {
+    pub fn outcomes(&self) -> Vec<usize> {
         let mut places = self.measured();
         places.retain(|&j| !self.covariates.contains(&self.columns[j]));
         places

@@ -8,8 +8,6 @@ use crate::{Matrix, Result, Rng};
 
 /// The tails whose probabilities are checked, as those of the tail ESS are.
 const TAIL: f64 = 0.05;
-/// An undefined site matters if the emulator puts its log density within this, plus the dimension, of the best one's.
-const RELEVANT_FALL: f64 = 8.0;
 /// The last trial takes this many of the chains' draws, chosen from at most this many.
 const TRIALS: usize = 12;
 const CANDIDATES: usize = 1_000;
@@ -79,15 +77,6 @@ fn error_variances(values: &[f64], weights: &[f64], misses: &[f64]) -> [f64; 3] 
         variance(&|x| tail(x < low)),
         variance(&|x| tail(x > high)),
     ]
-}
-
-/// Whether the criterion is undefined somewhere that the emulator, which knows no such edges, would draw from.
-pub(super) fn crosses_an_edge(design: &Design, emulated: &Emulated) -> bool {
-    let (_, top) = range(design.sites.iter().map(Site::log_target));
-    design.impossible.iter().any(|site| {
-        let log_target = emulated.at(&site.u, &site.theta).log_criterion + site.log_prior;
-        top - log_target < RELEVANT_FALL + site.u.len() as f64
-    })
 }
 
 /// Tries the criterion itself at some of the chains' draws `us`, mostly where sites are scarce for the emulated mass.

@@ -139,6 +139,11 @@ impl<'a> Emulated<'a> {
         Evaluation::new(level - half_square(&parts[2..]), parts[1])
     }
 
+    /// Where θ lies in coordinates in which the posterior is round.
+    pub fn place(&self, theta: &[f64]) -> Vec<f64> {
+        self.axes.place(&self.coordinates.unbounded(theta), theta)
+    }
+
     pub fn at(&self, u: &[f64], theta: &[f64]) -> Evaluation {
         self.assemble(&self.interpolant.predict(self.axes.place(u, theta)))
     }

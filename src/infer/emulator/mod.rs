@@ -6,6 +6,7 @@
 
 mod accuracy;
 mod design;
+mod edges;
 mod emulated;
 mod interpolant;
 #[cfg(test)]
@@ -16,8 +17,9 @@ use neural_moments_models::Purpose;
 use super::SamplerOptions;
 use super::sampler::{Proposal, Run, Sampler, WarmUp};
 use crate::{Error, Matrix, Result, Rng};
-use accuracy::{Accuracy, crosses_an_edge, holds_at};
+use accuracy::{Accuracy, holds_at};
 use design::Design;
+use edges::Edged;
 use emulated::Emulated;
 use interpolant::Smoothness;
 
@@ -97,17 +99,28 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
             direct.coordinates,
             smoothness,
         );
-        let Some(emulated) = emulated.filter(|fit| !crosses_an_edge(design, fit)) else {
+        let Some(emulated) = emulated else {
             break;
         };
         smoothness = emulated.smoothness();
+        let edged = Edged::new(design, &emulated, direct.target);
         let emulation = direct
-            .on(&emulated, &options)
+            .on(&edged, &options)
             .warm_up_from(belief.widened(1.2)?)?;
         let Accuracy { ess, support } = Accuracy::of(design, &emulated, &emulation);
         let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "DBG sites {} imp {} ess {ess:.0} support {support:.0}",
+                design.sites.len(),
+                design.impossible.len()
+            );
+        }
         if progress >= 1.0 {
-            let mut run = draw(direct, &emulated, emulation, ess)?;
+            if !edged.is_sharp(design)? {
+                break;
+            }
+            let mut run = draw(direct, &edged, emulation, ess)?;
             let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
             if run.posterior.warnings.is_empty()
                 && holds_at(&us, design, &emulated, direct, &mut rng)?
@@ -137,7 +150,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
 }
 
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.
-fn draw(direct: &Sampler, emulated: &Emulated, emulation: WarmUp, ess: f64) -> Result<Run> {
+fn draw(direct: &Sampler, emulated: &Edged, emulation: WarmUp, ess: f64) -> Result<Run> {
     let goal = direct.options.ess;
     let options = SamplerOptions {
         // Their errors' variances add. Twice the goal costs next to nothing.

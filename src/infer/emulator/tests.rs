@@ -25,6 +25,10 @@ impl<F: Fn(&[f64]) -> Option<Vec<f64>> + Sync> Target for Distance<F> {
         });
         Ok(evaluation.unwrap_or(Evaluation::IMPOSSIBLE))
     }
+
+    fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
+        Ok((self.residuals)(theta).is_some())
+    }
 }
 
 /// The posterior from a start that is too wide and off its centre, and how often the criterion was evaluated.
@@ -112,14 +116,17 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
 }
 
 #[test]
-fn an_edge_is_left_to_the_criterion_itself() {
-    let (posterior, _) = estimate(1, |theta| (theta[0] > -0.5).then(|| banana(theta)));
-    assert!(emulator_ess(&posterior).is_none());
+fn an_edge_cuts_the_emulated_posterior() {
+    let (posterior, calls) = estimate(1, |theta| (theta[0] > -0.5).then(|| banana(theta)));
+    assert!(emulator_ess(&posterior).is_some() && calls < 400, "{calls}");
     assert!(posterior.draws.rows().all(|theta| theta[0] > -0.5));
+    // A standard normal cut at −0.5 has the mean φ(0.5)/Φ(0.5) and the sd 0.697. The ESS is at least 400.
+    let mean = posterior.summarise("x", |theta| theta[0]).mean;
+    assert!((mean - 0.509).abs() < 3.5 * 0.697 / 20.0, "{mean}");
 }
 
 #[test]
-fn so_is_a_criterion_that_no_interpolant_follows() {
+fn a_criterion_that_no_interpolant_follows_is_sampled_directly() {
     let stripes = |theta: &[f64]| {
         Some(vec![
             theta[0],

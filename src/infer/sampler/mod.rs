@@ -65,6 +65,14 @@ pub(super) trait Target: Sync {
     fn has_rough_form(&self) -> bool {
         false
     }
+
+    /// Whether it is defined at θ, by a trial that may be cheaper than an evaluation and may wrongly say no.
+    fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
+        Ok(self
+            .evaluate(theta, Effort::Rough)?
+            .log_criterion
+            .is_finite())
+    }
 }
 
 #[derive(Clone)]

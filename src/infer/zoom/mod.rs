@@ -2,8 +2,9 @@
 //!
 //! The region only decides what the net is trained on. The method then runs on its moments under the user's own prior.
 
+mod allowance;
 mod need;
-mod omission;
+mod neighbourhood;
 mod region;
 mod robust;
 mod rounds;
@@ -20,9 +21,9 @@ use super::{MsmOptions, Options, Posterior, Problem};
 use crate::moments::posterior::{PosteriorHead, with_size};
 use crate::moments::{Link, Moments, PosteriorRecipe, keep_failures};
 use crate::{Error, Matrix, Net, Result, learn};
-pub(crate) use omission::Omission;
+pub(crate) use allowance::Allowance;
+pub(crate) use neighbourhood::ErrorTerm;
 use region::Belief;
-pub(crate) use robust::ErrorTerm;
 
 /// A posterior this far from a normal, in nats, has several modes or a shape that one moment for each parameter cannot
 /// carry. Two equal normal modes are, once they lie 5.7 sds apart.
@@ -39,11 +40,11 @@ pub(crate) struct Focus {
     simulations: usize,
 }
 
-/// Keeps the zooms for one sample, each under what it leaves out.
+/// Keeps the zooms for one sample, each under what it allows for.
 pub(crate) trait Memory: Send + Sync {
-    fn recall(&self, omission: &Omission) -> Option<(Net, Focus)>;
+    fn recall(&self, allowance: &Allowance) -> Option<(Net, Focus)>;
 
-    fn keep(&self, omission: &Omission, net: &Net, focus: &Focus);
+    fn keep(&self, allowance: &Allowance, net: &Net, focus: &Focus);
 }
 
 #[derive(Clone)]
@@ -69,7 +70,7 @@ impl Zoom {
             None => true,
         };
         let plain = if is_needed {
-            match self.estimate_without(&Omission::default(), problem, solve) {
+            match self.estimate_allowing(&Allowance::default(), problem, solve) {
                 Err(error @ Error::Failed { .. }) if first.is_some() => {
                     let mut posterior = solve(problem)?;
                     posterior.warn("zoom-failed", format!("The net does not serve these data well, and a new one could not be trained near them: {}.", error.cause()));
@@ -83,31 +84,29 @@ impl Zoom {
         if !problem.options.msm.robust {
             return Ok(plain);
         }
-        robust::estimate(problem, plain, |omission| {
-            self.estimate_without(omission, problem, solve)
+        robust::estimate(problem, plain, |allowance| {
+            self.estimate_allowing(allowance, problem, solve)
         })
     }
 
-    fn estimate_without(
+    fn estimate_allowing(
         &self,
-        omission: &Omission,
+        allowance: &Allowance,
         problem: &Problem,
         solve: Solve,
     ) -> Result<Posterior> {
-        let (net, focus) = self.focus(omission, problem)?;
+        let (net, focus) = self.focus(allowance, problem)?;
         let head = head_of(&net)?;
         let mut rng = problem.seed.child(Purpose::Sampler, 2).rng();
         let count = problem.options.npe.draws;
-        let belief = Belief::new(
-            head.read(&focus.outputs),
-            problem.prior(),
-            count.max(region::DRAWS),
-            &mut rng,
-        )?;
-        let is_irregular = belief.irregularity() > IRREGULAR;
-        let mut posterior = if is_irregular {
-            let mut posterior =
-                Posterior::weighted(belief.draws.select_rows(0..count), vec![1.0; count]);
+        // Half may lie where simulations fail.
+        let drawn = (2 * count).max(region::DRAWS);
+        let belief = Belief::new(head.read(&focus.outputs), problem.prior(), drawn, &mut rng)?;
+        // The net tells from the data how bad their outliers are. A criterion would average over that.
+        let is_from_net = allowance.outliers || belief.irregularity() > IRREGULAR;
+        let mut posterior = if is_from_net {
+            let draws = workable(&problem.aside(3), &belief.draws, count)?;
+            let mut posterior = Posterior::weighted(draws, vec![1.0; count]);
             posterior.warnings.extend(net.calibration_warning());
             posterior
         } else {
@@ -129,11 +128,11 @@ impl Zoom {
                 ..problem.clone()
             })?
         };
-        posterior.note("zoom", json!({"rounds": focus.rounds, "simulations": focus.simulations, "drawn_from_net": is_irregular}));
+        posterior.note("zoom", json!({"rounds": focus.rounds, "simulations": focus.simulations, "drawn_from_net": is_from_net}));
         Ok(posterior)
     }
 
-    fn focus(&self, omission: &Omission, problem: &Problem) -> Result<(Net, Focus)> {
+    fn focus(&self, allowance: &Allowance, problem: &Problem) -> Result<(Net, Focus)> {
         let is_whole = |(net, focus): &(Net, Focus)| {
             net.info.statistics.len() == problem.statistics.len()
                 && head_of(net).is_ok_and(|head| head.outputs() == focus.outputs.len())
@@ -141,19 +140,46 @@ impl Zoom {
         if let Some(found) = self
             .memory
             .as_ref()
-            .and_then(|memory| memory.recall(omission))
+            .and_then(|memory| memory.recall(allowance))
             .filter(is_whole)
         {
             return Ok(found);
         }
         (problem.simulator.monitor)
             .notice("zooming: training a net on the part of the prior near the data");
-        let (net, focus) = rounds::run(self, &problem.aside(1), omission)?;
+        let mut aside = problem.aside(1);
+        if let Some(simulator) = aside
+            .simulator
+            .with_outliers()
+            .filter(|_| allowance.outliers)
+        {
+            aside.simulator = simulator;
+        }
+        let (net, focus) = rounds::run(self, &aside, allowance)?;
         self.memory
             .iter()
-            .for_each(|memory| memory.keep(omission, &net, &focus));
+            .for_each(|memory| memory.keep(allowance, &net, &focus));
         Ok((net, focus))
     }
+}
+
+/// `count` of a net's `draws`, less any at which simulations always fail: its density does not stop sharply at an edge.
+fn workable(problem: &Problem, draws: &Matrix, count: usize) -> Result<Matrix> {
+    let mut kept = Matrix::zeros(0, draws.width());
+    let mut next = 0;
+    while kept.len() < count && next < draws.len() {
+        let rows = next..draws.len().min(next + count - kept.len());
+        next = rows.end;
+        let mut thetas = draws.select_rows(rows);
+        thetas.retain(&problem.works_at(&thetas)?);
+        kept.append(&thetas);
+    }
+    // Failures so common are a matter of chance, which the net has already weighed.
+    Ok(if kept.len() < count {
+        draws.select_rows(0..count)
+    } else {
+        kept
+    })
 }
 
 fn head_of(net: &Net) -> Result<&PosteriorHead> {

@@ -3,7 +3,7 @@
 use neural_moments_models::Purpose;
 
 use super::region::{Belief, DRAWS};
-use super::{Focus, Omission, Zoom, head_of, scale};
+use super::{Allowance, Focus, Zoom, head_of, scale};
 use crate::infer::Problem;
 use crate::infer::sampler::Proposal;
 use crate::learn::{Clip, Pairs};
@@ -27,19 +27,19 @@ const ELITE: f64 = 0.12;
 struct Search<'a> {
     zoom: &'a Zoom,
     problem: &'a Problem<'a>,
-    omission: &'a Omission,
+    allowance: &'a Allowance,
     /// The data's W, with zeros for the statistics that are left out.
     observed: Vec<f64>,
     streams: usize,
 }
 
-pub(super) fn run(zoom: &Zoom, problem: &Problem, omission: &Omission) -> Result<(Net, Focus)> {
+pub(super) fn run(zoom: &Zoom, problem: &Problem, allowance: &Allowance) -> Result<(Net, Focus)> {
     let mut observed = problem.statistics.to_vec();
-    omission.blank(&mut observed);
+    allowance.blank(&mut observed);
     Search {
         zoom,
         problem,
-        omission,
+        allowance,
         observed,
         streams: 0,
     }
@@ -73,7 +73,10 @@ impl<'a> Search<'a> {
         let mut rounds = drafts;
         let (net, outputs) = loop {
             belief = belief.with_room();
-            let region = belief.region(last_size, &mut self.stream().rng())?;
+            let region = belief.region(
+                last_size * std::env::var("ZP").map_or(1, |x| x.parse().unwrap()),
+                &mut self.stream().rng(),
+            )?;
             let (thetas, statistics) = self.simulate(region.thetas)?;
             let (net, outputs) = self.train(Care::Local, thetas, &statistics, &self.observed)?;
             let next = self.belief(&net, &outputs)?;
@@ -100,7 +103,7 @@ impl<'a> Search<'a> {
 
     fn simulate(&mut self, thetas: Matrix) -> Result<(Matrix, Matrix)> {
         let (thetas, mut statistics) = self.problem.simulator.pairs(thetas, self.stream())?;
-        self.omission
+        self.allowance
             .apply(&mut statistics, &thetas, &mut self.stream().rng());
         Ok((thetas, statistics))
     }

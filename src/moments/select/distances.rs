@@ -2,6 +2,8 @@
 //!
 //! Each term is rounded to an integer, so adding one and taking it away again leaves no drift.
 
+use std::ops::Range;
+
 use neural_moments_models::lanes;
 use neural_moments_models::lanes::*;
 
@@ -44,82 +46,85 @@ impl Points {
             cap: cap as f32,
         }
     }
+
+    pub fn queries(&self) -> usize {
+        self.queries[0].len()
+    }
 }
 
 /// Switches one statistic on (+1) or off (−1), or does nothing (0).
 #[derive(Clone, Copy, Default)]
-pub(super) struct Flip {
-    pub statistic: usize,
-    pub sign: f32,
+struct Flip {
+    statistic: usize,
+    sign: f32,
+}
+
+impl Flip {
+    fn of(statistic: usize, on: &[bool]) -> Self {
+        let sign = if on[statistic] { -1.0 } else { 1.0 };
+        Self { statistic, sign }
+    }
 }
 
 pub(super) struct Distances<'a> {
     points: &'a Points,
-    /// For each query, its distance to every reference row.
+    queries: Range<usize>,
+    /// For each query, its distance to every reference row, over the statistics that are `summed`.
     sums: Vec<[i32; WIDTH]>,
-    /// Accepted flips. They are written during the next scan, which saves a pass over memory.
-    pending: Vec<Flip>,
+    summed: Vec<bool>,
     k: usize,
     /// Each query's k nearest rows in the last scan.
     neighbours: Vec<u32>,
 }
 
 impl<'a> Distances<'a> {
-    /// With the given statistics on. `k` is at most the number of reference rows.
-    pub fn new(points: &'a Points, on: impl Iterator<Item = usize> + Clone, k: usize) -> Self {
-        let groups = points.count.div_ceil(WIDTH);
-        let queries = points.queries[0].len();
-        let mut sums = vec![[0; WIDTH]; groups * queries];
-        for (query, sums) in sums.chunks_mut(groups).enumerate() {
-            on.clone().for_each(|statistic| {
-                add(
-                    points,
-                    query,
-                    Flip {
-                        statistic,
-                        sign: 1.0,
-                    },
-                    sums,
-                )
-            });
-        }
-        let neighbours = (0..queries).flat_map(|_| 0..k as u32).collect();
+    /// `k` is at most the number of reference rows.
+    pub fn new(points: &'a Points, queries: Range<usize>, k: usize) -> Self {
         Self {
             points,
-            sums,
-            pending: Vec::new(),
+            sums: vec![[0; WIDTH]; points.count.div_ceil(WIDTH) * queries.len()],
+            summed: vec![false; points.references.len()],
             k,
-            neighbours,
+            neighbours: queries.clone().flat_map(|_| 0..k as u32).collect(),
+            queries,
         }
     }
 
-    pub fn accept(&mut self, flip: Flip) {
-        match self
-            .pending
-            .iter()
-            .position(|earlier| earlier.statistic == flip.statistic)
-        {
-            Some(undone) => drop(self.pending.remove(undone)),
-            None => self.pending.push(flip),
+    /// The flips that bring the sums to `on`, from where they are or from zero, whichever are fewer.
+    fn flips_to(&mut self, on: &[bool]) -> Vec<Flip> {
+        let differing = on.iter().zip(&self.summed).filter(|(a, b)| a != b).count();
+        if differing > 1 + on.iter().filter(|&&is_on| is_on).count() {
+            self.sums.fill([0; WIDTH]);
+            self.summed.fill(false);
         }
+        let changed = (0..on.len()).filter(|&j| on[j] != self.summed[j]);
+        let flips = changed.map(|j| Flip::of(j, &self.summed)).collect();
+        self.summed.copy_from_slice(on);
+        flips
     }
 
-    /// Each query's nearest rows, nearest first, if `flip` were made. Ties go to the earlier row.
-    pub fn neighbours_after(&mut self, flip: Flip) -> std::slice::Chunks<'_, u32> {
+    /// Each query's nearest rows, nearest first, over the statistics that are `on`, with one of them `switched`.
+    /// Ties go to the earlier row.
+    pub fn neighbours(
+        &mut self,
+        on: &[bool],
+        switched: Option<usize>,
+    ) -> std::slice::Chunks<'_, u32> {
         let points = self.points;
         let k = self.k;
-        let pending = std::mem::take(&mut self.pending);
+        // They are written during the scan, which saves a pass over memory.
+        let pending = self.flips_to(on);
+        let flip = switched.map(|j| Flip::of(j, on)).unwrap_or_default();
         let column = &points.references[flip.statistic];
         let mut near: Vec<(i32, u32)> = Vec::new();
-        for (query, (sums, neighbours)) in self
-            .sums
-            .chunks_mut(column.len())
-            .zip(self.neighbours.chunks_mut(k))
-            .enumerate()
-        {
-            pending
+        let rows = (self.sums.chunks_mut(column.len())).zip(self.neighbours.chunks_mut(k));
+        for (query, (sums, neighbours)) in self.queries.clone().zip(rows) {
+            let (pairs, rest) = pending.as_chunks::<2>();
+            pairs
                 .iter()
-                .for_each(|&flip| add(points, query, flip, sums));
+                .for_each(|&flips| add(points, query, flips, sums));
+            rest.iter()
+                .for_each(|&flip| add(points, query, [flip], sums));
             let centre = points.queries[flip.statistic][query];
             let distance = |row: usize| {
                 let gap = column[row / WIDTH].0[row % WIDTH] - centre;
@@ -136,7 +141,11 @@ impl<'a> Distances<'a> {
                 for (group, (x, sum)) in column.iter().zip(sums.iter()).enumerate() {
                     let trial = Integers::load_array_ref(s, sum)
                         + term(s.load(x) - centre, points.cap, flip.sign);
-                    let mut hits = trial.simd_le(bound).to_bitmask();
+                    let is_hit = trial.simd_le(bound);
+                    if !is_hit.any_true() {
+                        continue;
+                    }
+                    let mut hits = is_hit.to_bitmask();
                     while hits != 0 {
                         let row = group * WIDTH + hits.trailing_zeros() as usize;
                         hits &= hits - 1;
@@ -165,13 +174,21 @@ fn term<S: Simd>(gap: Vector<S>, cap: f32, sign: f32) -> Integers<S> {
     (gap.square().lesser(cap) * sign).to_int()
 }
 
-fn add(points: &Points, query: usize, flip: Flip, sums: &mut [[i32; WIDTH]]) {
-    let centre = points.queries[flip.statistic][query];
+/// Two flips in one pass halve the loads and stores of the sums.
+fn add<const N: usize>(points: &Points, query: usize, flips: [Flip; N], sums: &mut [[i32; WIDTH]]) {
+    let centres = flips.map(|flip| points.queries[flip.statistic][query]);
+    let columns = flips.map(|flip| &points.references[flip.statistic][..sums.len()]);
     lanes!(|s| {
-        for (sum, x) in sums.iter_mut().zip(&points.references[flip.statistic]) {
-            *sum = (Integers::load_array_ref(s, sum)
-                + term(s.load(x) - centre, points.cap, flip.sign))
-            .to_array();
+        for (group, sum) in sums.iter_mut().enumerate() {
+            let mut total = Integers::load_array_ref(s, sum);
+            for i in 0..N {
+                total += term(
+                    s.load(&columns[i][group]) - centres[i],
+                    points.cap,
+                    flips[i].sign,
+                );
+            }
+            *sum = total.to_array();
         }
     })
 }

@@ -1,8 +1,9 @@
 //! The criteria that selection minimises (Creel and Kristensen, eq. 3.5 and §4).
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
-use super::distances::{Distances, Flip, Points};
+use super::distances::{Distances, Points};
 use super::{Criterion, Loss, SelectOptions};
 use crate::Matrix;
 use crate::learn::Targets;
@@ -56,6 +57,22 @@ impl Design {
             options: options.clone(),
             statistics: statistics.width(),
         }
+    }
+
+    /// How many errors a subset has: one for each test row, or one in all under the conditional criterion.
+    pub fn queries(&self) -> usize {
+        self.references.queries()
+    }
+
+    /// The penalised loss of a subset of `size` with this mean error, and its slope in that mean.
+    pub fn loss(&self, mean_error: f64, size: usize) -> (f64, f64) {
+        let penalty = 1.0 + self.options.penalty * size as f64;
+        if self.options.criterion == Criterion::Kl {
+            // The exponential is a typical posterior width: positive, so that the penalty can multiply it.
+            let loss = (mean_error - 1.5).exp() * penalty;
+            return (loss, loss);
+        }
+        (mean_error * penalty, penalty)
     }
 
     /// The paper's ⌊S^¼⌋ for a mean; a density needs more.
@@ -132,80 +149,41 @@ impl Design {
     }
 }
 
-/// One run's current subset and its distances.
-pub(super) struct Subset<'a> {
+/// Some of the queries, with their distances.
+pub(super) struct Block<'a> {
     design: &'a Design,
-    pub on: Vec<bool>,
+    queries: Range<usize>,
     references: Distances<'a>,
     tests: Option<Distances<'a>>,
 }
 
-impl<'a> Subset<'a> {
-    pub fn new(design: &'a Design, on: Vec<bool>) -> Self {
-        let indices = (0..on.len()).filter(|&j| on[j]);
-        let references = Distances::new(&design.references, indices.clone(), design.neighbours());
+impl<'a> Block<'a> {
+    pub fn new(design: &'a Design, queries: Range<usize>) -> Self {
         let near_data = design.test_thetas.len().isqrt().max(2);
-        let tests = design
-            .tests
-            .as_ref()
-            .map(|points| Distances::new(points, indices, near_data));
         Self {
             design,
-            on,
-            references,
-            tests,
+            references: Distances::new(&design.references, queries.clone(), design.neighbours()),
+            tests: (design.tests.as_ref()).map(|points| Distances::new(points, 0..1, near_data)),
+            queries,
         }
     }
 
-    fn flip(&self, statistic: usize) -> Flip {
-        Flip {
-            statistic,
-            sign: if self.on[statistic] { -1.0 } else { 1.0 },
-        }
-    }
-
-    /// The penalised loss with `statistic` switched, or as things stand.
-    pub fn loss(&mut self, switched: Option<usize>) -> f64 {
+    /// Each query's error with the statistics that are `on`, and one of them `switched`.
+    pub fn errors(&mut self, on: &[bool], switched: Option<usize>) -> Vec<f64> {
         let design = self.design;
-        let flip = switched
-            .map(|statistic| self.flip(statistic))
-            .unwrap_or_default();
-        let neighbours = self.references.neighbours_after(flip);
-        let rows = design.test_thetas.rows();
-        let loss = match (&mut self.tests, design.options.criterion) {
-            (Some(tests), _) => {
-                let estimate = neighbours.flatten().copied().collect::<Vec<_>>();
-                let near = tests.neighbours_after(flip).flatten();
-                mean(
-                    &near
-                        .map(|&row| design.error(design.test_thetas.row(row as usize), &estimate))
-                        .collect::<Vec<_>>(),
-                )
-            }
-            // The exponential is a typical posterior width: positive, so that the penalty can multiply it.
-            (None, Criterion::Kl) => (mean(
-                &rows
-                    .zip(neighbours)
-                    .map(|(t, near)| design.surprise(t, near))
-                    .collect::<Vec<_>>(),
-            ) - 1.5)
-                .exp(),
-            (None, _) => mean(
-                &rows
-                    .zip(neighbours)
-                    .map(|(t, near)| design.error(t, near))
-                    .collect::<Vec<_>>(),
-            ),
+        let truth = |row: usize| design.test_thetas.row(row);
+        let mut neighbours = self.references.neighbours(on, switched);
+        if let Some(tests) = &mut self.tests {
+            let estimate = neighbours.next().unwrap_or_default();
+            let near = tests.neighbours(on, switched).flatten();
+            let errors = near.map(|&row| design.error(truth(row as usize), estimate));
+            return vec![mean(&Vec::from_iter(errors))];
+        }
+        let error = |(row, near)| match design.options.criterion {
+            Criterion::Kl => design.surprise(truth(row), near),
+            Criterion::Expected | Criterion::Conditional => design.error(truth(row), near),
         };
-        let size = self.on.iter().filter(|&&on| on).count() as f64 + f64::from(flip.sign);
-        loss * (1.0 + design.options.penalty * size)
-    }
-
-    pub fn accept(&mut self, statistic: usize) {
-        let flip = self.flip(statistic);
-        self.references.accept(flip);
-        self.tests.iter_mut().for_each(|tests| tests.accept(flip));
-        self.on[statistic] ^= true;
+        self.queries.clone().zip(neighbours).map(error).collect()
     }
 }
 
@@ -216,6 +194,7 @@ mod tests {
 
     use super::*;
     use crate::Seed;
+    use crate::moments::select::race::Race;
     use crate::numeric::variance;
 
     fn pairs() -> (Matrix, Matrix) {
@@ -249,21 +228,51 @@ mod tests {
                 (criterion == Criterion::Conditional).then(|| Matrix::new(vec![0.3; 7], 7));
             let design = Design::new(&thetas, &statistics, observed, &options);
             for level in Dispatch::available() {
-                let mut subset = Subset::new(&design, vec![true; 7]);
+                let fresh = || Block::new(&design, 0..design.queries());
+                let mut block = fresh();
+                let mut on = vec![true; 7];
                 let mut rng = Seed::new(4).rng();
                 for _ in 0..40 {
                     let statistic = rng.random_range(0..7);
-                    let mut trial = subset.on.clone();
+                    let mut trial = on.clone();
                     trial[statistic] ^= true;
                     assert_eq!(
-                        level.run(|| subset.loss(Some(statistic))),
-                        Subset::new(&design, trial).loss(None)
+                        level.run(|| block.errors(&on, Some(statistic))),
+                        fresh().errors(&trial, None)
                     );
-                    if rng.random() {
-                        subset.accept(statistic);
-                    }
+                    on = match rng.random_range(0..3) {
+                        0 => on,
+                        1 => trial,
+                        _ => (0..7).map(|_| rng.random()).collect(),
+                    };
                 }
             }
+        }
+    }
+
+    #[test]
+    fn a_race_decides_as_the_whole_test_sample_does() {
+        let (thetas, statistics) = pairs();
+        for criterion in [Criterion::Expected, Criterion::Kl] {
+            let options = SelectOptions {
+                tests: 500,
+                criterion,
+                ..SelectOptions::default()
+            };
+            let design = Design::new(&thetas, &statistics, None, &options);
+            let mut whole = Race::new(&design);
+            let mut rng = Seed::new(5).rng();
+            let mut is_wrong = || {
+                let on: Vec<bool> = (0..7).map(|j| j == 0 || rng.random()).collect();
+                let statistic = rng.random_range(1..7);
+                let mut trial = on.clone();
+                trial[statistic] ^= true;
+                let allowed = 0.02 * rng.random::<f64>();
+                let truly = whole.loss(&trial) - whole.loss(&on) < allowed;
+                Race::new(&design).rises_less_than(allowed, &on, &trial) != truly
+            };
+            // Even at a tie, seven looks at 2.5 standard errors go wrong under 4% of the time.
+            assert!((0..100).filter(|_| is_wrong()).count() <= 4);
         }
     }
 
@@ -292,7 +301,7 @@ mod tests {
                 expected += (estimate - thetas.row(test)[j]).abs() / sd / 200.0;
             }
         }
-        let loss = Subset::new(&design, (0..7).map(|j| on.contains(&j)).collect()).loss(None);
+        let loss = Race::new(&design).loss(&Vec::from_iter((0..7).map(|j| on.contains(&j))));
         assert!((loss - expected).abs() < 1e-12, "{loss} against {expected}");
     }
 }

@@ -2,8 +2,8 @@
 
 mod distances;
 mod loss;
+mod race;
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use neural_moments_models::Purpose;
@@ -20,7 +20,8 @@ use crate::option::{named_enum, options};
 use crate::simulate::Origin;
 use crate::words;
 use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
-use loss::{Design, Subset};
+use loss::Design;
+use race::Race;
 
 /// About how many of many statistics are annealed. A sweep costs a scan for each, and in a distance over hundreds
 /// no single one is missed.
@@ -170,7 +171,7 @@ pub(crate) fn select(
         runs: options.runs,
         selected: (0..p).filter(|&j| best[j]).map(name).collect(),
         loss: *loss,
-        loss_with_all: Subset::new(&design, vec![true; p]).loss(None),
+        loss_with_all: Race::new(&design).loss(&vec![true; p]),
         frequency: (0..p).map(|j| (name(j), share(j).into())).collect(),
     })
 }
@@ -270,37 +271,32 @@ fn anneal(
     tick: &impl Fn(),
 ) -> Result<(f64, Vec<bool>)> {
     let mut rng = seed.rng();
-    let mut subset = Subset::new(design, vec![true; design.statistics]);
-    let mut current = subset.loss(None);
+    let mut race = Race::new(design);
+    let mut on = vec![true; design.statistics];
+    let mut visited = vec![on.clone()];
     let mut temperature = options.temperature;
-    let mut best = (current, subset.on.clone());
-    // A cool run offers the same subsets again and again.
-    let mut known = HashMap::from([(subset.on.clone(), current)]);
     let mut order: Vec<usize> = (0..design.statistics).collect();
     for _ in 0..options.sweeps {
         order.shuffle(&mut rng);
         for &statistic in &order {
             monitor.check()?;
-            let is_last = subset.on[statistic] && subset.on.iter().filter(|&&on| on).count() == 1;
-            let trial = if is_last {
-                f64::INFINITY
-            } else {
-                let mut switched = subset.on.clone();
-                switched[statistic] ^= true;
-                *known
-                    .entry(switched)
-                    .or_insert_with(|| subset.loss(Some(statistic)))
-            };
-            if trial - current < -temperature * rng.random::<f64>().ln() {
-                subset.accept(statistic);
-                current = trial;
-                if current < best.0 {
-                    best = (current, subset.on.clone());
-                }
+            let allowed = -temperature * rng.random::<f64>().ln();
+            let mut trial = on.clone();
+            trial[statistic] ^= true;
+            if trial.contains(&true) && race.rises_less_than(allowed, &on, &trial) {
+                visited.push(trial.clone());
+                on = trial;
             }
         }
         temperature *= options.cooling;
         tick();
     }
-    Ok(best)
+    // The last subsets are the likeliest winners, and beside a good one most others lose at the first look.
+    for subset in visited.into_iter().rev() {
+        monitor.check()?;
+        if race.rises_less_than(0.0, &on, &subset) && race.loss(&subset) < race.loss(&on) {
+            on = subset;
+        }
+    }
+    Ok((race.loss(&on), on))
 }

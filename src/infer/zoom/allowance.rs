@@ -1,4 +1,4 @@
-//! Statistics that a net must do without, and the errors that it must allow for in the others.
+//! The faults that a net must allow for: outliers, or statistics to do without and errors in the others.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -10,13 +10,15 @@ use crate::{Matrix, Rng};
 /// The sd of the error in each kept statistic, in sds of its own noise.
 pub(super) const BLUR: f64 = 0.4;
 
-#[derive(Clone, Default, PartialEq)]
-pub(crate) struct Omission {
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Allowance {
     /// Each statistic's place among all of them, with that of the unmatched one that took it out.
     pub dropped: Vec<(usize, usize)>,
+    /// Whether a few rows of a sample may be gross errors.
+    pub outliers: bool,
 }
 
-impl Omission {
+impl Allowance {
     pub fn places(&self) -> impl Iterator<Item = usize> {
         self.dropped.iter().map(|&(j, _)| j)
     }

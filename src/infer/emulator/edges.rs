@@ -1,0 +1,81 @@
+//! Keeps an emulator, which knows no edges, out of where the criterion is undefined.
+
+use rayon::prelude::*;
+
+use super::design::{Design, Site};
+use super::emulated::Emulated;
+use crate::Result;
+use crate::infer::sampler::{Effort, Evaluation, Target};
+use crate::numeric::{range, squared_distance};
+
+/// An undefined site matters if the emulator puts its log density within this, plus the dimension, of the best one's.
+const RELEVANT_FALL: f64 = 8.0;
+/// The share of sites at which a trial may wrongly fail.
+const MOST_MISSES: f64 = 0.02;
+
+/// The warm-up takes a θ to be like its nearest site. The chains try each θ that they are offered.
+pub(super) struct Edged<'a> {
+    emulated: &'a Emulated<'a>,
+    direct: &'a dyn Target,
+    /// Each site's place, and whether the criterion is defined there. Empty if no edge matters.
+    sites: Vec<(Vec<f64>, bool)>,
+}
+
+impl<'a> Edged<'a> {
+    pub fn new(design: &Design, emulated: &'a Emulated<'a>, direct: &'a dyn Target) -> Self {
+        let (_, top) = range(design.sites.iter().map(Site::log_target));
+        let matters = |site: &Site| {
+            let log_target = emulated.at(&site.u, &site.theta).log_criterion + site.log_prior;
+            top - log_target < RELEVANT_FALL + site.u.len() as f64
+        };
+        let has_edge = design.impossible.iter().any(matters);
+        let sites = design.sites.iter().chain(&design.impossible);
+        let mark = |site: &Site| (emulated.place(&site.theta), site.log_target().is_finite());
+        Self {
+            emulated,
+            direct,
+            sites: sites.filter(|_| has_edge).map(mark).collect(),
+        }
+    }
+
+    /// Whether trials can be believed. They cannot where simulations work only now and then.
+    pub fn is_sharp(&self, design: &Design) -> Result<bool> {
+        if self.sites.is_empty() {
+            return Ok(true);
+        }
+        let trials = design
+            .sites
+            .par_iter()
+            .map(|site| self.direct.seems_defined(&site.theta));
+        let trials: Vec<bool> = trials.collect::<Result<_>>()?;
+        let misses = trials
+            .iter()
+            .filter(|&&seems_defined| !seems_defined)
+            .count();
+        Ok(misses as f64 <= MOST_MISSES * trials.len() as f64)
+    }
+
+    fn is_defined(&self, theta: &[f64], effort: Effort) -> Result<bool> {
+        if self.sites.is_empty() {
+            return Ok(true);
+        }
+        if effort == Effort::Full {
+            return self.direct.seems_defined(theta);
+        }
+        let place = self.emulated.place(theta);
+        let distances = (self.sites.iter())
+            .map(|(site, is_defined)| (squared_distance(site, &place), *is_defined));
+        Ok(distances
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .is_some_and(|(_, is_defined)| is_defined))
+    }
+}
+
+impl Target for Edged<'_> {
+    fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation> {
+        if !self.is_defined(theta, effort)? {
+            return Ok(Evaluation::IMPOSSIBLE);
+        }
+        self.emulated.evaluate(theta, effort)
+    }
+}

@@ -1,0 +1,262 @@
+//! Finds the statistics that the model cannot match.
+//!
+//! Each statistic may have an error term, and few do (Frazier and Drovandi 2021; Ward et al. 2022). Near the posterior
+//! the statistics are jointly about normal, so the likeliest term is found by predicting each from all the others.
+
+use nalgebra::{DMatrix, DVector};
+use neural_moments_models::Purpose;
+use serde::{Deserialize, Serialize};
+
+use super::allowance::{Allowance, BLUR};
+use crate::infer::sampler::Proposal;
+use crate::infer::unusual::Tamer;
+use crate::infer::{Posterior, Problem};
+use crate::numeric::{
+    Gaussian, LinearFit, dense, is_finite, quantile, resample, sorted, sorted_columns,
+};
+use crate::simulate::shock_seeds;
+use crate::{Error, Matrix, Result};
+
+/// The pairs come from a law this many times as wide as the posterior, which the misfit has moved.
+const WIDTH: f64 = 2.5;
+/// The samples at the posterior that show how large an error can seem by chance, and the share that may exceed it.
+const CONTROLS: usize = 1_000;
+const FALSE_ALARMS: f64 = 0.15;
+/// Once errors are allowed for in all statistics, a further term must also be this many sds.
+const FURTHER: f64 = 3.0;
+/// This share of each statistic's variance is allowed as error, so that a near identity among them cannot decide.
+const SLACK: f64 = 0.01;
+/// A statistic that is this correlated with an unmatched one measures the same feature, and shares its fault.
+const KINDRED: f64 = 0.6;
+const MOST_TERMS: usize = 8;
+/// Outliers explain a misfit if they can take out this share of its squared distance.
+const EXPLAINED: f64 = 0.7;
+
+/// A statistic that the model cannot match, or one that moves with it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct ErrorTerm {
+    pub name: String,
+    /// The data's value less the one that the kept statistics predict, in its sds at a given θ.
+    pub error: f64,
+    /// The unmatched statistic that it is correlated with, unless it is one itself.
+    pub beside: Option<String>,
+}
+
+/// The tamed statistics around a posterior.
+pub(super) struct Neighbourhood {
+    tamer: Tamer,
+    /// Over θ and the shocks, with the slack.
+    covariance: DMatrix<f64>,
+    /// Over the shocks alone.
+    noise: DMatrix<f64>,
+    /// Less their mean: the data's, and a row for each control.
+    observed: DVector<f64>,
+    controls: DMatrix<f64>,
+}
+
+impl Neighbourhood {
+    /// `None` if too few simulations work.
+    pub fn new(problem: &Problem, posterior: &Posterior, pass: usize) -> Result<Option<Self>> {
+        let seed = |stream: usize| problem.seed.child(Purpose::Check, 2 * pass + stream);
+        let count = 4_096 + 8 * problem.statistics.len();
+        let law = Proposal::around(
+            &problem.coordinates.unbounded_rows(&posterior.draws),
+            &posterior.weights,
+            WIDTH,
+        )?;
+        let (thetas, statistics) = problem
+            .simulator
+            .pairs(problem.draw_from(&law, count, seed(0)), seed(0))?;
+        let rows = resample(&posterior.weights, CONTROLS, &mut seed(1).rng());
+        let (_, controls) = problem
+            .simulator
+            .pairs(posterior.draws.select_rows(rows), seed(1))?;
+        if 4 * thetas.len() < count || 4 * controls.len() < CONTROLS {
+            return Ok(None);
+        }
+        let tamer = Tamer::new(&sorted_columns(&statistics));
+        let tame = |rows: &Matrix| {
+            Matrix::from_rows(tamer.used.len(), rows.rows().map(|row| tamer.tame(row)))
+        };
+        if tamer.used.is_empty() {
+            return Ok(None);
+        }
+        let tamed = tame(&statistics);
+        let us = problem.coordinates.unbounded_rows(&thetas);
+        let Some(fit) = LinearFit::new(&us, &tamed, &vec![1.0; us.len()], 1e-9) else {
+            return Ok(None);
+        };
+        let noise = Gaussian::of(&fit.residuals(&us, &tamed)).covariance;
+        let Gaussian { mean, covariance } = Gaussian::of(&tamed);
+        let mean = DVector::from_vec(mean);
+        let mut controls = dense(&tame(&controls));
+        controls
+            .row_iter_mut()
+            .for_each(|mut row| row -= mean.transpose());
+        Ok(Some(Self {
+            covariance: covariance
+                + DMatrix::from_diagonal(&noise.diagonal().map(|variance| SLACK * variance + 1e-8)),
+            noise,
+            observed: DVector::from_vec(tamer.tame(problem.statistics)) - mean,
+            controls,
+            tamer,
+        }))
+    }
+
+    /// The places, among the used statistics, of those not yet dropped.
+    fn kept(&self, allowance: &Allowance) -> Vec<usize> {
+        let is_kept = |&at: &usize| allowance.places().all(|j| j != self.tamer.used[at]);
+        (0..self.tamer.used.len()).filter(is_kept).collect()
+    }
+
+    /// Of the kept statistics, with the errors that the allowance allows for in them.
+    fn precision(&self, allowance: &Allowance) -> Option<DMatrix<f64>> {
+        let mut covariance = self.covariance.clone();
+        if !allowance.dropped.is_empty() {
+            covariance += DMatrix::from_diagonal(&self.noise.diagonal()) * BLUR.powi(2);
+        }
+        let kept = self.kept(allowance);
+        Some(
+            covariance
+                .select_rows(&kept)
+                .select_columns(&kept)
+                .cholesky()?
+                .inverse(),
+        )
+    }
+
+    /// A column for each kept statistic, which gives its standardised error, and the limit that chance sets to them all.
+    fn errors(&self, allowance: &Allowance) -> Option<(DMatrix<f64>, f64)> {
+        // Column j of the precision, over the root of its diagonal.
+        let mut errors = self.precision(allowance)?;
+        for (j, mut column) in errors.column_iter_mut().enumerate() {
+            column /= column[j].sqrt();
+        }
+        let by_chance = self.controls.select_columns(&self.kept(allowance)) * &errors;
+        let worst = sorted(by_chance.row_iter().map(|row| row.amax()).collect());
+        Some((errors, quantile(&worst, 1.0 - FALSE_ALARMS)))
+    }
+
+    /// What outliers add to the tamed statistics of samples at the posterior, with a column for each sample.
+    fn moves_by_outliers(
+        &self,
+        problem: &Problem,
+        posterior: &Posterior,
+    ) -> Result<Option<DMatrix<f64>>> {
+        let Some(with_outliers) = problem.simulator.with_outliers() else {
+            return Ok(None);
+        };
+        let seed = problem.seed.child(Purpose::Stage, 0);
+        let rows = resample(&posterior.weights, 2 * CONTROLS, &mut seed.rng());
+        let thetas = posterior.draws.select_rows(rows);
+        let seeds = shock_seeds(seed, 0..thetas.len());
+        let clean = problem.simulator.simulate(&thetas, &seeds)?;
+        let moved = match with_outliers.anew().simulate(&thetas, &seeds) {
+            // A program may give no samples, or a user's statistics may refuse such values.
+            Err(Error::Simulator { .. }) => return Ok(None),
+            moved => moved?,
+        };
+        let tame = |row| DVector::from_vec(self.tamer.tame(row));
+        let pairs = clean.rows().zip(moved.rows());
+        let moves: Vec<DVector<f64>> = pairs
+            .filter(|(clean, moved)| is_finite(clean) && is_finite(moved))
+            .map(|(clean, moved)| tame(moved) - tame(clean))
+            .collect();
+        Ok((!moves.is_empty()).then(|| DMatrix::from_columns(&moves)))
+    }
+
+    /// Whether some outliers move the statistics in the way that the data's are off: taking their move away leaves
+    /// no statistic unmatched, or little of the distance.
+    pub fn points_to_outliers(&self, problem: &Problem, posterior: &Posterior) -> Result<bool> {
+        let nothing = Allowance::default();
+        let (Some(moves), Some(precision), Some((errors, limit))) = (
+            self.moves_by_outliers(problem, posterior)?,
+            self.precision(&nothing),
+            self.errors(&nothing),
+        ) else {
+            return Ok(false);
+        };
+        // A distance is expected to be the number of statistics.
+        let excess = |x: &DVector<f64>| x.dot(&(&precision * x)) - x.len() as f64;
+        let whole = excess(&self.observed);
+        if std::env::var("DBG").is_ok() {
+            let r: Vec<_> = moves.column_iter().map(|by| &self.observed - by).collect();
+            eprintln!(
+                "DBG whole {whole:.0} least {:.0} max {:.1} -> {:.1} limit {limit:.1}",
+                r.iter().map(excess).fold(1e9, f64::min),
+                errors.tr_mul(&self.observed).amax(),
+                r.iter()
+                    .map(|x| errors.tr_mul(x).amax())
+                    .fold(1e9, f64::min)
+            );
+        }
+        let mut rests = moves.column_iter().map(|by| &self.observed - by);
+        Ok(rests.any(|rest| {
+            errors.tr_mul(&rest).amax() <= limit || excess(&rest) < (1.0 - EXPLAINED) * whole
+        }))
+    }
+
+    /// The statistic that the others predict worst, if it is further off than the controls' worst are.
+    fn worst(&self, allowance: &Allowance) -> Option<usize> {
+        let kept = &self.kept(allowance);
+        let (errors, limit) = self.errors(allowance)?;
+        let own = errors.tr_mul(&self.observed.select_rows(kept));
+        let least = if allowance.dropped.is_empty() {
+            0.0
+        } else {
+            FURTHER
+        };
+        (own.amax() > limit.max(least)).then(|| kept[own.iamax()])
+    }
+
+    /// Adds to the `allowance`, but leaves a statistic for each of the `parameters`.
+    pub fn search(&self, allowance: &mut Allowance, parameters: usize) {
+        for _ in 0..MOST_TERMS {
+            let kept = self.kept(allowance);
+            let Some(worst) = (kept.len() > parameters)
+                .then(|| self.worst(allowance))
+                .flatten()
+            else {
+                return;
+            };
+            let noise = &self.noise;
+            let is_kindred = |&at: &usize| {
+                at != worst
+                    && noise[(at, worst)].powi(2)
+                        > KINDRED.powi(2) * noise[(at, at)] * noise[(worst, worst)]
+            };
+            let mut kindred: Vec<usize> = kept.iter().copied().filter(is_kindred).collect();
+            if kept.len() - kindred.len() <= 2 * parameters {
+                kindred.clear();
+            }
+            allowance.dropped.extend(
+                [worst]
+                    .into_iter()
+                    .chain(kindred)
+                    .map(|at| (self.tamer.used[at], self.tamer.used[worst])),
+            );
+        }
+    }
+
+    pub fn terms(&self, allowance: &Allowance, names: &[String]) -> Vec<ErrorTerm> {
+        let kept = self.kept(allowance);
+        let weights = self
+            .precision(allowance)
+            .map(|precision| precision * self.observed.select_rows(&kept));
+        let error = |j: usize| {
+            let at = self.tamer.used.iter().position(|&other| other == j)?;
+            let predicted = self
+                .covariance
+                .column(at)
+                .select_rows(&kept)
+                .dot(weights.as_ref()?);
+            Some((self.observed[at] - predicted) / (self.noise[(at, at)] + 1e-8).sqrt())
+        };
+        let term = |&(j, cause): &(usize, usize)| ErrorTerm {
+            name: names[j].clone(),
+            error: error(j).unwrap_or(0.0),
+            beside: (j != cause).then(|| names[cause].clone()),
+        };
+        allowance.dropped.iter().map(term).collect()
+    }
+}

@@ -1,0 +1,155 @@
+//! A model whose samples may have a few gross errors, as in Huber's (1964) contaminated laws.
+
+use std::sync::Arc;
+
+use neural_moments_models::{Layout, Purpose};
+use rand::RngExt;
+
+use crate::numeric::{mean, range};
+use crate::{Description, Frame, Matrix, Model, Result, Rng, Seed};
+
+/// In a shorter sample, even one row is not a few.
+const LEAST_ROWS: usize = 40;
+/// The share of samples that have no errors, and the greatest share of rows that do in the others.
+const CLEAN: f64 = 1.0 / 3.0;
+const MOST_ROWS: f64 = 0.05;
+/// The range of an error's size: a factor, or a shift in mean absolute deviations.
+const SIZES: [f64; 2] = [3.0, 50.0];
+
+pub(crate) struct WithOutliers {
+    inner: Arc<dyn Model>,
+    /// The places of the simulated columns.
+    outcomes: Vec<usize>,
+}
+
+fn log_uniform([low, high]: [f64; 2], rng: &mut Rng) -> f64 {
+    low * (high / low).powf(rng.random())
+}
+
+/// One sample's errors.
+struct Errors {
+    rows: Vec<usize>,
+    size: f64,
+    is_factor: bool,
+}
+
+impl Errors {
+    /// A count stays whole and a positive column positive. One of two values has no outliers.
+    fn add_to(&self, sample: &mut Matrix, column: usize, rng: &mut Rng) {
+        let mut values = sample.column(column);
+        values.retain(|x| !x.is_nan());
+        let (least, most) = range(values.iter().copied());
+        if values.iter().all(|&x| x == least || x == most) {
+            return;
+        }
+        let is_whole = values.iter().all(|x| x.fract() == 0.0);
+        let centre = mean(&values);
+        let deviations = values.iter().map(|x| (x - centre).abs());
+        let shift = self.size * deviations.sum::<f64>() / values.len() as f64;
+        for &row in &self.rows {
+            let cell = &mut sample.row_mut(row)[column];
+            let moved = if self.is_factor {
+                *cell * self.size
+            } else if least >= 0.0 || rng.random() {
+                *cell + shift
+            } else {
+                *cell - shift
+            };
+            *cell = if is_whole { moved.round() } else { moved };
+        }
+    }
+}
+
+impl WithOutliers {
+    /// `None` unless the model's samples are tables with enough rows.
+    pub fn new(inner: Arc<dyn Model>, frame: &Frame) -> Option<Self> {
+        let outcomes = Layout::of(inner.description()).outcomes();
+        (!outcomes.is_empty() && frame.n >= LEAST_ROWS).then_some(Self { inner, outcomes })
+    }
+
+    fn contaminate(&self, sample: &mut Matrix, rng: &mut Rng) {
+        let n = sample.len();
+        if n < LEAST_ROWS || rng.random_bool(CLEAN) {
+            return;
+        }
+        let count = log_uniform([1.0, MOST_ROWS * n as f64], rng).round() as usize;
+        let errors = Errors {
+            rows: rand::seq::index::sample(rng, n, count).into_vec(),
+            size: log_uniform(SIZES, rng),
+            is_factor: rng.random(),
+        };
+        // They strike whole rows, or one column.
+        let one = rng.random_range(0..self.outcomes.len());
+        let columns = if rng.random() {
+            &self.outcomes[..]
+        } else {
+            &self.outcomes[one..=one]
+        };
+        for &column in columns {
+            errors.add_to(sample, column, rng);
+        }
+    }
+}
+
+/// Blanks the cells that the data lack, and says whether all the others are finite.
+fn works(sample: &mut Matrix, frame: &Frame) -> bool {
+    let mut holes = frame.holes.iter().flatten();
+    sample.values_mut().iter_mut().all(|cell| {
+        let is_hole = holes.next() == Some(&true);
+        if is_hole {
+            *cell = f64::NAN;
+        }
+        is_hole || cell.is_finite()
+    })
+}
+
+impl Model for WithOutliers {
+    fn description(&self) -> &Description {
+        self.inner.description()
+    }
+
+    fn sample(&self, theta: &[f64], frame: &Frame, seed: Seed) -> Result<Matrix> {
+        self.batch_of_one(theta, frame, seed)
+    }
+
+    /// Apart from its errors, a seed's sample is the inner model's.
+    fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        let mut samples = self.inner.samples(thetas, frame, seeds)?;
+        for (sample, seed) in samples.iter_mut().zip(seeds) {
+            if works(sample, frame) {
+                self.contaminate(sample, &mut seed.child(Purpose::Observed, 0).rng());
+            }
+        }
+        Ok(samples)
+    }
+
+    fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
+        let description = self.description();
+        let failed = vec![f64::NAN; description.statistics.len()];
+        let mut batch = Matrix::zeros(0, failed.len());
+        for seeds in seeds.chunks(description.samples_at_once(frame)) {
+            let thetas = thetas.select_rows(batch.len()..batch.len() + seeds.len());
+            let mut samples = self.samples(&thetas, frame, seeds)?;
+            // `statistics_of` would take a failed sample's NaN for missing values.
+            let mut worked = Vec::new();
+            samples.retain_mut(|sample| {
+                worked.push(works(sample, frame));
+                worked[worked.len() - 1]
+            });
+            let rows = if samples.is_empty() {
+                Vec::new()
+            } else {
+                self.inner.statistics_of(&samples)?
+            };
+            let mut rows = rows.iter();
+            for has_worked in worked {
+                let row = has_worked.then(|| rows.next()).flatten();
+                batch.push(
+                    row.filter(|row| row.len() == failed.len())
+                        .unwrap_or(&failed),
+                );
+            }
+        }
+        Ok(batch)
+    }
+}
