@@ -197,10 +197,7 @@ pub fn measure(own: Case, arguments: &Arguments) -> Outcome {
     let k = own.description().prior.dimension();
     let config = arguments.config.clone().set("n", own.rows())?;
     let job = Job::new(wide.clone(), &config, &Monitor::default())?;
-    let start = Instant::now();
-    // Where too few simulations work for a first net, each estimate finds that out for itself.
-    let training = job.net().map_or(0.0, |_| start.elapsed().as_secs_f64());
-
+    let mut training = None;
     let mut rng = Seed::new(arguments.seed).rng();
     let mut sums = vec![[0.0; 3]; k];
     let mut slowest = 0.0f64;
@@ -209,6 +206,12 @@ pub fn measure(own: Case, arguments: &Arguments) -> Outcome {
         let truth = own.description().prior.draw(&mut rng)?;
         let data = own.observe(&truth, Seed::new(rng.random()))?;
         let exact = reference(&wide, &data, &truth, &mut rng)?;
+        let training = *training.get_or_insert_with(|| {
+            let start = Instant::now();
+            // Where too few simulations work for a first net, each estimate finds that out for itself.
+            let net = job.clone().with_data(data.clone().into()).net();
+            net.map_or(0.0, |_| start.elapsed().as_secs_f64())
+        });
         let start = Instant::now();
         let estimate = job.estimate(&data.into())?;
         let seconds = start.elapsed().as_secs_f64();

@@ -12,6 +12,7 @@ use crate::numeric::{dense, independent_columns};
 
 /// Enough rows for the covariances of the most statistics there can be.
 const ROWS: usize = 30_000;
+const PARTS: usize = 8;
 /// A statistic with less of its variance its own is left out: the rest is near the rounding of an f32 first layer.
 const OWN_SHARE: f64 = 1e-6;
 /// Rows that are multiplied together.
@@ -44,10 +45,18 @@ impl Whitening {
     /// `None` if no statistic varies.
     pub fn fit(scaling: &Scaling, statistics: &Matrix) -> Option<Self> {
         let stride = statistics.len().div_ceil(ROWS);
-        let sample = scaled(scaling, statistics.rows().step_by(stride));
-        let mean = sample.column_mean();
-        let sample = centred(sample, &mean);
-        let covariance = &sample * sample.transpose() / sample.ncols() as f64;
+        let rows: Vec<&[f64]> = statistics.rows().step_by(stride).collect();
+        // Parts are cut and summed the same way on any number of threads.
+        let parts: Vec<DMatrix<f64>> = (rows.par_chunks(rows.len().div_ceil(PARTS)))
+            .map(|rows| scaled(scaling, rows.iter().copied()))
+            .collect();
+        let count = rows.len() as f64;
+        let mean = parts.iter().map(DMatrix::column_sum).sum::<DVector<f64>>() / count;
+        let products = parts.into_par_iter().map(|part| {
+            let part = centred(part, &mean);
+            &part * part.transpose()
+        });
+        let covariance = Vec::from_par_iter(products).iter().sum::<DMatrix<f64>>() / count;
         let kept = independent_columns(&covariance, OWN_SHARE);
         let factor = covariance
             .select_rows(&kept)

@@ -16,6 +16,8 @@ const LARGE: ([usize; 3], usize) = ([128; 3], 3_000_000);
 const SMALL: ([usize; 3], usize) = ([64; 3], 1_000_000);
 const MANY_PAIRS: usize = 30_000;
 const DRAFT_VISITS: usize = 400_000;
+/// After about this many, a net on hundreds of statistics begins to learn its pairs by heart.
+const FEW_EPOCHS: usize = 18;
 /// By default there are as many components as fit in this many outputs, within these bounds.
 const USUAL_OUTPUTS: usize = 340;
 const USUAL_COMPONENTS: [usize; 2] = [2, 16];
@@ -141,13 +143,14 @@ impl PosteriorRecipe {
             scope: self.scope.clone(),
             calibration: Vec::new(),
         };
+        let in_few_epochs = FEW_EPOCHS * pairs.thetas.len();
         let (hidden, visits) = match self.care {
+            Care::Draft if pairs.inputs.are_whitened() => {
+                (SMALL.0, DRAFT_VISITS.min(in_few_epochs))
+            }
             Care::Draft => (SMALL.0, DRAFT_VISITS),
             Care::Full if pairs.thetas.len() >= MANY_PAIRS => LARGE,
-            Care::Local => (
-                SMALL.0,
-                std::env::var("ZV").map_or(1_000_000, |x| x.parse().unwrap()),
-            ),
+            Care::Local => (SMALL.0, SMALL.1.max(in_few_epochs)),
             Care::Full => SMALL,
         };
         let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);

@@ -2,7 +2,9 @@
 
 use neural_moments::rand::RngExt;
 use neural_moments::rand_distr::StandardNormal;
-use neural_moments::{Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel};
+use neural_moments::{
+    Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel, Seed,
+};
 
 use crate::common::{Sandbox, items, number, stderr};
 
@@ -130,6 +132,47 @@ fn robust_leaves_out_the_statistic_that_is_wrong_and_no_other() {
             && number(&terms[0]["error"]) > 5.0,
         "{terms:?}"
     );
+    assert_eq!(
+        Vec::from_iter(found.warnings.iter().map(|warning| warning.code.as_str())),
+        ["unmatched-statistics"]
+    );
+}
+
+#[test]
+fn robust_sees_through_outliers() {
+    let normals = |theta: &[f64], frame: &Frame, rng: &mut Rng| {
+        Vec::from_iter((0..frame.n).map(|_| theta[0] * noise(rng))).into()
+    };
+    let norms = |sample: &Matrix| {
+        let norm = |power: f64| {
+            sample
+                .values()
+                .iter()
+                .map(|y| y.abs().powf(power))
+                .sum::<f64>()
+                .ln()
+                / power
+        };
+        [0.25, 0.5, 1.0, 2.0, 4.0].map(norm).to_vec()
+    };
+    let prior = Prior::uniform(&[("sd", 0.2, 4.0)]).unwrap();
+    let model = ScalarModel::new("normal", prior, 100, normals, norms).unwrap();
+    let config = Config::new().set("msm.robust", true).unwrap();
+    let config = config.set("train.pairs", 10_000).unwrap();
+    let job = Job::new(model, &config, &Monitor::default()).unwrap();
+
+    let mut rng = Seed::new(1).rng();
+    let mut data = Vec::from_iter((0..100).map(|_| noise(&mut rng)));
+    data[..3].copy_from_slice(&[12.0, -9.0, 15.0]);
+    let sd_of_the_rest = (data[3..].iter().map(|y| y * y).sum::<f64>() / 97.0).sqrt();
+    let found = job.estimate(&data.into()).unwrap();
+    // All the rows have an sd of 2.3. That of the other 97 is uncertain by 0.07.
+    let sd = &found.parameters[0];
+    assert!(
+        (sd.mean - sd_of_the_rest).abs() < 2.0 * 0.07 && sd.sd < 2.0 * 0.07,
+        "{found}"
+    );
+    assert_eq!(serde_json::json!(found)["details"]["outliers"], true);
     assert_eq!(
         Vec::from_iter(found.warnings.iter().map(|warning| warning.code.as_str())),
         ["unmatched-statistics"]

@@ -109,13 +109,6 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
             .warm_up_from(belief.widened(1.2)?)?;
         let Accuracy { ess, support } = Accuracy::of(design, &emulated, &emulation);
         let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "DBG sites {} imp {} ess {ess:.0} support {support:.0}",
-                design.sites.len(),
-                design.impossible.len()
-            );
-        }
         if progress >= 1.0 {
             if !edged.is_sharp(design)? {
                 break;

@@ -179,17 +179,6 @@ impl Neighbourhood {
         // A distance is expected to be the number of statistics.
         let excess = |x: &DVector<f64>| x.dot(&(&precision * x)) - x.len() as f64;
         let whole = excess(&self.observed);
-        if std::env::var("DBG").is_ok() {
-            let r: Vec<_> = moves.column_iter().map(|by| &self.observed - by).collect();
-            eprintln!(
-                "DBG whole {whole:.0} least {:.0} max {:.1} -> {:.1} limit {limit:.1}",
-                r.iter().map(excess).fold(1e9, f64::min),
-                errors.tr_mul(&self.observed).amax(),
-                r.iter()
-                    .map(|x| errors.tr_mul(x).amax())
-                    .fold(1e9, f64::min)
-            );
-        }
         let mut rests = moves.column_iter().map(|by| &self.observed - by);
         Ok(rests.any(|rest| {
             errors.tr_mul(&rest).amax() <= limit || excess(&rest) < (1.0 - EXPLAINED) * whole

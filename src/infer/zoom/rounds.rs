@@ -17,12 +17,19 @@ const MOST_LAST: usize = 3;
 const NEAREST: f64 = 0.6;
 /// Drafts end when this much of the new posterior lies in the old region, and it has all but stopped shrinking.
 const HELD: f64 = 0.8;
+/// A posterior further than this from a normal, in nats, takes twice the pairs to learn.
+const NEARLY_NORMAL: f64 = 0.2;
 /// The batches that may be spent on finding where simulations work, and the share that must work in the end.
 const MOST_BATCHES: usize = 40;
 const WORKING: f64 = 0.15;
 /// The size of such a batch, and the share of it that guides the next.
 const SCOUTS: usize = 4_096;
 const ELITE: f64 = 0.12;
+/// The samples that a belief is judged on, and the nearness under which it is astray. A right one has over a half.
+const JUDGES: usize = 400;
+const ASTRAY: f64 = 0.2;
+/// Over the whole zoom, since data outside the model may make every round look astray.
+const MOST_RETRIES: usize = 3;
 
 struct Search<'a> {
     zoom: &'a Zoom,
@@ -31,6 +38,16 @@ struct Search<'a> {
     /// The data's W, with zeros for the statistics that are left out.
     observed: Vec<f64>,
     streams: usize,
+    retries: usize,
+}
+
+/// A net, and what it makes of the data.
+struct Round<'a> {
+    net: Net,
+    outputs: Vec<f64>,
+    belief: Belief<'a>,
+    /// Samples at the belief are pooled with as many from its region. This is their share of those nearest the data.
+    nearness: f64,
 }
 
 pub(super) fn run(zoom: &Zoom, problem: &Problem, allowance: &Allowance) -> Result<(Net, Focus)> {
@@ -42,6 +59,7 @@ pub(super) fn run(zoom: &Zoom, problem: &Problem, allowance: &Allowance) -> Resu
         allowance,
         observed,
         streams: 0,
+        retries: 0,
     }
     .run()
 }
@@ -49,18 +67,26 @@ pub(super) fn run(zoom: &Zoom, problem: &Problem, allowance: &Allowance) -> Resu
 impl<'a> Search<'a> {
     fn run(mut self) -> Result<(Net, Focus)> {
         let k = self.problem.prior().dimension();
-        let last_size =
-            (30_000 + 3_000 * k).min(self.zoom.most_pairs.unwrap_or(usize::MAX).max(3_000));
+        let most_pairs = self.zoom.most_pairs.unwrap_or(usize::MAX).max(3_000);
+        let last_size = (30_000 + 3_000 * k).min(most_pairs);
         let size = last_size * 2 / 5;
         let least_gain = 0.3 + 0.08 * k as f64;
 
-        let first = self.approach(size)?;
-        let mut belief = self.draft(first)?;
+        let mut belief = self
+            .best_try(|search| {
+                let pairs = search.approach(size)?;
+                search.draft(pairs)
+            })?
+            .belief;
         let mut drafts = 1;
         while drafts < MOST_DRAFTS {
             let region = belief.region(size, &mut self.stream().rng())?;
-            let pairs = self.simulate(region.thetas)?;
-            let next = self.draft(pairs)?;
+            let next = self
+                .best_try(|search| {
+                    let pairs = search.simulate(region.thetas.clone())?;
+                    search.draft(pairs)
+                })?
+                .belief;
             let is_settled = belief.entropy() - next.entropy() < least_gain
                 && belief.holds(region.cap, &next) >= HELD;
             belief = next;
@@ -71,29 +97,49 @@ impl<'a> Search<'a> {
         }
 
         let mut rounds = drafts;
-        let (net, outputs) = loop {
+        let last = loop {
             belief = belief.with_room();
-            let region = belief.region(
-                last_size * std::env::var("ZP").map_or(1, |x| x.parse().unwrap()),
-                &mut self.stream().rng(),
-            )?;
-            let (thetas, statistics) = self.simulate(region.thetas)?;
-            let (net, outputs) = self.train(Care::Local, thetas, &statistics, &self.observed)?;
-            let next = self.belief(&net, &outputs)?;
+            let is_plain = belief.irregularity() < NEARLY_NORMAL && !self.allowance.outliers;
+            let count = if is_plain {
+                last_size
+            } else {
+                (2 * last_size).min(most_pairs)
+            };
+            let region = belief.region(count, &mut self.stream().rng())?;
+            let next = self.best_try(|search| {
+                let (thetas, statistics) = search.simulate(region.thetas.clone())?;
+                let trained = search.train(Care::Local, thetas, &statistics, &search.observed)?;
+                search.judge(trained, &statistics)
+            })?;
             rounds += 1;
             // More care may show that the drafts stopped too soon.
-            if belief.entropy() - next.entropy() < 3.0 * least_gain || rounds == drafts + MOST_LAST
+            if belief.entropy() - next.belief.entropy() < 3.0 * least_gain
+                || rounds == drafts + MOST_LAST
             {
-                break (net, outputs);
+                break next;
             }
-            belief = next;
+            belief = next.belief;
         };
         let focus = Focus {
-            outputs,
+            outputs: last.outputs,
             rounds,
             simulations: self.problem.simulator.spent(),
         };
-        Ok((net, focus))
+        Ok((last.net, focus))
+    }
+
+    /// A net now and then sends the data far astray, and no later round would find the way back. So such a round is
+    /// tried again on new shocks.
+    fn best_try(&mut self, round: impl Fn(&mut Self) -> Result<Round<'a>>) -> Result<Round<'a>> {
+        let mut best = round(self)?;
+        while best.nearness < ASTRAY && self.retries < MOST_RETRIES {
+            self.retries += 1;
+            let again = round(self)?;
+            if again.nearness > best.nearness {
+                best = again;
+            }
+        }
+        Ok(best)
     }
 
     fn stream(&mut self) -> Seed {
@@ -146,33 +192,39 @@ impl<'a> Search<'a> {
         self.simulate(thetas)
     }
 
-    fn draft(&mut self, (thetas, statistics): (Matrix, Matrix)) -> Result<Belief<'a>> {
+    fn draft(&mut self, (thetas, statistics): (Matrix, Matrix)) -> Result<Round<'a>> {
         if thetas.is_empty() {
             return Err(self.problem.simulator.hopeless());
         }
-        let rows = scale::nearest(
-            &statistics,
-            &self.observed,
-            (NEAREST * thetas.len() as f64) as usize,
-        );
-        let mut statistics = statistics.select_rows(rows.clone());
-        scale::compress(&mut statistics, &self.observed);
-        let (net, outputs) = self.train(
-            Care::Draft,
-            thetas.select_rows(rows),
-            &statistics,
-            &vec![0.0; self.observed.len()],
-        )?;
-        self.belief(&net, &outputs)
+        let count = (NEAREST * thetas.len() as f64) as usize;
+        let rows = scale::nearest(&statistics, &self.observed, count);
+        let mut compressed = statistics.select_rows(rows.clone());
+        scale::compress(&mut compressed, &self.observed);
+        let zeros = vec![0.0; self.observed.len()];
+        let trained = self.train(Care::Draft, thetas.select_rows(rows), &compressed, &zeros)?;
+        self.judge(trained, &statistics)
     }
 
-    fn belief(&mut self, net: &Net, outputs: &[f64]) -> Result<Belief<'a>> {
-        Belief::new(
-            head_of(net)?.read(outputs),
+    /// `statistics` are those of the region that the net was trained on.
+    fn judge(&mut self, (net, outputs): (Net, Vec<f64>), statistics: &Matrix) -> Result<Round<'a>> {
+        let density = head_of(&net)?.read(&outputs);
+        let belief = Belief::new(
+            density,
             self.problem.prior(),
             DRAWS,
             &mut self.stream().rng(),
-        )
+        )?;
+        let (_, mut pool) = self.simulate(belief.draws.select_rows(0..JUDGES))?;
+        let own = pool.len();
+        pool.append(&statistics.select_rows(0..JUDGES.min(statistics.len())));
+        let nearest = scale::nearest(&pool, &self.observed, JUDGES / 4);
+        let nearness = nearest.partition_point(|&row| row < own) as f64 / nearest.len() as f64;
+        Ok(Round {
+            net,
+            outputs,
+            belief,
+            nearness,
+        })
     }
 
     fn train(
