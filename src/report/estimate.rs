@@ -100,7 +100,10 @@ impl Estimate {
                 "Zoomed: a net was trained near the data, in {} rounds and {} more simulations.",
                 zoom["rounds"], zoom["simulations"]
             ));
-            if zoom["drawn_from_net"] == true {
+            if self.allows_outliers() {
+                remarks
+                    .push("Its samples had outliers, and the draws come straight from it.".into());
+            } else if zoom["drawn_from_net"] == true {
                 remarks.push("The posterior has several modes or is far from normal, so the draws come straight from that net.".into());
             }
         }
