@@ -18,7 +18,7 @@ pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
 pub(crate) use net::NetInfo;
 pub(crate) use polished::Polished;
-pub(crate) use stepwise::Stepwise;
+pub(crate) use stepwise::{Stepwise, shortlist};
 pub(crate) use train::{refine, train};
 pub(crate) use train_posterior::{Care, PosteriorRecipe};
 

@@ -3,7 +3,11 @@
 use nalgebra::DMatrix;
 
 use crate::Matrix;
+use crate::learn::{Targets, are_many};
 use crate::numeric::Gaussian;
+
+/// About how many statistics a [`shortlist`] has.
+const SHORTLIST: usize = 32;
 
 /// A statistic with less of its variance left adds only rounding error.
 const OWN_SHARE: f64 = 1e-6;
@@ -55,4 +59,19 @@ impl Stepwise {
         }
         steps
     }
+}
+
+/// All the statistics or, if they are many, the first few of a forward regression for each parameter.
+pub(crate) fn shortlist(scaled: &Matrix, thetas: &Matrix) -> Vec<usize> {
+    let all = 0..scaled.width();
+    if !are_many(all.len()) {
+        return all.collect();
+    }
+    let stepwise = Stepwise::new(scaled, &Targets::new(thetas).thetas);
+    let each = SHORTLIST.div_ceil(thetas.width()).max(2);
+    let steps = (0..thetas.width()).flat_map(|j| stepwise.steps(j, each));
+    let chosen: Vec<usize> = steps.map(|step| step.statistic).collect();
+    // If none varies, any will do.
+    all.filter(|j| chosen.contains(j) || chosen.is_empty() && *j == 0)
+        .collect()
 }

@@ -17,6 +17,14 @@ const IGNORANT: f64 = 0.4;
 /// A net wastes the statistics if a regression on them leaves less than this share of its squared error.
 const WASTEFUL: f64 = 0.6;
 
+/// Whether the `observed` statistics are more unusual than nearly all the simulated ones. A net that has learnt from
+/// those alone would have to guess.
+pub(super) fn is_unlike(statistics: &Matrix, observed: &[f64]) -> bool {
+    let rows = statistics.select_rows(0..statistics.len().min(4 * SIMULATIONS));
+    rows.len() >= SIMULATIONS / 2
+        && unusual::p_value(&rows, &sorted_columns(&rows), observed).is_some_and(|p| p <= UNLIKE)
+}
+
 /// Simulates at the net's estimate. The data look unlike those samples if the net is poor there, if its inputs were
 /// clipped, or if its estimate lies between two modes.
 pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
@@ -29,11 +37,6 @@ pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
         // The criterion allows for failures, so they are a fault only if the posterior is elsewhere.
         return Ok(true);
     }
-    let p_value = unusual::p_value(
-        &statistics,
-        &sorted_columns(&statistics),
-        problem.statistics,
-    );
     let estimates = sorted_columns(&net.apply(&statistics));
     let share = |(j, parameter): (usize, &crate::Parameter)| {
         let marginal = &parameter.marginal;
@@ -51,7 +54,7 @@ pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
         .enumerate()
         .filter_map(share)
         .collect();
-    Ok(p_value.is_some_and(|p| p <= UNLIKE)
+    Ok(is_unlike(&statistics, problem.statistics)
         || shares.iter().any(|&share| share < SHARP)
         || error_kept(problem)? < WASTEFUL)
 }

@@ -2,13 +2,14 @@
 
 use neural_moments_models::Purpose;
 
+use super::need::is_unlike;
 use super::region::{Belief, DRAWS};
 use super::{Allowance, Focus, Zoom, head_of, scale};
 use crate::infer::Problem;
 use crate::infer::sampler::Proposal;
-use crate::learn::{Clip, Pairs};
-use crate::moments::Care;
+use crate::learn::{Clip, Pairs, Scaling, are_many};
 use crate::moments::posterior::with_size;
+use crate::moments::{Care, shortlist};
 use crate::{Matrix, Net, Result, Seed};
 
 const MOST_DRAFTS: usize = 14;
@@ -75,7 +76,7 @@ impl<'a> Search<'a> {
         let mut belief = self
             .best_try(|search| {
                 let pairs = search.approach(size)?;
-                search.draft(pairs)
+                search.draft(pairs, true)
             })?
             .belief;
         let mut drafts = 1;
@@ -84,7 +85,7 @@ impl<'a> Search<'a> {
             let next = self
                 .best_try(|search| {
                     let pairs = search.simulate(region.thetas.clone())?;
-                    search.draft(pairs)
+                    search.draft(pairs, false)
                 })?
                 .belief;
             let is_settled = belief.entropy() - next.entropy() < least_gain
@@ -192,7 +193,11 @@ impl<'a> Search<'a> {
         self.simulate(thetas)
     }
 
-    fn draft(&mut self, (thetas, statistics): (Matrix, Matrix)) -> Result<Round<'a>> {
+    fn draft(
+        &mut self,
+        (thetas, statistics): (Matrix, Matrix),
+        is_first: bool,
+    ) -> Result<Round<'a>> {
         if thetas.is_empty() {
             return Err(self.problem.simulator.hopeless());
         }
@@ -200,8 +205,15 @@ impl<'a> Search<'a> {
         let rows = scale::nearest(&statistics, &self.observed, count);
         let mut compressed = statistics.select_rows(rows.clone());
         scale::compress(&mut compressed, &self.observed);
-        let zeros = vec![0.0; self.observed.len()];
-        let trained = self.train(Care::Draft, thetas.select_rows(rows), &compressed, &zeros)?;
+        let thetas = thetas.select_rows(rows);
+        // Among hundreds of statistics are near identities, and a net makes nonsense of data that break them. Data
+        // that are rare under the prior do, and a shortlist can only make the draft wider.
+        if are_many(self.observed.len()) && (is_first || is_unlike(&statistics, &self.observed)) {
+            let scaled = Scaling::fit(&compressed).apply(&compressed);
+            compressed = compressed.select_columns(&shortlist(&scaled, &thetas));
+        }
+        let zeros = vec![0.0; compressed.width()];
+        let trained = self.train(Care::Draft, thetas, &compressed, &zeros)?;
         self.judge(trained, &statistics)
     }
 

@@ -13,19 +13,14 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Stepwise;
-use crate::learn::Targets;
-use crate::learn::{Scaling, are_many};
+use super::shortlist;
+use crate::learn::Scaling;
 use crate::option::{named_enum, options};
 use crate::simulate::Origin;
 use crate::words;
 use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
 use loss::Design;
 use race::Race;
-
-/// About how many of many statistics are annealed. A sweep costs a scan for each, and in a distance over hundreds
-/// no single one is missed.
-const SHORTLIST: usize = 32;
 
 named_enum! {
     pub(crate) enum Criterion {
@@ -236,7 +231,8 @@ fn design(
         _ => None,
     };
     let scaled = scaling.apply(&statistics);
-    let candidates = candidates(&scaled, &thetas);
+    // A sweep costs a scan for each, and in a distance over hundreds no single one is missed.
+    let candidates = shortlist(&scaled, &thetas);
     let observed = observed.map(|observed| observed.select_columns(&candidates));
     let design = Design::new(
         &thetas,
@@ -245,21 +241,6 @@ fn design(
         &options,
     );
     Ok((design, candidates))
-}
-
-/// All the statistics or, if they are many, the first few of a forward regression for each parameter.
-fn candidates(scaled: &Matrix, thetas: &Matrix) -> Vec<usize> {
-    let all = 0..scaled.width();
-    if !are_many(all.len()) {
-        return all.collect();
-    }
-    let stepwise = Stepwise::new(scaled, &Targets::new(thetas).thetas);
-    let each = SHORTLIST.div_ceil(thetas.width()).max(2);
-    let steps = (0..thetas.width()).flat_map(|j| stepwise.steps(j, each));
-    let chosen: Vec<usize> = steps.map(|step| step.statistic).collect();
-    // If none varies, any will do.
-    all.filter(|j| chosen.contains(j) || chosen.is_empty() && *j == 0)
-        .collect()
 }
 
 /// One run from the full set: its least loss and the subset that gave it.
