@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--reps", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    print("| Samples | RMSE of σ: default, robust | 90% width over default | Any left out | Unmatched |")
+    print("| Samples | RMSE of σ: default, robust | 90% width over default | Any unmatched | Unmatched |")
     print("| --- | --- | --- | --- | --- |")
     for label, factor in [("1% of returns times 10", 10), ("clean", 1)]:
         rng = np.random.default_rng(arguments.seed)

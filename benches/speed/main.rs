@@ -1,12 +1,13 @@
 //! Every speed and memory figure in `docs/performance.md`, as Markdown.
 //!
 //! `cargo bench --bench speed -- [SECTION...]`
-//! The sections are `stages`, `long`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
+//! The sections are `stages`, `limit`, `long`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
 //! `-- --against SNM [--returns FILE]` runs none of those, and sets this build beside another.
 
 mod against;
 mod amortised;
 mod commands;
+mod limit;
 mod model_file;
 mod process;
 mod stages;
@@ -25,9 +26,11 @@ fn main() -> Outcome {
     let named = |section: &str| arguments.iter().any(|argument| argument == section);
     let wants = |section: &str| {
         named(section)
-            || !["stages", "long", "file", "daily", "methods", "scaling"]
-                .into_iter()
-                .any(named)
+            || ![
+                "stages", "limit", "long", "file", "daily", "methods", "scaling",
+            ]
+            .into_iter()
+            .any(named)
     };
     if let Some(other) = value_of("--against") {
         return against::run(other, value_of("--returns"));
@@ -49,6 +52,9 @@ fn main() -> Outcome {
     }
     if wants("stages") {
         stages::run()?;
+    }
+    if wants("limit") {
+        limit::run()?;
     }
     if wants("long") {
         stages::long_samples()?;

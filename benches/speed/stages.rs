@@ -27,7 +27,7 @@ pub fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
 
 /// Simulation, statistics and the net; their total with shocks cached; and the total with fresh shocks and a new θ
 /// each time. The statistics' time is what they add to the simulator's.
-fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
+pub fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
     let model = builtin(name, set)?;
     let net = Job::from_config(
         &Config::for_model(name)?.set("statistics", set)?,

@@ -13,7 +13,7 @@ const RELEVANT_FALL: f64 = 8.0;
 /// The share of sites at which a trial may wrongly fail.
 const MOST_MISSES: f64 = 0.02;
 
-/// The warm-up takes a θ to be like its nearest site. The chains try each θ that they are offered.
+/// The warm-up takes a θ to be like its nearest site. The chains try each θ that has an undefined site nearby.
 pub(super) struct Edged<'a> {
     emulated: &'a Emulated<'a>,
     direct: &'a dyn Target,
@@ -59,15 +59,18 @@ impl<'a> Edged<'a> {
         if self.sites.is_empty() {
             return Ok(true);
         }
-        if effort == Effort::Full {
-            return self.direct.seems_defined(theta);
-        }
         let place = self.emulated.place(theta);
-        let distances = (self.sites.iter())
-            .map(|(site, is_defined)| (squared_distance(site, &place), *is_defined));
-        Ok(distances
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-            .is_some_and(|(_, is_defined)| is_defined))
+        let mark =
+            |(site, is_defined): &(Vec<f64>, bool)| (squared_distance(site, &place), *is_defined);
+        let mut sites: Vec<(f64, bool)> = self.sites.iter().map(mark).collect();
+        // Enough to surround θ.
+        let count = match effort {
+            Effort::Rough => 1,
+            Effort::Full => (2 * place.len() + 4).min(sites.len()),
+        };
+        sites.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
+        let is_inland = sites[..count].iter().all(|&(_, is_defined)| is_defined);
+        Ok(is_inland || (effort == Effort::Full && self.direct.seems_defined(theta)?))
     }
 }
 

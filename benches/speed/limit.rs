@@ -1,0 +1,79 @@
+//! How far each stage is from the rate at which one core can multiply.
+
+use std::hint::black_box;
+
+use neural_moments::{Frame, Seed, builtin};
+use neural_moments_models::lanes;
+use neural_moments_models::lanes::*;
+
+use crate::Outcome;
+use crate::stages::{SAMPLES, measure, time};
+
+/// Multiplications in a sample, fused or not, as counted in the source. An exponential has 10 and a log 7.
+const SV_SIMULATION: f64 = 500.0 * 15.0;
+const SV_STATISTICS: f64 = 500.0 * 69.0;
+const SV_NET: f64 = 32.0 * 64.0 + 64.0 * 64.0 + 64.0 * 3.0;
+/// Its products alone.
+const AUTO: f64 = 500.0 * 247.0;
+/// A day has 202 ticks of 17 on average, and 280 normal shocks of 12.5.
+const JUMP_SIMULATION: f64 = 1_050.0 * (202.0 * 17.0 + 280.0 * 12.5);
+
+/// Multiplications in a microsecond, with enough sums in registers that none waits.
+fn peak() -> f64 {
+    const STEPS: usize = 100_000;
+    const SUMS: usize = 6;
+    let work = || {
+        lanes!(|s| {
+            let factor = s.splat(black_box(0.5));
+            let mut sums = [factor; SUMS];
+            for sum in &mut sums {
+                *sum = s.splat(black_box(1.0));
+            }
+            for _ in 0..STEPS {
+                for sum in &mut sums {
+                    *sum = sum.mul_add(factor, factor);
+                }
+            }
+            (sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5]).lane()
+        })
+    };
+    1.0 / time(STEPS * SUMS * WIDTH, work)
+}
+
+pub fn run() -> Outcome {
+    let peak = peak();
+    println!(
+        "\n## The arithmetic limit\n\nOne core makes {:.0} multiplications in a nanosecond.\n",
+        peak / 1e3
+    );
+    println!(
+        "| Stage | Multiplications | Least µs | Measured µs | Times the least |\n| --- | --- | --- | --- | --- |"
+    );
+    let [simulation, statistics, net, ..] = measure("sv", "default")?;
+    let auto = builtin("sv", "auto")?;
+    let theta = auto.description().design.clone().ok_or("no design")?;
+    let frame = Frame::new(500);
+    let simulate = auto.fix_shocks(&frame, (0..SAMPLES as u64).map(Seed::new).collect());
+    for (stage, count, measured) in [
+        ("`sv`, simulation", SV_SIMULATION, simulation),
+        ("`sv`, statistics", SV_STATISTICS, statistics),
+        ("`sv`, net", SV_NET, net),
+        (
+            "`auto` on one series of 500",
+            AUTO,
+            time(SAMPLES, || simulate(&theta)) - simulation,
+        ),
+        (
+            "`jump-diffusion`, simulation",
+            JUMP_SIMULATION,
+            measure("jump-diffusion", "default")?[0],
+        ),
+    ] {
+        let least = count / peak;
+        println!(
+            "| {stage} | {count:.0} | {least:.2} | {measured:.2} | {:.1} |",
+            measured / least
+        );
+    }
+    Ok(())
+}
