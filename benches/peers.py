@@ -14,6 +14,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from typing import TypeVar, cast
 
 import arviz
 import numba
@@ -37,8 +38,14 @@ SIMULATIONS = 100
 TUNING_STEPS = 2_000
 KEPT_STEPS = 5_000
 
+Function = TypeVar("Function")
 
-@numba.njit(fastmath=True)
+
+def compiled(function: Function) -> Function:
+    return cast(Function, numba.njit(fastmath=True)(function))
+
+
+@compiled
 def trailing_means(x: Array, width: int) -> Array:
     means = np.empty(len(x) - width + 1)
     total = x[: width - 1].sum()
@@ -49,7 +56,7 @@ def trailing_means(x: Array, width: int) -> Array:
     return means
 
 
-@numba.njit(fastmath=True)
+@compiled
 def paper_statistics(y: Array) -> Array:
     sizes = np.abs(y)
     scaled = sizes / sizes.std()
@@ -71,7 +78,7 @@ def paper_statistics(y: Array) -> Array:
     return out
 
 
-@numba.njit(fastmath=True)
+@compiled
 def simulated_statistics(thetas: Array, rng: np.random.Generator) -> Array:
     out = np.empty((len(thetas), 11))
     returns = np.empty(ROWS)
@@ -102,7 +109,7 @@ class Table:
         self.inputs = torch.from_numpy(self.scale(statistics)).float()
 
     def scale(self, statistics: Array) -> Array:
-        return (statistics.clip(*self.limits) - self.median) / self.spread
+        return np.asarray((statistics.clip(*self.limits) - self.median) / self.spread)
 
 
 def creel_net(table: Table) -> Callable[[Array], Array]:
@@ -124,7 +131,7 @@ def creel_net(table: Table) -> Callable[[Array], Array]:
         values = table.scale(statistics)
         for weights, bias in fitted[:-1]:
             values = np.tanh(values @ weights + bias)
-        return (values @ fitted[-1][0] + fitted[-1][1]) * sds
+        return np.asarray((values @ fitted[-1][0] + fitted[-1][1]) * sds)
 
     return moments
 

@@ -93,13 +93,13 @@ const LENGTHS: [usize; 3] = [500, 5_000, 50_000];
 /// The median nanoseconds per value of `work` at each length. They take turns, since a machine's speed drifts.
 fn in_turn<T>(work: impl Fn(usize) -> T) -> [f64; 3] {
     const ROUNDS: usize = 9;
-    let mut times = [[0.0; ROUNDS]; 3];
-    for round in 0..ROUNDS {
+    let mut times = LENGTHS.map(|_| Vec::new());
+    for _ in 0..ROUNDS {
         for (i, n) in LENGTHS.into_iter().enumerate() {
             let repeats = LENGTHS[2] / n;
             let start = Instant::now();
             (0..repeats).for_each(|_| drop(black_box(work(i))));
-            times[i][round] = 1e9 * start.elapsed().as_secs_f64() / (repeats * SAMPLES * n) as f64;
+            times[i].push(1e9 * start.elapsed().as_secs_f64() / (repeats * SAMPLES * n) as f64);
         }
     }
     times.map(|mut times| {
