@@ -271,7 +271,7 @@ mod tests {
                 let truly = whole.loss(&trial) - whole.loss(&on) < allowed;
                 Race::new(&design).rises_less_than(allowed, &on, &trial) != truly
             };
-            // Even at a tie, seven looks at 2.5 standard errors go wrong under 4% of the time.
+            // Only near a tie can a look go wrong, and there each does so 2% of the time.
             assert!((0..100).filter(|_| is_wrong()).count() <= 4);
         }
     }

@@ -265,14 +265,14 @@ fn anneal(
             let mut trial = on.clone();
             trial[statistic] ^= true;
             if trial.contains(&true) && race.rises_less_than(allowed, &on, &trial) {
-                visited.push(trial.clone());
                 on = trial;
             }
         }
+        visited.push(on.clone());
         temperature *= options.cooling;
         tick();
     }
-    // The last subsets are the likeliest winners, and beside a good one most others lose at the first look.
+    // Each sweep's last subset competes. Beside a good one, most others lose at the first look.
     for subset in visited.into_iter().rev() {
         monitor.check()?;
         if race.rises_less_than(0.0, &on, &subset) && race.loss(&subset) < race.loss(&on) {

@@ -8,7 +8,7 @@ use crate::numeric::{mean, variance};
 /// The test rows between one look and the next.
 const BLOCK: usize = 64;
 /// A comparison ends once it is this many standard errors from going the other way.
-const MARGIN: f64 = 2.5;
+const MARGIN: f64 = 2.0;
 /// What is known is forgotten beyond this many errors.
 const MOST_KNOWN: usize = 1 << 22;
 
