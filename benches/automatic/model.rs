@@ -61,13 +61,7 @@ impl Case {
 
     fn punched(&self, sample: &Matrix) -> Matrix {
         let mut sample = sample.clone();
-        let cells = sample
-            .values_mut()
-            .iter_mut()
-            .zip(self.frame.holes.iter().flatten());
-        cells
-            .filter(|(_, is_hole)| **is_hole)
-            .for_each(|(cell, _)| *cell = f64::NAN);
+        self.frame.blank_holes(&mut sample);
         sample
     }
 }

@@ -1,10 +1,10 @@
 //! What a built-in model provides, and the driver that turns it into a [`Model`].
 
-use std::fmt::Display;
 use std::sync::Arc;
 
 use crate::auto::{self, Auto};
 use crate::auxiliary::{self, Auxiliary, AuxiliaryFit, AuxiliaryStatistic};
+use crate::columns::{Columns, Statistics, padded, statistics_in_lanes};
 use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
 use crate::model::{FixedShocks, LogLikelihood};
 use crate::{Description, Error, Frame, Identity, Layout, Matrix, Model, Prior, Result, Seed};
@@ -59,122 +59,12 @@ pub(crate) struct StatisticSet<T: Packed> {
     pub compute: fn(&Columns<T>, &mut Statistics),
 }
 
-/// Sixteen samples, one column after another.
-pub(crate) struct Columns<T: Packed> {
-    values: Buffer<T>,
-    n: usize,
-}
-
-impl<T: Packed> Columns<T> {
-    pub fn new(n: usize, width: usize) -> Self {
-        Self {
-            values: Buffer::new(n * width),
-            n,
-        }
-    }
-
-    /// The same sample in every lane.
-    pub fn broadcast(sample: &Matrix) -> Self {
-        let mut columns = Self::new(sample.len(), sample.width());
-        for (t, row) in sample.rows().enumerate() {
-            for (j, &value) in row.iter().enumerate() {
-                columns.values[j * sample.len() + t] = T::pack(Wide::splat(value));
-            }
-        }
-        columns
-    }
-
-    pub fn column(&self, j: usize) -> &[T] {
-        &self.values[j * self.n..][..self.n]
-    }
-
-    pub fn column_mut(&mut self, j: usize) -> &mut [T] {
-        &mut self.values[j * self.n..][..self.n]
-    }
-
-    pub fn width(&self) -> usize {
-        self.values.len() / self.n
-    }
-
-    /// The first few columns, for a model that knows how many it has.
-    pub fn get<const K: usize>(&self) -> [&[T]; K] {
-        std::array::from_fn(|j| self.column(j))
-    }
-
-    /// The sample in one lane.
-    pub fn sample(&self, lane: usize) -> Matrix {
-        let mut sample = Matrix::zeros(self.n, self.width());
-        for j in 0..self.width() {
-            for (t, value) in self.column(j).iter().enumerate() {
-                sample.row_mut(t)[j] = value.widen().0[lane];
-            }
-        }
-        sample
-    }
-
-    pub fn get_mut<const K: usize>(&mut self) -> [&mut [T]; K] {
-        let mut columns = self.values.chunks_mut(self.n);
-        std::array::from_fn(|_| columns.next().unwrap_or_default())
-    }
-
-    /// A sample in each lane, with zeros after the end of the shorter ones. The last fills any spare lanes.
-    pub fn gather<'a>(samples: impl IntoIterator<Item = &'a Matrix>, width: usize) -> Self {
-        let samples = padded(&Vec::from_iter(samples));
-        let n = samples.iter().map(|sample| sample.len()).max().unwrap_or(0);
-        let samples = samples.map(Matrix::values);
-        let mut columns = Self::new(n, width);
-        for (j, column) in columns.values.chunks_mut(n.max(1)).enumerate() {
-            for (t, cell) in column.iter_mut().enumerate() {
-                let mut values = Wide::ZERO;
-                for (value, sample) in values.0.iter_mut().zip(samples) {
-                    *value = sample.get(t * width + j).copied().unwrap_or(0.0);
-                }
-                *cell = T::pack(values);
-            }
-        }
-        columns
-    }
-}
-
-/// Collects statistics. Each is named where it is computed; the names are formatted only once.
-#[derive(Default)]
-pub(crate) struct Statistics {
-    pub values: Vec<Wide>,
-    names: Option<Vec<String>>,
-}
-
-impl Statistics {
-    /// A collection that keeps the names too.
-    pub fn named() -> Self {
-        Self {
-            values: Vec::new(),
-            names: Some(Vec::new()),
-        }
-    }
-
-    pub fn into_names(self) -> Vec<String> {
-        self.names.unwrap_or_default()
-    }
-
-    pub fn put(&mut self, name: impl Display, value: Wide) {
-        self.values.push(value);
-        if let Some(names) = &mut self.names {
-            names.push(name.to_string());
-        }
-    }
-}
-
 /// The randomness of sixteen samples.
 pub(crate) struct Shocks<'a> {
     pub normal: &'a [Lane],
     pub uniform: &'a [Lane],
     /// For models with too many shocks to store: they declare none, and start a [`Stream`] from these.
     pub seeds: &'a [Seed; WIDTH],
-}
-
-/// A short batch repeats its last member in the spare lanes.
-fn padded<T: Copy>(members: &[T]) -> [T; WIDTH] {
-    std::array::from_fn(|lane| members[lane.min(members.len() - 1)])
 }
 
 pub(crate) fn draw_shocks(seeds: &[Seed; WIDTH], normals: usize, out: &mut [Lane]) {
@@ -210,7 +100,7 @@ impl<K: Kernel> Driver<K> {
         let bare: StatisticSet<K::Value> = StatisticSet {
             name: "none",
             version: 1,
-            compute: |sample, out| out.put("first_value", sample.values[0].widen()),
+            compute: |sample, out| out.put("first_value", sample.column(0)[0].widen()),
         };
         let mut description = kernel.describe()?;
         let find = |set: &str| {
@@ -229,7 +119,7 @@ impl<K: Kernel> Driver<K> {
         let found = set.map_or(Ok(&bare), find)?;
         let mut named = Statistics::named();
         let blank = Matrix::zeros(description.min_rows, description.columns.len());
-        (found.compute)(&Columns::broadcast(&blank), &mut named);
+        (found.compute)(&Columns::gather([&blank], blank.width()), &mut named);
         description.statistics = named.into_names();
         description.statistic_set = versioned(found);
         Ok(Arc::new(Self {
@@ -310,14 +200,7 @@ impl<K: Kernel> Driver<K> {
         sample
     }
 
-    /// Writes the statistics of the first samples into the rows of `out`.
-    fn reduce(
-        &self,
-        mut sample: Columns<K::Value>,
-        frame: &Frame,
-        statistics: &mut Statistics,
-        out: &mut [f64],
-    ) {
+    fn reduce(&self, mut sample: Columns<K::Value>, frame: &Frame, statistics: &mut Statistics) {
         statistics.values.clear();
         match &self.summary {
             Summary::Own(compute) => compute(&sample, statistics),
@@ -326,11 +209,6 @@ impl<K: Kernel> Driver<K> {
                 let holes = frame.holes.as_deref().unwrap_or_default();
                 auto.compute(&sample, [frame.n; WIDTH], holes, statistics);
             }
-        }
-        for (lane, row) in out.chunks_exact_mut(statistics.values.len()).enumerate() {
-            row.iter_mut()
-                .zip(&statistics.values)
-                .for_each(|(cell, value)| *cell = value.0[lane]);
         }
     }
 
@@ -394,21 +272,11 @@ impl<K: Kernel> Model for Driver<K> {
     }
 
     fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
-        let description = &self.description;
-        (samples.iter()).try_for_each(|sample| description.require_columns(sample))?;
-        let width = description.statistics.len();
-        let mut statistics = Statistics::default();
-        let mut rows = Vec::new();
-        for (frame, run) in description.runs_of(samples) {
-            self.check_rows(&frame)?;
-            for group in run.chunks(WIDTH) {
-                let mut values = vec![0.0; group.len() * width];
-                let columns = Columns::gather(group, description.columns.len());
-                self.reduce(columns, &frame, &mut statistics, &mut values);
-                rows.extend(values.chunks(width).map(<[f64]>::to_vec));
-            }
-        }
-        Ok(rows)
+        statistics_in_lanes(&self.description, samples, |columns, frame, statistics| {
+            self.check_rows(frame)?;
+            self.reduce(columns, frame, statistics);
+            Ok(())
+        })
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
@@ -420,7 +288,8 @@ impl<K: Kernel> Model for Driver<K> {
         let groups = thetas.chunks(WIDTH).zip(seeds.chunks(WIDTH));
         for ((thetas, seeds), out) in groups.zip(batch.values_mut().chunks_mut(WIDTH * width)) {
             if let Some((sample, is_solved)) = self.run_at(thetas, frame, seeds) {
-                self.reduce(sample, frame, &mut statistics, out);
+                self.reduce(sample, frame, &mut statistics);
+                statistics.write_rows(out);
                 let rows = out.chunks_mut(width).zip(is_solved);
                 rows.filter(|(_, is_solved)| !is_solved)
                     .for_each(|(row, _)| row.fill(f64::NAN));
@@ -458,7 +327,8 @@ impl<K: Kernel> Model for Driver<K> {
                     seeds,
                     stored.get(group).map(Vec::as_slice),
                 );
-                self.reduce(sample, frame, &mut statistics, out);
+                self.reduce(sample, frame, &mut statistics);
+                statistics.write_rows(out);
             }
             Ok(batch)
         })

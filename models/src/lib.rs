@@ -9,6 +9,7 @@
 mod auto;
 mod auxiliary;
 mod builtin;
+mod columns;
 mod error;
 mod kernel;
 mod keys;

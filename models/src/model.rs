@@ -210,6 +210,17 @@ impl Frame {
             holes: None,
         }
     }
+
+    /// Puts NaN in the cells of `sample` that the data lack.
+    #[doc(hidden)]
+    pub fn blank_holes(&self, sample: &mut Matrix) {
+        let cells = sample.values_mut().iter_mut();
+        for (cell, &is_hole) in cells.zip(self.holes.iter().flatten()) {
+            if is_hole {
+                *cell = f64::NAN;
+            }
+        }
+    }
 }
 
 /// Everything about a model but its simulator.

@@ -113,9 +113,9 @@ impl Predictive {
         let mut rng = seed.rng();
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
-        let plain = estimator.simulator(&observed.frame, monitor);
-        let with_outliers = plain.with_outliers().filter(|_| posterior.allows_outliers);
-        let simulator = with_outliers.unwrap_or(plain);
+        let simulator = estimator
+            .simulator(&observed.frame, monitor)
+            .allowing_outliers(posterior.allows_outliers);
         let (thetas, statistics) = simulator.pairs(posterior.draws.select_rows(rows), seed)?;
         Ok(Self {
             thetas,

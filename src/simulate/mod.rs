@@ -91,6 +91,11 @@ impl Simulator {
         })
     }
 
+    /// The same with outliers, if they are wanted and its samples can have them.
+    pub fn allowing_outliers(self, are_wanted: bool) -> Self {
+        self.with_outliers().filter(|_| are_wanted).unwrap_or(self)
+    }
+
     /// W at each θ, with both cut to the simulations that worked.
     pub fn pairs(&self, mut thetas: Matrix, stream: Seed) -> Result<(Matrix, Matrix)> {
         let mut statistics = self.simulate(&thetas, &shock_seeds(stream, 0..thetas.len()))?;

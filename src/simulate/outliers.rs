@@ -6,7 +6,7 @@ use neural_moments_models::{Layout, Purpose};
 use rand::RngExt;
 
 use crate::numeric::{mean, range};
-use crate::{Description, Frame, Matrix, Model, Result, Rng, Seed};
+use crate::{Description, Error, Frame, Matrix, Model, Result, Rng, Seed};
 
 /// In a shorter sample, even one row is not a few.
 const LEAST_ROWS: usize = 40;
@@ -91,16 +91,10 @@ impl WithOutliers {
     }
 }
 
-/// Blanks the cells that the data lack, and says whether all the others are finite.
-fn works(sample: &mut Matrix, frame: &Frame) -> bool {
-    let mut holes = frame.holes.iter().flatten();
-    sample.values_mut().iter_mut().all(|cell| {
-        let is_hole = holes.next() == Some(&true);
-        if is_hole {
-            *cell = f64::NAN;
-        }
-        is_hole || cell.is_finite()
-    })
+/// Whether a sample has a number in each cell that the data do.
+fn has_worked(sample: &Matrix, frame: &Frame) -> bool {
+    let holes = frame.holes.iter().flatten().chain(std::iter::repeat(&false));
+    (sample.values().iter().zip(holes)).all(|(cell, &is_hole)| is_hole || cell.is_finite())
 }
 
 impl Model for WithOutliers {
@@ -116,7 +110,8 @@ impl Model for WithOutliers {
     fn samples(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Vec<Matrix>> {
         let mut samples = self.inner.samples(thetas, frame, seeds)?;
         for (sample, seed) in samples.iter_mut().zip(seeds) {
-            if works(sample, frame) {
+            frame.blank_holes(sample);
+            if has_worked(sample, frame) {
                 self.contaminate(sample, &mut seed.child(Purpose::Observed, 0).rng());
             }
         }
@@ -125,29 +120,25 @@ impl Model for WithOutliers {
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
         let description = self.description();
-        let failed = vec![f64::NAN; description.statistics.len()];
-        let mut batch = Matrix::zeros(0, failed.len());
-        for seeds in seeds.chunks(description.samples_at_once(frame)) {
-            let thetas = thetas.select_rows(batch.len()..batch.len() + seeds.len());
-            let mut samples = self.samples(&thetas, frame, seeds)?;
+        let width = description.statistics.len();
+        let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
+        let size = description.samples_at_once(frame);
+        for (first, seeds) in (0..).step_by(size).zip(seeds.chunks(size)) {
+            let own = thetas.select_rows(first..first + seeds.len());
             // `statistics_of` would take a failed sample's NaN for missing values.
-            let mut worked = Vec::new();
-            samples.retain_mut(|sample| {
-                worked.push(works(sample, frame));
-                worked[worked.len() - 1]
-            });
-            let rows = if samples.is_empty() {
-                Vec::new()
-            } else {
-                self.inner.statistics_of(&samples)?
-            };
-            let mut rows = rows.iter();
-            for has_worked in worked {
-                let row = has_worked.then(|| rows.next()).flatten();
-                batch.push(
-                    row.filter(|row| row.len() == failed.len())
-                        .unwrap_or(&failed),
-                );
+            let (rows, samples): (Vec<usize>, Vec<Matrix>) = (first..)
+                .zip(self.samples(&own, frame, seeds)?)
+                .filter(|(_, sample)| has_worked(sample, frame))
+                .unzip();
+            if samples.is_empty() {
+                continue;
+            }
+            for (row, statistics) in rows.into_iter().zip(self.inner.statistics_of(&samples)?) {
+                if statistics.len() != width {
+                    let fault = format!("it gave {} statistics instead of {width}", statistics.len());
+                    return Err(Error::simulator(thetas.row(row), fault));
+                }
+                batch.row_mut(row).copy_from_slice(&statistics);
             }
         }
         Ok(batch)

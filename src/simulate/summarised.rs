@@ -226,13 +226,7 @@ impl Model for Summarised {
                 let fault = format!("it gave {} columns instead of {width}", sample.width());
                 return Err(Error::simulator(theta, fault));
             }
-            let cells = sample
-                .values_mut()
-                .iter_mut()
-                .zip(frame.holes.iter().flatten());
-            cells
-                .filter(|(_, is_hole)| **is_hole)
-                .for_each(|(cell, _)| *cell = f64::NAN);
+            frame.blank_holes(sample);
         }
         Ok(samples)
     }

@@ -1,7 +1,7 @@
 //! One column of sixteen samples, freed of its units.
 
 use super::sums::{log_spread, product, products, ratio, totals};
-use crate::kernel::Statistics;
+use crate::columns::Statistics;
 use crate::lanes::*;
 
 /// Values are held within this, and a range under its inverse is none, so that no ratio of two overflows.

@@ -21,7 +21,7 @@ mod sums;
 
 use std::collections::HashSet;
 
-use crate::kernel::{Columns, Statistics};
+use crate::columns::{Columns, Statistics};
 use crate::lanes::*;
 use crate::ready_made::Layout;
 use crate::{Error, Result, Training};

@@ -6,7 +6,7 @@ use super::regressions::{Regressions, Regressor, is_positive};
 use super::rows::Rows;
 use super::sums::{log_spread, products, ratio, totals};
 use super::{Detail, Shape};
-use crate::kernel::Statistics;
+use crate::columns::Statistics;
 use crate::lanes::*;
 
 /// A fit that explains this much, over what it leaves, is half taken out of the residual.

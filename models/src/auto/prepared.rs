@@ -7,7 +7,7 @@ use super::outcome::{self, Outcome, Shared};
 use super::regressions::{Regressions, Regressor, put_correlations};
 use super::rows::Rows;
 use super::{Auto, labels};
-use crate::kernel::Statistics;
+use crate::columns::Statistics;
 use crate::lanes::*;
 
 /// The series of sixteen samples that the filters start from.

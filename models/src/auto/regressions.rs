@@ -8,7 +8,7 @@ use super::column::Column;
 use super::fit::{Design, LeastSquares};
 use super::rows::Rows;
 use super::sums::{log_spread, product, products, ratio, totals};
-use crate::kernel::Statistics;
+use crate::columns::Statistics;
 use crate::lanes::*;
 
 /// A scaled series, with what its slope needs to be named and put back in its units.

@@ -123,7 +123,8 @@ impl Page<'_> {
 /// What every model's file uses.
 mod prelude {
     pub(super) use super::{CORRELATION, POSITIVE, Page, REAL, UNIT};
-    pub(super) use crate::kernel::{Columns, Kernel, Shocks, StatisticSet, Statistics};
+    pub(super) use crate::columns::{Columns, Statistics};
+    pub(super) use crate::kernel::{Kernel, Shocks, StatisticSet};
     pub(super) use crate::lanes;
     pub(super) use crate::lanes::*;
     pub(super) use crate::series::*;

@@ -6,7 +6,7 @@ use super::code::{Code, Instruction, Register};
 use super::held::Held;
 use super::kernels::Cell;
 use super::shocks::Tapes;
-use crate::kernel::Columns;
+use crate::columns::Columns;
 use crate::lanes;
 use crate::lanes::*;
 

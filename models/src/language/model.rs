@@ -9,8 +9,8 @@ use super::runner::{Recording, Runner};
 use super::tree::{Term, Tree};
 use super::{compile, limits, parser, precision, token, walk};
 use crate::auto::{self, Auto};
-use crate::kernel::{Columns, Statistics};
-use crate::lanes::{Lane, WIDTH, Wide};
+use crate::columns::statistics_in_lanes;
+use crate::lanes::{Lane, Wide};
 use crate::{
     Description, Error, FixedShocks, Frame, Identity, Layout, Matrix, Model, Purpose, ReadyMade,
     Result, Seed,
@@ -253,26 +253,10 @@ impl Model for ModelFile {
     }
 
     fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
-        let description = &self.description;
-        (samples.iter()).try_for_each(|sample| description.require_columns(sample))?;
-        let mut statistics = Statistics::default();
-        let mut rows = Vec::new();
-        for (frame, run) in description.runs_of(samples) {
-            let runner = self.runner(&frame)?;
-            for group in run.chunks(WIDTH) {
-                let columns = Columns::<Wide>::gather(group, description.columns.len());
-                runner.reduce(&columns, &mut statistics);
-                let row = |lane: usize| {
-                    statistics
-                        .values
-                        .iter()
-                        .map(|value| value.0[lane])
-                        .collect()
-                };
-                rows.extend((0..group.len()).map(row));
-            }
-        }
-        Ok(rows)
+        statistics_in_lanes::<Wide>(&self.description, samples, |columns, frame, statistics| {
+            self.runner(frame)?.reduce(&columns, statistics);
+            Ok(())
+        })
     }
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {

@@ -8,7 +8,8 @@ use super::machine::Machine;
 use super::model::Compiled;
 use super::shocks::{KINDS, Tape, Tapes, record};
 use super::summaries::Sample;
-use crate::kernel::{CACHE_BYTES, Columns, Statistics};
+use crate::columns::{Columns, Statistics};
+use crate::kernel::CACHE_BYTES;
 use crate::lanes::{Lane, Packed, WIDTH};
 use crate::{Frame, Matrix, Seed};
 
@@ -114,10 +115,7 @@ impl<'a> Runner<'a> {
         for (row, held) in self.held.columns.rows().enumerate() {
             sample.row_mut(row)[outcomes..].copy_from_slice(held);
         }
-        let cells = sample.values_mut().iter_mut().zip(self.holes());
-        cells
-            .filter(|(_, is_hole)| **is_hole)
-            .for_each(|(cell, _)| *cell = f64::NAN);
+        self.frame.blank_holes(&mut sample);
         sample
     }
 
@@ -138,14 +136,12 @@ impl<'a> Runner<'a> {
                 .as_ref()
                 .map_or(0, |auto| auto.names().len());
         let mut batch = Matrix::zeros(seeds.len(), width);
-        let mut rows = 0..;
+        let mut done = 0;
         let mut statistics = Statistics::default();
         self.for_each_lane::<T>(thetas, seeds, recording, |columns, count| {
             self.reduce(columns, &mut statistics);
-            for (lane, row) in (0..count).zip(rows.by_ref()) {
-                let cells = batch.row_mut(row).iter_mut().zip(&statistics.values);
-                cells.for_each(|(cell, value)| *cell = value.0[lane]);
-            }
+            statistics.write_rows(&mut batch.values_mut()[done * width..][..count * width]);
+            done += count;
         });
         batch
     }

@@ -4,7 +4,7 @@ use super::held::Held;
 use super::kernels::one_by_one;
 use super::op::padded;
 use super::tree::{ROW, Summary, Term, Tree};
-use crate::kernel::Columns;
+use crate::columns::Columns;
 use crate::lanes::{Packed, Wide};
 
 pub(super) struct Sample<'a, T: Packed> {

@@ -1,6 +1,6 @@
 //! The sets of textbook statistics: moments, quantiles, autocorrelations and autoregressions. All are in f64.
 
-use crate::kernel::Statistics;
+use crate::columns::Statistics;
 use crate::lanes::{Buffer, Packed, Wide};
 use crate::series::{
     Standardised, autocovariance, mean, mean_product, quantile, solve_normal_equations, sort_wide,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Block, Classic, Layout};
 use crate::auto::{self, Auto};
-use crate::kernel::{Columns, Statistics};
+use crate::columns::{Columns, Statistics};
 use crate::lanes::{WIDTH, Wide};
 use crate::{Matrix, Training};
 
@@ -36,7 +36,8 @@ impl Summariser {
                 .max()
                 .unwrap_or(0),
         };
-        let blank = Columns::broadcast(&Matrix::zeros(summariser.min_rows, layout.columns.len()));
+        let width = layout.columns.len();
+        let blank = Columns::gather([&Matrix::zeros(summariser.min_rows, width)], width);
         for &block in blocks {
             match block {
                 Block::Auto => {

@@ -5,7 +5,8 @@ use crate::Frame;
 use crate::builtin::dsge::perturbation::Variables;
 use crate::builtin::dsge::taylor::{BASIS, degree};
 use crate::builtin::dsge::{Dsge, solve};
-use crate::kernel::{Columns, Kernel, Shocks};
+use crate::columns::Columns;
+use crate::kernel::{Kernel, Shocks};
 use crate::lanes::{Dispatch, Lane, WIDTH, Wide};
 
 /// The fixture has twelve digits, and roots near 1 cost either solver three or four of its sixteen.

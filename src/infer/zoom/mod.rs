@@ -148,13 +148,7 @@ impl Zoom {
         (problem.simulator.monitor)
             .notice("zooming: training a net on the part of the prior near the data");
         let mut aside = problem.aside(1);
-        if let Some(simulator) = aside
-            .simulator
-            .with_outliers()
-            .filter(|_| allowance.outliers)
-        {
-            aside.simulator = simulator;
-        }
+        aside.simulator = aside.simulator.allowing_outliers(allowance.outliers);
         let (net, focus) = rounds::run(self, &aside, allowance)?;
         self.memory
             .iter()
