@@ -1,8 +1,9 @@
 //! How far each stage is from the rate at which one core can multiply.
 
 use std::hint::black_box;
+use std::time::Instant;
 
-use neural_moments::{Frame, Seed, builtin};
+use neural_moments::{Config, Frame, Job, Monitor, Seed, builtin};
 use neural_moments_models::lanes;
 use neural_moments_models::lanes::*;
 
@@ -13,6 +14,8 @@ use crate::stages::{SAMPLES, measure, time};
 const SV_SIMULATION: f64 = 500.0 * 15.0;
 const SV_STATISTICS: f64 = 500.0 * 69.0;
 const SV_NET: f64 = 32.0 * 64.0 + 64.0 * 64.0 + 64.0 * 3.0;
+/// A pass forward, the weights' gradients, and the units'. In training the net has three more outputs.
+const SV_TRAINING: f64 = 3.0 * (SV_NET + 64.0 * 3.0) - 32.0 * 64.0;
 /// Its products alone.
 const AUTO: f64 = 500.0 * 247.0;
 /// A day has 202 ticks of 17 on average, and 280 normal shocks of 12.5.
@@ -40,6 +43,23 @@ fn peak() -> f64 {
     1.0 / time(STEPS * SUMS * WIDTH, work)
 }
 
+/// Microseconds for one visit to a pair, from the time that more epochs add. A tenth of the pairs are held out.
+fn training() -> Outcome<f64> {
+    const PAIRS: usize = 150_000;
+    const EPOCHS: [usize; 2] = [2, 14];
+    let seconds = |epochs: usize| -> Outcome<f64> {
+        let config = Config::for_model("sv")?
+            .set("threads", 1)?
+            .set("train.pairs", PAIRS)?
+            .set("train.epochs", epochs)?;
+        let start = Instant::now();
+        Job::from_config(&config, &Monitor::default())?.train()?;
+        Ok(start.elapsed().as_secs_f64())
+    };
+    let visits = (EPOCHS[1] - EPOCHS[0]) * PAIRS * 9 / 10;
+    Ok(1e6 * (seconds(EPOCHS[1])? - seconds(EPOCHS[0])?) / visits as f64)
+}
+
 pub fn run() -> Outcome {
     let peak = peak();
     println!(
@@ -58,6 +78,7 @@ pub fn run() -> Outcome {
         ("`sv`, simulation", SV_SIMULATION, simulation),
         ("`sv`, statistics", SV_STATISTICS, statistics),
         ("`sv`, net", SV_NET, net),
+        ("`sv`, one pair in training", SV_TRAINING, training()?),
         (
             "`auto` on one series of 500",
             AUTO,

@@ -1,7 +1,9 @@
 //! Rank-normalised split R-hat, and bulk and tail ESS (Vehtari, Gelman, Simpson, Carpenter and Bürkner 2021).
 
+use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use crate::Matrix;
 use crate::numeric::{mean, quantile, sorted, variance};
 
 /// Longer lags matter only for chains that have plainly failed, and cost time in proportion.
@@ -41,6 +43,24 @@ impl Convergence {
             tail: tail(0.05).min(tail(0.95)),
             rhat: rhat(&scores, half).max(rhat(&folded, half)),
         }
+    }
+
+    /// The least ESS and the greatest R-hat of any parameter.
+    pub fn worst(thetas: &Matrix, chains: usize) -> Self {
+        let worse = |a: Self, b: Self| Self {
+            bulk: a.bulk.min(b.bulk),
+            tail: a.tail.min(b.tail),
+            rhat: a.rhat.max(b.rhat),
+        };
+        let perfect = || Self {
+            bulk: f64::INFINITY,
+            tail: f64::INFINITY,
+            rhat: 0.0,
+        };
+        (0..thetas.width())
+            .into_par_iter()
+            .map(|j| Self::of(&thetas.column(j), chains))
+            .reduce(perfect, worse)
     }
 
     pub fn least_ess(self) -> f64 {

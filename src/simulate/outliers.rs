@@ -93,7 +93,11 @@ impl WithOutliers {
 
 /// Whether a sample has a number in each cell that the data do.
 fn has_worked(sample: &Matrix, frame: &Frame) -> bool {
-    let holes = frame.holes.iter().flatten().chain(std::iter::repeat(&false));
+    let holes = frame
+        .holes
+        .iter()
+        .flatten()
+        .chain(std::iter::repeat(&false));
     (sample.values().iter().zip(holes)).all(|(cell, &is_hole)| is_hole || cell.is_finite())
 }
 
@@ -135,12 +139,61 @@ impl Model for WithOutliers {
             }
             for (row, statistics) in rows.into_iter().zip(self.inner.statistics_of(&samples)?) {
                 if statistics.len() != width {
-                    let fault = format!("it gave {} statistics instead of {width}", statistics.len());
+                    let fault =
+                        format!("it gave {} statistics instead of {width}", statistics.len());
                     return Err(Error::simulator(thetas.row(row), fault));
                 }
                 batch.row_mut(row).copy_from_slice(&statistics);
             }
         }
         Ok(batch)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ModelFile;
+    use crate::numeric::is_finite;
+
+    #[test]
+    fn errors_strike_a_few_outcomes_and_leave_holes_and_failures_as_they_were() {
+        let text = "
+            parameters { variance ~ uniform(-1, 1) }
+            given x
+            step { y ~ normal(x, sqrt(variance)); count ~ poisson(3); flag ~ bernoulli(0.5) }
+            observe y, count, flag";
+        let inner: Arc<dyn Model> = Arc::new(ModelFile::parse("mixed", text).unwrap());
+        let n = 100;
+        let covariates = Vec::from_iter((0..n).map(|t| t as f64 / 64.0));
+        let mut frame = Frame::with_covariates(n, covariates.into());
+        frame.holes = Some(Vec::from_iter((0..4 * n).map(|cell| cell % 28 == 0)));
+        let model = WithOutliers::new(inner.clone(), &frame).unwrap();
+        // Every fourth fails.
+        let thetas = Vec::from_iter((0..400).map(|i| if i % 4 == 0 { -0.5 } else { 0.5 })).into();
+        let seeds = Vec::from_iter((0..400).map(Seed::new));
+
+        let clean = inner.samples(&thetas, &frame, &seeds).unwrap();
+        let moved = model.samples(&thetas, &frame, &seeds).unwrap();
+        let statistics = model.simulate(&thetas, &frame, &seeds).unwrap();
+        let mut struck = 0;
+        for (i, (clean, moved)) in clean.iter().zip(&moved).enumerate() {
+            assert_eq!(is_finite(statistics.row(i)), i % 4 != 0);
+            if i % 4 == 0 {
+                continue;
+            }
+            assert_eq!(statistics.row(i), inner.statistics(moved).unwrap());
+            let mut rows = 0;
+            for (clean, moved) in clean.rows().zip(moved.rows()) {
+                assert_eq!(clean[0].is_nan(), moved[0].is_nan());
+                assert!(moved[1] >= 0.0 && moved[1].fract() == 0.0);
+                assert_eq!(clean[2..], moved[2..]);
+                rows += usize::from((clean[0] - moved[0]).abs() > 0.0 || clean[1] != moved[1]);
+            }
+            assert!(rows <= 5);
+            struck += usize::from(rows > 0);
+        }
+        // 200 have errors, but in a sixth of those they fall on the flag alone. The sd of the count is 9.
+        assert!((130..200).contains(&struck), "{struck}");
     }
 }

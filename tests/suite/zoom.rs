@@ -69,6 +69,20 @@ fn two_modes_get_their_weights_and_nothing_lies_between() {
 }
 
 #[test]
+fn a_sample_gets_its_own_precision_where_that_is_a_matter_of_chance() {
+    // Each measurement comes with its log sd, which says nothing of the mean.
+    let measure = |theta: &[f64], _: &Frame, rng: &mut Rng| {
+        let log_sd: f64 = rng.random_range(-2.0..0.0);
+        vec![theta[0] + log_sd.exp() * noise(rng), log_sd].into()
+    };
+    let found = estimate(&[("mu", -500.0, 500.0)], measure, vec![3.0, -1.6]);
+    // The posterior's sd is 0.2, and that of the measurements 0.5.
+    let mu = &found.parameters[0];
+    assert!((mu.mean - 3.0).abs() < 0.3 * 0.2, "{found}");
+    assert!((mu.sd / 0.2 - 1.0).abs() < 0.2, "{found}");
+}
+
+#[test]
 fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
     let sandbox = Sandbox::new();
     sandbox.write("ar.snm", "parameters { phi ~ uniform(-20, 20) }\nstep { y ~ normal(phi * y[-1], 1) }\nobserve y\nrows 100");

@@ -1,5 +1,6 @@
 //! One column of sixteen samples, freed of its units.
 
+use super::rows::Series;
 use super::sums::{log_spread, product, products, ratio, totals};
 use crate::columns::Statistics;
 use crate::lanes::*;
@@ -18,7 +19,7 @@ const CLIP: f32 = 5.0;
 /// A column as centre + scale · z.
 pub(super) struct Column {
     /// One where there is a value. Every series here is zero elsewhere.
-    pub present: Buffer<Lane>,
+    pub present: Series,
     pub count: Wide,
     pub z: Buffer<Lane>,
     /// The values over the largest in size, which keeps their zero.
@@ -174,7 +175,7 @@ pub(super) fn clipped(z: &[Lane]) -> Buffer<Lane> {
 }
 
 impl Column {
-    pub fn new<T: Packed>(raw: &[T], present: Buffer<Lane>) -> Self {
+    pub fn new<T: Packed>(raw: &[T], present: Series) -> Self {
         let extent = Extent::of(raw, &present);
         let range = extent.range();
         let moves = narrowed(raw, &present, extent.first, ratio(Wide::ONE, range));

@@ -3,7 +3,7 @@
 use super::column::{Column, Spread, clipped};
 use super::fit::LeastSquares;
 use super::regressions::{Regressions, Regressor, is_positive};
-use super::rows::Rows;
+use super::rows::{Rows, Series};
 use super::sums::{log_spread, products, ratio, totals};
 use super::{Detail, Shape};
 use crate::columns::Statistics;
@@ -49,15 +49,19 @@ pub(super) struct Shared<'a> {
 
 /// The parts of one outcome that its layout calls for.
 pub(super) struct Outcome {
-    parts: [Option<Buffer<Lane>>; PARTS],
-    /// Of the regression on covariates and lags, neither scaled nor clipped.
-    pub residuals: Buffer<Lane>,
+    parts: [Option<Series>; PARTS],
 }
 
 impl Outcome {
-    /// Makes the parts of outcome `index`, and puts the statistics that come up on the way.
-    pub fn new(index: usize, of: &Regressions, shared: &Shared, out: &mut Statistics) -> Self {
-        let Regressions { name, column, rows } = *of;
+    /// Makes the fitted parts of outcome `index`, and puts the statistics that come up on the way. With them come
+    /// the residuals of its regression on covariates and lags, neither scaled nor clipped.
+    pub fn new(
+        index: usize,
+        of: &Regressions,
+        shared: &Shared,
+        out: &mut Statistics,
+    ) -> (Self, Buffer<Lane>) {
+        let Regressions { name, column, .. } = *of;
         let present = &column.present[..];
         column.describe(name, out);
         let later = rows_with_lags(present, shared);
@@ -66,15 +70,9 @@ impl Outcome {
         let residual = residual(column, &dynamic, &later, name, out);
         let mut outcome = Self {
             parts: Default::default(),
-            residuals: dynamic.residuals,
         };
-        let level = clipped(&column.z);
-        outcome.set(Part::Present, Buffer::copy_of(present));
-        outcome.set(Part::AfterGap, rows.after_gap(present));
-        outcome.set(Part::Size, column.size(&level));
-        outcome.set(Part::Level, level);
         outcome.set(Part::Residual, residual);
-        outcome.add_signs_and_logs(column, name, out);
+        outcome.add_logs(column, name, out);
         of.trend(shared.time, out);
         if shared.shape.detail() == Detail::Full {
             outcome.put_autocorrelations(column, name, out);
@@ -82,25 +80,36 @@ impl Outcome {
         if shared.shape.is_panel || shared.shape.covariates > 0 {
             outcome.add_regressions(index, of, shared, &later, out);
         }
-        outcome
+        (outcome, dynamic.residuals)
+    }
+
+    /// The parts that need no fit.
+    pub fn add_plain_parts(&mut self, column: &Column, rows: &Rows) {
+        let level = clipped(&column.z);
+        self.set(Part::Size, column.size(&level));
+        self.set(Part::Level, level);
+        self.set(Part::Positive, is_positive(&column.relative));
+        self.set(Part::AfterGap, rows.after_gap(&column.present));
+        self.set(Part::Present, column.present.clone());
     }
 
     pub fn get(&self, part: Part) -> &[Lane] {
-        self.parts[part as usize].as_deref().unwrap_or_default()
+        self.parts[part as usize]
+            .as_ref()
+            .map_or(&[], |series| series)
     }
 
-    fn set(&mut self, part: Part, series: Buffer<Lane>) {
-        self.parts[part as usize] = Some(series);
+    fn set(&mut self, part: Part, series: impl Into<Series>) {
+        self.parts[part as usize] = Some(series.into());
     }
 
-    fn add_signs_and_logs(&mut self, column: &Column, name: &str, out: &mut Statistics) {
+    fn add_logs(&mut self, column: &Column, name: &str, out: &mut Statistics) {
         let [zeros] = totals!(y in column.relative, seen in column.present
             => [y.simd_eq(0.0).select(seen, y.simd.splat(0.0))]);
         out.put(
             format_args!("share of zeros in {name}"),
             ratio(zeros, column.count),
         );
-        self.set(Part::Positive, is_positive(&column.relative));
 
         let logs = column.log_size();
         let spread = Spread::plain(&logs, &column.present);
@@ -158,8 +167,9 @@ impl Outcome {
                 log_spread(sd),
             );
             self.set(Part::UnitEffect, standardised(&effects, present));
+            let level = clipped(&column.z);
             for (part, weights) in [(Part::UnitMean, present), (Part::UnitFirst, &first)] {
-                let means = rows.unit_means(self.get(Part::Level), weights);
+                let means = rows.unit_means(&level, weights);
                 self.set(part, derive!(mean in means, seen in present => mean * seen));
             }
         }

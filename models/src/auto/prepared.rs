@@ -49,8 +49,42 @@ impl Auto {
         covariates: &[Column],
         out: &mut Statistics,
     ) -> Prepared<'a> {
-        let names = labels(&self.columns, &self.outcomes);
         let time = rows.time();
+        let mut parts = self.fit(rows, &time, outcomes, covariates, out);
+        // These take over the buffers that the fits have given back.
+        for (part, column) in parts.iter_mut().zip(outcomes) {
+            part.add_plain_parts(column, rows);
+        }
+        let lengths = Wide(rows.lengths.map(|length| length as f64));
+        out.put("log number of rows", (lengths + 1.0).ln());
+
+        let levels: Vec<Buffer<Lane>> = covariates.iter().map(|x| clipped(&x.z)).collect();
+        let in_panel = levels
+            .iter()
+            .zip(covariates)
+            .filter(|_| self.shape.is_panel);
+        let unit_length = || outcome::standardised(&rows.unit_sums(&rows.exists), &rows.exists);
+        Prepared {
+            rows,
+            outcomes: parts,
+            covariate_unit_means: in_panel
+                .map(|(z, x)| rows.unit_means(z, &x.present))
+                .collect(),
+            covariates: levels,
+            unit_length: self.shape.is_panel.then(unit_length),
+            time,
+        }
+    }
+
+    fn fit(
+        &self,
+        rows: &Rows,
+        time: &[Lane],
+        outcomes: &[Column],
+        covariates: &[Column],
+        out: &mut Statistics,
+    ) -> Vec<Outcome> {
+        let names = labels(&self.columns, &self.outcomes);
         let last: Vec<Buffer<Lane>> = outcomes
             .iter()
             .map(|y| rows.last_seen(&y.z, &y.present))
@@ -73,57 +107,42 @@ impl Auto {
         let shared = Shared {
             shape: self.shape,
             rows,
-            time: &time,
+            time,
             covariates: regressors(&labels(&self.columns, &self.covariates), covariates),
             lags,
         };
 
         let mut parts = Vec::new();
+        let mut residuals = Vec::new();
         for (index, (name, column)) in names.iter().zip(outcomes).enumerate() {
             let of = Regressions { name, column, rows };
-            parts.push(Outcome::new(index, &of, &shared, out));
+            let (part, own_residuals) = Outcome::new(index, &of, &shared, out);
+            parts.push(part);
+            residuals.push(own_residuals);
             if index == 0 && outcomes.len() > 1 {
                 let others = [&now[1..], &shared.covariates].concat();
                 of.linear("same-row regression", &others, &column.present, out);
             }
         }
         if outcomes.len() > 1 {
-            put_pairs(&names, outcomes, &parts, out);
+            put_pairs(&names, outcomes, &residuals, out);
         }
         for (x, column) in shared.covariates.iter().zip(covariates) {
             out.put(format_args!("mean of {}", x.name), column.mean);
             out.put(format_args!("sd of {}", x.name), column.sd);
         }
-        let lengths = Wide(rows.lengths.map(|length| length as f64));
-        out.put("log number of rows", (lengths + 1.0).ln());
-
-        let levels: Vec<Buffer<Lane>> = covariates.iter().map(|x| clipped(&x.z)).collect();
-        let in_panel = levels
-            .iter()
-            .zip(covariates)
-            .filter(|_| self.shape.is_panel);
-        let unit_length = || outcome::standardised(&rows.unit_sums(&rows.exists), &rows.exists);
-        Prepared {
-            rows,
-            outcomes: parts,
-            covariate_unit_means: in_panel
-                .map(|(z, x)| rows.unit_means(z, &x.present))
-                .collect(),
-            covariates: levels,
-            unit_length: self.shape.is_panel.then(unit_length),
-            time,
-        }
+        parts
     }
 }
 
 /// The correlations of the outcomes, and of their residuals.
-fn put_pairs(names: &[&str], columns: &[Column], outcomes: &[Outcome], out: &mut Statistics) {
+fn put_pairs(names: &[&str], columns: &[Column], residuals: &[Buffer<Lane>], out: &mut Statistics) {
     let centred: Vec<Buffer<Lane>> = (columns.iter())
         .map(|y| Lane::plus_scaled(&y.z, -y.scaled(y.mean), &y.present))
         .collect();
     let centred: Vec<&[Lane]> = centred.iter().map(|z| &z[..]).collect();
     put_correlations("correlation", names, &centred, out);
-    let residuals: Vec<&[Lane]> = outcomes.iter().map(|y| &y.residuals[..]).collect();
+    let residuals: Vec<&[Lane]> = residuals.iter().map(|e| &e[..]).collect();
     put_correlations("residual correlation", names, &residuals, out);
 }
 

@@ -2,13 +2,18 @@
 //!
 //! Both are series of zeros and ones, so holes, ragged panels and samples of unequal length all take one path.
 
+use std::rc::Rc;
+
 use crate::lanes::*;
+
+/// A series with several owners. Copies of a long one would crowd the others out of the cache.
+pub(super) type Series = Rc<Buffer<Lane>>;
 
 /// The shape of sixteen samples, padded to the longest.
 pub(crate) struct Rows {
     pub lengths: [usize; WIDTH],
     /// One in each row that a sample has.
-    pub exists: Buffer<Lane>,
+    pub exists: Series,
     /// One in each row that belongs to the same unit as the row before it.
     pub continues: Buffer<Lane>,
 }
@@ -39,7 +44,7 @@ impl Rows {
         }
         Self {
             lengths,
-            exists,
+            exists: exists.into(),
             continues,
         }
     }
@@ -49,9 +54,12 @@ impl Rows {
     }
 
     /// One where `column` of a table `width` wide has a value. `holes` is row-major, and may be of any length.
-    pub fn present(&self, holes: &[bool], column: usize, width: usize) -> Buffer<Lane> {
-        let mut present = Buffer::copy_of(&self.exists);
+    pub fn present(&self, holes: &[bool], column: usize, width: usize) -> Series {
         let flags = holes.iter().skip(column).step_by(width);
+        if !flags.clone().any(|&is_hole| is_hole) {
+            return self.exists.clone();
+        }
+        let mut present = Buffer::copy_of(&self.exists);
         for (row, _) in present
             .iter_mut()
             .zip(flags)
@@ -59,7 +67,7 @@ impl Rows {
         {
             *row = Lane::default();
         }
-        present
+        present.into()
     }
 
     /// The last value of `x` that was seen before each row in its unit, or zero.

@@ -252,13 +252,11 @@ fn parameters_with_no_stable_solution_are_reported() {
             .expect_err(&format!("{theta:?}"));
         assert!(error.cause().contains(cause), "{error}");
         // In a batch it is one failed simulation, which leaves the others alone.
-        let batch = model
-            .simulate(
-                &Matrix::from_rows(7, [&theta, &sound]),
-                &frame,
-                &seeds(0..2),
-            )
-            .unwrap();
+        let thetas = Matrix::from_rows(7, [&theta, &sound]);
+        let samples = model.samples(&thetas, &frame, &seeds(0..2)).unwrap();
+        assert!(samples[0].values().iter().all(|x| x.is_nan()));
+        assert_eq!(samples[1], model.sample(&sound, &frame, seed(1)).unwrap());
+        let batch = model.simulate(&thetas, &frame, &seeds(0..2)).unwrap();
         assert!(batch.row(0).iter().all(|x| x.is_nan()));
         assert_eq!(batch.row(1), alone.row(0));
         assert!(

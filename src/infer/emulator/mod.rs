@@ -2,9 +2,11 @@
 //!
 //! With its shocks fixed, a criterion is a smooth function, or a smooth one plus a little noise. So it is simulated at
 //! a few hundred sites, in rounds that follow the posterior, and the chains run on an interpolant. Sites are added until
-//! leaving each out shows the interpolant's error to be under the Monte Carlo error that was asked for.
+//! leaving each out shows the interpolant's error to be under the Monte Carlo error that was asked for. If it never is,
+//! the interpolant's draws become proposals for the criterion itself.
 
 mod accuracy;
+mod correction;
 mod design;
 mod edges;
 mod emulated;
@@ -72,7 +74,7 @@ impl Belief {
     }
 }
 
-/// Adds rounds of sites to `design` until the emulator is accurate enough, or plainly will not be.
+/// Adds rounds of sites to `design` until the emulator is accurate enough, or plainly will not be and is corrected.
 fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Option<Run>> {
     let d = cloud.width();
     let most = MOST_SITES.min(direct.options.budget() / 4);
@@ -82,7 +84,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
     };
     let mut rng = direct.seed.child(Purpose::Stage, 0).rng();
     let mut belief = Belief::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
-    let mut smoothness = Smoothness::USUAL;
+    let mut last: Option<Emulated> = None;
     while design.draws() + round_size(d) <= most {
         let count = (design.draws() / 3).clamp(round_size(d), most - design.draws());
         // A third of the sites lie wider than the posterior, so that its tails are interpolated too.
@@ -97,26 +99,27 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
             design,
             (&belief.us, &belief.weights),
             direct.coordinates,
-            smoothness,
+            last.as_ref()
+                .map_or(Smoothness::USUAL, Emulated::smoothness),
         );
         let Some(emulated) = emulated else {
             break;
         };
-        smoothness = emulated.smoothness();
-        let edged = Edged::new(design, &emulated, direct.target);
+        let emulated = &*last.insert(emulated);
+        let edged = Edged::new(design, emulated, direct.target);
         let emulation = direct
             .on(&edged, &options)
             .warm_up_from(belief.widened(1.2)?)?;
-        let Accuracy { ess, support } = Accuracy::of(design, &emulated, &emulation);
+        let Accuracy { ess, support } = Accuracy::of(design, emulated, &emulation);
         let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
         if progress >= 1.0 {
             if !edged.is_sharp(design)? {
-                break;
+                return Ok(None);
             }
             let mut run = draw(direct, &edged, emulation, ess)?;
             let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
             if run.posterior.warnings.is_empty()
-                && holds_at(&us, design, &emulated, direct, &mut rng)?
+                && holds_at(&us, design, emulated, direct, &mut rng)?
             {
                 run.posterior.note("evaluations", design.evaluations());
                 return Ok(Some(run));
@@ -127,19 +130,21 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
         direct
             .monitor
             .progress("simulating", (100.0 * progress) as usize, 100);
-        // Accuracy seldom grows faster than the cube of the number of sites.
-        let room = most as f64 / design.draws() as f64;
-        if room < 2.5 && progress * room.powi(3) < 1.0 {
-            break;
-        }
         let (us, weights) = emulation.weighted();
         belief = Belief {
             us,
             weights,
             fitted: emulation.proposal,
         };
+        // Accuracy seldom grows faster than the cube of the number of sites.
+        let room = most as f64 / design.draws() as f64;
+        if room < 2.5 && progress * room.powi(3) < 1.0 {
+            break;
+        }
     }
-    Ok(None)
+    last.map_or(Ok(None), |emulated| {
+        correction::sample(direct, design, &emulated, belief.widened(1.2)?, &mut rng)
+    })
 }
 
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.

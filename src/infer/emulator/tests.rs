@@ -116,6 +116,29 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
 }
 
 #[test]
+fn an_emulator_that_is_too_coarse_gives_proposals_to_the_criterion() {
+    // These ripples are in a residual of their own, which leaves the posterior's moments as they are.
+    let rough = |theta: &[f64]| {
+        let ripple = 1.6 * (997.0 * theta[0] + 991.0 * theta[1]).sin();
+        Some([banana(theta), vec![ripple]].concat())
+    };
+    let runs: Vec<_> = (0..16)
+        .into_par_iter()
+        .map(|seed| estimate(seed, rough))
+        .collect();
+    assert_ess_is_honest(&runs);
+    for (posterior, calls) in &runs {
+        eprintln!("{calls} {:?} {}", posterior.details, posterior.draws.len());
+        assert!(emulator_ess(posterior).is_none() && posterior.warnings.is_empty());
+        // Nearly every evaluation that is not a site's gives a draw.
+        assert!(
+            *calls <= MOST_SITES + posterior.draws.len() * 11 / 10,
+            "{calls}"
+        );
+    }
+}
+
+#[test]
 fn an_edge_cuts_the_emulated_posterior() {
     let (posterior, calls) = estimate(1, |theta| (theta[0] > -0.5).then(|| banana(theta)));
     assert!(emulator_ess(&posterior).is_some() && calls < 400, "{calls}");

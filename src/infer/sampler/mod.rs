@@ -26,7 +26,7 @@ use super::{Posterior, SamplerOptions};
 use crate::numeric::resample;
 use crate::{Error, Matrix, Monitor, Result, Rng, Seed};
 
-const MAX_RHAT: f64 = 1.01;
+pub(super) const MAX_RHAT: f64 = 1.01;
 /// With fewer effective draws per draw than this, the draws go into a new fit and the chains start again.
 const POOR_EFFICIENCY: f64 = 0.15;
 const MAX_RESTARTS: usize = 4;
@@ -216,7 +216,7 @@ impl<'a> Sampler<'a> {
                 rounds.for_each(|(chain, offers)| chain.share_out(offers, &proposal));
             }
 
-            let worst = self.worst(&chains);
+            let worst = Convergence::worst(&self.thetas(&chains), count);
             let drawn = (chains[0].draws.len() * count) as f64;
             if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT)
                 || self.spent() + count >= budget
@@ -270,25 +270,6 @@ impl<'a> Sampler<'a> {
                 .flat_map(|chain| &chain.draws)
                 .map(|point| self.coordinates.theta(&point.u)),
         )
-    }
-
-    /// The least ESS and the greatest R-hat of any parameter.
-    fn worst(&self, chains: &[Chain]) -> Convergence {
-        let thetas = self.thetas(chains);
-        let worse = |a: Convergence, b: Convergence| Convergence {
-            bulk: a.bulk.min(b.bulk),
-            tail: a.tail.min(b.tail),
-            rhat: a.rhat.max(b.rhat),
-        };
-        let perfect = || Convergence {
-            bulk: f64::INFINITY,
-            tail: f64::INFINITY,
-            rhat: 0.0,
-        };
-        (0..thetas.width())
-            .into_par_iter()
-            .map(|j| Convergence::of(&thetas.column(j), chains.len()))
-            .reduce(perfect, worse)
     }
 
     /// The weighted points already follow the target closely, so chains that start from them need no burn-in.

@@ -3,8 +3,10 @@
 //! The region only decides what the net is trained on. The method then runs on its moments under the user's own prior.
 
 mod allowance;
+mod evenness;
 mod need;
 mod neighbourhood;
+mod outliers;
 mod region;
 mod robust;
 mod rounds;
@@ -103,7 +105,9 @@ impl Zoom {
         let drawn = (2 * count).max(region::DRAWS);
         let belief = Belief::new(head.read(&focus.outputs), problem.prior(), drawn, &mut rng)?;
         // The net tells from the data how bad their outliers are. A criterion would average over that.
-        let is_from_net = allowance.outliers || belief.irregularity() > IRREGULAR;
+        let is_from_net = allowance.outliers
+            || belief.irregularity() > IRREGULAR
+            || evenness::is_uneven(&problem.aside(4), &net, head, &belief)?;
         let mut posterior = if is_from_net {
             let draws = workable(&problem.aside(3), &belief.draws, count)?;
             let mut posterior = Posterior::weighted(draws, vec![1.0; count]);

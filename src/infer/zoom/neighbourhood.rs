@@ -11,11 +11,8 @@ use super::allowance::{Allowance, BLUR};
 use crate::infer::sampler::Proposal;
 use crate::infer::unusual::Tamer;
 use crate::infer::{Posterior, Problem};
-use crate::numeric::{
-    Gaussian, LinearFit, dense, is_finite, quantile, resample, sorted, sorted_columns,
-};
-use crate::simulate::shock_seeds;
-use crate::{Error, Matrix, Result};
+use crate::numeric::{Gaussian, LinearFit, dense, quantile, resample, sorted, sorted_columns};
+use crate::{Matrix, Result};
 
 /// The pairs come from a law this many times as wide as the posterior, which the misfit has moved.
 const WIDTH: f64 = 2.5;
@@ -29,8 +26,6 @@ const SLACK: f64 = 0.01;
 /// A statistic that is this correlated with an unmatched one measures the same feature, and shares its fault.
 const KINDRED: f64 = 0.6;
 const MOST_TERMS: usize = 8;
-/// Outliers explain a misfit if they can take out this share of its squared distance.
-const EXPLAINED: f64 = 0.7;
 
 /// A statistic that the model cannot match, or one that moves with it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -50,8 +45,8 @@ pub(super) struct Neighbourhood {
     /// Over the shocks alone.
     noise: DMatrix<f64>,
     /// Less their mean: the data's, and a row for each control.
-    observed: DVector<f64>,
-    controls: DMatrix<f64>,
+    pub observed: DVector<f64>,
+    pub controls: DMatrix<f64>,
 }
 
 impl Neighbourhood {
@@ -110,7 +105,7 @@ impl Neighbourhood {
     }
 
     /// Of the kept statistics, with the errors that the allowance allows for in them.
-    fn precision(&self, allowance: &Allowance) -> Option<DMatrix<f64>> {
+    pub fn precision(&self, allowance: &Allowance) -> Option<DMatrix<f64>> {
         let mut covariance = self.covariance.clone();
         if !allowance.dropped.is_empty() {
             covariance += DMatrix::from_diagonal(&self.noise.diagonal()) * BLUR.powi(2);
@@ -126,69 +121,25 @@ impl Neighbourhood {
     }
 
     /// A column for each kept statistic, which gives its standardised error, and the limit that chance sets to them all.
-    fn errors(&self, allowance: &Allowance) -> Option<(DMatrix<f64>, f64)> {
+    pub fn errors(&self, allowance: &Allowance, precision: &DMatrix<f64>) -> (DMatrix<f64>, f64) {
         // Column j of the precision, over the root of its diagonal.
-        let mut errors = self.precision(allowance)?;
+        let mut errors = precision.clone();
         for (j, mut column) in errors.column_iter_mut().enumerate() {
             column /= column[j].sqrt();
         }
         let by_chance = self.controls.select_columns(&self.kept(allowance)) * &errors;
         let worst = sorted(by_chance.row_iter().map(|row| row.amax()).collect());
-        Some((errors, quantile(&worst, 1.0 - FALSE_ALARMS)))
+        (errors, quantile(&worst, 1.0 - FALSE_ALARMS))
     }
 
-    /// What outliers add to the tamed statistics of samples at the posterior, with a column for each sample.
-    fn moves_by_outliers(
-        &self,
-        problem: &Problem,
-        posterior: &Posterior,
-    ) -> Result<Option<DMatrix<f64>>> {
-        let Some(with_outliers) = problem.simulator.with_outliers() else {
-            return Ok(None);
-        };
-        let seed = problem.seed.child(Purpose::Stage, 0);
-        let rows = resample(&posterior.weights, 2 * CONTROLS, &mut seed.rng());
-        let thetas = posterior.draws.select_rows(rows);
-        let seeds = shock_seeds(seed, 0..thetas.len());
-        let clean = problem.simulator.simulate(&thetas, &seeds)?;
-        let moved = match with_outliers.anew().simulate(&thetas, &seeds) {
-            // A program may give no samples, or a user's statistics may refuse such values.
-            Err(Error::Simulator { .. }) => return Ok(None),
-            moved => moved?,
-        };
-        let tame = |row| DVector::from_vec(self.tamer.tame(row));
-        let pairs = clean.rows().zip(moved.rows());
-        let moves: Vec<DVector<f64>> = pairs
-            .filter(|(clean, moved)| is_finite(clean) && is_finite(moved))
-            .map(|(clean, moved)| tame(moved) - tame(clean))
-            .collect();
-        Ok((!moves.is_empty()).then(|| DMatrix::from_columns(&moves)))
-    }
-
-    /// Whether some outliers move the statistics in the way that the data's are off: taking their move away leaves
-    /// no statistic unmatched, or little of the distance.
-    pub fn points_to_outliers(&self, problem: &Problem, posterior: &Posterior) -> Result<bool> {
-        let nothing = Allowance::default();
-        let (Some(moves), Some(precision), Some((errors, limit))) = (
-            self.moves_by_outliers(problem, posterior)?,
-            self.precision(&nothing),
-            self.errors(&nothing),
-        ) else {
-            return Ok(false);
-        };
-        // A distance is expected to be the number of statistics.
-        let excess = |x: &DVector<f64>| x.dot(&(&precision * x)) - x.len() as f64;
-        let whole = excess(&self.observed);
-        let mut rests = moves.column_iter().map(|by| &self.observed - by);
-        Ok(rests.any(|rest| {
-            errors.tr_mul(&rest).amax() <= limit || excess(&rest) < (1.0 - EXPLAINED) * whole
-        }))
+    pub fn tame(&self, statistics: &[f64]) -> DVector<f64> {
+        self.tamer.tame(statistics).into()
     }
 
     /// The statistic that the others predict worst, if it is further off than the controls' worst are.
     fn worst(&self, allowance: &Allowance) -> Option<usize> {
         let kept = &self.kept(allowance);
-        let (errors, limit) = self.errors(allowance)?;
+        let (errors, limit) = self.errors(allowance, &self.precision(allowance)?);
         let own = errors.tr_mul(&self.observed.select_rows(kept));
         let least = if allowance.dropped.is_empty() {
             0.0

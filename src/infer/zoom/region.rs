@@ -13,7 +13,7 @@ use crate::{Error, Matrix, Prior, Result, Rng};
 /// Enough draws to show a belief's size and shape.
 pub(super) const DRAWS: usize = 2_000;
 /// Few pairs have shaped a component with less than this share, and it may lie anywhere.
-const FAINT: f64 = 0.005;
+pub(super) const FAINT: f64 = 0.005;
 /// A density that the prior cuts to less than one part in this many is of no use.
 const MOST_TRIES: usize = 200;
 /// The sds that a region adds to each of the posterior's, in one or two dimensions.

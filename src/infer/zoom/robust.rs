@@ -1,10 +1,11 @@
 //! Estimates that allow for what the model cannot match.
 //!
-//! If a few outlying rows would explain the unmatched statistics, a new net learns from samples that have some.
-//! Otherwise it does without those statistics.
+//! If the statistics point to a few outlying rows, a new net learns from samples that have some. Otherwise it does
+//! without any unmatched ones.
 
 use super::allowance::Allowance;
 use super::neighbourhood::{ErrorTerm, Neighbourhood};
+use super::outliers::Moves;
 use crate::infer::{Posterior, Problem};
 use crate::{Result, words};
 
@@ -27,10 +28,19 @@ pub(super) fn estimate(
             around.search(&mut found, problem.prior().dimension());
         }
         terms = around.terms(&found, &problem.simulator.description().statistics);
-        if found == before {
+        let are_unmatched = found != before;
+        let allows_outliers = pass == 0
+            && Moves::new(&around, problem, &posterior)?.is_some_and(|moves| {
+                if are_unmatched {
+                    moves.explain_the_misfit()
+                } else {
+                    moves.are_suspected()
+                }
+            });
+        if !(are_unmatched || allows_outliers) {
             break;
         }
-        let allowance = if pass == 0 && around.points_to_outliers(problem, &posterior)? {
+        let allowance = if allows_outliers {
             Allowance {
                 outliers: true,
                 ..Allowance::default()

@@ -117,6 +117,22 @@ impl Mixture {
         mean
     }
 
+    pub fn sds(&self) -> Vec<f64> {
+        let k = self.0[0].mean.len();
+        let mut means = vec![0.0; k];
+        let mut squares = vec![0.0; k];
+        for part in &self.0 {
+            for (j, variance) in part.variances().into_iter().enumerate() {
+                means[j] += part.share * part.mean[j];
+                squares[j] += part.share * (part.mean[j].powi(2) + variance);
+            }
+        }
+        let moments = means.into_iter().zip(squares);
+        moments
+            .map(|(mean, square)| (square - mean * mean).max(0.0).sqrt())
+            .collect()
+    }
+
     /// `level`, between 0 and 1, chooses the component.
     pub fn draw(&self, mut level: f64, width: f64, rng: &mut Rng) -> Vec<f64> {
         let reached = self.0.iter().find(|part| {
@@ -172,6 +188,11 @@ mod tests {
         let draws: Vec<Vec<f64>> = (0..count)
             .map(|_| mixture.draw(rng.random(), 1.0, &mut rng))
             .collect();
+        for (j, sd) in mixture.sds().into_iter().enumerate() {
+            let drawn = crate::numeric::variance(&Vec::from_iter(draws.iter().map(|u| u[j])));
+            // With a kurtosis under 9, an sd is uncertain by under 1%.
+            assert!((drawn.sqrt() / sd - 1.0).abs() < 0.04);
+        }
         let step = 0.1;
         for (j, rank) in mixture.ranks(&at).into_iter().enumerate() {
             let share = draws.iter().filter(|u| u[j] < at[j]).count() as f64 / count as f64;

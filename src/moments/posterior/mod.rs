@@ -93,6 +93,11 @@ impl Density {
         self
     }
 
+    /// Of the unbounded coordinates.
+    pub fn sds(&self) -> Vec<f64> {
+        self.mixture.sds()
+    }
+
     /// A draw, with each component `width` times as wide as it is.
     pub fn draw(&self, width: f64, rng: &mut Rng) -> Vec<f64> {
         let level = rng.random();
