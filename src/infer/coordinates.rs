@@ -2,7 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::{Matrix, Prior};
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use crate::numeric::{Gaussian, Whitener};
+use crate::{Marginal, Matrix, Prior};
+
+/// Other axes are worth a change if they bring a law this much nearer to a normal, in nats.
+const LEAST_GAIN: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 enum Axis {
@@ -12,6 +18,24 @@ enum Axis {
     Ray { bound: f64, scale: f64 },
     /// θ = centre + scale · u.
     Line { centre: f64, scale: f64 },
+}
+
+impl Axis {
+    fn line(marginal: &Marginal) -> Self {
+        Self::Line {
+            centre: marginal.quantile(0.5),
+            scale: marginal.quantile(0.75) - marginal.quantile(0.25),
+        }
+    }
+
+    /// log dθ/du.
+    fn log_slope(self, u: f64) -> f64 {
+        match self {
+            Self::Interval { width, .. } => width.ln() - u.abs() - 2.0 * (-u.abs()).exp().ln_1p(),
+            Self::Ray { scale, .. } => scale.abs().ln() + u,
+            Self::Line { scale, .. } => scale.ln(),
+        }
+    }
 }
 
 /// On every axis the bulk of the prior spans a few units.
@@ -27,23 +51,16 @@ pub(super) type Fence = Arc<dyn Fn(&[f64]) -> bool + Send + Sync>;
 
 impl Coordinates {
     pub fn new(prior: &Prior) -> Self {
-        let axis = |marginal: &crate::Marginal| {
-            let centre = marginal.quantile(0.5);
-            let spread = marginal.quantile(0.75) - marginal.quantile(0.25);
-            match marginal.span() {
-                (lower, upper) if (upper - lower).is_finite() => Axis::Interval {
-                    lower,
-                    width: upper - lower,
-                },
-                (bound, _) | (_, bound) if bound.is_finite() => Axis::Ray {
-                    bound,
-                    scale: centre - bound,
-                },
-                _ => Axis::Line {
-                    centre,
-                    scale: spread,
-                },
-            }
+        let axis = |marginal: &Marginal| match marginal.span() {
+            (lower, upper) if (upper - lower).is_finite() => Axis::Interval {
+                lower,
+                width: upper - lower,
+            },
+            (bound, _) | (_, bound) if bound.is_finite() => Axis::Ray {
+                bound,
+                scale: marginal.quantile(0.5) - bound,
+            },
+            _ => Axis::line(marginal),
         };
         Self {
             axes: prior
@@ -63,16 +80,56 @@ impl Coordinates {
         }
     }
 
+    /// The same with some axes made straight, if that brings the law of `thetas` much nearer to a normal.
+    ///
+    /// A bound that merely cuts the likelihood off is best left as a wall. Moved to infinity, it bends every
+    /// correlation with its parameter, and in many dimensions no proposal follows that.
+    pub(super) fn straightened(&self, thetas: &Matrix) -> Option<Self> {
+        let lines = Vec::from_iter(self.prior.free().map(|own| Axis::line(&own.marginal)));
+        // From all straight, since two correlated axes gain only together.
+        let mut best = Self {
+            axes: lines,
+            ..self.clone()
+        };
+        let mut least = best.cross_entropy(thetas)?;
+        for (j, &bent) in self.axes.iter().enumerate() {
+            let mut trial = best.clone();
+            trial.axes[j] = bent;
+            if let Some(entropy) = trial.cross_entropy(thetas).filter(|&own| own < least) {
+                (best, least) = (trial, entropy);
+            }
+        }
+        (self.cross_entropy(thetas)? - least > LEAST_GAIN).then_some(best)
+    }
+
+    /// The cross-entropy of `thetas`, less a constant, under a normal law on these axes that is cut at the bounds.
+    /// Draws beyond those cost no simulations.
+    fn cross_entropy(&self, thetas: &Matrix) -> Option<f64> {
+        let us = self.unbounded_rows(thetas);
+        let Gaussian { mean, covariance } = Gaussian::of(&us);
+        let mut total = Whitener::new(&covariance)?.log_volume;
+        total += us.rows().map(|u| self.log_jacobian(u)).sum::<f64>() / us.len() as f64;
+        for (j, parameter) in self.prior.free().enumerate() {
+            if let Axis::Line { centre, scale } = self.axes[j] {
+                let law = Normal::new(centre + scale * mean[j], scale * covariance[(j, j)].sqrt())
+                    .ok()?;
+                let (lower, upper) = parameter.marginal.span();
+                total += (law.cdf(upper) - law.cdf(lower)).ln();
+            }
+        }
+        Some(total)
+    }
+
+    fn log_jacobian(&self, u: &[f64]) -> f64 {
+        (self.axes.iter().zip(u))
+            .map(|(axis, &u)| axis.log_slope(u))
+            .sum()
+    }
+
     /// θ, and the log prior density of u: that of θ plus the log Jacobian. `None` outside the prior.
     pub fn locate(&self, u: &[f64]) -> Option<(Vec<f64>, f64)> {
-        let log_slope = |(axis, &u): (&Axis, &f64)| match axis {
-            Axis::Interval { .. } => -u.abs() - 2.0 * (-u.abs()).exp().ln_1p(),
-            Axis::Ray { .. } => u,
-            Axis::Line { .. } => 0.0,
-        };
         let theta = self.theta(u);
-        let log_density =
-            self.prior.log_density(&theta) + self.axes.iter().zip(u).map(log_slope).sum::<f64>();
+        let log_density = self.prior.log_density(&theta) + self.log_jacobian(u);
         let is_allowed =
             log_density.is_finite() && self.fence.as_ref().is_none_or(|fence| fence(&theta));
         is_allowed.then_some((theta, log_density))

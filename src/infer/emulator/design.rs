@@ -31,6 +31,14 @@ pub(super) struct Design {
 }
 
 impl Design {
+    /// No sites, with `evaluations` already made.
+    pub fn after(evaluations: usize) -> Self {
+        Self {
+            evaluations,
+            ..Self::default()
+        }
+    }
+
     /// Evaluates the target of `direct` at those of `count` draws from `proposal` that the prior allows.
     pub fn extend(
         &mut self,

@@ -17,7 +17,9 @@ mod tests;
 use neural_moments_models::Purpose;
 
 use super::SamplerOptions;
+use super::coordinates::Coordinates;
 use super::sampler::{Proposal, Run, Sampler, WarmUp};
+use crate::numeric::resample;
 use crate::{Error, Matrix, Result, Rng};
 use accuracy::{Accuracy, holds_at};
 use design::Design;
@@ -29,6 +31,9 @@ use interpolant::Smoothness;
 const LEAST_MARGIN: f64 = 1.25;
 /// A fit's cost grows with the cube of this.
 const MOST_SITES: usize = 1_200;
+/// If fewer than this share of the sites are effective under the posterior, other axes are tried on so many draws.
+const WELL_PLACED: f64 = 0.25;
+const SHOWN_BY: usize = 1_000;
 
 /// Sites in the first round, and the fewest in any other.
 fn round_size(d: usize) -> usize {
@@ -40,13 +45,23 @@ fn least_support(d: usize) -> f64 {
     40.0 + 2.0 * d as f64
 }
 
+enum Outcome {
+    Drawn(Run),
+    /// Sites would be better placed on these axes. The draws show the posterior.
+    OtherAxes(Coordinates, Matrix),
+    Failed,
+}
+
 /// Draws from the target of `direct`: through an emulator if an accurate one can be had, and otherwise directly.
 pub(super) fn sample(direct: &Sampler, cloud: &Matrix) -> Result<Run> {
-    let mut design = Design::default();
-    match emulate(direct, cloud, &mut design) {
-        Ok(Some(run)) => Ok(run),
+    let mut design = Design::after(direct.spent());
+    let outcome = emulate(direct, cloud, &mut design);
+    let direct = direct.after(design.evaluations());
+    match outcome {
+        Ok(Outcome::Drawn(run)) => Ok(run),
+        Ok(Outcome::OtherAxes(coordinates, cloud)) => sample(&direct.along(&coordinates), &cloud),
         // The direct sampler either succeeds, or names the criterion's own fault.
-        Ok(None) | Err(Error::Failed { .. }) => direct.after(design.evaluations()).run(cloud),
+        Ok(Outcome::Failed) | Err(Error::Failed { .. }) => direct.run(cloud),
         Err(error) => Err(error),
     }
 }
@@ -75,7 +90,7 @@ impl Belief {
 }
 
 /// Adds rounds of sites to `design` until the emulator is accurate enough, or plainly will not be and is corrected.
-fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Option<Run>> {
+fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outcome> {
     let d = cloud.width();
     let most = MOST_SITES.min(direct.options.budget() / 4);
     let options = SamplerOptions {
@@ -114,7 +129,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
         let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
         if progress >= 1.0 {
             if !edged.is_sharp(design)? {
-                return Ok(None);
+                return Ok(Outcome::Failed);
             }
             let mut run = draw(direct, &edged, emulation, ess)?;
             let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
@@ -122,7 +137,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
                 && holds_at(&us, design, emulated, direct, &mut rng)?
             {
                 run.posterior.note("evaluations", design.evaluations());
-                return Ok(Some(run));
+                return Ok(Outcome::Drawn(run));
             }
             belief = Belief::from_draws(us, &mut rng)?;
             continue;
@@ -131,6 +146,13 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
             .monitor
             .progress("simulating", (100.0 * progress) as usize, 100);
         let (us, weights) = emulation.weighted();
+        if support < WELL_PLACED * design.draws() as f64 {
+            let rows = resample(&weights, SHOWN_BY, &mut rng);
+            let thetas = direct.coordinates.thetas(&us.select_rows(rows));
+            if let Some(coordinates) = direct.coordinates.straightened(&thetas) {
+                return Ok(Outcome::OtherAxes(coordinates, thetas));
+            }
+        }
         belief = Belief {
             us,
             weights,
@@ -142,9 +164,11 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Opti
             break;
         }
     }
-    last.map_or(Ok(None), |emulated| {
-        correction::sample(direct, design, &emulated, belief.widened(1.2)?, &mut rng)
-    })
+    let Some(emulated) = last else {
+        return Ok(Outcome::Failed);
+    };
+    let run = correction::sample(direct, design, &emulated, belief.widened(1.2)?, &mut rng)?;
+    Ok(run.map_or(Outcome::Failed, Outcome::Drawn))
 }
 
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.

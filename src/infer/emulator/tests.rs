@@ -5,7 +5,6 @@ use rayon::prelude::*;
 
 use super::*;
 use crate::infer::Posterior;
-use crate::infer::coordinates::Coordinates;
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::{Monitor, Prior, Seed};
 

@@ -130,11 +130,19 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    /// This sampler on other axes.
+    pub fn along<'b>(&'b self, coordinates: &'b Coordinates) -> Sampler<'b> {
+        Sampler {
+            coordinates,
+            ..self.after(self.spent())
+        }
+    }
+
     fn rng(&self, index: usize) -> Rng {
         self.seed.child(Purpose::Sampler, index).rng()
     }
 
-    fn spent(&self) -> usize {
+    pub fn spent(&self) -> usize {
         self.evaluations.load(Ordering::Relaxed)
     }
 
