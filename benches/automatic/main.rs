@@ -1,6 +1,7 @@
 //! How near `auto` comes to the exact posterior on ten users' models, and how fast it is, as Markdown.
 //!
 //! `cargo bench --bench automatic -- [NAME...] [--vague] [--reps 100] [--seed 1] [--method synthetic] [--set KEY=VALUE]`
+//! `--out FOLDER` keeps each sample's result, and resumes a run that was cut short.
 //! The names are `speed` and those of the models; with none named, all run. Each sample's θ is drawn from the prior.
 
 mod latent;
@@ -10,6 +11,7 @@ mod series;
 mod speed;
 mod vague;
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use neural_moments::{Config, Job, Model, Monitor};
@@ -42,6 +44,7 @@ struct Arguments {
     method: String,
     is_vague: bool,
     config: Config,
+    out: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -53,6 +56,7 @@ impl Arguments {
             method: "synthetic".into(),
             is_vague: false,
             config: Config::new(),
+            out: None,
         };
         let mut words = std::env::args().skip(1);
         while let Some(word) = words.next() {
@@ -67,6 +71,7 @@ impl Arguments {
                         .config
                         .set(key, serde_json::from_str::<Value>(value)?)?;
                 }
+                "--out" => parsed.out = Some(words.next().ok_or("--out needs a folder")?.into()),
                 "--vague" => parsed.is_vague = true,
                 // Cargo adds this one.
                 "--bench" => {}
@@ -141,8 +146,9 @@ fn measure(model: Case, arguments: &Arguments) -> Outcome {
         .set("n", model.rows())?
         .set("coverage.reps", arguments.reps)?
         .set("coverage.from_prior", true)?;
-    let ours =
-        serde_json::to_value(Job::new(model, &config, &Monitor::default())?.coverage(None)?)?;
+    let folder = arguments.out.as_ref().map(|out| out.join(&name));
+    let job = Job::new(model, &config, &Monitor::default())?;
+    let ours = serde_json::to_value(job.coverage(folder.as_deref())?)?;
     let exact = &ours["others"][0];
     for (j, parameter) in ours["parameters"]
         .as_array()
