@@ -178,3 +178,38 @@ impl Coordinates {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    #[test]
+    fn a_bound_that_cuts_a_normal_becomes_a_wall_and_one_that_bends_the_law_does_not() {
+        let prior = Prior::uniform(&[("a", 0.0, 1.0), ("b", 0.0, 1.0), ("c", 0.0, 1.0)]).unwrap();
+        let bent = Coordinates::new(&prior);
+        let mut rng = crate::Seed::new(1).rng();
+        let mut normals = || [(); 3].map(|()| rng.sample::<f64, _>(StandardNormal));
+
+        let logits = (0..2_000).map(|_| bent.theta(&normals().map(|z| z - 3.0)));
+        assert!(bent.straightened(&Matrix::from_rows(3, logits)).is_none());
+
+        // a is piled against its bound, b moves with it, and c is log-normal.
+        let cut = (0..2_000).map(|_| {
+            let [a, b, c] = normals();
+            [
+                0.1 * a.abs(),
+                0.4 + 0.1 * a.abs() + 0.02 * b,
+                (c - 5.0).exp(),
+            ]
+        });
+        let found = bent.straightened(&Matrix::from_rows(3, cut)).unwrap();
+        assert!(matches!(
+            found.axes[..],
+            [Axis::Line { .. }, _, Axis::Interval { .. }]
+        ));
+        assert!(found.locate(&found.unbounded(&[-0.01, 0.4, 0.1])).is_none());
+    }
+}

@@ -7,6 +7,10 @@ use super::{MsmOptions, Options, Posterior, Problem, refit, surrogate};
 use crate::numeric::Whitener;
 use crate::{Error, Matrix, Result, words};
 
+/// A shape's tail goes on for ever, but an estimate stops at the prior's bound. For data at that bound the tail can
+/// hold up θ from the far side of the prior. The sign is a mean this many errors, or about one sd, from the net's.
+const FAR_FROM_NET: f64 = 1.25;
+
 pub(super) fn cue(problem: &Problem) -> Result<Posterior> {
     with_v_at_each_theta(problem, &Weighting::Updated)
 }
@@ -21,10 +25,35 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
     let kept = Kept::new(problem, &cloud)?;
     let mut posterior = match problem.options.msm.surrogate {
         Some(budget) => surrogate::estimate(problem, &kept, weighting, &cloud, budget)?,
-        None => simulate_and_sample(problem, &kept, weighting, &cloud)?,
+        None => {
+            let shaped = simulate_and_sample(problem, &kept, weighting, &cloud)?;
+            let is_doubtful = matches!(weighting, Weighting::Penalised)
+                && problem.fits_shapes
+                && !shaped.details.contains_key("dispersion")
+                && distance_from_net(plain, &shaped) > FAR_FROM_NET;
+            if is_doubtful {
+                let normal = simulate_and_sample(&problem.unshaped(), &kept, weighting, &cloud)?;
+                std::cmp::min_by(shaped, normal, |a, b| {
+                    distance_from_net(plain, a).total_cmp(&distance_from_net(plain, b))
+                })
+            } else {
+                shaped
+            }
+        }
     };
     posterior.warnings.extend(kept.warning);
     Ok(posterior)
+}
+
+/// The greatest distance of a posterior mean from the net's estimate of it, in the net's usual errors there.
+fn distance_from_net(plain: &Problem, posterior: &Posterior) -> f64 {
+    if !plain.moments.estimates_theta() {
+        return 0.0;
+    }
+    let estimates = plain.observed.iter().zip(plain.moments.links()).enumerate();
+    estimates
+        .map(|(j, (&z, link))| (posterior.marginal(j).mean() - z).abs() / link.error_at(z))
+        .fold(0.0, f64::max)
 }
 
 fn simulate_and_sample(
@@ -46,10 +75,7 @@ fn simulate_and_sample(
     else {
         return sample(problem, &law, kept, weighting, cloud);
     };
-    let unshaped = Problem {
-        fits_shapes: false,
-        ..problem.clone()
-    };
+    let unshaped = problem.unshaped();
     let law = Simulated::new(&unshaped, &kept.indices, false)?;
     let mut posterior = sample(&unshaped, &law, kept, &Weighting::Fixed(v), &cloud)?;
     posterior.note("dispersion", dispersion);

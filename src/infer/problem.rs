@@ -76,7 +76,6 @@ impl Problem<'_> {
     /// estimated, what that leaves of their skewness and heavy tails is estimated with it.
     pub fn stabilised(&self, estimates_v: bool) -> Self {
         // Under a fixed V, the flat end of a link would let the criterion run far out on the vague side.
-
         let is_wanted = self.options.msm.stabilise.unwrap_or(estimates_v);
         if self.moments.links().is_empty() || !is_wanted {
             return self.clone();
@@ -88,6 +87,14 @@ impl Problem<'_> {
             moments: Arc::new(moments),
             observed,
             fits_shapes: estimates_v,
+            ..self.clone()
+        }
+    }
+
+    /// The same problem, with moments that are taken to be normal.
+    pub fn unshaped(&self) -> Self {
+        Self {
+            fits_shapes: false,
             ..self.clone()
         }
     }

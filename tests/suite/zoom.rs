@@ -83,6 +83,22 @@ fn a_sample_gets_its_own_precision_where_that_is_a_matter_of_chance() {
 }
 
 #[test]
+fn data_beyond_a_bound_leave_no_mass_on_the_far_side_of_the_prior() {
+    let sandbox = Sandbox::new();
+    let model = "parameters { mu ~ uniform(-0.3, 0.3); s ~ uniform(-4, -1.7) }
+        step { x ~ normal(mu, exp(s)); v ~ normal(s, 0.1) }
+        observe x, v
+        rows 1";
+    sandbox.write("edge.snm", model);
+    sandbox.write("data.csv", "x,v\n-0.55,-1.9\n");
+    let result = sandbox
+        .json("estimate edge.snm --data data.csv --set train.pairs=40000 --set msm.zoom=false");
+    // mu is a normal about −0.55 with an sd near 0.155, cut at −0.3. That has 0.2% of its mass above 0.03.
+    let mu = &result["parameters"][0];
+    assert!(number(&mu["intervals"]["95"][1]) < 0.03, "{mu}");
+}
+
+#[test]
 fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
     let sandbox = Sandbox::new();
     sandbox.write("ar.snm", "parameters { phi ~ uniform(-20, 20) }\nstep { y ~ normal(phi * y[-1], 1) }\nobserve y\nrows 100");

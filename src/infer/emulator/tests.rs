@@ -127,7 +127,6 @@ fn an_emulator_that_is_too_coarse_gives_proposals_to_the_criterion() {
         .collect();
     assert_ess_is_honest(&runs);
     for (posterior, calls) in &runs {
-        eprintln!("{calls} {:?} {}", posterior.details, posterior.draws.len());
         assert!(emulator_ess(posterior).is_none() && posterior.warnings.is_empty());
         // Nearly every evaluation that is not a site's gives a draw.
         assert!(
