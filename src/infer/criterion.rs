@@ -119,20 +119,19 @@ impl<'a> Criterion<'a> {
 }
 
 /// CUE has no penalty on a large V, so it can spread over regions that merely make the moments noisy (Forneron and
-/// Ng, §5.2). Reweighting its draws by det V^(−½) shows how much of its spread comes from that.
+/// Ng, §5.2). Reweighting its draws by det V^(−½) shows how much of its spread and place comes from that.
 fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Option<Warning> {
     let penalised = normalise_logs(&log_volumes.iter().map(|volume| -volume).collect::<Vec<_>>());
     let is_inflated = |&j: &usize| {
         let width = |marginal: &Weighted, p: f64| marginal.quantile(1.0 - p) - marginal.quantile(p);
         let plain = posterior.marginal(j);
         let penalised = Weighted::new(&posterior.draws.column(j), &penalised);
-        [0.05, 0.25]
-            .into_iter()
-            .any(|p| width(&plain, p) > 2.0 * width(&penalised, p))
+        let is_wider = |p| width(&plain, p) > 2.0 * width(&penalised, p);
+        is_wider(0.05) || is_wider(0.25) || (plain.mean() - penalised.mean()).abs() > plain.sd()
     };
     let inflated = words::list((0..names.len()).filter(is_inflated).map(|j| &names[j]));
     let message = format!(
-        "The CUE criterion is flat where the moments' variance grows, which more than doubles the interval of {inflated}. Compare with --method synthetic."
+        "The CUE criterion is flat where the moments' variance grows, which doubles the interval of {inflated} or moves it by an sd. Compare with --method synthetic."
     );
     (!inflated.is_empty()).then(|| Warning::new("flat-criterion", message))
 }

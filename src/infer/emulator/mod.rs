@@ -46,7 +46,7 @@ fn least_support(d: usize) -> f64 {
 }
 
 enum Outcome {
-    Drawn(Run),
+    Drawn(Box<Run>),
     /// Sites would be better placed on these axes. The draws show the posterior.
     OtherAxes(Coordinates, Matrix),
     Failed,
@@ -58,7 +58,7 @@ pub(super) fn sample(direct: &Sampler, cloud: &Matrix) -> Result<Run> {
     let outcome = emulate(direct, cloud, &mut design);
     let direct = direct.after(design.evaluations());
     match outcome {
-        Ok(Outcome::Drawn(run)) => Ok(run),
+        Ok(Outcome::Drawn(run)) => Ok(*run),
         Ok(Outcome::OtherAxes(coordinates, cloud)) => sample(&direct.along(&coordinates), &cloud),
         // The direct sampler either succeeds, or names the criterion's own fault.
         Ok(Outcome::Failed) | Err(Error::Failed { .. }) => direct.run(cloud),
@@ -100,6 +100,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
     let mut rng = direct.seed.child(Purpose::Stage, 0).rng();
     let mut belief = Belief::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
     let mut last: Option<Emulated> = None;
+    let mut last_progress = 0.0;
     while design.draws() + round_size(d) <= most {
         let count = (design.draws() / 3).clamp(round_size(d), most - design.draws());
         // A third of the sites lie wider than the posterior, so that its tails are interpolated too.
@@ -137,7 +138,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
                 && holds_at(&us, design, emulated, direct, &mut rng)?
             {
                 run.posterior.note("evaluations", design.evaluations());
-                return Ok(Outcome::Drawn(run));
+                return Ok(Outcome::Drawn(run.into()));
             }
             belief = Belief::from_draws(us, &mut rng)?;
             continue;
@@ -158,17 +159,19 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
             weights,
             fitted: emulation.proposal,
         };
-        // Accuracy seldom grows faster than the cube of the number of sites.
+        // Accuracy seldom grows faster than the cube of the number of sites. One bad fit says little, since the
+        // next round's sites go to whatever mode it invented.
         let room = most as f64 / design.draws() as f64;
-        if room < 2.5 && progress * room.powi(3) < 1.0 {
+        if room < 2.5 && progress.max(last_progress) * room.powi(3) < 1.0 {
             break;
         }
+        last_progress = progress;
     }
     let Some(emulated) = last else {
         return Ok(Outcome::Failed);
     };
     let run = correction::sample(direct, design, &emulated, belief.widened(1.2)?, &mut rng)?;
-    Ok(run.map_or(Outcome::Failed, Outcome::Drawn))
+    Ok(run.map_or(Outcome::Failed, |run| Outcome::Drawn(run.into())))
 }
 
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.

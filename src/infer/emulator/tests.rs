@@ -116,10 +116,13 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
 
 #[test]
 fn an_emulator_that_is_too_coarse_gives_proposals_to_the_criterion() {
-    // These ripples are in a residual of their own, which leaves the posterior's moments as they are.
+    // Each ripple adds a variance of 1/8, which the scale takes out again.
     let rough = |theta: &[f64]| {
-        let ripple = 1.6 * (997.0 * theta[0] + 991.0 * theta[1]).sin();
-        Some([banana(theta), vec![ripple]].concat())
+        let ripples = [997.0 * theta[1], 991.0 * theta[0]].map(|phase| 0.5 * phase.sin());
+        let residuals = banana(theta).into_iter().zip(ripples);
+        Some(Vec::from_iter(
+            residuals.map(|(smooth, ripple)| (smooth + ripple) / 0.875f64.sqrt()),
+        ))
     };
     let runs: Vec<_> = (0..16)
         .into_par_iter()
