@@ -21,10 +21,9 @@ const AUTO: f64 = 500.0 * 247.0;
 /// A day has 202 ticks of 17 on average, and 280 normal shocks of 12.5.
 const JUMP_SIMULATION: f64 = 1_050.0 * (202.0 * 17.0 + 280.0 * 12.5);
 
-/// Multiplications in a microsecond, with enough sums in registers that none waits.
-fn peak() -> f64 {
+/// Multiplications in a microsecond, in so many sums. Too few wait on themselves, and too many leave the registers.
+fn rate<const SUMS: usize>() -> f64 {
     const STEPS: usize = 100_000;
-    const SUMS: usize = 6;
     let work = || {
         lanes!(|s| {
             let factor = s.splat(black_box(0.5));
@@ -37,7 +36,11 @@ fn peak() -> f64 {
                     *sum = sum.mul_add(factor, factor);
                 }
             }
-            (sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5]).lane()
+            let mut total = factor;
+            for sum in sums {
+                total += sum;
+            }
+            total.lane()
         })
     };
     1.0 / time(STEPS * SUMS * WIDTH, work)
@@ -61,7 +64,7 @@ fn training() -> Outcome<f64> {
 }
 
 pub fn run() -> Outcome {
-    let peak = peak();
+    let peak = rate::<6>().max(rate::<12>());
     println!(
         "\n## The arithmetic limit\n\nOne core makes {:.0} multiplications in a nanosecond.\n",
         peak / 1e3

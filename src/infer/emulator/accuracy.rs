@@ -8,6 +8,8 @@ use crate::{Matrix, Result, Rng};
 
 /// The tails whose probabilities are checked, as those of the tail ESS are.
 const TAIL: f64 = 0.05;
+/// A site has no mass to speak of if its weight is under this share of the mean weight.
+const FAINT: f64 = 1e-4;
 /// The last trial takes this many of the chains' draws, chosen from at most this many.
 const TRIALS: usize = 12;
 const CANDIDATES: usize = 1_000;
@@ -26,17 +28,25 @@ impl Accuracy {
     /// `emulation` has explored the emulated posterior.
     pub fn of(design: &Design, emulated: &Emulated, emulation: &WarmUp) -> Self {
         let sites = &design.sites;
-        let offsets: Vec<f64> = (sites.iter())
-            .map(|site| site.log_prior - design.log_intensity(&site.u))
-            .collect();
+        let intensities = Vec::from_iter(sites.iter().map(|site| design.log_intensity(&site.u)));
         let weights_by = |log_criterion: &dyn Fn(usize) -> f64| {
             let logs: Vec<f64> = (0..sites.len())
-                .map(|i| log_criterion(i) + offsets[i])
+                .map(|i| log_criterion(i) + sites[i].log_prior - intensities[i])
                 .collect();
             normalise_logs(&logs)
         };
         let truly = weights_by(&|i| sites[i].evaluation.log_criterion);
-        let predicted = weights_by(&|i| emulated.left_out(i));
+        // Without a site that is lonelier than all those with mass, the fit there is an extrapolation that the
+        // emulator never makes. No later site would go there to mend it.
+        let with_mass = (0..sites.len()).filter(|&i| truly[i] * sites.len() as f64 > FAINT);
+        let (sparsest, _) = range(with_mass.map(|i| intensities[i]));
+        let predicted = weights_by(&|i| {
+            if intensities[i] < sparsest {
+                sites[i].evaluation.log_criterion
+            } else {
+                emulated.left_out(i)
+            }
+        });
         // Near each other, the weights' squared gap over the larger is the weight times the squared error of its log.
         let misses: Vec<f64> = truly
             .iter()

@@ -30,19 +30,30 @@ impl<F: Fn(&[f64]) -> Option<Vec<f64>> + Sync> Target for Distance<F> {
     }
 }
 
-/// The posterior from a start that is too wide and off its centre, and how often the criterion was evaluated.
+fn distance<F: Fn(&[f64]) -> Option<Vec<f64>>>(residuals: F) -> Distance<F> {
+    Distance {
+        residuals,
+        calls: 0.into(),
+    }
+}
+
+fn coordinates() -> Coordinates {
+    Coordinates::new(&Prior::uniform(&[("x", -100.0, 100.0), ("y", -100.0, 100.0)]).unwrap())
+}
+
+/// A start that is too wide and off the posterior's centre.
+fn cloud(rng: &mut Rng) -> Matrix {
+    Matrix::new((0..256).map(|_| rng.random_range(-2.0..4.0)).collect(), 2)
+}
+
+/// The posterior, and how often the criterion was evaluated.
 fn estimate(
     seed: u64,
     residuals: impl Fn(&[f64]) -> Option<Vec<f64>> + Sync,
 ) -> (Posterior, usize) {
-    let prior = Prior::uniform(&[("x", -100.0, 100.0), ("y", -100.0, 100.0)]).unwrap();
-    let mut rng = Seed::new(seed).rng();
-    let cloud = Matrix::new((0..256).map(|_| rng.random_range(-2.0..4.0)).collect(), 2);
-    let target = Distance {
-        residuals,
-        calls: 0.into(),
-    };
-    let coordinates = Coordinates::new(&prior);
+    let cloud = cloud(&mut Seed::new(seed).rng());
+    let target = distance(residuals);
+    let coordinates = coordinates();
     let options = SamplerOptions::default();
     let monitor = Monitor::default();
     let direct = Sampler::new(&target, &coordinates, &options, Seed::new(seed), &monitor);
@@ -115,27 +126,31 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
 }
 
 #[test]
-fn an_emulator_that_is_too_coarse_gives_proposals_to_the_criterion() {
-    // Each ripple adds a variance of 1/8, which the scale takes out again.
-    let rough = |theta: &[f64]| {
-        let ripples = [997.0 * theta[1], 991.0 * theta[0]].map(|phase| 0.5 * phase.sin());
-        let residuals = banana(theta).into_iter().zip(ripples);
-        Some(Vec::from_iter(
-            residuals.map(|(smooth, ripple)| (smooth + ripple) / 0.875f64.sqrt()),
-        ))
+fn the_criterion_corrects_the_draws_of_a_wrong_emulator() {
+    let corrected = |seed: u64| {
+        // The emulator learns a posterior that is a fifth of an sd off, which is four Monte Carlo errors.
+        let shifted = distance(|theta| Some(banana(theta).iter().map(|r| r - 0.2).collect()));
+        let target = distance(|theta| Some(banana(theta)));
+        let coordinates = coordinates();
+        let (options, monitor) = (SamplerOptions::default(), Monitor::default());
+        let direct = Sampler::new(&target, &coordinates, &options, Seed::new(seed), &monitor);
+        let mut rng = Seed::new(seed).rng();
+        let us = coordinates.unbounded_rows(&cloud(&mut rng));
+        let belief = Belief::from_draws(us, &mut rng).unwrap();
+        let start = belief.widened(1.0).unwrap();
+        let mut design = Design::default();
+        let wrong = direct.on(&shifted, &options);
+        design.extend(&wrong, 200, start.clone(), &mut rng).unwrap();
+        let near = (&belief.us, &belief.weights[..]);
+        let emulated = Emulated::fit(&design, near, &coordinates, Smoothness::USUAL).unwrap();
+        let run = correction::sample(&direct, &mut design, &emulated, start, &mut rng);
+        (run.unwrap().unwrap().posterior, target.calls.into_inner())
     };
-    let runs: Vec<_> = (0..16)
-        .into_par_iter()
-        .map(|seed| estimate(seed, rough))
-        .collect();
+    let runs: Vec<_> = (0..32).into_par_iter().map(corrected).collect();
     assert_ess_is_honest(&runs);
     for (posterior, calls) in &runs {
-        assert!(emulator_ess(posterior).is_none() && posterior.warnings.is_empty());
-        // Nearly every evaluation that is not a site's gives a draw.
-        assert!(
-            *calls <= MOST_SITES + posterior.draws.len() * 11 / 10,
-            "{calls}"
-        );
+        // Nearly every evaluation gives a draw.
+        assert!(*calls <= posterior.draws.len() * 11 / 10, "{calls}");
     }
 }
 
