@@ -9,6 +9,7 @@ mod micro;
 mod model;
 mod series;
 mod speed;
+mod tempering;
 mod vague;
 
 use std::path::PathBuf;

@@ -1,16 +1,16 @@
 //! The same models under priors ten times as wide, wherever they allow it, with the default options.
 //!
-//! Samples come from each model's own prior. The reference is a Metropolis chain on the likelihood under the wide prior.
+//! Samples come from each model's own prior. The reference is drawn from the likelihood under the wide prior.
 
 use std::time::Instant;
 
 use nalgebra::{DMatrix, DVector};
 use neural_moments::rand::RngExt;
 use neural_moments::rand_distr::StandardNormal;
-use neural_moments::{Job, Matrix, Model, Monitor, Prior, Rng, Seed};
+use neural_moments::{Job, Matrix, Model, Monitor, Rng, Seed};
 
 use crate::model::Case;
-use crate::{Arguments, Outcome};
+use crate::{Arguments, Outcome, tempering};
 
 fn uniform(names: &str, lower: f64, upper: f64) -> String {
     let line = |name| format!("{name} ~ uniform({lower}, {upper})\n");
@@ -106,12 +106,10 @@ fn wide_priors(model: &str) -> String {
 }
 
 /// Random-walk Metropolis from `start`, for `steps` after a warm-up of half as many that learns the steps' covariance.
-/// With a prior to `leap` by, half the steps move a few parameters by any share of the gap between two of its draws.
 fn metropolis(
     log_target: impl Fn(&[f64]) -> f64,
     start: &[f64],
     steps: usize,
-    leap: Option<&Prior>,
     rng: &mut Rng,
 ) -> DMatrix<f64> {
     let k = start.len();
@@ -123,20 +121,8 @@ fn metropolis(
         draws = DMatrix::zeros(k, length);
         for mut draw in draws.column_iter_mut() {
             let size = 2.4 / (k as f64).sqrt() * rng.random_range(-0.7..0.4f64).exp();
-            let mut offer = &theta
+            let offer = &theta
                 + &factor * DVector::from_fn(k, |_, _| size * rng.sample::<f64, _>(StandardNormal));
-            if let Some(anywhere) = leap
-                .filter(|_| rng.random())
-                .and_then(|prior| prior.draw(rng).ok())
-            {
-                let share = 10f64.powf(rng.random_range(-2.5..0.0));
-                let other = leap
-                    .and_then(|prior| prior.draw(rng).ok())
-                    .unwrap_or(anywhere.clone());
-                offer = DVector::from_fn(k, |j, _| {
-                    theta[j] + share * f64::from(rng.random_bool(0.4)) * (anywhere[j] - other[j])
-                });
-            }
             let offered = log_target(offer.as_slice());
             if rng.random::<f64>().ln() < offered - height {
                 (theta, height) = (offer, offered);
@@ -163,14 +149,12 @@ fn reference(model: &Case, data: &Matrix, truth: &[f64], rng: &mut Rng) -> Outco
     let is_costly = ["sv", "panel-probit"].contains(&description.name.as_str());
     let steps = truth.len() * if is_costly { 1_500 } else { 12_000 };
     // Under a vague prior, a regime that is never visited makes a second mode.
-    let leap = (description.name == "switching").then_some(&description.prior);
-    let draws = metropolis(
-        log_target,
-        truth,
-        steps * if leap.is_some() { 4 } else { 1 },
-        leap,
-        rng,
-    );
+    let draws = if description.name == "switching" {
+        let draws = tempering::draws(&description.prior, &log_likelihood, rng)?;
+        DMatrix::from_fn(truth.len(), draws.len(), |j, i| draws[i][j])
+    } else {
+        metropolis(log_target, truth, steps, rng)
+    };
     let summaries = draws.row_iter().map(|row| {
         let mut values = Vec::from_iter(row.iter().copied());
         values.sort_by(f64::total_cmp);
