@@ -22,6 +22,8 @@ pub(super) struct Accuracy {
     pub ess: f64,
     /// The effective number of sites under the posterior, which that figure rests on.
     pub support: f64,
+    /// Each site's weight under the criterion, less that under the prediction from the other sites.
+    pub shortfalls: Vec<f64>,
 }
 
 impl Accuracy {
@@ -63,6 +65,7 @@ impl Accuracy {
         Self {
             ess: emulated.informative_sites / range(variances).1.max(1e-12),
             support: effective_size(&truly).min(expected_size),
+            shortfalls: truly.iter().zip(&predicted).map(|(a, b)| a - b).collect(),
         }
     }
 }

@@ -13,6 +13,7 @@ mod emulated;
 mod interpolant;
 #[cfg(test)]
 mod tests;
+mod tilt;
 
 use neural_moments_models::Purpose;
 
@@ -26,6 +27,7 @@ use design::Design;
 use edges::Edged;
 use emulated::Emulated;
 use interpolant::Smoothness;
+use tilt::Tilted;
 
 /// The emulator's ESS is at least this many times the goal. The chains, which are cheap, make up the rest.
 const LEAST_MARGIN: f64 = 1.25;
@@ -126,13 +128,20 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
         let emulation = direct
             .on(&edged, &options)
             .warm_up_from(belief.widened(1.2)?)?;
-        let Accuracy { ess, support } = Accuracy::of(design, emulated, &emulation);
+        let Accuracy {
+            ess,
+            support,
+            shortfalls,
+        } = Accuracy::of(design, emulated, &emulation);
+        let (us, weights) = emulation.weighted();
         let progress = (ess / (LEAST_MARGIN * options.ess)).min(support / least_support(d));
         if progress >= 1.0 {
             if !edged.is_sharp(design)? {
                 return Ok(Outcome::Failed);
             }
-            let mut run = draw(direct, &edged, emulation, ess)?;
+            let thetas = direct.coordinates.thetas(&us);
+            let tilted = Tilted::new(&edged, (&thetas, &weights), &design.sites, &shortfalls);
+            let mut run = draw(direct, &tilted, emulation, ess)?;
             let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
             if run.posterior.warnings.is_empty()
                 && holds_at(&us, design, emulated, direct, &mut rng)?
@@ -146,7 +155,6 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
         direct
             .monitor
             .progress("simulating", (100.0 * progress) as usize, 100);
-        let (us, weights) = emulation.weighted();
         if support < WELL_PLACED * design.draws() as f64 {
             let rows = resample(&weights, SHOWN_BY, &mut rng);
             let thetas = direct.coordinates.thetas(&us.select_rows(rows));
@@ -175,7 +183,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
 }
 
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.
-fn draw(direct: &Sampler, emulated: &Edged, emulation: WarmUp, ess: f64) -> Result<Run> {
+fn draw(direct: &Sampler, emulated: &Tilted, emulation: WarmUp, ess: f64) -> Result<Run> {
     let goal = direct.options.ess;
     let options = SamplerOptions {
         // Their errors' variances add. Twice the goal costs next to nothing.

@@ -126,6 +126,25 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
 }
 
 #[test]
+fn bends_that_the_interpolant_misses_still_widen_the_posterior() {
+    // The smooth part alone has a variance of 7/8, and each ripple adds 1/8.
+    let rough = |theta: &[f64]| {
+        let ripples = [997.0 * theta[1], 991.0 * theta[0]].map(|phase| 0.5 * phase.sin());
+        let sums = banana(theta).into_iter().zip(ripples).map(|(a, b)| a + b);
+        Some(sums.map(|sum| sum / 0.875f64.sqrt()).collect())
+    };
+    let runs: Vec<_> = (0..16)
+        .into_par_iter()
+        .map(|seed| estimate(seed, rough))
+        .collect();
+    assert_ess_is_honest(&runs);
+    let emulated = runs
+        .iter()
+        .filter(|(posterior, _)| emulator_ess(posterior).is_some());
+    assert!(emulated.count() > runs.len() / 2);
+}
+
+#[test]
 fn the_criterion_corrects_the_draws_of_a_wrong_emulator() {
     let corrected = |seed: u64| {
         // The emulator learns a posterior that is a fifth of an sd off, which is four Monte Carlo errors.

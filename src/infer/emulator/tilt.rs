@@ -1,0 +1,76 @@
+//! Takes out the bias that an interpolant leaves in each parameter's mean and variance.
+//!
+//! A fit shrinks the residuals' bends, so a posterior that fans out comes out too narrow, however well the errors at its
+//! sites seem to cancel. Those errors measure the bias, and an exponential tilt removes it. What is left is their noise,
+//! which is what [`Accuracy`](super::accuracy::Accuracy) counts.
+
+use std::f64::consts::SQRT_2;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::design::Site;
+use crate::infer::sampler::{Effort, Evaluation, Target};
+use crate::numeric::Gaussian;
+use crate::{Matrix, Result};
+
+/// The tilt grows no further beyond this many sds, so it cannot make a mode.
+const REACH: f64 = 3.0;
+/// Added to the features' variances of about one, since those of correlated parameters are nearly the same.
+const RIDGE: f64 = 0.05;
+
+pub(super) struct Tilted<'a> {
+    emulated: &'a dyn Target,
+    centre: Vec<f64>,
+    sds: Vec<f64>,
+    slopes: DVector<f64>,
+}
+
+impl<'a> Tilted<'a> {
+    /// `thetas` and their `weights` show the emulated posterior. Each site has the `shortfall` in its weight that
+    /// leaving it out gave.
+    pub fn new(
+        emulated: &'a dyn Target,
+        (thetas, weights): (&Matrix, &[f64]),
+        sites: &[Site],
+        shortfalls: &[f64],
+    ) -> Self {
+        let Gaussian { mean, covariance } = Gaussian::weighted(thetas, weights);
+        let count = 2 * mean.len();
+        let mut tilted = Self {
+            emulated,
+            centre: mean,
+            sds: covariance.diagonal().iter().map(|v| v.sqrt()).collect(),
+            slopes: DVector::zeros(count),
+        };
+        let mut bias = DVector::zeros(count);
+        for (site, &shortfall) in sites.iter().zip(shortfalls) {
+            bias += shortfall * DVector::from_iterator(count, tilted.features(&site.theta));
+        }
+        // To first order, a tilt moves the features' means by their covariance times its slopes.
+        let features = thetas
+            .rows()
+            .map(|theta| Vec::from_iter(tilted.features(theta)));
+        let spread = Gaussian::weighted(&Matrix::from_rows(count, features), weights).covariance;
+        if let Some(spread) = (spread + RIDGE * DMatrix::identity(count, count)).cholesky() {
+            tilted.slopes = spread.solve(&bias);
+        }
+        tilted
+    }
+
+    fn features(&self, theta: &[f64]) -> impl Iterator<Item = f64> {
+        (0..theta.len()).flat_map(move |j| {
+            let z = (theta[j] - self.centre[j]) / self.sds[j].max(f64::MIN_POSITIVE);
+            let z = z.clamp(-REACH, REACH);
+            [z, z * z / SQRT_2]
+        })
+    }
+}
+
+impl Target for Tilted<'_> {
+    fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation> {
+        let mut evaluation = self.emulated.evaluate(theta, effort)?;
+        let terms = self.features(theta).zip(&self.slopes);
+        evaluation.log_criterion += terms.map(|(x, slope)| x * slope).sum::<f64>();
+        Ok(evaluation)
+    }
+}
