@@ -6,6 +6,22 @@ use rand_distr::StandardNormal;
 
 use crate::{Matrix, Rng};
 
+/// Compiles `$body` apart for each small `$size`. Loops that short cost more than their arithmetic, unless unrolled.
+macro_rules! unrolled {
+    ($name:ident = $size:expr => $body:expr) => {
+        unrolled!($name, $size, $body, 1 2 3 4 5 6)
+    };
+    ($name:ident, $size:expr, $body:expr, $($small:literal)+) => {
+        match $size {
+            $($small => {
+                let $name: usize = $small;
+                $body
+            })+
+            $name => $body,
+        }
+    };
+}
+
 #[derive(Clone)]
 pub(crate) struct Gaussian {
     pub mean: Vec<f64>,
@@ -15,32 +31,35 @@ pub(crate) struct Gaussian {
 impl Gaussian {
     /// The weighted mean and covariance of the rows, with no correction for degrees of freedom.
     pub fn weighted(rows: &Matrix, weights: &[f64]) -> Self {
-        let p = rows.width();
+        unrolled!(p = rows.width() => match p {
+            0..=6 => Self::weighted_in(rows, weights, &mut [0.0; 6 * 8][..p * (p + 2)], p),
+            _ => Self::weighted_in(rows, weights, &mut vec![0.0; p * (p + 2)], p),
+        })
+    }
+
+    #[inline(always)]
+    fn weighted_in(rows: &Matrix, weights: &[f64], zeros: &mut [f64], p: usize) -> Self {
         let total = weights.iter().sum::<f64>();
-        let mut mean = vec![0.0; p];
-        let mut centred = vec![0.0; p];
-        let mut sums = vec![0.0; p * p];
-        for (row, weight) in rows.rows().zip(weights) {
-            mean.iter_mut()
-                .zip(row)
-                .for_each(|(mean, x)| *mean += weight * x);
+        let (mean, rest) = zeros.split_at_mut(p);
+        let (centred, sums) = rest.split_at_mut(p);
+        let rows = || rows.values().chunks_exact(p.max(1)).zip(weights);
+        for (row, weight) in rows() {
+            for i in 0..p {
+                mean[i] += weight * row[i];
+            }
         }
         mean.iter_mut().for_each(|mean| *mean /= total);
-        for (row, weight) in rows.rows().zip(weights) {
-            centred
-                .iter_mut()
-                .zip(row)
-                .zip(&mean)
-                .for_each(|((centred, x), mean)| *centred = x - mean);
-            for (i, sums) in sums.chunks_exact_mut(p).enumerate() {
+        for (row, weight) in rows() {
+            for i in 0..p {
+                centred[i] = row[i] - mean[i];
                 let scaled = weight * centred[i];
-                sums.iter_mut()
-                    .zip(&centred[..=i])
-                    .for_each(|(sum, other)| *sum += scaled * other);
+                for (sum, other) in sums[i * p..].iter_mut().zip(&centred[..i + 1]) {
+                    *sum += scaled * other;
+                }
             }
         }
         Self {
-            mean,
+            mean: mean.to_vec(),
             covariance: DMatrix::from_fn(p, p, |i, j| sums[i.max(j) * p + i.min(j)] / total),
         }
     }
@@ -88,14 +107,20 @@ impl Whitener {
         Self::new(&covariance)
     }
 
+    #[inline(always)]
     fn row(&self, i: usize) -> &[f64] {
         &self.factor[i * (i + 1) / 2..][..=i]
     }
 
     /// Writes L⁻¹(x − centre) to `out` and returns its squared length.
     pub fn whiten_into(&self, x: &[f64], centre: &[f64], out: &mut [f64]) -> f64 {
+        unrolled!(p = self.inverse_diagonal.len() => self.substitute(x, centre, out, p))
+    }
+
+    #[inline(always)]
+    fn substitute(&self, x: &[f64], centre: &[f64], out: &mut [f64], p: usize) -> f64 {
         let mut length = 0.0;
-        for i in 0..self.inverse_diagonal.len() {
+        for i in 0..p {
             let explained: f64 = self.row(i).iter().zip(&out[..i]).map(|(l, z)| l * z).sum();
             out[i] = (x[i] - centre[i] - explained) * self.inverse_diagonal[i];
             length += out[i] * out[i];
@@ -112,10 +137,10 @@ impl Whitener {
 
     /// The squared Mahalanobis distance.
     pub fn distance(&self, x: &[f64], centre: &[f64]) -> f64 {
-        match x.len() {
-            0..=16 => self.whiten_into(x, centre, &mut [0.0; 16]),
-            long => self.whiten_into(x, centre, &mut vec![0.0; long]),
-        }
+        unrolled!(p = self.inverse_diagonal.len() => match p {
+            0..=16 => self.substitute(x, centre, &mut [0.0; 16], p),
+            _ => self.substitute(x, centre, &mut vec![0.0; p], p),
+        })
     }
 
     /// centre + `scale` · L z.
