@@ -91,16 +91,17 @@ impl<'a> Distances<'a> {
     }
 
     /// The flips that bring the sums to `on`, from where they are or from zero, whichever are fewer.
-    fn flips_to(&mut self, on: &[bool]) -> Vec<Flip> {
+    /// The flag says that they start from zero.
+    fn flips_to(&mut self, on: &[bool]) -> (Vec<Flip>, bool) {
         let differing = on.iter().zip(&self.summed).filter(|(a, b)| a != b).count();
-        if differing > 1 + on.iter().filter(|&&is_on| is_on).count() {
-            self.sums.fill([0; WIDTH]);
+        let is_afresh = differing > 1 + on.iter().filter(|&&is_on| is_on).count();
+        if is_afresh {
             self.summed.fill(false);
         }
         let changed = (0..on.len()).filter(|&j| on[j] != self.summed[j]);
         let flips = changed.map(|j| Flip::of(j, &self.summed)).collect();
         self.summed.copy_from_slice(on);
-        flips
+        (flips, is_afresh)
     }
 
     /// Each query's nearest rows, nearest first, over the statistics that are `on`, with one of them `switched`.
@@ -113,12 +114,16 @@ impl<'a> Distances<'a> {
         let points = self.points;
         let k = self.k;
         // They are written during the scan, which saves a pass over memory.
-        let pending = self.flips_to(on);
+        let (pending, is_afresh) = self.flips_to(on);
         let flip = switched.map(|j| Flip::of(j, on)).unwrap_or_default();
         let column = &points.references[flip.statistic];
         let mut near: Vec<(i32, u32)> = Vec::new();
         let rows = (self.sums.chunks_mut(column.len())).zip(self.neighbours.chunks_mut(k));
         for (query, (sums, neighbours)) in self.queries.clone().zip(rows) {
+            if is_afresh {
+                sums.fill([0; WIDTH]);
+            }
+            let next = sums.as_ptr_range().end;
             let (pairs, rest) = pending.as_chunks::<2>();
             pairs
                 .iter()
@@ -139,6 +144,7 @@ impl<'a> Distances<'a> {
             near.clear();
             lanes!(|s| {
                 for (group, (x, sum)) in column.iter().zip(sums.iter()).enumerate() {
+                    prefetch(next.wrapping_add(group));
                     let trial = Integers::load_array_ref(s, sum)
                         + term(s.load(x) - centre, points.cap, flip.sign);
                     let is_hit = trial.simd_le(bound);
@@ -167,6 +173,18 @@ impl<'a> Distances<'a> {
         }
         self.neighbours.chunks(k)
     }
+}
+
+/// The sums outgrow the caches, so the next query's are fetched while this one's are scanned.
+#[inline(always)]
+fn prefetch(sums: *const [i32; WIDTH]) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch of any address is only a hint.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(sums.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = sums;
 }
 
 #[inline(always)]
