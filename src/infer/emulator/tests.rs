@@ -61,6 +61,16 @@ fn estimate(
     (posterior, target.calls.into_inner())
 }
 
+fn estimates(
+    seeds: u64,
+    residuals: impl Fn(&[f64]) -> Option<Vec<f64>> + Sync,
+) -> Vec<(Posterior, usize)> {
+    (0..seeds)
+        .into_par_iter()
+        .map(|seed| estimate(seed, &residuals))
+        .collect()
+}
+
 /// Its Jacobian is constant, so both are standard normal under the posterior.
 fn banana(theta: &[f64]) -> Vec<f64> {
     vec![theta[0], (theta[1] - 0.4 * theta[0].powi(2)) / 0.7]
@@ -68,6 +78,13 @@ fn banana(theta: &[f64]) -> Vec<f64> {
 
 fn emulator_ess(posterior: &Posterior) -> Option<f64> {
     posterior.details.get("emulator_ess")?.as_f64()
+}
+
+fn assert_most_are_emulated(runs: &[(Posterior, usize)]) {
+    let emulated = runs
+        .iter()
+        .filter(|(posterior, _)| emulator_ess(posterior).is_some());
+    assert!(emulated.count() > runs.len() / 2);
 }
 
 /// The squared error of a standard normal's mean, over the variance that the two reported ESS imply, averages one.
@@ -93,10 +110,7 @@ fn assert_ess_is_honest(runs: &[(Posterior, usize)]) {
 
 #[test]
 fn a_curved_posterior_takes_fewer_evaluations_than_it_gives_draws() {
-    let runs: Vec<_> = (0..100)
-        .into_par_iter()
-        .map(|seed| estimate(seed, |theta| Some(banana(theta))))
-        .collect();
+    let runs = estimates(100, |theta| Some(banana(theta)));
     assert_ess_is_honest(&runs);
     for (posterior, calls) in &runs {
         let ess = posterior.summarise("x", |theta| theta[0]).ess.unwrap();
@@ -114,15 +128,9 @@ fn roughness_is_smoothed_and_counted_in_the_ess() {
             smooth[1] + 0.1 * (991.0 * theta[0]).sin(),
         ])
     };
-    let runs: Vec<_> = (0..100)
-        .into_par_iter()
-        .map(|seed| estimate(seed, rough))
-        .collect();
+    let runs = estimates(100, rough);
     assert_ess_is_honest(&runs);
-    let emulated = runs
-        .iter()
-        .filter(|(posterior, _)| emulator_ess(posterior).is_some());
-    assert!(emulated.count() > runs.len() / 2);
+    assert_most_are_emulated(&runs);
 }
 
 #[test]
@@ -133,15 +141,9 @@ fn bends_that_the_interpolant_misses_still_widen_the_posterior() {
         let sums = banana(theta).into_iter().zip(ripples).map(|(a, b)| a + b);
         Some(sums.map(|sum| sum / 0.875f64.sqrt()).collect())
     };
-    let runs: Vec<_> = (0..16)
-        .into_par_iter()
-        .map(|seed| estimate(seed, rough))
-        .collect();
+    let runs = estimates(16, rough);
     assert_ess_is_honest(&runs);
-    let emulated = runs
-        .iter()
-        .filter(|(posterior, _)| emulator_ess(posterior).is_some());
-    assert!(emulated.count() > runs.len() / 2);
+    assert_most_are_emulated(&runs);
 }
 
 #[test]
