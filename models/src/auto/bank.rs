@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use super::filters::{Block, Filter, Id, Input, Node};
-use super::outcome::Part;
+use super::filters::{Block, Filter, Id, Node};
+use super::prepared::Prepared;
 use super::sums::{STRIP, add_strip, flush};
 use crate::lanes::*;
 
@@ -28,14 +28,6 @@ pub(super) struct Bank {
     pub strips: Vec<Strip>,
 }
 
-/// The series that a bank runs on.
-pub(super) trait Inputs {
-    fn outcomes(&self) -> usize;
-    fn get(&self, input: Input) -> &[Lane];
-    /// See [`Rows::continues`](super::Rows::continues).
-    fn continues(&self) -> &[Lane];
-}
-
 /// Whether a series of zeros and ones has no zero.
 #[inline(always)]
 fn is_full<S: Simd>(s: S, flags: &[Lane]) -> bool {
@@ -48,8 +40,8 @@ fn is_full<S: Simd>(s: S, flags: &[Lane]) -> bool {
 
 impl Bank {
     /// The sum over rows of each product, strip after strip.
-    pub fn sums(&self, inputs: &impl Inputs) -> Buffer<Wide> {
-        let n = inputs.continues().len();
+    pub fn sums(&self, inputs: &Prepared) -> Buffer<Wide> {
+        let n = inputs.rows.len();
         let count = self.strips.iter().map(|strip| strip.right.len()).sum();
         let mut totals = Buffer::<Wide>::new(count);
         let mut sums = Buffer::<Lane>::new(count);
@@ -74,17 +66,17 @@ impl Bank {
 
     fn add_block(
         &self,
-        inputs: &impl Inputs,
+        inputs: &Prepared,
         rows: Range<usize>,
         states: &mut [Lane],
         filtered: &mut [Lane],
         sums: &mut [Lane],
     ) {
-        let present = (0..inputs.outcomes()).map(|j| inputs.get(Input::Outcome(j, Part::Present)));
+        let present = inputs.outcomes.iter().map(|y| y.present());
         let mut block = Block {
             series: Vec::with_capacity(self.nodes.len()),
-            continues: &inputs.continues()[rows.clone()],
-            present: present.map(|flags| &flags[rows.clone()]).collect(),
+            continues: inputs.rows.continues.block(rows.clone()),
+            present: present.map(|flags| flags.block(rows.clone())).collect(),
             is_plain: false,
         };
         crate::lanes!(|s| {
@@ -94,10 +86,10 @@ impl Bank {
             }
             for ((node, state), out) in self.nodes.iter().zip(states).zip(filtered.chunks_mut(ROWS))
             {
+                let out = &mut out[..rows.len()];
                 if let Filter::Input(input) = node.filter {
-                    block.series.push(&inputs.get(input)[rows.clone()]);
+                    block.series.push(inputs.read(s, input, rows.clone(), out));
                 } else {
-                    let out = &mut out[..rows.len()];
                     node.run(s, &block, state, out);
                     block.series.push(out);
                 }

@@ -1,6 +1,8 @@
 //! One column of sixteen samples, freed of its units.
 
-use super::rows::Series;
+use std::rc::Rc;
+
+use super::steady::Flags;
 use super::sums::{log_spread, product, products, ratio, totals};
 use crate::columns::Statistics;
 use crate::lanes::*;
@@ -19,7 +21,7 @@ const CLIP: f32 = 5.0;
 /// A column as centre + scale · z.
 pub(super) struct Column {
     /// One where there is a value. Every series here is zero elsewhere.
-    pub present: Series,
+    pub present: Rc<Flags>,
     pub count: Wide,
     pub z: Buffer<Lane>,
     /// The values over the largest in size, which keeps their zero.
@@ -44,9 +46,9 @@ pub(super) struct Extent {
 }
 
 impl Extent {
-    fn of<T: Packed>(raw: &[T], present: &[Lane]) -> Self {
+    fn of<T: Packed>(raw: &[T], present: &Flags) -> Self {
         let first = Wide(std::array::from_fn(|lane| {
-            let row = present.iter().position(|row| row.0[lane] > 0.0);
+            let row = present.stored.iter().position(|row| row.0[lane] > 0.0);
             row.map_or(0.0, |t| raw[t].widen().0[lane].clamp(-LARGEST, LARGEST))
         }));
         let mut extent = Self {
@@ -63,13 +65,16 @@ impl Extent {
                 let mut most = first;
                 let mut finest = Half::splat(s, LARGEST);
                 let mut failure = Half::splat(s, 0.0);
-                for (raw, present) in raw.iter().zip(present) {
-                    let is_seen = present.widen().get(s, half).simd_gt(0.0);
-                    let x = is_seen.select(raw.widen().get(s, half), first);
-                    least = least.lesser(x);
-                    most = most.greater(x);
-                    finest = finest.lesser(x.simd_eq(0.0).select(Half::splat(s, LARGEST), x.abs()));
-                    failure += x * 0.0;
+                for rows in blocks(present.rows()) {
+                    for (raw, present) in raw[rows.clone()].iter().zip(present.block(rows)) {
+                        let is_seen = present.widen().get(s, half).simd_gt(0.0);
+                        let x = is_seen.select(raw.widen().get(s, half), first);
+                        least = least.lesser(x);
+                        most = most.greater(x);
+                        finest =
+                            finest.lesser(x.simd_eq(0.0).select(Half::splat(s, LARGEST), x.abs()));
+                        failure += x * 0.0;
+                    }
                 }
                 extent
                     .least
@@ -94,17 +99,20 @@ impl Extent {
 }
 
 /// (raw − origin) · factor, worked out in f64 so that a large level does not cost its small moves their digits.
-fn narrowed<T: Packed>(raw: &[T], present: &[Lane], origin: Wide, factor: Wide) -> Buffer<Lane> {
-    let mut out = Buffer::<Lane>::new(present.len());
+fn narrowed<T: Packed>(raw: &[T], present: &Flags, origin: Wide, factor: Wide) -> Buffer<Lane> {
+    let mut out = Buffer::<Lane>::new(present.rows());
     crate::lanes!(|s| {
-        for ((out, raw), present) in out.iter_mut().zip(raw).zip(present) {
-            let mut x = raw.widen();
-            for half in 0..HALVES {
-                let held = x.get(s, half).greater(-LARGEST).lesser(LARGEST);
-                x.set(half, (held - origin.get(s, half)) * factor.get(s, half));
+        for rows in blocks(present.rows()) {
+            let cells = out[rows.clone()].iter_mut().zip(&raw[rows.clone()]);
+            for ((out, raw), present) in cells.zip(present.block(rows)) {
+                let mut x = raw.widen();
+                for half in 0..HALVES {
+                    let held = x.get(s, half).greater(-LARGEST).lesser(LARGEST);
+                    x.set(half, (held - origin.get(s, half)) * factor.get(s, half));
+                }
+                let is_seen = s.load(present).simd_gt(0.0);
+                *out = is_seen.select(s.narrow(x), s.splat(0.0)).lane();
             }
-            let is_seen = s.load(present).simd_gt(0.0);
-            *out = is_seen.select(s.narrow(x), s.splat(0.0)).lane();
         }
     });
     out
@@ -119,7 +127,7 @@ pub(super) struct Spread {
 
 impl Spread {
     /// The mean and the sd.
-    pub fn plain(x: &[Lane], present: &[Lane]) -> Self {
+    pub fn plain(x: &dyn Blocks, present: &Flags) -> Self {
         let [sum, count] = products(present, [x, present]);
         let centre = ratio(sum, count);
         let [squares] = totals!([centre] x in x, seen in present => [(x - centre).square() * seen]);
@@ -130,7 +138,7 @@ impl Spread {
     }
 
     /// A mean and a mean absolute deviation again, with less weight on the values that are far out by these.
-    pub fn reweighted(self, x: &[Lane], present: &[Lane]) -> Self {
+    pub fn reweighted(self, x: &[Lane], present: &Flags) -> Self {
         let reach = ratio(Wide::ONE, self.scale.at_least(LEAST_SCALE) * HALF_WEIGHT);
         let centre = self.centre;
         let [weights, shift, size] = totals!([centre, reach] x in x, seen in present => {
@@ -145,22 +153,23 @@ impl Spread {
     }
 
     /// (x − centre) / scale, with the scale taken to be at least `least`.
-    pub fn standardise(self, x: &[Lane], present: &[Lane], least: f64) -> Buffer<Lane> {
+    pub fn standardise(self, x: Buffer<Lane>, present: &Flags, least: f64) -> Buffer<Lane> {
         let centre = self.centre;
         let factor = 1.0 / self.scale.at_least(least);
-        derive!([centre, factor] x in x, seen in present => (x - centre) * factor * seen)
+        rewrite!([centre, factor] x in x, seen in present => (x - centre) * factor * seen)
     }
 
     /// The same, [`clipped`].
-    pub fn tame(self, x: &[Lane], present: &[Lane], least: f64) -> Buffer<Lane> {
+    pub fn tame(self, x: Buffer<Lane>, present: &Flags, least: f64) -> Buffer<Lane> {
         let centre = self.centre;
         let factor = 1.0 / self.scale.at_least(least);
-        derive!([centre, factor] x in x, seen in present => clip((x - centre) * factor * seen))
+        rewrite!([centre, factor] x in x, seen in present => clip((x - centre) * factor * seen))
     }
 }
 
+/// Tames the tails of a scaled series. The middle stays as it is, so linear relations there stay exact.
 #[inline(always)]
-fn clip<S: Simd>(z: Vector<S>) -> Vector<S> {
+pub(super) fn clip<S: Simd>(z: Vector<S>) -> Vector<S> {
     // Most rows have no lane in the tails, and a square root is slow.
     if z.abs().simd_le(CLIP).all_true() {
         return z;
@@ -169,21 +178,27 @@ fn clip<S: Simd>(z: Vector<S>) -> Vector<S> {
     z.abs().lesser(tail).copysign(z)
 }
 
-/// Tames the tails of a scaled series. The middle stays as it is, so linear relations there stay exact.
+/// One where `x` is above zero.
+#[inline(always)]
+pub(super) fn positive<S: Simd>(x: Vector<S>) -> Vector<S> {
+    x.simd_gt(0.0).select(x.simd.splat(1.0), x.simd.splat(0.0))
+}
+
+/// [`clip`] of a whole series.
 pub(super) fn clipped(z: &[Lane]) -> Buffer<Lane> {
     derive!(z in z => clip(z))
 }
 
 impl Column {
-    pub fn new<T: Packed>(raw: &[T], present: Series) -> Self {
+    pub fn new<T: Packed>(raw: &[T], present: Rc<Flags>) -> Self {
         let extent = Extent::of(raw, &present);
         let range = extent.range();
         let moves = narrowed(raw, &present, extent.first, ratio(Wide::ONE, range));
         let plain = Spread::plain(&moves, &present);
         let robust = (0..ROUNDS).fold(plain, |spread, _| spread.reweighted(&moves, &present));
         Self {
-            count: product(&present, &present),
-            z: robust.standardise(&moves, &present, LEAST_SCALE),
+            count: product(&*present, &*present),
+            z: robust.standardise(moves, &present, LEAST_SCALE),
             relative: narrowed(raw, &present, Wide::ZERO, 1.0 / extent.largest()),
             mean: extent.first + range * plain.centre,
             sd: range * plain.scale,
@@ -199,11 +214,10 @@ impl Column {
         ratio(value - self.centre, self.scale).map(|z| z.clamp(-1e30, 1e30))
     }
 
-    /// The distance from zero, less the centre's, given the clipped z. It bends where many models do.
-    pub fn size(&self, level: &[Lane]) -> Buffer<Lane> {
+    /// Where zero lies in the clipped z, or as near as the unclipped middle comes.
+    pub fn zero(&self) -> Wide {
         let reach = f64::from(CLIP);
-        let zero = self.scaled(Wide::ZERO).map(|z| z.clamp(-reach, reach));
-        derive!([zero] x in level, seen in self.present => ((x - zero).abs() - zero.abs()) * seen)
+        self.scaled(Wide::ZERO).map(|z| z.clamp(-reach, reach))
     }
 
     /// log |y| less that of the largest. A zero counts as half the least other size, as suits a count.

@@ -76,17 +76,6 @@ pub(super) struct Block<'a> {
     pub is_plain: bool,
 }
 
-/// Writes an expression of some series into `$out`, a row at a time.
-macro_rules! fill {
-    ($s:ident, $out:ident, $($x:ident in $xs:expr),+ => $value:expr) => {{
-        $(let $x = &$xs[..$out.len()];)+
-        for t in 0..$out.len() {
-            $(let $x = $s.load(&$x[t]);)+
-            $out[t] = ($value).lane();
-        }
-    }};
-}
-
 /// A float's bits are a broken line through its log to base 2, and a parabola takes out most of the bends.
 #[inline(always)]
 fn rough_log<S: Simd>(x: Vector<S>) -> Vector<S> {

@@ -14,9 +14,11 @@ mod prepared;
 mod recipe;
 #[cfg(test)]
 pub(crate) mod reference;
+mod regimes;
 mod regressions;
 mod rows;
 mod shape;
+mod steady;
 mod sums;
 
 use std::collections::HashSet;

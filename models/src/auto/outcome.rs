@@ -1,10 +1,13 @@
 //! The series that filters start from: an outcome's level, residual, size and so on.
 
-use super::column::{Column, Spread, clipped};
+use std::ops::Range;
+
+use super::column::{Column, Spread, clip, clipped, positive};
 use super::fit::LeastSquares;
-use super::regressions::{Regressions, Regressor, is_positive};
-use super::rows::{Rows, Series};
-use super::sums::{log_spread, products, ratio, totals};
+use super::regimes;
+use super::regressions::{Regressions, Regressor};
+use super::steady::Flags;
+use super::sums::{lagged_products, log_spread, ratio, totals};
 use super::{Detail, Shape};
 use crate::columns::Statistics;
 use crate::lanes::*;
@@ -24,6 +27,7 @@ pub(super) enum Part {
     Level,
     /// What covariates and the last rows do not predict.
     Residual,
+    /// The distance from zero, less the centre's. It bends where many models do.
     Size,
     LogSize,
     Positive,
@@ -40,7 +44,6 @@ const PARTS: usize = Part::UnitFirst as usize + 1;
 /// The regressors that all outcomes share.
 pub(super) struct Shared<'a> {
     pub shape: Shape,
-    pub rows: &'a Rows,
     pub time: &'a [Lane],
     pub covariates: Vec<Regressor<'a>>,
     /// Each outcome's last value, and for a lone series the one before too.
@@ -48,59 +51,88 @@ pub(super) struct Shared<'a> {
 }
 
 /// The parts of one outcome that its layout calls for.
-pub(super) struct Outcome {
-    parts: [Option<Series>; PARTS],
+pub(super) struct Outcome<'a> {
+    column: &'a Column,
+    zero: Lane,
+    after_gap: Flags,
+    /// Those that come of a fit. The others are cheaper to work out as they are read than to keep.
+    fitted: [Option<Buffer<Lane>>; PARTS],
 }
 
-impl Outcome {
-    /// Makes the fitted parts of outcome `index`, and puts the statistics that come up on the way. With them come
-    /// the residuals of its regression on covariates and lags, neither scaled nor clipped.
+impl<'a> Outcome<'a> {
+    /// Makes the parts of outcome `index`, and puts the statistics that come up on the way. If there are other
+    /// outcomes, it also gives the residuals of its regression on covariates and lags, neither scaled nor clipped.
     pub fn new(
         index: usize,
-        of: &Regressions,
+        of: &Regressions<'a>,
         shared: &Shared,
         out: &mut Statistics,
-    ) -> (Self, Buffer<Lane>) {
-        let Regressions { name, column, .. } = *of;
-        let present = &column.present[..];
+    ) -> (Self, Option<Buffer<Lane>>) {
+        let Regressions { name, column, rows } = *of;
+        let shape = shared.shape;
         column.describe(name, out);
-        let later = rows_with_lags(present, shared);
+        let later = rows.with_lags(&column.present, shape.lags());
         let regressors = [&shared.lags[..], &shared.covariates].concat();
         let dynamic = of.linear("dynamic regression", &regressors, &later, out);
-        let residual = residual(column, &dynamic, &later, name, out);
+        let residuals = (shape.outcomes > 1).then(|| Buffer::copy_of(&dynamic.residuals));
+        let residual = residual(column, dynamic, &later, name, out);
         let mut outcome = Self {
-            parts: Default::default(),
+            column,
+            zero: Lane::pack(column.zero()),
+            after_gap: rows.after_gap(&column.present),
+            fitted: Default::default(),
         };
-        outcome.set(Part::Residual, residual);
         outcome.add_logs(column, name, out);
         of.trend(shared.time, out);
-        if shared.shape.detail() == Detail::Full {
-            outcome.put_autocorrelations(column, name, out);
+        if shape.detail() == Detail::Full {
+            put_autocorrelations(&residual, column, name, out);
         }
-        if shared.shape.is_panel || shared.shape.covariates > 0 {
+        outcome.set(Part::Residual, residual);
+        if shape.has_regimes() {
+            regimes::put(name, column, rows, out);
+        }
+        if shape.is_panel || shape.covariates > 0 {
             outcome.add_regressions(index, of, shared, &later, out);
         }
-        (outcome, dynamic.residuals)
+        (outcome, residuals)
     }
 
-    /// The parts that need no fit.
-    pub fn add_plain_parts(&mut self, column: &Column, rows: &Rows) {
-        let level = clipped(&column.z);
-        self.set(Part::Size, column.size(&level));
-        self.set(Part::Level, level);
-        self.set(Part::Positive, is_positive(&column.relative));
-        self.set(Part::AfterGap, rows.after_gap(&column.present));
-        self.set(Part::Present, column.present.clone());
+    pub fn present(&self) -> &Flags {
+        &self.column.present
     }
 
-    pub fn get(&self, part: Part) -> &[Lane] {
-        self.parts[part as usize]
-            .as_ref()
-            .map_or(&[], |series| series)
+    /// Some rows of a part, which may be worked out in `spare`.
+    #[inline(always)]
+    pub fn read<'b, S: Simd>(
+        &'b self,
+        s: S,
+        part: Part,
+        rows: Range<usize>,
+        spare: &'b mut [Lane],
+    ) -> &'b [Lane] {
+        let Column {
+            z,
+            relative,
+            present,
+            ..
+        } = self.column;
+        match part {
+            Part::Present => return present.block(rows),
+            Part::AfterGap => return self.after_gap.block(rows),
+            Part::Level => fill!(s, spare, z in z[rows] => clip(z)),
+            Part::Positive => fill!(s, spare, y in relative[rows] => positive(y)),
+            Part::Size => {
+                let zero = s.load(&self.zero);
+                fill!(s, spare, z in z[rows.clone()], seen in present.block(rows)
+                    => ((clip(z) - zero).abs() - zero.abs()) * seen)
+            }
+            _ => return &self.fitted[part as usize].as_deref().unwrap_or_default()[rows],
+        }
+        spare
     }
 
-    fn set(&mut self, part: Part, series: impl Into<Series>) {
-        self.parts[part as usize] = Some(series.into());
+    fn set(&mut self, part: Part, series: Buffer<Lane>) {
+        self.fitted[part as usize] = Some(series);
     }
 
     fn add_logs(&mut self, column: &Column, name: &str, out: &mut Statistics) {
@@ -121,22 +153,8 @@ impl Outcome {
         out.put(format_args!("sd of log |{name}|"), spread.scale);
         self.set(
             Part::LogSize,
-            spread.standardise(&logs, &column.present, 100.0 * RESOLUTION),
+            spread.standardise(logs, &column.present, 100.0 * RESOLUTION),
         );
-    }
-
-    /// These count rows whether or not they are missing, as a season does.
-    fn put_autocorrelations(&self, column: &Column, name: &str, out: &mut Statistics) {
-        let residual = self.get(Part::Residual);
-        let n = residual.len();
-        let mut padded = Buffer::<Lane>::new(n + LAGS);
-        padded[..n].copy_from_slice(residual);
-        padded[n..].fill(Lane::default());
-        let sums: [Wide; LAGS] = products(residual, std::array::from_fn(|i| &padded[i + 1..]));
-        for (lag, sum) in (1..).zip(sums) {
-            let name = format_args!("{name}'s residual with its value at lag {lag}");
-            out.put(name, ratio(sum, column.count));
-        }
     }
 
     /// The fits that covariates or units call for, and the parts that come of them.
@@ -145,18 +163,18 @@ impl Outcome {
         index: usize,
         of: &Regressions,
         shared: &Shared,
-        later: &[Lane],
+        later: &Flags,
         out: &mut Statistics,
     ) {
         let Regressions { column, rows, .. } = *of;
-        let present = &column.present[..];
+        let present = &*column.present;
         let fit = of.linear("regression", &shared.covariates, present, out);
         let fitted = derive!(z in column.z, residual in fit.residuals => z - residual);
-        self.set(Part::Fitted, standardised(&fitted, present));
+        self.set(Part::Fitted, standardised(fitted, present));
 
         let mut regressors = shared.covariates.clone();
         regressors.push(shared.lags[index]);
-        let first = derive!(seen in present, later in later => seen - later);
+        let first = present.like(derive!(seen in present.stored, later in later => seen - later));
         if shared.shape.is_panel {
             of.within(&regressors, later, out);
             regressors.push(Regressor::unitless("the first row", &first));
@@ -166,11 +184,14 @@ impl Outcome {
                 format_args!("log sd of the unit effects in {}", of.name),
                 log_spread(sd),
             );
-            self.set(Part::UnitEffect, standardised(&effects, present));
+            self.set(Part::UnitEffect, standardised(effects, present));
             let level = clipped(&column.z);
             for (part, weights) in [(Part::UnitMean, present), (Part::UnitFirst, &first)] {
                 let means = rows.unit_means(&level, weights);
-                self.set(part, derive!(mean in means, seen in present => mean * seen));
+                self.set(
+                    part,
+                    rewrite!(mean in means, seen in present => mean * seen),
+                );
             }
         }
         if shared.shape.is_narrow() {
@@ -180,24 +201,25 @@ impl Outcome {
     }
 }
 
-/// One in the rows that have a value, and as many earlier ones in their unit as there are lags.
-fn rows_with_lags(present: &[Lane], shared: &Shared) -> Buffer<Lane> {
-    let lags = Wide::splat(shared.shape.lags() as f64);
-    derive!([lags] seen in present, so_far in shared.rows.running_sums(present)
-        => (so_far - lags).greater(0.0).lesser(seen))
+/// These count rows whether or not they are missing, as a season does.
+fn put_autocorrelations(residual: &[Lane], column: &Column, name: &str, out: &mut Statistics) {
+    for (lag, sum) in (1..).zip(lagged_products::<LAGS>(residual)) {
+        let name = format_args!("{name}'s residual with its value at lag {lag}");
+        out.put(name, ratio(sum, column.count));
+    }
 }
 
 /// With a mean of zero and an sd of one, clipped.
-pub(super) fn standardised(x: &[Lane], present: &[Lane]) -> Buffer<Lane> {
-    Spread::plain(x, present).tame(x, present, 100.0 * RESOLUTION)
+pub(super) fn standardised(x: Buffer<Lane>, present: &Flags) -> Buffer<Lane> {
+    Spread::plain(&x, present).tame(x, present, 100.0 * RESOLUTION)
 }
 
 /// The residual, scaled and clipped. A weak fit is mostly noise, and is left in: taking it out would blur the
 /// small values that follow large ones.
 fn residual(
     column: &Column,
-    fit: &LeastSquares,
-    used: &[Lane],
+    fit: LeastSquares,
+    used: &Flags,
     name: &str,
     out: &mut Statistics,
 ) -> Buffer<Lane> {
@@ -207,7 +229,7 @@ fn residual(
     let left = fit.sd.square();
     let noise = (left * WEAK_FIT).square();
     let kept = ratio(noise, noise + (total - left).square());
-    let blend = derive!([kept] z in column.z, e in fit.residuals => (z - e).mul_add(kept, e));
+    let blend = rewrite!([kept] e in fit.residuals, z in column.z => (z - e).mul_add(kept, e));
     // Outliers inflate the sd, but the residual is no wider than the outcome, whose scale is one.
     let start = Spread {
         centre: Wide::ZERO,
@@ -219,5 +241,5 @@ fn residual(
         format_args!("log robust scale of {name}'s residual"),
         log_spread(scale),
     );
-    spread.tame(&blend, used, RESOLUTION)
+    spread.tame(blend, used, RESOLUTION)
 }

@@ -1,93 +1,90 @@
 //! Everything that comes before the filters: the regressions, and the series that the filters start from.
 
-use super::bank::Inputs;
-use super::column::{Column, clipped};
+use std::ops::Range;
+
+use super::column::{Column, clip, clipped};
 use super::filters::Input;
 use super::outcome::{self, Outcome, Shared};
 use super::regressions::{Regressions, Regressor, put_correlations};
 use super::rows::Rows;
+use super::steady::Lagged;
 use super::{Auto, labels};
 use crate::columns::Statistics;
 use crate::lanes::*;
 
 /// The series of sixteen samples that the filters start from.
 pub(super) struct Prepared<'a> {
-    rows: &'a Rows,
-    outcomes: Vec<Outcome>,
-    covariates: Vec<Buffer<Lane>>,
+    pub rows: &'a Rows,
+    pub outcomes: Vec<Outcome<'a>>,
+    covariates: &'a [Column],
     covariate_unit_means: Vec<Buffer<Lane>>,
     time: Buffer<Lane>,
     unit_length: Option<Buffer<Lane>>,
 }
 
-impl Inputs for Prepared<'_> {
-    fn outcomes(&self) -> usize {
-        self.outcomes.len()
-    }
-
-    fn get(&self, input: Input) -> &[Lane] {
+impl Prepared<'_> {
+    /// Some rows of a series, which may be worked out in `spare`.
+    #[inline(always)]
+    pub fn read<'b, S: Simd>(
+        &'b self,
+        s: S,
+        input: Input,
+        rows: Range<usize>,
+        spare: &'b mut [Lane],
+    ) -> &'b [Lane] {
         match input {
-            Input::Outcome(index, part) => self.outcomes[index].get(part),
-            Input::Covariate(index) => &self.covariates[index],
-            Input::CovariateUnitMean(index) => &self.covariate_unit_means[index],
-            Input::Time => &self.time,
-            Input::UnitLength => self.unit_length.as_deref().unwrap_or_default(),
+            Input::Outcome(index, part) => self.outcomes[index].read(s, part, rows, spare),
+            Input::Covariate(index) => {
+                fill!(s, spare, z in self.covariates[index].z[rows] => clip(z));
+                spare
+            }
+            Input::CovariateUnitMean(index) => &self.covariate_unit_means[index][rows],
+            Input::Time => &self.time[rows],
+            Input::UnitLength => &self.unit_length.as_deref().unwrap_or_default()[rows],
         }
-    }
-
-    fn continues(&self) -> &[Lane] {
-        &self.rows.continues
     }
 }
 
 impl Auto {
     /// Puts every statistic but the filters' products, and makes the series that those need.
     pub(super) fn prepare<'a>(
-        &self,
+        &'a self,
         rows: &'a Rows,
-        outcomes: &[Column],
-        covariates: &[Column],
+        outcomes: &'a [Column],
+        covariates: &'a [Column],
         out: &mut Statistics,
     ) -> Prepared<'a> {
         let time = rows.time();
-        let mut parts = self.fit(rows, &time, outcomes, covariates, out);
-        // These take over the buffers that the fits have given back.
-        for (part, column) in parts.iter_mut().zip(outcomes) {
-            part.add_plain_parts(column, rows);
-        }
+        let outcomes = self.fit(rows, &time, outcomes, covariates, out);
         let lengths = Wide(rows.lengths.map(|length| length as f64));
         out.put("log number of rows", (lengths + 1.0).ln());
 
-        let levels: Vec<Buffer<Lane>> = covariates.iter().map(|x| clipped(&x.z)).collect();
-        let in_panel = levels
-            .iter()
-            .zip(covariates)
-            .filter(|_| self.shape.is_panel);
-        let unit_length = || outcome::standardised(&rows.unit_sums(&rows.exists), &rows.exists);
+        let in_panel = covariates.iter().filter(|_| self.shape.is_panel);
+        let unit_length = || outcome::standardised(rows.unit_sums(&*rows.exists), &rows.exists);
         Prepared {
             rows,
-            outcomes: parts,
+            outcomes,
+            covariates,
             covariate_unit_means: in_panel
-                .map(|(z, x)| rows.unit_means(z, &x.present))
+                .map(|x| rows.unit_means(&clipped(&x.z), &*x.present))
                 .collect(),
-            covariates: levels,
             unit_length: self.shape.is_panel.then(unit_length),
             time,
         }
     }
 
-    fn fit(
-        &self,
-        rows: &Rows,
+    fn fit<'a>(
+        &'a self,
+        rows: &'a Rows,
         time: &[Lane],
-        outcomes: &[Column],
+        outcomes: &'a [Column],
         covariates: &[Column],
         out: &mut Statistics,
-    ) -> Vec<Outcome> {
+    ) -> Vec<Outcome<'a>> {
         let names = labels(&self.columns, &self.outcomes);
-        let last: Vec<Buffer<Lane>> = outcomes
+        let last: Vec<Lagged> = outcomes
             .iter()
-            .map(|y| rows.last_seen(&y.z, &y.present))
+            .map(|y| rows.last_seen(&Lagged::none(&y.z), &y.present))
             .collect();
         let before_last =
             (self.shape.lags() == 2).then(|| rows.last_seen(&last[0], &outcomes[0].present));
@@ -106,7 +103,6 @@ impl Auto {
         }));
         let shared = Shared {
             shape: self.shape,
-            rows,
             time,
             covariates: regressors(&labels(&self.columns, &self.covariates), covariates),
             lags,
@@ -118,7 +114,7 @@ impl Auto {
             let of = Regressions { name, column, rows };
             let (part, own_residuals) = Outcome::new(index, &of, &shared, out);
             parts.push(part);
-            residuals.push(own_residuals);
+            residuals.extend(own_residuals);
             if index == 0 && outcomes.len() > 1 {
                 let others = [&now[1..], &shared.covariates].concat();
                 of.linear("same-row regression", &others, &column.present, out);
@@ -137,13 +133,12 @@ impl Auto {
 
 /// The correlations of the outcomes, and of their residuals.
 fn put_pairs(names: &[&str], columns: &[Column], residuals: &[Buffer<Lane>], out: &mut Statistics) {
-    let centred: Vec<Buffer<Lane>> = (columns.iter())
-        .map(|y| Lane::plus_scaled(&y.z, -y.scaled(y.mean), &y.present))
-        .collect();
-    let centred: Vec<&[Lane]> = centred.iter().map(|z| &z[..]).collect();
+    let centred = Vec::from_iter(columns.iter().map(|y| {
+        let mean = y.scaled(y.mean);
+        derive!([mean] z in y.z, seen in y.present => seen.mul_add(-mean, z))
+    }));
     put_correlations("correlation", names, &centred, out);
-    let residuals: Vec<&[Lane]> = residuals.iter().map(|e| &e[..]).collect();
-    put_correlations("residual correlation", names, &residuals, out);
+    put_correlations("residual correlation", names, residuals, out);
 }
 
 fn regressors<'a>(names: &[&'a str], columns: &'a [Column]) -> Vec<Regressor<'a>> {

@@ -4,9 +4,10 @@
 
 use std::fmt::Display;
 
-use super::column::Column;
+use super::column::{Column, positive};
 use super::fit::{Design, LeastSquares};
 use super::rows::Rows;
+use super::steady::Flags;
 use super::sums::{log_spread, product, products, ratio, totals};
 use crate::columns::Statistics;
 use crate::lanes::*;
@@ -17,7 +18,7 @@ pub(super) struct Regressor<'a> {
     pub name: &'a str,
     /// Follows the name, as in " one row back".
     pub suffix: &'static str,
-    pub z: &'a [Lane],
+    pub z: &'a dyn Blocks,
     pub centre: Wide,
     pub scale: Wide,
 }
@@ -25,14 +26,13 @@ pub(super) struct Regressor<'a> {
 impl<'a> Regressor<'a> {
     pub fn of(name: &'a str, column: &'a Column) -> Self {
         Self {
-            z: &column.z,
             centre: column.centre,
             scale: column.scale,
-            ..Self::unitless(name, &[])
+            ..Self::unitless(name, &column.z)
         }
     }
 
-    pub fn unitless(name: &'a str, z: &'a [Lane]) -> Self {
+    pub fn unitless(name: &'a str, z: &'a dyn Blocks) -> Self {
         Self {
             name,
             suffix: "",
@@ -53,7 +53,8 @@ pub(super) struct Regressions<'a> {
 impl Regressions<'_> {
     fn design<'a>(&'a self, regressors: &[Regressor<'a>]) -> Design<'a> {
         let series = regressors.iter().map(|regressor| regressor.z);
-        Design([&self.rows.exists[..]].into_iter().chain(series).collect())
+        let constant: &dyn Blocks = &*self.rows.exists;
+        Design([constant].into_iter().chain(series).collect())
     }
 
     /// `unit` is the size of one unit of the fitted quantity.
@@ -84,7 +85,7 @@ impl Regressions<'_> {
         &self,
         kind: &str,
         regressors: &[Regressor],
-        used: &[Lane],
+        used: &Flags,
         out: &mut Statistics,
     ) -> LeastSquares {
         let Column { centre, scale, .. } = *self.column;
@@ -119,20 +120,20 @@ impl Regressions<'_> {
     }
 
     /// Least squares after taking out each unit's means.
-    pub fn within(&self, regressors: &[Regressor], used: &[Lane], out: &mut Statistics) {
+    pub fn within(&self, regressors: &[Regressor], used: &Flags, out: &mut Statistics) {
         let demeaned: Vec<Buffer<Lane>> = (regressors.iter().map(|x| x.z))
             .map(|z| self.less_unit_means(z, used))
             .collect();
         let mut design = self.design(&[]);
-        design.0.extend(demeaned.iter().map(|z| &z[..]));
+        design.0.extend(demeaned.iter().map(|z| z as &dyn Blocks));
         let fit = design.least_squares(&self.less_unit_means(&self.column.z, used), used);
         let title = format_args!("within regression of {}", self.name);
         Self::put_slopes(title, regressors, &fit.coefficients, self.column.scale, out);
         self.put_residual_sd(title, &fit, out);
     }
 
-    fn less_unit_means(&self, z: &[Lane], used: &[Lane]) -> Buffer<Lane> {
-        derive!(z in z, mean in self.rows.unit_means(z, used) => z - mean)
+    fn less_unit_means(&self, z: &dyn Blocks, used: &Flags) -> Buffer<Lane> {
+        rewrite!(mean in self.rows.unit_means(z, used), z in z => z - mean)
     }
 
     /// A logit for being above zero or, if the values are all on one side of it, above the centre.
@@ -145,7 +146,9 @@ impl Regressions<'_> {
         });
         let side = derive!([spans_zero] y in self.column.relative, z in self.column.z
             => spans_zero.simd_gt(0.0).select(y, z));
-        let coefficients = self.design(regressors).logit(&is_positive(&side), present);
+        let coefficients = self
+            .design(regressors)
+            .logit(&is_positive(&side), &**present);
         let title = format_args!("logit of {}", self.name);
         Self::put_slopes(title, regressors, &coefficients, Wide::ONE, out);
         out.put(
@@ -182,22 +185,21 @@ impl Regressions<'_> {
     }
 }
 
-/// One where `x` is above zero.
-pub(super) fn is_positive(x: &[Lane]) -> Buffer<Lane> {
-    derive!(x in x => x.simd_gt(0.0).select(x.simd.splat(1.0), x.simd.splat(0.0)))
+fn is_positive(x: &[Lane]) -> Buffer<Lane> {
+    derive!(x in x => positive(x))
 }
 
 /// Fisher's transform of the correlation of each pair of `series`, whose means are zero.
 pub(super) fn put_correlations(
     what: &str,
     names: &[&str],
-    series: &[&[Lane]],
+    series: &[Buffer<Lane>],
     out: &mut Statistics,
 ) {
     let norms: Vec<Wide> = series.iter().map(|x| product(x, x).sqrt()).collect();
     for j in 0..series.len() {
         for i in 0..j {
-            let correlation = ratio(product(series[i], series[j]), norms[i] * norms[j]);
+            let correlation = ratio(product(&series[i], &series[j]), norms[i] * norms[j]);
             out.put(
                 format_args!("{what} of {} and {}", names[i], names[j]),
                 correlation.atanh(),

@@ -40,6 +40,11 @@ impl Shape {
         self.outcomes <= if self.is_panel { 2 } else { 4 }
     }
 
+    /// Whether hidden regimes are fitted. Covariates would move each regime's mean, which the fit does not allow.
+    pub fn has_regimes(self) -> bool {
+        self.detail() == Detail::Full && self.covariates == 0
+    }
+
     /// The lags in each outcome's regression.
     pub fn lags(self) -> usize {
         if self.outcomes == 1 && !self.is_panel {

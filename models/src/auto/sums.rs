@@ -11,15 +11,15 @@ pub(super) const STRIP: usize = 6;
 /// `[a, b]` in front brings [`Wide`] constants into them.
 macro_rules! totals {
     ($([$($constant:ident),*])? $($x:ident in $xs:expr),+ => $terms:expr) => {{
-        $(let $x: &[Lane] = &$xs;)+
-        let len = [$($x.len()),+].into_iter().min().unwrap_or(0);
+        $(let $x = &$xs;)+
+        let len = [$($x.rows()),+].into_iter().min().unwrap_or(0);
         $crate::lanes!(|s| {
             $($(let $constant = s.narrow($constant);)*)?
-            $(let $x = &$x[..len];)+
             let mut totals = [Wide::ZERO; _];
-            for start in (0..len).step_by(BLOCK) {
+            for rows in blocks(len) {
+                $(let $x = &$x.block(rows.clone())[..rows.len()];)+
                 let mut sums = [s.splat(0.0); _];
-                for t in start..len.min(start + BLOCK) {
+                for t in 0..rows.len() {
                     $(let $x = s.load(&$x[t]);)+
                     $crate::auto::sums::add_terms(&mut sums, $terms);
                 }
@@ -113,24 +113,43 @@ pub(super) fn flush<S: Simd>(s: S, sums: &mut [Lane], totals: &mut [Wide]) {
 }
 
 /// Σₜ aₜbₜ for each series b of `others`.
-pub(super) fn products<const N: usize>(a: &[Lane], others: [&[Lane]; N]) -> [Wide; N] {
+pub(super) fn products<const N: usize>(a: &dyn Blocks, others: [&dyn Blocks; N]) -> [Wide; N] {
     let mut totals = [Wide::ZERO; N];
-    crate::lanes!(|s| {
-        for (index, block) in a.chunks(BLOCK).enumerate() {
-            let mut parts = others;
-            for part in &mut parts {
-                *part = &part[index * BLOCK..];
-            }
-            let mut sums = [Lane::default(); N];
-            add_strips(s, block, &parts, &mut sums);
-            flush(s, &mut sums, &mut totals);
-        }
-    });
+    for rows in blocks(a.rows()) {
+        let others = others.map(|b| b.block(rows.clone()));
+        add_products(a.block(rows), others, &mut totals);
+    }
     totals
 }
 
+/// Σₜ xₜxₜ₊ₗ for each lag l from 1 to `N`.
+pub(super) fn lagged_products<const N: usize>(x: &[Lane]) -> [Wide; N] {
+    let mut totals = [Wide::ZERO; N];
+    let mut padded = Buffer::<Lane>::new(BLOCK + N);
+    for rows in blocks(x.len()) {
+        let reach = rows.len() + N;
+        let rest = &x[rows.start..];
+        let ahead = rest.get(..reach).unwrap_or_else(|| {
+            padded[..rest.len()].copy_from_slice(rest);
+            padded[rest.len()..reach].fill(Lane::default());
+            &padded
+        });
+        let others = std::array::from_fn(|i| &ahead[i + 1..]);
+        add_products(&ahead[..rows.len()], others, &mut totals);
+    }
+    totals
+}
+
+fn add_products<const N: usize>(block: &[Lane], others: [&[Lane]; N], totals: &mut [Wide; N]) {
+    let mut sums = [Lane::default(); N];
+    crate::lanes!(|s| {
+        add_strips(s, block, &others, &mut sums);
+        flush(s, &mut sums, totals);
+    });
+}
+
 /// Σₜ aₜbₜ.
-pub(super) fn product(a: &[Lane], b: &[Lane]) -> Wide {
+pub(super) fn product(a: &dyn Blocks, b: &dyn Blocks) -> Wide {
     products(a, [b])[0]
 }
 

@@ -4,6 +4,7 @@
 //! into a [`Vector`] of the CPU's own registers. Code there must inline to get the CPU's instructions, so it
 //! uses plain loops and `#[inline(always)]` functions, and no closures.
 
+mod blocks;
 mod dispatch;
 pub(crate) mod dual;
 mod math;
@@ -11,6 +12,7 @@ mod scratch;
 mod stream;
 mod wide;
 
+pub(crate) use blocks::{Blocks, blocks, derive, fill, rewrite};
 pub use dispatch::{Backend, Dispatch, backend};
 pub use fearless_simd::i32x16 as Integers;
 pub use fearless_simd::prelude::*;
@@ -48,26 +50,6 @@ pub trait Packed: Copy + Default + Send + Sync + 'static {
     /// Runs `work` on this thread's spare buffers.
     fn with_pool<R>(work: impl FnOnce(&mut Vec<Vec<Self>>) -> R) -> R;
 }
-
-/// A new series from old ones, a term at a time: `derive!(x in xs, y in ys => x * y)`.
-/// `[a, b]` in front brings [`Wide`] constants into the expression.
-macro_rules! derive {
-    ($([$($constant:ident),*])? $($x:ident in $xs:expr),+ => $value:expr) => {{
-        $(let $x: &[$crate::lanes::Lane] = &$xs;)+
-        let len = [$($x.len()),+].into_iter().min().unwrap_or(0);
-        let mut out = $crate::lanes::Buffer::<$crate::lanes::Lane>::new(len);
-        $crate::lanes!(|s| {
-            $($(let $constant = s.narrow($constant);)*)?
-            $(let $x = &$x[..len];)+
-            for (t, out) in out.iter_mut().enumerate() {
-                $(let $x = s.load(&$x[t]);)+
-                *out = ($value).lane();
-            }
-        });
-        out
-    }};
-}
-pub(crate) use derive;
 
 /// f32 sums move to f64 after this many terms, so their error does not grow with the sample.
 pub(crate) const BLOCK: usize = 256;

@@ -6,7 +6,7 @@ mod regression;
 pub(crate) use order::{Sorted, quantile, sort_wide};
 pub(crate) use regression::{Regression, partial_autocorrelations, solve_normal_equations};
 
-use crate::lanes::{Buffer, Packed, Wide};
+use crate::lanes::*;
 
 pub(crate) fn mean<T: Packed>(x: &[T]) -> Wide {
     T::sum(x) / x.len() as f64

@@ -121,7 +121,8 @@ fn it_matches_plain_f64_on_every_level() {
         let summariser = auto(layout);
         let data = sample(
             layout,
-            301,
+            // Past two blocks, and so past the rows that a regular sample stores of its flags and lags.
+            531,
             |j, x, rng| ordinary(kind + j, x, rng),
             &mut rng,
         );
@@ -170,6 +171,39 @@ fn names_say_what_is_computed() {
             .position(|other| other == name)
             .expect(name);
         assert_close(values.row(0)[position], want, 1e-5, name);
+    }
+}
+
+#[test]
+fn the_regimes_fit_finds_a_few_calm_runs_inside_a_wild_regime() {
+    const ROWS: usize = 4_000;
+    let mut rng = seed(7).rng();
+    let summariser = auto(&layout(1, 0, false));
+    for (side, calm_mean) in [("low", -1.0), ("high", 1.0)] {
+        // Ten rows in each hundred, and a chance of leaving of 0.1.
+        let values = (0..ROWS).map(|t| {
+            let shock: f64 = rng.sample(StandardNormal);
+            if t % 100 < 10 {
+                calm_mean + 0.5 * shock
+            } else {
+                2.0 * shock
+            }
+        });
+        let values = summariser.compute(&[Vec::from_iter(values).into()], None);
+        // Four standard errors on 400 rows and 40 runs, doubled since the rows are hidden among others.
+        for (what, want, error) in [
+            ("mean", calm_mean, 0.5 / 20.0),
+            ("log sd", 0.5f64.ln(), 800f64.powf(-0.5)),
+            ("log odds of leaving", -(9f64.ln()), 40f64.powf(-0.5)),
+        ] {
+            let name = format!("{side} regime of y0: {what}");
+            let place = summariser.names().iter().position(|other| *other == name);
+            let got = values.row(0)[place.expect(&name)];
+            assert!(
+                (got - want).abs() < 8.0 * error,
+                "{name}: {got} against {want}"
+            );
+        }
     }
 }
 

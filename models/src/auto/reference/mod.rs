@@ -3,6 +3,7 @@
 //! It shares only the list of filters and products with the lanes.
 
 mod outcome;
+mod regimes;
 mod series;
 
 use std::f64::consts::LN_2;

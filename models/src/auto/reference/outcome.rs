@@ -1,5 +1,6 @@
 //! One outcome's regressions and parts.
 
+use super::regimes::regimes;
 use super::series::*;
 use crate::auto::outcome::Part;
 use crate::auto::{Detail, Shape};
@@ -130,6 +131,9 @@ impl Table {
                 (1..=12)
                     .map(|lag| sum(&zip(&residual, &residual[lag..], |a, b| a * b)) / count(raw)),
             );
+        }
+        if self.shape.has_regimes() {
+            regimes(z, *centre, *scale, out);
         }
 
         let zero = (-centre / scale).clamp(-5.0, 5.0);
