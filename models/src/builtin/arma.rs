@@ -137,14 +137,12 @@ fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
     // Σ uₜ₋₁², Σ xₜuₜ₋₁ and Σ βᵗ⁻¹uₜ₋₁.
     let mut totals = [Wide::ZERO; 3];
     let mut power = 1.0f32;
-    let mut lags = Buffer::<Lane>::new(x.len() - 1);
     let last = lanes!(|s| {
         let mut u = s.load(&x[0]);
-        for (block, lags) in x[1..].chunks(BLOCK).zip(lags.chunks_mut(BLOCK)) {
+        for block in x[1..].chunks(BLOCK) {
             let mut sums = [s.splat(0.0); 3];
-            for (run, lags) in block.chunks(32).zip(lags.chunks_mut(32)) {
-                for (x, lag) in run.iter().zip(lags) {
-                    *lag = u.lane();
+            for run in block.chunks(32) {
+                for x in run {
                     sums = [
                         u.mul_add(u, sums[0]),
                         u.mul_add(s.load(x), sums[1]),
@@ -168,10 +166,26 @@ fn fit_given(beta: f32, x: &[Lane]) -> (Wide, Wide) {
     let length = (1.0 - (f64::from(power) * beta).powi(2)) / (1.0 - beta * beta);
     let explained =
         (gap * trace).square() / ((1.0 - alpha.square()).at_least(1e-6) + gap.square() * length);
-    // From the residuals themselves: the sums above would cancel in f32 when the fit is close.
-    let residuals = Lane::plus_scaled(&x[1..], -gap, &lags);
-    (
-        alpha,
-        x[0].widen().square() + Lane::dot(&residuals, &residuals) - explained,
-    )
+    let squares = x[0].widen().square() + residual_squares(beta as f32, gap, x);
+    (alpha, squares - explained)
+}
+
+/// Σ (xₜ − `gap` · uₜ₋₁)², from the residuals themselves: sums of products would cancel in f32 when the fit is close.
+/// Working u out again is faster than storing it.
+fn residual_squares(beta: f32, gap: Wide, x: &[Lane]) -> Wide {
+    let mut total = Wide::ZERO;
+    lanes!(|s| {
+        let slope = s.narrow(-gap);
+        let mut u = s.load(&x[0]);
+        for block in x[1..].chunks(BLOCK) {
+            let mut sum = s.splat(0.0);
+            for x in block {
+                let residual = u.mul_add(slope, s.load(x));
+                sum = residual.mul_add(residual, sum);
+                u = u.mul_add(beta, s.load(x));
+            }
+            total += sum.wide();
+        }
+    });
+    total
 }

@@ -17,7 +17,11 @@ const FLOOR: f32 = 3.5;
 pub(super) fn filtered(sample: &Columns<Lane>, out: &mut Statistics) {
     let [y] = sample.get();
     // Zeros and outliers barely move this unit.
-    let unit = mean(&derive!(y in y => y.abs().sqrt())).square();
+    let mut roots = Wide::ZERO;
+    for block in y.chunks(BLOCK) {
+        roots += Lane::sum(&derive!(y in block => y.abs().sqrt()));
+    }
+    let unit = (roots / y.len() as f64).square();
     out.put("log_scale", unit.ln() * 2.0);
     let (logs, level) = log_square_moments(y, unit, 1, out);
     log_square_moments(y, unit, 2, out);
@@ -33,8 +37,17 @@ fn log_square_moments(
 ) -> (Buffer<Lane>, Wide) {
     let offset = OFFSETS[band - 1];
     let inverse = 1.0 / unit;
-    let x = derive!([inverse] y in y => ((y * inverse).square() + offset).ln());
-    let level = mean(&x);
+    let mut x = Buffer::<Lane>::new(y.len());
+    let mut total = Wide::ZERO;
+    // Each block is summed while it is in the first-level cache.
+    for (x, y) in x.chunks_mut(BLOCK).zip(y.chunks(BLOCK)) {
+        lanes!(|s| {
+            let inverse = s.narrow(inverse);
+            fill!(s, x, y in y => ((y * inverse).square() + offset).ln());
+        });
+        total += Lane::sum(x);
+    }
+    let level = total / y.len() as f64;
     let mut sums = [Wide::ZERO; 3 + DECAYS.len()];
     lanes!(|s| {
         let level = s.narrow(level);
