@@ -189,7 +189,9 @@ pub fn measure(own: Case, arguments: &Arguments) -> Outcome {
     for _ in 0..arguments.reps {
         let truth = own.description().prior.draw(&mut rng)?;
         let data = own.observe(&truth, Seed::new(rng.random()))?;
-        let exact = reference(&wide, &data, &truth, &mut rng)?;
+        // A stream of its own, so that a change to the reference leaves the later samples as they are.
+        let mut own_rng = Seed::new(rng.random()).rng();
+        let exact = reference(&wide, &data, &truth, &mut own_rng)?;
         let training = *training.get_or_insert_with(|| {
             let start = Instant::now();
             // Where too few simulations work for a first net, each estimate finds that out for itself.

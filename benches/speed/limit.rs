@@ -16,8 +16,12 @@ const SV_STATISTICS: f64 = 500.0 * 69.0;
 const SV_NET: f64 = 32.0 * 64.0 + 64.0 * 64.0 + 64.0 * 3.0;
 /// A pass forward, the weights' gradients, and the units'. In training the net has three more outputs.
 const SV_TRAINING: f64 = 3.0 * (SV_NET + 64.0 * 3.0) - 32.0 * 64.0;
-/// Its products alone.
-const AUTO: f64 = 500.0 * 247.0;
+/// Its products, and seven passes of 34 for its regimes. Filters and scaling are left out.
+const AUTO: f64 = 500.0 * (247.0 + 7.0 * 34.0);
+/// The test rows in one look of a race.
+const TEST_ROWS: usize = 64;
+/// Each one's distance to 10,000 rows gains a signed square when a switch is tried, and again when it is kept.
+const SWITCH: f64 = TEST_ROWS as f64 * 10_000.0 * 4.0;
 /// A day has 202 ticks of 17 on average, and 280 normal shocks of 12.5.
 const JUMP_SIMULATION: f64 = 1_050.0 * (202.0 * 17.0 + 280.0 * 12.5);
 
@@ -63,6 +67,30 @@ fn training() -> Outcome<f64> {
     Ok(1e6 * (seconds(EPOCHS[1])? - seconds(EPOCHS[0])?) / visits as f64)
 }
 
+/// Microseconds for one switch in annealing, from the time that more sweeps add. In such heat every offer is taken,
+/// after one look at all the test rows.
+fn switch() -> Outcome<f64> {
+    const SWEEPS: [usize; 2] = [2, 62];
+    let statistics = builtin("regression", "default")?
+        .description()
+        .statistics
+        .len();
+    let seconds = |sweeps: usize| -> Outcome<f64> {
+        let config = Config::for_model("regression")?
+            .set("threads", 1)?
+            .set("select.runs", 1)?
+            .set("select.tests", TEST_ROWS)?
+            .set("select.temperature", 100)?
+            .set("select.cooling", 1)?
+            .set("select.sweeps", sweeps)?;
+        let start = Instant::now();
+        Job::from_config(&config, &Monitor::default())?.select(None)?;
+        Ok(start.elapsed().as_secs_f64())
+    };
+    let switches = (SWEEPS[1] - SWEEPS[0]) * statistics;
+    Ok(1e6 * (seconds(SWEEPS[1])? - seconds(SWEEPS[0])?) / switches as f64)
+}
+
 pub fn run() -> Outcome {
     let peak = rate::<6>().max(rate::<12>());
     println!(
@@ -87,6 +115,7 @@ pub fn run() -> Outcome {
             AUTO,
             time(SAMPLES, || simulate(&theta)) - simulation,
         ),
+        ("`select regression`, one switch", SWITCH, switch()?),
         (
             "`jump-diffusion`, simulation",
             JUMP_SIMULATION,
