@@ -179,7 +179,7 @@ fn the_regimes_fit_finds_a_few_calm_runs_inside_a_wild_regime() {
     const ROWS: usize = 4_000;
     let mut rng = seed(7).rng();
     let summariser = auto(&layout(1, 0, false));
-    for (side, calm_mean) in [("low", -1.0), ("high", 1.0)] {
+    for (side, calm_mean) in [("low", -1.0), ("high", 1.0), ("calm", 0.0), ("calm", 1.0)] {
         // Ten rows in each hundred, and a chance of leaving of 0.1.
         let values = (0..ROWS).map(|t| {
             let shock: f64 = rng.sample(StandardNormal);

@@ -6,13 +6,17 @@ use crate::auto::regimes::STARTS;
 /// Each regime's mean, log sd and log odds of leaving.
 type Pair = [[f64; 3]; 2];
 
+fn logistic(x: f64) -> f64 {
+    1.0 / (1.0 + (-x).exp())
+}
+
 fn normalised(weights: [f64; 2]) -> [f64; 2] {
     weights.map(|weight| weight / (weights[0] + weights[1]))
 }
 
-/// One step of EM, with the log-likelihood and the high regime's rows under the old pair.
-fn step(z: &[f64], pair: Pair) -> (Pair, f64, f64) {
-    let leave = pair.map(|[.., leaving]| 1.0 / (1.0 + (-leaving.clamp(-9.0, 9.0)).exp()));
+/// One step of EM, with the log-likelihood under the old pair.
+fn step(z: &[f64], pair: Pair) -> (Pair, f64) {
+    let leave = pair.map(|[.., leaving]| logistic(leaving.clamp(-9.0, 9.0)));
     let moves = [[1.0 - leave[0], leave[0]], [leave[1], 1.0 - leave[1]]];
     let mut next = normalised([leave[1], leave[0]]);
     let mut log_likelihood = 0.0;
@@ -62,11 +66,15 @@ fn step(z: &[f64], pair: Pair) -> (Pair, f64, f64) {
             ((exits + 0.5) / (weight - exits).max(0.5)).ln(),
         ]
     });
-    (refitted, log_likelihood, rows[1])
+    (refitted, log_likelihood)
 }
 
-fn weighted_sum(terms: &[(Pair, f64)]) -> Pair {
-    [0, 1].map(|i| [0, 1, 2].map(|j| terms.iter().map(|(pair, weight)| weight * pair[i][j]).sum()))
+fn mixed(a: Pair, b: Pair, share_of_a: f64) -> Pair {
+    [0, 1].map(|i| [0, 1, 2].map(|j| share_of_a * a[i][j] + (1.0 - share_of_a) * b[i][j]))
+}
+
+fn ordered([a, b]: Pair, contrast: f64) -> Pair {
+    mixed([a, b], [b, a], logistic(20.0 * contrast))
 }
 
 /// The outcome is centre + scale · z.
@@ -83,18 +91,23 @@ pub fn regimes(z: &[f64], centre: f64, scale: f64, out: &mut Series) {
         });
         step(z, start)
     });
-    out.extend(tried.map(|(_, log_likelihood, _)| gain(log_likelihood)));
-    let weighted = tried.map(|(pair, own, _)| {
-        let odds = tried.map(|(_, other, _)| ((other - own) / 4.0).exp());
-        (pair, 1.0 / sum(&odds))
-    });
-    let mut pair = weighted_sum(&weighted);
-    for _ in 0..3 {
-        pair = weighted_sum(&[(step(z, pair).0, 1.4), (pair, -0.4)]);
+    out.extend(tried.map(|(_, log_likelihood)| gain(log_likelihood)));
+    let contrasts = |[a, b]: Pair| [(b[0] - a[0]) / sd(z), (b[1].exp() - a[1].exp()) / sd(z)];
+    let (mut pair, first) = tried[0];
+    let mut log_total = first / 4.0;
+    for (other, log_likelihood) in &tried[1..] {
+        let products = zip(&contrasts(pair), &contrasts(*other), |a, b| a * b);
+        let agreement = products[0] + 2.0 * products[1];
+        let log_odds = log_likelihood / 4.0 - log_total;
+        pair = mixed(ordered(*other, agreement), pair, logistic(log_odds));
+        log_total += log_odds.max(0.0) + (-log_odds.abs()).exp().ln_1p();
     }
-    let (pair, log_likelihood, high_rows) = step(z, pair);
-    for [mean, log_sd, leaving] in pair {
+    for _ in 0..3 {
+        pair = mixed(step(z, pair).0, pair, 1.4);
+    }
+    let (pair, log_likelihood) = step(z, pair);
+    for [mean, log_sd, leaving] in contrasts(pair).map(|by| ordered(pair, by)).concat() {
         out.extend([centre + scale * mean, scale.ln() + log_sd, leaving]);
     }
-    out.extend([high_rows / count(z), gain(log_likelihood)]);
+    out.push(gain(log_likelihood));
 }

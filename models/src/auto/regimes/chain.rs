@@ -33,7 +33,7 @@ pub(super) struct Expected {
     pub log_likelihood: Wide,
 }
 
-/// The low regime comes first.
+/// Here the first regime is called low and the second high, whatever their means.
 pub(super) fn expect(regimes: &[Regime; 2], column: &Column, rows: &Rows) -> Expected {
     let mut expected = Expected::default();
     let mut buffer = Buffer::<Lane>::new(2 * BLOCK);

@@ -12,17 +12,19 @@ use crate::columns::Statistics;
 use crate::lanes::*;
 use chain::{Expected, Regime, expect};
 
-/// A start's name, and for its low and its high regime the mean and the sd, in sds, and the chance of leaving.
+/// A start's name, and for each regime the mean and the sd, in the sample's sds, and the chance of leaving.
 pub(super) const STARTS: [(&str, [[f64; 3]; 2]); 3] = [
-    ("two like regimes", [[-0.7, 0.7, 0.12], [0.7, 0.7, 0.12]]),
     ("a calm low regime", [[-0.6, 0.4, 0.15], [0.3, 1.1, 0.08]]),
     ("a calm high regime", [[-0.3, 1.1, 0.08], [0.6, 0.4, 0.15]]),
+    ("two like regimes", [[-0.7, 0.7, 0.12], [0.7, 0.7, 0.12]]),
 ];
 /// A start's weight is its likelihood to this power. A plain likelihood would make the blend all but a choice.
 const BLENDING: f64 = 0.25;
 /// EM falls short of the maximum, so the steps between the first and the last are made this much longer.
 const STRIDE: f64 = 1.4;
 const STRIDES: usize = 3;
+/// The log odds of an order of the regimes, for each unit of the contrast between them.
+const SHARPNESS: f64 = 20.0;
 /// In the outcome's scales. It keeps a regime from closing on a repeated value.
 const LEAST_SD: f64 = 0.01;
 
@@ -54,15 +56,37 @@ fn between(from: &Pair, to: &Pair, share: Wide) -> Pair {
     })
 }
 
-/// The mean of some pairs, weighted by their tempered likelihoods.
-fn blended(tried: &[(Pair, Wide)]) -> Pair {
+/// How far the second regime's mean and its sd lie above the first's, in the sample's `sd`.
+fn contrasts([first, second]: &Pair, sd: Wide) -> [Wide; 2] {
+    [
+        (second.mean - first.mean) / sd,
+        (exp(second.log_sd) - exp(first.log_sd)) / sd,
+    ]
+}
+
+/// The pair as it is where `contrast` is positive, swapped where it is negative, and in between near zero.
+fn ordered(pair: &Pair, contrast: Wide) -> Pair {
+    between(
+        pair,
+        &[pair[1], pair[0]],
+        1.0 / (1.0 + exp(SHARPNESS * contrast)),
+    )
+}
+
+/// The mean of some pairs, weighted by their tempered likelihoods. Like is matched with like, or a calm regime and a
+/// wild one about the same mean would be averaged away.
+fn blended(tried: &[(Pair, Wide)], sd: Wide) -> Pair {
     let (mut blend, first) = tried[0];
     let top = (tried.iter()).fold(first, |top, &(_, score)| top.zip(score, f64::max));
-    let mut total = Wide::ZERO;
-    for (pair, log_likelihood) in tried {
-        let weight = exp(BLENDING * (*log_likelihood - top));
+    let weight = |log_likelihood: Wide| exp(BLENDING * (log_likelihood - top));
+    let mut total = weight(first);
+    for (pair, log_likelihood) in &tried[1..] {
+        let [ours, theirs] = [contrasts(&blend, sd), contrasts(pair, sd)];
+        // A normal's Fisher information weighs its sd twice as much as its mean.
+        let matched = ordered(pair, ours[0] * theirs[0] + 2.0 * ours[1] * theirs[1]);
+        let weight = weight(*log_likelihood);
         total += weight;
-        blend = between(&blend, pair, weight / total);
+        blend = between(&blend, &matched, weight / total);
     }
     blend
 }
@@ -94,22 +118,26 @@ pub(super) fn put(name: &str, column: &Column, rows: &Rows, out: &mut Statistics
         out.put(format_args!("gain from {kind} in {name}"), gain(&expected));
         (pair, expected.log_likelihood)
     });
-    let mut pair = blended(&tried);
+    let mut pair = blended(&tried, sd);
     for _ in 0..STRIDES {
         pair = between(&pair, &step(&pair).0, Wide::splat(STRIDE));
     }
     let (pair, expected) = step(&pair);
 
-    for (regime, side) in pair.iter().zip(["low", "high"]) {
-        let title = format_args!("{side} regime of {name}");
-        let mean = column.centre + column.scale * regime.mean;
-        let log_sd = log_spread(column.scale) + regime.log_sd;
-        out.put(format_args!("{title}: mean"), mean);
-        out.put(format_args!("{title}: log sd"), log_sd);
-        out.put(format_args!("{title}: log odds of leaving"), regime.leaving);
+    // A model may tell its regimes apart by either, so they come in both orders.
+    for (contrast, kinds) in contrasts(&pair, sd)
+        .into_iter()
+        .zip([["low", "high"], ["calm", "wild"]])
+    {
+        for (regime, kind) in ordered(&pair, contrast).iter().zip(kinds) {
+            let title = format_args!("{kind} regime of {name}");
+            let mean = column.centre + column.scale * regime.mean;
+            let log_sd = log_spread(column.scale) + regime.log_sd;
+            out.put(format_args!("{title}: mean"), mean);
+            out.put(format_args!("{title}: log sd"), log_sd);
+            out.put(format_args!("{title}: log odds of leaving"), regime.leaving);
+        }
     }
-    let share = ratio(expected.moments[1][0], column.count);
-    out.put(format_args!("share of {name} in its high regime"), share);
     out.put(
         format_args!("gain from fitted regimes in {name}"),
         gain(&expected),
