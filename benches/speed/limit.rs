@@ -16,8 +16,8 @@ const SV_STATISTICS: f64 = 500.0 * 69.0;
 const SV_NET: f64 = 32.0 * 64.0 + 64.0 * 64.0 + 64.0 * 3.0;
 /// A pass forward, the weights' gradients, and the units'. In training the net has three more outputs.
 const SV_TRAINING: f64 = 3.0 * (SV_NET + 64.0 * 3.0) - 32.0 * 64.0;
-/// Its products, and seven passes of 34 for its regimes. Filters and scaling are left out.
-const AUTO: f64 = 500.0 * (247.0 + 7.0 * 34.0);
+/// Its products, and eight passes of 34 for its regimes. Filters and scaling are left out.
+const AUTO: f64 = 500.0 * (247.0 + 8.0 * 34.0);
 /// The test rows in one look of a race.
 const TEST_ROWS: usize = 64;
 /// Each one's distance to 10,000 rows gains a signed square when a switch is tried, and again when it is kept.

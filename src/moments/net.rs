@@ -79,17 +79,17 @@ impl Net {
     /// The posterior for a sample of `n` rows, if this is a net of posteriors and its outputs are finite.
     pub(crate) fn density(&self, statistics: &[f64], n: usize) -> Option<Density> {
         let head = self.posterior.as_ref()?;
-        let inputs = with_size(&Matrix::from_rows(statistics.len(), [statistics]), n);
-        let outputs = learn::forward(&self.scaling, &self.layers, &inputs);
+        let outputs = self.outputs(&Matrix::from_rows(statistics.len(), [statistics]), n);
         is_finite(outputs.values()).then(|| head.read(outputs.values()))
     }
 
+    /// What a net of posteriors gives its head, for samples of `n` rows.
+    pub(crate) fn outputs(&self, statistics: &Matrix, n: usize) -> Matrix {
+        learn::forward(&self.scaling, &self.layers, &with_size(statistics, n))
+    }
+
     fn centres(&self, head: &PosteriorHead, statistics: &Matrix) -> Matrix {
-        let outputs = learn::forward(
-            &self.scaling,
-            &self.layers,
-            &with_size(statistics, self.info.origin.n),
-        );
+        let outputs = self.outputs(statistics, self.info.origin.n);
         Matrix::from_rows(head.warps.len(), outputs.rows().map(|row| head.centre(row)))
     }
 

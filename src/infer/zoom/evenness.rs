@@ -6,9 +6,9 @@
 use super::need::is_unlike;
 use super::region::{Belief, FAINT};
 use crate::infer::Problem;
-use crate::moments::posterior::{PosteriorHead, with_size};
+use crate::moments::posterior::PosteriorHead;
 use crate::numeric::{LinearFit, variance};
-use crate::{Matrix, Net, Result, learn};
+use crate::{Matrix, Net, Result};
 
 const SIMULATIONS: usize = 512;
 /// The most by which a parameter's log sd varies, as an sd, among samples that tell equally much.
@@ -28,8 +28,7 @@ pub(super) fn is_uneven(
         return Ok(false);
     }
     let k = head.warps.len();
-    let inputs = with_size(&statistics, net.info.origin.n);
-    let outputs = learn::forward(&net.scaling, &net.layers, &inputs);
+    let outputs = net.outputs(&statistics, net.info.origin.n);
     let means = Matrix::from_rows(k, outputs.rows().map(|row| head.mean(row)));
     let log_sds = outputs.rows().map(|row| {
         let sds = head.read(row).pruned(FAINT).sds();

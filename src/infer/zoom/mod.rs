@@ -20,9 +20,9 @@ use serde_json::json;
 
 use super::problem::CLOUD;
 use super::{MsmOptions, Options, Posterior, Problem};
-use crate::moments::posterior::{PosteriorHead, with_size};
+use crate::moments::posterior::PosteriorHead;
 use crate::moments::{Link, Moments, PosteriorRecipe, keep_failures};
-use crate::{Error, Matrix, Net, Result, learn};
+use crate::{Error, Matrix, Net, Result};
 pub(crate) use allowance::Allowance;
 pub(crate) use neighbourhood::ErrorTerm;
 use region::Belief;
@@ -212,8 +212,7 @@ impl Moments for Means {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let inputs = with_size(statistics, self.net.info.origin.n);
-        let outputs = learn::forward(&self.net.scaling, &self.net.layers, &inputs);
+        let outputs = self.net.outputs(statistics, self.net.info.origin.n);
         let mut moments = Matrix::from_rows(
             self.links.len(),
             outputs.rows().map(|row| self.head.mean(row)),

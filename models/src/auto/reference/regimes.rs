@@ -80,7 +80,7 @@ fn ordered([a, b]: Pair, contrast: f64) -> Pair {
 /// The outcome is centre + scale · z.
 pub fn regimes(z: &[f64], centre: f64, scale: f64, out: &mut Series) {
     let gain =
-        |log_likelihood: f64| ((log_likelihood + count(z) * (sd(z).ln() + 0.5)) / 4.0).asinh();
+        |log_likelihood: f64| ((log_likelihood / count(z) + sd(z).ln() + 0.5) / 0.03).asinh();
     let tried = STARTS.map(|(_, start)| {
         let start = start.map(|[shift, width, leave]| {
             [
@@ -93,21 +93,25 @@ pub fn regimes(z: &[f64], centre: f64, scale: f64, out: &mut Series) {
     });
     out.extend(tried.map(|(_, log_likelihood)| gain(log_likelihood)));
     let contrasts = |[a, b]: Pair| [(b[0] - a[0]) / sd(z), (b[1].exp() - a[1].exp()) / sd(z)];
-    let (mut pair, first) = tried[0];
-    let mut log_total = first / 4.0;
-    for (other, log_likelihood) in &tried[1..] {
-        let products = zip(&contrasts(pair), &contrasts(*other), |a, b| a * b);
-        let agreement = products[0] + 2.0 * products[1];
-        let log_odds = log_likelihood / 4.0 - log_total;
-        pair = mixed(ordered(*other, agreement), pair, logistic(log_odds));
-        log_total += log_odds.max(0.0) + (-log_odds.abs()).exp().ln_1p();
-    }
+    let weights =
+        tried.map(|(_, own)| 1.0 / sum(&tried.map(|(_, other)| ((other - own) / 2.0).exp())));
+    let average = |i: usize, j: usize| {
+        sum(&zip(
+            &weights,
+            &tried.map(|(pair, _)| pair[i][j]),
+            |w, x| w * x,
+        ))
+    };
+    let mut pair = [0, 1].map(|i| [0, 1, 2].map(|j| average(i, j)));
     for _ in 0..3 {
         pair = mixed(step(z, pair).0, pair, 1.4);
     }
     let (pair, log_likelihood) = step(z, pair);
-    for [mean, log_sd, leaving] in contrasts(pair).map(|by| ordered(pair, by)).concat() {
-        out.extend([centre + scale * mean, scale.ln() + log_sd, leaving]);
+    for pair in contrasts(pair).map(|by| ordered(pair, by)) {
+        for [mean, log_sd, leaving] in pair {
+            out.extend([centre + scale * mean, scale.ln() + log_sd, leaving]);
+        }
+        out.push(normalised(pair.map(|[.., leaving]| logistic(leaving)))[1]);
     }
     out.push(gain(log_likelihood));
 }

@@ -13,6 +13,8 @@ use crate::lanes::*;
 const LARGEST_EVIDENCE: f32 = 25.0;
 /// And the log odds of leaving within this, so that f32 can tell each chance from one.
 const LARGEST_LEAVING: f32 = 9.0;
+/// A chance this near one differs from it by rounding, which would put a little of a far row in the other regime.
+const SURE: f32 = 1.0 - 1e-6;
 
 /// In the outcome's scaled units, and in forms that any step leaves valid.
 #[derive(Clone, Copy)]
@@ -173,7 +175,7 @@ impl<S: Simd> Chain<S> {
             high = high.mul_add(if_high - if_low, if_low);
 
             let seen = s.load(seen);
-            let weights = [(-high).mul_add(seen, seen), high * seen];
+            let weights = [(-high + SURE).greater(0.0) * seen, high * seen];
             for i in 0..2 {
                 let deviation = s.load(z) - self.mean[i];
                 let weighted = weights[i] * deviation;

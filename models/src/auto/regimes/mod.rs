@@ -13,13 +13,17 @@ use crate::lanes::*;
 use chain::{Expected, Regime, expect};
 
 /// A start's name, and for each regime the mean and the sd, in the sample's sds, and the chance of leaving.
-pub(super) const STARTS: [(&str, [[f64; 3]; 2]); 3] = [
+pub(super) const STARTS: [(&str, [[f64; 3]; 2]); 4] = [
+    (
+        "a calm middle regime",
+        [[0.0, 0.45, 0.12], [0.0, 1.25, 0.1]],
+    ),
     ("a calm low regime", [[-0.6, 0.4, 0.15], [0.3, 1.1, 0.08]]),
     ("a calm high regime", [[-0.3, 1.1, 0.08], [0.6, 0.4, 0.15]]),
     ("two like regimes", [[-0.7, 0.7, 0.12], [0.7, 0.7, 0.12]]),
 ];
 /// A start's weight is its likelihood to this power. A plain likelihood would make the blend all but a choice.
-const BLENDING: f64 = 0.25;
+const BLENDING: f64 = 0.5;
 /// EM falls short of the maximum, so the steps between the first and the last are made this much longer.
 const STRIDE: f64 = 1.4;
 const STRIDES: usize = 3;
@@ -27,6 +31,8 @@ const STRIDES: usize = 3;
 const SHARPNESS: f64 = 20.0;
 /// In the outcome's scales. It keeps a regime from closing on a repeated value.
 const LEAST_SD: f64 = 0.01;
+/// Gains in a row's log-likelihood count by their logs beyond this.
+const SMALL_GAIN: f64 = 0.03;
 
 type Pair = [Regime; 2];
 
@@ -73,20 +79,15 @@ fn ordered(pair: &Pair, contrast: Wide) -> Pair {
     )
 }
 
-/// The mean of some pairs, weighted by their tempered likelihoods. Like is matched with like, or a calm regime and a
-/// wild one about the same mean would be averaged away.
-fn blended(tried: &[(Pair, Wide)], sd: Wide) -> Pair {
+/// The mean of some pairs, weighted by their tempered likelihoods.
+fn blended(tried: &[(Pair, Wide)]) -> Pair {
     let (mut blend, first) = tried[0];
     let top = (tried.iter()).fold(first, |top, &(_, score)| top.zip(score, f64::max));
-    let weight = |log_likelihood: Wide| exp(BLENDING * (log_likelihood - top));
-    let mut total = weight(first);
-    for (pair, log_likelihood) in &tried[1..] {
-        let [ours, theirs] = [contrasts(&blend, sd), contrasts(pair, sd)];
-        // A normal's Fisher information weighs its sd twice as much as its mean.
-        let matched = ordered(pair, ours[0] * theirs[0] + 2.0 * ours[1] * theirs[1]);
-        let weight = weight(*log_likelihood);
+    let mut total = Wide::ZERO;
+    for (pair, log_likelihood) in tried {
+        let weight = exp(BLENDING * (*log_likelihood - top));
         total += weight;
-        blend = between(&blend, &matched, weight / total);
+        blend = between(&blend, pair, weight / total);
     }
     blend
 }
@@ -101,9 +102,11 @@ pub(super) fn put(name: &str, column: &Column, rows: &Rows, out: &mut Statistics
     let mean = column.scaled(column.mean);
     let sd = ratio(column.sd, column.scale).at_least(LEAST_SD);
     let log_sd = sd.ln();
-    // The log-likelihood over that of one normal, tamed since it grows with the rows.
-    let of_one_normal = -column.count * (log_sd + 0.5);
-    let gain = |expected: &Expected| (0.25 * (expected.log_likelihood - of_one_normal)).asinh();
+    // A row's log-likelihood over that under one normal.
+    let gain = |expected: &Expected| {
+        let gain = ratio(expected.log_likelihood, column.count) + log_sd + 0.5;
+        (gain / SMALL_GAIN).asinh()
+    };
     let step = |pair: &Pair| {
         let expected = expect(pair, column, rows);
         (refitted(pair, &expected), expected)
@@ -118,7 +121,7 @@ pub(super) fn put(name: &str, column: &Column, rows: &Rows, out: &mut Statistics
         out.put(format_args!("gain from {kind} in {name}"), gain(&expected));
         (pair, expected.log_likelihood)
     });
-    let mut pair = blended(&tried, sd);
+    let mut pair = blended(&tried);
     for _ in 0..STRIDES {
         pair = between(&pair, &step(&pair).0, Wide::splat(STRIDE));
     }
@@ -129,7 +132,8 @@ pub(super) fn put(name: &str, column: &Column, rows: &Rows, out: &mut Statistics
         .into_iter()
         .zip([["low", "high"], ["calm", "wild"]])
     {
-        for (regime, kind) in ordered(&pair, contrast).iter().zip(kinds) {
+        let pair = ordered(&pair, contrast);
+        for (regime, kind) in pair.iter().zip(kinds) {
             let title = format_args!("{kind} regime of {name}");
             let mean = column.centre + column.scale * regime.mean;
             let log_sd = log_spread(column.scale) + regime.log_sd;
@@ -137,6 +141,12 @@ pub(super) fn put(name: &str, column: &Column, rows: &Rows, out: &mut Statistics
             out.put(format_args!("{title}: log sd"), log_sd);
             out.put(format_args!("{title}: log odds of leaving"), regime.leaving);
         }
+        let stays = pair.map(|regime| 1.0 + exp(-regime.leaving));
+        let share = stays[0] / (stays[0] + stays[1]);
+        out.put(
+            format_args!("share of {name} in its {} regime", kinds[0]),
+            share,
+        );
     }
     out.put(
         format_args!("gain from fitted regimes in {name}"),
