@@ -119,14 +119,19 @@ impl<'a> Outcome<'a> {
         match part {
             Part::Present => return present.block(rows),
             Part::AfterGap => return self.after_gap.block(rows),
-            Part::Level => fill!(s, spare, z in z[rows] => clip(z)),
-            Part::Positive => fill!(s, spare, y in relative[rows] => positive(y)),
+            Part::Level => fill!(s, spare, z in fetching_next(s, &z[rows]) => clip(z)),
+            Part::Positive => {
+                fill!(s, spare, y in fetching_next(s, &relative[rows]) => positive(y))
+            }
             Part::Size => {
                 let zero = s.load(&self.zero);
                 fill!(s, spare, z in z[rows.clone()], seen in present.block(rows)
                     => ((clip(z) - zero).abs() - zero.abs()) * seen)
             }
-            _ => return &self.fitted[part as usize].as_deref().unwrap_or_default()[rows],
+            _ => {
+                let whole = self.fitted[part as usize].as_deref().unwrap_or_default();
+                return fetching_next(s, &whole[rows]);
+            }
         }
         spare
     }

@@ -35,11 +35,11 @@ impl Prepared<'_> {
         match input {
             Input::Outcome(index, part) => self.outcomes[index].read(s, part, rows, spare),
             Input::Covariate(index) => {
-                fill!(s, spare, z in self.covariates[index].z[rows] => clip(z));
+                fill!(s, spare, z in fetching_next(s, &self.covariates[index].z[rows]) => clip(z));
                 spare
             }
             Input::CovariateUnitMean(index) => &self.covariate_unit_means[index][rows],
-            Input::Time => &self.time[rows],
+            Input::Time => fetching_next(s, &self.time[rows]),
             Input::UnitLength => &self.unit_length.as_deref().unwrap_or_default()[rows],
         }
     }

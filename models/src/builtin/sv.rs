@@ -5,6 +5,9 @@ use super::volatility;
 use crate::auxiliary::{ABSOLUTE_GARCH, Auxiliary};
 use crate::likelihood;
 
+/// A long sample's stored shocks are in no cache, and this loop would wait on them.
+const SHOCKS_AHEAD: usize = 128;
+
 #[derive(Clone)]
 pub(crate) struct Sv;
 
@@ -62,6 +65,8 @@ impl Kernel for Sv {
             let mut h = s.splat(0.0);
             let mut shock_sd = s.narrow(stationary_sd);
             for (y, [u, epsilon]) in y.iter_mut().zip(shocks.normal.as_chunks().0) {
+                prefetch(s, u, SHOCKS_AHEAD);
+                prefetch(s, epsilon, SHOCKS_AHEAD);
                 h = rho.mul_add(h, shock_sd * s.load(u));
                 *y = (phi * s.load(epsilon) * (h * 0.5).exp()).lane();
                 shock_sd = sigma;

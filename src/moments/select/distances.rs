@@ -123,7 +123,6 @@ impl<'a> Distances<'a> {
             if is_afresh {
                 sums.fill([0; WIDTH]);
             }
-            let next = sums.as_ptr_range().end;
             let (pairs, rest) = pending.as_chunks::<2>();
             pairs
                 .iter()
@@ -144,7 +143,8 @@ impl<'a> Distances<'a> {
             near.clear();
             lanes!(|s| {
                 for (group, (x, sum)) in column.iter().zip(sums.iter()).enumerate() {
-                    prefetch(next.wrapping_add(group));
+                    // The sums outgrow the caches, so the next query's are fetched while this one's are scanned.
+                    prefetch(s, sum, column.len());
                     let trial = Integers::load_array_ref(s, sum)
                         + term(s.load(x) - centre, points.cap, flip.sign);
                     let is_hit = trial.simd_le(bound);
@@ -173,18 +173,6 @@ impl<'a> Distances<'a> {
         }
         self.neighbours.chunks(k)
     }
-}
-
-/// The sums outgrow the caches, so the next query's are fetched while this one's are scanned.
-#[inline(always)]
-fn prefetch(sums: *const [i32; WIDTH]) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE, and a prefetch of any address is only a hint.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(sums.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = sums;
 }
 
 #[inline(always)]
