@@ -6,7 +6,7 @@ use crate::auto::filters::{Filter, Id, Input};
 use crate::auto::outcome::Part;
 use crate::auto::{Detail, Shape};
 
-/// The most covariates whose products in pairs are taken.
+/// The most covariates whose products in pairs, and whose own bends, are taken.
 const INTERACTING: usize = 6;
 
 /// How the mean and the spread bend with the covariates and with the fitted value.
@@ -49,6 +49,11 @@ pub(super) fn with_covariates(bank: &mut Builder, y: &Series, names: &[&str], sh
         let weighted = bank.times(y.residual, x);
         let first = if names.len() <= INTERACTING { 0 } else { j };
         bank.cross(&[weighted], &covariates[first..=j]);
+        if names.len() <= INTERACTING {
+            // An effect may set in over part of one covariate's range, which the fitted value blurs with the others.
+            let steps = bank.steps(x);
+            bank.cross(&[positive, y.residual, y.size], &steps);
+        }
     }
 }
 
