@@ -30,6 +30,8 @@ use region::Belief;
 /// A posterior this far from a normal, in nats, has several modes or a shape that one moment for each parameter cannot
 /// carry. Two equal normal modes are, once they lie 5.7 sds apart.
 const IRREGULAR: f64 = 0.4;
+/// In the sds of the net's posterior, from its mean.
+const STRAYED: f64 = 5.0;
 
 type Solve = fn(&Problem) -> Result<Posterior>;
 
@@ -105,15 +107,12 @@ impl Zoom {
         let drawn = (2 * count).max(region::DRAWS);
         let belief = Belief::new(head.read(&focus.outputs), problem.prior(), drawn, &mut rng)?;
         // The net tells from the data how bad their outliers are. A criterion would average over that.
-        let is_from_net = allowance.outliers
-            || belief.irregularity() > IRREGULAR
-            || evenness::is_uneven(&problem.aside(4), &net, head, &belief)?;
-        let mut posterior = if is_from_net {
-            let draws = workable(&problem.aside(3), &belief.draws, count)?;
-            let mut posterior = Posterior::weighted(draws, vec![1.0; count]);
-            posterior.warnings.extend(net.calibration_warning());
-            posterior
-        } else {
+        let means_suffice = !allowance.outliers
+            && belief.irregularity() <= IRREGULAR
+            && !evenness::is_uneven(&problem.aside(4), &net, head, &belief)?;
+        let belief = belief.with_room();
+        let mut sampled = None;
+        if means_suffice {
             let options = Options {
                 msm: MsmOptions {
                     polish: false,
@@ -121,16 +120,26 @@ impl Zoom {
                 },
                 ..problem.options.clone()
             };
-            solve(&Problem {
+            let fence = belief.fence(&mut rng)?;
+            let posterior = solve(&Problem {
                 observed: head.mean(&focus.outputs),
                 moments: Arc::new(Means::new(&net, head)),
                 start: Some(belief.draws.select_rows(0..CLOUD)),
-                coordinates: problem
-                    .coordinates
-                    .within(belief.with_room().into_fence(&mut rng)?),
+                coordinates: problem.coordinates.within(fence),
                 options: &options,
                 ..problem.clone()
-            })?
+            })?;
+            sampled = Some(posterior).filter(|posterior| !has_strayed(posterior, &belief));
+        }
+        let is_from_net = sampled.is_none();
+        let mut posterior = match sampled {
+            Some(posterior) => posterior,
+            None => {
+                let draws = workable(&problem.aside(3), &belief.draws, count)?;
+                let mut posterior = Posterior::weighted(draws, vec![1.0; count]);
+                posterior.warnings.extend(net.calibration_warning());
+                posterior
+            }
         };
         posterior.note("zoom", json!({"rounds": focus.rounds, "simulations": focus.simulations, "drawn_from_net": is_from_net}));
         Ok(posterior)
@@ -159,6 +168,13 @@ impl Zoom {
             .for_each(|memory| memory.keep(allowance, &net, &focus));
         Ok((net, focus))
     }
+}
+
+/// Whether a criterion has left the region that its net knows, for θ where the means match the data's by chance. For
+/// data outside the model, the net's own posterior is only a guess.
+fn has_strayed(posterior: &Posterior, belief: &Belief) -> bool {
+    let means = Vec::from_iter((0..belief.draws.width()).map(|j| posterior.marginal(j).mean()));
+    !posterior.details.contains_key("dispersion") && belief.distance(&means) > STRAYED
 }
 
 /// `count` of a net's `draws`, less any at which simulations always fail: its density does not stop sharply at an edge.

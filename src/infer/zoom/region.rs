@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::infer::coordinates::Fence;
 use crate::moments::posterior::Density;
-use crate::numeric::{effective_size, grid, normalise_logs, quantile, resample, sorted};
+use crate::numeric::{Gaussian, effective_size, grid, normalise_logs, quantile, resample, sorted};
 use crate::{Error, Matrix, Prior, Result, Rng};
 
 /// Enough draws to show a belief's size and shape.
@@ -31,7 +31,7 @@ const FENCED_OUT: f64 = 0.01;
 
 /// A net's posterior for the data.
 pub(super) struct Belief<'a> {
-    density: Density,
+    density: Arc<Density>,
     prior: &'a Prior,
     pub draws: Matrix,
     margin: f64,
@@ -42,7 +42,7 @@ impl<'a> Belief<'a> {
         let density = density.pruned(FAINT);
         Ok(Self {
             draws: draw_inside(&density, prior, 1.0, count, rng)?,
-            density,
+            density: density.into(),
             prior,
             margin: DRAFT_MARGIN,
         })
@@ -63,6 +63,20 @@ impl<'a> Belief<'a> {
 
     pub fn irregularity(&self) -> f64 {
         self.density.irregularity(&self.draws)
+    }
+
+    /// The greatest distance of one of these `means` from its own, in its sds.
+    pub fn distance(&self, means: &[f64]) -> f64 {
+        let Gaussian { mean, covariance } = Gaussian::of(&self.draws);
+        let gaps = (0..mean.len()).map(|j| (means[j] - mean[j]).abs() / covariance[(j, j)].sqrt());
+        // A whole parameter may not vary, and `max` passes over the NaN.
+        gaps.fold(0.0, f64::max)
+    }
+
+    /// The same for another belief's means, in the sds of whichever is the surer.
+    pub fn gap_to(&self, other: &Self) -> f64 {
+        let [ours, theirs] = [self, other].map(|belief| Gaussian::of(&belief.draws).mean);
+        self.distance(&theirs).max(other.distance(&ours))
     }
 
     /// How much wider than the posterior the region is. In many dimensions its own radius leaves less need.
@@ -110,7 +124,7 @@ impl<'a> Belief<'a> {
 
     /// Keeps a sampler to where the net has been trained. Further out its moments are arbitrary, and over the vast
     /// volume of a vague prior some would match the data's by chance.
-    pub fn into_fence(self, rng: &mut Rng) -> Result<Fence> {
+    pub fn fence(&self, rng: &mut Rng) -> Result<Fence> {
         let wide = draw_inside(&self.density, self.prior, self.width(), DRAWS, rng)?;
         let heights = sorted(
             wide.rows()
@@ -118,7 +132,7 @@ impl<'a> Belief<'a> {
                 .collect(),
         );
         let least = quantile(&heights, FENCED_OUT);
-        let density = self.density;
+        let density = self.density.clone();
         Ok(Arc::new(move |theta| {
             density.log_density(theta, 1.0) >= least
         }))

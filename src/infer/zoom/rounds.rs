@@ -18,6 +18,8 @@ const MOST_LAST: usize = 3;
 const NEAREST: f64 = 0.6;
 /// Drafts end when this much of the new posterior lies in the old region, and it has all but stopped shrinking.
 const HELD: f64 = 0.8;
+/// A last net is trusted if its means are within this many sds of the round before's.
+const AGREEING: f64 = 1.5;
 /// A posterior further than this from a normal, in nats, takes twice the pairs to learn.
 const NEARLY_NORMAL: f64 = 0.2;
 /// The batches that may be spent on finding where simulations work, and the share that must work in the end.
@@ -113,10 +115,10 @@ impl<'a> Search<'a> {
                 search.judge(trained, &statistics)
             })?;
             rounds += 1;
-            // More care may show that the drafts stopped too soon.
-            if belief.entropy() - next.belief.entropy() < 3.0 * least_gain
-                || rounds == drafts + MOST_LAST
-            {
+            // More care may show that the drafts stopped too soon or in the wrong place, or this net may be astray.
+            let is_settled = belief.entropy() - next.belief.entropy() < 3.0 * least_gain
+                && belief.gap_to(&next.belief) < AGREEING;
+            if is_settled || rounds == drafts + MOST_LAST {
                 break next;
             }
             belief = next.belief;
