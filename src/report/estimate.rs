@@ -104,7 +104,7 @@ impl Estimate {
                 remarks
                     .push("Its samples had outliers, and the draws come straight from it.".into());
             } else if zoom["drawn_from_net"] == true {
-                remarks.push("The posterior has several modes or is far from normal, so the draws come straight from that net.".into());
+                remarks.push("One moment for each parameter cannot carry this posterior, so the draws come straight from that net.".into());
             }
         }
         if let Some(dispersion) = number("dispersion").filter(|&dispersion| dispersion > 1.1) {

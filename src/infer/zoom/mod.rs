@@ -31,7 +31,7 @@ use region::Belief;
 /// carry. Two equal normal modes are, once they lie 5.7 sds apart.
 const IRREGULAR: f64 = 0.4;
 /// In the sds of the net's posterior, from its mean.
-const STRAYED: f64 = 5.0;
+const STRAYED: f64 = 3.0;
 
 type Solve = fn(&Problem) -> Result<Posterior>;
 

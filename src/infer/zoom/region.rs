@@ -170,3 +170,50 @@ fn draw_inside(
     }
     Ok(inside)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Seed;
+    use crate::infer::Posterior;
+    use crate::infer::zoom::has_strayed;
+    use crate::moments::posterior::PosteriorHead;
+
+    /// Independent normals about `(0, mean)`, with sds of 1 and `sd`. They lie where the warp is all but straight.
+    fn belief(prior: &Prior, mean: f64, sd: f64) -> Belief<'_> {
+        const SCALE: f64 = 1e3;
+        let warp = serde_json::json!({"centre": 0.0, "scale": SCALE});
+        let head = serde_json::json!({
+            "components": 1, "warps": [warp, warp], "sizes": [1, 1], "designs": [], "calibration": []
+        });
+        let head: PosteriorHead = serde_json::from_value(head).unwrap();
+        let outputs = [0.0, 0.0, mean / SCALE, SCALE.ln(), (SCALE / sd).ln(), 0.0];
+        Belief::new(head.read(&outputs), prior, DRAWS, &mut Seed::new(1).rng()).unwrap()
+    }
+
+    fn prior() -> Prior {
+        Prior::uniform(&[("a", -100.0, 100.0), ("b", -100.0, 100.0)]).unwrap()
+    }
+
+    #[test]
+    fn a_vague_belief_cannot_hide_its_gap_from_a_sure_one() {
+        let prior = prior();
+        let [sure, vague] = [belief(&prior, 0.0, 1.0), belief(&prior, 6.0, 5.0)];
+        // The vague mean and the sure sd each put an error of about 0.1 in the gap.
+        for gap in [sure.gap_to(&vague), vague.gap_to(&sure)] {
+            assert!((gap - 6.0).abs() < 0.6, "{gap}");
+        }
+    }
+
+    #[test]
+    fn a_criterion_far_from_its_net_has_strayed_unless_the_model_is_wrong() {
+        let prior = prior();
+        let net = belief(&prior, 0.0, 2.0);
+        let at = |mean| Posterior::weighted(belief(&prior, mean, 1.0).draws, vec![1.0; DRAWS]);
+        assert!(!has_strayed(&at(4.0), &net));
+        let mut far = at(8.0);
+        assert!(has_strayed(&far, &net));
+        far.note("dispersion", 3.0);
+        assert!(!has_strayed(&far, &net));
+    }
+}
