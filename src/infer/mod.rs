@@ -37,4 +37,4 @@ pub(crate) use posterior::{LEVELS, Posterior};
 use problem::Problem;
 pub(crate) use sensitivity::Sensitivity;
 pub(crate) use targets::Targets;
-pub(crate) use zoom::{Allowance, ErrorTerm, Focus, Memory, Zoom};
+pub(crate) use zoom::{Allowance, ErrorTerm, Lesson, Memory, Reach, Zoom};

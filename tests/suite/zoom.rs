@@ -128,6 +128,33 @@ fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
 }
 
 #[test]
+fn sifting_leaves_four_modes_their_weights_and_is_kept() {
+    let sandbox = Sandbox::new();
+    let model = "parameters { a ~ uniform(-2.5, 4); b ~ uniform(-2.5, 4) }
+        step { x ~ normal(max(a, -2 * a), 0.2); y ~ normal(max(b, -2 * b), 0.2) }
+        observe x, y
+        rows 4";
+    sandbox.write("folds.snm", model);
+    sandbox.write("data.csv", "x,y\n1.8,2.1\n2.2,1.7\n1.9,2.2\n2.1,2\n");
+    let command = "estimate folds.snm --data data.csv --statistics moments";
+    assert!(stderr(&sandbox.run(command)).contains("the samples most like the data"));
+    let again = sandbox.run(command);
+    assert!(!stderr(&again).contains("zooming"));
+
+    // Each parameter has a third of its mass at −1 and the rest at 2. With 2,000 draws and several thousand pairs near
+    // the data, that share is uncertain by 0.015, and the mean by three times that.
+    for parameter in items(&sandbox.json(command)["parameters"]) {
+        assert!(
+            (number(&parameter["mean"]) - 1.0).abs() < 4.0 * 0.045,
+            "{parameter}"
+        );
+        // That is 1.44 sds of 0.1 above the upper mode. 2,000 draws leave it 0.005 uncertain, and the pairs as much.
+        let upper = number(&parameter["intervals"]["90"][1]);
+        assert!((upper - 2.144).abs() < 4.0 * 0.007, "{parameter}");
+    }
+}
+
+#[test]
 fn robust_leaves_out_the_statistic_that_is_wrong_and_no_other() {
     let six = |theta: &[f64], _: &Frame, rng: &mut Rng| {
         Vec::from_iter((0..6).map(|_| theta[0] + 0.1 * noise(rng))).into()

@@ -19,6 +19,7 @@ const MOST_TRIES: usize = 200;
 /// The sds that a region adds to each of the posterior's, in one or two dimensions.
 const DRAFT_MARGIN: f64 = 1.5;
 const LAST_MARGIN: f64 = 3.0;
+const SIFTED_MARGIN: f64 = 0.8;
 /// Candidates for each draw from the region.
 const CANDIDATES: usize = 4;
 /// The region follows the prior over at least these shares of the posterior, and of the widened posterior.
@@ -57,6 +58,14 @@ impl<'a> Belief<'a> {
         }
     }
 
+    /// The same with the region of a sifted round, whose net is asked about the data alone.
+    pub fn tight(self) -> Self {
+        Self {
+            margin: SIFTED_MARGIN,
+            ..self
+        }
+    }
+
     pub fn entropy(&self) -> f64 {
         self.density.entropy(&self.draws)
     }
@@ -69,7 +78,6 @@ impl<'a> Belief<'a> {
     pub fn distance(&self, means: &[f64]) -> f64 {
         let Gaussian { mean, covariance } = Gaussian::of(&self.draws);
         let gaps = (0..mean.len()).map(|j| (means[j] - mean[j]).abs() / covariance[(j, j)].sqrt());
-        // A whole parameter may not vary, and `max` passes over the NaN.
         gaps.fold(0.0, f64::max)
     }
 
@@ -176,7 +184,7 @@ mod tests {
     use super::*;
     use crate::Seed;
     use crate::infer::Posterior;
-    use crate::infer::zoom::has_strayed;
+    use crate::infer::zoom::lesson::has_strayed;
     use crate::moments::posterior::PosteriorHead;
 
     /// Independent normals about `(0, mean)`, with sds of 1 and `sd`. They lie where the warp is all but straight.

@@ -111,7 +111,12 @@ impl Density {
         self.mixture.log_density(&self.unbounded(theta), width) + log_jacobian
     }
 
-    fn unbounded(&self, theta: &[f64]) -> Vec<f64> {
+    /// The log density of a point in unbounded coordinates, less a constant.
+    pub fn log_height(&self, u: &[f64]) -> f64 {
+        self.mixture.log_density(u, 1.0)
+    }
+
+    pub fn unbounded(&self, theta: &[f64]) -> Vec<f64> {
         let pairs = self.warps.iter().zip(theta);
         pairs.map(|(warp, &x)| warp.unbounded(x)).collect()
     }
@@ -131,7 +136,7 @@ impl Density {
             shape.map_or(f64::MAX, |shape| shape.log_volume + 0.5 * k as f64)
         };
         let us = Matrix::from_rows(k, draws.rows().map(|theta| self.unbounded(theta)));
-        let heights = Vec::from_iter(us.rows().map(|u| self.mixture.log_density(u, 1.0)));
+        let heights = Vec::from_iter(us.rows().map(|u| self.log_height(u)));
         (normal_entropy(draws) - self.entropy(draws)).min(normal_entropy(&us) + mean(&heights))
     }
 }
