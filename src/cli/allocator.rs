@@ -1,10 +1,24 @@
-//! The last resort against running out of memory: a message and an exit code, where Rust would abort.
+//! The command's memory. Running out gives a message and an exit code, where Rust would abort.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
 
 /// The system's allocator, for a program that has nothing to go on with once it fails.
 pub struct Allocator;
+
+/// By default glibc grows and trims its heaps a few pages at a time, which takes 7% of a short estimate.
+pub(super) fn tune() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // Setting one stops glibc from raising the other two by itself, so they are set as well.
+    for (setting, megabytes) in [
+        (libc::M_TOP_PAD, 4),
+        (libc::M_MMAP_THRESHOLD, 4),
+        (libc::M_TRIM_THRESHOLD, 16),
+    ] {
+        // SAFETY: it takes two integers, and locks the allocator while it stores them.
+        unsafe { libc::mallopt(setting, megabytes << 20) };
+    }
+}
 
 fn or_exit(pointer: *mut u8) -> *mut u8 {
     if pointer.is_null() {

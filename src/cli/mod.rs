@@ -121,7 +121,10 @@ const FLAGS: [(&str, &[Flags]); 11] = [
 
 fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<(Command, Console), clap::Error> {
     let mut parser = Flags::Global.add_to(Arguments::command());
-    for (name, groups) in FLAGS {
+    // The flags of every command would take a few percent of an estimate's time to set up.
+    let arguments = Vec::from_iter(arguments);
+    let is_named = |(name, _): &(&str, _)| arguments.iter().any(|word| word == name);
+    for (name, groups) in FLAGS.into_iter().filter(is_named) {
         parser = parser.mut_subcommand(name, |command| {
             flags::with_conflicts(
                 groups
@@ -138,6 +141,7 @@ fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<(Command, Cons
 
 /// Runs `snm` and returns its exit code.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    allocator::tune();
     let (command, console) = match parse(arguments) {
         Ok(parsed) => parsed,
         Err(error) => {

@@ -143,6 +143,23 @@ impl Whitener {
         })
     }
 
+    /// The same for each of the `rows`.
+    pub fn distances(&self, rows: &Matrix, centre: &[f64]) -> Vec<f64> {
+        let mut distances = vec![0.0; rows.len()];
+        unrolled!(p = self.inverse_diagonal.len() => match p {
+            0..=16 => self.measure(rows, centre, &mut distances, &mut [0.0; 16], p),
+            _ => self.measure(rows, centre, &mut distances, &mut vec![0.0; p], p),
+        });
+        distances
+    }
+
+    #[inline(always)]
+    fn measure(&self, rows: &Matrix, centre: &[f64], out: &mut [f64], room: &mut [f64], p: usize) {
+        for (out, x) in out.iter_mut().zip(rows.values().chunks_exact(p.max(1))) {
+            *out = self.substitute(x, centre, room, p);
+        }
+    }
+
     /// centre + `scale` · L z.
     pub fn colour(&self, z: &[f64], centre: &[f64], scale: f64) -> Vec<f64> {
         let shock = |i: usize| self.row(i).iter().zip(z).map(|(l, z)| l * z).sum::<f64>();

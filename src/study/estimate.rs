@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use neural_moments_models::Purpose;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -153,7 +154,7 @@ impl Estimate {
         let description = estimator.model.description();
         let prior = &estimator.prior;
         let posterior = estimator.run(observed, stream, monitor)?;
-        let free = prior.free().enumerate();
+        let free = Vec::from_iter(prior.free()).into_par_iter().enumerate();
         let parameters: Vec<Summary> = free
             .map(|(j, parameter)| posterior.summarise_parameter(j, parameter))
             .collect();

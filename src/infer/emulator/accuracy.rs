@@ -1,7 +1,10 @@
 //! How far an emulated posterior may be from the criterion's own.
 
+use rayon::prelude::*;
+
 use super::design::{Design, Site};
 use super::emulated::Emulated;
+use super::tilt;
 use crate::infer::sampler::{Sampler, WarmUp};
 use crate::numeric::{Weighted, effective_size, normalise_logs, range, resample};
 use crate::{Matrix, Result, Rng};
@@ -56,16 +59,23 @@ impl Accuracy {
             .map(|(a, b)| (a - b).powi(2) / a.max(*b).max(1e-300))
             .collect();
 
+        let shortfalls = Vec::from_iter(truly.iter().zip(&predicted).map(|(a, b)| a - b));
+
         let variances = (0..sites[0].theta.len()).flat_map(|j| {
             let values: Vec<f64> = sites.iter().map(|site| site.theta[j]).collect();
-            error_variances(&values, &truly, &misses)
+            let marginal = Weighted::new(&values, &truly);
+            let of_fit = error_variances(&values, &marginal, &misses);
+            let of_fit = of_fit.map(|variance| variance / emulated.informative_sites);
+            of_fit
+                .into_iter()
+                .chain(tilt::noise(&values, &marginal, &shortfalls))
         });
         // The second finds emulated mass where there are no sites to contradict it.
         let expected_size = emulation.size_under(|u| design.log_intensity(u));
         Self {
-            ess: emulated.informative_sites / range(variances).1.max(1e-12),
+            ess: 1.0 / range(variances).1.max(1e-14),
             support: effective_size(&truly).min(expected_size),
-            shortfalls: truly.iter().zip(&predicted).map(|(a, b)| a - b).collect(),
+            shortfalls,
         }
     }
 }
@@ -73,8 +83,7 @@ impl Accuracy {
 /// An error e in the log criterion moves the expectation of f by E(ef). A fit to N sites leaves that as uncertain as a
 /// mean of N draws, with the variance E(e²f²)/N. These are E(e²f²) for a parameter and for the indicators of its two
 /// tails, each scaled to an sd of one.
-fn error_variances(values: &[f64], weights: &[f64], misses: &[f64]) -> [f64; 3] {
-    let marginal = Weighted::new(values, weights);
+fn error_variances(values: &[f64], marginal: &Weighted, misses: &[f64]) -> [f64; 3] {
     let variance = |f: &dyn Fn(f64) -> f64| -> f64 {
         (values.iter().zip(misses))
             .map(|(&x, miss)| miss * f(x).powi(2))
@@ -101,15 +110,15 @@ pub(super) fn holds_at(
     direct: &Sampler,
     rng: &mut Rng,
 ) -> Result<bool> {
-    let mut candidates = Vec::new();
-    let mut log_scarcities = Vec::new();
-    for u in us.rows().step_by(us.len().div_ceil(CANDIDATES)) {
-        if let Some((theta, log_prior)) = direct.coordinates.locate(u) {
-            log_scarcities
-                .push(emulated.at(u, &theta).log_criterion + log_prior - design.log_intensity(u));
-            candidates.push(u);
-        }
-    }
+    let rows = us.values().par_chunks(us.width());
+    let (candidates, log_scarcities): (Vec<&[f64]>, Vec<f64>) = rows
+        .step_by(us.len().div_ceil(CANDIDATES))
+        .filter_map(|u| {
+            let (theta, log_prior) = direct.coordinates.locate(u)?;
+            let log_target = emulated.at(u, &theta).log_criterion + log_prior;
+            Some((u, log_target - design.log_intensity(u)))
+        })
+        .unzip();
     if candidates.is_empty() {
         return Ok(false);
     }

@@ -186,8 +186,8 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
 fn draw(direct: &Sampler, emulated: &Tilted, emulation: WarmUp, ess: f64) -> Result<Run> {
     let goal = direct.options.ess;
     let options = SamplerOptions {
-        // Their errors' variances add. Twice the goal costs next to nothing.
-        ess: (1.0 / (1.0 / goal - 1.0 / ess)).max(2.0 * goal),
+        // Their errors' variances add. A draw costs far less than a site, so the chains' is kept the smaller.
+        ess: (1.0 / (1.0 / goal - 1.0 / ess)).max(3.0 * goal),
         budget: Some(4 * direct.options.budget()),
         ..direct.options.clone()
     };

@@ -10,13 +10,31 @@ use nalgebra::{DMatrix, DVector};
 
 use super::design::Site;
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::Gaussian;
+use crate::numeric::{Gaussian, Weighted};
 use crate::{Matrix, Result};
 
 /// The tilt grows no further beyond this many sds, so it cannot make a mode.
 const REACH: f64 = 3.0;
 /// Added to the features' variances of about one, since those of correlated parameters are nearly the same.
 const RIDGE: f64 = 0.05;
+
+/// What is tilted in one parameter. Under a normal law each has a mean of zero and an sd of one.
+fn features(x: f64, mean: f64, sd: f64) -> [f64; 2] {
+    let z = ((x - mean) / sd.max(f64::MIN_POSITIVE)).clamp(-REACH, REACH);
+    [z, (z * z - 1.0) / SQRT_2]
+}
+
+/// The variance of the bias that is measured in each feature of a parameter, which has these `values` at the sites.
+pub(super) fn noise(values: &[f64], marginal: &Weighted, shortfalls: &[f64]) -> [f64; 2] {
+    let mean = marginal.mean();
+    let sd = marginal.sd();
+    [0, 1].map(|i| {
+        let terms = values.iter().zip(shortfalls);
+        terms
+            .map(|(&x, shortfall)| (shortfall * features(x, mean, sd)[i]).powi(2))
+            .sum()
+    })
+}
 
 pub(super) struct Tilted<'a> {
     emulated: &'a dyn Target,
@@ -58,11 +76,7 @@ impl<'a> Tilted<'a> {
     }
 
     fn features(&self, theta: &[f64]) -> impl Iterator<Item = f64> {
-        (0..theta.len()).flat_map(move |j| {
-            let z = (theta[j] - self.centre[j]) / self.sds[j].max(f64::MIN_POSITIVE);
-            let z = z.clamp(-REACH, REACH);
-            [z, z * z / SQRT_2]
-        })
+        (0..theta.len()).flat_map(move |j| features(theta[j], self.centre[j], self.sds[j]))
     }
 }
 

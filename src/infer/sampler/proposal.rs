@@ -5,7 +5,7 @@ use rand_distr::ChiSquared;
 use rayon::prelude::*;
 use statrs::function::gamma::ln_gamma;
 
-use crate::numeric::{Gaussian, Whitener, effective_size, log_sum_exp, resample};
+use crate::numeric::{Gaussian, Whitener, effective_size, log_sum_exp, range, resample};
 use crate::{Error, Matrix, Result, Rng};
 
 const MAX_COMPONENTS: usize = 8;
@@ -13,8 +13,8 @@ const MAX_COMPONENTS: usize = 8;
 const POINTS_PER_PARAMETER: f64 = 8.0;
 const EM_STEPS: usize = 12;
 /// Degrees of freedom of the fitted components, and of the wide one that guards their tails.
-const BODY: f64 = 10.0;
-const GUARD: f64 = 3.0;
+const BODY: u8 = 10;
+const GUARD: u8 = 3;
 const GUARD_SHARE: f64 = 0.08;
 
 #[derive(Clone)]
@@ -23,17 +23,18 @@ struct Component {
     centre: Vec<f64>,
     shape: Whitener,
     scale: f64,
-    freedom: f64,
+    freedom: u8,
     log_height: f64,
 }
 
 impl Component {
-    fn new(share: f64, fit: &Gaussian, scale: f64, freedom: f64) -> Option<Self> {
+    fn new(share: f64, fit: &Gaussian, scale: f64, freedom: u8) -> Option<Self> {
         let shape = Whitener::regularised(&fit.covariance)?;
         let d = fit.mean.len() as f64;
-        let constant = ln_gamma(0.5 * (freedom + d))
-            - ln_gamma(0.5 * freedom)
-            - 0.5 * d * (freedom * std::f64::consts::PI).ln();
+        let nu = f64::from(freedom);
+        let constant = ln_gamma(0.5 * (nu + d))
+            - ln_gamma(0.5 * nu)
+            - 0.5 * d * (nu * std::f64::consts::PI).ln();
         let log_height = share.ln() + constant - shape.log_volume - d * scale.ln();
         Some(Self {
             share,
@@ -45,15 +46,28 @@ impl Component {
         })
     }
 
+    /// From its height, the density falls to the root of this, raised to the [`power`](Self::power).
+    fn nearness(&self, u: &[f64]) -> f64 {
+        let reach = self.scale * self.scale * f64::from(self.freedom);
+        reach / (reach + self.shape.distance(u, &self.centre))
+    }
+
+    fn power(&self) -> i32 {
+        i32::from(self.freedom) + self.centre.len() as i32
+    }
+
     fn log_density(&self, u: &[f64]) -> f64 {
-        let distance =
-            self.shape.distance(u, &self.centre) / (self.scale * self.scale * self.freedom);
-        self.log_height - 0.5 * (self.freedom + u.len() as f64) * (1.0 + distance).ln()
+        self.log_height + 0.5 * f64::from(self.power()) * self.nearness(u).ln()
     }
 }
 
 #[derive(Clone)]
-pub(in crate::infer) struct Proposal(Vec<Component>);
+pub(in crate::infer) struct Proposal {
+    components: Vec<Component>,
+    /// The greatest log height, and each component's height over that one.
+    log_top: f64,
+    heights: Vec<f64>,
+}
 
 fn degenerate() -> Error {
     Error::failed(
@@ -63,12 +77,22 @@ fn degenerate() -> Error {
 }
 
 impl Proposal {
+    fn of(components: impl IntoIterator<Item = Option<Component>>) -> Result<Self> {
+        let components: Option<Vec<Component>> = components.into_iter().collect();
+        let components = components.ok_or_else(degenerate)?;
+        let logs = || components.iter().map(|component| component.log_height);
+        let (_, log_top) = range(logs());
+        Ok(Self {
+            heights: logs().map(|log| (log - log_top).exp()).collect(),
+            log_top,
+            components,
+        })
+    }
+
     /// One heavy-tailed component, `scale` times as wide as the points.
     pub fn around(points: &Matrix, weights: &[f64], scale: f64) -> Result<Self> {
-        Ok(Self(vec![
-            Component::new(1.0, &Gaussian::weighted(points, weights), scale, 5.0)
-                .ok_or_else(degenerate)?,
-        ]))
+        let fit = Gaussian::weighted(points, weights);
+        Self::of([Component::new(1.0, &fit, scale, 5)])
     }
 
     /// As many components as the weights can support, fitted by EM, and the guard.
@@ -105,18 +129,24 @@ impl Proposal {
         let body = parts
             .iter()
             .map(|(share, fit)| Component::new(share * (1.0 - GUARD_SHARE), fit, 1.0, BODY));
-        body.chain([Component::new(GUARD_SHARE, &whole, 1.6, GUARD)])
-            .collect::<Option<_>>()
-            .map(Self)
-            .ok_or_else(degenerate)
+        Self::of(body.chain([Component::new(GUARD_SHARE, &whole, 1.6, GUARD)]))
     }
 
     pub fn dimension(&self) -> usize {
-        self.0[0].centre.len()
+        self.components[0].centre.len()
     }
 
     pub fn log_density(&self, u: &[f64]) -> f64 {
-        log_sum_exp(self.0.iter().map(|component| component.log_density(u)))
+        // Whole powers spare a log and an exponential for each component, unless they underflow.
+        let parts = self.components.iter().zip(&self.heights);
+        let density: f64 = parts
+            .map(|(part, height)| height * part.nearness(u).sqrt().powi(part.power()))
+            .sum();
+        if density.is_normal() {
+            self.log_top + density.ln()
+        } else {
+            log_sum_exp(self.components.iter().map(|part| part.log_density(u)))
+        }
     }
 
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
@@ -125,12 +155,16 @@ impl Proposal {
             left -= component.share;
             left < 0.0
         };
-        let component = self.0.iter().find(reached).unwrap_or(&self.0[0]);
-        let chi_square =
-            ChiSquared::new(component.freedom).map_or(component.freedom, |law| rng.sample(law));
+        let component = self
+            .components
+            .iter()
+            .find(reached)
+            .unwrap_or(&self.components[0]);
+        let freedom = f64::from(component.freedom);
+        let chi_square = ChiSquared::new(freedom).map_or(freedom, |law| rng.sample(law));
         component.shape.draw(
             &component.centre,
-            component.scale * (component.freedom / chi_square).sqrt(),
+            component.scale * (freedom / chi_square).sqrt(),
             rng,
         )
     }
@@ -138,10 +172,15 @@ impl Proposal {
     /// A symmetric step from `u`, shaped like a random component and of a random size, so that some fit any region.
     pub fn step(&self, u: &[f64], rng: &mut Rng) -> Vec<f64> {
         let scale = 2.38 / (u.len() as f64).sqrt() * rng.random_range(-2.0f64..0.2).exp();
-        self.0[rng.random_range(0..self.0.len())]
+        self.components[rng.random_range(0..self.components.len())]
             .shape
             .draw(u, scale, rng)
     }
+}
+
+/// Nearly exp(−`distance`/2), at a fraction of the cost.
+fn bell(distance: f64) -> f64 {
+    (128.0 / (128.0 + distance)).powi(64)
 }
 
 /// One EM step for normal components. Each covariance borrows a few points' worth of `whole`, so none can collapse.
@@ -152,16 +191,14 @@ fn em_step(
     whole: &Gaussian,
     size: f64,
 ) -> Option<Vec<(f64, Gaussian)>> {
+    let whole_volume = Whitener::regularised(&whole.covariance)?.log_volume;
     let densities = |(share, fit): &(f64, Gaussian)| {
         let shape = Whitener::regularised(&fit.covariance)?;
-        let height =
-            share * (Whitener::regularised(&whole.covariance)?.log_volume - shape.log_volume).exp();
-        Some(
-            points
-                .rows()
-                .map(|u| height * (-0.5 * shape.distance(u, &fit.mean)).exp() + 1e-200)
-                .collect::<Vec<f64>>(),
-        )
+        let height = share * (whole_volume - shape.log_volume).exp();
+        let mut densities = shape.distances(points, &fit.mean);
+        // The limit keeps the power from sinking into subnormal numbers, which are very slow.
+        (densities.iter_mut()).for_each(|x| *x = height * bell(x.min(1e5)) + 1e-200);
+        Some(densities)
     };
     let densities: Vec<Vec<f64>> = parts.par_iter().map(densities).collect::<Option<_>>()?;
     let per_density: Vec<f64> = (0..points.len())
@@ -181,4 +218,35 @@ fn em_step(
         (share, fit)
     };
     Some(densities.par_iter().map(update).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{Continuous, StudentsT};
+
+    use super::*;
+
+    #[test]
+    fn the_density_is_that_of_its_t_laws_however_far_out() {
+        let part = |share: f64, mean: f64, sd: f64, freedom: u8| {
+            let fit = Gaussian {
+                mean: vec![mean],
+                covariance: nalgebra::DMatrix::repeat(1, 1, sd * sd),
+            };
+            let law = StudentsT::new(mean, 2.0 * sd, freedom.into()).unwrap();
+            (Component::new(share, &fit, 2.0, freedom), (share, law))
+        };
+        let (parts, laws): (Vec<_>, Vec<_>) =
+            [part(0.7, 1.0, 0.1, BODY), part(0.3, -2.0, 3.0, GUARD)]
+                .into_iter()
+                .unzip();
+        let proposal = Proposal::of(parts).unwrap();
+        for u in [1.0, -3.0, 40.0, 1e100] {
+            let terms = laws.iter().map(|(share, law)| share.ln() + law.ln_pdf(u));
+            assert!(
+                (proposal.log_density(&[u]) - log_sum_exp(terms)).abs() < 1e-6,
+                "{u}"
+            );
+        }
+    }
 }

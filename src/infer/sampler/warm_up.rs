@@ -107,12 +107,13 @@ impl WarmUp {
     }
 
     /// The effective size that other points would be expected to have under the target, given their log intensity.
-    pub fn size_under(&self, log_intensity: impl Fn(&[f64]) -> f64) -> f64 {
+    pub fn size_under(&self, log_intensity: impl Fn(&[f64]) -> f64 + Sync) -> f64 {
         let logs = self.archive.log_weights();
         let log_evidence = log_sum_exp(logs.iter().copied());
-        let squares = (self.archive.points.iter().zip(logs))
-            .map(|(point, log)| log + point.log_target - log_intensity(&point.u));
-        (2.0 * log_evidence - log_sum_exp(squares)).exp()
+        let squares: Vec<f64> = (self.archive.points.par_iter().zip(logs))
+            .map(|(point, log)| log + point.log_target - log_intensity(&point.u))
+            .collect();
+        (2.0 * log_evidence - log_sum_exp(squares.into_iter())).exp()
     }
 }
 
