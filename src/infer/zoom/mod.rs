@@ -12,7 +12,9 @@ mod replicas;
 mod robust;
 mod rounds;
 mod scale;
+mod search;
 mod sieve;
+mod sifting;
 
 use std::sync::Arc;
 
@@ -24,6 +26,7 @@ pub(crate) use lesson::Lesson;
 use lesson::{Solve, head_of};
 pub(crate) use neighbourhood::ErrorTerm;
 use replicas::Replicas;
+use search::Search;
 
 /// A posterior this far from a normal, in nats, has several modes or a shape that one moment for each parameter cannot
 /// carry. Two equal normal modes are, once they lie 5.7 sds apart.
@@ -101,7 +104,7 @@ impl Zoom {
             aside
         };
         let local = self.recall_or_learn(Reach::Region, allowance, problem, || {
-            rounds::narrow(self, &aside(1), allowance)
+            Search::new(self, &aside(1), allowance).narrow()
         })?;
         let belief = local.belief(problem)?.with_room();
         let replicas = Replicas::at(&belief, &aside(4))?;
@@ -125,7 +128,7 @@ impl Zoom {
             return local.by_net(problem);
         }
         let sharp = self.recall_or_learn(Reach::Data, allowance, problem, || {
-            rounds::sharpen(self, &aside(5), allowance, &local)
+            Search::new(self, &aside(5), allowance).sharpen(&local)
         });
         match sharp {
             // Too few simulations work near the local net's posterior.

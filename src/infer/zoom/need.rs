@@ -12,6 +12,10 @@ const SIMULATIONS: usize = 512;
 const UNLIKE: f64 = 0.004;
 /// Under this share of its prior's spread, an estimate's own error is mostly the net's.
 const SHARP: f64 = 0.01;
+/// The same holds if the shares' product is so small that few pairs lay near the data, and their geometric mean is
+/// small too. In many dimensions the product always is.
+const SPECK: f64 = 1e-4;
+const NARROW: f64 = 0.06;
 /// An estimate whose usual error is over this share of the prior's sd varies little because it knows little.
 const IGNORANT: f64 = 0.4;
 /// A net wastes the statistics if a regression on them leaves less than this share of its squared error.
@@ -55,8 +59,15 @@ pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
         .filter_map(share)
         .collect();
     Ok(is_unlike(&statistics, problem.statistics)
-        || shares.iter().any(|&share| share < SHARP)
+        || fills_little(&shares)
         || error_kept(problem)? < WASTEFUL)
+}
+
+/// Whether a posterior with these `shares` of each parameter's prior spread is too small for the prior's net.
+fn fills_little(shares: &[f64]) -> bool {
+    let volume: f64 = shares.iter().product();
+    shares.iter().any(|&share| share < SHARP)
+        || volume < SPECK.min(NARROW.powi(shares.len() as i32))
 }
 
 /// Near the estimate, the least share of a parameter's squared error that is left when W is used beside the net.
@@ -93,4 +104,15 @@ fn errors(regressors: &Matrix, targets: &Matrix) -> Vec<f64> {
     (0..targets.width())
         .map(|j| residuals.column(j).iter().map(|r| r * r).sum::<f64>() / freedom)
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_posterior_is_small_by_one_parameter_or_by_several_but_not_by_their_number() {
+        assert!(fills_little(&[0.005, 0.5, 0.5]) && fills_little(&[0.03; 4]));
+        assert!(!fills_little(&[0.03]) && !fills_little(&[0.2; 13]) && !fills_little(&[]));
+    }
 }
