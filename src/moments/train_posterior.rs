@@ -1,5 +1,7 @@
 //! Fits a net of posteriors to pairs.
 
+use std::f32::consts::LN_2;
+
 use neural_moments_models::Purpose;
 use rand::RngExt;
 use rayon::prelude::*;
@@ -33,6 +35,14 @@ pub(crate) struct PosteriorRecipe {
     pub options: TrainOptions,
     components: usize,
     care: Care,
+    start: Option<Start>,
+}
+
+/// Another net's coordinates, and the outputs that a new one first gives for every sample.
+#[derive(Clone)]
+struct Start {
+    warps: Vec<Warp>,
+    outputs: Vec<f32>,
 }
 
 /// How much training a net is worth.
@@ -69,6 +79,7 @@ impl PosteriorRecipe {
             options: options.clone(),
             components,
             care: Care::Full,
+            start: None,
         })
     }
 
@@ -83,6 +94,25 @@ impl PosteriorRecipe {
         Self {
             care,
             ..self.clone()
+        }
+    }
+
+    /// The same, starting from the components that another net's `outputs` stand for, made equal and twice as wide.
+    ///
+    /// Where all pairs have much the same posterior, a component that straddles two modes is never drawn to one.
+    pub fn starting_from(self, head: &PosteriorHead, outputs: &[f64]) -> Self {
+        let k = head.warps.len();
+        let mut outputs = Vec::from_iter(outputs.iter().map(|&x| x as f32));
+        for block in outputs.chunks_exact_mut(numbers_in_component(k)) {
+            block[0] = 0.0;
+            let log_precisions = &mut block[1 + k..][..k];
+            log_precisions.iter_mut().for_each(|log| *log -= LN_2);
+        }
+        let warps = head.warps.clone();
+        Self {
+            components: head.components,
+            start: Some(Start { warps, outputs }),
+            ..self
         }
     }
 
@@ -112,7 +142,11 @@ impl PosteriorRecipe {
         prior: &Prior,
         monitor: &Monitor,
     ) -> Result<(Net, Vec<f64>)> {
-        let (net, trained) = self.fit(pairs, prior, Self::warps(prior, &pairs.thetas), monitor)?;
+        let warps = match &self.start {
+            Some(start) => start.warps.clone(),
+            None => Self::warps(prior, &pairs.thetas),
+        };
+        let (net, trained) = self.fit(pairs, prior, warps, monitor)?;
         let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs), &[0]);
         Ok((net, outputs.into_iter().map(f64::from).collect()))
     }
@@ -155,7 +189,10 @@ impl PosteriorRecipe {
         };
         let hidden = self.options.hidden.as_deref().unwrap_or(&hidden);
         let mut start = Perceptron::random(&pairs.inputs, k, hidden, head.outputs(), &mut rng);
-        start.start_at(&scattered(&head, &mut rng));
+        match &self.start {
+            Some(given) => start.start_at(&given.outputs),
+            None => start.start_at(&scattered(&head, &mut rng)),
+        }
         let descent = Descent::new(&pairs.inputs, visits, &self.options, &mut rng);
         let trained = descent.run(start, &objective, &mut rng, monitor)?;
 

@@ -75,7 +75,8 @@ impl<'a> Search<'a> {
             let region = belief.region(self.last_size(), &mut self.stream().rng())?;
             let next = self.best_try(|search| {
                 let (thetas, statistics) = search.simulate(region.thetas.clone())?;
-                let trained = search.train(Care::Local, thetas, &statistics, &search.observed)?;
+                let recipe = search.recipe(Care::Local);
+                let trained = search.train(&recipe, thetas, &statistics, &search.observed)?;
                 search.judge(trained, &statistics)
             })?;
             rounds += 1;
@@ -169,7 +170,7 @@ impl<'a> Search<'a> {
             compressed = compressed.select_columns(&shortlist(&scaled, &thetas));
         }
         let zeros = vec![0.0; compressed.width()];
-        let trained = self.train(Care::Draft, thetas, &compressed, &zeros)?;
+        let trained = self.train(&self.recipe(Care::Draft), thetas, &compressed, &zeros)?;
         self.judge(trained, &statistics)
     }
 

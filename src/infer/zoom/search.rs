@@ -7,8 +7,8 @@ use super::region::{Belief, DRAWS};
 use super::{Allowance, Zoom};
 use crate::infer::Problem;
 use crate::learn::{Clip, Pairs};
-use crate::moments::Care;
 use crate::moments::posterior::with_size;
+use crate::moments::{Care, PosteriorRecipe};
 use crate::{Matrix, Net, Result, Seed};
 
 pub(super) struct Search<'a> {
@@ -68,20 +68,25 @@ impl<'a> Search<'a> {
         Belief::new(density, self.problem.prior(), DRAWS, &mut rng)
     }
 
+    pub fn recipe(&self, care: Care) -> PosteriorRecipe {
+        self.zoom.recipe.with(care)
+    }
+
+    /// A net, and its outputs for the `observed` statistics.
     pub fn train(
         &self,
-        care: Care,
+        recipe: &PosteriorRecipe,
         thetas: Matrix,
         statistics: &Matrix,
         observed: &[f64],
     ) -> Result<(Net, Vec<f64>)> {
         let simulator = &self.problem.simulator;
-        let n = self.zoom.recipe.info.origin.n;
+        let n = recipe.info.origin.n;
         // Too few pairs are the region's fault here, not the user's.
         let pairs = Pairs::new(thetas, &with_size(statistics, n), Clip::Loosely)
             .map_err(|_| simulator.hopeless())?;
         let inputs = with_size(&Matrix::from_rows(observed.len(), [observed]), n);
-        (self.zoom.recipe.with(care)).train_for_one(
+        recipe.train_for_one(
             &pairs,
             inputs.values(),
             &simulator.prior,

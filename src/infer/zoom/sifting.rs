@@ -1,6 +1,6 @@
 //! The rounds that end a zoom whose draws come straight from a net.
 
-use super::lesson::{Focus, Lesson};
+use super::lesson::{Focus, Lesson, head_of};
 use super::region::Belief;
 use super::search::Search;
 use super::sieve::Sieve;
@@ -24,7 +24,9 @@ impl Search<'_> {
             belief = belief.tight();
             let sieve = Sieve::new(&lesson.net, &lesson.focus.outputs, &belief.draws)?;
             let (thetas, statistics) = self.sift(&sieve, &belief)?;
-            let (net, outputs) = self.train(Care::Local, thetas, &statistics, &self.observed)?;
+            let recipe = self.recipe(Care::Local);
+            let recipe = recipe.starting_from(head_of(&lesson.net)?, &lesson.focus.outputs);
+            let (net, outputs) = self.train(&recipe, thetas, &statistics, &self.observed)?;
             let next = self.believe(&net, &outputs)?;
             let focus = Focus {
                 outputs,
