@@ -89,6 +89,10 @@ impl Arguments {
 
 fn main() -> Outcome {
     let arguments = Arguments::parse()?;
+    // A net that an earlier run left in the cache would be missing from the times.
+    let home = tempfile::tempdir()?;
+    // SAFETY: no other thread has started.
+    unsafe { std::env::set_var("SNM_HOME", home.path()) };
     let mut cases = CASES
         .iter()
         .chain(if arguments.is_vague {
