@@ -21,8 +21,18 @@ pub fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
         black_box(work());
         times.push(before.elapsed().as_secs_f64());
     }
-    times.sort_by(f64::total_cmp);
-    1e6 * times[times.len() / 2] / samples as f64
+    1e6 * median(times) / samples as f64
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The median of each figure over `rounds`. A machine's speed drifts, so times are compared within a round only.
+fn medians_in_turn<const N: usize>(rounds: usize, round: impl Fn() -> [f64; N]) -> [f64; N] {
+    let rounds = Vec::from_iter((0..rounds).map(|_| round()));
+    std::array::from_fn(|i| median(rounds.iter().map(|figures| figures[i]).collect()))
 }
 
 /// Simulation, statistics and the net; their total with shocks cached; and the total with fresh shocks and a new θ
@@ -43,27 +53,29 @@ pub fn measure(name: &str, set: &str) -> Outcome<[f64; 5]> {
 
     let bare = simulator_alone(name)?;
     let simulate = bare.fix_shocks(&frame, seeds.clone());
-    let simulation = time(SAMPLES, || simulate(&theta));
-    let to_statistics = time(SAMPLES, || cached(&theta));
-    let forward = time(SAMPLES, || net.moments(&statistics));
-    let whole = time(SAMPLES, || {
-        cached(&theta).and_then(|statistics| net.moments(&statistics))
-    });
-    let fresh = time(SAMPLES, || {
-        model
-            .simulate(&thetas, &frame, &seeds)
-            .and_then(|statistics| net.moments(&statistics))
-    });
-    Ok([
-        simulation,
-        to_statistics - simulation,
-        forward,
-        whole,
-        fresh,
-    ])
+    Ok(medians_in_turn(5, || {
+        let simulation = time(SAMPLES, || simulate(&theta));
+        let to_statistics = time(SAMPLES, || cached(&theta));
+        let forward = time(SAMPLES, || net.moments(&statistics));
+        let whole = time(SAMPLES, || {
+            cached(&theta).and_then(|statistics| net.moments(&statistics))
+        });
+        let fresh = time(SAMPLES, || {
+            model
+                .simulate(&thetas, &frame, &seeds)
+                .and_then(|statistics| net.moments(&statistics))
+        });
+        [
+            simulation,
+            to_statistics - simulation,
+            forward,
+            whole,
+            fresh,
+        ]
+    }))
 }
 
-fn cells(times: [f64; 5]) -> String {
+fn cells<const N: usize>(times: [f64; N]) -> String {
     times.map(|time| format!("{time:.2}")).join(" | ")
 }
 
@@ -90,21 +102,16 @@ pub fn run() -> Outcome {
 
 const LENGTHS: [usize; 3] = [500, 5_000, 50_000];
 
-/// The median nanoseconds per value of `work` at each length. They take turns, since a machine's speed drifts.
-fn in_turn<T>(work: impl Fn(usize) -> T) -> [f64; 3] {
-    const ROUNDS: usize = 9;
-    let mut times = LENGTHS.map(|_| Vec::new());
-    for _ in 0..ROUNDS {
-        for (i, n) in LENGTHS.into_iter().enumerate() {
-            let repeats = LENGTHS[2] / n;
+/// The nanoseconds per value of `work` at each length, and the last over the middle one.
+fn by_length<T>(work: impl Fn(usize) -> T) -> [f64; 4] {
+    medians_in_turn(41, || {
+        let [short, middle, long] = std::array::from_fn(|i| {
+            let repeats = LENGTHS[2] / LENGTHS[i];
             let start = Instant::now();
             (0..repeats).for_each(|_| drop(black_box(work(i))));
-            times[i].push(1e9 * start.elapsed().as_secs_f64() / (repeats * SAMPLES * n) as f64);
-        }
-    }
-    times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        times[ROUNDS / 2]
+            1e9 * start.elapsed().as_secs_f64() / (SAMPLES * LENGTHS[2]) as f64
+        });
+        [short, middle, long, long / middle]
     })
 }
 
@@ -123,14 +130,10 @@ pub fn long_samples() -> Outcome {
         let cached = frames
             .each_ref()
             .map(|frame| model.fix_shocks(frame, seeds.clone()));
-        let fixed = in_turn(|i| cached[i](&theta));
-        let fresh = in_turn(|i| model.simulate(&thetas, &frames[i], &seeds));
+        let fixed = by_length(|i| cached[i](&theta));
+        let fresh = by_length(|i| model.simulate(&thetas, &frames[i], &seeds));
         for (shocks, times) in [("fixed", fixed), ("fresh", fresh)] {
-            let [short, middle, long] = times;
-            println!(
-                "| `{name}`, {set} | {shocks} | {short:.2} | {middle:.2} | {long:.2} | {:.2} |",
-                long / middle
-            );
+            println!("| `{name}`, {set} | {shocks} | {} |", cells(times));
         }
     }
     Ok(())
