@@ -83,6 +83,24 @@ fn a_sample_gets_its_own_precision_where_that_is_a_matter_of_chance() {
 }
 
 #[test]
+fn heavy_tails_reach_the_intervals() {
+    // The Gaussian mixture of Sisson, Fan and Tanaka (2007), in two dimensions.
+    let mixed = |theta: &[f64], _: &Frame, rng: &mut Rng| {
+        let sd = if rng.random() { 1.0 } else { 0.1 };
+        Vec::from_iter(theta.iter().map(|mean| mean + sd * noise(rng))).into()
+    };
+    let priors = [("a", -10.0, 10.0), ("b", -10.0, 10.0)];
+    let found = estimate(&priors, mixed, vec![2.0, -3.0]);
+    // The interval holds the narrow half and 80% of the wide one. 2,000 draws leave its width 3% uncertain, and the
+    // pairs near the data as much.
+    for parameter in &found.parameters {
+        let [lower, upper] = parameter.intervals[&90];
+        let ratio = (upper - lower) / (2.0 * 1.2816);
+        assert!((ratio - 1.0).abs() < 3.5 * 0.042, "{found}");
+    }
+}
+
+#[test]
 fn data_beyond_a_bound_leave_no_mass_on_the_far_side_of_the_prior() {
     let sandbox = Sandbox::new();
     let model = "parameters { mu ~ uniform(-0.3, 0.3); s ~ uniform(-4, -1.7) }

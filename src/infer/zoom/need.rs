@@ -3,7 +3,7 @@
 use crate::infer::{Problem, unusual};
 use crate::learn::Scaling;
 use crate::moments::Moments;
-use crate::numeric::{LinearFit, range, sorted_columns, spread};
+use crate::numeric::{LinearFit, quantile, range, sorted_columns, spread};
 use crate::{Matrix, Net, Result};
 use neural_moments_models::Purpose;
 
@@ -20,6 +20,9 @@ const NARROW: f64 = 0.06;
 const IGNORANT: f64 = 0.4;
 /// A net wastes the statistics if a regression on them leaves less than this share of its squared error.
 const WASTEFUL: f64 = 0.6;
+/// The 90% range over the interquartile range, beyond which shapes leave intervals too narrow. A normal has 2.4, a
+/// Laplace 3.3 and a Cauchy 6.3.
+const HEAVY: f64 = 4.0;
 
 /// Whether the `observed` statistics are more unusual than nearly all the simulated ones. A net that has learnt from
 /// those alone would have to guess.
@@ -60,6 +63,7 @@ pub(super) fn falls_short(problem: &Problem, net: &Net) -> Result<bool> {
         .collect();
     Ok(is_unlike(&statistics, problem.statistics)
         || fills_little(&shares)
+        || estimates.iter().any(|sorted| has_heavy_tails(sorted))
         || error_kept(problem)? < WASTEFUL)
 }
 
@@ -68,6 +72,10 @@ fn fills_little(shares: &[f64]) -> bool {
     let volume: f64 = shares.iter().product();
     shares.iter().any(|&share| share < SHARP)
         || volume < SPECK.min(NARROW.powi(shares.len() as i32))
+}
+
+fn has_heavy_tails(sorted: &[f64]) -> bool {
+    quantile(sorted, 0.95) - quantile(sorted, 0.05) > HEAVY * spread(sorted)
 }
 
 /// Near the estimate, the least share of a parameter's squared error that is left when W is used beside the net.
