@@ -84,7 +84,7 @@ fn a_sample_gets_its_own_precision_where_that_is_a_matter_of_chance() {
 
 #[test]
 fn heavy_tails_reach_the_intervals() {
-    // The Gaussian mixture of Sisson, Fan and Tanaka (2007), in two dimensions.
+    // One coin sets the scale of both errors.
     let mixed = |theta: &[f64], _: &Frame, rng: &mut Rng| {
         let sd = if rng.random() { 1.0 } else { 0.1 };
         Vec::from_iter(theta.iter().map(|mean| mean + sd * noise(rng))).into()
