@@ -7,6 +7,7 @@ use neural_moments::{Config, Job, Matrix, Monitor};
 use crate::Outcome;
 use crate::commands::{HEADER, row};
 use crate::process::Scratch;
+use crate::stages::median;
 
 const SERIES: usize = 500;
 const REPEATS: usize = 101;
@@ -30,8 +31,7 @@ fn in_process(scratch: &Scratch, check_fit: bool) -> Outcome<f64> {
         job.estimate(&data)?;
         times.push(start.elapsed().as_secs_f64());
     }
-    times.sort_by(f64::total_cmp);
-    Ok(times[REPEATS / 2])
+    Ok(median(times))
 }
 
 pub fn run(scratch: &Scratch) -> Outcome {

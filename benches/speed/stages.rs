@@ -24,7 +24,7 @@ pub fn time<T>(samples: usize, work: impl Fn() -> T) -> f64 {
     1e6 * median(times) / samples as f64
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
