@@ -36,8 +36,12 @@ pub use error::{Error, Result};
 #[doc(hidden)]
 pub use keys::Keys;
 pub use language::ModelFile;
+#[doc(hidden)]
+pub use likelihood::{Likelihood, LikelihoodKind, Supplied};
 pub use matrix::Matrix;
-pub use model::{Derived, Description, FixedShocks, Frame, LogLikelihood, Model};
+pub use model::{
+    Derived, Description, EstimatedLogLikelihood, FixedShocks, Frame, LogLikelihood, Model,
+};
 #[doc(hidden)]
 pub use model::{Identity, Training};
 pub use prior::{Family, Histogram, Marginal, Parameter, Prior};

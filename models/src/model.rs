@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
-use crate::{Error, Matrix, Prior, Result, Seed};
+use crate::{Error, Likelihood, Matrix, Prior, Result, Seed, Supplied};
 
 /// Creel's (2021) size of a training table.
 const PAIRS_PER_PARAMETER: usize = 20_000;
@@ -17,6 +17,9 @@ pub type FixedShocks<'a> = Box<dyn Fn(&[f64]) -> Result<Matrix> + Send + Sync + 
 
 /// The log likelihood of one sample, as a function of θ.
 pub type LogLikelihood = Box<dyn Fn(&[f64]) -> f64 + Send + Sync>;
+
+/// The log of an unbiased estimate of one sample's likelihood, as a function of θ and a seed.
+pub type EstimatedLogLikelihood = Box<dyn Fn(&[f64], Seed) -> f64 + Send + Sync>;
 
 /// Anything that can be simulated. For a model that is two plain functions, see [`ScalarModel`](crate::ScalarModel).
 ///
@@ -132,9 +135,26 @@ pub trait Model: Send + Sync {
         }
     }
 
-    /// The exact log likelihood of `data`, for the models that have one.
+    /// The exact log likelihood of `data`, for the models that have one. The default estimate is corrected with it.
+    ///
+    /// The evidence is right only if it has all its constants. A value that is not finite is a likelihood of zero.
     fn log_likelihood(&self, _data: &Matrix) -> Option<LogLikelihood> {
         None
+    }
+
+    /// The same for a model that can only estimate its likelihood without bias, as a particle filter does.
+    fn estimated_log_likelihood(&self, _data: &Matrix) -> Option<EstimatedLogLikelihood> {
+        None
+    }
+
+    /// Either of those, for samplers. An [`Error::Pairing`] says why there is none, and an [`Error::Input`] that the
+    /// model cannot give the data.
+    #[doc(hidden)]
+    fn likelihood(&self, data: &Matrix, _prior: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        let exact = self.log_likelihood(data).map(Supplied::exact);
+        let supplied =
+            exact.or_else(|| self.estimated_log_likelihood(data).map(Supplied::estimated));
+        Ok(supplied.map(|supplied| Box::new(supplied) as Box<dyn Likelihood>))
     }
 
     /// Fits the model's auxiliary likelihood to `data`, if it has one.

@@ -1,9 +1,16 @@
 //! A model made of two plain functions.
 
-use crate::{Derived, Description, Error, Frame, Matrix, Model, Prior, Result, Rng, Seed};
+use std::sync::Arc;
+
+use crate::{
+    Derived, Description, Error, EstimatedLogLikelihood, Frame, LogLikelihood, Matrix, Model,
+    Prior, Result, Rng, Seed,
+};
 
 type Simulate = Box<dyn Fn(&[f64], &Frame, &mut Rng) -> Matrix + Send + Sync>;
 type Statistics = Box<dyn Fn(&Matrix) -> Vec<f64> + Send + Sync>;
+type Exact = Arc<dyn Fn(&[f64], &Matrix) -> f64 + Send + Sync>;
+type Estimated = Arc<dyn Fn(&[f64], &Matrix, &mut Rng) -> f64 + Send + Sync>;
 
 /// Samples that show whether their length varies.
 const TRIALS: usize = 8;
@@ -13,6 +20,8 @@ pub struct ScalarModel {
     description: Description,
     simulate: Simulate,
     statistics: Statistics,
+    exact: Option<Exact>,
+    estimated: Option<Estimated>,
     /// A θ at which to learn how samples grow with n.
     trial: Vec<f64>,
     /// The rows of a sample at the usual n, unless they vary.
@@ -47,6 +56,8 @@ impl ScalarModel {
             description,
             simulate: Box::new(simulate),
             statistics: Box::new(statistics),
+            exact: None,
+            estimated: None,
             trial: theta,
             usual_rows,
         })
@@ -108,6 +119,26 @@ impl ScalarModel {
         Ok(self)
     }
 
+    /// Gives it a [log likelihood](Model::log_likelihood) of θ and a sample, with which its estimates are corrected.
+    #[must_use]
+    pub fn with_log_likelihood(
+        mut self,
+        function: impl Fn(&[f64], &Matrix) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        self.exact = Some(Arc::new(function));
+        self
+    }
+
+    /// The same for the log of an [unbiased estimate](Model::estimated_log_likelihood) of the likelihood.
+    #[must_use]
+    pub fn with_estimated_log_likelihood(
+        mut self,
+        function: impl Fn(&[f64], &Matrix, &mut Rng) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        self.estimated = Some(Arc::new(function));
+        self
+    }
+
     /// Reports a function of the parameters beside them.
     #[must_use]
     pub fn with_derived(mut self, derived: Derived) -> Self {
@@ -144,6 +175,18 @@ impl Model for ScalarModel {
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
         Ok((self.statistics)(sample))
+    }
+
+    fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
+        let (function, data) = (self.exact.clone()?, data.clone());
+        Some(Box::new(move |theta| function(theta, &data)))
+    }
+
+    fn estimated_log_likelihood(&self, data: &Matrix) -> Option<EstimatedLogLikelihood> {
+        let (function, data) = (self.estimated.clone()?, data.clone());
+        Some(Box::new(move |theta, seed| {
+            function(theta, &data, &mut seed.rng())
+        }))
     }
 
     /// Rows are taken to be linear in n, as they are for differences, or for several rows a unit.

@@ -23,6 +23,7 @@ pub use prefetch::prefetch;
 pub use scratch::Buffer;
 pub(crate) use stream::Stream;
 pub use wide::{HALVES, Half, Wide};
+pub(crate) use wide::{exponential, logarithm};
 
 /// Samples per lane. It is the same on every CPU, so that results are too.
 pub const WIDTH: usize = 16;

@@ -7,8 +7,8 @@ use fearless_simd::u32x16;
 
 use super::math::{polynomial, small_sine};
 use super::{Lane, Math, Vector, WIDTH};
-use crate::Seed;
 use crate::seed::scramble;
+use crate::{Purpose, Seed};
 
 /// Lane i yields the same numbers whatever the other lanes' seeds are.
 #[derive(Clone)]
@@ -25,6 +25,13 @@ impl Stream {
             }
         }
         Self(state)
+    }
+
+    /// All sixteen from one seed.
+    pub fn from_seed(seed: Seed) -> Self {
+        Self::new(&std::array::from_fn(|lane| {
+            seed.child(Purpose::Shocks, lane)
+        }))
     }
 
     /// Uniforms strictly inside (0, 1), on a grid of 2²³ points.

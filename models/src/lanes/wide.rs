@@ -1,6 +1,6 @@
 //! Sixteen f64 with elementwise arithmetic, for the algebra that follows a pass over the data.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
 use fearless_simd::prelude::*;
@@ -100,9 +100,29 @@ impl Wide {
     }
 }
 
+/// As `Math::exp`, for x in [−708, 709].
+#[inline(always)]
+pub(crate) fn exponential<S: Simd>(x: Half<S>) -> Half<S> {
+    // Adding 1.5 · 2⁵² rounds to an integer and leaves it in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    // ln 2 in two parts, the first short enough that k times it is exact.
+    const HIGH: f64 = 0.693_147_180_369_123_8;
+    const LOW: f64 = 1.908_214_929_270_587_7e-10;
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
+    let k = shifted - ROUNDER;
+    let r = k.mul_add(-LOW, k.mul_add(-HIGH, x));
+    let mut factorial = 479_001_600.0;
+    let mut series = Half::splat(x.simd, 1.0 / factorial);
+    for power in (1..=12).rev() {
+        factorial /= f64::from(power);
+        series = series.mul_add(r, 1.0 / factorial);
+    }
+    series * Half::from_bits((shifted.to_bits() + 1023) << 52)
+}
+
 /// As `Math::ln`, with the biased exponent made a float by its bits.
 #[inline(always)]
-fn logarithm<S: Simd>(x: Half<S>) -> Half<S> {
+pub(crate) fn logarithm<S: Simd>(x: Half<S>) -> Half<S> {
     const BIAS: u64 = 1023 << 52;
     const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
     let biased = (x.to_bits() + (BIAS - FRAC_1_SQRT_2.to_bits())) >> 52;

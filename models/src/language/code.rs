@@ -40,6 +40,20 @@ pub(super) struct Code {
     pub observed: Vec<Register>,
 }
 
+/// Runs code that draws nothing on one f64 for each register.
+pub(super) fn run_scalar(code: &[Instruction], values: &mut [f64]) {
+    for instruction in code {
+        if let &Instruction::Apply {
+            op,
+            operands: [a, b, c],
+            out,
+        } = instruction
+        {
+            values[out] = op.apply(values[a], values[b], values[c]);
+        }
+    }
+}
+
 /// How many instructions of some kind run, with those in loops counted each time.
 pub(super) fn count(code: &[Instruction], counts: &impl Fn(&Instruction) -> bool) -> usize {
     let each = code.iter().map(|instruction| match instruction {

@@ -58,6 +58,13 @@ impl Fault {
     }
 }
 
+/// A statement of `text` on one line, with the number of the line where it begins.
+pub(super) fn quote(text: &str, statement: &Span) -> String {
+    let line = 1 + text[..statement.start].matches('\n').count();
+    let words = Vec::from_iter(text[statement.clone()].split_whitespace());
+    format!("`{}` on line {line}", words.join(" "))
+}
+
 /// A fix for an unknown name: the nearest known one if any is near, else `otherwise`.
 pub(super) fn suggest<'a>(
     unknown: &str,

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::op::Op;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Law {
     Normal,
     Uniform,
@@ -50,7 +50,7 @@ pub(super) const LAWS: [(&str, Law, &[&str]); 19] = [
     ("integers", Law::Integers, &["lower", "upper"]),
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Shock {
     Normal,
     Uniform,
@@ -75,8 +75,39 @@ macro_rules! formula {
     ($g:ident, $number:literal) => { $g.number($number) };
     ($g:ident, $number:block) => { $g.number($number) };
 }
+pub(super) use formula;
 
 impl Law {
+    pub fn is_discrete(self) -> bool {
+        matches!(
+            self,
+            Self::Bernoulli
+                | Self::Binomial
+                | Self::Poisson
+                | Self::NegativeBinomial
+                | Self::Categorical
+                | Self::Integers
+        )
+    }
+
+    /// Whether it is a standard law on the whole line, moved by a location and a scale.
+    pub fn is_placed(self) -> bool {
+        matches!(
+            self,
+            Self::Normal
+                | Self::StudentT
+                | Self::Cauchy
+                | Self::Logistic
+                | Self::Gumbel
+                | Self::Laplace
+        )
+    }
+
+    pub fn location_and_scale<T: Copy>(self, arguments: &[T]) -> Option<(T, T)> {
+        let &[location, scale] = arguments.last_chunk().filter(|_| self.is_placed())?;
+        Some((location, scale))
+    }
+
     /// One draw. It is NaN where the arguments `x` are outside the law's domain.
     pub fn draw<G: Algebra>(self, x: &[G::Value], g: &mut G) -> G::Value {
         let [a, b, c] = super::op::padded(x);
@@ -123,7 +154,7 @@ impl Law {
     }
 
     /// For the laws that need only one uniform.
-    fn quantile<G: Algebra>(self, x: &[G::Value], u: G::Value, g: &mut G) -> G::Value {
+    pub fn quantile<G: Algebra>(self, x: &[G::Value], u: G::Value, g: &mut G) -> G::Value {
         let [a, b, _] = super::op::padded(x);
         let standard = match self {
             Self::Cauchy => formula!(g, Tan(Multiply(Subtract(u, 0.5), { PI }))),

@@ -2,6 +2,7 @@
 //!
 //! Text becomes `token`s, then `syntax`. `check` gives every name its meaning in a `tree`, which
 //! `compile` turns into `code` through a `graph`. The `machine` runs that; `walk` runs the tree itself.
+//! `likelihood` derives from the tree the likelihood that it implies.
 
 mod check;
 mod code;
@@ -13,6 +14,7 @@ mod graph;
 mod held;
 mod kernels;
 mod laws;
+mod likelihood;
 mod limits;
 mod machine;
 mod model;
@@ -20,9 +22,11 @@ mod op;
 mod parser;
 mod precision;
 mod priors;
+mod registers;
 mod resolve;
 mod runner;
 mod shocks;
+mod special;
 mod summaries;
 mod syntax;
 #[cfg(test)]

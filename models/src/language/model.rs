@@ -4,7 +4,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::check::{self, Meaning};
 use super::code::Code;
-use super::fault::Checked;
+use super::fault::{Checked, quote};
+use super::likelihood::{FileLikelihood, Fixed};
 use super::runner::{Recording, Runner};
 use super::tree::{Term, Tree};
 use super::{compile, limits, parser, precision, token, walk};
@@ -12,8 +13,8 @@ use crate::auto::{self, Auto};
 use crate::columns::statistics_in_lanes;
 use crate::lanes::{Lane, Wide};
 use crate::{
-    Description, Error, FixedShocks, Frame, Identity, Layout, Matrix, Model, Purpose, ReadyMade,
-    Result, Seed,
+    Description, Error, EstimatedLogLikelihood, FixedShocks, Frame, Identity, Layout, Likelihood,
+    LogLikelihood, Matrix, Model, Prior, Purpose, ReadyMade, Result, Seed,
 };
 
 /// The samples that are made in both precisions to choose one.
@@ -126,7 +127,7 @@ impl ModelFile {
         self
     }
 
-    fn runner<'a>(&'a self, frame: &'a Frame) -> Result<Runner<'a>> {
+    pub(super) fn runner<'a>(&'a self, frame: &'a Frame) -> Result<Runner<'a>> {
         let held = frame.covariates.as_ref();
         if frame.n == 0
             || held.is_some_and(|held| {
@@ -160,7 +161,7 @@ impl ModelFile {
     }
 
     /// Whether f32 would lose what matters at this frame, by a trial at θ from the prior.
-    fn needs_f64(&self, runner: &Runner, frame: &Frame) -> Result<bool> {
+    pub(super) fn needs_f64(&self, runner: &Runner, frame: &Frame) -> Result<bool> {
         let mut known = self
             .precision
             .lock()
@@ -184,16 +185,10 @@ impl ModelFile {
             ..frame.clone()
         };
         let trial = Runner::new(&self.compiled, &whole);
-        let held = [runner.held.columns.clone().into_owned()];
-        let mut rounded = held.clone();
-        rounded[0]
-            .values_mut()
-            .iter_mut()
-            .for_each(|x| *x = f64::from(*x as f32));
         let agrees = precision::agree(
             &trial.samples::<Lane>(&thetas, &seeds),
             &trial.samples::<Wide>(&thetas, &seeds),
-        ) && precision::agree(&rounded, &held);
+        ) && !precision::loses_digits(&runner.held.columns);
         *known = Some((whole, !agrees));
         Ok(!agrees)
     }
@@ -330,11 +325,7 @@ impl Model for ModelFile {
         let mut seeds = (0..FAILURE_TRIALS).map(|i| Seed::new(0).child(Purpose::Check, i));
         let blame =
             seeds.find_map(|seed| walk::walk(&self.compiled.tree, theta, &runner.held, seed).1)?;
-        let line = 1 + self.text[..blame.statement.start].matches('\n').count();
-        let statement = self.text[blame.statement.clone()]
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ");
+        let statement = quote(&self.text, blame.statement);
         let place = blame
             .row
             .map_or("in start".into(), |row| format!("in row {row}"));
@@ -343,9 +334,21 @@ impl Model for ModelFile {
         } else {
             "infinite"
         };
-        Some(format!(
-            "`{statement}` on line {line} is the first to be {result}, {place}"
-        ))
+        Some(format!("{statement} is the first to be {result}, {place}"))
+    }
+
+    fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
+        let function = self.plain_likelihood(data, false)?;
+        Some(Box::new(move |theta| function(theta, Seed::new(0))))
+    }
+
+    fn estimated_log_likelihood(&self, data: &Matrix) -> Option<EstimatedLogLikelihood> {
+        Some(Box::new(self.plain_likelihood(data, true)?))
+    }
+
+    fn likelihood(&self, data: &Matrix, prior: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        let derived = FileLikelihood::new(self, data, prior, Fixed::AsThePriorHas)?;
+        Ok(Some(Box::new(derived)))
     }
 
     fn identity(&self) -> Identity {

@@ -2,9 +2,9 @@
 
 use statrs::function::erf::erfc;
 
-use super::draws;
+use super::{draws, special};
 
-/// A NaN in gives a NaN out, but for the branch that [`Select`](Self::Select) does not take.
+/// A NaN in gives a NaN out, but for the branch that `Select` or `FiniteOr` does not take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Op {
     Copy,
@@ -46,6 +46,21 @@ pub(super) enum Op {
     Gamma,
     Poisson,
     Binomial,
+    /// Those from here on are for likelihoods. This is a where it is finite, and b elsewhere.
+    FiniteOr,
+    Expm1,
+    /// log(eᵃ + eᵇ).
+    LogAddExp,
+    LogInverseLogit,
+    LogNormalCdf,
+    NormalQuantile,
+    LogGamma,
+    LogChoose,
+    /// The probability below b, or above it, under a gamma law of shape a.
+    GammaBelow,
+    GammaAbove,
+    /// The probability below c under beta(a, b).
+    BetaBelow,
 }
 
 /// The functions that a model may call, with the least and the most arguments of each.
@@ -143,7 +158,65 @@ impl Op {
             Self::Gamma => draws::gamma(a, b, c),
             Self::Poisson => draws::poisson(a, b),
             Self::Binomial => draws::binomial(a, b, c),
+            Self::FiniteOr if a.is_finite() => a,
+            Self::FiniteOr => b,
+            Self::Expm1 => a.exp_m1(),
+            Self::LogAddExp => special::log_add_exp(a, b),
+            Self::LogInverseLogit => -special::log_add_exp(0.0, -a),
+            Self::LogNormalCdf => special::log_normal_cdf(a),
+            Self::NormalQuantile => special::normal_quantile(a),
+            Self::LogGamma => special::log_gamma(a),
+            Self::LogChoose => special::log_choose(a, b),
+            Self::GammaBelow => special::gamma_below(a, b),
+            Self::GammaAbove => special::gamma_above(a, b),
+            Self::BetaBelow => special::beta_below(a, b, c),
         }
+    }
+
+    /// Its value, if the operands that are known decide it. Those that are not are taken to be finite.
+    pub fn partly(self, operands: [Option<f64>; 3]) -> Option<f64> {
+        const IMPOSSIBLE: Option<f64> = Some(f64::NEG_INFINITY);
+        match (self, operands) {
+            (_, [Some(a), Some(b), Some(c)]) => Some(self.apply(a, b, c)),
+            (Self::Multiply, [Some(0.0), ..] | [_, Some(0.0), _]) => Some(0.0),
+            (Self::Divide, [Some(0.0), ..]) => Some(0.0),
+            (Self::Add, [IMPOSSIBLE, ..] | [_, IMPOSSIBLE, _]) => IMPOSSIBLE,
+            (Self::Select, [Some(a), ..]) if a.is_nan() => Some(a),
+            (Self::Select, [Some(0.0), _, c]) => c,
+            (Self::Select, [Some(_), b, _]) => b,
+            (Self::Select, [None, b, c]) if b == c => b,
+            _ => None,
+        }
+    }
+
+    pub fn arity(self) -> usize {
+        match self {
+            Self::MultiplyAdd | Self::Select | Self::Gamma | Self::Binomial | Self::BetaBelow => 3,
+            Self::Add
+            | Self::Subtract
+            | Self::Multiply
+            | Self::Divide
+            | Self::Power
+            | Self::AtLeast
+            | Self::Above
+            | Self::Min
+            | Self::Max
+            | Self::Poisson
+            | Self::FiniteOr
+            | Self::LogAddExp
+            | Self::LogChoose
+            | Self::GammaBelow
+            | Self::GammaAbove => 2,
+            _ if self.is_comparison() => 2,
+            _ => 1,
+        }
+    }
+
+    pub fn is_comparison(self) -> bool {
+        matches!(
+            self,
+            Self::Less | Self::LessOrEqual | Self::Equal | Self::Unequal
+        )
     }
 
     /// The same for a list of its operands.

@@ -15,6 +15,16 @@ pub(super) fn agree(single: &[Matrix], double: &[Matrix]) -> bool {
     differing.count() as f64 <= MOST_DIFFERING * double.len() as f64
 }
 
+/// Whether rounding a sample to f32 would change it by more than is allowed. Missing values are passed over.
+pub(super) fn loses_digits(sample: &Matrix) -> bool {
+    (0..sample.width()).any(|j| {
+        let mut column = sample.column(j);
+        column.retain(|x| !x.is_nan());
+        let rounded = Vec::from_iter(column.iter().map(|&x| f64::from(x as f32)));
+        !column_agrees(&rounded, &column)
+    })
+}
+
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or(0.0)

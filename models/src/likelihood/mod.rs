@@ -1,9 +1,11 @@
-//! Exact log likelihoods, the yardstick for every simulation-based method.
+//! Likelihoods: the boundary that samplers see, and those of the built-in models.
 
+mod boundary;
 mod grid;
 
 use std::f64::consts::TAU;
 
+pub use boundary::{Likelihood, LikelihoodKind, Supplied};
 pub(crate) use grid::{log_normal_volatility, square_root_volatility};
 
 /// Independent N(0, `variance`) errors.

@@ -1,10 +1,12 @@
 //! The families of distributions that a prior may come from.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{Beta, ContinuousCDF, Gamma, Normal, StudentsT};
+use statrs::function::beta::ln_beta;
+use statrs::function::gamma::ln_gamma;
 
 use super::Histogram;
 
@@ -149,6 +151,20 @@ impl Family {
             Self::Exponential { rate } => -rate * x,
             Self::InverseGamma { shape, scale } => -(shape + 1.0) * x.ln() - scale / x,
             Self::Tabulated { table } => table.density(x).ln(),
+        }
+    }
+
+    /// The log of the constant that makes [`log_density`](Self::log_density) the slope of [`cumulative`](Self::cumulative).
+    pub(super) fn log_constant(self) -> f64 {
+        match self {
+            Self::Uniform | Self::Integers | Self::Power { .. } | Self::Tabulated { .. } => 0.0,
+            Self::Normal { sd, .. } | Self::LogNormal { sigma: sd, .. } => -(sd * TAU.sqrt()).ln(),
+            Self::Beta { a, b } => -ln_beta(a, b),
+            Self::Gamma { shape, scale } => -ln_gamma(shape) - shape * scale.ln(),
+            Self::StudentT { df, scale, .. } => -ln_beta(0.5, 0.5 * df) - (scale * df.sqrt()).ln(),
+            Self::Cauchy { scale, .. } => -(PI * scale).ln(),
+            Self::Exponential { rate } => rate.ln(),
+            Self::InverseGamma { shape, scale } => shape * scale.ln() - ln_gamma(shape),
         }
     }
 

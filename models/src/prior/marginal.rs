@@ -125,6 +125,11 @@ impl Marginal {
         }
     }
 
+    /// What to add to [`log_density`](Self::log_density) for it to integrate to one.
+    pub(super) fn log_constant(&self) -> f64 {
+        self.family.log_constant() - (self.levels.1 - self.levels.0).ln()
+    }
+
     /// The value with probability `p` below it.
     pub fn quantile(&self, p: f64) -> f64 {
         let (low, high) = self.levels;

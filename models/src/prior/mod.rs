@@ -19,6 +19,8 @@ use crate::{Error, Result, Rng};
 
 /// A constraint that rejects this many draws in a row leaves too little of the prior to work with.
 const MAX_REJECTIONS: usize = 100_000;
+/// So many draws that satisfy a constraint give the log of its probability within 0.015.
+const COUNTED_DRAWS: usize = 5_000;
 
 /// One parameter of a model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -230,6 +232,30 @@ impl Prior {
         }
     }
 
+    /// What to add to [`log_density`](Self::log_density) for it to integrate to one, and the standard error of that.
+    /// The share of the prior that its constraint keeps is counted over draws.
+    #[doc(hidden)]
+    pub fn log_constant(&self, rng: &mut Rng) -> (f64, f64) {
+        let marginals = self.free().map(|own| own.marginal.log_constant()).sum();
+        if self.constraint.is_none() {
+            return (marginals, 0.0);
+        }
+        let (mut kept, mut tried) = (0, 0);
+        while kept < COUNTED_DRAWS && tried < 10 * MAX_REJECTIONS {
+            kept += usize::from(self.constraint_holds(&self.draw_marginals(rng)));
+            tried += 1;
+        }
+        let kept = kept.max(1) as f64;
+        let share = kept / tried as f64;
+        (marginals - share.ln(), ((1.0 - share) / kept).sqrt())
+    }
+
+    fn draw_marginals(&self, rng: &mut Rng) -> Vec<f64> {
+        self.free()
+            .map(|parameter| parameter.marginal.quantile(rng.sample(Open01)))
+            .collect()
+    }
+
     /// Whether the free parameters lie in the support.
     pub fn contains(&self, free: &[f64]) -> bool {
         self.log_density(free).is_finite()
@@ -269,10 +295,7 @@ impl Prior {
     /// One draw of the free parameters, to be passed through [`complete`](Self::complete).
     pub fn draw(&self, rng: &mut Rng) -> Result<Vec<f64>> {
         for _ in 0..MAX_REJECTIONS {
-            let theta: Vec<f64> = self
-                .free()
-                .map(|parameter| parameter.marginal.quantile(rng.sample(Open01)))
-                .collect();
+            let theta = self.draw_marginals(rng);
             if self.constraint_holds(&theta) {
                 return Ok(theta);
             }
