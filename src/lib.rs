@@ -72,16 +72,16 @@ pub mod bindings;
 pub mod cli;
 
 pub use check::ModelCheck;
-pub use infer::Summary;
+pub use infer::{Evidence, Summary};
 pub use io::Config;
 pub use job::{Data, DataSet, Job, rewrite_report};
 pub use moments::Net;
 pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
 pub use neural_moments_models::{
-    Derived, Description, Error, Family, FixedShocks, Frame, Histogram, LogLikelihood, Marginal,
-    Matrix, Model, ModelFile, Parameter, Prior, ReadyMade, Result, Rng, ScalarModel, Seed, builtin,
-    builtin_names,
+    Derived, Description, Error, EstimatedLogLikelihood, Family, FixedShocks, Frame, Histogram,
+    LogLikelihood, Marginal, Matrix, Model, ModelFile, Parameter, Prior, ReadyMade, Result, Rng,
+    ScalarModel, Seed, builtin, builtin_names,
 };
 pub use simulate::Table;
 pub use study::{

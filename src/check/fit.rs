@@ -12,8 +12,8 @@ const SIMULATIONS: usize = 1_000;
 /// What the check takes of a slow simulator's budget.
 pub(crate) const SLOW_SIMULATIONS: usize = 400;
 /// With fewer, no p-value could be as low as the significance level.
-const LEAST_SUCCESSES: usize = 200;
-const SIGNIFICANCE: f64 = 0.01;
+pub(super) const LEAST_SUCCESSES: usize = 200;
+pub(super) const SIGNIFICANCE: f64 = 0.01;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Fit {

@@ -69,7 +69,10 @@ pub(super) fn warnings(
             "not-identified",
             "The posterior is no narrower than the prior for",
             words::list(uninformed),
-            "These statistics say little about it.",
+            match posterior.evidence {
+                Some(_) => "The data say little about it.",
+                None => "These statistics say little about it.",
+            },
         ),
     ];
     let raised = found

@@ -1,5 +1,6 @@
 //! Reasons not to trust an estimate: a model that does not fit, or data that do not identify it.
 
+mod agreement;
 mod fit;
 mod identification;
 mod importance;
@@ -10,6 +11,7 @@ mod range;
 use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use agreement::Neural;
 pub(crate) use fit::{Fit, SLOW_SIMULATIONS, StatisticFit};
 pub(crate) use importance::Importance;
 pub use model::ModelCheck;
@@ -26,6 +28,9 @@ pub(crate) struct Checks {
     /// Where statistics are matched as they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sensitivity: Option<Sensitivity>,
+    /// Where the likelihood has corrected it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub neural: Option<Neural>,
 }
 
 /// How far the checks go.
@@ -54,6 +59,10 @@ pub(crate) fn diagnose(
         .sensitivity
         .clone()
         .filter(|_| estimator.subset.is_some());
+    checks.neural = posterior.neural.as_ref().map(|neural| Neural {
+        parameters: neural.summarise_parameters(&estimator.prior),
+        p_value: None,
+    });
     // Samples of a population say nothing of the data's noise, so the J test stands in for the check.
     if depth >= Depth::Fit && observed.targets.is_none() {
         let predictive = fit::Predictive::simulate(
@@ -84,9 +93,12 @@ pub(crate) fn diagnose(
                 .as_ref()
                 .map_or_else(|| Some(fit::untestable()), Fit::warning),
         );
+        if let Some((neural, net)) = checks.neural.as_mut().zip(estimator.net()) {
+            warnings.extend(neural.test(net, &observed.statistics, &predictive, summaries));
+        }
     }
-    // A zoom has its own net, so what the first one saw matters only to explain a misfit.
-    if !posterior.is_zoomed() || !warnings.is_empty() {
+    // A zoom has its own net and a likelihood needs none, so what the first one saw matters only to explain a misfit.
+    if !(posterior.is_zoomed() || posterior.evidence.is_some()) || !warnings.is_empty() {
         warnings.splice(0..0, range::outside_training(estimator, observed));
     }
     if let Some((first, hint)) = warnings

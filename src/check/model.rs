@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use neural_moments_models::{Layout, Purpose};
+use neural_moments_models::{Layout, Likelihood, Purpose};
 use serde::{Deserialize, Serialize};
 
 use super::noise::{self, are_same};
@@ -39,6 +39,34 @@ pub struct ModelCheck {
     pub forecast_train: Option<f64>,
     /// The same for one `cue` estimate.
     pub forecast_estimate: Option<f64>,
+    /// How its likelihood is worked out, if it has one, such as `kalman` or `particle`.
+    #[serde(default)]
+    pub likelihood: Option<String>,
+    /// The same in a sentence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) likelihood_in_words: Option<String>,
+}
+
+impl ModelCheck {
+    pub(crate) fn with_likelihood(
+        mut self,
+        found: Result<Option<Box<dyn Likelihood>>>,
+    ) -> Result<Self> {
+        match found {
+            Ok(likelihood) => {
+                let kind = likelihood.map(|own| own.kind());
+                self.likelihood = kind.map(|kind| kind.name().into());
+                self.likelihood_in_words = kind.map(|kind| kind.to_string());
+            }
+            Err(Error::Pairing { cause, fix, .. }) => {
+                let message =
+                    format!("{cause}. Its estimates are neural alone. To give it one, {fix}.");
+                self.warnings.push(Warning::new("no-likelihood", message));
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(self)
+    }
 }
 
 /// `pairs` is the size of the table that training would simulate.

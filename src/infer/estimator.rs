@@ -6,7 +6,10 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
 use super::method::Solver;
-use super::{Method, Observed, Options, Posterior, Problem, Rounds, Zoom, npe, refit, targets};
+use super::{
+    Method, Observed, Options, Posterior, Problem, Rounds, SamplerOptions, Zoom, correction, npe,
+    refit, targets,
+};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
 use crate::{Error, Frame, Model, Monitor, Net, Prior, Result, Seed, Table, Warning};
@@ -27,6 +30,10 @@ pub(crate) struct Estimator {
     pub subset: Option<Vec<usize>>,
     pub table: Option<Arc<Table>>,
     pub options: Options,
+    /// Whether a correction that cannot be made is an error, since the net is too small to give the estimate alone.
+    pub must_correct: bool,
+    /// The user's own `sampler.budget`. A likelihood has no other, since it may cost a microsecond or a second.
+    pub most_evaluations: Option<usize>,
     /// Doubts that hold for every sample.
     pub warnings: Vec<Warning>,
 }
@@ -67,8 +74,12 @@ impl Estimator {
         let seed = seed.child(Purpose::Estimation, 0);
         let simulator = self.simulator(&observed.frame, monitor);
         let mut warnings = self.warnings.clone();
+        let sampler = SamplerOptions {
+            budget: self.most_evaluations,
+            ..self.options.sampler.clone()
+        };
         let mut posterior = match self.method.solver {
-            Solver::Sample(solve) => solve(&simulator, observed, &self.options.sampler, seed)?,
+            Solver::Sample(solve) => solve(&simulator, observed, &sampler, seed)?,
             Solver::Net(solve) => solve(
                 self.net_source()?,
                 &simulator,
@@ -78,21 +89,17 @@ impl Estimator {
             )?,
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
-                let first = match (&observed.targets, &self.zoom) {
-                    (Some(given), _) => targets::estimate(&problem, given, solve)?,
-                    (None, Some(zoom)) => zoom.estimate(&problem, self.net(), solve)?,
-                    (None, None) => solve(&problem.starting_now())?,
-                };
-                match self.net().filter(|_| self.options.msm.refine) {
-                    Some(net) => {
-                        let refined = Arc::new(refit::refine(&problem, net, &first)?);
-                        solve(
-                            &problem
-                                .with_moments(refined, &observed.statistics)
-                                .starting_now(),
-                        )?
+                match self
+                    .method
+                    .corrects
+                    .then(|| correction::estimate(&problem, observed, &sampler))
+                {
+                    Some(Err(error @ Error::Failed { .. })) if !self.must_correct => {
+                        warnings.push(correction::warning(&error));
+                        self.solve_on_moments(problem, observed, solve)?
                     }
-                    None => first,
+                    Some(corrected) => corrected?,
+                    None => self.solve_on_moments(problem, observed, solve)?,
                 }
             }
         };
@@ -104,6 +111,28 @@ impl Estimator {
         posterior.warnings.extend(warnings);
         posterior.warnings.extend(simulator.failures());
         Ok(posterior)
+    }
+
+    fn solve_on_moments(
+        &self,
+        problem: Problem,
+        observed: &Observed,
+        solve: fn(&Problem) -> Result<Posterior>,
+    ) -> Result<Posterior> {
+        let first = match (&observed.targets, &self.zoom) {
+            (Some(given), _) => targets::estimate(&problem, given, solve)?,
+            (None, Some(zoom)) => zoom.estimate(&problem, self.net(), solve)?,
+            (None, None) => solve(&problem.starting_now())?,
+        };
+        let Some(net) = self.net().filter(|_| self.options.msm.refine) else {
+            return Ok(first);
+        };
+        let refined = Arc::new(refit::refine(&problem, net, &first)?);
+        solve(
+            &problem
+                .with_moments(refined, &observed.statistics)
+                .starting_now(),
+        )
     }
 
     fn pose<'a>(

@@ -6,10 +6,10 @@ use super::{
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
 use crate::simulate::Simulator;
-use crate::{Error, Prior, Result, Seed, words};
+use crate::{Error, Model, Prior, Result, Seed, words};
 
 /// The first is the default.
-const METHODS: [Method; 13] = [
+const METHODS: [Method; 14] = [
     Method::on_moments("cue", msm::cue)
         .with_slow_mode()
         .zooming()
@@ -31,6 +31,7 @@ const METHODS: [Method; 13] = [
     Method::on_moments("abc-pmc", abc::population_monte_carlo).abc(100_000),
     Method::on_moments("abc-smc", abc::sequential_monte_carlo).abc(100_000),
     NPE,
+    CORRECTED,
     Method::new("exact", Solver::Sample(exact::estimate)),
 ];
 
@@ -38,6 +39,11 @@ const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic)
     .with_slow_mode()
     .zooming()
     .on_targets();
+/// Its solver is for the samples on which the correction fails.
+const CORRECTED: Method = Method {
+    corrects: true,
+    ..Method::on_moments("corrected", msm::synthetic).zooming()
+};
 const SMD: Method = Method::on_moments("smd", smd::estimate)
     .with_derivatives()
     .on_targets();
@@ -57,6 +63,8 @@ pub(crate) struct Method {
     pub(super) solver: Solver,
     /// Whether it can work from a saved table alone.
     pub reads_table: bool,
+    /// Whether it corrects a neural posterior with the likelihood.
+    pub corrects: bool,
     /// Whether it takes `msm.surrogate`.
     has_slow_mode: bool,
     /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
@@ -75,6 +83,7 @@ impl Method {
             name,
             solver,
             reads_table: false,
+            corrects: false,
             has_slow_mode: false,
             can_zoom: false,
             takes_targets: false,
@@ -154,6 +163,10 @@ impl Method {
         !matches!(self.solver, Solver::Sample(_))
     }
 
+    fn uses_likelihood(self) -> bool {
+        self.corrects || !self.uses_moments()
+    }
+
     /// Whether its net gives the posterior itself, and not moments.
     pub fn needs_posterior_net(self) -> bool {
         matches!(self.solver, Solver::Net(_))
@@ -172,6 +185,11 @@ impl Method {
     /// The default for `auto`, whose aim is the exact posterior. CUE leans away from that, towards θ with a large V.
     pub fn for_automatic_statistics() -> Self {
         SYNTHETIC
+    }
+
+    /// The default for a model of one's own that has a likelihood.
+    pub fn for_likelihoods() -> Self {
+        CORRECTED
     }
 
     /// The default where a budget of simulations, or a net of posteriors, is given.
@@ -228,7 +246,8 @@ impl Method {
 
     /// Whether its intervals get their width from the simulator's noise, not from a stated tolerance.
     pub fn needs_noise(self, options: &Options) -> bool {
-        self.uses_moments() && (self.abc_simulations.is_none() || options.abc.tolerance.is_none())
+        !self.uses_likelihood()
+            && (self.abc_simulations.is_none() || options.abc.tolerance.is_none())
     }
 
     pub fn allows_zoom(self, kind: MomentKind, options: &Options) -> bool {
@@ -248,10 +267,26 @@ impl Method {
                 "leave out --moments",
             ));
         }
+        if self.corrects && (kind != MomentKind::Neural || options.msm.robust) {
+            return Err(Error::pairing(
+                format!(
+                    "`{self}` rests on the likelihood, and takes no other moments and no --robust"
+                ),
+                format!("leave those out, or use --method {SYNTHETIC}"),
+            ));
+        }
         if self.uses_moments() {
             self.accept_prior(prior)?;
             self.accept_abc(kind, options)?;
             self.accept_msm(kind, options)?;
+        }
+        Ok(())
+    }
+
+    /// Refuses data that have no likelihood, or that the model cannot give, if it would need their likelihood.
+    pub fn admit(self, model: &dyn Model, prior: &Prior, observed: &Observed) -> Result<()> {
+        if self.uses_likelihood() {
+            exact::likelihood(model, prior, observed)?;
         }
         Ok(())
     }
@@ -322,7 +357,7 @@ impl Method {
                 format!("{asked} trains a net near the data, which this run cannot use"),
                 format!(
                     "use --method {} on neural moments, without --surrogate or --refine",
-                    Self::those(|method| method.can_zoom)
+                    Self::those(|method| method.can_zoom && !method.corrects)
                 ),
             ));
         }

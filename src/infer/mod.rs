@@ -3,6 +3,7 @@
 mod abc;
 mod convergence;
 mod coordinates;
+pub(crate) mod correction;
 mod criterion;
 mod emulator;
 mod estimator;
@@ -32,7 +33,7 @@ pub(crate) use method::Method;
 pub(crate) use npe::{Journal, Rounds};
 pub(crate) use observed::Observed;
 pub(crate) use options::*;
-pub use posterior::Summary;
+pub use posterior::{Evidence, Summary};
 pub(crate) use posterior::{LEVELS, Posterior};
 use problem::Problem;
 pub(crate) use sensitivity::Sensitivity;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -30,11 +31,25 @@ pub(crate) struct Posterior {
     /// Whether it takes a few of the data's rows to be possible errors.
     pub allows_outliers: bool,
     pub sensitivity: Option<Sensitivity>,
+    /// Where it rests on a likelihood.
+    pub evidence: Option<Evidence>,
+    /// The neural posterior that it corrects.
+    pub neural: Option<Box<Posterior>>,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.
     pub details: Map<String, Value>,
     pub warnings: Vec<Warning>,
+}
+
+/// The marginal likelihood of the data, by which models are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// Its natural log.
+    pub log: f64,
+    /// The Monte Carlo standard error of that.
+    pub se: f64,
 }
 
 /// A point estimate with its sampling covariance.
@@ -169,6 +184,12 @@ impl Posterior {
 
     pub fn marginal(&self, j: usize) -> Weighted {
         Weighted::new(&self.draws.column(j), &self.weights)
+    }
+
+    pub fn summarise_parameters(&self, prior: &Prior) -> Vec<Summary> {
+        let free = Vec::from_iter(prior.free()).into_par_iter().enumerate();
+        free.map(|(j, parameter)| self.summarise_parameter(j, parameter))
+            .collect()
     }
 
     /// The summary of free parameter `j`.

@@ -38,7 +38,7 @@ options! {
         cov: Option<PathBuf> = None, flag("FILE");
         /// A weight matrix for them, under smd
         weights: Option<PathBuf> = None, flag("FILE");
-        /// The estimator [default: cue, or synthetic for the automatic statistics]
+        /// The estimator [default: corrected for your own model with a likelihood; else cue, or synthetic for the automatic statistics]
         method: Option<Method> = None, flag("METHOD"), beats(&["methods"]);
         /// What it matches [default: neural]
         moments: Option<MomentKind> = None, flag("MOMENTS"), beats(&["methods"]);

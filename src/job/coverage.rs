@@ -64,11 +64,17 @@ impl Job {
         };
         let folder = &results::claim(folder, Kind::Coverage)?;
         let begun = Checkpoint::open(folder.path()).ok();
+        let first = begun.as_ref().map(|begun| &begun.plan.methods[0]);
         let former = self.under_former_default().filter(|former| {
-            let set = &former.description().statistic_set;
-            begun.is_some_and(|begun| begun.plan.methods[0].statistic_set == *set)
+            first.is_some_and(|first| first.statistic_set == former.description().statistic_set)
         });
-        self.parallel(|| former.as_ref().unwrap_or(self).coverage_in(folder))
+        let mut job = former.unwrap_or_else(|| self.clone());
+        // A run that was begun before defaults were corrected goes on as it began.
+        let uncorrected = job.default_pair().method;
+        if first.is_some_and(|first| first.method == uncorrected.to_string()) {
+            job.settings.method = Some(uncorrected);
+        }
+        self.parallel(|| job.coverage_in(folder))
     }
 
     fn coverage_in(&self, folder: &Folder) -> Result<Coverage> {
@@ -136,7 +142,7 @@ impl Job {
     fn estimators(&self, frame: &Frame) -> Result<Vec<Estimator>> {
         let pairs = match &self.settings.methods {
             Some(entries) => self.parse_pairs(entries)?,
-            None => vec![self.default_pair()],
+            None => vec![self.settled_at(&self.default_pair(), frame)?],
         };
         pairs
             .iter()

@@ -85,7 +85,7 @@ impl Job {
         self.refuse_targets("an estimate of many data sets")?;
         let pair = self.default_pair();
         let job = self.variant(&pair)?;
-        let estimates = self.parallel(|| job.estimate_sets(&pair, sets))?;
+        let (pair, estimates) = self.parallel(|| job.estimate_sets(&pair, sets))?;
         Ok(Estimates {
             format: FORMAT,
             model: self.description().name.clone(),
@@ -99,7 +99,8 @@ impl Job {
         })
     }
 
-    fn estimate_sets(&self, pair: &Pair, sets: Vec<DataSet>) -> Result<Vec<SetEstimate>> {
+    /// With the pair as the data have [settled](Self::settled) it.
+    fn estimate_sets(&self, pair: &Pair, sets: Vec<DataSet>) -> Result<(Pair, Vec<SetEstimate>)> {
         let observed: Vec<(SetLabel, Result<Observed>)> = (sets.into_par_iter())
             .map(|set| (set.label, set.data.and_then(|data| self.observe(&data))))
             .collect();
@@ -123,6 +124,10 @@ impl Job {
             }
         }
         ready.sort_by_key(|(_, observed)| observed.frame.n);
+        let first = ready
+            .first()
+            .and_then(|(_, observed)| observed.sample.as_ref());
+        let pair = &self.settled(pair, first)?;
         let groups = self.groups(&ready);
         let job = self.sharing_budget(pair, groups.len())?;
         let done = AtomicUsize::new(0);
@@ -155,7 +160,7 @@ impl Job {
             Some(error) if estimates.iter().all(|set| set.error.is_some()) => {
                 Err(with_other_causes(error, &estimates))
             }
-            _ => Ok(estimates),
+            _ => Ok((pair.clone(), estimates)),
         }
     }
 

@@ -8,7 +8,7 @@ use super::posterior_nets::gives_posteriors;
 use super::training::middle;
 use crate::check::noise::{self, TRIAL_SIMULATIONS};
 use crate::check::{Depth, SLOW_SIMULATIONS};
-use crate::infer::{Estimator, Method};
+use crate::infer::{Estimator, Method, Observed, correction};
 use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
@@ -26,14 +26,30 @@ pub(super) struct Pair {
     pub method: Method,
     pub kind: MomentKind,
     pub statistics: Option<String>,
+    /// Whether it is a default that gives way to the corrected estimate, where the model has a likelihood.
+    pub may_correct: bool,
+    /// Why it has not.
+    pub doubt: Option<Warning>,
+}
+
+impl Pair {
+    fn new(method: Method, kind: MomentKind) -> Self {
+        Self {
+            method,
+            kind,
+            statistics: None,
+            may_correct: false,
+            doubt: None,
+        }
+    }
 }
 
 impl Job {
     pub(super) fn default_pair(&self) -> Pair {
+        let method = self.settings.method.unwrap_or_else(|| self.usual_method());
         Pair {
-            method: self.settings.method.unwrap_or_else(|| self.usual_method()),
-            kind: self.settings.moments.unwrap_or_default(),
-            statistics: None,
+            may_correct: self.may_correct() && !method.reads_table,
+            ..Pair::new(method, self.settings.moments.unwrap_or_default())
         }
     }
 
@@ -42,11 +58,10 @@ impl Job {
         if data.targets.is_none() && self.settings.resampling.scheme().is_none() {
             return self.default_pair();
         }
-        Pair {
-            method: self.settings.method.unwrap_or(Method::for_targets()),
-            kind: self.settings.moments.unwrap_or(MomentKind::Raw),
-            statistics: None,
-        }
+        Pair::new(
+            self.settings.method.unwrap_or(Method::for_targets()),
+            self.settings.moments.unwrap_or(MomentKind::Raw),
+        )
     }
 
     /// A budget of simulations, or a net of posteriors, calls for the method that can use it.
@@ -70,12 +85,13 @@ impl Job {
     pub(super) fn parse_pair(&self, text: &str) -> Result<Pair> {
         let text = text.to_lowercase();
         let mut parts = text.splitn(3, ':').map(str::trim);
+        let method = Method::named(parts.next().unwrap_or_default())?;
+        let kind = parts
+            .next()
+            .map_or(Ok(self.default_pair().kind), MomentKind::named)?;
         Ok(Pair {
-            method: Method::named(parts.next().unwrap_or_default())?,
-            kind: parts
-                .next()
-                .map_or(Ok(self.default_pair().kind), MomentKind::named)?,
             statistics: parts.next().map(String::from),
+            ..Pair::new(method, kind)
         })
     }
 
@@ -134,22 +150,43 @@ impl Job {
         let job = self.variant(pair)?;
         let observed = job.observe_for_estimate(data)?;
         job.remark_on(&observed);
+        let settled = job.settled(pair, observed.sample.as_ref())?;
+        match job.estimate_observed(&settled, &observed) {
+            Err(error @ Error::Failed { .. }) if settled.method != pair.method => {
+                self.monitor.notice(format!(
+                    "{}, so the neural estimate is made alone",
+                    error.cause()
+                ));
+                let plain = Pair {
+                    doubt: Some(correction::warning(&error)),
+                    ..pair.clone()
+                };
+                job.estimate_observed(&plain, &observed)
+            }
+            estimate => estimate,
+        }
+    }
+
+    fn estimate_observed(&self, pair: &Pair, observed: &Observed) -> Result<Estimate> {
         let frames = std::slice::from_ref(&observed.frame);
         let estimator = match &observed.targets {
-            Some(targets) => job.estimator_on_targets(pair, targets)?,
-            None => job.estimator(pair, frames, Some(&observed.statistics))?,
+            Some(targets) => self.estimator_on_targets(pair, targets)?,
+            None => {
+                pair.method.admit(&*self.model, &self.prior, observed)?;
+                self.estimator(pair, frames, Some(&observed.statistics))?
+            }
         };
         let seed = self.settings.seed();
         let mut estimate = Estimate::new(
             &estimator,
-            &observed,
+            observed,
             (seed, Seed::new(seed)),
             self.depth(Depth::Full),
             &self.monitor,
         )?;
         estimate.inputs.rerun = match &observed.targets {
-            Some(targets) => job.rerun_on_targets(&estimator, targets, &observed.frame),
-            None => job.rerun(Some(&estimator), true),
+            Some(targets) => self.rerun_on_targets(&estimator, targets, &observed.frame),
+            None => self.rerun(Some(&estimator), true),
         };
         Ok(estimate)
     }
@@ -179,7 +216,8 @@ impl Job {
     }
 
     /// The pair with its options, if they can work together.
-    pub(super) fn bare_estimator(&self, &Pair { method, kind, .. }: &Pair) -> Result<Estimator> {
+    pub(super) fn bare_estimator(&self, pair: &Pair) -> Result<Estimator> {
+        let &Pair { method, kind, .. } = pair;
         if !self.can_simulate() && !method.reads_table {
             let fix = format!("use --method {}, or name a model", Method::table_readers());
             return Err(TableModel::refusal(&format!("`{method}`"), &fix));
@@ -213,7 +251,9 @@ impl Job {
             subset: None,
             table: None,
             options,
-            warnings: Vec::new(),
+            must_correct: false,
+            most_evaluations: self.settings.estimation.sampler.budget,
+            warnings: Vec::from_iter(pair.doubt.clone()),
         })
     }
 
@@ -252,15 +292,25 @@ impl Job {
         match kind {
             MomentKind::Neural => {
                 estimator.zoom = self.zoom(estimator, frame, observed)?;
-                let chosen = match self.choose_net(frame) {
-                    // Where too few simulations from the prior work to train on, a zoom may yet find those that do.
-                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && observed.is_some() => {
+                // For many samples a net's cost is shared, and a full one can stand in where a correction fails.
+                estimator.must_correct = estimator.method.corrects && observed.is_some();
+                let chosen = if estimator.must_correct {
+                    self.for_proposal(frame).choose_net(frame)
+                } else {
+                    self.choose_net(frame)
+                };
+                let needs_no_net = observed.is_some() || estimator.method.corrects;
+                let chosen = match chosen {
+                    // Where too few simulations from the prior work to train on, a zoom or the likelihood may yet find those that do.
+                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && needs_no_net => {
                         return Ok(());
                     }
                     chosen => chosen?,
                 };
                 estimator.net = Some(chosen.net);
-                estimator.warnings.extend(chosen.doubts);
+                if !estimator.method.corrects {
+                    estimator.warnings.extend(chosen.doubts);
+                }
                 spend(&mut estimator.options.msm.surrogate, chosen.spent);
             }
             MomentKind::Raw => {

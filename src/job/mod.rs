@@ -6,6 +6,7 @@ mod data;
 mod each;
 mod estimators;
 mod identity;
+mod likelihoods;
 mod nets;
 mod output;
 mod posterior_nets;
@@ -190,11 +191,14 @@ impl Job {
         let frame = self.frame()?;
         let pairs = self.training_pairs(frame.n);
         self.parallel(|| {
-            check_model(
-                &self.simulator(&frame),
-                pairs,
-                Seed::new(self.settings.seed()),
-            )
+            let seed = Seed::new(self.settings.seed());
+            let check = check_model(&self.simulator(&frame), pairs, seed)?;
+            // A simulator with problems may not give a sample.
+            if check.ok || !self.is_users_code() {
+                check.with_likelihood(self.likelihood_at(&frame))
+            } else {
+                Ok(check)
+            }
         })
     }
 

@@ -329,6 +329,8 @@ impl Reportable for ModelCheck {
             .map(|found| finding("Problem", found))
             .chain(self.warnings.iter().map(|found| finding("Note", found)))
             .collect();
+        remarks
+            .extend((self.likelihood_in_words.iter()).map(|words| format!("Likelihood: {words}.")));
         remarks.extend(
             self.failure_rate
                 .map(|rate| format!("Failure rate over the prior: {:.1}%.", 100.0 * rate)),

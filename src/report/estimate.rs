@@ -32,6 +32,7 @@ impl Reportable for Estimate {
             "The mean is the estimate, and the sd its standard error."
         };
         let mut tables = vec![Table::new(self.summaries().map(row), note)];
+        tables.extend(self.neural_table());
         tables.extend(self.error_terms_table());
         if self.shows_moments() {
             tables.extend(self.moment_tables());
@@ -95,6 +96,29 @@ impl Estimate {
                 .filter_map(|p| Some(format!("{} = {}", p.name, p.fixed?))),
         );
         remarks.extend((!fixed.is_empty()).then(|| format!("Fixed: {fixed}.")));
+        if let Some(evidence) = self.evidence {
+            let how = details
+                .get("likelihood_in_words")
+                .and_then(|how| how.as_str());
+            let particles =
+                number("particles").map(|count| format!(", with {count} draws at each θ"));
+            let lead = if details.contains_key("corrected") {
+                "Corrected: this is the exact posterior, under the likelihood"
+            } else {
+                "Likelihood"
+            };
+            remarks.push(format!(
+                "{lead} ({}{}).",
+                how.unwrap_or_default(),
+                particles.unwrap_or_default()
+            ));
+            remarks.push(format!(
+                "Log evidence: {:.2} ± {:.2}. Pareto k: {:.2}.",
+                evidence.log,
+                evidence.se,
+                number("pareto_k").unwrap_or(f64::NAN)
+            ));
+        }
         if let Some(zoom) = details.get("zoom") {
             remarks.push(format!(
                 "Zoomed: a net was trained near the data, in {} rounds and {} more simulations.",
@@ -147,13 +171,34 @@ impl Estimate {
                 fit.statistics.len().saturating_sub(left_out)
             ));
         }
-        if let Some(importance) = checks.importance.as_ref().filter(|_| !self.shows_moments()) {
+        let rests_on_statistics = self.evidence.is_none() && !self.shows_moments();
+        if let Some(importance) = checks.importance.as_ref().filter(|_| rests_on_statistics) {
             let drivers = importance
                 .iter()
                 .filter_map(|of| Some(format!("{} by {}", of.parameter, of.shares.first()?.0)));
             remarks.push(format!("Driven most: {}.", words::list(drivers)));
         }
         remarks
+    }
+
+    fn neural_table(&self) -> Option<Table> {
+        let neural = self.checks.neural.as_ref()?;
+        let row = |s: &Summary| {
+            vec![
+                ("parameter", Cell::name(&s.name)),
+                ("mean", Cell::against(s.mean, s.sd)),
+                ("sd", Cell::against(s.sd, s.sd)),
+                ("90% interval", interval(s, 90)),
+            ]
+        };
+        let test =
+            (neural.p_value).map(|p| format!(" Under the model, a gap as large has p = {p:.3}."));
+        let note = format!(
+            "From the statistics alone, by a quick search.{}",
+            test.unwrap_or_default()
+        );
+        let table = Table::new(neural.parameters.iter().map(row), &note);
+        Some(table.titled("neural", "The neural estimate, before the correction"))
     }
 
     fn allows_outliers(&self) -> bool {

@@ -22,7 +22,7 @@ use crate::io::files;
 use crate::{Comparison, Coverage, Estimate, Estimates, ModelCheck, Prediction, Result, Selection};
 
 /// The stems of the files that a table may have. The first is the main one's.
-pub(crate) const TABLES: [&str; 4] = ["table", "moments", "sensitivity", "errors"];
+pub(crate) const TABLES: [&str; 5] = ["table", "moments", "sensitivity", "errors", "neural"];
 
 /// Each plot's file name and SVG.
 pub(crate) fn plots(sections: &[Section]) -> Vec<(String, &str)> {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use neural_moments_models::{Identity, Keys, Layout, Summariser};
+use neural_moments_models::{Identity, Keys, Layout, Likelihood, Summariser};
 
-use crate::{Description, Error, Frame, LogLikelihood, Matrix, Model, ReadyMade, Result, Seed};
+use crate::{Description, Error, Frame, Matrix, Model, Prior, ReadyMade, Result, Seed};
 
 const AUTO: &str = "auto";
 const AUTO_VERSION: &str = "auto-v1";
@@ -279,8 +279,8 @@ impl Model for Summarised {
         }
     }
 
-    fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
-        self.inner.log_likelihood(data)
+    fn likelihood(&self, data: &Matrix, prior: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        self.inner.likelihood(data, prior)
     }
 
     fn notes(&self, data: &Matrix) -> Vec<String> {

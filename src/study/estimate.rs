@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use neural_moments_models::Purpose;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Exhibits, FORMAT};
 use crate::check::{self, Checks, Depth};
-use crate::infer::{Estimator, Method, Observed, Summary};
+use crate::infer::{Estimator, Evidence, Method, Observed, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::Weighted;
 use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
@@ -115,6 +114,9 @@ pub struct Estimate {
     pub parameters: Vec<Summary>,
     /// The model's functions of the parameters.
     pub derived: Vec<Summary>,
+    /// The marginal likelihood, if the estimate rests on a likelihood.
+    #[serde(default)]
+    pub evidence: Option<Evidence>,
     /// Reasons for doubt, the gravest first.
     pub warnings: Vec<Warning>,
     pub(crate) details: Map<String, Value>,
@@ -154,10 +156,7 @@ impl Estimate {
         let description = estimator.model.description();
         let prior = &estimator.prior;
         let posterior = estimator.run(observed, stream, monitor)?;
-        let free = Vec::from_iter(prior.free()).into_par_iter().enumerate();
-        let parameters: Vec<Summary> = free
-            .map(|(j, parameter)| posterior.summarise_parameter(j, parameter))
-            .collect();
+        let parameters = posterior.summarise_parameters(prior);
         let derived: Vec<Summary> = description
             .derived
             .iter()
@@ -214,6 +213,7 @@ impl Estimate {
             approximate: posterior.approximate,
             parameters,
             derived,
+            evidence: posterior.evidence,
             warnings,
             details: posterior.details,
             prior: prior.parameters().to_vec(),
@@ -238,6 +238,11 @@ impl Estimate {
     /// The free parameters, then the derived quantities: the columns of [`draws`](Self::draws).
     pub fn summaries(&self) -> impl Iterator<Item = &Summary> + Clone {
         self.parameters.iter().chain(&self.derived)
+    }
+
+    /// The neural estimate of the free parameters, if this one is its correction by the likelihood.
+    pub fn neural(&self) -> Option<&[Summary]> {
+        Some(&self.checks.neural.as_ref()?.parameters)
     }
 
     /// One draw per row, sorted by chain.

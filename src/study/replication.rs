@@ -143,6 +143,7 @@ impl Study {
         }
         let mut observed = Observed::from_sample(model, model.sample(theta, &self.frame, seed)?)?;
         observed.frame.n = self.frame.n;
+        (estimator.method).admit(model, &estimator.prior, &observed)?;
         Ok(observed)
     }
 

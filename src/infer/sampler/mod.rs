@@ -17,8 +17,7 @@ use rayon::prelude::*;
 
 use chain::Chain;
 pub(super) use proposal::Proposal;
-pub(super) use warm_up::WarmUp;
-use warm_up::stage_size;
+pub(super) use warm_up::{Archive, WarmUp, stage_size};
 
 use super::convergence::Convergence;
 use super::coordinates::Coordinates;
@@ -76,12 +75,12 @@ pub(super) trait Target: Sync {
 }
 
 #[derive(Clone)]
-struct Point {
-    u: Vec<f64>,
-    log_criterion: f64,
+pub(super) struct Point {
+    pub u: Vec<f64>,
+    pub log_criterion: f64,
     /// With the prior and the Jacobian.
-    log_target: f64,
-    log_volume: f64,
+    pub log_target: f64,
+    pub log_volume: f64,
 }
 
 pub(super) struct Run {

@@ -12,7 +12,7 @@ const MAX_STAGES: usize = 60;
 
 /// Every point so far, weighted as if drawn from the mixture of all the proposals used.
 #[derive(Default)]
-pub(super) struct Archive {
+pub(in crate::infer) struct Archive {
     pub points: Vec<Point>,
     /// Each proposal, with the log of the number of points it gave.
     stages: Vec<(f64, Proposal)>,
@@ -118,7 +118,7 @@ impl WarmUp {
 }
 
 /// Points per stage, enough to move and reshape a proposal in `d` dimensions.
-pub(super) fn stage_size(d: usize) -> usize {
+pub(in crate::infer) fn stage_size(d: usize) -> usize {
     (96 + 16 * d + 4 * d * d).min(4_000)
 }
 

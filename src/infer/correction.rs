@@ -1,0 +1,69 @@
+//! The neural posterior, corrected by the likelihood.
+
+use super::{Observed, Posterior, Problem, SamplerOptions, abc, exact};
+use crate::{Error, Result, Warning};
+
+/// The simulations of the neural estimate. It is a proposal and a check, and need not be sharp.
+const SIMULATIONS: usize = 10_000;
+/// The most cells in all the samples for that, and again for a net that is only a proposal.
+const CELLS: usize = 100_000_000;
+const LEAST_SAMPLES: usize = 2_000;
+/// The seconds on one core that a correction may take. Long samples get more, as the neural estimate would take more.
+const LEAST_PATIENCE: f64 = 400.0;
+const PATIENCE_PER_CELL: f64 = 0.015;
+
+/// `wanted` samples, or fewer if they have many `cells`.
+pub(crate) fn affordable(wanted: usize, cells: usize) -> usize {
+    (CELLS / cells.max(1)).clamp(LEAST_SAMPLES, wanted)
+}
+
+/// The `problem` is on neural moments, unless no net could be trained.
+pub(super) fn estimate(
+    problem: &Problem,
+    observed: &Observed,
+    options: &SamplerOptions,
+) -> Result<Posterior> {
+    let simulator = &problem.simulator;
+    let likelihood = exact::likelihood(&*simulator.model, problem.prior(), observed)?;
+    let cells = observed.frame.n * simulator.description().columns.len();
+    let rough = Problem {
+        budget: affordable(SIMULATIONS, cells),
+        // Its failures under a vague prior say nothing of the corrected posterior.
+        simulator: simulator.anew(),
+        ..problem.clone()
+    };
+    let neural = match problem
+        .moments
+        .estimates_theta()
+        .then(|| abc::importance_sampling(&rough))
+    {
+        Some(Err(Error::Failed { .. })) => None,
+        neural => neural.transpose()?,
+    };
+    simulator.add_spent(rough.simulator.spent());
+    let patience = LEAST_PATIENCE.max(PATIENCE_PER_CELL * cells as f64);
+    let mut posterior = exact::sample(
+        &*likelihood,
+        simulator,
+        neural.as_ref(),
+        options,
+        patience,
+        problem.seed,
+    )?;
+    posterior.note("corrected", true);
+    posterior.neural = neural.map(Box::new);
+    Ok(posterior)
+}
+
+/// For an estimate that stays uncorrected because of this error.
+pub(crate) fn warning(error: &Error) -> Warning {
+    let fix = match error {
+        Error::Pairing { fix, .. } => format!(" To give it one, {fix}."),
+        _ => String::new(),
+    };
+    let message = format!(
+        "This is the neural estimate, which the likelihood could not correct: {}.{fix}",
+        error.cause()
+    );
+    Warning::new("not-corrected", message)
+}

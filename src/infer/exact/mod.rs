@@ -1,0 +1,114 @@
+//! The posterior under a likelihood, exact or estimated, by importance sampling (Tran, Scharth, Pitt and Kohn 2013).
+//!
+//! A `bridge` carries a population from the neural posterior, or from the prior, to this one. That only finds a
+//! proposal: the draws and the evidence come from `importance` sampling alone, and `pareto` judges its weights.
+
+mod bridge;
+mod importance;
+mod pareto;
+mod target;
+#[cfg(test)]
+mod tests;
+
+use neural_moments_models::{Likelihood, Purpose};
+
+use super::sampler::Proposal;
+use super::{Evidence, Observed, Posterior, SamplerOptions};
+use crate::numeric::normalise_logs;
+use crate::simulate::Simulator;
+use crate::{Error, Matrix, Model, Prior, Result, Seed};
+use bridge::Origin;
+use target::Target;
+
+/// The seconds on one core that `exact` may take, since the user has asked for nothing less.
+const PATIENCE: f64 = 20_000.0;
+/// The neural posterior is widened by this much, since one that is too narrow looks fine and is not.
+const WIDENING: f64 = 1.5;
+
+/// That of the observed sample. An [`Error::Pairing`] says why there is none.
+pub(super) fn likelihood(
+    model: &dyn Model,
+    prior: &Prior,
+    observed: &Observed,
+) -> Result<Box<dyn Likelihood>> {
+    let found = observed
+        .sample
+        .as_ref()
+        .map(|sample| model.likelihood(sample, prior));
+    found.transpose()?.flatten().ok_or_else(|| {
+        let cause = format!("`{}` has no exact likelihood", model.description().name);
+        Error::pairing(cause, "use a simulation-based method, such as cue")
+    })
+}
+
+pub(super) fn estimate(
+    simulator: &Simulator,
+    observed: &Observed,
+    options: &SamplerOptions,
+    seed: Seed,
+) -> Result<Posterior> {
+    let likelihood = likelihood(&*simulator.model, &simulator.prior, observed)?;
+    sample(&*likelihood, simulator, None, options, PATIENCE, seed)
+}
+
+/// Starts from the `neural` posterior, if there is one. It fails if it would take more than `seconds` on one core.
+pub(super) fn sample(
+    likelihood: &dyn Likelihood,
+    simulator: &Simulator,
+    neural: Option<&Posterior>,
+    options: &SamplerOptions,
+    seconds: f64,
+    seed: Seed,
+) -> Result<Posterior> {
+    let mut target = Target::new(likelihood, simulator, options, seconds, seed);
+    let mut rng = seed.child(Purpose::Sampler, 2).rng();
+    let mut populations = Vec::new();
+    if let Some(neural) = neural {
+        let draws = target.coordinates.unbounded_rows(&neural.draws);
+        let origin = Proposal::around(&draws, &neural.weights, WIDENING);
+        match origin.and_then(|origin| bridge::cross(&mut target, &Origin::Near(origin), &mut rng))
+        {
+            // The neural posterior may lie wholly where the likelihood is zero.
+            Err(Error::Failed { .. }) if !target.is_spent() => target.effort = 1,
+            population => populations.push(population?),
+        }
+    }
+    // A mode that the net has missed can only be found from the prior.
+    if populations.is_empty() || target.is_cheap() {
+        let effort = std::mem::replace(&mut target.effort, 1);
+        match bridge::cross(&mut target, &Origin::Prior, &mut rng) {
+            Err(Error::Failed { .. }) if !populations.is_empty() => target.effort = effort,
+            population => populations.push(population?),
+        }
+    }
+    let shares = normalise_logs(&Vec::from_iter(
+        populations.iter().map(|own| own.log_evidence),
+    ));
+    let mut positions = Matrix::zeros(0, simulator.prior.dimension());
+    let mut weights = Vec::new();
+    for (population, share) in populations.iter().zip(shares) {
+        population
+            .points
+            .iter()
+            .for_each(|point| positions.push(&point.u));
+        weights.extend(population.weights.iter().map(|weight| weight * share));
+    }
+    target.sharpen(&populations[0].points, 1.0)?;
+    let sample = importance::sample(
+        &mut target,
+        Proposal::fit(&positions, &weights, &mut rng)?,
+        &mut rng,
+    )?;
+    let (log_mean, error) = sample.log_mean_weight();
+    let mut posterior = sample.into_posterior(&target)?;
+    posterior.evidence = Some(Evidence {
+        log: log_mean,
+        se: error.hypot(target.log_constant.1),
+    });
+    posterior.note("likelihood", likelihood.kind().name());
+    posterior.note("likelihood_in_words", likelihood.kind().to_string());
+    (likelihood.particles(target.effort)).inspect(|&count| posterior.note("particles", count));
+    posterior.note("evaluations", target.evaluations);
+    posterior.note("temperatures", populations[0].temperatures);
+    Ok(posterior)
+}
