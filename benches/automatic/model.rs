@@ -1,8 +1,9 @@
 //! A model file at one design, with a likelihood written for it.
 
 use neural_moments::{
-    Description, FixedShocks, Frame, LogLikelihood, Matrix, Model, ModelFile, Result, Seed,
+    Description, FixedShocks, Frame, Matrix, Model, ModelFile, Prior, Result, Seed,
 };
+use neural_moments_models::Likelihood;
 
 /// One model of the benchmark.
 #[derive(Clone)]
@@ -59,6 +60,12 @@ impl Case {
         self.frame.n
     }
 
+    /// The one that was written for it. Estimates get the one that is derived from its file.
+    pub fn written_likelihood(&self, data: &Matrix) -> impl Fn(&[f64]) -> f64 + Sync {
+        let data = self.punched(data);
+        move |theta| (self.log_likelihood)(theta, &data)
+    }
+
     fn punched(&self, sample: &Matrix) -> Matrix {
         let mut sample = sample.clone();
         self.frame.blank_holes(&mut sample);
@@ -90,9 +97,7 @@ impl Model for Case {
         self.file.fix_shocks(&self.frame, seeds)
     }
 
-    fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
-        let data = self.punched(data);
-        let log_likelihood = self.log_likelihood;
-        Some(Box::new(move |theta| log_likelihood(theta, &data)))
+    fn likelihood(&self, data: &Matrix, prior: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        self.file.likelihood(&self.punched(data), prior)
     }
 }

@@ -1,10 +1,8 @@
 //! A reference posterior that weighs every mode: sequential Monte Carlo from the prior (Del Moral et al. 2006).
 
 use neural_moments::rand::RngExt;
-use neural_moments::{Prior, Rng, Seed};
+use neural_moments::{Prior, Result, Rng, Seed};
 use rayon::prelude::*;
-
-use crate::Outcome;
 
 const PARTICLES: usize = 10_000;
 const MOVES: usize = 20;
@@ -21,7 +19,7 @@ pub fn draws(
     prior: &Prior,
     log_likelihood: impl Fn(&[f64]) -> f64 + Sync,
     rng: &mut Rng,
-) -> Outcome<Vec<Vec<f64>>> {
+) -> Result<Vec<Vec<f64>>> {
     let at = |theta: Vec<f64>| Particle {
         // NaN becomes the least number.
         log_likelihood: log_likelihood(&theta).max(f64::MIN),

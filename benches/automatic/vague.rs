@@ -1,23 +1,11 @@
-//! The same models under priors ten times as wide, wherever they allow it, with the default options.
-//!
-//! Samples come from each model's own prior. The reference is drawn from the likelihood under the wide prior.
-
-use std::time::Instant;
-
-use nalgebra::{DMatrix, DVector};
-use neural_moments::rand::RngExt;
-use neural_moments::rand_distr::StandardNormal;
-use neural_moments::{Job, Matrix, Model, Monitor, Rng, Seed};
-
-use crate::model::Case;
-use crate::{Arguments, Outcome, tempering};
+//! Priors ten times as wide as the models' own, wherever they allow it.
 
 fn uniform(names: &str, lower: f64, upper: f64) -> String {
     let line = |name| format!("{name} ~ uniform({lower}, {upper})\n");
     names.split(' ').map(line).collect()
 }
 
-fn wide_priors(model: &str) -> String {
+pub fn priors(model: &str) -> String {
     let u = uniform;
     match model {
         "sv" => [
@@ -103,129 +91,4 @@ fn wide_priors(model: &str) -> String {
             sigma_hares ~ lognormal(-1, 1); sigma_lynxes ~ lognormal(-1, 1)"
             .into(),
     }
-}
-
-/// Random-walk Metropolis from `start`, for `steps` after a warm-up of half as many that learns the steps' covariance.
-fn metropolis(
-    log_target: impl Fn(&[f64]) -> f64,
-    start: &[f64],
-    steps: usize,
-    rng: &mut Rng,
-) -> DMatrix<f64> {
-    let k = start.len();
-    let mut theta = DVector::from_column_slice(start);
-    let mut height = log_target(start);
-    let mut factor = DMatrix::from_diagonal(&theta.map(|x| 0.02 * x.abs() + 1e-3));
-    let mut draws = DMatrix::zeros(0, 0);
-    for length in [16, 16, 8, 4, 1].map(|share| steps / share) {
-        draws = DMatrix::zeros(k, length);
-        for mut draw in draws.column_iter_mut() {
-            let size = 2.4 / (k as f64).sqrt() * rng.random_range(-0.7..0.4f64).exp();
-            let offer = &theta
-                + &factor * DVector::from_fn(k, |_, _| size * rng.sample::<f64, _>(StandardNormal));
-            let offered = log_target(offer.as_slice());
-            if rng.random::<f64>().ln() < offered - height {
-                (theta, height) = (offer, offered);
-            }
-            draw.copy_from(&theta);
-        }
-        let centred = &draws - draws.column_mean() * DMatrix::repeat(1, length, 1.0);
-        let covariance = &centred * centred.transpose() / length as f64;
-        factor = covariance
-            .cholesky()
-            .map_or(factor * 0.2, |found| found.unpack());
-    }
-    draws
-}
-
-/// Each parameter's mean, sd and 90% width.
-fn reference(model: &Case, data: &Matrix, truth: &[f64], rng: &mut Rng) -> Outcome<Vec<[f64; 3]>> {
-    let log_likelihood = model.log_likelihood(data).ok_or("no likelihood")?;
-    let description = model.description();
-    let log_target = |theta: &[f64]| match description.prior.log_density(theta) {
-        f64::NEG_INFINITY => f64::NEG_INFINITY,
-        log_prior => log_prior + log_likelihood(theta),
-    };
-    let is_costly = ["sv", "panel-probit"].contains(&description.name.as_str());
-    let steps = truth.len() * if is_costly { 1_500 } else { 12_000 };
-    // Under a vague prior, a regime that is never visited makes a second mode.
-    let draws = if description.name == "switching" {
-        let draws = tempering::draws(&description.prior, &log_likelihood, rng)?;
-        DMatrix::from_fn(truth.len(), draws.len(), |j, i| draws[i][j])
-    } else {
-        metropolis(log_target, truth, steps, rng)
-    };
-    let summaries = draws.row_iter().map(|row| {
-        let mut values = Vec::from_iter(row.iter().copied());
-        values.sort_by(f64::total_cmp);
-        [
-            row.mean(),
-            row.variance().sqrt(),
-            values[values.len() * 19 / 20] - values[values.len() / 20],
-        ]
-    });
-    Ok(summaries.collect())
-}
-
-pub fn heading(reps: usize) {
-    println!("\n## The default under vague priors, on {reps} samples\n");
-    println!(
-        "| Model | Gap | 90% width over exact | Zoomed | Slowest, in seconds |\n| --- | --- | --- | --- | --- |"
-    );
-}
-
-/// Prints one row. Each sample's figures go to standard error.
-pub fn measure(own: Case, arguments: &Arguments) -> Outcome {
-    let name = own.description().name.clone();
-    let wide = own.under(&wide_priors(&name))?;
-    let k = own.description().prior.dimension();
-    let config = arguments.config.clone().set("n", own.rows())?;
-    let job = Job::new(wide.clone(), &config, &Monitor::default())?;
-    let mut training = None;
-    let mut rng = Seed::new(arguments.seed).rng();
-    let mut sums = vec![[0.0; 3]; k];
-    let mut slowest = 0.0f64;
-    let mut zoomed = 0;
-    for _ in 0..arguments.reps {
-        let truth = own.description().prior.draw(&mut rng)?;
-        let data = own.observe(&truth, Seed::new(rng.random()))?;
-        // A stream of its own, so that a change to the reference leaves the later samples as they are.
-        let mut own_rng = Seed::new(rng.random()).rng();
-        let exact = reference(&wide, &data, &truth, &mut own_rng)?;
-        let training = *training.get_or_insert_with(|| {
-            let start = Instant::now();
-            // Where too few simulations work for a first net, each estimate finds that out for itself.
-            let net = job.clone().with_data(data.clone().into()).net();
-            net.map_or(0.0, |_| start.elapsed().as_secs_f64())
-        });
-        let start = Instant::now();
-        let estimate = job.estimate(&data.into())?;
-        let seconds = start.elapsed().as_secs_f64();
-        slowest = slowest.max(training + seconds);
-        let details = &serde_json::to_value(&estimate)?["details"];
-        zoomed += usize::from(!details["zoom"].is_null());
-        eprint!("{name}:");
-        for ((ours, [mean, sd, width]), sums) in
-            estimate.parameters.iter().zip(exact).zip(&mut sums)
-        {
-            let gap = (ours.mean - mean) / sd;
-            let own_width = ours.intervals[&90][1] - ours.intervals[&90][0];
-            *sums = [sums[0] + gap * gap, sums[1] + own_width, sums[2] + width];
-            eprint!(" {gap:.2}/{:.2}", own_width / width);
-        }
-        let codes = Vec::from_iter(estimate.warnings.iter().map(|warning| &warning.code));
-        eprintln!(
-            " in {training:.0} + {seconds:.0} s; {} simulations; {details}; {codes:?}",
-            estimate.simulations
-        );
-    }
-    let cells = |figure: &dyn Fn(&[f64; 3]) -> f64| {
-        Vec::from_iter(sums.iter().map(|sums| format!("{:.2}", figure(sums)))).join(", ")
-    };
-    println!(
-        "| {name} | {} | {} | {zoomed} | {slowest:.0} |",
-        cells(&|sums| (sums[0] / arguments.reps as f64).sqrt()),
-        cells(&|sums| sums[1] / sums[2])
-    );
-    Ok(())
 }

@@ -1,7 +1,7 @@
 //! Every speed and memory figure in `docs/performance.md`, as Markdown.
 //!
 //! `cargo bench --bench speed -- [SECTION...]`
-//! The sections are `stages`, `limit`, `long`, `file`, `daily`, `methods` and `scaling`; with none named, all run.
+//! The sections are `stages`, `limit`, `long`, `file`, `filter`, `daily`, `methods` and `scaling`; with none named, all run.
 //! `-- --against SNM [--returns FILE]` runs none of those, and sets this build beside another.
 
 mod against;
@@ -27,7 +27,7 @@ fn main() -> Outcome {
     let wants = |section: &str| {
         named(section)
             || ![
-                "stages", "limit", "long", "file", "daily", "methods", "scaling",
+                "stages", "limit", "long", "file", "filter", "daily", "methods", "scaling",
             ]
             .into_iter()
             .any(named)
@@ -61,6 +61,9 @@ fn main() -> Outcome {
     }
     if wants("file") {
         model_file::run()?;
+    }
+    if wants("filter") {
+        model_file::filter()?;
     }
     Ok(())
 }

@@ -76,3 +76,24 @@ pub fn run() -> Outcome {
     );
     Ok(())
 }
+
+/// The particle filter on one core, near the posterior on the euro's returns.
+pub fn filter() -> Outcome {
+    const PARTICLES: usize = 1_024;
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/eurusd.csv");
+    let file = || ModelFile::parse("sv", TEXT);
+    let job = Job::new(
+        file()?,
+        &Config::new().set("data", path)?,
+        &Monitor::default(),
+    )?;
+    let data = job.read_data()?;
+    let data = data.sample().ok_or("no sample")?;
+    let log_likelihood = file()?.estimated_log_likelihood(data).ok_or("no filter")?;
+    let microseconds = time(1, || Ok(log_likelihood(&[0.435, 0.79, 0.48], Seed::new(1))));
+    println!(
+        "\nWith {PARTICLES} particles, the filter makes {:.1} million particle-steps a second.",
+        (PARTICLES * data.len()) as f64 / microseconds
+    );
+    Ok(())
+}

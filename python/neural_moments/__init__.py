@@ -47,7 +47,7 @@ from ._results import (
     Selection,
     Table,
 )
-from ._summary import Summary
+from ._summary import Evidence, Summary
 
 __version__ = VERSION
 
@@ -61,6 +61,7 @@ __all__ = [
     "Estimate",
     "Estimates",
     "EstimationWarning",
+    "Evidence",
     "Exponential",
     "Figures",
     "Gamma",

@@ -35,6 +35,8 @@ class Model:
         name: The name in results and nets.
         constraint: A test that θ must pass, beyond its bounds.
         derived: Functions of θ to report beside it, by name.
+        log_likelihood: `log_likelihood(theta, data)`, for one θ and data in the form of a sample. The default
+            estimate is corrected with it. If it has an argument `rng`, it gives the log of an unbiased estimate.
     """
 
     prior: Mapping[str, Any]
@@ -49,6 +51,7 @@ class Model:
     columns: Sequence[str] | None = None
     given: Any = None
     panel: Any = None
+    log_likelihood: Callable[..., float] | None = None
 
     @staticmethod
     def parse(text: str, name: str = "model") -> ModelFile:
@@ -81,6 +84,10 @@ class Model:
             "name": (isinstance(self.name, str), "text"),
             "constraint": (self.constraint is None or callable(self.constraint), "a function of theta"),
             "derived": (are_derived, "a dict of functions of theta, under names that no parameter has"),
+            "log_likelihood": (
+                self.log_likelihood is None or callable(self.log_likelihood),
+                "a function of theta and the data",
+            ),
             "columns": (self.columns is None or _are_names(self.columns), "a list of names"),
         }
         for name, (holds, takes) in requirements.items():

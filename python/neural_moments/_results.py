@@ -16,7 +16,7 @@ from . import _core, _prediction
 from ._figures import Figures
 from ._model import Array, Model
 from ._prediction import Outcomes, Prediction
-from ._summary import Summary, as_row, summary_of
+from ._summary import Evidence, Summary, as_row, summary_of
 
 PathLike = str | os.PathLike[str]
 
@@ -99,6 +99,8 @@ class Estimate(_Reported):
         warnings: Reasons for doubt, from each code to its message.
         simulations: The samples that the method simulated.
         approximate: Whether it comes from the slow-simulator mode.
+        evidence: The marginal likelihood, if the estimate rests on a likelihood.
+        neural: The neural estimate of each free parameter, if this one is its correction by the likelihood.
     """
 
     def __init__(self, outcome: _core.Outcome, model: object = None) -> None:
@@ -115,6 +117,11 @@ class Estimate(_Reported):
         }
         self.simulations: int = self._fields["simulations"]
         self.approximate: bool = self._fields["approximate"]
+        evidence, neural = self._fields["evidence"], self._fields["neural"]
+        self.evidence: Evidence | None = evidence and Evidence(evidence["log"], evidence["se"])
+        self.neural: dict[str, Summary] | None = neural and {
+            found["name"]: summary_of(found) for found in neural["parameters"]
+        }
 
     def __getitem__(self, name: str) -> Summary:
         return self.summaries[name]
@@ -350,7 +357,10 @@ class Selection(_Result):
 
 
 class Check(_Result):
-    """A trial of a simulator: whether it is `ok`, and its `problems` and `warnings` from code to message."""
+    """A trial of a simulator: whether it is `ok`, and its `problems` and `warnings` from code to message.
+
+    `likelihood` is the kind that the model has, such as `"kalman"`, or `None`.
+    """
 
     def __init__(self, outcome: _core.Outcome, remark: str | None = None) -> None:
         super().__init__(outcome)
@@ -358,6 +368,7 @@ class Check(_Result):
         if remark:
             self._fields["warnings"].append({"code": "changing-shape", "message": remark})
         self.ok: bool = self._fields["ok"]
+        self.likelihood: str | None = self._fields["likelihood"]
         self.problems: dict[str, str] = {
             found["code"]: found["message"] for found in self._fields["problems"]
         }

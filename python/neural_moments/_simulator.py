@@ -3,6 +3,7 @@
 import inspect
 import json
 import math
+import reprlib
 import textwrap
 import tokenize
 from collections.abc import Callable
@@ -44,9 +45,9 @@ def _on_array(function: Callable[[Array], Any], kind: type, name: str) -> Callab
     return call
 
 
-def _size_argument(model: Model) -> inspect.Parameter | None:
+def _argument(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
     try:
-        return inspect.signature(model.simulate).parameters.get("n")
+        return inspect.signature(function).parameters.get(name)
     except (TypeError, ValueError):
         return None
 
@@ -60,12 +61,12 @@ def _source(function: Callable[..., Any]) -> str | None:
 
 
 def takes_n(model: Model) -> bool:
-    return _size_argument(model) is not None
+    return _argument(model.simulate, "n") is not None
 
 
 def declared_n(model: Model) -> int | None:
     """The model's `n`, else the length of its covariates, else the default of its simulator's."""
-    argument = _size_argument(model)
+    argument = _argument(model.simulate, "n")
     default = argument.default if argument and isinstance(argument.default, int) else None
     return model.n or held_rows(model) or default
 
@@ -106,15 +107,16 @@ class Simulator:
         self._own = next((part for part in parts if callable(part)), None)
         self._statistics: Statistics | None = None
         self.layout: Layout | None = None
-        if self.ready_made or self._own is None:
+        if self.ready_made or self._own is None or model.log_likelihood:
             self.hand_over_samples()
 
     def hand_over_samples(self) -> None:
-        """Lets the library have the samples, to take statistics of them or to blank their values."""
+        """Lets the library have the samples, to take statistics of them, blank their values or weigh them."""
         if not self.form.holds_numbers():
             raise InputError(
                 f"a sample is a {type(self.form.template).__name__} that is not a table of numbers, which"
-                " ready-made statistics and missing='keep' need\n  fix: give Model statistics of your own"
+                " ready-made statistics, missing='keep' and log_likelihood need\n"
+                "  fix: return an array or a data frame, or give Model just statistics of your own"
             )
         self.layout = Layout(self.model, self.form)
         self._guarded(self._thetas[0], self.layout.table, self.form.template)
@@ -235,6 +237,29 @@ class Simulator:
         if self.batched:
             return self._rows_of(batch_of(samples, self._trials[0]), len(samples)).tobytes()
         return np.vstack([self._rows_of(sample, 1) for sample in samples]).tobytes()
+
+    def likelihood_of(self, table: bytes) -> tuple[Callable[[list[float], int], float], bool] | None:
+        """The data's log-likelihood as a function of θ and a seed, and whether it is only an estimate."""
+        function = self.model.log_likelihood
+        if function is None or self.layout is None:
+            return None
+        data = self.layout.sample(table)
+        is_estimated = _argument(function, "rng") is not None
+
+        def value(theta: Array, seed: int) -> float:
+            noise = {"rng": np.random.default_rng(seed)} if is_estimated else {}
+            found = function(theta.copy(), with_own_arrays(data), **noise)
+            if found is None or np.size(found) != 1:
+                raise Mismatch(f"a log_likelihood of {reprlib.repr(found)} instead of one sum over the rows")
+            return float(np.ravel(found)[0])
+
+        def guarded(values: list[float], seed: int) -> float:
+            if self.cancelled:
+                raise KeyboardInterrupt
+            theta = np.array(values)
+            return self._guarded(theta, value, theta, seed)
+
+        return guarded, is_estimated
 
     def _at_each(
         self, function: Callable[[Array, int, int], T], buffer: bytes, seeds: list[int], n: int

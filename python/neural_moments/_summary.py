@@ -1,4 +1,4 @@
-"""One quantity's posterior."""
+"""One quantity's posterior, and a model's evidence."""
 
 from __future__ import annotations
 
@@ -17,6 +17,14 @@ class Summary:
     ess: float | None
     rhat: float | None
     intervals: dict[int, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The log of the data's marginal likelihood, and the Monte Carlo standard error of that."""
+
+    log: float
+    se: float
 
 
 def summary_of(found: dict[str, Any]) -> Summary:

@@ -41,7 +41,7 @@ def as_moments(model: Model) -> Model:
         found: Any = own(sample)
         return {str(name): value for name, value in found.items()} if is_series(found) else found
 
-    return dataclasses.replace(model, statistics=named)
+    return dataclasses.replace(model, statistics=named, log_likelihood=None)
 
 
 def _numbers(key: str, value: Any) -> Array:

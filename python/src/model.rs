@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use neural_moments::bindings::{Likelihood, Supplied};
 use neural_moments::{
     Derived, Description, Error, Frame, Marginal, Matrix, Model, Monitor, Prior, Result, Seed,
 };
@@ -183,6 +184,26 @@ impl Model for PythonModel {
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
         self.statistics_from("run", (to_bytes(thetas.values()), bits(seeds), frame.n))
+    }
+
+    fn likelihood(&self, data: &Matrix, _: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        let found: Option<(Py<PyAny>, bool)> = in_python(|py| {
+            let simulator = self.simulator.bind(py);
+            (simulator.call_method1("likelihood_of", (to_bytes(data.values()),))?).extract()
+        })?;
+        Ok(found.map(|(function, is_estimated)| {
+            let function = Box::new(move |theta: &[f64], seed: Seed| {
+                in_python(|py| {
+                    function
+                        .call1(py, (theta.to_vec(), seed.bits()))?
+                        .extract(py)
+                })
+            });
+            Box::new(Supplied {
+                function,
+                is_estimated,
+            }) as Box<dyn Likelihood>
+        }))
     }
 
     /// Python works it out, and gives it as the config's `n`.

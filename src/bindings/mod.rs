@@ -3,6 +3,7 @@
 mod parcel;
 mod results;
 
+pub use neural_moments_models::{Likelihood, Supplied};
 pub use parcel::{Parcel, Portable};
 pub use results::{Resamples, Showable, draw_thetas, outcome};
 

@@ -28,9 +28,6 @@ pub(crate) struct Checks {
     /// Where statistics are matched as they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sensitivity: Option<Sensitivity>,
-    /// Where the likelihood has corrected it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub neural: Option<Neural>,
 }
 
 /// How far the checks go.
@@ -52,14 +49,14 @@ pub(crate) fn diagnose(
     depth: Depth,
     seed: Seed,
     monitor: &Monitor,
-) -> Result<(Checks, Vec<Warning>)> {
+) -> Result<(Checks, Option<Neural>, Vec<Warning>)> {
     let mut checks = Checks::default();
     let mut warnings = Vec::new();
     checks.sensitivity = posterior
         .sensitivity
         .clone()
         .filter(|_| estimator.subset.is_some());
-    checks.neural = posterior.neural.as_ref().map(|neural| Neural {
+    let mut neural = posterior.neural.as_ref().map(|neural| Neural {
         parameters: neural.summarise_parameters(&estimator.prior),
         p_value: None,
     });
@@ -93,7 +90,7 @@ pub(crate) fn diagnose(
                 .as_ref()
                 .map_or_else(|| Some(fit::untestable()), Fit::warning),
         );
-        if let Some((neural, net)) = checks.neural.as_mut().zip(estimator.net()) {
+        if let Some((neural, net)) = neural.as_mut().zip(estimator.net()) {
             warnings.extend(neural.test(net, &observed.statistics, &predictive, summaries));
         }
     }
@@ -113,5 +110,5 @@ pub(crate) fn diagnose(
         summaries,
         seed.child(Purpose::Check, 1),
     )?);
-    Ok((checks, warnings))
+    Ok((checks, neural, warnings))
 }

@@ -1,10 +1,13 @@
 //! The neural posterior, corrected by the likelihood.
 
-use super::{Observed, Posterior, Problem, SamplerOptions, abc, exact};
+use super::{Observed, Posterior, Problem, abc, exact};
 use crate::{Error, Result, Warning};
 
 /// The simulations of the neural estimate. It is a proposal and a check, and need not be sharp.
 const SIMULATIONS: usize = 10_000;
+/// The nearest of them that it keeps.
+const LEAST_NEIGHBOURS: usize = 300;
+const NEIGHBOURS_PER_PARAMETER: usize = 30;
 /// The most cells in all the samples for that, and again for a net that is only a proposal.
 const CELLS: usize = 100_000_000;
 const LEAST_SAMPLES: usize = 2_000;
@@ -21,22 +24,22 @@ pub(crate) fn affordable(wanted: usize, cells: usize) -> usize {
 pub(super) fn estimate(
     problem: &Problem,
     observed: &Observed,
-    options: &SamplerOptions,
+    aims: &exact::Aims,
 ) -> Result<Posterior> {
     let simulator = &problem.simulator;
     let likelihood = exact::likelihood(&*simulator.model, problem.prior(), observed)?;
     let cells = observed.frame.n * simulator.description().columns.len();
+    let mut options = problem.options.clone();
+    let neighbours = LEAST_NEIGHBOURS.max(NEIGHBOURS_PER_PARAMETER * problem.prior().dimension());
+    options.abc.neighbours.get_or_insert(neighbours);
     let rough = Problem {
+        options: &options,
         budget: affordable(SIMULATIONS, cells),
         // Its failures under a vague prior say nothing of the corrected posterior.
         simulator: simulator.anew(),
         ..problem.clone()
     };
-    let neural = match problem
-        .moments
-        .estimates_theta()
-        .then(|| abc::importance_sampling(&rough))
-    {
+    let neural = match problem.moments.estimates_theta().then(|| abc::sbil(&rough)) {
         Some(Err(Error::Failed { .. })) => None,
         neural => neural.transpose()?,
     };
@@ -46,7 +49,7 @@ pub(super) fn estimate(
         &*likelihood,
         simulator,
         neural.as_ref(),
-        options,
+        aims,
         patience,
         problem.seed,
     )?;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
+use super::exact::Aims;
 use super::method::Solver;
 use super::{
-    Method, Observed, Options, Posterior, Problem, Rounds, SamplerOptions, Zoom, correction, npe,
-    refit, targets,
+    Method, Observed, Options, Posterior, Problem, Rounds, Zoom, correction, npe, refit, targets,
 };
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
@@ -30,8 +30,8 @@ pub(crate) struct Estimator {
     pub subset: Option<Vec<usize>>,
     pub table: Option<Arc<Table>>,
     pub options: Options,
-    /// Whether a correction that cannot be made is an error, since the net is too small to give the estimate alone.
-    pub must_correct: bool,
+    /// Whether it is for one sample. Its net may then be too small to give the estimate where a correction fails.
+    pub is_alone: bool,
     /// The user's own `sampler.budget`. A likelihood has no other, since it may cost a microsecond or a second.
     pub most_evaluations: Option<usize>,
     /// Doubts that hold for every sample.
@@ -74,12 +74,9 @@ impl Estimator {
         let seed = seed.child(Purpose::Estimation, 0);
         let simulator = self.simulator(&observed.frame, monitor);
         let mut warnings = self.warnings.clone();
-        let sampler = SamplerOptions {
-            budget: self.most_evaluations,
-            ..self.options.sampler.clone()
-        };
+        let aims = Aims::new(&self.options.sampler, self.most_evaluations, self.is_alone);
         let mut posterior = match self.method.solver {
-            Solver::Sample(solve) => solve(&simulator, observed, &sampler, seed)?,
+            Solver::Sample(solve) => solve(&simulator, observed, &aims, seed)?,
             Solver::Net(solve) => solve(
                 self.net_source()?,
                 &simulator,
@@ -92,9 +89,9 @@ impl Estimator {
                 match self
                     .method
                     .corrects
-                    .then(|| correction::estimate(&problem, observed, &sampler))
+                    .then(|| correction::estimate(&problem, observed, &aims))
                 {
-                    Some(Err(error @ Error::Failed { .. })) if !self.must_correct => {
+                    Some(Err(error @ Error::Failed { .. })) if !self.is_alone => {
                         warnings.push(correction::warning(&error));
                         self.solve_on_moments(problem, observed, solve)?
                     }

@@ -1,8 +1,6 @@
 //! The table of methods: how each is run, and what it needs and accepts.
 
-use super::{
-    Observed, Options, Posterior, Problem, SamplerOptions, abc, exact, msm, npe, reverse, smd,
-};
+use super::{Observed, Options, Posterior, Problem, abc, exact, msm, npe, reverse, smd};
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
 use crate::simulate::Simulator;
@@ -54,7 +52,7 @@ const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
 pub(super) enum Solver {
     Moments(fn(&Problem) -> Result<Posterior>),
     Net(fn(npe::Source, &Simulator, &Observed, &Options, Seed) -> Result<Posterior>),
-    Sample(fn(&Simulator, &Observed, &SamplerOptions, Seed) -> Result<Posterior>),
+    Sample(fn(&Simulator, &Observed, &exact::Aims, Seed) -> Result<Posterior>),
 }
 
 #[derive(Clone, Copy, Debug)]

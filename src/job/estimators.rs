@@ -205,6 +205,7 @@ impl Job {
             .iter()
             .try_for_each(|longest| self.require_memory(longest))?;
         let mut estimator = self.bare_estimator(pair)?;
+        estimator.is_alone = observed.is_some();
         self.try_simulator(&mut estimator, frame)?;
         match (pair.method.needs_posterior_net(), self.npe_budget()) {
             (true, Some(budget)) => estimator.rounds = Some(self.rounds(budget, frame, observed)?),
@@ -251,7 +252,7 @@ impl Job {
             subset: None,
             table: None,
             options,
-            must_correct: false,
+            is_alone: false,
             most_evaluations: self.settings.estimation.sampler.budget,
             warnings: Vec::from_iter(pair.doubt.clone()),
         })
@@ -293,8 +294,7 @@ impl Job {
             MomentKind::Neural => {
                 estimator.zoom = self.zoom(estimator, frame, observed)?;
                 // For many samples a net's cost is shared, and a full one can stand in where a correction fails.
-                estimator.must_correct = estimator.method.corrects && observed.is_some();
-                let chosen = if estimator.must_correct {
+                let chosen = if estimator.method.corrects && estimator.is_alone {
                     self.for_proposal(frame).choose_net(frame)
                 } else {
                     self.choose_net(frame)

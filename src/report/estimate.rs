@@ -182,7 +182,7 @@ impl Estimate {
     }
 
     fn neural_table(&self) -> Option<Table> {
-        let neural = self.checks.neural.as_ref()?;
+        let neural = self.neural.as_ref()?;
         let row = |s: &Summary| {
             vec![
                 ("parameter", Cell::name(&s.name)),

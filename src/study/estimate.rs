@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Exhibits, FORMAT};
-use crate::check::{self, Checks, Depth};
+use crate::check::{self, Checks, Depth, Neural};
 use crate::infer::{Estimator, Evidence, Method, Observed, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::Weighted;
@@ -121,6 +121,8 @@ pub struct Estimate {
     pub warnings: Vec<Warning>,
     pub(crate) details: Map<String, Value>,
     pub(crate) prior: Vec<Parameter>,
+    #[serde(default)]
+    pub(crate) neural: Option<Neural>,
     #[serde(flatten)]
     pub(crate) checks: Checks,
     #[serde(skip)]
@@ -172,7 +174,7 @@ impl Estimate {
                 "define it over the whole prior",
             ));
         }
-        let (checks, mut warnings) = check::diagnose(
+        let (checks, neural, mut warnings) = check::diagnose(
             estimator,
             observed,
             &posterior,
@@ -217,6 +219,7 @@ impl Estimate {
             warnings,
             details: posterior.details,
             prior: prior.parameters().to_vec(),
+            neural,
             checks,
             draws: Draws {
                 values,
@@ -242,7 +245,7 @@ impl Estimate {
 
     /// The neural estimate of the free parameters, if this one is its correction by the likelihood.
     pub fn neural(&self) -> Option<&[Summary]> {
-        Some(&self.checks.neural.as_ref()?.parameters)
+        Some(&self.neural.as_ref()?.parameters)
     }
 
     /// One draw per row, sorted by chain.

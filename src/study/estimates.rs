@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Estimate, Label, Rerun};
-use crate::{Error, Summary, Warning};
+use crate::{Error, Evidence, Summary, Warning};
 
 /// Tells one data set from the others.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -43,6 +43,9 @@ pub struct SetEstimate {
     pub error: Option<String>,
     /// The free parameters, then the derived quantities.
     pub parameters: Vec<Summary>,
+    /// The marginal likelihood, if the estimate rests on a likelihood.
+    #[serde(default)]
+    pub evidence: Option<Evidence>,
     /// That of the fit check.
     pub fit_p_value: Option<f64>,
     /// Reasons for doubt, the gravest first.
@@ -57,6 +60,7 @@ impl SetEstimate {
                 n: Some(estimate.n),
                 error: None,
                 parameters: estimate.summaries().cloned().collect(),
+                evidence: estimate.evidence,
                 fit_p_value: estimate.checks.fit.map(|fit| fit.p_value),
                 warnings: estimate.warnings,
             },

@@ -8,6 +8,7 @@ mod coverage;
 mod files;
 mod formats;
 mod given_moments;
+mod likelihoods;
 mod many;
 mod methods;
 mod model_files;

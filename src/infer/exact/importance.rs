@@ -2,14 +2,18 @@
 //!
 //! Only the last proposal's draws count, since a proposal that has seen a draw gives it too little weight.
 
-use super::pareto;
+use rayon::prelude::*;
+
 use super::target::Target;
+use super::{pareto, patches};
 use crate::infer::Posterior;
 use crate::infer::convergence::Convergence;
 use crate::infer::sampler::{Archive, MAX_RHAT, Point, Proposal, stage_size};
-use crate::numeric::{effective_size, log_sum_exp, normalise_logs, resample};
+use crate::numeric::{Gaussian, effective_size, log_sum_exp, normalise_logs, resample};
 use crate::{Error, Matrix, Result, Rng};
 
+const MOST_PILOTS: usize = 8;
+const LARGEST_PILOT: usize = 8_000;
 const MOST_PROPOSALS: usize = 8;
 /// A first proposal with fewer effective draws per draw is fitted again. Each later one need reach half as many.
 const POOR_EFFICIENCY: f64 = 0.15;
@@ -17,6 +21,7 @@ const POOR_EFFICIENCY: f64 = 0.15;
 const LEAST_ESS: f64 = 40.0;
 /// The draws that are kept for each effective one.
 const DRAWS_KEPT: f64 = 3.0;
+const RESAMPLINGS: usize = 6;
 
 /// Draws from one proposal, and what they are worth.
 pub(super) struct Sample {
@@ -28,42 +33,33 @@ pub(super) struct Sample {
     worst: Convergence,
 }
 
-pub(super) fn sample(target: &mut Target, mut proposal: Proposal, rng: &mut Rng) -> Result<Sample> {
+pub(super) fn sample(target: &mut Target, proposal: Proposal, rng: &mut Rng) -> Result<Sample> {
     let least = stage_size(proposal.dimension());
     let mut archive = Archive::default();
+    let mut proposal = explore(target, proposal, &mut archive, rng)?;
     let mut best: Option<Sample> = None;
     for round in 0..MOST_PROPOSALS {
-        let goal = target.goal();
-        let mut points = Vec::new();
-        let mut log_weights = Vec::new();
-        let mut count = (2 * least).max(goal as usize);
+        let mut draws = Draws::default();
+        let mut count = (2 * least).max(target.goal() as usize);
         let sample = loop {
-            let count_in_budget =
-                count.min(target.left_in_budget().max(16 * target.options.chains));
-            let offers =
-                target.evaluate((0..count_in_budget).map(|_| proposal.draw(rng)).collect())?;
-            log_weights.extend(
-                offers
-                    .iter()
-                    .map(|own| own.log_target - proposal.log_density(&own.u)),
-            );
-            points.extend(offers);
-            let sample = Sample::new(target, &points, &log_weights, rng)?;
-            let reached = (sample.ess / goal).min(sample.worst.least_ess() / target.options.ess);
-            let is_reliable = sample.pareto_k <= pareto::limit(points.len());
-            if reached >= 1.0 && is_reliable && sample.worst.rhat <= MAX_RHAT {
+            draws.add(target, &proposal, count, rng)?;
+            let sample = Sample::new(target, &draws, rng)?;
+            let drawn = draws.points.len() as f64;
+            let reached =
+                (sample.ess / target.goal()).min(sample.worst.least_ess() / target.aims.ess);
+            if reached >= 1.0 && sample.is_reliable() && sample.worst.rhat <= MAX_RHAT {
                 target.simulator.monitor.progress("weighing", 100, 100);
                 return Ok(sample);
             }
-            target
-                .simulator
-                .monitor
-                .progress("weighing", (99.0 * reached.min(1.0)) as usize, 100);
-            count = (points.len() as f64 * (1.05 / reached - 1.0).clamp(0.15, 3.0)) as usize;
-            let is_efficient =
-                sample.ess >= POOR_EFFICIENCY * 0.5f64.powi(round as i32) * points.len() as f64;
+            (target.simulator.monitor).progress(
+                "weighing",
+                (99.0 * reached.min(1.0)) as usize,
+                100,
+            );
+            count = (drawn * (1.05 / reached - 1.0).clamp(0.15, 3.0)) as usize;
+            let is_efficient = sample.ess >= POOR_EFFICIENCY * 0.5f64.powi(round as i32) * drawn;
             // Early proposals are cheap to give up. For later ones, more draws may yet show the tail to be light.
-            let is_doubted = !is_reliable && (round < 2 || reached >= 1.0);
+            let is_doubted = !sample.is_reliable() && (round < 2 || reached >= 1.0);
             if !is_efficient || is_doubted || reached > 4.0 || !target.affords(count.min(least)) {
                 break sample;
             }
@@ -72,16 +68,66 @@ pub(super) fn sample(target: &mut Target, mut proposal: Proposal, rng: &mut Rng)
         if !target.affords(2 * least) {
             break;
         }
-        archive.add(&proposal, points);
+        archive.add(&proposal, draws.points);
         target.sharpen(&archive.points, 1.0)?;
-        proposal = Proposal::fit(
-            &archive.positions(),
-            &archive.weights(least as f64 / 2.0).0,
-            rng,
-        )?;
+        proposal = refit(&archive, rng)?;
     }
     target.simulator.monitor.progress("weighing", 100, 100);
     best.ok_or_else(no_weight)
+}
+
+/// Spends spare time on pilots. A thin tail shows in a few large weights, and each refit reaches further along it.
+fn explore(
+    target: &mut Target,
+    mut proposal: Proposal,
+    archive: &mut Archive,
+    rng: &mut Rng,
+) -> Result<Proposal> {
+    let least = 2 * stage_size(proposal.dimension());
+    let pilots = (target.spare() as usize / least).min(MOST_PILOTS);
+    let count = (target.spare() as usize / MOST_PILOTS)
+        .min(LARGEST_PILOT)
+        .max(least);
+    for _ in 0..pilots {
+        if !target.affords(4 * count) {
+            break;
+        }
+        let mut draws = Draws::default();
+        draws.add(target, &proposal, count, rng)?;
+        archive.add(&proposal, draws.points);
+        proposal = refit(archive, rng)?;
+    }
+    Ok(proposal)
+}
+
+fn refit(archive: &Archive, rng: &mut Rng) -> Result<Proposal> {
+    let first = archive.points.first().ok_or_else(no_weight)?;
+    let floor = stage_size(first.u.len()) as f64 / 2.0;
+    patches::fit(&archive.points, &archive.weights(floor).0, rng)
+}
+
+#[derive(Default)]
+struct Draws {
+    points: Vec<Point>,
+    log_weights: Vec<f64>,
+}
+
+impl Draws {
+    /// `count` more, or as many as the budget allows.
+    fn add(
+        &mut self,
+        target: &mut Target,
+        proposal: &Proposal,
+        count: usize,
+        rng: &mut Rng,
+    ) -> Result<()> {
+        let count = count.min(target.left_in_budget().max(16 * target.aims.chains));
+        let points = target.evaluate((0..count).map(|_| proposal.draw(rng)).collect())?;
+        let log_weight = |point: &Point| point.log_target - proposal.log_density(&point.u);
+        (self.log_weights).par_extend(points.par_iter().with_min_len(256).map(log_weight));
+        self.points.extend(points);
+        Ok(())
+    }
 }
 
 fn no_weight() -> Error {
@@ -91,9 +137,33 @@ fn no_weight() -> Error {
     )
 }
 
+/// The resampling whose variances are nearest the weighted ones. In a heavy tail, a draw that is worth a tenth of a
+/// copy and gets a whole one can add a fifth to an sd.
+fn likest(resamplings: Vec<Matrix>, thetas: &Matrix, weights: &[f64]) -> Matrix {
+    let possible = Vec::from_iter((0..weights.len()).filter(|&i| weights[i] > 0.0));
+    let weights = Vec::from_iter(possible.iter().map(|&i| weights[i]));
+    let wanted = Gaussian::weighted(&thetas.select_rows(possible), &weights).covariance;
+    let error = |own: &Matrix| {
+        let ratios = Gaussian::of(own)
+            .covariance
+            .diagonal()
+            .component_div(&wanted.diagonal());
+        ratios.add_scalar(-1.0).norm()
+    };
+    let judged = resamplings.into_iter().map(|own| (error(&own), own));
+    judged
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .unwrap_or_default()
+        .1
+}
+
 impl Sample {
-    fn new(target: &Target, points: &[Point], log_weights: &[f64], rng: &mut Rng) -> Result<Self> {
-        let chains = target.options.chains;
+    fn new(target: &Target, draws: &Draws, rng: &mut Rng) -> Result<Self> {
+        let Draws {
+            points,
+            log_weights,
+        } = draws;
+        let chains = target.aims.chains;
         let offers = points.len() / chains;
         let groups = || log_weights.chunks_exact(offers).take(chains);
         if !groups().all(|own| own.iter().any(|log| log.is_finite())) {
@@ -102,20 +172,34 @@ impl Sample {
         let weights = normalise_logs(log_weights);
         let ess = effective_size(&weights);
         let length = ((DRAWS_KEPT * ess) as usize / chains).min(offers).max(16);
-        let mut thetas = Matrix::zeros(0, points[0].u.len());
+        let all = points
+            .iter()
+            .map(|point| target.coordinates.theta(&point.u));
+        let all = Matrix::from_rows(points[0].u.len(), all);
+        let shares = Vec::from_iter(groups().map(normalise_logs));
         // Repeats stand side by side, so the autocorrelations count them.
-        for (own, points) in groups().zip(points.chunks(offers)) {
-            for i in resample(&normalise_logs(own), length, rng) {
-                thetas.push(&target.coordinates.theta(&points[i].u));
-            }
-        }
+        let resampled = |_| {
+            let chains = shares.iter().enumerate().flat_map(|(chain, own)| {
+                (resample(own, length, rng).into_iter()).map(move |i| chain * offers + i)
+            });
+            all.select_rows(Vec::from_iter(chains))
+        };
+        let thetas = likest(
+            Vec::from_iter((0..RESAMPLINGS).map(resampled)),
+            &all,
+            &weights,
+        );
         Ok(Self {
-            log_weights: log_weights.to_vec(),
+            log_weights: log_weights.clone(),
             ess,
             pareto_k: pareto::shape(weights),
             worst: Convergence::worst(&thetas, chains),
             thetas,
         })
+    }
+
+    fn is_reliable(&self) -> bool {
+        self.pareto_k <= pareto::limit(self.log_weights.len())
     }
 
     /// The log evidence, and its standard error by the delta method.
@@ -127,7 +211,7 @@ impl Sample {
 
     pub fn into_posterior(self, target: &Target) -> Result<Posterior> {
         let Self { ess, pareto_k, .. } = self;
-        let goal = target.options.ess;
+        let goal = target.aims.ess;
         let is_budgeted = target.left_in_budget() < self.log_weights.len();
         let state = format!(
             "{ess:.0} effective draws of {} and a Pareto k of {pareto_k:.2}",
@@ -141,12 +225,13 @@ impl Sample {
         }
         let moves = self.thetas.rows().zip(self.thetas.rows().skip(1));
         let acceptance = moves.filter(|(a, b)| a != b).count() as f64 / self.thetas.len() as f64;
-        let mut posterior = Posterior::from_chains(self.thetas, target.options.chains);
+        let is_reliable = self.is_reliable();
+        let mut posterior = Posterior::from_chains(self.thetas, target.aims.chains);
         posterior.note("acceptance", acceptance);
         posterior.note("pareto_k", pareto_k);
         if is_budgeted && self.worst.least_ess() < goal {
             posterior.warn("budget-exhausted", format!("The budget of evaluations ran out with {state}. The intervals are rough; raise sampler.budget."));
-        } else if ess < goal || pareto_k > pareto::limit(self.log_weights.len()) {
+        } else if ess < goal || !is_reliable {
             posterior.warn("uneven-weights", format!("Importance sampling ended with {state}, where {goal} and at most 0.7 are wanted. The intervals are rough, and may miss part of a tail."));
         }
         Ok(posterior)

@@ -1,11 +1,12 @@
 //! The posterior under a likelihood, exact or estimated, by importance sampling (Tran, Scharth, Pitt and Kohn 2013).
 //!
 //! A `bridge` carries a population from the neural posterior, or from the prior, to this one. That only finds a
-//! proposal: the draws and the evidence come from `importance` sampling alone, and `pareto` judges its weights.
+//! proposal, which `patches` extend along thin tails. The draws and the evidence come from `importance` sampling alone, and `pareto` judges its weights.
 
 mod bridge;
 mod importance;
 mod pareto;
+mod patches;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -16,7 +17,7 @@ use super::sampler::Proposal;
 use super::{Evidence, Observed, Posterior, SamplerOptions};
 use crate::numeric::normalise_logs;
 use crate::simulate::Simulator;
-use crate::{Error, Matrix, Model, Prior, Result, Seed};
+use crate::{Error, Model, Prior, Result, Seed};
 use bridge::Origin;
 use target::Target;
 
@@ -24,6 +25,28 @@ use target::Target;
 const PATIENCE: f64 = 20_000.0;
 /// The neural posterior is widened by this much, since one that is too narrow looks fine and is not.
 const WIDENING: f64 = 1.5;
+
+/// What the sampler must reach, and what it may spend.
+pub(super) struct Aims {
+    ess: f64,
+    chains: usize,
+    /// The most evaluations.
+    budget: Option<usize>,
+    /// The seconds on one core that each step may spend on doing better than it must.
+    spare_seconds: f64,
+}
+
+impl Aims {
+    /// One sample alone can be given more time than each of many.
+    pub fn new(options: &SamplerOptions, budget: Option<usize>, is_alone: bool) -> Self {
+        Self {
+            ess: options.ess,
+            chains: options.chains,
+            budget,
+            spare_seconds: if is_alone { 1.0 } else { 0.15 },
+        }
+    }
+}
 
 /// That of the observed sample. An [`Error::Pairing`] says why there is none.
 pub(super) fn likelihood(
@@ -44,11 +67,11 @@ pub(super) fn likelihood(
 pub(super) fn estimate(
     simulator: &Simulator,
     observed: &Observed,
-    options: &SamplerOptions,
+    aims: &Aims,
     seed: Seed,
 ) -> Result<Posterior> {
     let likelihood = likelihood(&*simulator.model, &simulator.prior, observed)?;
-    sample(&*likelihood, simulator, None, options, PATIENCE, seed)
+    sample(&*likelihood, simulator, None, aims, PATIENCE, seed)
 }
 
 /// Starts from the `neural` posterior, if there is one. It fails if it would take more than `seconds` on one core.
@@ -56,12 +79,13 @@ pub(super) fn sample(
     likelihood: &dyn Likelihood,
     simulator: &Simulator,
     neural: Option<&Posterior>,
-    options: &SamplerOptions,
+    aims: &Aims,
     seconds: f64,
     seed: Seed,
 ) -> Result<Posterior> {
-    let mut target = Target::new(likelihood, simulator, options, seconds, seed);
+    let mut target = Target::new(likelihood, simulator, aims, seconds, seed);
     let mut rng = seed.child(Purpose::Sampler, 2).rng();
+    target.require_time_to_start(&mut rng)?;
     let mut populations = Vec::new();
     if let Some(neural) = neural {
         let draws = target.coordinates.unbounded_rows(&neural.draws);
@@ -84,21 +108,15 @@ pub(super) fn sample(
     let shares = normalise_logs(&Vec::from_iter(
         populations.iter().map(|own| own.log_evidence),
     ));
-    let mut positions = Matrix::zeros(0, simulator.prior.dimension());
+    let mut points = Vec::new();
     let mut weights = Vec::new();
     for (population, share) in populations.iter().zip(shares) {
-        population
-            .points
-            .iter()
-            .for_each(|point| positions.push(&point.u));
+        points.extend_from_slice(&population.points);
         weights.extend(population.weights.iter().map(|weight| weight * share));
     }
     target.sharpen(&populations[0].points, 1.0)?;
-    let sample = importance::sample(
-        &mut target,
-        Proposal::fit(&positions, &weights, &mut rng)?,
-        &mut rng,
-    )?;
+    let proposal = patches::fit(&points, &weights, &mut rng)?;
+    let sample = importance::sample(&mut target, proposal, &mut rng)?;
     let (log_mean, error) = sample.log_mean_weight();
     let mut posterior = sample.into_posterior(&target)?;
     posterior.evidence = Some(Evidence {

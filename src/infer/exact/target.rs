@@ -5,17 +5,15 @@ use std::time::Instant;
 use neural_moments_models::{Likelihood, Purpose};
 use rayon::prelude::*;
 
-use crate::infer::SamplerOptions;
+use super::Aims;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::sampler::{Point, stage_size};
 use crate::numeric::{effective_size, mean, normalise_logs};
 use crate::simulate::Simulator;
-use crate::{Error, Matrix, Result, Seed, words};
+use crate::{Error, Matrix, Result, Rng, Seed, words};
 
-/// The seconds on one core that each step may spend on doing better than it must.
-const SPARE_SECONDS: f64 = 1.0;
 /// The seconds that a model's own function is taken to need. A clock would make results differ from run to run.
-const SUPPLIED_COST: f64 = 2e-4;
+const SUPPLIED_COST: f64 = 2e-3;
 /// The sampler's own seconds for each θ.
 const OVERHEAD: f64 = 3e-6;
 /// About the evaluations that a bridge takes for each of its points, and that an effective draw takes.
@@ -32,7 +30,7 @@ const NOISE_TRIALS: (usize, usize) = (4, 16);
 pub(super) struct Target<'a> {
     likelihood: &'a dyn Likelihood,
     pub simulator: &'a Simulator,
-    pub options: &'a SamplerOptions,
+    pub aims: &'a Aims,
     pub coordinates: Coordinates,
     /// What makes the prior integrate to one, and its standard error.
     pub log_constant: (f64, f64),
@@ -50,14 +48,14 @@ impl<'a> Target<'a> {
     pub fn new(
         likelihood: &'a dyn Likelihood,
         simulator: &'a Simulator,
-        options: &'a SamplerOptions,
+        aims: &'a Aims,
         allowed: f64,
         seed: Seed,
     ) -> Self {
         Self {
             likelihood,
             simulator,
-            options,
+            aims,
             coordinates: Coordinates::new(&simulator.prior),
             log_constant: simulator
                 .prior
@@ -78,7 +76,7 @@ impl<'a> Target<'a> {
     /// How many evaluations the spare time pays for.
     pub fn spare(&self) -> f64 {
         let cost = self.likelihood.cost(self.effort);
-        SPARE_SECONDS / (OVERHEAD + cost.unwrap_or(SUPPLIED_COST * self.effort as f64))
+        self.aims.spare_seconds / (OVERHEAD + cost.unwrap_or(SUPPLIED_COST * self.effort as f64))
     }
 
     fn least_population(&self) -> usize {
@@ -99,7 +97,7 @@ impl<'a> Target<'a> {
 
     /// The effective draws to aim for.
     pub fn goal(&self) -> f64 {
-        (self.spare().min(AMPLE)).max(self.options.ess)
+        (2.0 * self.spare()).min(AMPLE).max(self.aims.ess)
     }
 
     fn seconds(&self, evaluations: f64) -> f64 {
@@ -114,20 +112,41 @@ impl<'a> Target<'a> {
     }
 
     pub fn left_in_budget(&self) -> usize {
-        (self.options.budget).map_or(usize::MAX, |budget| budget.saturating_sub(self.evaluations))
+        (self.aims.budget).map_or(usize::MAX, |budget| budget.saturating_sub(self.evaluations))
     }
 
     /// Whether too little time is left for even the final draws.
     pub fn is_spent(&self) -> bool {
-        self.spent + self.seconds(EVALUATIONS_PER_DRAW * self.options.ess) > self.allowed
+        self.spent + self.seconds(EVALUATIONS_PER_DRAW * self.aims.ess) > self.allowed
+    }
+
+    /// Refuses at once a likelihood that is too slow for even a short bridge.
+    pub fn require_time_to_start(&mut self, rng: &mut Rng) -> Result<()> {
+        if self.likelihood.cost(1).is_none() {
+            // The first call may have to compile the function.
+            for _ in 0..2 {
+                let theta = self.simulator.prior.draw(rng)?;
+                self.evaluate(vec![self.coordinates.unbounded(&theta)])?;
+            }
+        }
+        let bridge = EVALUATIONS_PER_POINT / 3.0 * self.least_population() as f64;
+        if self.seconds(bridge + EVALUATIONS_PER_DRAW * self.aims.ess) > self.allowed {
+            return Err(self.too_slow());
+        }
+        Ok(())
     }
 
     pub fn require_time(&self) -> Result<()> {
-        if !self.is_spent() {
-            return Ok(());
+        if self.is_spent() {
+            Err(self.too_slow())
+        } else {
+            Ok(())
         }
+    }
+
+    fn too_slow(&self) -> Error {
         let particles = self.likelihood.particles(self.effort);
-        Err(Error::failed(
+        Error::failed(
             format!(
                 "the likelihood{} takes about {} s at each θ, and the thousands that are needed would take far too long",
                 particles.map_or(String::new(), |count| format!(
@@ -136,7 +155,7 @@ impl<'a> Target<'a> {
                 words::significant(self.seconds(1.0), 2),
             ),
             "use --method synthetic, which needs no likelihood",
-        ))
+        )
     }
 
     /// The log prior density of `u`, and θ with every parameter. `None` outside the prior.

@@ -132,6 +132,20 @@ impl Proposal {
         Self::of(body.chain([Component::new(GUARD_SHARE, &whole, 1.6, GUARD)]))
     }
 
+    /// A mixture in which the `other` has this `share`.
+    pub fn blended(self, other: Self, share: f64) -> Result<Self> {
+        let scaled = |proposal: Self, share: f64| {
+            proposal.components.into_iter().map(move |own| {
+                Some(Component {
+                    share: own.share * share,
+                    log_height: own.log_height + share.ln(),
+                    ..own
+                })
+            })
+        };
+        Self::of(scaled(self, 1.0 - share).chain(scaled(other, share)))
+    }
+
     pub fn dimension(&self) -> usize {
         self.components[0].centre.len()
     }
