@@ -3,18 +3,15 @@
 use std::time::Instant;
 
 use neural_moments::rand::RngExt;
-use neural_moments::{Estimate, Job, Matrix, Model, Monitor, Result, Seed};
+use neural_moments::{Config, Estimate, Job, Matrix, Model, Monitor, Result, Seed};
 use rayon::prelude::*;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
+use serde_json::Value;
 
 use crate::model::Case;
 use crate::reference::{self, Marginal};
 use crate::{Arguments, Outcome, vague};
 
-const RANK_BINS: usize = 10;
-
 struct Sample {
-    truth: Vec<f64>,
     data: Matrix,
     exact: Vec<Marginal>,
 }
@@ -25,7 +22,6 @@ struct Found {
     gap: f64,
     /// Ours, and the exact one.
     widths: [f64; 2],
-    ranks: [f64; 2],
 }
 
 pub fn heading(arguments: &Arguments) {
@@ -38,9 +34,7 @@ pub fn heading(arguments: &Arguments) {
         "\n## Against the exact posterior under {priors} priors, on {} samples\n",
         arguments.reps
     );
-    println!(
-        "| Model | Gap | Mean 90% width over exact | Least rank p | The exact posterior's | Slowest, s |"
-    );
+    println!("| Model | Gap | Mean 90% width over exact | Slowest, s | Least rank p | Failed |");
     println!("| --- | --- | --- | --- | --- | --- |");
 }
 
@@ -56,7 +50,7 @@ fn samples(own: &Case, model: &Case, arguments: &Arguments) -> Result<Vec<Sample
     }
     let with_reference = |(truth, data, seed): (Vec<f64>, Matrix, Seed)| {
         let exact = reference::marginals(model, &data, &truth, &mut seed.rng())?;
-        Ok(Sample { truth, data, exact })
+        Ok(Sample { data, exact })
     };
     drawn
         .into_par_iter()
@@ -68,24 +62,36 @@ fn samples(own: &Case, model: &Case, arguments: &Arguments) -> Result<Vec<Sample
 fn compare(estimate: &Estimate, sample: &Sample, j: usize) -> Found {
     let (ours, exact) = (&estimate.parameters[j], &sample.exact[j]);
     let [lower, upper] = ours.intervals[&90];
-    let draws = estimate.draws().rows().zip(estimate.weights());
-    let below = draws.filter(|(draw, _)| draw[j] < sample.truth[j]);
     Found {
         gap: (ours.mean - exact.mean) / exact.sd,
         widths: [upper - lower, exact.width],
-        ranks: [below.map(|(_, weight)| weight).sum(), exact.rank],
     }
 }
 
-/// Of Pearson's test that they are uniform.
-fn p_value(ranks: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let expected = ranks.len() as f64 / RANK_BINS as f64;
-    let mut counts = [0.0; RANK_BINS];
-    ranks.for_each(|rank| counts[((rank * RANK_BINS as f64) as usize).min(RANK_BINS - 1)] += 1.0);
-    let terms = counts
-        .iter()
-        .map(|count| (count - expected).powi(2) / expected);
-    ChiSquared::new((RANK_BINS - 1) as f64).map_or(f64::NAN, |law| law.sf(terms.sum()))
+/// The least p-value of any parameter's ranks, and the replications that failed, with θ from the job's prior.
+fn calibration(model: &Case, config: &Config, arguments: &Arguments) -> Outcome<String> {
+    if arguments.ranks == 0 {
+        return Ok("|".into());
+    }
+    let config = (config.clone())
+        .set("seed", arguments.seed)?
+        .set("coverage.reps", arguments.ranks)?
+        .set("coverage.from_prior", true)?;
+    let study = Job::new(model.clone(), &config, &Monitor::default())?.coverage(None)?;
+    let study = serde_json::to_value(study)?;
+    eprintln!(
+        "warnings {}; failures {}",
+        study["warning_counts"], study["failures"]
+    );
+    let parameters = study["parameters"].as_array().into_iter().flatten();
+    let p_values = parameters
+        .map(|own| &own["rank_p_value"])
+        .filter_map(Value::as_f64);
+    Ok(format!(
+        "{:.3} | {}",
+        p_values.fold(f64::NAN, f64::min),
+        study["failed"]
+    ))
 }
 
 /// Prints one row. Each sample's figures go to standard error.
@@ -120,16 +126,11 @@ pub fn measure(own: &Case, arguments: &Arguments) -> Outcome {
         let least = each.clone().fold(f64::INFINITY, f64::min);
         format!("{least:.2} to {:.2}", each.fold(0.0, f64::max))
     };
-    let [ours, exact] = [0, 1].map(|i| {
-        let each = parameters
-            .iter()
-            .map(|all| p_value(all.iter().map(|found| found.ranks[i])));
-        each.fold(1.0, f64::min)
-    });
     println!(
-        "| `{name}` | {} | {} | {ours:.3} | {exact:.3} | {slowest:.0} |",
+        "| `{name}` | {} | {} | {slowest:.0} | {} |",
         range(root_mean_square_gap),
         range(width_ratio),
+        calibration(&model, &config, arguments)?,
     );
     Ok(())
 }

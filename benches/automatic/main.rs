@@ -1,9 +1,10 @@
 //! How near estimates come to the exact posterior on twelve users' models, and how fast `auto` is, as Markdown.
 //!
-//! `cargo bench --bench automatic -- [NAME...] [--vague] [--reps 50] [--seed 1] [--theta A,B,...] [--set KEY=VALUE]`
+//! `cargo bench --bench automatic -- [NAME...] [--vague] [--reps 10] [--ranks 100] [--seed 1] [--theta A,B,...] [--set KEY=VALUE]`
 //! The options are the default ones; `--method synthetic` measures the neural estimate uncorrected.
 //! The names are `speed` and those of the models; with none named, all run. Without `--theta`, each sample's θ is drawn
-//! from the model's own prior, also where `--vague` widens that for the estimates.
+//! from the model's own prior, also where `--vague` widens that for the estimates. The ranks come from a
+//! coverage run of their own.
 
 mod accuracy;
 mod latent;
@@ -40,6 +41,7 @@ const CASES: [fn() -> neural_moments::Result<Case>; 12] = [
 struct Arguments {
     names: Vec<String>,
     reps: usize,
+    ranks: usize,
     seed: u64,
     theta: Option<Vec<f64>>,
     is_vague: bool,
@@ -50,7 +52,8 @@ impl Arguments {
     fn parse() -> Outcome<Self> {
         let mut parsed = Self {
             names: Vec::new(),
-            reps: 50,
+            reps: 10,
+            ranks: 100,
             seed: 1,
             theta: None,
             is_vague: false,
@@ -60,6 +63,9 @@ impl Arguments {
         while let Some(word) = words.next() {
             match word.as_str() {
                 "--reps" => parsed.reps = words.next().ok_or("--reps needs a number")?.parse()?,
+                "--ranks" => {
+                    parsed.ranks = words.next().ok_or("--ranks needs a number")?.parse()?
+                }
                 "--seed" => parsed.seed = words.next().ok_or("--seed needs a number")?.parse()?,
                 "--method" => {
                     let method = words.next().ok_or("--method needs a name")?;

@@ -14,8 +14,6 @@ pub struct Marginal {
     pub sd: f64,
     /// Of the 90% interval.
     pub width: f64,
-    /// The share that lies below the truth.
-    pub rank: f64,
 }
 
 /// Random-walk Metropolis from `start`, for `steps` after a warm-up of half as many that learns the steps' covariance.
@@ -72,14 +70,13 @@ pub fn marginals(
     } else {
         metropolis(log_target, truth, steps, rng)
     };
-    let marginals = draws.row_iter().zip(truth).map(|(row, truth)| {
+    let marginals = draws.row_iter().map(|row| {
         let mut values = Vec::from_iter(row.iter().copied());
         values.sort_by(f64::total_cmp);
         Marginal {
             mean: row.mean(),
             sd: row.variance().sqrt(),
             width: values[values.len() * 19 / 20] - values[values.len() / 20],
-            rank: values.partition_point(|x| x < truth) as f64 / values.len() as f64,
         }
     });
     Ok(marginals.collect())

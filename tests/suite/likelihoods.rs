@@ -190,22 +190,6 @@ fn a_value_that_its_law_cannot_give_is_refused_by_its_row() {
 }
 
 #[test]
-fn estimates_that_differ_are_evidence_against_the_model() {
-    let sandbox = Sandbox::new();
-    sandbox.write("mean.snm", MEAN.replace("normal(0, 1)", "uniform(-20, 20)"));
-    // The likelihood follows the mean, which one value takes far from the statistics that pull tails in.
-    let mut values = values();
-    values[10] = 300.0;
-    sandbox.write("data.csv", column(values));
-    let result = sandbox.json("estimate mean.snm --data data.csv");
-    assert!(
-        warning(&result, "estimates-differ")
-            .unwrap()
-            .contains("evidence against")
-    );
-}
-
-#[test]
 fn the_readmes_example_agrees_with_the_grid_filter_of_the_built_in_model() {
     let sandbox = Sandbox::new();
     let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/sv.snm");
@@ -227,37 +211,60 @@ fn the_readmes_example_agrees_with_the_grid_filter_of_the_built_in_model() {
     }
 }
 
+fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
+    let terms = data
+        .values()
+        .iter()
+        .map(|y| (y - theta[0]).powi(2) + TAU.ln());
+    -0.5 * terms.sum::<f64>()
+}
+
+/// `MEAN` in Rust, with the median as its statistic.
+fn in_rust() -> ScalarModel {
+    let prior = ModelFile::parse("mean", MEAN)
+        .unwrap()
+        .description()
+        .prior
+        .clone();
+    let simulate = |theta: &[f64], frame: &Frame, rng: &mut neural_moments::Rng| {
+        let draws = (0..frame.n).map(|_| theta[0] + rng.sample::<f64, _>(StandardNormal));
+        Matrix::from(Vec::from_iter(draws))
+    };
+    let median = |sample: &Matrix| {
+        let mut values = sample.values().to_vec();
+        values.sort_by(f64::total_cmp);
+        vec![values[values.len() / 2]]
+    };
+    ScalarModel::new("mean", prior, 24, simulate, median).unwrap()
+}
+
+fn estimate(model: ScalarModel, values: Vec<f64>) -> Value {
+    let config = Config::new().set("train.pairs", 2_000).unwrap();
+    let job = Job::new(model, &config, &Monitor::default()).unwrap();
+    serde_json::to_value(job.estimate(&values.into()).unwrap()).unwrap()
+}
+
 #[test]
 fn a_rust_model_is_corrected_by_its_own_likelihood_or_an_estimate_of_it() {
-    fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
-        let terms = data
-            .values()
-            .iter()
-            .map(|y| (y - theta[0]).powi(2) + TAU.ln());
-        -0.5 * terms.sum::<f64>()
-    }
-    let model = || {
-        let prior = ModelFile::parse("mean", MEAN)
-            .unwrap()
-            .description()
-            .prior
-            .clone();
-        let simulate = |theta: &[f64], frame: &Frame, rng: &mut neural_moments::Rng| {
-            let draws = (0..frame.n).map(|_| theta[0] + rng.sample::<f64, _>(StandardNormal));
-            Matrix::from(Vec::from_iter(draws))
-        };
-        ScalarModel::new("mean", prior, 24, simulate, |sample| {
-            vec![sample.values()[0]]
-        })
-        .unwrap()
-    };
-    let noisy = model().with_estimated_log_likelihood(|theta, data, rng| {
+    let noisy = in_rust().with_estimated_log_likelihood(|theta, data, rng| {
         log_likelihood(theta, data) + (2.0 * rng.random::<f64>()).ln()
     });
-    for model in [model().with_log_likelihood(log_likelihood), noisy] {
-        let config = Config::new().set("train.pairs", 2_000).unwrap();
-        let job = Job::new(model, &config, &Monitor::default()).unwrap();
-        let estimate = job.estimate(&Matrix::from(values()).into()).unwrap();
-        assert_conjugate(&serde_json::to_value(estimate).unwrap());
+    for model in [in_rust().with_log_likelihood(log_likelihood), noisy] {
+        let result = estimate(model, values());
+        assert_conjugate(&result);
+        assert_eq!(warning(&result, "estimates-differ"), None);
     }
+}
+
+#[test]
+fn estimates_that_differ_are_evidence_against_the_model() {
+    // The likelihood follows the mean, which one value takes far from the median.
+    let mut values = values();
+    values[10] = -40.0;
+    let result = estimate(in_rust().with_log_likelihood(log_likelihood), values);
+    assert!(
+        warning(&result, "estimates-differ")
+            .unwrap()
+            .contains("evidence against")
+    );
 }

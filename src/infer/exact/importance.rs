@@ -94,8 +94,12 @@ fn explore(
         }
         let mut draws = Draws::default();
         draws.add(target, &proposal, count, rng)?;
+        let are_bounded = pareto::shape(normalise_logs(&draws.log_weights)) < 0.0;
         archive.add(&proposal, draws.points);
         proposal = refit(archive, rng)?;
+        if are_bounded {
+            break;
+        }
     }
     Ok(proposal)
 }

@@ -20,7 +20,8 @@ const OVERHEAD: f64 = 3e-6;
 const EVALUATIONS_PER_POINT: f64 = 30.0;
 const EVALUATIONS_PER_DRAW: f64 = 3.0;
 /// The most points that a bridge gains by, and the most effective draws that are made unasked.
-const AMPLE: f64 = 4_000.0;
+const AMPLE_POINTS: f64 = 2_000.0;
+const AMPLE_DRAWS: f64 = 4_000.0;
 /// The variance of a log likelihood's estimate is brought under this. The best is about one (Tran et al., §4), but
 /// trials understate it.
 const MOST_NOISE: f64 = 0.7;
@@ -84,7 +85,7 @@ impl<'a> Target<'a> {
     }
 
     pub fn population(&self) -> usize {
-        let affordable = (self.spare() / EVALUATIONS_PER_POINT).min(AMPLE) as usize;
+        let affordable = (self.spare() / EVALUATIONS_PER_POINT).min(AMPLE_POINTS) as usize;
         affordable
             .max(self.least_population())
             .next_multiple_of(2 * self.likelihood.batch())
@@ -97,7 +98,7 @@ impl<'a> Target<'a> {
 
     /// The effective draws to aim for.
     pub fn goal(&self) -> f64 {
-        (2.0 * self.spare()).min(AMPLE).max(self.aims.ess)
+        (2.0 * self.spare()).min(AMPLE_DRAWS).max(self.aims.ess)
     }
 
     fn seconds(&self, evaluations: f64) -> f64 {
