@@ -124,7 +124,11 @@ def main() -> None:
         our_ess_per_second(arguments.folder / "gjr.snm", returns),
         ess_per_second_of_stan(returns["y"]),
     )
-    row("ESS of `exact` on `sv.snm`, against stochvol", our_ess_per_second(SV, euro), ess_per_second_of_stochvol())
+    row(
+        "ESS of `exact` on `sv.snm`, against stochvol",
+        our_ess_per_second(SV, euro),
+        ess_per_second_of_stochvol(),
+    )
 
 
 if __name__ == "__main__":

@@ -78,42 +78,54 @@ class Run:
         return np.array([parameter[key] for parameter in self.result["parameters"]])
 
 
+def run(folder: str, arguments: Sequence[str | Path], program: str = "snm") -> Run:
+    """A whole command, with its nets kept in the folder."""
+    usage = Path(folder, "usage")
+    # A child of this process would count this one's memory as its own.
+    measured = ["/usr/bin/time", "--format=%M", f"--output={usage}"]
+    command = [*measured, program, *map(str, arguments), "--json", "--quiet"]
+    start = time.perf_counter()
+    done = subprocess.run(command, env={**os.environ, "SNM_HOME": folder}, capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        sys.exit(done.stderr)
+    return Run(seconds, int(usage.read_text()) * 1024 / 1e6, json.loads(done.stdout))
+
+
+def estimate_in(folder: str, model: Path, data: Any, flags: Sequence[str] = (), program: str = "snm") -> Run:
+    path = Path(folder, "data.csv")
+    pd.DataFrame(data).to_csv(path, index=False)
+    return run(folder, ["estimate", model, "--data", path, *flags], program)
+
+
 def estimate(model: Path, data: Any, flags: Sequence[str] = (), program: str = "snm") -> Run:
-    """A whole command, with no saved net."""
+    """With no saved net."""
     with tempfile.TemporaryDirectory() as folder:
-        path, usage = Path(folder, "data.csv"), Path(folder, "usage")
-        pd.DataFrame(data).to_csv(path, index=False)
-        # A child of this process would count this one's memory as its own.
-        measured = ["/usr/bin/time", "--format=%M", f"--output={usage}"]
-        command = [*measured, program, "estimate", str(model), "--data", str(path), "--json", "--quiet", *flags]
-        start = time.perf_counter()
-        done = subprocess.run(command, env={**os.environ, "SNM_HOME": folder}, capture_output=True, text=True)
-        seconds = time.perf_counter() - start
-        if done.returncode:
-            sys.exit(done.stderr)
-        return Run(seconds, int(usage.read_text()) * 1024 / 1e6, json.loads(done.stdout))
+        return estimate_in(folder, model, data, flags, program)
 
 
 def table(folder: Path, names: Sequence[str], seed: int = 1, unit: float | None = None) -> bool:
     """Prints a row for each case, and says whether all match. Times are also given in `unit`s of seconds."""
-    print("| Case | Likelihood | Worst mean, in sds | Sds over the reference's | Log evidence, less the", end="")
+    print(
+        "| Case | Likelihood | Worst mean, in sds | Sds over the reference's | Log evidence, less the", end=""
+    )
     print(" reference's | Seconds | Peak MB |\n| --- | --- | --- | --- | --- | --- | --- |")
     all_match = True
     for name in names:
         case = CASES[name]
-        run = estimate(folder / f"{name}.snm", case.data(), ["--seed", str(seed)])
-        gap = np.abs((run.each("mean") - case.means) / case.sds).max()
-        ratios = run.each("sd") / case.sds
-        miss = None if case.log_evidence is None else run.result["evidence"]["log"] - case.log_evidence
+        found = estimate(folder / f"{name}.snm", case.data(), ["--seed", str(seed)])
+        gap = np.abs((found.each("mean") - case.means) / case.sds).max()
+        ratios = found.each("sd") / case.sds
+        miss = None if case.log_evidence is None else found.result["evidence"]["log"] - case.log_evidence
         all_match &= bool(gap <= 0.3 and np.abs(ratios - 1).max() <= 0.15 and abs(miss or 0) <= 0.3)
         cells = [
             f"`{name}`",
-            run.result["details"]["likelihood"],
+            found.result["details"]["likelihood"],
             f"{gap:.2f}",
             f"{ratios.min():.2f} to {ratios.max():.2f}",
             "" if miss is None else f"{miss:.2f}",
-            f"{run.seconds:.1f}" + (f" ({run.seconds / unit:.2f} units)" if unit else ""),
-            f"{run.megabytes:.0f}",
+            f"{found.seconds:.1f}" + (f" ({found.seconds / unit:.2f} units)" if unit else ""),
+            f"{found.megabytes:.0f}",
         ]
         print("|", " | ".join(cells), "|", flush=True)
     return all_match

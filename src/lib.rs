@@ -74,7 +74,7 @@ pub mod cli;
 pub use check::ModelCheck;
 pub use infer::{Evidence, Summary};
 pub use io::Config;
-pub use job::{Data, DataSet, Job, rewrite_report};
+pub use job::{Data, DataSet, Job, choose, rewrite_report};
 pub use moments::Net;
 pub use moments::select::Selection;
 pub use monitor::{Event, Monitor, Warning};
@@ -85,7 +85,8 @@ pub use neural_moments_models::{
 };
 pub use simulate::Table;
 pub use study::{
-    Comparison, Coverage, Estimate, Estimates, Outcome, Prediction, SetEstimate, SetLabel,
+    Band, Bands, Candidate, Comparison, Coverage, Estimate, Estimates, ModelChoice, Outcome,
+    Prediction, SetEstimate, SetLabel,
 };
 /// The versions of `rand` and `rand_distr` that work with [`Rng`].
 pub use {rand, rand_distr};

@@ -90,7 +90,8 @@ pub fn filter() -> Outcome {
     let data = job.read_data()?;
     let data = data.sample().ok_or("no sample")?;
     let log_likelihood = file()?.estimated_log_likelihood(data).ok_or("no filter")?;
-    let microseconds = time(1, || Ok(log_likelihood(&[0.435, 0.79, 0.48], Seed::new(1))));
+    let run = || neural_moments::Result::Ok(log_likelihood(&[0.435, 0.79, 0.48], Seed::new(1)));
+    let microseconds = time(1, run);
     println!(
         "\nWith {PARTICLES} particles, the filter makes {:.1} million particle-steps a second.",
         (PARTICLES * data.len()) as f64 / microseconds

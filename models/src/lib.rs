@@ -37,6 +37,8 @@ pub use error::{Error, Result};
 pub use keys::Keys;
 pub use language::ModelFile;
 #[doc(hidden)]
+pub use language::{Given, Sampling, Scenario, Tracker};
+#[doc(hidden)]
 pub use likelihood::{Likelihood, LikelihoodKind, Supplied};
 pub use matrix::Matrix;
 pub use model::{

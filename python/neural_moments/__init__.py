@@ -6,6 +6,7 @@ the keys of a config, such as `fixed={"rho": 0.9}`, and the flags of `snm`, such
 
 from ._api import (
     check,
+    choose,
     compare,
     coverage,
     estimate,
@@ -17,6 +18,8 @@ from ._api import (
     statistics,
     train,
 )
+from ._bands import Bands
+from ._choice import ModelChoice
 from ._core import VERSION, InputError, RunError
 from ._figures import Figures
 from ._model import Model, SimulatorError
@@ -36,13 +39,13 @@ from ._priors import (
     StudentT,
     Uniform,
 )
+from ._result import EstimationWarning
 from ._results import (
     Check,
     Comparison,
     Coverage,
     Estimate,
     Estimates,
-    EstimationWarning,
     Net,
     Selection,
     Table,
@@ -52,6 +55,7 @@ from ._summary import Evidence, Summary
 __version__ = VERSION
 
 __all__ = [
+    "Bands",
     "Beta",
     "Cauchy",
     "Check",
@@ -70,6 +74,7 @@ __all__ = [
     "InverseGamma",
     "LogNormal",
     "Model",
+    "ModelChoice",
     "ModelFile",
     "Net",
     "Normal",
@@ -84,6 +89,7 @@ __all__ = [
     "Table",
     "Uniform",
     "check",
+    "choose",
     "compare",
     "coverage",
     "estimate",

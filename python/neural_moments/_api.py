@@ -2,26 +2,26 @@
 
 import json
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from . import _core
-from ._call import AnyModel, call, checked_size, require_path, simulator_for
+from ._call import AnyModel, call, call_choose, checked_size, require_path, simulator_for
+from ._choice import ModelChoice
 from ._cluster import scatter
 from ._containers import fields, has_text_labels
 from ._listener import Listener
 from ._model import Array, Model
 from ._options import require_known
+from ._result import warn
 from ._results import (
     Check,
     Comparison,
     Coverage,
     Estimate,
     Estimates,
-    EstimationWarning,
     Net,
     PathLike,
     Selection,
@@ -123,13 +123,8 @@ def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Ne
     ['theta1', 'theta2']
     """
     net = Net(call("train", model, None, out, options))
-    _warn(net.warnings)
+    warn(net.warnings)
     return net
-
-
-def _warn(doubts: Mapping[str, str]) -> None:
-    for code, message in doubts.items():
-        warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=3)
 
 
 @overload
@@ -170,7 +165,7 @@ def estimate(
         result = Estimates(call("estimate_each", model, data, out, options))
     else:
         result = Estimate(call("estimate", model, data, out, options), model)
-    _warn(result.warnings)
+    warn(result.warnings)
     if out is not None:
         result.save(out)
     return result
@@ -195,6 +190,19 @@ def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, *
     if out is not None:
         result.save(out)
     return result
+
+
+def choose(models: Iterable[AnyModel], data: Any = None, /, **options: Any) -> ModelChoice:
+    """The probability of each model: by its evidence, or by a classifier if some model has no likelihood.
+
+    >>> choose(["normal", "arma"], simulate("arma"), quiet=True).best
+    'arma'
+    """
+    if isinstance(models, str | Mapping) or not isinstance(models, Iterable):
+        raise _core.InputError("a choice needs two models\n  fix: give a list of them")
+    choice = ModelChoice(call_choose(list(models), data, options))
+    warn(choice.warnings)
+    return choice
 
 
 def coverage(

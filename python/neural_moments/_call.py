@@ -1,28 +1,29 @@
 """Turns a model, data and keyword options into one call of the compiled module."""
 
 import os
-import re
 import tempfile
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _core, _targets
+from ._attend import attended
 from ._core import InputError
 from ._listener import Listener
 from ._model import Model
 from ._model_file import ModelFile
 from ._observed import needs_samples, observe, read_file
 from ._options import settings
-from ._results import EstimationWarning, Net, PathLike, Selection, Table
+from ._results import Net, PathLike, Selection, Table
 from ._sets import observe_sets
 from ._simulator import Simulator
 from ._tables import grouped_columns, is_path
 
 AnyModel = Model | ModelFile | Table | PathLike
+# A model, its options and its data, as the compiled module takes them.
+Entrant = tuple[object, dict[str, Any], object]
 
 
 def _as_file(value: Any, path: Path) -> Any:
@@ -62,44 +63,45 @@ def simulator_for(model: Model, n: int | None) -> Simulator:
     return simulator
 
 
-def _in_keywords(text: str) -> str:
-    """The same message with the flags for reading data spelled as keywords."""
-    flags = "|".join(_core.reading_options())
-    text = re.sub(
-        r'--(where|na) ("[^"]*"|[^\s;]*[^\s;,])', lambda at: f"{at[1]}={at[2].strip(chr(34))!r}", text
-    )
-    text = re.sub(rf"--({flags}) (drop|keep|returns|point|comma|NAME)\b", r"\1='\2'", text)
-    text = re.sub(rf"--({flags}|by|window|step|cov|targets|bootstrap|block|cluster)\b", r"\1=", text)
-    return text.replace("--each-column", "each_column=True")
-
-
 def call(
     verb: str, model: AnyModel, data: Any, out: PathLike | None, options: Mapping[str, Any]
 ) -> _core.Outcome:
     options = {key: value for key, value in options.items() if value is not None}
-    listener = Listener(options.pop("quiet", False))
     require_path(out)
+    with attended(options.pop("quiet", False)) as (listener, folder):
+        subject, keys, given = _entrant(verb, model, data, options, folder, listener)
+        return _core.run(verb, subject, keys, given, out, listener)
+
+
+def call_choose(models: Sequence[AnyModel], data: Any, options: Mapping[str, Any]) -> _core.Outcome:
+    options = {key: value for key, value in options.items() if value is not None}
+    own = [model.statistics if isinstance(model, Model) else None for model in models]
+    # A classifier needs statistics that all the models share.
+    if any(callable(function) for function in own) and any(function != own[0] for function in own):
+        options.setdefault("statistics", "auto")
+    with attended(options.pop("quiet", False)) as (listener, folder):
+        entrants = [
+            _entrant("choose", model, data, dict(options), tempfile.mkdtemp(dir=folder), listener)
+            for model in models
+        ]
+        return _core.choose(entrants, listener)
+
+
+def _entrant(
+    verb: str, model: AnyModel, data: Any, options: dict[str, Any], folder: str, listener: Listener
+) -> Entrant:
     if isinstance(options.get("selection"), Selection):
         options["selected"] = options.pop("selection").selected
     if data is None:
         data = options.pop("data", None)
-    with tempfile.TemporaryDirectory() as folder:
-        for key in options.keys() & {"net", "nets", "table"}:
-            options[key] = _as_file(options[key], Path(folder, f"{key}.safetensors"))
-        try:
-            model, data = _with_targets(model, data, options, folder, listener)
-            if isinstance(model, Model):
-                return _call_own(verb, model, data, out, options, listener)
-            if isinstance(model, ModelFile):
-                model = model.written_in(folder)
-            return _call_named(
-                verb, _as_file(model, Path(folder, "model.safetensors")), data, out, options, listener
-            )
-        except InputError as error:
-            raise InputError(_in_keywords(str(error).replace(folder + os.sep, ""))) from None
-        finally:
-            for text in listener.warnings:
-                warnings.warn(_in_keywords(text), EstimationWarning, stacklevel=3)
+    for key in options.keys() & {"net", "nets", "table"}:
+        options[key] = _as_file(options[key], Path(folder, f"{key}.safetensors"))
+    model, data = _with_targets(model, data, options, folder, listener)
+    if isinstance(model, Model):
+        return _own(verb, model, data, options, listener)
+    if isinstance(model, ModelFile):
+        model = model.written_in(folder)
+    return _named(verb, _as_file(model, Path(folder, "model.safetensors")), data, options)
 
 
 def _with_targets(
@@ -120,9 +122,7 @@ def _with_targets(
     return (_targets.as_moments(model) if isinstance(model, Model) else model), None
 
 
-def _call_own(
-    verb: str, model: Model, data: Any, out: PathLike | None, options: dict[str, Any], listener: Listener
-) -> _core.Outcome:
+def _own(verb: str, model: Model, data: Any, options: dict[str, Any], listener: Listener) -> Entrant:
     options["n"] = checked_size(options)
     observed: object = None
     if data is None:
@@ -134,12 +134,10 @@ def _call_own(
     else:
         listener.simulator, observed = observe(model, data, options, listener)
     options["n"] = listener.simulator.n
-    return _core.run(verb, listener.simulator, settings(options, verb), observed, out, listener)
+    return listener.simulator, settings(options, verb), observed
 
 
-def _call_named(
-    verb: str, model: PathLike, data: Any, out: PathLike | None, options: dict[str, Any], listener: Listener
-) -> _core.Outcome:
+def _named(verb: str, model: PathLike, data: Any, options: dict[str, Any]) -> Entrant:
     if not is_path(model):
         raise InputError(
             f"the model cannot be a {type(model).__name__}\n"
@@ -148,4 +146,4 @@ def _call_named(
     if is_path(data):
         options["data"] = data
     given = None if data is None else data if is_path(data) else grouped_columns(data, options.get("by"))
-    return _core.run(verb, os.fspath(model), settings(options, verb), given, out, listener)
+    return os.fspath(model), settings(options, verb), given

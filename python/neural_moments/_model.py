@@ -36,7 +36,7 @@ class Model:
         constraint: A test that θ must pass, beyond its bounds.
         derived: Functions of θ to report beside it, by name.
         log_likelihood: `log_likelihood(theta, data)`, for one θ and data in the form of a sample. The default
-            estimate is corrected with it. If it has an argument `rng`, it gives the log of an unbiased estimate.
+            estimate is corrected with it. With an argument `rng`, it gives the log of an unbiased estimate.
     """
 
     prior: Mapping[str, Any]

@@ -16,7 +16,8 @@ from ._layout import held_rows
 from ._listener import Listener
 from ._model import Array, Model
 from ._options import settings
-from ._results import EstimationWarning, matrix
+from ._result import EstimationWarning
+from ._results import matrix
 from ._simulator import Simulator
 from ._size import Sizes
 from ._tables import Column, columns_of, is_path, records

@@ -25,7 +25,7 @@ from ._options import settings
 from ._simulator import Simulator
 from ._statistics import Statistics
 from ._summary import Summary, as_row, summary_of
-from ._tables import is_path
+from ._tables import as_file
 
 Function = Callable[[Any], Any]
 Outcomes = Function | Mapping[str, Function] | None
@@ -209,7 +209,7 @@ def of_own(
     return Prediction(theta, arms, outcome, usual)
 
 
-def _as_text(name: str, change: Any) -> str:
+def as_text(name: str, change: Any) -> str:
     if isinstance(change, str):
         return name + change if "=" in change else f"{name}={change}"
     if callable(change) or np.ndim(change):
@@ -230,21 +230,9 @@ def of_named(
                 "the estimate's model is in Python code, which is not saved with it\n  fix: give model="
             )
         if change:
-            options["change"] = [_as_text(*pair) for pair in change.items()]
-        if "covariates" in options and not is_path(options["covariates"]):
-            columns = fields(options["covariates"])
-            if columns is None:
-                raise InputError("the covariates have no names\n  fix: give a data frame, a dict or a file")
-            options["covariates"] = Path(folder, "covariates.csv")
-            values = np.column_stack([numbers(column) for column in columns.values()])  # type: ignore[misc]
-            np.savetxt(
-                options["covariates"],
-                values,
-                delimiter=",",
-                header=",".join(columns),
-                comments="",
-                encoding="utf-8",
-            )
+            options["change"] = [as_text(*pair) for pair in change.items()]
+        if "covariates" in options:
+            options["covariates"] = as_file(options["covariates"], Path(folder, "covariates.csv"))
         found = _core.predict(folder, settings(options, "predict"), Listener(quiet=True))
     about = json.loads(found.json())
     theta, *buffers = found.buffers()

@@ -5,80 +5,29 @@ from __future__ import annotations
 import io
 import json
 import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _core, _prediction
-from ._figures import Figures
+from ._bands import Bands, tracked
 from ._model import Array, Model
 from ._prediction import Outcomes, Prediction
+from ._result import Result, Shown, frame, restore, warn
 from ._summary import Evidence, Summary, as_row, summary_of
 
 PathLike = str | os.PathLike[str]
-
-
-class EstimationWarning(UserWarning):
-    """A reason to doubt a result."""
+# Older pickles call it by this name.
+_restore = restore
 
 
 def matrix(buffer: bytes, width: int) -> Array:
     return np.frombuffer(buffer).reshape(-1, width).copy()
 
 
-def _frame(*arguments: Any, **options: Any) -> Any:
-    import pandas
-
-    return pandas.DataFrame(*arguments, **options)
-
-
-class _Result:
-    def __init__(self, outcome: _core.Outcome) -> None:
-        self._outcome = outcome
-        self._fields: dict[str, Any] = json.loads(outcome.json())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data."""
-        return dict(json.loads(json.dumps(self._fields)))
-
-    def __repr__(self) -> str:
-        return self._outcome.text().rstrip()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (type(self), *self._outcome.pack())
-
-
-def _restore(kind: type[_Result], name: str, pieces: list[bytes], *more: Any) -> _Result:
-    """Pickles call it by this name."""
-    return kind(_core.unpack(name, pieces), *more)
-
-
-class _Reported(_Result):
-    def _tables(self) -> Any:
-        return json.loads(self._outcome.tables())
-
-    def _table(self, form: str, name: str) -> str:
-        tables: dict[str, str] = self._tables()[form]
-        if name not in tables:
-            raise _core.InputError(
-                f"this result has no table `{name}`\n  fix: use one of {', '.join(tables)}"
-            )
-        return tables[name]
-
-    def _repr_html_(self) -> str:
-        return str(self._tables()["html"])
-
-    def plot(self) -> Figures:
-        """The report's figures, which a notebook shows."""
-        return Figures(self._outcome.plots())
-
-    def to_latex(self, table: str = "table") -> str:
-        """A `tabular` that needs only booktabs: the main table, or `"moments"` or `"sensitivity"`."""
-        return self._table("latex", table)
-
+class _Reported(Shown):
     def report(self, path: PathLike | None = None) -> str:
         """The HTML report, which is also written to `path` if that is given."""
         page = self._outcome.html()
@@ -140,7 +89,7 @@ class Estimate(_Reported):
         rows = [
             as_row(summary, ("mean", "median", "sd", "ess", "rhat")) for summary in self.summaries.values()
         ]
-        return _frame(rows, index=list(self.summaries)).rename_axis("parameter")
+        return frame(rows, index=list(self.summaries)).rename_axis("parameter")
 
     @staticmethod
     def load(folder: PathLike) -> Estimate:
@@ -178,18 +127,18 @@ class Estimate(_Reported):
         if standardised:
             errors = [moment["se"] for moment in self._fields["sensitivity"]["moments"]]
             slopes = slopes * errors / np.sqrt(np.diag(self._local("covariance")[0]))[:, None]
-        return _frame(slopes, parameters, moments)
+        return frame(slopes, parameters, moments)
 
     def jacobian(self) -> Any:
         """A DataFrame of the slope of each of the model's moments in each parameter."""
-        return _frame(*self._local("jacobian"))
+        return frame(*self._local("jacobian"))
 
     def covariance(self) -> Any:
         """A DataFrame of the parameters' covariance: the posterior's, or the sandwich of `smd`."""
         names = [parameter["name"] for parameter in self._fields["parameters"]]
         if self[names[0]].ess is None and "sensitivity" in self._fields:
-            return _frame(self._local("covariance")[0], names, names)
-        return _frame(
+            return frame(self._local("covariance")[0], names, names)
+        return frame(
             np.atleast_2d(np.cov(self.draws[:, : len(names)].T, aweights=self.weights, ddof=0)), names, names
         )
 
@@ -205,6 +154,8 @@ class Estimate(_Reported):
         model: Model | None = None,
     ) -> Prediction:
         """Samples from the posterior predictive, with `outcome(sample)` summarised.
+
+        Each starts afresh, as the data did. `forecast` goes on from their last row.
 
         With a `change`, each sample is made again from the same shocks. It maps a parameter, a covariate or a
         further argument of the simulator to a new value, or to text such as `"+=0.1"` or `"*=1.1"`; for a
@@ -229,9 +180,38 @@ class Estimate(_Reported):
             options = {"predict.samples": samples, "n": n, "seed": seed, "covariates": covariates}
             given = {key: value for key, value in options.items() if value is not None}
             prediction = _prediction.of_named(self._outcome, change or {}, outcome, given)
-        for code, message in prediction.warnings.items():
-            warnings.warn(f"{code}: {message}", EstimationWarning, stacklevel=2)
+        warn(prediction.warnings)
         return prediction
+
+    def states(self, *, filtered: bool = False, theta: Any = None, **options: Any) -> Bands:
+        """Every variable of a model file at every row, given all the data, or if `filtered` those so far.
+
+        θ is integrated out, unless `theta` holds it at one value.
+        """
+        options |= {"states.filtered": filtered, "states.theta": theta}
+        bands = tracked("states", self._outcome, options)
+        warn(bands.warnings)
+        return bands
+
+    def forecast(
+        self,
+        ahead: int | None = None,
+        *,
+        quantiles: float | Iterable[float] = (),
+        covariates: Any = None,
+        change: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> Bands:
+        """Every variable of a model file in the rows `ahead` of the data, and `sum(y)` for each observed y.
+
+        `covariates` are those of the rows to come. A `change` is as in `predict`, and shares the shocks.
+        """
+        levels = np.atleast_1d(list(quantiles) if isinstance(quantiles, Iterable) else quantiles)
+        changes = [_prediction.as_text(*pair) for pair in (change or {}).items()]
+        options |= {"ahead": ahead, "quantiles": levels, "covariates": covariates, "change": changes or None}
+        bands = tracked("forecast", self._outcome, options)
+        warn(bands.warnings)
+        return bands
 
     def draws_to_pandas(self) -> Any:
         """A DataFrame of the draws and their `weight`, indexed by chain and draw."""
@@ -241,7 +221,7 @@ class Estimate(_Reported):
         index = pandas.MultiIndex.from_arrays(
             np.divmod(np.arange(len(self.draws)), length), names=["chain", "draw"]
         )
-        return _frame(np.column_stack([self.weights, self.draws]), index, ["weight", *self.summaries])
+        return frame(np.column_stack([self.weights, self.draws]), index, ["weight", *self.summaries])
 
     def to_arviz(self) -> Any:
         """An `InferenceData`, or from ArviZ 1 a `DataTree`. Weighted draws are resampled."""
@@ -289,7 +269,7 @@ class Estimates(_Reported):
                 for level, (low, high) in summary.get("intervals", {}).items():
                     row |= {f"lower{level}": low, f"upper{level}": high}
                 rows.append(row)
-        return _frame(rows, columns=self._csv.partition("\n")[0].split(","))
+        return frame(rows, columns=self._csv.partition("\n")[0].split(","))
 
 
 class Comparison(_Reported):
@@ -339,10 +319,10 @@ class Coverage(_Reported):
                 rows.append(
                     row | {key + level: x for key in ("coverage", "width") for level, x in found[key].items()}
                 )
-        return _frame(rows).rename(columns={"name": "parameter"})
+        return frame(rows).rename(columns={"name": "parameter"})
 
 
-class Selection(_Result):
+class Selection(Result):
     """The statistics `selected` by the best run, their `loss`, and each one's `frequency` over the runs."""
 
     def __init__(self, outcome: _core.Outcome) -> None:
@@ -356,7 +336,7 @@ class Selection(_Result):
         self._outcome.save(path)
 
 
-class Check(_Result):
+class Check(Result):
     """A trial of a simulator: whether it is `ok`, and its `problems` and `warnings` from code to message.
 
     `likelihood` is the kind that the model has, such as `"kalman"`, or `None`.
@@ -377,13 +357,13 @@ class Check(_Result):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (type(self), *self._outcome.pack(), self._remark)
+        return restore, (type(self), *self._outcome.pack(), self._remark)
 
     def __repr__(self) -> str:
         return super().__repr__() + (f"\nNote (changing-shape): {self._remark}" if self._remark else "")
 
 
-class Net(_Result):
+class Net(Result):
     """A trained net, with each parameter's `held_out_rmse`. Its file is the one that `snm train` writes.
 
     A net of posteriors also has the `held_out_coverage` of its 90% intervals, and `warnings` if that is off.
@@ -416,7 +396,7 @@ class Net(_Result):
         return "a net with held-out RMSE " + ", ".join(f"{k} {x:.3g}" for k, x in self.held_out_rmse.items())
 
 
-class Table(_Result):
+class Table(Result):
     """Pairs from the prior: `theta` and `statistics`, a row each, less the simulations that `failed`."""
 
     def __init__(self, outcome: _core.Outcome) -> None:
@@ -434,7 +414,7 @@ class Table(_Result):
 
     def to_pandas(self) -> Any:
         """A DataFrame of θ and then W."""
-        return _frame(
+        return frame(
             np.hstack([self.theta, self.statistics]), columns=self.parameter_names + self.statistic_names
         )
 

@@ -1,8 +1,10 @@
 """Arrays and data frames as columns for the compiled reader, which treats them as it does a file."""
 
+import csv
 import datetime
 import os
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -116,3 +118,22 @@ def grouped_columns(data: Any, by: object) -> list[Column]:
         (name, [_id(cell) for cell in listed] if name == by else cells, is_label)
         for name, cells, is_label in columns
     ]
+
+
+def as_file(covariates: Any, path: Path) -> Any:
+    """The path of a table whose columns have names. One in memory is first written at `path`."""
+    if is_path(covariates):
+        return covariates
+    if not (is_pandas(covariates) or fields(covariates) or records(covariates)):
+        raise InputError("the covariates have no names\n  fix: give a data frame, a dict or a file")
+    # Plain row numbers are no part of it.
+    columns = [
+        (name or "", cells if isinstance(cells, list) else np.frombuffer(cells).tolist())
+        for name, cells, is_label in columns_of(covariates)
+        if name is not None or not is_label or isinstance(cells, list)
+    ]
+    if len({len(cells) for _, cells in columns}) > 1:
+        raise InputError("the covariates differ in length\n  fix: give each one value for every row")
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(zip(*([name, *cells] for name, cells in columns), strict=True))
+    return path

@@ -6,15 +6,44 @@ use neural_moments::{
     Config, Coverage, Error, Estimate, Job, Matrix, Monitor, Result, Table, bindings,
 };
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
 use crate::attend::attend;
 use crate::data::Given;
-use crate::model::PythonModel;
+use crate::model::{PythonModel, Trap};
 use crate::options::Options;
-use crate::outcome::{Kind, Outcome};
+use crate::outcome::{Kind, Outcome, unsupported};
 use crate::threads::Threads;
 
-/// One verb of a [`Job`]. `model` is what `snm` takes as MODEL, or a `Simulator`.
+/// What `snm` takes as MODEL, or a `Simulator`.
+enum Subject {
+    Named(String),
+    Own(Box<PythonModel>),
+}
+
+impl Subject {
+    fn new(model: &Bound<'_, PyAny>, trap: &Trap) -> PyResult<Self> {
+        Ok(match model.extract() {
+            Ok(name) => Self::Named(name),
+            Err(_) => Self::Own(Box::new(PythonModel::new(model, trap)?)),
+        })
+    }
+
+    fn job(self, options: Options, monitor: &Monitor) -> Result<Job> {
+        match self {
+            Self::Named(name) => {
+                Job::from_config(&options.over(Config::for_model(&name)?)?, monitor)
+            }
+            Self::Own(own) => Job::new(*own, &options.over(Config::new())?, monitor),
+        }
+    }
+}
+
+fn is_named(model: &Bound<'_, PyAny>) -> bool {
+    model.is_instance_of::<PyString>()
+}
+
+/// One verb of a [`Job`].
 #[pyfunction]
 pub(crate) fn run(
     verb: String,
@@ -24,27 +53,16 @@ pub(crate) fn run(
     out: Option<PathBuf>,
     listener: &Bound<'_, PyAny>,
 ) -> PyResult<Outcome> {
-    let name = model.extract::<String>().ok();
-    let threads = match name {
-        Some(_) => Threads::All,
-        None => Threads::Python(options.take_threads()?),
+    let threads = match is_named(model) {
+        true => Threads::All,
+        false => Threads::Python(options.take_threads()?),
     };
     attend(listener, threads, |trap| {
-        let own = name
-            .is_none()
-            .then(|| PythonModel::new(model, trap))
-            .transpose()?;
+        let subject = Subject::new(model, trap)?;
         Ok(move |monitor: &Monitor| {
             out.iter()
                 .try_for_each(|path| bindings::require_writable(&verb, path))?;
-            let config = options.over(
-                name.as_deref()
-                    .map_or(Ok(Config::new()), Config::for_model)?,
-            )?;
-            let job = match own {
-                Some(own) => Job::new(own, &config, monitor)?,
-                None => Job::from_config(&config, monitor)?,
-            };
+            let job = subject.job(options, monitor)?;
             if verb == "estimate_each" {
                 let sets = data.map_or_else(|| job.read_sets(), |given| given.sets(&job))?;
                 return job.estimate_each(sets).map(Kind::Estimates);
@@ -132,6 +150,61 @@ pub(crate) fn predict(
             Job::from_config(&config, monitor)?
                 .predict(&Estimate::load(folder)?)
                 .map(Kind::Prediction)
+        })
+    })
+}
+
+/// The `states` of an estimate, or else its forecast.
+#[pyfunction]
+pub(crate) fn track(
+    verb: String,
+    estimate: &Outcome,
+    options: Options,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<Outcome> {
+    let Kind::Estimate(estimate) = &estimate.0 else {
+        return unsupported();
+    };
+    let estimate = estimate.clone();
+    attend(listener, Threads::All, |_| {
+        Ok(move |monitor: &Monitor| {
+            let config = options.over(Config::new())?;
+            let bands = match verb.as_str() {
+                "states" => estimate.states(&config, monitor),
+                _ => estimate.forecast(&config, monitor),
+            };
+            bands.map(Kind::Bands)
+        })
+    })
+}
+
+/// A choice among models, each with its options and its data.
+#[pyfunction]
+pub(crate) fn choose(
+    mut entrants: Vec<(Bound<'_, PyAny>, Options, Option<Given>)>,
+    listener: &Bound<'_, PyAny>,
+) -> PyResult<Outcome> {
+    let mut threads = Threads::All;
+    if !entrants.iter().all(|(model, ..)| is_named(model)) {
+        for (_, options, _) in &mut entrants {
+            threads = Threads::Python(options.take_threads()?);
+        }
+    }
+    attend(listener, threads, |trap| {
+        let each = entrants
+            .into_iter()
+            .map(|(model, options, data)| Ok((Subject::new(&model, trap)?, options, data)));
+        let entrants = each.collect::<PyResult<Vec<_>>>()?;
+        Ok(move |monitor: &Monitor| {
+            let mut jobs = Vec::new();
+            for (subject, options, given) in entrants {
+                let job = subject.job(options, monitor)?;
+                jobs.push(match given.map(|given| given.data(&job)).transpose()? {
+                    Some(data) => job.with_data(data),
+                    None => job,
+                });
+            }
+            neural_moments::choose(&jobs).map(Kind::Choice)
         })
     })
 }

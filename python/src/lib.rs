@@ -96,6 +96,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(outcome::load_estimate, module)?)?;
     module.add_function(wrap_pyfunction!(outcome::summarise, module)?)?;
     module.add_function(wrap_pyfunction!(call::predict, module)?)?;
+    module.add_function(wrap_pyfunction!(call::track, module)?)?;
+    module.add_function(wrap_pyfunction!(call::choose, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(builtin_names, module)?)?;
     module.add_function(wrap_pyfunction!(check_model_text, module)?)?;

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use neural_moments::bindings::{self, Parcel, Part, Prepared, Reading, Showable};
 use neural_moments::{
-    Comparison, Coverage, Estimate, Estimates, Matrix, ModelCheck, Net, Prediction, Selection,
-    Table,
+    Bands, Comparison, Coverage, Estimate, Estimates, Matrix, ModelCheck, ModelChoice, Net,
+    Prediction, Selection, Table,
 };
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -27,6 +27,8 @@ pub(crate) enum Kind {
     Comparison(Comparison),
     Coverage(Coverage),
     Prediction(Prediction),
+    Bands(Bands),
+    Choice(ModelChoice),
 }
 
 #[pyclass(frozen)]
@@ -35,7 +37,7 @@ pub(crate) struct Outcome(pub Kind);
 /// A method's name, with its estimate or the cause of its failure.
 type Row = (String, Option<Outcome>, Option<String>);
 
-fn unsupported<T>() -> PyResult<T> {
+pub(crate) fn unsupported<T>() -> PyResult<T> {
     Err(PyTypeError::new_err(
         "this kind of result does not have that",
     ))
@@ -48,6 +50,8 @@ impl Outcome {
             Kind::Estimates(estimates) => estimates,
             Kind::Comparison(comparison) => comparison,
             Kind::Coverage(coverage) => coverage,
+            Kind::Bands(bands) => bands,
+            Kind::Choice(choice) => choice,
             _ => return unsupported(),
         })
     }
@@ -70,6 +74,8 @@ impl Outcome {
             Kind::Comparison(comparison) => json!(comparison),
             Kind::Coverage(coverage) => json!(coverage),
             Kind::Prediction(prediction) => json!(prediction),
+            Kind::Bands(bands) => json!(bands),
+            Kind::Choice(choice) => json!(choice),
         }
         .to_string()
     }
@@ -82,6 +88,8 @@ impl Outcome {
             Kind::Estimates(estimates) => estimates.to_string(),
             Kind::Comparison(comparison) => comparison.to_string(),
             Kind::Coverage(coverage) => coverage.to_string(),
+            Kind::Bands(bands) => bands.to_string(),
+            Kind::Choice(choice) => choice.to_string(),
             _ => return unsupported(),
         })
     }
@@ -108,7 +116,7 @@ impl Outcome {
         })
     }
 
-    /// The values; θ and W; the draws and their weights; θ and each arm's samples; nets' files; or many estimates' CSV and warnings.
+    /// The values; θ and W; the draws and their weights; θ and each arm's samples; nets' files; bands' CSV; or many estimates' CSV and warnings.
     fn buffers(&self) -> PyResult<Vec<Vec<u8>>> {
         match &self.0 {
             Kind::Values(_, values) => Ok(vec![to_bytes(values.values())]),
@@ -127,6 +135,7 @@ impl Outcome {
                     .chain(&prediction.changed);
                 Ok(all.map(|matrix| to_bytes(matrix.values())).collect())
             }
+            Kind::Bands(bands) => Ok(vec![bands.to_csv().into_bytes()]),
             Kind::Net(net) => Ok(vec![net.to_bytes()]),
             Kind::Reading(reading) => Ok(vec![to_bytes(reading.sample.values())]),
             Kind::Parts(parts) => Ok(parts
@@ -157,6 +166,8 @@ impl Outcome {
             Kind::Estimates(estimates) => ("estimates", Parcel::pack(estimates)),
             Kind::Comparison(comparison) => ("comparison", Parcel::pack(comparison)),
             Kind::Coverage(coverage) => ("coverage", Parcel::pack(coverage)),
+            Kind::Bands(bands) => ("bands", Parcel::pack(bands)),
+            Kind::Choice(choice) => ("choice", Parcel::pack(choice)),
             _ => return unsupported(),
         })
     }
@@ -242,6 +253,8 @@ pub(crate) fn unpack(kind: &str, pieces: Vec<Vec<u8>>) -> PyResult<Outcome> {
         "estimates" => Parcel::unpack(pieces).map(Kind::Estimates),
         "comparison" => Parcel::unpack(pieces).map(Kind::Comparison),
         "coverage" => Parcel::unpack(pieces).map(Kind::Coverage),
+        "bands" => Parcel::unpack(pieces).map(Kind::Bands),
+        "choice" => Parcel::unpack(pieces).map(Kind::Choice),
         _ => return unsupported(),
     };
     unpacked.map(Outcome).map_err(raise)

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 use crate::io::files::require_format;
 use crate::study::{Draws, FORMAT, Inputs};
 use crate::{
-    Comparison, Coverage, Error, Estimate, Estimates, Matrix, ModelCheck, Net, Result, Selection,
-    Table,
+    Bands, Comparison, Coverage, Error, Estimate, Estimates, Matrix, ModelCheck, ModelChoice, Net,
+    Result, Selection, Table,
 };
 
 /// Pieces of JSON and of binary data, to be taken out in the order they were put in.
@@ -69,7 +69,14 @@ macro_rules! portable_as_json {
         })+
     };
 }
-portable_as_json!(Coverage, Estimates, ModelCheck, Selection);
+portable_as_json!(
+    Bands,
+    ModelChoice,
+    Coverage,
+    Estimates,
+    ModelCheck,
+    Selection
+);
 
 impl Portable for Matrix {
     fn put(&self, pieces: &mut Vec<Vec<u8>>) {

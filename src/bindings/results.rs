@@ -5,7 +5,10 @@ use serde_json::{Value, json};
 
 use crate::report::{self, Reportable};
 use crate::simulate::Resampler;
-use crate::{Comparison, Config, Coverage, Estimate, Estimates, Matrix, Outcome, Result, Seed};
+use crate::{
+    Bands, Comparison, Config, Coverage, Estimate, Estimates, Matrix, ModelChoice, Outcome, Result,
+    Seed,
+};
 
 /// A result that a notebook can show.
 pub trait Showable {
@@ -29,7 +32,14 @@ macro_rules! showable {
         })+
     };
 }
-showable!(Estimate, Estimates, Comparison, Coverage);
+showable!(
+    Bands,
+    ModelChoice,
+    Estimate,
+    Estimates,
+    Comparison,
+    Coverage
+);
 
 fn tables(result: &dyn Reportable) -> Value {
     let mut all = json!({"html": report::tables_fragment(result), "latex": {}, "csv": {}});

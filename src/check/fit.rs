@@ -21,6 +21,9 @@ pub(crate) struct Fit {
     pub p_value: f64,
     pub simulations: usize,
     pub statistics: Vec<StatisticFit>,
+    /// Plain ones, which say what is wrong but are no part of the test.
+    #[serde(default)]
+    pub features: Vec<StatisticFit>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +38,20 @@ pub(crate) struct StatisticFit {
 }
 
 impl StatisticFit {
+    /// `simulated` is sorted.
+    pub(super) fn new(name: String, observed: f64, simulated: &[f64]) -> Self {
+        let count = simulated.len();
+        let tail = (simulated.partition_point(|&x| x <= observed))
+            .min(count - simulated.partition_point(|&x| x < observed));
+        Self {
+            name,
+            observed,
+            median: quantile(simulated, 0.5),
+            range: [0.025, 0.975].map(|level| quantile(simulated, level)),
+            p_value: (2.0 * (1 + tail) as f64 / (1 + count) as f64).min(1.0),
+        }
+    }
+
     /// The observed value's distance from the median, with the ends of the 95% range at ±1.
     pub fn position(&self) -> f64 {
         let reach = if self.observed < self.median {
@@ -49,9 +66,7 @@ impl StatisticFit {
 impl Fit {
     /// The statistics, worst first.
     pub fn ranked(&self) -> Vec<&StatisticFit> {
-        let mut ranked: Vec<&StatisticFit> = self.statistics.iter().collect();
-        ranked.sort_by(|a, b| b.position().abs().total_cmp(&a.position().abs()));
-        ranked
+        worst_first(&self.statistics)
     }
 
     pub fn warning(&self) -> Option<Warning> {
@@ -63,13 +78,16 @@ impl Fit {
                 s.name
             )
         };
-        let worst: Vec<String> = self
-            .ranked()
-            .into_iter()
-            .take(3)
-            .filter(|s| s.position().abs() > 1.0)
-            .map(describe)
-            .collect();
+        let plain = worst_first(&self.features).into_iter();
+        let worst = plain
+            .filter(|s| s.p_value <= SIGNIFICANCE)
+            .chain(self.ranked());
+        let worst = Vec::from_iter(
+            worst
+                .filter(|s| s.position().abs() > 1.0)
+                .take(3)
+                .map(describe),
+        );
         let detail = if worst.is_empty() {
             "no one statistic is far off, but their combination is".into()
         } else {
@@ -81,6 +99,12 @@ impl Fit {
         );
         (self.p_value <= SIGNIFICANCE).then(|| Warning::new("poor-fit", message))
     }
+}
+
+fn worst_first(all: &[StatisticFit]) -> Vec<&StatisticFit> {
+    let mut ranked = Vec::from_iter(all);
+    ranked.sort_by(|a, b| b.position().abs().total_cmp(&a.position().abs()));
+    ranked
 }
 
 pub(super) fn untestable() -> Warning {
@@ -154,25 +178,13 @@ impl Predictive {
             &Vec::from_iter(tested.iter().map(|&j| observed[j])),
         )?;
 
-        let each = |((name, column), &observed): ((&String, &Vec<f64>), &f64)| {
-            let tail = column
-                .partition_point(|&x| x <= observed)
-                .min(count - column.partition_point(|&x| x < observed));
-            let median = quantile(column, 0.5);
-            let range = [0.025, 0.975].map(|level| quantile(column, level));
-            StatisticFit {
-                name: name.clone(),
-                observed,
-                median,
-                range,
-                p_value: (2.0 * (1 + tail) as f64 / (1 + count) as f64).min(1.0),
-            }
-        };
-        let statistics = names.iter().zip(&columns).zip(observed).map(each).collect();
+        let each = (names.iter().zip(&columns).zip(observed))
+            .map(|((name, column), &value)| StatisticFit::new(name.clone(), value, column));
         Some(Fit {
             p_value,
             simulations: self.asked,
-            statistics,
+            statistics: each.collect(),
+            features: Vec::new(),
         })
     }
 }

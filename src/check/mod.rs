@@ -1,6 +1,7 @@
 //! Reasons not to trust an estimate: a model that does not fit, or data that do not identify it.
 
 mod agreement;
+mod features;
 mod fit;
 mod identification;
 mod importance;
@@ -36,7 +37,7 @@ pub(crate) enum Depth {
     NoSimulations,
     /// All that can raise a warning.
     Fit,
-    /// Also the statistics' importance.
+    /// Also the statistics' importance, and the fit of plain features.
     Full,
 }
 
@@ -71,7 +72,12 @@ pub(crate) fn diagnose(
         )?;
         let names = &estimator.model.description().statistics;
         checks.fit = predictive.test(names, &observed.statistics, &posterior.ignored);
-        if checks.fit.is_some() && depth == Depth::Full {
+        if let Some(fit) = checks.fit.as_mut().filter(|_| depth == Depth::Full) {
+            if !estimator.is_budgeted() {
+                let seed = seed.child(Purpose::Check, 5);
+                fit.features =
+                    features::compare(estimator, observed, &predictive.thetas, seed, monitor)?;
+            }
             checks.sensitivity = checks
                 .sensitivity
                 .or_else(|| predictive.sensitivity(estimator, observed));

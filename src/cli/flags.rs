@@ -195,7 +195,7 @@ pub(super) fn given(matches: &ArgMatches) -> Vec<Given> {
 
 impl Console {
     /// The config of `model`, under the command's flags, under `--set`.
-    fn config(&self, model: Option<&str>) -> Result<Config> {
+    pub(super) fn config(&self, model: Option<&str>) -> Result<Config> {
         let mut config = model.map_or(Ok(Config::new()), Config::for_model)?;
         for key in self.flags.iter().flat_map(|flag| flag.beats) {
             config.remove(key);
@@ -236,13 +236,21 @@ impl Console {
 
 /// Refuses, before any work, an output file that cannot be written, is a folder, or is one of the command's own inputs.
 pub(super) fn check_output(path: &Path, job: &Job, model: &ModelName) -> Result<()> {
+    require_other_file(
+        path,
+        job.input_files()
+            .chain(model.model.as_deref().map(Path::new)),
+    )
+}
+
+pub(super) fn require_other_file<'a>(
+    path: &Path,
+    mut inputs: impl Iterator<Item = &'a Path>,
+) -> Result<()> {
     crate::io::files::require_writable(path)?;
     let Ok(target) = path.canonicalize() else {
         return Ok(());
     };
-    let mut inputs = job
-        .input_files()
-        .chain(model.model.as_deref().map(Path::new));
     if target.is_dir()
         || inputs.any(|input| input.canonicalize().is_ok_and(|input| input == target))
     {

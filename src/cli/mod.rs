@@ -2,6 +2,7 @@
 
 mod allocator;
 mod check;
+mod choose;
 mod compare;
 mod console;
 mod coverage;
@@ -15,6 +16,7 @@ mod predict;
 mod select;
 mod signals;
 mod simulate;
+mod states;
 mod stats;
 mod train;
 
@@ -26,7 +28,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use console::Console;
 use flags::{Flags, Global};
 
-use crate::{Error, Result};
+use crate::{Error, Estimate, Result};
 
 /// Estimate any model you can simulate, with intervals that cover.
 ///
@@ -59,7 +61,13 @@ enum Command {
     Train(train::Arguments),
     /// Estimate a model on data
     Estimate(estimate::Arguments),
-    /// Simulate from a saved estimate, perhaps after a change
+    /// Give a model file's hidden variables at every row of a saved estimate's data
+    States(states::Arguments),
+    /// Give paths that go on from the last row of a saved estimate's data
+    Forecast(states::Arguments),
+    /// Give the probability of each of several models
+    Choose(choose::Arguments),
+    /// Simulate fresh samples from a saved estimate, perhaps after a change
     Predict(predict::Arguments),
     /// Select statistics by simulated annealing
     Select(select::Arguments),
@@ -87,6 +95,9 @@ impl Command {
             Self::Generate(arguments) => arguments.run(console),
             Self::Train(arguments) => arguments.run(console),
             Self::Estimate(arguments) => arguments.run(console),
+            Self::States(arguments) => arguments.run(console, Estimate::states),
+            Self::Forecast(arguments) => arguments.run(console, Estimate::forecast),
+            Self::Choose(arguments) => arguments.run(console),
             Self::Predict(arguments) => arguments.run(console),
             Self::Select(arguments) => arguments.run(console),
             Self::Compare(arguments) => arguments.run(console),
@@ -105,7 +116,7 @@ impl Command {
 }
 
 /// The options that each command takes as flags.
-const FLAGS: [(&str, &[Flags]); 11] = [
+const FLAGS: [(&str, &[Flags]); 14] = [
     ("models", models::FLAGS),
     ("simulate", simulate::FLAGS),
     ("stats", stats::FLAGS),
@@ -113,6 +124,9 @@ const FLAGS: [(&str, &[Flags]); 11] = [
     ("generate", generate::FLAGS),
     ("train", train::FLAGS),
     ("estimate", estimate::FLAGS),
+    ("states", states::FLAGS),
+    ("forecast", states::FORECAST_FLAGS),
+    ("choose", choose::FLAGS),
     ("predict", predict::FLAGS),
     ("select", select::FLAGS),
     ("compare", compare::FLAGS),

@@ -32,6 +32,8 @@ pub(crate) struct Estimator {
     pub options: Options,
     /// Whether it is for one sample. Its net may then be too small to give the estimate where a correction fails.
     pub is_alone: bool,
+    /// Whether it is for the simulated samples of a coverage run, each of which needs less precision than real data.
+    pub is_replicated: bool,
     /// The user's own `sampler.budget`. A likelihood has no other, since it may cost a microsecond or a second.
     pub most_evaluations: Option<usize>,
     /// Doubts that hold for every sample.
@@ -74,7 +76,11 @@ impl Estimator {
         let seed = seed.child(Purpose::Estimation, 0);
         let simulator = self.simulator(&observed.frame, monitor);
         let mut warnings = self.warnings.clone();
-        let aims = Aims::new(&self.options.sampler, self.most_evaluations, self.is_alone);
+        let aims = Aims::new(
+            &self.options.sampler,
+            self.most_evaluations,
+            !self.is_replicated,
+        );
         let mut posterior = match self.method.solver {
             Solver::Sample(solve) => solve(&simulator, observed, &aims, seed)?,
             Solver::Net(solve) => solve(

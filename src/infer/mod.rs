@@ -1,13 +1,14 @@
 //! The Method boundary: a [`Problem`] in, a [`Posterior`] out. No method names a model.
 
 mod abc;
+pub(crate) mod classifier;
 mod convergence;
 mod coordinates;
 pub(crate) mod correction;
 mod criterion;
 mod emulator;
 mod estimator;
-mod exact;
+pub(crate) mod exact;
 mod law;
 mod least_squares;
 mod method;

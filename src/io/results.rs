@@ -99,6 +99,14 @@ pub(crate) fn claim(folder: &Path, kind: Kind) -> Result<Folder> {
     }
 }
 
+/// Those that make up an estimate in its folder.
+pub(crate) fn files_of(folder: &Path, estimate: &Estimate) -> Vec<PathBuf> {
+    let model = model_file::file_name(&estimate.model);
+    [RESULT, CONFIG, DATA, NET, PARTS, EXHIBITS, DRAWS, &model]
+        .map(|name| folder.join(name))
+        .into()
+}
+
 fn draws_path(folder: &Path, row: usize) -> PathBuf {
     folder.join(format!("draws-{}.csv", row + 1))
 }

@@ -13,7 +13,7 @@ use crate::moments::MomentKind;
 use crate::moments::select::SelectOptions;
 use crate::option::{OptionType, Takes, options};
 use crate::simulate::{BootstrapOptions, ProgramOptions, Shard};
-use crate::study::{CoverageOptions, PredictOptions};
+use crate::study::{CoverageOptions, ForecastOptions, PredictOptions};
 use crate::{Error, Prior, Result, limits, words};
 
 options! {
@@ -74,10 +74,23 @@ options! {
         coverage: CoverageOptions = CoverageOptions::default();
         /// Predictions from a saved estimate
         predict: PredictOptions = PredictOptions::default();
+        /// The hidden states of a saved estimate's data
+        states: StatesOptions = StatesOptions::default();
+        /// Forecasts from a saved estimate
+        forecast: ForecastOptions = ForecastOptions::default();
         ..resampling: BootstrapOptions,
         ..reading: ReadOptions,
         ..split: SplitOptions,
         ..estimation: Options,
+    }
+}
+
+options! {
+    struct StatesOptions {
+        /// Use only the rows up to each one, not all the data
+        filtered: Option<bool> = None, flag("");
+        /// Hold the parameters at these values, with commas [default: integrate them out]
+        theta: Option<Theta> = None, flag("A,B,C");
     }
 }
 

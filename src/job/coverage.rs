@@ -149,6 +149,10 @@ impl Job {
             .map(|pair| {
                 self.variant(pair)?
                     .estimator(pair, std::slice::from_ref(frame), None)
+                    .map(|estimator| Estimator {
+                        is_replicated: true,
+                        ..estimator
+                    })
             })
             .collect()
     }

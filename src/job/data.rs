@@ -2,13 +2,14 @@
 
 use std::cell::LazyCell;
 
-use neural_moments_models::Purpose;
+use neural_moments_models::{Identity, Keys, Purpose};
 
 use super::Job;
 use crate::infer::{Observed, Targets};
 use crate::io::data::{self, Source, Wanted};
 use crate::numeric::is_finite;
 use crate::simulate::shock_seeds;
+use crate::study::RowNames;
 use crate::{Description, Error, Frame, Matrix, Result, Seed, memory};
 
 /// The samples in which a simulator's own gaps are looked for.
@@ -24,6 +25,7 @@ pub struct Data {
     pub(super) targets: Option<Targets>,
     /// Each row's cluster, where that is not among the model's columns.
     clusters: Option<Vec<f64>>,
+    names: RowNames,
 }
 
 impl Data {
@@ -176,8 +178,19 @@ impl Job {
         })?;
         Ok(Data {
             clusters: reading.labels,
+            names: reading.names,
             ..reading.sample.into()
         })
+    }
+
+    /// What the table called the rows, in the order in which a model file takes them.
+    pub(super) fn row_names(&self, data: &Data) -> RowNames {
+        match (&data.sample, self.model.identity()) {
+            (Some(sample), Identity::Text { .. }) => Keys::of(self.description())
+                .order(sample)
+                .map_or_else(|| data.names.clone(), |order| data.names.select(&order)),
+            _ => RowNames::default(),
+        }
     }
 
     /// The data as an estimate takes them, which may be as moments with a covariance.

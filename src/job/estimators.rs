@@ -151,7 +151,7 @@ impl Job {
         let observed = job.observe_for_estimate(data)?;
         job.remark_on(&observed);
         let settled = job.settled(pair, observed.sample.as_ref())?;
-        match job.estimate_observed(&settled, &observed) {
+        let mut estimate = match job.estimate_observed(&settled, &observed) {
             Err(error @ Error::Failed { .. }) if settled.method != pair.method => {
                 self.monitor.notice(format!(
                     "{}, so the neural estimate is made alone",
@@ -164,7 +164,9 @@ impl Job {
                 job.estimate_observed(&plain, &observed)
             }
             estimate => estimate,
-        }
+        }?;
+        estimate.inputs.exhibits.names = job.row_names(data);
+        Ok(estimate)
     }
 
     fn estimate_observed(&self, pair: &Pair, observed: &Observed) -> Result<Estimate> {
@@ -253,6 +255,7 @@ impl Job {
             table: None,
             options,
             is_alone: false,
+            is_replicated: false,
             most_evaluations: self.settings.estimation.sampler.budget,
             warnings: Vec::from_iter(pair.doubt.clone()),
         })

@@ -1,10 +1,13 @@
 //! A model with its options: the entry point that the command line and the Python package share.
 
+mod change;
+mod choose;
 mod compare;
 mod coverage;
 mod data;
 mod each;
 mod estimators;
+mod future;
 mod identity;
 mod likelihoods;
 mod nets;
@@ -14,6 +17,7 @@ mod predict;
 mod rerun;
 mod selections;
 mod shelves;
+mod states;
 mod statistics;
 mod tables;
 mod targets;
@@ -26,6 +30,7 @@ use std::sync::Arc;
 use neural_moments_models::{Identity, Purpose};
 use rayon::ThreadPool;
 
+pub use choose::choose;
 pub use coverage::Prepared;
 pub use data::Data;
 pub use each::DataSet;
@@ -245,10 +250,7 @@ impl Job {
     }
 
     fn parallel<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
-        match &self.pool {
-            Some(pool) => pool.install(work),
-            None => rayon::scope(|_| work()),
-        }
+        in_pool(self.pool.as_deref(), work)
     }
 
     fn simulator(&self, frame: &Frame) -> Simulator {
@@ -299,4 +301,11 @@ fn start_threads(count: usize) -> Result<Arc<ThreadPool>> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build();
     pool.map(Arc::new)
         .map_err(|error| Error::failed(format!("cannot start threads: {error}"), "ask for fewer"))
+}
+
+fn in_pool<R: Send>(pool: Option<&ThreadPool>, work: impl FnOnce() -> R + Send) -> R {
+    match pool {
+        Some(pool) => pool.install(work),
+        None => rayon::scope(|_| work()),
+    }
 }

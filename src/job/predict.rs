@@ -1,74 +1,13 @@
 //! Predictions and counterfactuals from an estimate.
 
 use neural_moments_models::Purpose;
-use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use super::Job;
+use super::{Job, change};
 use crate::io::data::{self, ReadOptions, Source, Wanted};
-use crate::numeric::{is_finite, resample};
+use crate::numeric::is_finite;
 use crate::simulate::{TableModel, shock_seeds};
 use crate::{Error, Estimate, Frame, Matrix, Prediction, Result, Seed, Warning, limits, words};
-
-/// `NAME=VALUE`, `NAME+=VALUE`, `NAME-=VALUE` or `NAME*=VALUE`.
-struct Change<'a> {
-    name: &'a str,
-    factor: f64,
-    shift: f64,
-}
-
-impl<'a> Change<'a> {
-    fn parse(text: &'a str) -> Result<Self> {
-        let parts = text.split_once('=').and_then(|(left, right)| {
-            Some((
-                left.trim(),
-                right.trim().parse().ok().filter(|x: &f64| x.is_finite())?,
-            ))
-        });
-        let (left, value) = parts.ok_or_else(|| {
-            Error::input(
-                format!("`{text}` is not a change"),
-                "write it as b=0.6, b+=0.1 or b*=1.1",
-            )
-        })?;
-        let (factor, shift) = match left.chars().last() {
-            Some('+') => (1.0, value),
-            Some('-') => (1.0, -value),
-            Some('*') => (value, 0.0),
-            _ => (0.0, value),
-        };
-        Ok(Self {
-            name: left.trim_end_matches(['+', '-', '*']).trim(),
-            factor,
-            shift,
-        })
-    }
-
-    fn apply(&self, matrix: &mut Matrix, column: usize) {
-        let width = matrix.width();
-        for x in matrix.values_mut().iter_mut().skip(column).step_by(width) {
-            *x = self.factor * *x + self.shift;
-        }
-    }
-}
-
-impl Estimate {
-    /// `count` draws of every parameter, fixed ones included, in random order.
-    pub(crate) fn draw_thetas(&self, count: usize, seed: Seed) -> Matrix {
-        let mut rng = seed.rng();
-        let mut rows = resample(self.weights(), count, &mut rng);
-        rows.shuffle(&mut rng);
-        let complete = |row: usize| {
-            let mut free = self.draws().row(row).iter().copied();
-            Vec::from_iter(
-                self.prior
-                    .iter()
-                    .filter_map(|parameter| parameter.fixed.or_else(|| free.next())),
-            )
-        };
-        Matrix::from_rows(self.prior.len(), rows.into_iter().map(complete))
-    }
-}
 
 impl Job {
     /// Samples at draws from `estimate`. With the config's `predict.change`, each is made again from the same shocks.
@@ -96,12 +35,7 @@ impl Job {
         let seed = Seed::new(self.settings.seed()).child(Purpose::Check, 3);
         let thetas = estimate.draw_thetas(options.samples, seed);
         let seeds = shock_seeds(seed, 0..options.samples);
-        let mut changes: Vec<String> = options
-            .change
-            .iter()
-            .flat_map(|text| text.split(','))
-            .map(|text| text.trim().into())
-            .collect();
+        let mut changes = change::listed(options.change.as_deref());
         let (changed_thetas, changed_frame) =
             self.changed(&changes, thetas.clone(), frame.clone())?;
         changes.extend(options.covariates.iter().map(|_| "other covariates".into()));
@@ -211,29 +145,8 @@ impl Job {
             }
             frame.covariates = Some(new);
         }
-        let parameters = Vec::from_iter(
-            self.prior
-                .parameters()
-                .iter()
-                .map(|parameter| parameter.name.clone()),
-        );
-        for text in changes {
-            let change = Change::parse(text)?;
-            match (
-                data::position(&parameters, change.name),
-                data::position(covariates, change.name).zip(frame.covariates.as_mut()),
-            ) {
-                (Some(j), _) => change.apply(&mut thetas, j),
-                (None, Some((j, values))) => change.apply(values, j),
-                (None, None) => {
-                    let known = parameters.iter().chain(covariates).map(String::as_str);
-                    return Err(Error::input(
-                        format!("`{}` is neither a parameter nor a covariate", change.name),
-                        words::suggest(change.name, known),
-                    ));
-                }
-            }
-        }
+        let held = frame.covariates.as_mut();
+        change::apply(changes, (&self.prior, &mut thetas), (covariates, held))?;
         Ok((thetas, frame))
     }
 

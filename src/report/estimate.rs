@@ -342,7 +342,9 @@ impl Reportable for Prediction {
             subtitle: format!("{} predictive samples{changes}", self.baseline.len()),
             warnings: self.warnings.clone(),
             tables: vec![Table::new(self.outcomes.iter().flat_map(rows), "")],
-            remarks: Vec::new(),
+            remarks: vec![
+                "Each sample starts afresh, as the data did. For paths that go on from the last row, use `forecast`.".into(),
+            ],
         }
     }
 }

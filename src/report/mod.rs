@@ -1,5 +1,7 @@
 //! Results for people: terminal tables, and a folder with HTML, SVG, LaTeX and CSV.
 
+mod bands;
+mod choice;
 mod document;
 mod estimate;
 mod estimates;
@@ -19,7 +21,10 @@ pub(crate) use html::{figures_fragment, tables_fragment};
 pub(crate) use table::{Cell, Table};
 
 use crate::io::files;
-use crate::{Comparison, Coverage, Estimate, Estimates, ModelCheck, Prediction, Result, Selection};
+use crate::{
+    Bands, Comparison, Coverage, Estimate, Estimates, ModelCheck, ModelChoice, Prediction, Result,
+    Selection,
+};
 
 /// The stems of the files that a table may have. The first is the main one's.
 pub(crate) const TABLES: [&str; 5] = ["table", "moments", "sensitivity", "errors", "neural"];
@@ -87,5 +92,13 @@ macro_rules! display_as_document {
 }
 
 display_as_document!(
-    Estimate, Estimates, Comparison, Coverage, Selection, ModelCheck, Prediction
+    Estimate,
+    Estimates,
+    Comparison,
+    Coverage,
+    Selection,
+    ModelCheck,
+    Prediction,
+    Bands,
+    ModelChoice
 );

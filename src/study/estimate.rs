@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use neural_moments_models::Purpose;
+use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -10,7 +11,7 @@ use super::{Exhibits, FORMAT};
 use crate::check::{self, Checks, Depth, Neural};
 use crate::infer::{Estimator, Evidence, Method, Observed, Summary};
 use crate::moments::MomentKind;
-use crate::numeric::Weighted;
+use crate::numeric::{Weighted, resample};
 use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
 
 /// Weighted draws of the free parameters and then the derived quantities, sorted by chain.
@@ -261,6 +262,22 @@ impl Estimate {
     /// The number of equally long Markov chains in the draws; 0 if the method makes none.
     pub fn chains(&self) -> usize {
         self.draws.chains
+    }
+
+    /// `count` draws of every parameter, fixed ones included, in random order.
+    pub(crate) fn draw_thetas(&self, count: usize, seed: Seed) -> Matrix {
+        let mut rng = seed.rng();
+        let mut rows = resample(self.weights(), count, &mut rng);
+        rows.shuffle(&mut rng);
+        let complete = |row: usize| {
+            let mut free = self.draws().row(row).iter().copied();
+            Vec::from_iter(
+                self.prior
+                    .iter()
+                    .filter_map(|parameter| parameter.fixed.or_else(|| free.next())),
+            )
+        };
+        Matrix::from_rows(self.prior.len(), rows.into_iter().map(complete))
     }
 
     /// The bounds of summary `j`.

@@ -3,6 +3,7 @@
 use neural_moments_models::Identity;
 use serde::{Deserialize, Serialize};
 
+use super::RowNames;
 use crate::infer::{Estimator, Observed, Posterior};
 use crate::numeric::resample;
 use crate::simulate::shock_seeds;
@@ -14,6 +15,9 @@ pub(crate) struct Exhibits {
     pub source: Option<String>,
     /// The first columns of a few samples from the posterior predictive, with `None` where a value is missing.
     pub replicas: Vec<Vec<Vec<Option<f32>>>>,
+    /// Kept for a model file, whose states and forecasts carry them.
+    #[serde(default)]
+    pub names: RowNames,
 }
 
 impl Exhibits {
@@ -37,7 +41,7 @@ impl Exhibits {
         if !is_table || estimator.is_budgeted() || observed.frame.n > Self::MOST_ROWS {
             return Ok(Self {
                 source,
-                replicas: Vec::new(),
+                ..Self::default()
             });
         }
         let rows = resample(&posterior.weights, Self::REPLICAS, &mut seed.rng());
@@ -70,6 +74,7 @@ impl Exhibits {
         Ok(Self {
             source,
             replicas: samples.iter().map(columns).collect(),
+            names: RowNames::default(),
         })
     }
 }

@@ -1,5 +1,7 @@
-//! Estimates with their checks, and studies made of many: coverage runs and comparisons.
+//! Estimates with their checks, what follows from one, and studies made of many: coverage runs and comparisons.
 
+mod bands;
+mod choice;
 mod compare;
 mod coverage;
 mod estimate;
@@ -7,7 +9,12 @@ mod estimates;
 mod exhibits;
 mod prediction;
 mod replication;
+mod row_names;
+mod tracking;
 
+pub(crate) use bands::ForecastOptions;
+pub use bands::{Band, Bands};
+pub use choice::{Candidate, ModelChoice};
 pub use compare::Comparison;
 pub(crate) use compare::{Row, compare};
 pub use coverage::Coverage;
@@ -19,6 +26,8 @@ pub(crate) use exhibits::Exhibits;
 pub(crate) use prediction::PredictOptions;
 pub use prediction::{Outcome, Prediction};
 pub(crate) use replication::{CoverageOptions, Replication, Study};
+pub use row_names::RowNames;
+pub(crate) use tracking::{Care, Future, Tracking};
 
 /// The version of every saved result. Later releases add fields and keep the old ones.
 pub(crate) const FORMAT: u32 = 1;

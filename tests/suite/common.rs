@@ -90,3 +90,16 @@ pub fn items(value: &Value) -> &[Value] {
     let items = value.as_array().filter(|items| !items.is_empty());
     items.unwrap_or_else(|| panic!("{value} has no items"))
 }
+
+/// A CSV file of `y`.
+pub fn column(values: impl IntoIterator<Item = f64>) -> String {
+    values
+        .into_iter()
+        .fold("y\n".into(), |text, y| format!("{text}{y}\n"))
+}
+
+/// The message of a result's warning with this code.
+pub fn warning<'a>(result: &'a Value, code: &str) -> Option<&'a str> {
+    let warnings = result["warnings"].as_array().unwrap();
+    warnings.iter().find(|own| own["code"] == code)?["message"].as_str()
+}

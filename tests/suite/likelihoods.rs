@@ -9,7 +9,7 @@ use neural_moments::{
 };
 use serde_json::Value;
 
-use crate::common::{EURUSD, Sandbox, items, number, stderr};
+use crate::common::{EURUSD, Sandbox, column, items, number, stderr, warning};
 
 const MEAN: &str =
     "parameters { mu ~ normal(0, 1) }\nstep { y ~ normal(mu, 1) }\nobserve y\nrows 24\n";
@@ -20,22 +20,11 @@ fn values() -> Vec<f64> {
     Vec::from_iter((0..24).map(|i| 1.0 + (f64::from(i * 7 % 24) - 11.5) / 7.0))
 }
 
-fn column(values: impl IntoIterator<Item = f64>) -> String {
-    values
-        .into_iter()
-        .fold("y\n".into(), |text, y| format!("{text}{y}\n"))
-}
-
 fn with_data() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("mean.snm", MEAN);
     sandbox.write("data.csv", column(values()));
     sandbox
-}
-
-fn warning<'a>(result: &'a Value, code: &str) -> Option<&'a str> {
-    let warnings = result["warnings"].as_array().unwrap();
-    warnings.iter().find(|own| own["code"] == code)?["message"].as_str()
 }
 
 /// That of `MEAN` on `values`.
@@ -79,7 +68,9 @@ fn the_default_is_the_exact_posterior_with_the_neural_one_beside_it() {
     let saved = Estimate::load(sandbox.path("run")).unwrap();
     assert_eq!(saved.parameters[0].mean, result["parameters"][0]["mean"]);
     assert_eq!(saved.evidence.unwrap().log, result["evidence"]["log"]);
-    assert!((saved.neural().unwrap()[0].mean - 0.96).abs() < 0.2);
+    // So brief a training leaves it wide.
+    let [low, high] = saved.neural().unwrap()[0].intervals[&90];
+    assert!(low < 0.96 && 0.96 < high && high - low > 0.66);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod automatic;
 mod checks;
+mod choice;
 mod commands;
 mod common;
 mod coverage;
@@ -17,6 +18,7 @@ mod own_model;
 mod pairings;
 mod published;
 mod reports;
+mod states;
 mod zoom;
 
 #[cfg(unix)]

@@ -48,6 +48,7 @@ pub(super) fn meaning(name: &str, file: &File, text: &str) -> Checked<Meaning> {
     }
     let tree = Tree {
         parameters: scope.parameters.len(),
+        names: Vec::from_iter(scope.variables.iter().map(|own| own.name.clone())),
         lags,
         held,
         is_panel: !file.panel.is_empty(),

@@ -35,4 +35,5 @@ mod token;
 mod tree;
 mod walk;
 
+pub use likelihood::{Given, Sampling, Scenario, Tracker};
 pub use model::ModelFile;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::check::{self, Meaning};
 use super::code::Code;
 use super::fault::{Checked, quote};
-use super::likelihood::{FileLikelihood, Fixed};
+use super::likelihood::{FileLikelihood, Fixed, Tracker};
 use super::runner::{Recording, Runner};
 use super::tree::{Term, Tree};
 use super::{compile, limits, parser, precision, token, walk};
@@ -125,6 +125,12 @@ impl ModelFile {
         self.compiled.statistics = vec![Term::Number(0.0)];
         self.description.statistics = vec!["zero".into()];
         self
+    }
+
+    /// What draws its hidden variables given `data`. It fails as the likelihood does.
+    #[doc(hidden)]
+    pub fn tracker(&self, data: &Matrix, prior: &Prior) -> Result<Tracker> {
+        Tracker::new(self, data, prior)
     }
 
     pub(super) fn runner<'a>(&'a self, frame: &'a Frame) -> Result<Runner<'a>> {

@@ -68,7 +68,9 @@ pub(super) const ROW: usize = 0;
 #[derive(Clone, Debug)]
 pub(super) struct Tree {
     pub parameters: usize,
-    /// The longest lag of each variable. After `t` come the held columns, and then those that are set.
+    /// Each variable's. After `t` come the held columns, and then those that are set.
+    pub names: Vec<String>,
+    /// The longest lag of each.
     pub lags: Vec<usize>,
     /// The held columns: a panel's keys, and then the given ones.
     pub held: usize,

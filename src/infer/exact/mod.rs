@@ -27,7 +27,7 @@ const PATIENCE: f64 = 20_000.0;
 const WIDENING: f64 = 1.5;
 
 /// What the sampler must reach, and what it may spend.
-pub(super) struct Aims {
+pub(crate) struct Aims {
     ess: f64,
     chains: usize,
     /// The most evaluations.
@@ -37,13 +37,13 @@ pub(super) struct Aims {
 }
 
 impl Aims {
-    /// One sample alone can be given more time than each of many.
-    pub fn new(options: &SamplerOptions, budget: Option<usize>, is_alone: bool) -> Self {
+    /// Real data are given more time than each replication of a coverage run.
+    pub fn new(options: &SamplerOptions, budget: Option<usize>, is_real: bool) -> Self {
         Self {
             ess: options.ess,
             chains: options.chains,
             budget,
-            spare_seconds: if is_alone { 1.0 } else { 0.15 },
+            spare_seconds: if is_real { 1.0 } else { 0.15 },
         }
     }
 }
@@ -71,7 +71,16 @@ pub(super) fn estimate(
     seed: Seed,
 ) -> Result<Posterior> {
     let likelihood = likelihood(&*simulator.model, &simulator.prior, observed)?;
-    sample(&*likelihood, simulator, None, aims, PATIENCE, seed)
+    from_prior(&*likelihood, simulator, aims, seed)
+}
+
+pub(crate) fn from_prior(
+    likelihood: &dyn Likelihood,
+    simulator: &Simulator,
+    aims: &Aims,
+    seed: Seed,
+) -> Result<Posterior> {
+    sample(likelihood, simulator, None, aims, PATIENCE, seed)
 }
 
 /// Starts from the `neural` posterior, if there is one. It fails if it would take more than `seconds` on one core.

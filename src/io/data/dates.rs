@@ -1,6 +1,9 @@
-//! Dates matter only for their order, so each becomes a number of seconds.
+//! Dates in any form, as numbers of seconds.
 
-use chrono::{Datelike, NaiveDate};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta};
+
+/// The day from which seconds are counted: 1 January 2000.
+const ORIGIN: i32 = 730_120;
 
 /// In English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters of a name are enough.
 const MONTHS: [&str; 12] = [
@@ -169,7 +172,7 @@ impl Parts {
             (year, 2) => *previous + (year as i32 - *previous + 50).rem_euclid(100) - 50,
             _ => return None,
         };
-        let days = NaiveDate::from_ymd_opt(*previous, month, day)?.num_days_from_ce() - 730_120;
+        let days = NaiveDate::from_ymd_opt(*previous, month, day)?.num_days_from_ce() - ORIGIN;
         Some(f64::from(days) * 86_400.0 + self.seconds)
     }
 }
@@ -250,6 +253,21 @@ pub(super) fn frequency(cell: &str) -> Option<&'static str> {
             _ => return None,
         },
     )
+}
+
+/// The year and the number of a period such as `2024Q1`, with how many such periods a year has.
+pub(super) fn period(cell: &str) -> Option<(u32, u32, u32)> {
+    let parts = Parts::new(cell)?;
+    match parts.numbers[..parts.count] {
+        [(year, 4), (part, ..=2)] | [(part, ..=2), (year, 4)] => Some((year, part, parts.periods?)),
+        _ => None,
+    }
+}
+
+/// The time that one of the [`readings`] stands for.
+pub(super) fn moment(ordinal: f64) -> Option<NaiveDateTime> {
+    let origin = NaiveDate::from_num_days_from_ce_opt(ORIGIN)?.and_hms_opt(0, 0, 0)?;
+    origin.checked_add_signed(TimeDelta::try_milliseconds((ordinal * 1e3).round() as i64)?)
 }
 
 /// The time that heads a column: all of `2019Q1`, or the start of `2019 [YR2019]`.

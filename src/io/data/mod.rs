@@ -6,6 +6,7 @@
 
 mod across;
 mod body;
+mod calendar;
 mod cell;
 mod codes;
 mod columns;
@@ -20,6 +21,7 @@ mod names;
 mod notes;
 mod order;
 mod parquet;
+mod row_names;
 mod sample;
 mod sets;
 mod shape;
@@ -34,6 +36,7 @@ mod workbook;
 use std::collections::HashMap;
 use std::path::Path;
 
+pub(crate) use calendar::following;
 pub(crate) use cell::Decimal;
 use cell::Kind;
 use container::Request;
@@ -48,6 +51,7 @@ use sheet::{Layout, Sheet};
 use super::files;
 use crate::limits;
 use crate::option::{named_enum, options};
+use crate::study::RowNames;
 use crate::{Error, Matrix, Monitor, Result};
 
 named_enum! {
@@ -131,6 +135,7 @@ pub struct Reading {
     pub rows: Vec<usize>,
     /// Each row's value in a further column, with text numbered.
     pub labels: Option<Vec<f64>>,
+    pub(crate) names: RowNames,
 }
 
 /// `label` names the further column, if one is wanted.
@@ -155,6 +160,7 @@ pub(crate) fn read(
             column.iter().for_each(|&j| sheet.set_aside(j));
             let chosen = sample::arrange(&mut sheet, model, options, notes)?;
             let mut reading = sample::gather(&sheet, &chosen, model, options, notes)?;
+            reading.names = sheet.row_names(&chosen, model, &reading.rows);
             if let Some(j) = column {
                 let lines = sheet.rows.iter().map(|row| row.line);
                 let by_line: HashMap<usize, f64> =

@@ -4,6 +4,7 @@ use super::grid::shown;
 use super::sheet::Sheet;
 use super::{Missing, Notes, ReadOptions, Reading, Wanted};
 use crate::numeric::{is_finite, mean};
+use crate::study::RowNames;
 use crate::{Error, Matrix, Result, words};
 
 /// The model's columns, with the rows put in order.
@@ -76,6 +77,7 @@ pub(super) fn gather(
         sample,
         rows,
         labels: None,
+        names: RowNames::default(),
     })
 }
 

@@ -196,7 +196,7 @@ impl Splitter<'_> {
             ));
         }
         sheet.sort_by_time(&columns, notes)?;
-        let times = time_columns(&sheet, &columns);
+        let times = sheet.naming_times(&columns);
         let series = columns.into_iter().map(|j| {
             let name = sheet.heading(j).filter(|name| !name.is_empty());
             let name = Some(name.map_or_else(|| sheet.name(j), String::from));
@@ -210,7 +210,7 @@ impl Splitter<'_> {
     fn whole(&mut self, name: Option<String>, mut sheet: Sheet) -> Series {
         self.series(name, |splitter, notes| {
             let chosen = sample::arrange(&mut sheet, splitter.model, splitter.options, notes)?;
-            splitter.gather(&sheet, &chosen, &time_columns(&sheet, &chosen), notes)
+            splitter.gather(&sheet, &chosen, &sheet.naming_times(&chosen), notes)
         })
     }
 
@@ -239,7 +239,7 @@ impl Splitter<'_> {
         &self,
         sheet: &Sheet,
         chosen: &[usize],
-        times: &[usize],
+        times: &[(Role, usize)],
         notes: &mut Notes,
     ) -> Result<Timed> {
         let gaps: Vec<Vec<bool>> = chosen.iter().map(|&j| sheet.gaps(j)).collect();
@@ -262,7 +262,7 @@ impl Splitter<'_> {
             [] => place.to_string(),
             _ => times
                 .iter()
-                .map(|&j| row.get(j))
+                .map(|&(_, j)| row.get(j))
                 .collect::<Vec<_>>()
                 .join(" "),
         });
@@ -289,16 +289,6 @@ impl Splitter<'_> {
             });
         }
     }
-}
-
-/// Those that make up a row's time. Beside a date, only a clock adds anything.
-fn time_columns(sheet: &Sheet, used: &[usize]) -> Vec<usize> {
-    let all = sheet.time_columns(used);
-    let has_date = all.first().is_some_and(|&(role, _)| role == Role::Date);
-    let needed = all
-        .into_iter()
-        .filter(|&(role, _)| !has_date || matches!(role, Role::Date | Role::Clock));
-    needed.map(|(_, column)| column).collect()
 }
 
 impl Series {

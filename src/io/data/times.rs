@@ -103,6 +103,14 @@ impl Sheet<'_> {
         columns
     }
 
+    /// Those that name a row's time. Beside a date, only a clock adds anything.
+    pub fn naming_times(&self, used: &[usize]) -> Vec<(Role, usize)> {
+        let mut all = self.time_columns(used);
+        let has_date = all.first().is_some_and(|&(role, _)| role == Role::Date);
+        all.retain(|&(role, _)| !has_date || matches!(role, Role::Date | Role::Clock));
+        all
+    }
+
     /// Numbers that order as a column's times do, under each reading that fits all of it.
     pub fn readings(&self, column: usize) -> Vec<Vec<f64>> {
         let all = |read: &dyn Fn(&str) -> Option<f64>| {

@@ -4,12 +4,14 @@ use plotters::style::Color;
 
 use super::data::{DATA, data};
 use super::marginal::{density, peak, prior_density, window};
+use super::states::of_tracked;
 use super::{Figure, Section, drawn, numbers, sections, span, thinned};
-use crate::check::Fit;
+use crate::check::{Fit, StatisticFit};
 use crate::infer::Sensitivity;
 use crate::numeric::resample;
 use crate::report::matrices::{self, Margin};
 use crate::report::plot::{Axis, GREY, Mark, PALETTE, Panel};
+use crate::words::significant;
 use crate::{Estimate, Seed};
 
 /// More of these would swell the page and show nothing new.
@@ -103,37 +105,55 @@ fn traces(estimate: &Estimate) -> Vec<Panel> {
         .collect()
 }
 
+/// Each statistic's place against the band of the model's, with room for so many `rows`.
+fn against_model(title: String, part: &[&StatisticFit], names: Vec<String>, rows: usize) -> Panel {
+    let mut marks = vec![Mark::Bar((-1.0, 1.0), (1.0, -(rows as f64)), GREY.mix(0.2))];
+    for (row, statistic) in part.iter().enumerate() {
+        let at = (statistic.position().clamp(-2.9, 2.9), -(row as f64));
+        let colour = PALETTE[usize::from(statistic.position().abs() > 1.0)];
+        marks.extend([
+            Mark::Line(vec![(0.0, at.1), at], colour.mix(0.5), 1.0),
+            Mark::Dots(vec![at], colour.into(), 3.0),
+        ]);
+    }
+    Panel::new(title, (-3.0, 3.0), Axis::Names(names), marks).with_room_for_names()
+}
+
 fn fit(fit: &Fit) -> Vec<Panel> {
+    let features = Vec::from_iter(fit.features.iter().take(FIT_ROWS));
+    let with_values = |own: &&StatisticFit| {
+        let [value, low, high] =
+            [own.observed, own.range[0], own.range[1]].map(|x| significant(x, 3));
+        format!(
+            "{}: {value} (model {low} to {high})",
+            own.name.trim_start_matches("the ")
+        )
+    };
+    let plain = (!features.is_empty()).then(|| {
+        let names = features.iter().map(with_values).collect();
+        against_model(
+            "Data against model".into(),
+            &features,
+            names,
+            features.len(),
+        )
+    });
     let shown: Vec<_> = fit.ranked().into_iter().take(FIT_ROWS).collect();
     let rows = shown.len().div_ceil(shown.len().div_ceil(16).max(1)).max(1);
-    let panel = |(index, part): (usize, &[&crate::check::StatisticFit])| {
-        let mut marks = vec![Mark::Bar((-1.0, 1.0), (1.0, -(rows as f64)), GREY.mix(0.2))];
-        for (row, statistic) in part.iter().enumerate() {
-            let at = (statistic.position().clamp(-2.9, 2.9), -(row as f64));
-            let colour = PALETTE[usize::from(statistic.position().abs() > 1.0)];
-            marks.extend([
-                Mark::Line(vec![(0.0, at.1), at], colour.mix(0.5), 1.0),
-                Mark::Dots(vec![at], colour.into(), 3.0),
-            ]);
-        }
-        let title = format!(
-            "Statistics {} to {}, worst first",
-            index * rows + 1,
-            index * rows + part.len()
-        );
-        Panel::new(
-            title,
-            (-3.0, 3.0),
-            Axis::Names(
-                part.iter()
-                    .map(|statistic| statistic.name.clone())
-                    .collect(),
-            ),
-            marks,
+    let panel = |(index, part): (usize, &[&StatisticFit])| {
+        let (first, last) = (index * rows + 1, index * rows + part.len());
+        let names = part.iter().map(|own| own.name.clone()).collect();
+        against_model(
+            format!("Statistics {first} to {last}, worst first"),
+            part,
+            names,
+            rows,
         )
-        .with_room_for_names()
     };
-    shown.chunks(rows).enumerate().map(panel).collect()
+    plain
+        .into_iter()
+        .chain(shown.chunks(rows).enumerate().map(panel))
+        .collect()
 }
 
 fn importance(estimate: &Estimate) -> Vec<Panel> {
@@ -196,8 +216,8 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             "The observations in order, and samples from the fitted model on the same scale. The last panel has the distribution of each."
         }
     };
-    let fit_caption = "Each raw statistic of the data, or the 48 worst, against samples simulated from the posterior. The grey band holds 95% of those, so about one dot in twenty falls outside by chance. Dots further out than 3 are drawn at the edge.";
-    sections([
+    let fit_caption = "The data against samples simulated from the posterior: first plain features of each column, where persistence is the correlation with the row before, and then each raw statistic, or the 48 worst. The grey band holds 95% of those, so about one dot in twenty falls outside by chance. Dots further out than 3 are drawn at the edge.";
+    let before = sections([
         (
             "posterior",
             "Posteriors",
@@ -217,6 +237,8 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             pairs(estimate),
         ),
         ("data", "Data", data_caption, drawn(data(&estimate.inputs))),
+    ]);
+    let after = sections([
         (
             "fit",
             "Fit",
@@ -235,5 +257,9 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             "The first four chains, which should overlap and show no trend.",
             drawn(traces(estimate)),
         ),
-    ])
+    ]);
+    [before, of_tracked(estimate), after]
+        .into_iter()
+        .flatten()
+        .collect()
 }

@@ -5,10 +5,12 @@ mod coverage;
 mod data;
 mod estimate;
 mod marginal;
+mod states;
 
 pub(super) use comparison::of_comparison;
 pub(super) use coverage::of_coverage;
 pub(super) use estimate::of_estimate;
+pub(super) use states::of_bands;
 
 use super::plot::{Axis, Panel, Point};
 use crate::numeric::range;

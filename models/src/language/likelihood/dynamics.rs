@@ -8,6 +8,7 @@ use super::super::tree::{Step, Term, Tree};
 use super::flow::{Flow, Id, Node};
 use super::obstacle::{Obstacle, Reason};
 use super::stage::{Stage, without_idle_states};
+use crate::Prior;
 
 /// The most operations in a row, with its loops written out.
 pub(super) const MOST_OPERATIONS: usize = 50_000;
@@ -16,6 +17,8 @@ pub(super) struct Dynamics {
     /// Each state before the first row.
     pub first: Vec<Id>,
     pub next: Vec<Id>,
+    /// How many of the states later rows read. The rest only show a variable.
+    pub carried: usize,
     pub observed: Vec<Id>,
     /// The input that holds each observed column's datum.
     pub data: Vec<Id>,
@@ -33,6 +36,53 @@ struct Unroller<'a> {
 impl Dynamics {
     /// `fixed` has the value of each parameter that is to be taken as a number.
     pub fn new(tree: &Tree, fixed: &[Option<f64>], flow: &mut Flow) -> Result<Self, Obstacle> {
+        Self::keeping(&tree.observed, tree, fixed, flow)
+    }
+
+    /// With a state for every variable that is set, and the place of each among the states.
+    pub fn with_variables(tree: &Tree, flow: &mut Flow) -> Result<(Self, Vec<usize>), Obstacle> {
+        let kept = tree
+            .observed
+            .iter()
+            .copied()
+            .chain(tree.held + 1..tree.names.len());
+        let free = vec![None; tree.parameters];
+        let mut dynamics = Self::keeping(&Vec::from_iter(kept), tree, &free, flow)?;
+        let mut places = Vec::new();
+        for value in dynamics.observed.split_off(tree.observed.len()) {
+            let known = dynamics.next.iter().position(|&own| own == value);
+            places.push(known.unwrap_or(dynamics.next.len()));
+            if known.is_none() {
+                dynamics.first.push(flow.number(0.0));
+                dynamics.next.push(value);
+            }
+        }
+        Ok((dynamics, places))
+    }
+
+    /// The same states, with the parameters that `prior` fixes taken as numbers.
+    pub fn at_fixed(self, prior: &Prior, flow: &mut Flow) -> Self {
+        let [first, next, observed] = [self.first, self.next, self.observed].map(|roots| {
+            flow.rewrite(&roots, |flow, id, _| match flow[id] {
+                Node::Parameter(j) => prior.parameters()[j].fixed.map(|value| flow.number(value)),
+                _ => None,
+            })
+        });
+        Self {
+            first,
+            next,
+            observed,
+            ..self
+        }
+    }
+
+    /// With these variables as the observed ones, and the states that they depend on.
+    fn keeping(
+        kept: &[usize],
+        tree: &Tree,
+        fixed: &[Option<f64>],
+        flow: &mut Flow,
+    ) -> Result<Self, Obstacle> {
         let parameters = fixed.iter().enumerate().map(|(j, own)| match *own {
             Some(value) => flow.number(value),
             None => flow.node(Node::Parameter(j)),
@@ -59,7 +109,7 @@ impl Dynamics {
         } = unroller;
         let next = (values.iter().zip(&history))
             .flat_map(|(value, kept)| [value].into_iter().chain(kept).take(kept.len()));
-        let observed = tree.observed.iter().map(|&j| values[j]).collect();
+        let observed = kept.iter().map(|&j| values[j]).collect();
         let mut stages = [
             Stage::new(Vec::new(), first),
             Stage::new(observed, next.copied().collect()),
@@ -68,6 +118,7 @@ impl Dynamics {
         let [start, step] = stages;
         Ok(Self {
             first: start.next,
+            carried: step.next.len(),
             next: step.next,
             observed: step.terms,
             data,

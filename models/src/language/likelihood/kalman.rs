@@ -17,10 +17,38 @@ use super::stage::{Stage, random_states, without_idle_states};
 const SINGULAR: f64 = 1e-14;
 
 /// A row whose terms are the normal values that it observes.
-struct Row {
-    stage: Stage,
+pub(super) struct Row {
+    pub stage: Stage,
     /// For each of them: its column, its value, and the log Jacobian from it to the datum.
-    seen: Vec<(usize, Id, Id)>,
+    pub seen: Vec<(usize, Id, Id)>,
+}
+
+impl Row {
+    /// The values that it observes, and then the next hidden states.
+    fn values(&self, is_hidden: &[bool]) -> Vec<Id> {
+        let hidden = self.stage.next.iter().zip(is_hidden).filter(|own| *own.1);
+        Vec::from_iter(
+            self.stage
+                .terms
+                .iter()
+                .chain(hidden.map(|own| own.0))
+                .copied(),
+        )
+    }
+
+    /// Their slopes in the hidden states and the shocks. `None` unless they are linear and normal.
+    pub fn slopes(&self, is_hidden: &[bool], g: &mut Flow) -> Option<Vec<Slopes>> {
+        let values = self.values(is_hidden);
+        let is_variable = |_, node: &Node| match *node {
+            Node::State(j) => is_hidden[j],
+            _ => matches!(node, Node::Shock(Shock::Normal, _)),
+        };
+        let slopes = slopes(&values, is_variable, g)?;
+        let has_other_draws =
+            (g.ancestry(&values).iter()).any(|&id| matches!(g[id], Node::Draw(..)));
+        (!has_other_draws && !slopes[..self.seen.len()].iter().any(Slopes::is_empty))
+            .then_some(slopes)
+    }
 }
 
 /// The stages for `start` and for each set of `columns`. `None` unless the model is linear and normal.
@@ -29,6 +57,20 @@ pub(super) fn stages(
     columns: &[Vec<usize>],
     g: &mut Flow,
 ) -> Option<Vec<Stage>> {
+    let rows = rows(dynamics, columns, g)?;
+    let is_hidden = random_states(g, &Vec::from_iter(rows.iter().map(|row| row.stage.clone())));
+    let limit = g.len() + 4 * MOST_OPERATIONS * rows.len();
+    let filter = Filter { is_hidden, limit };
+    let stages = rows
+        .iter()
+        .map(|row| filter.stage(row, dynamics.data.len(), g));
+    let mut stages = stages.collect::<Option<Vec<_>>>()?;
+    without_idle_states(g, &mut stages);
+    Some(stages)
+}
+
+/// One for `start`, and one for each set of `columns`.
+pub(super) fn rows(dynamics: &Dynamics, columns: &[Vec<usize>], g: &mut Flow) -> Option<Vec<Row>> {
     let start = Row {
         stage: in_shocks(&Stage::new(Vec::new(), dynamics.first.clone()), g),
         seen: Vec::new(),
@@ -41,15 +83,7 @@ pub(super) fn stages(
     for columns in columns {
         rows.push(observing(&step, columns, &dynamics.data, g)?);
     }
-    let is_hidden = random_states(g, &Vec::from_iter(rows.iter().map(|row| row.stage.clone())));
-    let limit = g.len() + 4 * MOST_OPERATIONS * rows.len();
-    let filter = Filter { is_hidden, limit };
-    let stages = rows
-        .iter()
-        .map(|row| filter.stage(row, dynamics.data.len(), g));
-    let mut stages = stages.collect::<Option<Vec<_>>>()?;
-    without_idle_states(g, &mut stages);
-    Some(stages)
+    Some(rows)
 }
 
 /// With each normal draw written as its mean and a standard shock.
@@ -99,18 +133,8 @@ impl Filter {
 
     fn stage(&self, row: &Row, width: usize, g: &mut Flow) -> Option<Stage> {
         let hidden = self.hidden();
-        let mut values = row.stage.terms.clone();
-        values.extend(hidden.iter().map(|&j| row.stage.next[j]));
-        let is_variable = |_, node: &Node| match *node {
-            Node::State(j) => self.is_hidden[j],
-            _ => matches!(node, Node::Shock(Shock::Normal, _)),
-        };
-        let slopes = slopes(&values, is_variable, g)?;
-        let has_other_draws =
-            (g.ancestry(&values).iter()).any(|&id| matches!(g[id], Node::Draw(..)));
-        if has_other_draws || slopes[..row.seen.len()].iter().any(Slopes::is_empty) {
-            return None;
-        }
+        let values = row.values(&self.is_hidden);
+        let slopes = row.slopes(&self.is_hidden, g)?;
         let mut means = g.rewrite(&values, |g, id, _| g[id].is_random().then(|| g.number(0.0)));
         let mut covariance = self.predicted_covariance(&slopes, g)?;
 

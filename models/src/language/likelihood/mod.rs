@@ -3,6 +3,7 @@
 //! `dynamics` writes a row as a `flow` of values. `explain` turns each observed one into a term, by the `inverse` of its
 //! expression and a `density`, or by `censoring`. `plan` chooses what integrates out the draws that stay `hidden`: the
 //! `kalman` filter, the `forward` recursion or `particles`. Each runs a `program` over the `rows`.
+//! The `tracker` draws the hidden values themselves.
 
 mod censoring;
 mod density;
@@ -22,15 +23,16 @@ mod stage;
 mod support;
 #[cfg(test)]
 mod tests;
+mod tracker;
 
 use super::ModelFile;
 use super::precision;
-use crate::lanes::{Lane, Wide};
 use crate::{
     Description, Error, Likelihood, LikelihoodKind, Matrix, Model, Prior, Purpose, Result, Seed,
 };
 use plan::{Filter, Plan};
 use rows::{Halt, Rows};
+pub use tracker::{Given, Sampling, Scenario, Tracker};
 
 /// For each unit of effort: the points of an integral, and the particles of a filter.
 const POINTS: usize = 4;
@@ -70,8 +72,7 @@ impl FileLikelihood {
         let trial = (0..forward::BLOCK).map(|_| Ok(prior.complete(&prior.draw(&mut rng)?)));
         let trial = Matrix::from_rows(prior.parameters().len(), trial.collect::<Result<Vec<_>>>()?);
         let (kind, filter) = plan.filter(&rows, &trial);
-        let needs_f64 = kind == LikelihoodKind::Particles
-            && (precision::loses_digits(data) || model.needs_f64(&runner, &frame)?);
+        let needs_f64 = kind == LikelihoodKind::Particles && model.filters_in_f64(data)?;
         Ok(Self {
             kind,
             filter,
@@ -97,11 +98,7 @@ impl FileLikelihood {
                 each.collect()
             }
             Filter::Particles(program) => {
-                let run = if self.needs_f64 {
-                    particles::run::<Wide>
-                } else {
-                    particles::run::<Lane>
-                };
+                let run = particles::in_precision(self.needs_f64);
                 let each = thetas.rows().zip(seeds);
                 each.map(|(theta, seed)| run(program, &self.rows, theta, PARTICLES * effort, seed))
                     .collect()
@@ -162,8 +159,7 @@ impl Likelihood for FileLikelihood {
         let pass = match &self.filter {
             Filter::Forward(forward, work) => work * forward.growth(POINTS * effort),
             Filter::Particles(program) => {
-                let slowing = if self.needs_f64 { 2.0 } else { 1.0 };
-                slowing * particles::work(program, &self.rows, PARTICLES * effort)
+                particles::work(program, &self.rows, PARTICLES * effort, self.needs_f64)
             }
         };
         Some(1e-9 * (SETUP_COST + pass))
@@ -195,6 +191,12 @@ impl Likelihood for FileLikelihood {
 }
 
 impl ModelFile {
+    /// Whether particles in f32 would lose what matters in these data.
+    fn filters_in_f64(&self, data: &Matrix) -> Result<bool> {
+        let frame = self.description().frame_of(data);
+        Ok(precision::loses_digits(data) || self.needs_f64(&self.runner(&frame)?, &frame)?)
+    }
+
     /// The likelihood as a function of one θ and a seed, if it is estimated just when `is_estimated`.
     pub(super) fn plain_likelihood(
         &self,

@@ -31,13 +31,20 @@ pub(super) fn rounded(particles: usize) -> usize {
     blocks * lanes * WIDTH
 }
 
-/// About the nanoseconds that a pass over `rows` takes in f32.
-pub(super) fn work(program: &Program, rows: &Rows, particles: usize) -> f64 {
+/// About the nanoseconds that a pass over `rows` takes.
+pub(super) fn work(program: &Program, rows: &Rows, particles: usize, needs_f64: bool) -> f64 {
+    let slowing = if needs_f64 { 2.0 } else { 1.0 };
     let of = |routine: &Routine| {
         routine.scalar_cost() + (0.5 * cost(&routine.own) + WEIGHING_COST) * particles as f64
     };
     let costs = Vec::from_iter(program.routines.iter().map(of));
-    rows.all_steps().map(|(stage, _)| costs[stage]).sum()
+    slowing * rows.all_steps().map(|(stage, _)| costs[stage]).sum::<f64>()
+}
+
+type Run = fn(&Program, &Rows, &[f64], usize, Seed) -> Result<f64, Halt>;
+
+pub(super) fn in_precision(needs_f64: bool) -> Run {
+    if needs_f64 { run::<Wide> } else { run::<Lane> }
 }
 
 /// The log of an unbiased estimate of the likelihood, from at least so many `particles`.
@@ -51,22 +58,11 @@ pub(super) fn run<T: Cell>(
     let mut filter = Filter::<T>::new(program, theta, particles, seed);
     let mut total = 0.0;
     for unit in &rows.units {
-        filter.log_weights.fill(Lane::default());
-        filter.weights = Weights::equal(filter.count());
+        filter.begin_unit();
         for (stage, row) in rows.steps(unit) {
-            let routine = &program.routines[stage];
-            if routine.term.is_some()
-                && filter.weights.effective() < LEAST_EFFECTIVE * filter.count() as f64
-            {
-                total += filter.log_mean_weight();
-                filter.resample();
-            }
-            filter.advance(routine, rows.inputs.row(row));
-            if routine.term.is_some() {
-                total += filter.normalise().ok_or(Halt::Extinct(row))?;
-            }
+            filter.step(rows, stage, row)?;
         }
-        total += filter.log_mean_weight();
+        total += filter.log_scale + filter.log_mean_weight();
     }
     Ok(total)
 }
@@ -85,7 +81,7 @@ impl Weights {
     }
 }
 
-struct Filter<'a, T: Cell> {
+pub(super) struct Filter<'a, T: Cell> {
     program: &'a Program,
     slots: Vec<f64>,
     registers: Registers<T>,
@@ -98,12 +94,14 @@ struct Filter<'a, T: Cell> {
     log_weights: Buffer<Lane>,
     plain_weights: Buffer<Lane>,
     weights: Weights,
+    /// The log of the factor that has been taken out of the weights in this unit.
+    log_scale: f64,
     ancestors: Vec<u32>,
     shared_next: Vec<f64>,
 }
 
 impl<'a, T: Cell> Filter<'a, T> {
-    fn new(program: &'a Program, theta: &[f64], particles: usize, seed: Seed) -> Self {
+    pub fn new(program: &'a Program, theta: &[f64], particles: usize, seed: Seed) -> Self {
         let (blocks, block) = layout(particles);
         let lanes = blocks * block;
         let slots = program.slots(theta);
@@ -120,8 +118,64 @@ impl<'a, T: Cell> Filter<'a, T> {
             log_weights: Buffer::new(lanes),
             plain_weights: Buffer::new(lanes),
             weights: Weights::equal(lanes * WIDTH),
+            log_scale: 0.0,
             ancestors: vec![0; lanes * WIDTH + 1],
             shared_next: Vec::new(),
+        }
+    }
+
+    pub fn begin_unit(&mut self) {
+        self.log_weights.fill(Lane::default());
+        self.plain_weights.fill(Lane([1.0; WIDTH]));
+        self.weights = Weights::equal(self.count());
+        self.log_scale = 0.0;
+    }
+
+    /// Runs a stage on a row. If the particles were resampled first, it gives the ancestor of each.
+    pub fn step(&mut self, rows: &Rows, stage: usize, row: usize) -> Result<Option<&[u32]>, Halt> {
+        let routine = &self.program.routines[stage];
+        let resamples = routine.term.is_some()
+            && self.weights.effective() < LEAST_EFFECTIVE * self.count() as f64;
+        if resamples {
+            self.log_scale += self.log_mean_weight();
+            self.resample();
+        }
+        self.advance(routine, rows.inputs.row(row));
+        if routine.term.is_some() {
+            self.log_scale += self.normalise().ok_or(Halt::Extinct(row))?;
+        }
+        Ok(resamples.then_some(&self.ancestors[..]))
+    }
+
+    /// A systematic sample of `count` particles by their weights, from a `uniform` draw.
+    pub fn choose(&self, count: usize, uniform: f64) -> Vec<usize> {
+        let weights = || {
+            self.plain_weights
+                .iter()
+                .flat_map(|lane| lane.0)
+                .map(f64::from)
+        };
+        let stride = weights().sum::<f64>() / count as f64;
+        let mut chosen = Vec::with_capacity(count);
+        let mut reached = 0.0;
+        for (particle, weight) in weights().enumerate() {
+            reached += weight;
+            while chosen.len() < count && (chosen.len() as f64 + uniform) * stride < reached {
+                chosen.push(particle);
+            }
+        }
+        // Rounding may leave the last point just past the sum.
+        chosen.resize(count, chosen.last().copied().unwrap_or(0));
+        chosen
+    }
+
+    /// Copies out every state of one particle.
+    pub fn read(&self, particle: usize, states: &mut [f64]) {
+        let cells = self.states.chunks(self.log_weights.len());
+        let mut own = cells.map(|state| state[particle / WIDTH].widen().0[particle % WIDTH]);
+        let mut shared = self.shared_next.iter().copied();
+        for (state, &is_own) in states.iter_mut().zip(&self.program.is_own) {
+            *state = if is_own { own.next() } else { shared.next() }.unwrap_or(f64::NAN);
         }
     }
 

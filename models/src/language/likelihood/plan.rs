@@ -39,10 +39,7 @@ impl Plan {
             .map(|own| own.fixed.filter(|_| fixed == Fixed::AsThePriorHas));
         let mut flow = Flow::default();
         let dynamics = Dynamics::new(tree, &Vec::from_iter(numbers), &mut flow)?;
-        let are_exact = parameters
-            .iter()
-            .map(|own| own.fixed.is_some() || own.marginal.is_whole());
-        let conditioned = conditioned(tree, &dynamics, are_exact.collect(), rows, &mut flow);
+        let conditioned = conditioned(tree, &dynamics, prior, rows, &mut flow);
         let is_plain = (conditioned.iter().flatten()).all(|stage| stage.hidden(&flow).is_empty());
         let kalman = (conditioned.is_err() || !is_plain)
             .then(|| kalman::stages(&dynamics, &rows.columns, &mut flow))
@@ -139,36 +136,54 @@ impl Plan {
     }
 }
 
+/// The stages with each datum explained, and with just the states that the likelihood reads.
 fn conditioned(
     tree: &Tree,
     dynamics: &Dynamics,
-    parameters: Vec<bool>,
+    prior: &Prior,
+    rows: &Rows,
+    flow: &mut Flow,
+) -> Result<Vec<Stage>, Obstacle> {
+    let mut stages = explained(tree, dynamics, prior, rows, flow)?;
+    without_idle_states(flow, &mut stages);
+    let hidden = stages.iter().flat_map(|stage| stage.hidden(flow));
+    let unavailable = hidden.into_iter().find_map(|id| match flow[id] {
+        Node::Unavailable(column) => Some(obstacle(tree, column, Reason::CannotTruncate)),
+        _ => None,
+    });
+    unavailable.map_or(Ok(stages), Err)
+}
+
+/// The same with every state.
+pub(super) fn explained(
+    tree: &Tree,
+    dynamics: &Dynamics,
+    prior: &Prior,
     rows: &Rows,
     flow: &mut Flow,
 ) -> Result<Vec<Stage>, Obstacle> {
     let always_seen =
         (0..tree.observed.len()).filter(|j| rows.columns.iter().all(|own| own.contains(j)));
     let are_data = Vec::from_iter(always_seen.map(|j| dynamics.observed[j]));
+    let parameters = prior.parameters().iter();
+    let parameters =
+        Vec::from_iter(parameters.map(|own| own.fixed.is_some() || own.marginal.is_whole()));
     let exactness = Exactness {
         states: dynamics.exact_states(flow, &are_data, &parameters),
         parameters,
     };
-    let obstacle = |(column, reason): (usize, Reason)| {
-        let variable = tree.observed[column];
-        let statement = last_setting(&tree.step, variable).or(last_setting(&tree.start, variable));
-        Obstacle::new(statement.unwrap_or(&(0..0)), reason)
-    };
     let mut stages = vec![Stage::new(Vec::new(), dynamics.first.clone())];
     for columns in &rows.columns {
-        stages.push(condition(dynamics, columns, &exactness, flow).map_err(obstacle)?);
+        let stage = condition(dynamics, columns, &exactness, flow);
+        stages.push(stage.map_err(|(column, reason)| obstacle(tree, column, reason))?);
     }
-    without_idle_states(flow, &mut stages);
-    let hidden = stages.iter().flat_map(|stage| stage.hidden(flow));
-    let unavailable = hidden.into_iter().find_map(|id| match flow[id] {
-        Node::Unavailable(column) => Some(obstacle((column, Reason::CannotTruncate))),
-        _ => None,
-    });
-    unavailable.map_or(Ok(stages), Err)
+    Ok(stages)
+}
+
+fn obstacle(tree: &Tree, column: usize, reason: Reason) -> Obstacle {
+    let variable = tree.observed[column];
+    let statement = last_setting(&tree.step, variable).or(last_setting(&tree.start, variable));
+    Obstacle::new(statement.unwrap_or(&(0..0)), reason)
 }
 
 fn last_setting(steps: &[Step], variable: usize) -> Option<&Span> {

@@ -52,6 +52,8 @@ pub(super) struct Program {
     prepared_slots: Vec<usize>,
     pub prepared: Vec<Register>,
     first_input: usize,
+    /// Whether each state differs among particles or hypotheses.
+    pub is_own: Vec<bool>,
     /// The states of each particle or hypothesis are the first registers.
     pub own_states: usize,
     /// Where the others are, in the order of [`Routine::shared_next`].
@@ -91,6 +93,7 @@ impl Program {
                 prepared_slots: Vec::new(),
                 prepared: Vec::new(),
                 first_input: parameters,
+                is_own: is_own.clone(),
                 own_states: own.len(),
                 shared_states: match across {
                     Across::Thetas => (own.len()..is_own.len()).collect(),

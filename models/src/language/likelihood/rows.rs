@@ -17,7 +17,7 @@ pub(super) struct Rows {
     /// The observed columns of each stage after `start`.
     pub columns: Vec<Vec<usize>>,
     stages: Vec<usize>,
-    burn: usize,
+    pub burn: usize,
     /// The stage of a step that is burnt, if any is.
     pub burnt: Option<usize>,
 }

@@ -3,6 +3,7 @@
 mod kinds;
 mod laws;
 mod random;
+mod tracker;
 mod walker;
 
 use super::{FileLikelihood, Fixed};

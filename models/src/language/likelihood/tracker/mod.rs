@@ -1,0 +1,303 @@
+//! Draws of a model's variables at the rows of the data and after them, at one θ.
+//!
+//! A model that is `linear` in normal draws has exact ones. Any other is followed along the `lineages` of particles.
+
+mod formula;
+mod lineages;
+mod linear;
+
+use std::ops::Range;
+
+use super::super::ModelFile;
+use super::super::laws::Algebra;
+use super::dynamics::Dynamics;
+use super::flow::{Flow, Node};
+use super::hidden::sampled;
+use super::obstacle::Obstacle;
+use super::plan::explained;
+use super::rows::{Halt, Rows};
+use super::stage::Stage;
+use super::{FileLikelihood, Fixed, place};
+use crate::{Error, LikelihoodKind, Matrix, Model, Prior, Purpose, Result, Seed};
+use formula::Formula;
+use lineages::Lineages;
+use linear::Linear;
+
+/// How often a filter whose particles have all died starts again, each time with four times as many.
+const RETRIES: usize = 4;
+
+/// The data that a draw at some row knows of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Given {
+    /// Smoothing.
+    AllRows,
+    /// Filtering.
+    RowsSoFar,
+    /// Prediction one step ahead.
+    EarlierRows,
+}
+
+/// How much is drawn at each θ.
+#[derive(Clone, Copy, Debug)]
+pub struct Sampling {
+    /// The draws of each value.
+    pub paths: usize,
+    /// Those of the filter, if it has any.
+    pub particles: usize,
+}
+
+/// What holds after the last row.
+pub struct Scenario<'a> {
+    /// Every parameter.
+    pub theta: &'a [f64],
+    /// The keys and covariates: as many rows for each unit as are forecast.
+    pub held: &'a Matrix,
+}
+
+/// Follows a model's variables through some data.
+pub struct Tracker {
+    variables: Vec<String>,
+    /// The state that holds each variable after a row.
+    places: Vec<usize>,
+    /// The variable that each observed column is.
+    observed: Vec<usize>,
+    /// A row in which nothing is seen. It reads fixed parameters from θ, so that a scenario can change them.
+    step: Formula,
+    follower: Follower,
+    rows: Rows,
+    keys: Vec<String>,
+}
+
+enum Follower {
+    Linear(Linear),
+    Lineages(Lineages),
+}
+
+/// The moments at which a follower shows its states, and what they know.
+#[derive(Clone, Copy, PartialEq)]
+enum View {
+    Smoothed,
+    Filtered,
+    /// After each unit's last row alone.
+    Last,
+}
+
+/// A unit's place, and how many of its rows have passed.
+#[derive(Clone, Copy)]
+struct Moment {
+    unit: usize,
+    passed: usize,
+}
+
+/// Takes the states at a moment, with a row for each path.
+type Visitor<'a> = dyn FnMut(Moment, &Matrix) + 'a;
+
+impl View {
+    /// The moment after a unit's `step`, counted from `start`, if it is shown.
+    fn moment(self, rows: &Rows, unit: usize, step: usize) -> Option<Moment> {
+        let passed = step.checked_sub(rows.burn)?;
+        (self != Self::Last || passed == rows.units[unit].len()).then_some(Moment { unit, passed })
+    }
+}
+
+impl Tracker {
+    pub(in crate::language) fn new(
+        model: &ModelFile,
+        data: &Matrix,
+        prior: &Prior,
+    ) -> Result<Self> {
+        let FileLikelihood {
+            kind, rows, keys, ..
+        } = FileLikelihood::new(model, data, prior, Fixed::AsThePriorHas)?;
+        let (tree, description) = (&model.compiled.tree, model.description());
+        let refusal = |obstacle: Obstacle| obstacle.in_text(&description.name, model.text());
+        let flow = &mut Flow::default();
+        let (general, places) = Dynamics::with_variables(tree, flow).map_err(refusal)?;
+        let step = sampled(&Stage::new(Vec::new(), general.next.clone()), flow);
+        let step = Formula::new(flow, &step.next);
+        let dynamics = general.at_fixed(prior, flow);
+
+        let linear = (kind == LikelihoodKind::Kalman).then(|| Linear::new(&dynamics, &rows, flow));
+        let follower = match linear.flatten() {
+            Some(linear) => Follower::Linear(linear),
+            None => {
+                let stages = explained(tree, &dynamics, prior, &rows, flow).map_err(refusal)?;
+                let stages = stages.iter().map(|stage| without_unavailable(stage, flow));
+                let stages = Vec::from_iter(stages);
+                let needs_f64 = model.filters_in_f64(data)?;
+                Follower::Lineages(Lineages::new(&stages, prior, &rows, needs_f64, flow))
+            }
+        };
+        Ok(Self {
+            variables: tree.names[tree.held + 1..].to_vec(),
+            places,
+            observed: tree.observed.iter().map(|j| j - tree.held - 1).collect(),
+            step,
+            follower,
+            rows,
+            keys,
+        })
+    }
+
+    /// Those that the model sets, in the order of the file.
+    pub fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    /// The variable that each observed column is.
+    pub fn observed(&self) -> &[usize] {
+        &self.observed
+    }
+
+    /// The rows of each unit. Outside a panel, all are one.
+    pub fn units(&self) -> &[Range<usize>] {
+        &self.rows.units
+    }
+
+    /// About the seconds that one pass over the data takes.
+    pub fn cost(&self, sampling: Sampling) -> f64 {
+        1e-9 * match &self.follower {
+            Follower::Linear(linear) => linear.work(&self.rows, sampling.paths),
+            Follower::Lineages(lineages) => lineages.work(&self.rows, sampling.particles),
+        }
+    }
+
+    /// The particles' estimate of the log-likelihood, whose noise shows if they are enough. `None` if there are none.
+    pub fn log_likelihood(&self, theta: &[f64], particles: usize, seed: Seed) -> Option<f64> {
+        match &self.follower {
+            Follower::Linear(_) => None,
+            Follower::Lineages(lineages) => {
+                Some(lineages.log_likelihood(&self.rows, theta, particles, seed))
+            }
+        }
+    }
+
+    /// A row for each variable at each row of the data, and a column for each path.
+    pub fn states(
+        &self,
+        theta: &[f64],
+        given: Given,
+        sampling: Sampling,
+        seed: Seed,
+    ) -> Result<Matrix> {
+        let mut draws = Matrix::zeros(self.rows.inputs.len() * self.places.len(), sampling.paths);
+        let mut step = self.step.at(theta);
+        let mut rng = seed.child(Purpose::Shocks, 0).rng();
+        let view = match given {
+            Given::AllRows => View::Smoothed,
+            Given::RowsSoFar | Given::EarlierRows => View::Filtered,
+        };
+        self.follow(theta, view, sampling, seed, &mut |moment, states| {
+            let unit = &self.rows.units[moment.unit];
+            let next_row = unit.start + moment.passed;
+            for (path, state) in states.rows().enumerate() {
+                match given {
+                    Given::EarlierRows if next_row < unit.end => {
+                        let next = step.draw(self.rows.inputs.row(next_row), state, &mut rng);
+                        self.record(&mut draws, next_row, path, next);
+                    }
+                    Given::AllRows | Given::RowsSoFar if moment.passed > 0 => {
+                        self.record(&mut draws, next_row - 1, path, state);
+                    }
+                    _ => {}
+                }
+            }
+        })?;
+        if given != Given::EarlierRows {
+            self.restore_data(&mut draws);
+        }
+        Ok(draws)
+    }
+
+    /// Particles may hold the data in f32.
+    fn restore_data(&self, draws: &mut Matrix) {
+        for (row, inputs) in self.rows.inputs.rows().enumerate() {
+            let data = &inputs[inputs.len() - self.observed.len()..];
+            for (&datum, variable) in data
+                .iter()
+                .zip(&self.observed)
+                .filter(|own| !own.0.is_nan())
+            {
+                draws
+                    .row_mut(row * self.places.len() + variable)
+                    .fill(datum);
+            }
+        }
+    }
+
+    /// The same for the rows `ahead` of each unit's last, under each scenario. All share their starts and their shocks.
+    pub fn forecasts(
+        &self,
+        theta: &[f64],
+        scenarios: &[Scenario],
+        ahead: usize,
+        sampling: Sampling,
+        seed: Seed,
+    ) -> Result<Vec<Matrix>> {
+        let cells = self.rows.units.len() * ahead * self.places.len();
+        let mut all = vec![Matrix::zeros(cells, sampling.paths); scenarios.len()];
+        let mut steps = Vec::from_iter(scenarios.iter().map(|own| self.step.at(own.theta)));
+        self.follow(theta, View::Last, sampling, seed, &mut |moment, last| {
+            for ((scenario, step), draws) in scenarios.iter().zip(&mut steps).zip(&mut all) {
+                let mut rng = seed.child(Purpose::Shocks, moment.unit).rng();
+                let mut states = last.clone();
+                for (t, row) in (moment.passed + 1..).zip((moment.unit * ahead..).take(ahead)) {
+                    let held = (!scenario.held.is_empty()).then(|| scenario.held.row(row));
+                    let inputs = [&[t as f64], held.unwrap_or_default()].concat();
+                    for path in 0..sampling.paths {
+                        let next = step.draw(&inputs, states.row(path), &mut rng);
+                        states.row_mut(path).copy_from_slice(next);
+                        self.record(draws, row, path, next);
+                    }
+                }
+            }
+        })?;
+        Ok(all)
+    }
+
+    fn record(&self, draws: &mut Matrix, row: usize, path: usize, state: &[f64]) {
+        for (cell, &place) in (row * self.places.len()..).zip(&self.places) {
+            draws.row_mut(cell)[path] = state[place];
+        }
+    }
+
+    fn follow(
+        &self,
+        theta: &[f64],
+        view: View,
+        mut sampling: Sampling,
+        seed: Seed,
+        visit: &mut Visitor,
+    ) -> Result<()> {
+        let lineages = match &self.follower {
+            Follower::Lineages(lineages) => lineages,
+            Follower::Linear(linear) => {
+                linear.follow(&self.rows, theta, view, sampling.paths, seed, visit);
+                return Ok(());
+            }
+        };
+        let mut last_row = 0;
+        for retry in 0..=RETRIES {
+            let seed = seed.child(Purpose::Retry, retry);
+            match lineages.follow(&self.rows, theta, view, sampling, seed, visit) {
+                Err(Halt::Extinct(row)) => last_row = row,
+                _ => return Ok(()),
+            }
+            sampling.particles *= 4;
+        }
+        Err(Error::failed(
+            format!(
+                "no path of the model gives {} at θ = {theta:?}",
+                place(last_row, &self.rows, &self.keys)
+            ),
+            "take θ from the default estimate, which has the likelihood's support, or add measurement error",
+        ))
+    }
+}
+
+/// With NaN for each censored draw whose value cannot be drawn. The likelihood reads none, but a variable may.
+fn without_unavailable(stage: &Stage, flow: &mut Flow) -> Stage {
+    stage.with_outputs(flow.rewrite(&stage.outputs(), |flow, id, _| {
+        matches!(flow[id], Node::Unavailable(_)).then(|| flow.number(f64::NAN))
+    }))
+}
