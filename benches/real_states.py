@@ -15,6 +15,9 @@ import numpy as np
 import pandas as pd
 import real_cases
 from real_cases import CASES, Run
+from scipy.linalg import toeplitz
+from scipy.stats import multivariate_normal
+from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -79,10 +82,18 @@ def against_kalman(name: str, fit: Path, found: dict[str, Run]) -> tuple[str, bo
 
 
 def against_hamilton(folder: str, fit: Path) -> tuple[str, bool]:
-    """statsmodels takes the first four rows as given, so the rows after them are compared."""
+    """statsmodels takes four rows as given. In the fifth, where that matters, their density is put back."""
     mu0, mu1, p00, p11, sigma, *lags = theta = CASES["hamilton"].means
-    model = MarkovAutoregression(CASES["hamilton"].data()["y"], 2, 4, switching_ar=False)
-    theirs = model.smooth([p00, 1 - p11, mu0, mu1, sigma**2, *lags]).smoothed_marginal_probabilities[:, 1]
+    y = np.array(CASES["hamilton"].data()["y"])
+    smoothed = MarkovAutoregression(y, 2, 4, switching_ar=False).smooth(
+        [p00, 1 - p11, mu0, mu1, sigma**2, *lags]
+    )
+    theirs = smoothed.smoothed_marginal_probabilities[:, 1].copy()
+    first_rows = multivariate_normal(cov=toeplitz(arma_acovf([1, *-np.array(lags)], [1], 4, sigma**2)))
+    joint = smoothed.smoothed_joint_probabilities[..., 0].copy()
+    for regimes in np.ndindex(joint.shape):
+        joint[regimes] *= first_rows.pdf(y[3::-1] - np.where(regimes[1:], mu1, mu0))
+    theirs[0] = joint[1].sum() / joint.sum()
     ours = real_cases.run(folder, ["states", fit, "--theta", ",".join(map(str, theta))])
     gap = np.abs(column(ours, "s", "mean")[4:] - theirs).max()
     return f"probabilities within {gap:.3f}", gap <= 0.05

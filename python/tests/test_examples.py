@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbconvert.preprocessors import ExecutePreprocessor
 
 import neural_moments as nm
@@ -34,12 +35,19 @@ def test_the_readme_model_is_short_and_recovers_its_parameters():
         assert abs(summary.mean - truth) < 3.5 * summary.sd < truth
 
 
-def test_the_tutorial_runs_as_a_notebook_and_shows_a_table_and_figures():
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    # A higher benefit makes workers choosier.
-    blocks.append("assert reform['months out of work'].effect.intervals[95][0] > 0 and not result.warnings")
+@pytest.mark.parametrize(
+    ("page", "check"),
+    [
+        # A higher benefit makes workers choosier.
+        ("tutorial", "reform['months out of work'].effect.intervals[95][0] > 0 and not result.warnings"),
+        # Ten days of independent normal returns with the data's sd would give 3.8.
+        ("tutorial-risk", "choice.best == 'sv' and 3.6 < value_at_risk < 4.4 and not choice.warnings"),
+    ],
+)
+def test_a_tutorial_runs_as_a_notebook_and_shows_a_table_and_figures(page, check):
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    blocks = [*re.findall(r"```python\n(.*?)```", text, re.DOTALL), f"assert {check}"]
+    Path("examples").symlink_to(ROOT / "examples")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(block) for block in blocks])
     ExecutePreprocessor(timeout=300).preprocess(notebook)
     shown = [

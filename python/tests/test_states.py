@@ -7,7 +7,7 @@ import scipy.stats
 
 import neural_moments as nm
 
-SLOPE = nm.ModelFile(
+SLOPE = nm.Model.parse(
     "parameters { b ~ normal(0, 1) }\ngiven x\nstep { mean = b * x; y ~ normal(mean, 1) }\nobserve y"
 )
 DAYS = pd.bdate_range("2024-01-01", periods=22)
@@ -52,7 +52,10 @@ def counts(name, draw, log_likelihood=None):
 
 LAWS = {
     "poisson": (lambda rng, mean, n: rng.poisson(mean, n), scipy.stats.poisson),
-    "binomial": (lambda rng, mean, n: rng.binomial(8, mean / 8, n), lambda mean: scipy.stats.binom(8, mean / 8)),
+    "binomial": (
+        lambda rng, mean, n: rng.binomial(8, mean / 8, n),
+        lambda mean: scipy.stats.binom(8, mean / 8),
+    ),
 }
 
 

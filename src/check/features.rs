@@ -48,7 +48,7 @@ pub(super) fn compare(
     let Some(sample) = observed.sample.as_ref().filter(is_table) else {
         return Ok(Vec::new());
     };
-    let features = Features::of(description);
+    let features = Features::of(description, sample);
     let seeds = shock_seeds(seed, 0..thetas.len().min(SAMPLES));
     let size = description
         .batch
@@ -94,7 +94,7 @@ pub(super) fn compare(
 }
 
 impl Features {
-    fn of(description: &Description) -> Self {
+    fn of(description: &Description, data: &Matrix) -> Self {
         let Description {
             columns,
             covariates,
@@ -109,7 +109,15 @@ impl Features {
         let mut all = Vec::new();
         for (place, &j) in own.iter().enumerate().take(MOST_COLUMNS) {
             use Feature::*;
-            let alone = [Mean, Spread, Skewness, Tails, Persistence, Clustering].into_iter();
+            // The others say the same of a column with two values.
+            let is_binary = data
+                .rows()
+                .all(|row| [0.0, 1.0].contains(&row[j]) || row[j].is_nan());
+            let alone: &[Feature] = match is_binary {
+                true => &[Mean, Persistence],
+                false => &[Mean, Spread, Skewness, Tails, Persistence, Clustering],
+            };
+            let alone = alone.iter().copied();
             let responses = given.iter().take(MOST_COVARIATES).map(|&x| Response(x));
             let pairs = own[..place].iter().map(|&other| Correlation(other));
             all.extend(

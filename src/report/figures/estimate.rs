@@ -230,6 +230,8 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             "Blue raises an estimate and orange lowers it, in its standard errors, when a moment is one standard error higher.",
             sensitivity(estimate),
         ),
+    ]);
+    let after = sections([
         (
             "pair",
             "Pairs",
@@ -237,8 +239,6 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             pairs(estimate),
         ),
         ("data", "Data", data_caption, drawn(data(&estimate.inputs))),
-    ]);
-    let after = sections([
         (
             "fit",
             "Fit",

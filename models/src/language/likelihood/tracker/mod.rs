@@ -25,6 +25,8 @@ use linear::Linear;
 
 /// How often a filter whose particles have all died starts again, each time with four times as many.
 const RETRIES: usize = 4;
+/// The last states from which a linear model's forecasts start at one θ. Each costs a pass over the data.
+const LINEAR_STARTS: usize = 4;
 
 /// The data that a draw at some row knows of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -237,10 +239,17 @@ impl Tracker {
         let cells = self.rows.units.len() * ahead * self.places.len();
         let mut all = vec![Matrix::zeros(cells, sampling.paths); scenarios.len()];
         let mut steps = Vec::from_iter(scenarios.iter().map(|own| self.step.at(own.theta)));
-        self.follow(theta, View::Last, sampling, seed, &mut |moment, last| {
+        let starts = Sampling {
+            paths: match self.follower {
+                Follower::Linear(_) => sampling.paths.min(LINEAR_STARTS),
+                Follower::Lineages(_) => sampling.paths,
+            },
+            ..sampling
+        };
+        self.follow(theta, View::Last, starts, seed, &mut |moment, last| {
             for ((scenario, step), draws) in scenarios.iter().zip(&mut steps).zip(&mut all) {
                 let mut rng = seed.child(Purpose::Shocks, moment.unit).rng();
-                let mut states = last.clone();
+                let mut states = last.select_rows((0..last.len()).cycle().take(sampling.paths));
                 for (t, row) in (moment.passed + 1..).zip((moment.unit * ahead..).take(ahead)) {
                     let held = (!scenario.held.is_empty()).then(|| scenario.held.row(row));
                     let inputs = [&[t as f64], held.unwrap_or_default()].concat();
