@@ -36,7 +36,7 @@ def main() -> None:
         errors.append(learnt.to_dict()["calibration_error"])
     print(f"The gap to the exact probability is {np.mean(gaps):.3f} on average, and {max(gaps):.3f} at most.")
     print(
-        f"Held out, it is right on {np.mean(accuracies):.1%}, with a calibration error of {np.mean(errors):.3f}."
+        f"Held out, it is right on {np.mean(accuracies):.1%}. Its calibration error is {np.mean(errors):.3f}."
     )
 
 

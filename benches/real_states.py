@@ -1,4 +1,4 @@
-"""The states and forecasts of `real_cases.py`: their time and memory, and their gaps to statsmodels' smoothers.
+"""The states and forecasts of `real_cases.py`: their time, memory and gaps to statsmodels' smoothers.
 
 `python benches/real_states.py FOLDER [NAME...]`. It fails if a mean is 0.15 sds off, an sd 10%, or the
 probability of a regime 0.05.

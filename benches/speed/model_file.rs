@@ -90,7 +90,7 @@ pub fn filter() -> Outcome {
     let data = job.read_data()?;
     let data = data.sample().ok_or("no sample")?;
     let log_likelihood = file()?.estimated_log_likelihood(data).ok_or("no filter")?;
-    let run = || neural_moments::Result::Ok(log_likelihood(&[0.435, 0.79, 0.48], Seed::new(1)));
+    let run = || Ok::<_, neural_moments::Error>(log_likelihood(&[0.435, 0.79, 0.48], Seed::new(1)));
     let microseconds = time(1, run);
     println!(
         "\nWith {PARTICLES} particles, the filter makes {:.1} million particle-steps a second.",
