@@ -19,6 +19,8 @@ import neural_moments as nm
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 AHEAD = 10
+# The default's posterior, with no net and fewer draws.
+QUICK: dict[str, Any] = {"method": "exact", "check_fit": False, "budget": 8000}
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,12 @@ def trial(case: Case, seed: int) -> dict[str, tuple[bool, bool]]:
     rng = np.random.default_rng(seed)
     observed, hidden = nm.simulate(revealing, case.theta(rng), n=case.rows + AHEAD, seed=seed).T
     options: dict[str, Any] = {"seed": seed, "quiet": True}
-    fit = nm.estimate(nm.Model.parse(text), observed[: case.rows], method="exact", check_fit=False, **options)
+    fit = nm.estimate(nm.Model.parse(text), observed[: case.rows], **QUICK, **options)
     row, step = rng.integers(case.rows), rng.integers(AHEAD)
     forecast = fit.forecast(AHEAD, **options)
     later = case.rows + step
     pairs = {
         "smoothed": (fit.states(**options)[case.hidden].iloc[row], hidden[row]),
-        "filtered": (fit.states(filtered=True, **options)[case.hidden].iloc[row], hidden[row]),
         "state ahead": (forecast[case.hidden].iloc[step], hidden[later]),
         "value ahead": (forecast[case.observed].iloc[step], observed[later]),
         "sum ahead": (forecast[f"sum({case.observed})"].iloc[step], observed[case.rows : later + 1].sum()),

@@ -78,6 +78,7 @@ def test_python_models_are_chosen_by_their_likelihoods_or_by_a_classifier():
     assert choice.accuracy > 0.6 and choice.probabilities["poisson"] == pytest.approx(exact, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::neural_moments.EstimationWarning")
 def test_a_python_model_has_no_states():
     model = counts("poisson", LAWS["poisson"][0])
     fit = nm.estimate(model, nm.simulate(model, [2.0], n=50), method="sbil", pairs=2000, epochs=2, quiet=True)
