@@ -13,6 +13,10 @@ use serde_json::json;
 
 use crate::{raise, to_bytes};
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "each lives alone, in a Python object"
+)]
 pub(crate) enum Kind {
     Values(Vec<String>, Matrix),
     Reading(Reading),

@@ -103,7 +103,7 @@ impl ModelChoice {
 fn penalties(prior: &Prior, posterior: &Posterior, n: usize) -> Vec<(String, f64)> {
     let each = prior.free().zip(posterior.summarise_parameters(prior));
     each.map(|(parameter, summary)| {
-        let alone = Prior::new([(&parameter.name, parameter.marginal.clone())]);
+        let alone = Prior::new([(&parameter.name, parameter.marginal)]);
         let density = alone.map_or(f64::NAN, |alone| {
             alone.log_density(&[summary.median]) + alone.log_constant(&mut Seed::new(0).rng()).0
         });

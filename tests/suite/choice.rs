@@ -2,19 +2,21 @@
 
 use std::f64::consts::TAU;
 
+use neural_moments::Seed;
+use neural_moments::rand::RngExt;
+use neural_moments::rand_distr::StandardNormal;
 use serde_json::Value;
 
 use crate::common::{Sandbox, column, items, number, warning};
 
 const ROWS: usize = 40;
 
-/// Spread as a standard normal's are, around this mean.
+/// Standard normal draws, moved to have just this mean.
 fn values(mean: f64) -> Vec<f64> {
-    let logistic = |i: usize| {
-        let p = ((i * 17 % ROWS) as f64 + 0.5) / ROWS as f64;
-        0.58 * (p / (1.0 - p)).ln()
-    };
-    (0..ROWS).map(|i| mean + logistic(i)).collect()
+    let mut rng = Seed::new(1).rng();
+    let draws = [(); ROWS].map(|()| rng.sample::<f64, _>(StandardNormal));
+    let shift = mean - draws.iter().sum::<f64>() / ROWS as f64;
+    draws.map(|x| x + shift).into()
 }
 
 fn model(centre: f64, sd: f64, law: &str) -> String {

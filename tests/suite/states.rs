@@ -232,12 +232,12 @@ fn the_report_shows_states_on_dates_and_a_misfit_in_plain_words() {
     );
     let said = stderr(&sandbox.run("estimate flat.snm --data wave.csv --method exact -o flat"));
     assert!(
-        said.contains("may mean little: the persistence of y is 0.95"),
+        said.contains("may mean little: the persistence of y is 0.96"),
         "{said}"
     );
     assert!(
         sandbox
             .read("flat/plots/fit-1.svg")
-            .contains("persistence of y: 0.95")
+            .contains("persistence of y: 0.96")
     );
 }

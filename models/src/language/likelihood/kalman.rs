@@ -157,9 +157,10 @@ impl Filter {
                 let gain = g.op(Op::Multiply, &[covariance[a][i], precision]);
                 let mean = means[a];
                 means[a] = formula!(g, Add(mean, Multiply(gain, error)));
-                for b in i + 1..=a {
-                    let [own, with_datum] = [covariance[a][b], covariance[b][i]];
-                    covariance[a][b] = formula!(g, Subtract(own, Multiply(gain, with_datum)));
+                let with_datum = Vec::from_iter(covariance[i + 1..=a].iter().map(|row| row[i]));
+                for (entry, other) in covariance[a][i + 1..].iter_mut().zip(with_datum) {
+                    let own = *entry;
+                    *entry = formula!(g, Subtract(own, Multiply(gain, other)));
                 }
             }
         }

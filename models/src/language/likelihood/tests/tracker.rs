@@ -12,7 +12,7 @@ const TREND: &str = "
       level = level + slope
       y ~ normal(level, b)
       z ~ normal(slope + 0.5 * y, 1)
-      total = total + level
+      total = total[-1] + level
       MORE
     }
     observe y, z";
