@@ -10,11 +10,13 @@ pub struct Keys(Vec<usize>);
 impl Keys {
     /// Those of a model.
     pub fn of(description: &Description) -> Self {
-        let keys = description.keys.iter();
-        Self(
-            keys.filter_map(|key| description.columns.iter().position(|name| name == key))
-                .collect(),
-        )
+        Self::among(&description.keys, &description.columns)
+    }
+
+    /// The places of these `keys` in a table with other `columns`.
+    pub fn among(keys: &[String], columns: &[String]) -> Self {
+        let place = |key| columns.iter().position(|name| name == key);
+        Self(keys.iter().filter_map(place).collect())
     }
 
     fn compare(&self, a: &[f64], b: &[f64]) -> Ordering {

@@ -71,7 +71,9 @@ def _own_family(name: str, loc: float, scale: float, **shapes: float) -> dict[st
 def _table(prior: Any, name: str) -> dict[str, Any]:
     quantile = prior.ppf if hasattr(prior, "ppf") else prior.icdf
     points = np.unique([*quantile([NormalDist().cdf(score) for score in SCORES])])
-    whole = hasattr(prior, "pmf") and bool(prior.pmf(points[0]) > 0)
+    # SciPy's newer classes all have both functions, and a transformed one's `pmf` never returns.
+    may_be_whole = hasattr(prior, "pmf") and not (hasattr(prior, "pdf") and np.any(points % 1))
+    whole = may_be_whole and bool(prior.pmf(points[0]) > 0)
     if whole:
         if np.any(points % 1):
             raise ValueError("its values are not whole numbers")

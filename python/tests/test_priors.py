@@ -85,3 +85,10 @@ def test_a_tabulated_prior_is_saved_and_replaces_a_built_in_models():
 def test_what_is_no_prior_is_refused(prior):
     with pytest.raises(nm.InputError, match="the prior of `mu`"):
         nm.check(observed_once(prior))
+
+
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="needs SciPy 1.15")
+def test_scipys_newer_classes_serve_also_when_transformed():
+    for prior in stats.truncate(stats.Normal(), lb=0), stats.exp(stats.Normal()):
+        draws = nm.generate(observed_once(prior), pairs=4000).theta.ravel()
+        assert stats.kstest(draws, prior.cdf).pvalue > 1e-4

@@ -1,5 +1,6 @@
 //! The posterior predictive check. Neural moments match almost any data; the raw statistics need not.
 
+use neural_moments_models::Purpose;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +15,10 @@ pub(crate) const SLOW_SIMULATIONS: usize = 400;
 /// With fewer, no p-value could be as low as the significance level.
 pub(super) const LEAST_SUCCESSES: usize = 200;
 pub(super) const SIGNIFICANCE: f64 = 0.01;
+const DOUBT: f64 = 0.05;
+/// A p-value in this range may fall on either side of those by chance, and is found again from more simulations.
+const NEAR: std::ops::Range<f64> = 0.003..0.08;
+const MORE_SIMULATIONS: usize = 5_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Fit {
@@ -93,11 +98,22 @@ impl Fit {
         } else {
             worst.join("; ")
         };
-        let message = format!(
-            "The fitted model does not reproduce the data (p = {:.3}), so the estimates may mean little: {detail}.",
-            self.p_value
-        );
-        (self.p_value <= SIGNIFICANCE).then(|| Warning::new("poor-fit", message))
+        let p = self.p_value;
+        match p {
+            ..=SIGNIFICANCE => Some(Warning::new(
+                "poor-fit",
+                format!(
+                    "The fitted model does not reproduce the data (p = {p:.3}), so the estimates may mean little: {detail}."
+                ),
+            )),
+            ..DOUBT => Some(Warning::new(
+                "doubtful-fit",
+                format!(
+                    "The data are unusual for the fitted model (p = {p:.3}), so other statistics may give other estimates: {detail}."
+                ),
+            )),
+            _ => None,
+        }
     }
 }
 
@@ -122,18 +138,41 @@ pub(super) struct Predictive {
 }
 
 impl Predictive {
-    pub fn simulate(
+    /// With the test of the data against them.
+    pub fn tested(
         estimator: &Estimator,
         observed: &Observed,
         posterior: &Posterior,
         seed: Seed,
         monitor: &Monitor,
+    ) -> Result<(Self, Option<Fit>)> {
+        let names = &estimator.model.description().statistics;
+        let test = |own: &Self| own.test(names, &observed.statistics, &posterior.ignored);
+        let simulate =
+            |asked, seed| Self::simulate(estimator, observed, posterior, asked, seed, monitor);
+        let first = simulate(
+            if estimator.is_budgeted() {
+                SLOW_SIMULATIONS
+            } else {
+                SIMULATIONS
+            },
+            seed,
+        )?;
+        let mut fit = test(&first);
+        if !estimator.is_budgeted() && fit.as_ref().is_some_and(|fit| NEAR.contains(&fit.p_value)) {
+            fit = test(&simulate(MORE_SIMULATIONS, seed.child(Purpose::Retry, 0))?);
+        }
+        Ok((first, fit))
+    }
+
+    fn simulate(
+        estimator: &Estimator,
+        observed: &Observed,
+        posterior: &Posterior,
+        asked: usize,
+        seed: Seed,
+        monitor: &Monitor,
     ) -> Result<Self> {
-        let asked = if estimator.is_budgeted() {
-            SLOW_SIMULATIONS
-        } else {
-            SIMULATIONS
-        };
         let mut rng = seed.rng();
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
@@ -164,7 +203,7 @@ impl Predictive {
     }
 
     /// `None` if too few simulations worked. The `ignored` statistics are shown but not tested.
-    pub fn test(&self, names: &[String], observed: &[f64], ignored: &[usize]) -> Option<Fit> {
+    fn test(&self, names: &[String], observed: &[f64], ignored: &[usize]) -> Option<Fit> {
         let count = self.statistics.len();
 
         if count < LEAST_SUCCESSES {

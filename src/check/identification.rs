@@ -4,8 +4,9 @@ use crate::infer::{Posterior, Summary};
 use crate::numeric::Weighted;
 use crate::{Matrix, Prior, Result, Seed, Warning, words};
 
-const PRIOR_DRAWS: usize = 500;
-/// A 90% interval this wide, as a share of the prior's, has learnt nothing.
+const PRIOR_DRAWS: usize = 2_000;
+/// A 90% interval has learnt nothing if it holds this share of what the prior's does. Both are measured in the prior's
+/// probability, since the raw width of a prior that spans many orders of magnitude means nothing.
 const UNINFORMED: f64 = 0.9;
 /// The gap from a bound to the interval, over the gap from there to the median. It is 0.10 for half a normal
 /// and 0.16 for a normal cut one sd from its mode.
@@ -39,7 +40,11 @@ pub(super) fn warnings(
             let reach = (marginal.quantile(quartile) - end).abs();
             (end - bound).abs() <= reach.min(PILED * (summary.median - end).abs())
         };
-        if high - low > UNINFORMED * (before.quantile(0.95) - before.quantile(0.05)) {
+        let held = |low: f64, high: f64| {
+            before.expect(|x| f64::from((low..=high).contains(&parameter.marginal.settle(x))))
+        };
+        let [least, most] = [0.05, 0.95].map(|p| parameter.marginal.settle(before.quantile(p)));
+        if held(low, high) > UNINFORMED * held(least, most) {
             uninformed.push(&summary.name);
         } else if posterior.point.is_none() {
             let sides = [(lower, low, 0.25), (upper, high, 0.75)]

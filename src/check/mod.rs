@@ -63,15 +63,14 @@ pub(crate) fn diagnose(
     });
     // Samples of a population say nothing of the data's noise, so the J test stands in for the check.
     if depth >= Depth::Fit && observed.targets.is_none() {
-        let predictive = fit::Predictive::simulate(
+        let (predictive, fit) = fit::Predictive::tested(
             estimator,
             observed,
             posterior,
             seed.child(Purpose::Check, 0),
             monitor,
         )?;
-        let names = &estimator.model.description().statistics;
-        checks.fit = predictive.test(names, &observed.statistics, &posterior.ignored);
+        checks.fit = fit;
         if let Some(fit) = checks.fit.as_mut().filter(|_| depth == Depth::Full) {
             if !estimator.is_budgeted() {
                 let seed = seed.child(Purpose::Check, 5);
@@ -85,7 +84,7 @@ pub(crate) fn diagnose(
                 Some(sensitivity) => importance::of_sensitivity(estimator, sensitivity),
                 None => importance::of(
                     estimator,
-                    estimator.net().filter(|_| !posterior.is_zoomed()),
+                    estimator.net().filter(|_| !posterior.is_zoomed),
                     &predictive,
                 ),
             });
@@ -101,7 +100,7 @@ pub(crate) fn diagnose(
         }
     }
     // A zoom has its own net and a likelihood needs none, so what the first one saw matters only to explain a misfit.
-    if !(posterior.is_zoomed() || posterior.evidence.is_some()) || !warnings.is_empty() {
+    if !(posterior.is_zoomed || posterior.evidence.is_some()) || !warnings.is_empty() {
         warnings.splice(0..0, range::outside_training(estimator, observed));
     }
     if let Some((first, hint)) = warnings

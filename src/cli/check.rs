@@ -4,7 +4,7 @@ use super::Console;
 use super::flags::{Flags, ModelName};
 use crate::{Error, Result, words};
 
-pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "n"])];
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "n"]), Flags::Data];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

@@ -28,20 +28,22 @@ impl Convergence {
         let median = quantile(&ordered, 0.5);
         let scores = normal_scores(&draws);
         let folded = normal_scores(&draws.iter().map(|x| (x - median).abs()).collect::<Vec<_>>());
+        // Where many draws tie, a side of the quantile may have them all. It then has no error to measure.
         let tail = |p: f64| {
             let cut = quantile(&ordered, p);
-            effective_size(
-                &draws
-                    .iter()
-                    .map(|&x| f64::from(x <= cut))
-                    .collect::<Vec<_>>(),
-                half,
-            )
+            let sides = [f64::le, f64::lt]
+                .map(|is_below| Vec::from_iter(draws.iter().map(|x| f64::from(is_below(x, &cut)))));
+            let divided = sides.iter().find(|side| varies(side));
+            divided.map_or(f64::INFINITY, |side| effective_size(side, half))
         };
+        let bulk = effective_size(&scores, half);
+        let spreads = varies(&folded).then(|| rhat(&folded, half));
         Self {
-            bulk: effective_size(&scores, half),
-            tail: tail(0.05).min(tail(0.95)),
-            rhat: rhat(&scores, half).max(rhat(&folded, half)),
+            bulk,
+            tail: Some(tail(0.05).min(tail(0.95)))
+                .filter(|own| own.is_finite())
+                .unwrap_or(bulk),
+            rhat: rhat(&scores, half).max(spreads.unwrap_or(0.0)),
         }
     }
 
@@ -66,6 +68,10 @@ impl Convergence {
     pub fn least_ess(self) -> f64 {
         self.bulk.min(self.tail)
     }
+}
+
+pub(super) fn varies(values: &[f64]) -> bool {
+    values.iter().any(|&x| x != values[0])
 }
 
 /// Blom's normal scores of the ranks, with ties sharing their mean rank (eq. 14).
@@ -172,6 +178,22 @@ mod tests {
             "{found:?}"
         );
         assert!(found.rhat < 1.001);
+    }
+
+    #[test]
+    fn a_yes_or_no_that_mixes_well_has_converged() {
+        let draws = autoregression(0.0, 4_000);
+        let half = sorted(draws.clone())[2_000];
+        for cut in [half, -2.0, 2.0] {
+            let found = Convergence::of(
+                &Vec::from_iter(draws.iter().map(|&x| f64::from(x < cut))),
+                4,
+            );
+            assert!(
+                found.rhat < 1.01 && found.least_ess() > 3_000.0,
+                "{found:?}"
+            );
+        }
     }
 
     #[test]

@@ -29,7 +29,7 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
             let shaped = simulate_and_sample(problem, &kept, weighting, &cloud)?;
             let is_doubtful = matches!(weighting, Weighting::Penalised)
                 && problem.fits_shapes
-                && !shaped.details.contains_key("dispersion")
+                && shaped.dispersion.is_none()
                 && distance_from_net(plain, &shaped) > FAR_FROM_NET;
             if is_doubtful {
                 let normal = simulate_and_sample(&problem.unshaped(), &kept, weighting, &cloud)?;
@@ -78,6 +78,7 @@ fn simulate_and_sample(
     let unshaped = problem.unshaped();
     let law = Simulated::new(&unshaped, &kept.indices, false)?;
     let mut posterior = sample(&unshaped, &law, kept, &Weighting::Fixed(v), &cloud)?;
+    posterior.dispersion = Some(dispersion);
     posterior.note("dispersion", dispersion);
     Ok(posterior)
 }

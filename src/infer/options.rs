@@ -146,3 +146,10 @@ options! {
         rounds: Option<usize> = None, within(1, 100);
     }
 }
+
+impl Options {
+    /// A net's draws are independent, so each is an effective one.
+    pub fn net_draws(&self) -> usize {
+        self.npe.draws.max(self.sampler.ess.ceil() as usize)
+    }
+}

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Sensitivity;
-use super::convergence::Convergence;
+use super::convergence::{Convergence, varies};
 use crate::numeric::{Weighted, effective_size, range};
 use crate::{Matrix, Parameter, Prior, Warning};
 
@@ -35,6 +35,10 @@ pub(crate) struct Posterior {
     pub evidence: Option<Evidence>,
     /// The neural posterior that it corrects.
     pub neural: Option<Box<Posterior>>,
+    /// Whether it rests on a net that was trained for this sample.
+    pub is_zoomed: bool,
+    /// The factor on V, where no θ can match the moments.
+    pub dispersion: Option<f64>,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.
@@ -76,15 +80,22 @@ impl Point {
         gradient.dot(&(&self.covariance * &gradient)).sqrt()
     }
 
-    /// θ with parameter `j` moved by a hundredth of its standard error, if the prior allows.
+    /// θ with parameter `j` moved by a hundredth of its standard error, or by as much of that as the prior allows.
     fn nudged(&self, j: usize, side: f64) -> Vec<f64> {
         let mut moved = self.theta.clone();
         moved[j] += side * 0.01 * self.covariance[(j, j)].sqrt();
-        if self.prior.contains(&moved) {
-            moved
-        } else {
-            self.theta.clone()
+        self.towards(moved)
+    }
+
+    /// `target`, with its distance from the estimate halved until the prior allows it.
+    pub fn towards(&self, mut target: Vec<f64>) -> Vec<f64> {
+        for _ in 0..f64::MANTISSA_DIGITS {
+            if self.prior.contains(&target) {
+                return target;
+            }
+            (target.iter_mut().zip(&self.theta)).for_each(|(x, own)| *x = 0.5 * (*x + own));
         }
+        self.theta.clone()
     }
 
     /// Normal intervals, cut to `bounds`.
@@ -173,11 +184,6 @@ impl Posterior {
         self.details.insert(key.into(), value.into());
     }
 
-    /// Whether it rests on a net that was trained for this sample.
-    pub fn is_zoomed(&self) -> bool {
-        self.details.contains_key("zoom")
-    }
-
     pub fn warn(&mut self, code: &str, message: impl Into<String>) {
         self.warnings.push(Warning::new(code, message));
     }
@@ -220,7 +226,17 @@ impl Posterior {
     /// The summary of a function of the free parameters.
     pub fn summarise(&self, name: &str, function: impl Fn(&[f64]) -> f64) -> Summary {
         let Some(point) = &self.point else {
-            return self.summarise_draws(name, function);
+            let summary = self.summarise_draws(name, &function);
+            // A function that is the same at every draw says nothing of the chains.
+            return match varies(&Vec::from_iter(self.draws.rows().map(function))) {
+                true => summary,
+                false => Summary {
+                    ess: None,
+                    ess_tail: None,
+                    rhat: None,
+                    ..summary
+                },
+            };
         };
         // The draws keep to the prior, and so show which values the function can take.
         let reached = range(self.draws.rows().chain([&point.theta[..]]).map(&function));

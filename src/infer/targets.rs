@@ -144,7 +144,7 @@ pub(super) fn estimate(
     solve: fn(&Problem) -> Result<Posterior>,
 ) -> Result<Posterior> {
     let rough = with_noise(plain, targets, nearest_draws(plain, targets)?)?;
-    let first = match smd::estimate(&rough) {
+    let (first, findings) = match smd::fit(&rough) {
         Ok(first) => first,
         // A chain needs no Jacobian, and `smd` will fail again with its own error.
         Err(Error::Failed { .. }) => return solve(&rough),
@@ -167,19 +167,8 @@ pub(super) fn estimate(
         ..with_noise(plain, targets, cloud)?
     };
     let mut posterior = solve(&problem)?;
-    if posterior.point.is_none() {
-        // The fit and the slopes at the criterion's peak serve its posterior too.
-        posterior.sensitivity = first.sensitivity;
-        posterior
-            .details
-            .extend(first.details.into_iter().filter(|(key, _)| key == "j_test"));
-        posterior.warnings.extend(
-            first
-                .warnings
-                .into_iter()
-                .filter(|warning| warning.code == "j-test"),
-        );
-    }
+    // The fit and the slopes at the criterion's peak serve its posterior too, and only the first search was wide.
+    findings.add_to(&mut posterior);
     Ok(posterior)
 }
 

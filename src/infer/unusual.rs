@@ -100,7 +100,12 @@ pub(crate) fn p_value(
         .map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
     // Bonferroni's bound over both tails of each, doubled since it is a second test.
     let singly = range(each).0 * 4.0 * tamer.used.len() as f64;
-    Some(jointly.min(singly.max(1.0 / (simulated.len().div_ceil(2) + 1) as f64)))
+    Some(jointly.min(singly.max(least_p_value(simulated.len()))))
+}
+
+/// That of data beyond all of so many `simulations`.
+pub(crate) fn least_p_value(simulations: usize) -> f64 {
+    1.0 / (simulations.div_ceil(2) + 1) as f64
 }
 
 /// The chance of a value as far beyond all the `sorted` ones as `x` is, if their tail on that side is exponential.

@@ -125,11 +125,12 @@ impl Covariates {
         settings: &Settings,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let mut description: Description = tracking.model.description().clone();
-        description.columns = description.covariates.clone();
+        let Description {
+            covariates, keys, ..
+        } = tracking.model.description();
         let wanted = Wanted {
-            columns: &description.columns,
-            keys: &description.keys,
+            columns: covariates,
+            keys,
             has_gaps: &|| false,
         };
         let options = data::ReadOptions {
@@ -138,7 +139,7 @@ impl Covariates {
             ..Default::default()
         };
         let reading = data::read(Source::File(path), &wanted, &options, None, monitor)?;
-        let order = Keys::of(&description).order(&reading.sample);
+        let order = Keys::among(keys, covariates).order(&reading.sample);
         let mut by_unit: HashMap<_, Vec<usize>> = HashMap::new();
         for row in order.unwrap_or_else(|| (0..reading.sample.len()).collect()) {
             let unit = reading.names.units.get(row).map(|name| plain(name));

@@ -1,6 +1,6 @@
 //! Predictions and counterfactuals from an estimate.
 
-use neural_moments_models::Purpose;
+use neural_moments_models::{Keys, Purpose};
 use rayon::prelude::*;
 
 use super::{Job, change};
@@ -94,10 +94,20 @@ impl Job {
             .data
             .as_ref()
             .filter(|(_, sample)| sample.width() == description.columns.len());
-        match sample.and_then(|(_, sample)| description.frame_of(sample).covariates) {
-            Some(covariates) => Frame::with_covariates(estimate.n, covariates),
-            None => Frame::new(self.settings.n.unwrap_or(estimate.n)),
+        let Some(covariates) =
+            sample.and_then(|(_, sample)| description.frame_of(sample).covariates)
+        else {
+            return Frame::new(self.settings.n.unwrap_or(estimate.n));
+        };
+        if let Some(n) = self.settings.n.filter(|&n| n != estimate.n) {
+            let message = format!(
+                "the samples keep the data's covariates, and so have {} rows and not {n}",
+                estimate.n
+            );
+            self.monitor
+                .warn(&Warning::new("size-from-covariates", message));
         }
+        Frame::with_covariates(estimate.n, covariates)
     }
 
     fn changed(
@@ -143,7 +153,7 @@ impl Job {
                     "give one row for each of the data's, so that both arms can share their shocks",
                 ));
             }
-            frame.covariates = Some(new);
+            frame.covariates = Some(Keys::among(&description.keys, covariates).sorted(new));
         }
         let held = frame.covariates.as_mut();
         change::apply(changes, (&self.prior, &mut thetas), (covariates, held))?;

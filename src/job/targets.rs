@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use neural_moments_models::Purpose;
+use neural_moments_models::{Identity, Purpose};
 use rayon::prelude::*;
 
 use super::estimators::Pair;
@@ -71,6 +71,17 @@ impl Job {
     /// The simulator runs at the config's `n`, which is the population's size and not the data's.
     pub(super) fn observe_targets(&self, targets: &Targets) -> Result<Observed> {
         let description = self.description();
+        let given = description
+            .covariates
+            .iter()
+            .filter(|name| !description.keys.contains(name));
+        let given = words::list(given.map(|name| format!("`{name}`")));
+        if matches!(self.model.identity(), Identity::Text { .. }) && !given.is_empty() {
+            return Err(Error::input(
+                format!("moments alone do not say what the covariates {given} were"),
+                "draw them in the model instead, as in `age ~ normal(40, 10)`; or give the rows with --data and --bootstrap",
+            ));
+        }
         let mut statistics = vec![0.0; description.statistics.len()];
         for (j, value) in self.places(targets)?.into_iter().zip(&targets.values) {
             statistics[j] = *value;

@@ -46,12 +46,14 @@ impl Reportable for Estimate {
             Some(count) => format!(" on {count} moments with their own covariance"),
             None => format!("{moments}, n = {}", self.n),
         };
+        // A likelihood, a table or a trained net needs none.
+        let spent = match self.simulations {
+            0 => String::new(),
+            count => format!(", {count} simulations"),
+        };
         Document {
             title: self.model.clone(),
-            subtitle: format!(
-                "{}{basis}, seed {}, {} simulations",
-                self.label.method, self.seed, self.simulations
-            ),
+            subtitle: format!("{}{basis}, seed {}{spent}", self.label.method, self.seed),
             warnings: self.warnings.clone(),
             tables,
             remarks: [self.remarks_on_method(), self.remarks_on_checks()].concat(),
@@ -121,7 +123,7 @@ impl Estimate {
         }
         if let Some(zoom) = details.get("zoom") {
             remarks.push(format!(
-                "Zoomed: a net was trained near the data, in {} rounds and {} more simulations.",
+                "Zoomed: a net was trained near the data, in {} rounds and {} of the simulations.",
                 zoom["rounds"], zoom["simulations"]
             ));
             if self.allows_outliers() {

@@ -166,20 +166,40 @@ fn the_slow_simulator_mode_keeps_its_budget_and_agrees_with_the_full_method() {
         slow["simulations"].as_u64().unwrap() + slow["fit"]["simulations"].as_u64().unwrap()
             <= 20_000
     );
-    let refined = sandbox.json("estimate sv --data data.csv --method synthetic --refine");
-    for (other, j) in [&slow, &refined]
-        .into_iter()
-        .flat_map(|other| (0..3).map(move |j| (other, j)))
-    {
+    for j in 0..3 {
         let field = |result: &Value, name: &str| number(&result["parameters"][j][name]);
         // Each has noise of about 0.08 sd, from its shocks and its finite ESS.
         assert!(
-            (field(other, "mean") - field(&full, "mean")).abs()
+            (field(&slow, "mean") - field(&full, "mean")).abs()
                 < 4.0 * 0.08 * 2f64.sqrt() * field(&full, "sd"),
-            "{other}"
+            "{slow}"
         );
         // An sd has a relative noise of about 0.06, from an S of 256 and an ESS of 400.
-        let ratio = field(other, "sd") / field(&full, "sd");
-        assert!(ratio.ln().abs() < 3.5 * 0.06 * 2f64.sqrt(), "{other}");
+        let ratio = field(&slow, "sd") / field(&full, "sd");
+        assert!(ratio.ln().abs() < 3.5 * 0.06 * 2f64.sqrt(), "{slow}");
     }
+}
+
+#[test]
+fn refining_sharpens_a_poor_net() {
+    let sandbox = Sandbox::new();
+    sandbox.run("simulate sv -o data.csv");
+    sandbox.run("train sv --pairs 500 --epochs 1 -o poor.safetensors");
+    let volume = |flags: &str| {
+        let result = sandbox.json(&format!(
+            "estimate sv --data data.csv --method synthetic {flags}"
+        ));
+        (0..3)
+            .map(|j| number(&result["parameters"][j]["sd"]).ln())
+            .sum::<f64>()
+    };
+    let [good, poor, refined] = [
+        "",
+        "--net poor.safetensors",
+        "--net poor.safetensors --refine",
+    ]
+    .map(volume);
+    // Each log sd has a noise of about 0.06, so a difference of two sums has 0.15.
+    assert!(poor - refined > 4.0 * 0.15, "{poor} and {refined}");
+    assert!((refined - good).abs() < 4.0 * 0.15, "{refined} and {good}");
 }

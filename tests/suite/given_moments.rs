@@ -1,6 +1,6 @@
 //! Moments with their covariance in place of data, and predictions, from the command line.
 
-use crate::common::{Sandbox, items, number};
+use crate::common::{Sandbox, items, number, stderr, warning};
 
 /// Its two columns have the means a and a + b.
 const MODEL: &str = "parameters { a ~ uniform(-5, 5); b ~ uniform(-5, 5) }
@@ -176,4 +176,101 @@ fn a_changed_covariate_has_the_effect_of_its_slope() {
         "predict out --change z=1",
         "neither a parameter nor a covariate",
     );
+}
+
+#[test]
+fn covariates_are_never_made_up_reordered_or_resized_in_silence() {
+    let sandbox = Sandbox::new();
+    let model = "parameters { b ~ uniform(0, 2) }\npanel id, year\ngiven x\nstep { y ~ normal(0.8 * y[-1] + b * x, 1) }\nobserve y";
+    sandbox.write("m.snm", model);
+    // One wave after another, as surveys are released.
+    let rows = (0..12).map(|i| format!("{},{},{},{}\n", i % 3, i / 3, i * 5 % 7, i));
+    sandbox.write(
+        "data.csv",
+        "id,year,x,y\n".to_owned() + &rows.collect::<String>(),
+    );
+    sandbox.run("estimate m.snm --data data.csv --method exact --out out");
+    let unchanged = sandbox.json("predict out --covariates data.csv --samples 20");
+    assert_eq!(number(&unchanged["outcomes"][0]["effect"]["mean"]), 0.0);
+    let said = stderr(&sandbox.run("predict out --n 1000 --samples 20"));
+    assert!(said.contains("have 12 rows and not 1000"), "{said}");
+
+    sandbox.write("moments.csv", "name,value,se\nmean of y,1,0.3\n");
+    sandbox.refuses("estimate m.snm --targets moments.csv", "covariates `x`");
+}
+
+/// A model whose `statistics` are all but free of noise, estimated from these `moments`.
+fn from_functions(
+    parameters: &str,
+    statistics: &[&str],
+    moments: &str,
+    flags: &str,
+) -> serde_json::Value {
+    let sandbox = Sandbox::new();
+    let names = Vec::from_iter((0..statistics.len()).map(|j| format!("y{j}")));
+    let each = names.iter().zip(statistics);
+    let step = Vec::from_iter(each.map(|(name, value)| format!("{name} ~ normal({value}, 1e-4)")))
+        .join("\n");
+    let means =
+        Vec::from_iter(names.iter().map(|name| format!("m{name} = mean({name})"))).join("\n");
+    let observed = names.join(", ");
+    sandbox.write(
+        "m.snm",
+        format!("parameters {{ {parameters} }}\nstep {{ {step} }}\nobserve {observed}\nrows 10\nstatistics {{ {means} }}\nderived {{ never = b > 1e9 }}"),
+    );
+    sandbox.write("moments.csv", format!("name,value,se\n{moments}"));
+    sandbox.json(&format!("{ESTIMATE} --targets moments.csv {flags}"))
+}
+
+#[test]
+fn a_moment_that_no_theta_reaches_is_named_under_every_method() {
+    for flags in ["", "--method two-step"] {
+        let at = |moment| from_functions("b ~ uniform(0, 3)", &["b / (1 + b^2)"], moment, flags);
+        assert!(
+            warning(&at("my0,0.7,0.02"), "out-of-reach")
+                .unwrap()
+                .contains("`my0` is still 10")
+        );
+        assert_eq!(warning(&at("my0,0.2,0.02"), "out-of-reach"), None);
+    }
+}
+
+#[test]
+fn a_second_solution_is_named() {
+    let under = |prior| from_functions(prior, &["b^2"], "my0,4,0.1", "");
+    assert!(warning(&under("b ~ uniform(-3, 3)"), "several-solutions").is_some());
+    assert_eq!(
+        under("b ~ uniform(0, 3)")["warnings"],
+        serde_json::json!([])
+    );
+}
+
+#[test]
+fn a_parameter_that_is_barely_identified_gets_its_whole_range() {
+    let result = from_functions("b ~ uniform(0, 3)", &["b"], "my0,1.5,5000", "");
+    assert_eq!(
+        result["parameters"][0]["intervals"]["95"],
+        serde_json::json!([0.0, 3.0])
+    );
+    assert!(
+        (number(&result["parameters"][0]["sd"]) / 5000.0 - 1.0).abs() < 1e-3,
+        "{result}"
+    );
+    assert!(warning(&result, "not-identified").is_some());
+}
+
+#[test]
+fn a_prior_over_many_powers_of_ten_and_a_constant_quantity_raise_no_doubt() {
+    let result = from_functions(
+        "b ~ gamma(0.01, 100)",
+        &["log(b)"],
+        "my0,1,0.14",
+        "--method two-step",
+    );
+    assert_eq!(warning(&result, "not-identified"), None);
+    assert!(
+        (number(&result["parameters"][0]["median"]).ln() - 1.0).abs() < 0.05,
+        "{result}"
+    );
+    assert!(result["derived"][0]["rhat"].is_null() && result["parameters"][0]["rhat"].is_number());
 }

@@ -159,14 +159,23 @@ fn sifting_leaves_four_modes_their_weights_and_is_kept() {
     let again = sandbox.run(command);
     assert!(!stderr(&again).contains("zooming"));
 
-    // Each parameter has a third of its mass at −1 and the rest at 2. With 2,000 draws and several thousand pairs near
-    // the data, that share is uncertain by 0.015, and the mean by three times that.
-    for parameter in items(&sandbox.json(command)["parameters"]) {
+    // Each parameter has a third of its mass at −1 and the rest at 2, whatever the other is. With several thousand draws,
+    // and as many pairs near the data, a mode's share is uncertain by 0.015.
+    let result = sandbox.json(&format!("{command} --ess 3000 --out out"));
+    let draws = Estimate::load(sandbox.path("out")).unwrap().draws().clone();
+    assert!(draws.len() == 3_000 && number(&result["simulations"]) > 30_000.0);
+    let chance = |mode: f64| if mode < 0.0 { 1.0 / 3.0 } else { 2.0 / 3.0 };
+    for [a, b] in [[-1.0, -1.0], [-1.0, 2.0], [2.0, -1.0], [2.0, 2.0]] {
+        let near =
+            (draws.rows()).filter(|theta| (theta[0] - a).abs() < 0.5 && (theta[1] - b).abs() < 0.5);
+        let share = near.count() as f64 / draws.len() as f64;
         assert!(
-            (number(&parameter["mean"]) - 1.0).abs() < 4.0 * 0.045,
-            "{parameter}"
+            (share - chance(a) * chance(b)).abs() < 4.0 * 0.015,
+            "{share} at {a}, {b}"
         );
-        // That is 1.44 sds of 0.1 above the upper mode. 2,000 draws leave it 0.005 uncertain, and the pairs as much.
+    }
+    for parameter in items(&result["parameters"]) {
+        // That is 1.44 sds of 0.1 above the upper mode. The draws leave it 0.005 uncertain, and the pairs as much.
         let upper = number(&parameter["intervals"]["90"][1]);
         assert!((upper - 2.144).abs() < 4.0 * 0.007, "{parameter}");
     }

@@ -44,7 +44,7 @@ pub(super) fn estimate(
         }
     };
     let mut rng = seed.child(Purpose::Sampler, 0).rng();
-    let count = options.npe.draws;
+    let count = options.net_draws();
     posterior.draws =
         region.draw_posterior(&density(net, observed)?.pruned(FAINT), count, &mut rng)?;
     posterior.weights = vec![1.0 / count as f64; count];

@@ -62,8 +62,8 @@ impl<'a> Distance<'a> {
         Ok(self.residuals(theta)?.iter().map(|r| r * r).sum())
     }
 
-    /// The estimate under the config's weight, which the distance then keeps.
-    pub fn minimise(&mut self, cloud: &Matrix) -> Result<Vec<f64>> {
+    /// Where each search ends under the config's weight, which the distance then keeps. The first is the best.
+    pub fn minimise(&mut self, cloud: &Matrix) -> Result<Matrix> {
         let options = &self.problem.options.smd;
         let p = self.observed.len();
         let mut starts = cloud.select_rows(0..options.starts.min(cloud.len()));
@@ -75,17 +75,17 @@ impl<'a> Distance<'a> {
         if given.is_some() || options.weight == Weight::Identity {
             self.inverse_weight = Some(given.unwrap_or_else(|| DMatrix::identity(p, p)));
             // In the moments' own units, no loss is known to be small.
-            return self.best_from(&starts, 0.0);
+            return self.minima_from(&starts, 0.0);
         }
         self.inverse_weight = Some(self.variances_at(&starts)?);
-        let first = self.best_from(&starts, 1e-6)?;
+        let first = self.minima_from(&starts, 1e-6)?;
         self.inverse_weight = match options.weight {
             Weight::Identity | Weight::Diagonal => return Ok(first),
-            Weight::TwoStep => Some(self.law_at(&first)?.covariance),
+            Weight::TwoStep => Some(self.law_at(first.row(0))?.covariance),
             Weight::Cue => None,
         };
-        starts.push(&first);
-        self.best_from(&starts, 1e-6)
+        starts.push(first.row(0));
+        self.minima_from(&starts, 1e-6)
     }
 
     /// The diagonal of V at the first start that has one.
@@ -98,9 +98,9 @@ impl<'a> Distance<'a> {
         Err(undefined())
     }
 
-    fn best_from(&self, starts: &Matrix, enough: f64) -> Result<Vec<f64>> {
+    fn minima_from(&self, starts: &Matrix, enough: f64) -> Result<Matrix> {
         let coordinates = &self.problem.coordinates;
-        let solutions =
+        let mut solutions =
             least_squares::solve(&coordinates.unbounded_rows(starts), enough, |_, us| {
                 let points = us.values().par_chunks(us.width());
                 let rows: Result<Vec<_>> = points
@@ -108,11 +108,11 @@ impl<'a> Distance<'a> {
                     .collect();
                 Ok(Matrix::from_rows(self.observed.len(), rows?))
             })?;
-        let finite = solutions
-            .into_iter()
-            .filter(|found| found.loss().is_finite());
-        let best = finite.min_by(|a, b| a.loss().total_cmp(&b.loss()));
-        Ok(coordinates.theta(&best.ok_or_else(undefined)?.u))
+        solutions.retain(|found| found.loss().is_finite());
+        solutions.sort_by(|a, b| a.loss().total_cmp(&b.loss()));
+        solutions.first().ok_or_else(undefined)?;
+        let thetas = solutions.iter().map(|found| coordinates.theta(&found.u));
+        Ok(Matrix::from_rows(starts.width(), thetas))
     }
 
     pub fn influence(&self, jacobian: &DMatrix<f64>, at: &Law) -> Option<DMatrix<f64>> {

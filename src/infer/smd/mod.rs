@@ -2,10 +2,10 @@
 //! standard errors.
 
 mod distance;
+mod doubts;
 mod slopes;
 
-use nalgebra::{DMatrix, DVector};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
+use nalgebra::DMatrix;
 
 use super::law::{Kept, Simulated};
 use super::posterior::Point;
@@ -14,11 +14,12 @@ use super::{Posterior, Problem};
 use crate::numeric::{Gaussian, Whitener};
 use crate::{Error, Matrix, Result, words};
 use distance::Distance;
+pub(super) use doubts::Findings;
 use slopes::Slopes;
 
 /// Draws that stand for the estimate's normal distribution in plots and comparisons.
 const DRAWS: usize = 2_000;
-/// Tries at a draw inside the prior, after which the estimate itself stands in.
+/// Tries at a draw inside the prior, after which the first is brought in towards the estimate.
 const TRIES: usize = 200;
 /// The least simulations behind V and the Jacobian of the standard errors, whose noise is then 2%.
 const PRECISE: usize = 2_048;
@@ -47,6 +48,13 @@ fn undefined() -> Error {
 }
 
 pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
+    let (mut posterior, findings) = fit(problem)?;
+    findings.add_to(&mut posterior);
+    Ok(posterior)
+}
+
+/// The estimate, and apart from it what holds for any method on these moments.
+pub(super) fn fit(problem: &Problem) -> Result<(Posterior, Findings)> {
     let cloud = problem.cloud()?;
     let kept = Kept::new(problem, &cloud)?;
     let p = kept.indices.len();
@@ -63,7 +71,8 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     }
     let law = Simulated::new(problem, &kept.indices, true)?;
     let mut distance = Distance::new(problem, &law, &kept.observed);
-    let mut theta = distance.minimise(&cloud)?;
+    let minima = distance.minimise(&cloud)?;
+    let mut theta = minima.row(0).to_vec();
     let mut slopes = Slopes::find(problem, &law, &theta)?;
     for _ in 0..MOST_POLISHES {
         if !distance.polish(&mut theta, &slopes.jacobian)? {
@@ -87,16 +96,26 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
         normal_draws(problem, &theta, &covariance).ok_or_else(|| all_singular(problem, &theta))?;
     posterior.note("samples_per_evaluation", law.samples);
     let names = problem.moments.names();
-    let names = kept.indices.iter().map(|&j| names[j].clone()).collect();
+    let names = Vec::from_iter(kept.indices.iter().map(|&j| names[j].clone()));
     let matched = Matched {
-        names,
+        names: names.clone(),
         observed: &kept.observed,
         mean: &at.mean,
         v: &v,
     };
-    posterior.sensitivity = Some(Sensitivity::new(matched, &jacobian, &influence));
-    if p > k {
-        j_test(&distance.gap(&at), &jacobian, v, &mut posterior).ok_or_else(undefined)?;
+    let mut findings = Findings::new(Sensitivity::new(matched, &jacobian, &influence));
+    let gap = distance.gap(&at);
+    findings.test_reach(&names, &gap, &(&jacobian * &influence * &gap), &v);
+    findings
+        .test_restrictions(&gap, &jacobian, &v)
+        .ok_or_else(undefined)?;
+    let others = minima
+        .rows()
+        .skip(1)
+        .map(|other| Ok((other, distance.gap(&distance.law_at(other)?))));
+    let others = others.collect::<Result<Vec<_>>>()?;
+    if let Some(point) = &posterior.point {
+        findings.test_uniqueness(point, &gap, &others, &v);
     }
     if is_at_bound(problem, &theta, &covariance) {
         posterior.warn(
@@ -105,37 +124,7 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
         );
     }
     posterior.warnings.extend(kept.warning.clone());
-    Ok(posterior)
-}
-
-/// Hansen's J, with the fitted directions projected out so that it is χ² under any weights.
-fn j_test(
-    gap: &DVector<f64>,
-    jacobian: &DMatrix<f64>,
-    v: DMatrix<f64>,
-    posterior: &mut Posterior,
-) -> Option<()> {
-    let lower = v.cholesky()?.unpack();
-    let gap = lower.solve_lower_triangular(gap)?;
-    let fitted = lower
-        .solve_lower_triangular(jacobian)?
-        .qr()
-        .q()
-        .tr_mul(&gap);
-    let j = gap.norm_squared() - fitted.norm_squared();
-    let df = jacobian.nrows() - jacobian.ncols();
-    let p_value = ChiSquared::new(df as f64).ok()?.sf(j.max(0.0));
-    posterior.note(
-        "j_test",
-        serde_json::json!({"statistic": j, "df": df, "p_value": p_value}),
-    );
-    if p_value < 0.01 {
-        let message = format!(
-            "The J test rejects the model's {df} over-identifying restrictions: J = {j:.1}, p = {p_value:.1e}."
-        );
-        posterior.warn("j-test", message);
-    }
-    Some(())
+    Ok((posterior, findings))
 }
 
 /// Whether a twentieth of a standard error in some parameter leaves the prior.
@@ -158,21 +147,19 @@ fn normal_draws(problem: &Problem, theta: &[f64], covariance: &DMatrix<f64>) -> 
     let weights = vec![1.0; DRAWS];
     let drawn = Gaussian::weighted(&raw, &weights);
     let undo = Whitener::new(&drawn.covariance)?;
-    let mut draws = Matrix::zeros(0, k);
-    for row in raw.rows() {
-        let first = shape.colour(&undo.whiten(row, &drawn.mean), theta, 1.0);
-        let others = (0..TRIES).map(|_| shape.draw(theta, 1.0, &mut rng));
-        let inside = [first]
-            .into_iter()
-            .chain(others)
-            .find(|draw| problem.prior().contains(draw));
-        draws.push(inside.as_deref().unwrap_or(theta));
-    }
     let point = Point {
         theta: theta.to_vec(),
         covariance: covariance.clone(),
         prior: problem.prior().clone(),
     };
+    let mut draws = Matrix::zeros(0, k);
+    for row in raw.rows() {
+        let first = shape.colour(&undo.whiten(row, &drawn.mean), theta, 1.0);
+        let others = (0..TRIES).map(|_| shape.draw(theta, 1.0, &mut rng));
+        let inside =
+            ([first.clone()].into_iter().chain(others)).find(|draw| problem.prior().contains(draw));
+        draws.push(&inside.unwrap_or_else(|| point.towards(first)));
+    }
     Some(Posterior {
         point: Some(point),
         ..Posterior::weighted(draws, weights)

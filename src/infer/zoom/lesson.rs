@@ -13,8 +13,6 @@ use crate::moments::posterior::PosteriorHead;
 use crate::moments::{Link, Moments, keep_failures};
 use crate::{Error, Matrix, Net, Result};
 
-/// A criterion's evaluations for each effective draw. Past that, a sifted net is the cheaper.
-const PATIENCE: f64 = 20.0;
 /// In the sds of the net's posterior, from its mean.
 const STRAYED: f64 = 3.0;
 
@@ -46,26 +44,21 @@ impl Lesson {
     pub(super) fn belief<'a>(&self, problem: &'a Problem) -> Result<Belief<'a>> {
         let density = head_of(&self.net)?.read(&self.focus.outputs);
         // Half may lie where simulations fail.
-        let count = (2 * problem.options.npe.draws).max(DRAWS);
+        let count = (2 * problem.options.net_draws()).max(DRAWS);
         let mut rng = problem.seed.child(Purpose::Sampler, 2).rng();
         Belief::new(density, problem.prior(), count, &mut rng)
     }
 
-    /// `solve` on the net's posterior means. `None` if it strays or, on data that the model matches, is too slow.
+    /// `solve` on the net's posterior means. `None` if it fails or strays, which leaves the net's own posterior.
     pub(super) fn by_criterion(
         &self,
         belief: &Belief,
         problem: &Problem,
-        is_matched: bool,
         solve: Solve,
     ) -> Result<Option<Posterior>> {
         let head = head_of(&self.net)?;
         let mut options = problem.options.clone();
         options.msm.polish = false;
-        let is_hurried = is_matched && options.sampler.budget.is_none();
-        if is_hurried {
-            options.sampler.budget = Some((PATIENCE * options.sampler.ess.max(400.0)) as usize);
-        }
         let fence = belief.fence(&mut problem.seed.child(Purpose::Sampler, 3).rng())?;
         let posterior = solve(&Problem {
             observed: head.mean(&self.focus.outputs),
@@ -74,22 +67,25 @@ impl Lesson {
             coordinates: problem.coordinates.within(fence),
             options: &options,
             ..problem.clone()
-        })?;
-        let mut warnings = posterior.warnings.iter();
-        let gave_up = is_hurried && warnings.any(|warning| warning.code == "budget-exhausted");
-        let is_sound = !gave_up && !has_strayed(&posterior, belief);
-        Ok(is_sound.then(|| self.noted(posterior, false)))
+        });
+        match posterior {
+            Err(Error::Failed { .. }) => Ok(None),
+            posterior => {
+                let sound = Some(posterior?).filter(|own| !has_strayed(own, belief));
+                Ok(sound.map(|own| self.noted(problem, own, false)))
+            }
+        }
     }
 
     pub(super) fn by_net(&self, problem: &Problem) -> Result<Posterior> {
-        let count = problem.options.npe.draws;
+        let count = problem.options.net_draws();
         let draws = workable(&problem.aside(3), &self.belief(problem)?.draws, count)?;
         let mut posterior = Posterior::weighted(draws, vec![1.0; count]);
         posterior.warnings.extend(self.net.calibration_warning());
-        Ok(self.noted(posterior, true))
+        Ok(self.noted(problem, posterior, true))
     }
 
-    fn noted(&self, mut posterior: Posterior, is_from_net: bool) -> Posterior {
+    fn noted(&self, problem: &Problem, mut posterior: Posterior, is_from_net: bool) -> Posterior {
         let Focus {
             rounds,
             simulations,
@@ -98,6 +94,9 @@ impl Lesson {
         let zoom =
             json!({"rounds": rounds, "simulations": simulations, "drawn_from_net": is_from_net});
         posterior.note("zoom", zoom);
+        posterior.is_zoomed = true;
+        // Those of a cached zoom count too, so that the result is the same.
+        problem.simulator.add_spent(simulations);
         posterior
     }
 }
@@ -106,7 +105,7 @@ impl Lesson {
 /// data outside the model, the net's own posterior is only a guess.
 pub(super) fn has_strayed(posterior: &Posterior, belief: &Belief) -> bool {
     let means = Vec::from_iter((0..belief.draws.width()).map(|j| posterior.marginal(j).mean()));
-    !posterior.details.contains_key("dispersion") && belief.distance(&means) > STRAYED
+    posterior.dispersion.is_none() && belief.distance(&means) > STRAYED
 }
 
 /// `count` of a net's `draws`, less any at which simulations always fail: its density does not stop sharply at an edge.

@@ -118,9 +118,7 @@ impl Zoom {
         } else {
             belief.irregularity() <= IRREGULAR
         };
-        if means_suffice
-            && let Some(posterior) = local.by_criterion(&belief, problem, is_matched, solve)?
-        {
+        if means_suffice && let Some(posterior) = local.by_criterion(&belief, problem, solve)? {
             return Ok(posterior);
         }
         // No sample is near data that the model cannot match, however many are sifted.

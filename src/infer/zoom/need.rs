@@ -28,8 +28,10 @@ const HEAVY: f64 = 4.0;
 /// those alone would have to guess.
 pub(super) fn is_unlike(statistics: &Matrix, observed: &[f64]) -> bool {
     let rows = statistics.select_rows(0..statistics.len().min(4 * SIMULATIONS));
+    // Where some simulations fail, the rest cannot give as low a p-value.
+    let level = UNLIKE.max(unusual::least_p_value(rows.len()));
     rows.len() >= SIMULATIONS / 2
-        && unusual::p_value(&rows, &sorted_columns(&rows), observed).is_some_and(|p| p <= UNLIKE)
+        && unusual::p_value(&rows, &sorted_columns(&rows), observed).is_some_and(|p| p <= level)
 }
 
 /// Simulates at the net's estimate. The data look unlike those samples if the net is poor there, if its inputs were
@@ -116,7 +118,21 @@ fn errors(regressors: &Matrix, targets: &Matrix) -> Vec<f64> {
 
 #[cfg(test)]
 mod tests {
+    use rand::RngExt;
+
     use super::*;
+
+    #[test]
+    fn data_are_unlike_their_samples_also_when_many_of_those_failed() {
+        let mut rng = crate::Seed::new(1).rng();
+        for worked in [SIMULATIONS, 480, SIMULATIONS / 2] {
+            let samples = Matrix::from_rows(2, (0..worked).map(|_| rng.random::<[f64; 2]>()));
+            assert!(
+                is_unlike(&samples, &[0.5, 9.0]) && !is_unlike(&samples, &[0.5, 0.6]),
+                "{worked}"
+            );
+        }
+    }
 
     #[test]
     fn a_posterior_is_small_by_one_parameter_or_by_several_but_not_by_their_number() {

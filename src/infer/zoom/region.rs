@@ -221,7 +221,7 @@ mod tests {
         assert!(!has_strayed(&at(4.0), &net));
         let mut far = at(8.0);
         assert!(has_strayed(&far, &net));
-        far.note("dispersion", 3.0);
+        far.dispersion = Some(3.0);
         assert!(!has_strayed(&far, &net));
     }
 }
