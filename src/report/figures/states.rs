@@ -28,24 +28,19 @@ pub(super) fn of_tracked(estimate: &Estimate) -> Vec<Section> {
     let monitor = Monitor::default();
     let tracking = (estimate.n <= MOST_ROWS)
         .then(|| Tracking::new(estimate, &Care::SKETCH, estimate.seed, &monitor).ok());
-    let Some(tracking) = tracking.flatten() else {
+    let Some(tracking) = tracking.flatten().filter(|own| !own.is_noisy()) else {
         return Vec::new();
     };
-    let usable = |bands: crate::Result<Bands>| {
-        bands
-            .ok()
-            .filter(|own| own.warnings.iter().all(|own| own.code != "few-particles"))
-    };
-    let Some(smoothed) = usable(tracking.states(Given::AllRows)) else {
+    let Ok(smoothed) = tracking.states(Given::AllRows) else {
         return Vec::new();
     };
     let observed = &tracking.model.description().columns[..tracking.tracker.observed().len()];
-    let forecast = future(&tracking).and_then(|future| usable(tracking.forecast(&future)));
+    let forecast = future(&tracking).and_then(|future| tracking.forecast(&future).ok());
     let fans = forecast.iter().flat_map(|forecast| {
         let fan = |name: &String| fan(&series(forecast, name), &series(&smoothed, name));
         observed.iter().filter_map(fan).collect::<Vec<_>>()
     });
-    let predicted = usable(tracking.states(Given::EarlierRows));
+    let predicted = tracking.states(Given::EarlierRows).ok();
     let errors = predicted.iter().flat_map(|predicted| {
         let panel =
             |(j, name): (usize, &String)| errors(predicted, name, &tracking.sample.column(j));

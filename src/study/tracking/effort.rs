@@ -50,6 +50,13 @@ impl Care {
 }
 
 impl Tracking<'_> {
+    /// Whether smoothing would raise `few-particles`.
+    pub fn is_noisy(&self) -> bool {
+        self.particles(2.0 * self.care.least_thetas as f64)
+            .1
+            .is_some()
+    }
+
     /// The values of θ and what is drawn at each, for about the `wanted` paths of so many `cells`.
     pub(super) fn plan(
         &self,

@@ -98,7 +98,7 @@ fn both_followers_give_the_conditional_normal_law() {
     // A state that is not linear leaves only particles, even if the likelihood never reads it.
     for (more, has_particles) in [
         ("shown = exp(level)", false),
-        ("peak = max(peak, level)", true),
+        ("peak = max(peak[-1], level)", true),
     ] {
         let tracker = tracker(&TREND.replace("MORE", more), &Matrix::from_rows(2, DATA));
         assert_eq!(
