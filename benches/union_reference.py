@@ -1,4 +1,4 @@
-"""The posterior of the `union` case of `real_cases.py` in plain NumPy, since the mode is a poor stand-in for it.
+"""The posterior of the `union` case of `real_cases.py` in plain NumPy. Its mode is a poor stand-in.
 
 Each man's effect is integrated out on a grid, and θ is sampled by importance from a Student t at the mode.
 """

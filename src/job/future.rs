@@ -6,7 +6,7 @@ use std::path::Path;
 use neural_moments_models::Keys;
 
 use crate::io::Settings;
-use crate::io::data::{self, Reading, Source, Wanted};
+use crate::io::data::{self, Missing, Reading, Source, Wanted};
 use crate::study::{Future, Tracking};
 use crate::{Description, Error, Matrix, Model, Monitor, Result, limits, words};
 
@@ -134,11 +134,22 @@ impl Covariates {
             has_gaps: &|| false,
         };
         let options = data::ReadOptions {
+            missing: Some(Missing::Keep),
             decimal: settings.reading.decimal,
             sheet: settings.reading.sheet.clone(),
             ..Default::default()
         };
         let reading = data::read(Source::File(path), &wanted, &options, None, monitor)?;
+        if let Some(cell) = reading.sample.values().iter().position(|x| x.is_nan()) {
+            let (line, name) = (
+                reading.rows[cell / covariates.len()],
+                &covariates[cell % covariates.len()],
+            );
+            return Err(Error::input(
+                format!("{}: `{name}` is missing in line {line}", path.display()),
+                "give every covariate in each row to come",
+            ));
+        }
         let order = Keys::among(keys, covariates).order(&reading.sample);
         let mut by_unit: HashMap<_, Vec<usize>> = HashMap::new();
         for row in order.unwrap_or_else(|| (0..reading.sample.len()).collect()) {

@@ -151,6 +151,11 @@ fn a_panel_pools_its_units_and_goes_on_with_their_covariates() {
         "reach 2 rows",
     );
     sandbox.refuses("forecast fit --covariates next.csv -o next.csv", "inputs");
+    sandbox.write("next.csv", "firm,year,x\na,2004,10\n=b,2004,\n");
+    sandbox.refuses(
+        "forecast fit --covariates next.csv",
+        "`x` is missing in line 3",
+    );
     sandbox.write("next.csv", "firm,year,x\na,2004,10\n");
     sandbox.refuses(
         "forecast fit --covariates next.csv",
