@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +35,9 @@ type Sink = Arc<dyn Fn(Event) + Send + Sync>;
 pub struct Monitor {
     sink: Option<Sink>,
     cancelled: Arc<AtomicBool>,
+    /// Whether the caller that cancelled still wants whatever estimate there is.
+    interrupted: Arc<AtomicBool>,
+    deadline: Option<Instant>,
 }
 
 impl Monitor {
@@ -63,16 +67,43 @@ impl Monitor {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
+    /// The same, except that an estimate ends with the best so far if it has one.
+    pub(crate) fn interrupt(&self) {
+        self.interrupted.store(true, Ordering::Relaxed);
+        self.cancel();
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Whether work that has been cancelled should give what it has: at a deadline, or after an interruption.
+    pub(crate) fn wants_best_so_far(&self) -> bool {
+        !self.is_cancelled() || self.interrupted.load(Ordering::Relaxed)
+    }
+
     /// The same flag with no sink, for work inside a larger task.
     pub(crate) fn silent(&self) -> Self {
         Self {
             sink: None,
-            cancelled: self.cancelled.clone(),
+            ..self.clone()
+        }
+    }
+
+    /// The same, for work that is also cancelled at the `deadline`.
+    pub(crate) fn until(&self, deadline: Option<Instant>) -> Self {
+        Self {
+            deadline,
+            ..self.clone()
         }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.cancelled.load(Ordering::Relaxed) {
+        if self.is_cancelled()
+            || self
+                .deadline
+                .is_some_and(|deadline| Instant::now() >= deadline)
+        {
             Err(Error::Cancelled)
         } else {
             Ok(())

@@ -36,6 +36,15 @@ pub(crate) fn suggest<'a>(
     }
 }
 
+/// As in `40 s` or `3 minutes`.
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds {
+        ..120.0 => format!("{seconds:.0} s"),
+        ..7_200.0 => format!("{:.0} minutes", seconds / 60.0),
+        _ => format!("{:.0} hours", seconds / 3_600.0),
+    }
+}
+
 /// A number to `digits` significant digits, in scientific notation only when it is very large or small.
 pub(crate) fn significant(value: f64, digits: usize) -> String {
     if value == 0.0 || !value.is_finite() {

@@ -19,6 +19,8 @@ pub(crate) trait Kernel: Clone + Send + Sync + 'static {
     const SETS: &'static [StatisticSet<Self::Value>];
     const LOG_LIKELIHOOD: Option<fn(&[f64], &Matrix) -> f64> = None;
     const AUXILIARY: Option<&'static Auxiliary> = None;
+    /// About what a row and its statistics take on one core.
+    const SECONDS_PER_ROW: f64 = 3e-9;
 
     /// Everything but the statistics, which the chosen set fills in.
     fn describe(&self) -> Result<Description>;
@@ -340,6 +342,10 @@ impl<K: Kernel> Model for Driver<K> {
 
     fn with_statistic_set(&self, set: &str) -> Result<Arc<dyn Model>> {
         Self::with_set(self.kernel.clone(), Some(set))
+    }
+
+    fn cost(&self, frame: &Frame) -> f64 {
+        K::SECONDS_PER_ROW * frame.n as f64
     }
 
     fn identity(&self) -> Identity {

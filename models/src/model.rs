@@ -127,6 +127,12 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// About the seconds that one simulation takes on one core, as far as that can be counted and need not be timed.
+    #[doc(hidden)]
+    fn cost(&self, _frame: &Frame) -> f64 {
+        0.0
+    }
+
     /// What tells this model from an edited one of the same name.
     #[doc(hidden)]
     fn identity(&self) -> Identity {

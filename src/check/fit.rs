@@ -74,6 +74,10 @@ impl Fit {
         worst_first(&self.statistics)
     }
 
+    pub fn is_doubtful(&self) -> bool {
+        self.p_value < DOUBT
+    }
+
     pub fn warning(&self) -> Option<Warning> {
         let describe = |s: &StatisticFit| {
             let [observed, low, high] =

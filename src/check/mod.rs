@@ -16,7 +16,7 @@ pub(crate) use agreement::Neural;
 pub(crate) use fit::{Fit, SLOW_SIMULATIONS, StatisticFit};
 pub(crate) use importance::Importance;
 pub use model::ModelCheck;
-pub(crate) use model::check_model;
+pub(crate) use model::{Workload, check_model};
 
 use crate::infer::{Estimator, Observed, Posterior, Sensitivity, Summary};
 use crate::{Monitor, Result, Seed, Warning};

@@ -37,8 +37,11 @@ pub struct ModelCheck {
     pub seconds_per_sample: Option<f64>,
     /// Seconds of simulation that training will take.
     pub forecast_train: Option<f64>,
-    /// The same for one `cue` estimate.
+    /// The same for one estimate, with the work of any likelihood.
     pub forecast_estimate: Option<f64>,
+    /// The method that those are for.
+    #[serde(default)]
+    pub method: Option<String>,
     /// How its likelihood is worked out, if it has one, such as `kalman` or `particle`.
     #[serde(default)]
     pub likelihood: Option<String>,
@@ -47,7 +50,44 @@ pub struct ModelCheck {
     pub(crate) likelihood_in_words: Option<String>,
 }
 
+/// What an estimate will have to do.
+pub(crate) struct Workload {
+    pub method: String,
+    /// The simulations for a net, and all the others.
+    pub training: usize,
+    pub simulations: usize,
+    /// On all threads together.
+    pub likelihood_seconds: f64,
+}
+
+impl Workload {
+    pub fn training_seconds(&self, each: f64) -> f64 {
+        each * self.training as f64
+    }
+
+    pub fn estimate_seconds(&self, each: f64) -> f64 {
+        each * self.simulations as f64 + self.likelihood_seconds
+    }
+}
+
 impl ModelCheck {
+    pub(crate) fn with_forecast(mut self, workload: Workload) -> Self {
+        let each = self.seconds_per_sample;
+        self.forecast_train = each.map(|each| workload.training_seconds(each));
+        self.forecast_estimate = each.map(|each| workload.estimate_seconds(each));
+        self.method = Some(workload.method);
+        if self
+            .forecast_estimate
+            .is_some_and(|seconds| seconds > 120.0)
+        {
+            self.warnings.push(Warning::new(
+                "slow-simulator",
+                "An estimate will take minutes or more. --seconds N ends it early, and --simulations N sets a budget.",
+            ));
+        }
+        self
+    }
+
     pub(crate) fn with_likelihood(
         mut self,
         found: Result<Option<Box<dyn Likelihood>>>,
@@ -69,8 +109,7 @@ impl ModelCheck {
     }
 }
 
-/// `pairs` is the size of the table that training would simulate.
-pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Result<ModelCheck> {
+pub(crate) fn check_model(simulator: &Simulator, seed: Seed) -> Result<ModelCheck> {
     let mut report = ModelCheck {
         format: 1,
         model: simulator.description().name.clone(),
@@ -86,23 +125,6 @@ pub(crate) fn check_model(simulator: &Simulator, pairs: usize, seed: Seed) -> Re
             report.problems.push(Warning::new(code, error.to_string()));
         }
         other => other?,
-    }
-    // About what the emulator takes: 256 samples at each of 100 + 30 k values of θ.
-    let per_estimate = 256 * (100 + 30 * simulator.prior.dimension());
-    report.forecast_train = report
-        .seconds_per_sample
-        .map(|seconds| seconds * pairs as f64);
-    report.forecast_estimate = report
-        .seconds_per_sample
-        .map(|seconds| seconds * per_estimate as f64);
-    if report
-        .forecast_estimate
-        .is_some_and(|seconds| seconds > 120.0)
-    {
-        report.warnings.push(Warning::new(
-            "slow-simulator",
-            "A full estimate will take minutes or more. Consider the slow-simulator mode, --surrogate 50000.",
-        ));
     }
     report.ok = report.problems.is_empty();
     report.simulations = simulator.spent();

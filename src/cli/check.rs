@@ -4,7 +4,11 @@ use super::Console;
 use super::flags::{Flags, ModelName};
 use crate::{Error, Result, words};
 
-pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "n"]), Flags::Data];
+pub(super) const FLAGS: &[Flags] = &[
+    Flags::Keys(&["statistics", "n", "method", "moments"]),
+    Flags::Data,
+    Flags::Methods,
+];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

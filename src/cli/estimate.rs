@@ -8,7 +8,14 @@ use crate::Result;
 use crate::io::results::{Kind, claim};
 
 pub(super) const FLAGS: &[Flags] = &[
-    Flags::Keys(&["statistics", "method", "moments", "table", "parameters"]),
+    Flags::Keys(&[
+        "statistics",
+        "method",
+        "moments",
+        "table",
+        "parameters",
+        "seconds",
+    ]),
     Flags::Targets,
     Flags::Data,
     Flags::Split,

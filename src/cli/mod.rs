@@ -167,6 +167,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let outcome = command.run(&console);
     console.finish(outcome.as_ref().err());
     match outcome {
+        Ok(()) if console.monitor.is_cancelled() => signals::INTERRUPTED,
         Ok(()) => 0,
         Err(Error::Cancelled) => signals::INTERRUPTED,
         Err(error) => 1 + u8::from(error.is_bad_input()),

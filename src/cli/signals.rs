@@ -12,7 +12,7 @@ pub(super) const INTERRUPTED: u8 = 130;
 pub(super) fn cancel_on_signal(monitor: Monitor) {
     let was_signalled = AtomicBool::new(false);
     let handler = move || {
-        monitor.cancel();
+        monitor.interrupt();
         if !was_signalled.swap(true, Ordering::Relaxed) {
             std::thread::spawn(|| {
                 std::thread::sleep(Duration::from_secs(2));

@@ -43,11 +43,11 @@ impl Axis {
 pub(crate) struct Coordinates {
     axes: Vec<Axis>,
     prior: Prior,
-    fence: Option<Fence>,
+    support: Option<Support>,
 }
 
 /// Whether a θ that the prior allows may be visited.
-pub(super) type Fence = Arc<dyn Fn(&[f64]) -> bool + Send + Sync>;
+pub(super) type Support = Arc<dyn Fn(&[f64]) -> bool + Send + Sync>;
 
 impl Coordinates {
     pub fn new(prior: &Prior) -> Self {
@@ -68,16 +68,25 @@ impl Coordinates {
                 .map(|parameter| axis(&parameter.marginal))
                 .collect(),
             prior: prior.clone(),
-            fence: None,
+            support: None,
         }
     }
 
-    /// The same, with nothing to be found beyond the `fence`.
-    pub(super) fn within(&self, fence: Fence) -> Self {
+    /// The same, with nothing to be found outside the `support`.
+    pub(super) fn within(&self, support: Support) -> Self {
         Self {
-            fence: Some(fence),
+            support: Some(support),
             ..self.clone()
         }
+    }
+
+    /// The same with every axis straight but these. A straight one has its bounds as walls.
+    pub(super) fn bent_only(&self, are_bent: &[bool]) -> Self {
+        let mut own = self.clone();
+        for (j, parameter) in self.prior.free().enumerate().filter(|(j, _)| !are_bent[*j]) {
+            own.axes[j] = Axis::line(&parameter.marginal);
+        }
+        own
     }
 
     /// The same with some axes made straight, if that brings the law of `thetas` much nearer to a normal.
@@ -85,12 +94,8 @@ impl Coordinates {
     /// A bound that merely cuts the likelihood off is best left as a wall. Moved to infinity, it bends every
     /// correlation with its parameter, and in many dimensions no proposal follows that.
     pub(super) fn straightened(&self, thetas: &Matrix) -> Option<Self> {
-        let lines = Vec::from_iter(self.prior.free().map(|own| Axis::line(&own.marginal)));
         // From all straight, since two correlated axes gain only together.
-        let mut best = Self {
-            axes: lines,
-            ..self.clone()
-        };
+        let mut best = self.bent_only(&vec![false; self.axes.len()]);
         let mut least = best.cross_entropy(thetas)?;
         for (j, &bent) in self.axes.iter().enumerate() {
             let mut trial = best.clone();
@@ -131,7 +136,7 @@ impl Coordinates {
         let theta = self.theta(u);
         let log_density = self.prior.log_density(&theta) + self.log_jacobian(u);
         let is_allowed =
-            log_density.is_finite() && self.fence.as_ref().is_none_or(|fence| fence(&theta));
+            log_density.is_finite() && self.support.as_ref().is_none_or(|support| support(&theta));
         is_allowed.then_some((theta, log_density))
     }
 

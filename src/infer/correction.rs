@@ -4,7 +4,7 @@ use super::{Observed, Posterior, Problem, abc, exact};
 use crate::{Error, Result, Warning};
 
 /// The simulations of the neural estimate. It is a proposal and a check, and need not be sharp.
-const SIMULATIONS: usize = 10_000;
+pub(crate) const SIMULATIONS: usize = 10_000;
 /// The nearest of them that it keeps.
 const LEAST_NEIGHBOURS: usize = 300;
 const NEIGHBOURS_PER_PARAMETER: usize = 30;
@@ -45,14 +45,24 @@ pub(super) fn estimate(
     };
     simulator.add_spent(rough.simulator.spent());
     let patience = LEAST_PATIENCE.max(PATIENCE_PER_CELL * cells as f64);
-    let mut posterior = exact::sample(
+    let timed = problem.until_deadline().simulator;
+    let timed = if neural.is_some() { &timed } else { simulator };
+    let corrected = exact::sample(
         &*likelihood,
-        simulator,
+        timed,
         neural.as_ref(),
         aims,
         patience,
         problem.seed,
-    )?;
+    );
+    let (mut posterior, neural) = match (corrected, neural) {
+        (Err(Error::Cancelled), Some(neural)) if simulator.monitor.wants_best_so_far() => {
+            return Ok(
+                neural.unfinished("the small net's, before its correction by the likelihood")
+            );
+        }
+        (corrected, neural) => (corrected?, neural),
+    };
     posterior.note("corrected", true);
     posterior.neural = neural.map(Box::new);
     Ok(posterior)

@@ -1,6 +1,6 @@
 //! The log criterion of `cue`, `two-step` and `synthetic` (Creel 2021, §2), and sampling from it.
 
-use super::law::{Kept, MomentLaw, successes};
+use super::law::{Kept, Simulated, successes};
 use super::sampler::{Effort, Evaluation, Run, Sampler, Target};
 use super::{Posterior, Problem, emulator};
 use crate::numeric::{Weighted, Whitener, normalise_logs};
@@ -19,7 +19,7 @@ pub(super) enum Weighting {
 
 pub(super) struct Criterion<'a> {
     problem: &'a Problem<'a>,
-    law: &'a dyn MomentLaw,
+    law: &'a Simulated<'a>,
     observed: &'a [f64],
     weighting: &'a Weighting,
 }
@@ -67,7 +67,7 @@ impl Target for Criterion<'_> {
 impl<'a> Criterion<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
-        law: &'a dyn MomentLaw,
+        law: &'a Simulated<'a>,
         kept: &'a Kept,
         weighting: &'a Weighting,
     ) -> Self {
@@ -102,7 +102,7 @@ impl<'a> Criterion<'a> {
         let Run {
             mut posterior,
             log_volumes,
-        } = if self.problem.options.msm.emulate && self.law.is_simulated() && is_smooth {
+        } = if self.problem.options.msm.emulate && is_smooth {
             emulator::sample(&self.sampler(), cloud)?
         } else {
             self.sampler().run(cloud)?

@@ -1,6 +1,7 @@
 //! A model, moments and a method, ready to be applied to any sample.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
@@ -8,7 +9,7 @@ use super::coordinates::Coordinates;
 use super::exact::Aims;
 use super::method::Solver;
 use super::{
-    Method, Observed, Options, Posterior, Problem, Rounds, Zoom, correction, npe, refit, targets,
+    Method, Observed, Options, Posterior, Problem, Rounds, correction, npe, refit, targets,
 };
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
@@ -22,10 +23,10 @@ pub(crate) struct Estimator {
     pub kind: MomentKind,
     /// The net of neural moments.
     pub net: Option<Arc<Net>>,
-    /// In place of a net, how to train one for each sample.
+    /// How to fit again near each sample, where there is no net or it does not serve.
     pub rounds: Option<Rounds>,
-    /// How to train a net near the data, where the first does not serve them.
-    pub zoom: Option<Zoom>,
+    /// When the best estimate so far is wanted.
+    pub deadline: Option<Instant>,
     /// The indices of the raw statistics that are matched as they are, if any are.
     pub subset: Option<Vec<usize>>,
     pub table: Option<Arc<Table>>,
@@ -47,20 +48,7 @@ impl Estimator {
 
     /// Whether every simulation counts against a slow simulator's budget.
     pub fn is_budgeted(&self) -> bool {
-        self.options.msm.surrogate.is_some() || self.rounds.is_some()
-    }
-
-    fn net_source(&self) -> Result<npe::Source<'_>> {
-        let source = self
-            .net()
-            .map(npe::Source::Trained)
-            .or(self.rounds.as_ref().map(npe::Source::Rounds));
-        source.ok_or_else(|| {
-            Error::pairing(
-                format!("`{}` has no net", self.method),
-                "use neural moments",
-            )
-        })
+        (self.rounds.as_ref()).is_some_and(|rounds| rounds.schedule.is_budget())
     }
 
     pub fn simulator(&self, frame: &Frame, monitor: &Monitor) -> Simulator {
@@ -83,13 +71,13 @@ impl Estimator {
         );
         let mut posterior = match self.method.solver {
             Solver::Sample(solve) => solve(&simulator, observed, &aims, seed)?,
-            Solver::Net(solve) => solve(
-                self.net_source()?,
-                &simulator,
-                observed,
-                &self.options,
-                seed,
-            )?,
+            Solver::Net(solve) => {
+                let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
+                match self.net() {
+                    Some(net) => solve(&problem, net)?,
+                    None => self.solve_on_moments(problem, observed, npe::without_net)?,
+                }
+            }
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
                 match self
@@ -122,20 +110,11 @@ impl Estimator {
         observed: &Observed,
         solve: fn(&Problem) -> Result<Posterior>,
     ) -> Result<Posterior> {
-        let first = match (&observed.targets, &self.zoom) {
-            (Some(given), _) => targets::estimate(&problem, given, solve)?,
-            (None, Some(zoom)) => zoom.estimate(&problem, self.net(), solve)?,
-            (None, None) => solve(&problem.starting_now())?,
-        };
-        let Some(net) = self.net().filter(|_| self.options.msm.refine) else {
-            return Ok(first);
-        };
-        let refined = Arc::new(refit::refine(&problem, net, &first)?);
-        solve(
-            &problem
-                .with_moments(refined, &observed.statistics)
-                .starting_now(),
-        )
+        match (&observed.targets, &self.rounds) {
+            (Some(given), _) => targets::estimate(&problem, given, solve),
+            (None, Some(rounds)) => rounds.estimate(&problem, self.net(), solve),
+            (None, None) => solve(&problem.starting_now()),
+        }
     }
 
     fn pose<'a>(
@@ -166,6 +145,7 @@ impl Estimator {
             fits_shapes: false,
             start: None,
             noise: None,
+            deadline: self.deadline,
         };
         match self.kind {
             MomentKind::Neural | MomentKind::Raw | MomentKind::Selected => Ok(problem),

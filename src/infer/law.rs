@@ -110,20 +110,6 @@ impl Law {
     }
 }
 
-pub(super) trait MomentLaw: Sync {
-    /// `None` where the model cannot be simulated.
-    fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>>;
-
-    /// Whether each θ costs simulations.
-    fn is_simulated(&self) -> bool {
-        false
-    }
-
-    fn has_rough_form(&self) -> bool {
-        false
-    }
-}
-
 /// The moments that are not constant or linear in earlier ones.
 pub(super) struct Kept {
     pub indices: Vec<usize>,
@@ -248,10 +234,9 @@ impl<'a> Simulated<'a> {
             ..law
         }))
     }
-}
 
-impl MomentLaw for Simulated<'_> {
-    fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>> {
+    /// `None` where the model cannot be simulated.
+    pub fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>> {
         let simulate = self
             .rough
             .as_ref()
@@ -285,11 +270,7 @@ impl MomentLaw for Simulated<'_> {
         }))
     }
 
-    fn is_simulated(&self) -> bool {
-        true
-    }
-
-    fn has_rough_form(&self) -> bool {
+    pub fn has_rough_form(&self) -> bool {
         self.rough.is_some()
     }
 }

@@ -4,12 +4,12 @@ use super::{Observed, Options, Posterior, Problem, abc, exact, msm, npe, reverse
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
 use crate::simulate::Simulator;
-use crate::{Error, Model, Prior, Result, Seed, words};
+use crate::{Error, Model, Net, Prior, Result, Seed, words};
 
 /// The first is the default.
 const METHODS: [Method; 14] = [
     Method::on_moments("cue", msm::cue)
-        .with_slow_mode()
+        .with_shapes()
         .zooming()
         .on_targets(),
     Method::on_moments("two-step", msm::two_step)
@@ -34,13 +34,15 @@ const METHODS: [Method; 14] = [
 ];
 
 const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic)
-    .with_slow_mode()
+    .with_shapes()
     .zooming()
     .on_targets();
 /// Its solver is for the samples on which the correction fails.
 const CORRECTED: Method = Method {
     corrects: true,
-    ..Method::on_moments("corrected", msm::synthetic).zooming()
+    ..Method::on_moments("corrected", msm::synthetic)
+        .with_shapes()
+        .zooming()
 };
 const SMD: Method = Method::on_moments("smd", smd::estimate)
     .with_derivatives()
@@ -51,7 +53,7 @@ const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Solver {
     Moments(fn(&Problem) -> Result<Posterior>),
-    Net(fn(npe::Source, &Simulator, &Observed, &Options, Seed) -> Result<Posterior>),
+    Net(fn(&Problem, &Net) -> Result<Posterior>),
     Sample(fn(&Simulator, &Observed, &exact::Aims, Seed) -> Result<Posterior>),
 }
 
@@ -63,8 +65,8 @@ pub(crate) struct Method {
     pub reads_table: bool,
     /// Whether it corrects a neural posterior with the likelihood.
     pub corrects: bool,
-    /// Whether it takes `msm.surrogate`.
-    has_slow_mode: bool,
+    /// Whether it estimates V, and the moments' shapes, at each θ.
+    pub has_shapes: bool,
     /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
     can_zoom: bool,
     /// Whether it can take the moments' covariance as given.
@@ -82,7 +84,7 @@ impl Method {
             solver,
             reads_table: false,
             corrects: false,
-            has_slow_mode: false,
+            has_shapes: false,
             can_zoom: false,
             takes_targets: false,
             needs_derivatives: false,
@@ -101,9 +103,9 @@ impl Method {
         }
     }
 
-    const fn with_slow_mode(self) -> Self {
+    const fn with_shapes(self) -> Self {
         Self {
-            has_slow_mode: true,
+            has_shapes: true,
             ..self
         }
     }
@@ -249,10 +251,7 @@ impl Method {
     }
 
     pub fn allows_zoom(self, kind: MomentKind, options: &Options) -> bool {
-        self.can_zoom
-            && kind == MomentKind::Neural
-            && options.msm.surrogate.is_none()
-            && !options.msm.refine
+        self.can_zoom && kind == MomentKind::Neural && options.msm.surrogate.is_none()
     }
 
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
@@ -334,12 +333,12 @@ impl Method {
 
     fn accept_msm(self, kind: MomentKind, options: &Options) -> Result<()> {
         let msm = &options.msm;
-        if msm.surrogate.is_some() && !self.has_slow_mode {
+        if msm.surrogate.is_some() && (self.corrects || !self.has_shapes) {
             return Err(Error::pairing(
                 format!("the slow-simulator mode is not available for `{self}`"),
                 format!(
                     "use --method {}",
-                    Self::those(|method| method.has_slow_mode)
+                    Self::those(|method| method.has_shapes && !method.corrects)
                 ),
             ));
         }
@@ -354,7 +353,7 @@ impl Method {
             return Err(Error::pairing(
                 format!("{asked} trains a net near the data, which this run cannot use"),
                 format!(
-                    "use --method {} on neural moments, without --surrogate or --refine",
+                    "use --method {} on neural moments, without --surrogate",
                     Self::those(|method| method.can_zoom && !method.corrects)
                 ),
             ));

@@ -2,8 +2,7 @@
 
 use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Simulated};
-use super::reach::{self, Shortfall};
-use super::{MsmOptions, Options, Posterior, Problem, refit, surrogate};
+use super::{MsmOptions, Options, Posterior, Problem};
 use crate::numeric::Whitener;
 use crate::{Error, Matrix, Result, words};
 
@@ -21,26 +20,28 @@ pub(super) fn synthetic(problem: &Problem) -> Result<Posterior> {
 
 fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Posterior> {
     let cloud = plain.cloud()?;
-    let problem = &refit::polish(plain, &cloud)?;
+    let problem = &plain.stabilised(true);
     let kept = Kept::new(problem, &cloud)?;
-    let mut posterior = match problem.options.msm.surrogate {
-        Some(budget) => surrogate::estimate(problem, &kept, weighting, &cloud, budget)?,
-        None => {
-            let shaped = simulate_and_sample(problem, &kept, weighting, &cloud)?;
-            let is_doubtful = matches!(weighting, Weighting::Penalised)
-                && problem.fits_shapes
-                && shaped.dispersion.is_none()
-                && distance_from_net(plain, &shaped) > FAR_FROM_NET;
-            if is_doubtful {
-                let normal = simulate_and_sample(&problem.unshaped(), &kept, weighting, &cloud)?;
-                std::cmp::min_by(shaped, normal, |a, b| {
-                    distance_from_net(plain, a).total_cmp(&distance_from_net(plain, b))
-                })
-            } else {
-                shaped
-            }
-        }
+    let run = |problem| {
+        sample(
+            problem,
+            &Simulated::new(problem, &kept.indices, true)?,
+            &kept,
+            weighting,
+            &cloud,
+        )
     };
+    let distance = |posterior: &Posterior| distance_from_net(plain, posterior);
+    let mut posterior = run(problem)?;
+    let unshaped = problem.unshaped();
+    if matches!(weighting, Weighting::Penalised)
+        && problem.fits_shapes
+        && distance(&posterior) > FAR_FROM_NET
+    {
+        posterior = std::cmp::min_by(posterior, run(&unshaped)?, |a, b| {
+            distance(a).total_cmp(&distance(b))
+        });
+    }
     posterior.warnings.extend(kept.warning);
     Ok(posterior)
 }
@@ -54,33 +55,6 @@ fn distance_from_net(plain: &Problem, posterior: &Posterior) -> f64 {
     estimates
         .map(|(j, (&z, link))| (posterior.marginal(j).mean() - z).abs() / link.error_at(z))
         .fold(0.0, f64::max)
-}
-
-fn simulate_and_sample(
-    problem: &Problem,
-    kept: &Kept,
-    weighting: &Weighting,
-    cloud: &Matrix,
-) -> Result<Posterior> {
-    let law = Simulated::new(problem, &kept.indices, true)?;
-    // Without links and shapes, the criterion is the published one, whatever the data.
-    let shortfall = problem
-        .fits_shapes
-        .then(|| reach::shortfall(problem, kept, cloud));
-    let Some(Shortfall {
-        cloud,
-        v,
-        dispersion,
-    }) = shortfall.transpose()?.flatten()
-    else {
-        return sample(problem, &law, kept, weighting, cloud);
-    };
-    let unshaped = problem.unshaped();
-    let law = Simulated::new(&unshaped, &kept.indices, false)?;
-    let mut posterior = sample(&unshaped, &law, kept, &Weighting::Fixed(v), &cloud)?;
-    posterior.dispersion = Some(dispersion);
-    posterior.note("dispersion", dispersion);
-    Ok(posterior)
 }
 
 pub(super) fn two_step(plain: &Problem) -> Result<Posterior> {

@@ -28,7 +28,7 @@ options! {
         samples: Option<usize> = None, within(4, 100_000), flag("S");
         /// For slow simulators: make at most N simulations in all, and give an approximate posterior
         surrogate: Option<usize> = None, up_to(1_000, PAIRS), flag("N");
-        /// Train the net further near the first posterior, and estimate again
+        /// Zoom even where the first net seems to serve
         refine: bool = false, flag("");
         /// Match neural moments through their links and shapes, as all but two-step do by default
         stabilise: Option<bool> = None;

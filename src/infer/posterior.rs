@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::Sensitivity;
 use super::convergence::{Convergence, varies};
+use super::{Route, Sensitivity};
 use crate::numeric::{Weighted, effective_size, range};
-use crate::{Matrix, Parameter, Prior, Warning};
+use crate::{Matrix, Net, Parameter, Prior, Warning};
 
 /// The levels of the reported intervals, in percent.
 pub(crate) const LEVELS: [u32; 3] = [90, 95, 99];
@@ -35,10 +35,12 @@ pub(crate) struct Posterior {
     pub evidence: Option<Evidence>,
     /// The neural posterior that it corrects.
     pub neural: Option<Box<Posterior>>,
-    /// Whether it rests on a net that was trained for this sample.
+    /// Where it is a neural estimate.
+    pub route: Option<Route>,
+    /// Whether it rests on rounds for this sample, and not on the first net.
     pub is_zoomed: bool,
-    /// The factor on V, where no θ can match the moments.
-    pub dispersion: Option<f64>,
+    /// Whether it is only the best so far.
+    pub is_unfinished: bool,
     pub simulations: usize,
     pub approximate: bool,
     /// Figures particular to the method.
@@ -178,6 +180,35 @@ impl Posterior {
             chains,
             ..Self::weighted(draws, weights)
         }
+    }
+
+    pub fn of_net(net: &Net, draws: Matrix) -> Self {
+        let weights = vec![1.0; draws.len()];
+        let mut posterior = Self::weighted(draws, weights).by(Route::NetDraws);
+        posterior.note("held_out_coverage", net.held_out_coverage());
+        posterior.warnings.extend(net.calibration_warning());
+        posterior
+    }
+
+    pub fn by(mut self, route: Route) -> Self {
+        self.route = Some(route);
+        self.note("route", serde_json::json!(route));
+        self
+    }
+
+    pub fn with(mut self, warning: Warning) -> Self {
+        self.warnings.push(warning);
+        self
+    }
+
+    /// `which` says what estimate it is.
+    pub fn unfinished(mut self, which: &str) -> Self {
+        self.is_unfinished = true;
+        self.note("unfinished", true);
+        let message = format!(
+            "The run was stopped, and its fit was not checked. This rough estimate is {which}."
+        );
+        self.with(Warning::new("unfinished", message))
     }
 
     pub fn note(&mut self, key: &str, value: impl Into<Value>) {

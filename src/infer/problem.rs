@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::time::Instant;
 
 use neural_moments_models::Purpose;
 use rand::RngExt;
@@ -48,6 +49,8 @@ pub(super) struct Problem<'a> {
     pub start: Option<Matrix>,
     /// V, if it is given and not estimated at each θ.
     pub noise: Option<Arc<Noise>>,
+    /// When the best estimate so far is wanted.
+    pub deadline: Option<Instant>,
 }
 
 impl Problem<'_> {
@@ -70,6 +73,13 @@ impl Problem<'_> {
             spent_before: self.simulator.spent(),
             ..self.clone()
         }
+    }
+
+    /// The same problem, on which work is cancelled at the deadline. It is for work that has an answer to fall back on.
+    pub fn until_deadline(&self) -> Self {
+        let mut timed = self.clone();
+        timed.simulator.monitor = self.simulator.monitor.until(self.deadline);
+        timed
     }
 
     /// The same problem on a scale where the moments are nearer to normal, if they have one. Wherever V is
@@ -280,13 +290,8 @@ impl Problem<'_> {
                 return Ok(cloud);
             }
         }
-        let draws = self
-            .options
-            .msm
-            .surrogate
-            .map_or(32 * CLOUD, |budget| (budget / 20).min(32 * CLOUD));
-        let (thetas, moments) = self.simulate_prior(draws)?;
-        let nearest = Metric::new(self, &moments)?.nearest(&moments, CLOUD.min(draws / 8));
+        let (thetas, moments) = self.simulate_prior(32 * CLOUD)?;
+        let nearest = Metric::new(self, &moments)?.nearest(&moments, CLOUD);
         Ok(thetas.select_rows(nearest.into_iter().map(|(_, row)| row)))
     }
 }

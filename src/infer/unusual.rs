@@ -33,6 +33,11 @@ impl Tamer {
             // A general set counts things that the model rules out, and one rounded zero should not fail it.
             used.retain(|&j| spread(&sorted_columns[j]) > 0.0);
         }
+        Self::of(sorted_columns, used)
+    }
+
+    /// For the `used` statistics alone.
+    pub fn of(sorted_columns: &[Vec<f64>], used: Vec<usize>) -> Self {
         let columns = used.iter().map(|&j| &sorted_columns[j]);
         Self {
             medians: columns

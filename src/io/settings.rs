@@ -44,6 +44,10 @@ options! {
         moments: Option<MomentKind> = None, flag("MOMENTS"), beats(&["methods"]);
         /// Methods with commas, each as method, method:moments or method:moments:statistics
         methods: Option<Vec<String>> = None, flag("LIST");
+        /// End after about this long with the best estimate so far; the same call goes on from there
+        seconds: Option<f64> = None, within(0, 1e9), flag("N");
+        /// The seconds that one simulation takes on one core, which the effort follows [default: counted or timed]
+        simulation_seconds: Option<f64> = None, within(0, 1e9);
         /// Run the posterior predictive check
         check_fit: Option<bool> = None;
         /// A net to use instead of the saved or shipped one

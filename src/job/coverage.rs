@@ -74,6 +74,8 @@ impl Job {
         if first.is_some_and(|first| first.method == uncorrected.to_string()) {
             job.settings.method = Some(uncorrected);
         }
+        job.keeps_first_net =
+            begun.is_some_and(|begun| begun.plan.settings["inputs"][0]["net"].is_string());
         self.parallel(|| job.coverage_in(folder))
     }
 

@@ -1,6 +1,7 @@
 //! From a config's words to an estimator.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::Job;
 use super::identity::{PROBES, frame_fingerprint};
@@ -8,7 +9,7 @@ use super::posterior_nets::gives_posteriors;
 use super::training::middle;
 use crate::check::noise::{self, TRIAL_SIMULATIONS};
 use crate::check::{Depth, SLOW_SIMULATIONS};
-use crate::infer::{Estimator, Method, Observed, correction};
+use crate::infer::{Estimator, Method, Observed, Rounds, Schedule, correction};
 use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
@@ -171,13 +172,22 @@ impl Job {
 
     fn estimate_observed(&self, pair: &Pair, observed: &Observed) -> Result<Estimate> {
         let frames = std::slice::from_ref(&observed.frame);
-        let estimator = match &observed.targets {
+        let limit = self.settings.seconds.map(Duration::from_secs_f64);
+        let deadline = limit.map(|limit| Instant::now() + limit);
+        let mut estimator = match &observed.targets {
             Some(targets) => self.estimator_on_targets(pair, targets)?,
             None => {
                 pair.method.admit(&*self.model, &self.prior, observed)?;
                 self.estimator(pair, frames, Some(&observed.statistics))?
             }
         };
+        estimator.deadline = deadline;
+        if deadline.is_some() && estimator.rounds.is_none() {
+            self.monitor.notice(format!(
+                "`{}` has no estimate until it ends, and so does not keep to --seconds",
+                pair.method
+            ));
+        }
         let seed = self.settings.seed();
         let mut estimate = Estimate::new(
             &estimator,
@@ -214,6 +224,12 @@ impl Job {
             (true, None) => estimator.net = Some(Arc::new(self.choose_posterior_net(frames)?)),
             (false, _) => self.add_moments(&mut estimator, frame, observed)?,
         }
+        if let Some(simulations) = estimator.options.msm.surrogate {
+            estimator.rounds = Some(Rounds::new(
+                Schedule::LinearBudget { simulations },
+                self.effort(0.0),
+            ));
+        }
         self.add_table(&mut estimator, frame)?;
         Ok(estimator)
     }
@@ -236,6 +252,11 @@ impl Job {
                 Method::amortised()
             ));
         }
+        if options.msm.refine && !method.allows_zoom(kind, &options) {
+            self.monitor.notice(format!(
+                "`{method}` draws from the whole prior, and so has no use for --refine"
+            ));
+        }
         // Resolved here, so that a coverage run's plan records the number in force.
         let usual = self
             .description()
@@ -250,7 +271,7 @@ impl Job {
             kind,
             net: None,
             rounds: None,
-            zoom: None,
+            deadline: None,
             subset: None,
             table: None,
             options,
@@ -294,28 +315,7 @@ impl Job {
             MomentKind::Raw
         };
         match kind {
-            MomentKind::Neural => {
-                estimator.zoom = self.zoom(estimator, frame, observed)?;
-                // For many samples a net's cost is shared, and a full one can stand in where a correction fails.
-                let chosen = if estimator.method.corrects && estimator.is_alone {
-                    self.for_proposal(frame).choose_net(frame)
-                } else {
-                    self.choose_net(frame)
-                };
-                let needs_no_net = observed.is_some() || estimator.method.corrects;
-                let chosen = match chosen {
-                    // Where too few simulations from the prior work to train on, a zoom or the likelihood may yet find those that do.
-                    Err(Error::Failed { .. }) if estimator.zoom.is_some() && needs_no_net => {
-                        return Ok(());
-                    }
-                    chosen => chosen?,
-                };
-                estimator.net = Some(chosen.net);
-                if !estimator.method.corrects {
-                    estimator.warnings.extend(chosen.doubts);
-                }
-                spend(&mut estimator.options.msm.surrogate, chosen.spent);
-            }
+            MomentKind::Neural => self.add_net(estimator, frame, observed)?,
             MomentKind::Raw => {
                 estimator.subset = Some((0..self.description().statistics.len()).collect())
             }
@@ -325,6 +325,56 @@ impl Job {
             // They are fitted to each sample.
             MomentKind::Linear | MomentKind::Auxiliary(_) => {}
         }
+        Ok(())
+    }
+
+    /// The first net, and the rounds that stand in for it.
+    fn add_net(
+        &self,
+        estimator: &mut Estimator,
+        frame: &Frame,
+        observed: Option<&[f64]>,
+    ) -> Result<()> {
+        let at_hand = self.net_at_hand(frame.n)?;
+        if let Some(schedule) = self.zoom_schedule(estimator) {
+            let [planned, likely] = self.simulation_seconds(frame)?;
+            let effort = self.effort(planned);
+            if estimator.is_alone {
+                self.announce(
+                    &self.workload(estimator, &effort, frame, at_hand.is_some()),
+                    likely,
+                );
+            }
+            estimator.rounds = Some(self.zoom(estimator, (schedule, effort), frame, observed)?);
+            if at_hand.is_none() && self.skips_training(estimator, &effort, frame.n) {
+                return Ok(());
+            }
+        }
+        let chosen = match at_hand {
+            Some(chosen) => Ok(chosen),
+            // For many samples a net's cost is shared, and a full one can stand in where a correction fails.
+            None if estimator.method.corrects && estimator.is_alone => {
+                self.for_proposal(frame).cached_net(frame)
+            }
+            None => self.cached_net(frame),
+        };
+        let may_zoom = self
+            .zoom_schedule(estimator)
+            .is_some_and(|own| own != Schedule::OutOfReach);
+        let chosen = match chosen {
+            // Where too few simulations from the prior work to train on, rounds or the likelihood may yet find those that do.
+            Err(Error::Failed { .. })
+                if may_zoom && (observed.is_some() || estimator.method.corrects) =>
+            {
+                return Ok(());
+            }
+            chosen => chosen?,
+        };
+        estimator.net = Some(chosen.net);
+        if !estimator.method.corrects {
+            estimator.warnings.extend(chosen.doubts);
+        }
+        spend(&mut estimator.options.msm.surrogate, chosen.spent);
         Ok(())
     }
 

@@ -80,7 +80,7 @@ impl Job {
     /// This job with a quick training, unless the config has its own.
     pub(super) fn for_proposal(&self, frame: &Frame) -> Self {
         let mut job = self.clone();
-        if json!(self.settings.train) == json!(TrainOptions::default()) && !self.is_built_in() {
+        if !self.has_own_training() && !self.is_built_in() {
             let cells = frame.n * self.description().columns.len();
             job.settings.train = TrainOptions {
                 pairs: Some(correction::affordable(PROPOSAL_PAIRS, cells)),

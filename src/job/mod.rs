@@ -6,6 +6,7 @@ mod compare;
 mod coverage;
 mod data;
 mod each;
+mod effort;
 mod estimators;
 mod future;
 mod identity;
@@ -15,6 +16,7 @@ mod output;
 mod posterior_nets;
 mod predict;
 mod rerun;
+mod rounds;
 mod selections;
 mod shelves;
 mod states;
@@ -22,7 +24,6 @@ mod statistics;
 mod tables;
 mod targets;
 mod training;
-mod zoom;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -55,6 +56,8 @@ pub struct Job {
     settings: Settings,
     /// Whether the settings name the model, and so can repeat a run by themselves.
     is_configured: bool,
+    /// Whether it trains a first net however long that takes, as the run that it resumes did.
+    keeps_first_net: bool,
     /// Data in memory, which stand for the config's `data`.
     data: Option<Data>,
     table: Option<Arc<Table>>,
@@ -129,6 +132,7 @@ impl Job {
             pool: settings.threads.map(start_threads).transpose()?,
             settings,
             is_configured: false,
+            keeps_first_net: false,
             data: None,
             table: table.map(Arc::new),
             probes: Arc::default(),
@@ -194,15 +198,30 @@ impl Job {
     /// ```
     pub fn check(&self) -> Result<ModelCheck> {
         let frame = self.frame()?;
-        let pairs = self.training_pairs(frame.n);
         self.parallel(|| {
-            let seed = Seed::new(self.settings.seed());
-            let check = check_model(&self.simulator(&frame), pairs, seed)?;
+            let check = check_model(&self.simulator(&frame), Seed::new(self.settings.seed()))?;
             // A simulator with problems may not give a sample.
-            if check.ok || !self.is_users_code() {
-                check.with_likelihood(self.likelihood_at(&frame))
+            let gives_samples = check.ok || !self.is_users_code();
+            let mut pair = self.default_pair();
+            if gives_samples {
+                pair = self.settled_at(&pair, &frame)?;
+            }
+            let estimator = self.bare_estimator(&pair)?;
+            let at_hand = gives_samples && self.net_at_hand(frame.n)?.is_some();
+            let [seconds, _] = if gives_samples {
+                self.simulation_seconds(&frame)?
             } else {
-                Ok(check)
+                [0.0; 2]
+            };
+            let check = check.with_forecast(self.workload(
+                &estimator,
+                &self.effort(seconds),
+                &frame,
+                at_hand,
+            ));
+            match gives_samples {
+                true => check.with_likelihood(self.likelihood_at(&frame)),
+                false => Ok(check),
             }
         })
     }

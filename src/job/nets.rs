@@ -84,18 +84,22 @@ impl Job {
         }
     }
 
-    /// The config's net, else the one that `train` saved, else the shipped one, else a cached or new one.
+    /// The net at hand, else a cached or new one.
     pub(super) fn choose_net(&self, frame: &Frame) -> Result<ChosenNet> {
-        if let Some(given) = self.given_net(frame.n)? {
-            return Ok(given);
+        (self.net_at_hand(frame.n)?).map_or_else(|| self.cached_net(frame), Ok)
+    }
+
+    /// The config's net, else the one that `train` saved, else the shipped one.
+    pub(super) fn net_at_hand(&self, n: usize) -> Result<Option<ChosenNet>> {
+        if let Some(given) = self.given_net(n)? {
+            return Ok(Some(given));
         }
-        match self
-            .saved_net(frame.n)?
-            .or_else(|| self.shipped_net(frame.n))
-        {
-            Some(net) => Ok(ChosenNet::ready(net, Vec::new())),
-            None => self.cached_net(frame),
-        }
+        let found = self.saved_net(n)?.or_else(|| self.shipped_net(n));
+        Ok(found.map(|net| ChosenNet::ready(net, Vec::new())))
+    }
+
+    pub(super) fn has_own_training(&self) -> bool {
+        json!(self.settings.train) != json!(TrainOptions::default())
     }
 
     /// The first of `nets` that is for these statistics, or else `net`.
@@ -140,7 +144,7 @@ impl Job {
     }
 
     fn shipped_net(&self, n: usize) -> Option<Net> {
-        if !self.is_built_in() || json!(self.settings.train) != json!(TrainOptions::default()) {
+        if !self.is_built_in() || self.has_own_training() {
             return None;
         }
         let mut nets = store::shipped(&self.description().name);
@@ -160,7 +164,7 @@ impl Job {
         key
     }
 
-    fn cached_net(&self, frame: &Frame) -> Result<ChosenNet> {
+    pub(super) fn cached_net(&self, frame: &Frame) -> Result<ChosenNet> {
         let pairs = self.training_pairs(frame.n);
         let spent = if self.table.is_none() { pairs } else { 0 };
         if let Some(budget) = self

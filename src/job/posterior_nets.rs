@@ -8,7 +8,7 @@ use serde_json::json;
 use super::Job;
 use super::identity::frame_fingerprint;
 use super::training::{Output, middle};
-use crate::infer::{Journal, Rounds};
+use crate::infer::{Journal, Rounds, Schedule};
 use crate::io::files;
 use crate::io::journal::JournalFile;
 use crate::moments::posterior::Scope;
@@ -160,12 +160,12 @@ impl Job {
         observed: Option<&[f64]>,
     ) -> Result<Rounds> {
         let budget = self.left_for_training(budget)?;
+        let schedule = Schedule::net_budget(budget, self.settings.estimation.npe.rounds);
+        let journal = observed.map(|observed| self.journal(budget, frame, observed));
         Ok(Rounds {
-            budget,
-            recipe: self.posterior_recipe(std::slice::from_ref(frame))?,
-            journal: observed
-                .map(|observed| self.journal(budget, frame, observed))
-                .transpose()?,
+            recipe: Some(self.posterior_recipe(std::slice::from_ref(frame))?),
+            journal: journal.transpose()?,
+            ..Rounds::new(schedule, self.effort(0.0))
         })
     }
 

@@ -84,6 +84,9 @@ impl Job {
             settings.selection = None;
             settings.selected = Some(selected);
         }
+        if let Some(rounds) = estimator.rounds.as_ref().filter(|_| self.is_users_code()) {
+            settings.simulation_seconds = Some(rounds.effort.seconds);
+        }
         settings.estimation.msm.surrogate = self.budget_after_training(estimator);
     }
 

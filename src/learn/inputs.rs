@@ -102,14 +102,6 @@ impl Inputs {
         }
         layers
     }
-
-    /// The reverse of [`fold`](Self::fold), as nearly as can be.
-    pub fn unfold(&self, mut layers: Vec<Layer>) -> Vec<Layer> {
-        if let Some(whitening) = &self.whitening {
-            layers[0] = whitening.unfold(&layers[0]);
-        }
-        layers
-    }
 }
 
 /// Draws of θ with their inputs. W is not kept, which saves two thirds of the memory.

@@ -65,21 +65,6 @@ impl Perceptron {
         }
     }
 
-    /// A start from trained layers on the scaled statistics.
-    pub fn from_layers(layers: Vec<Layer>, inputs: &Inputs) -> Self {
-        let matrix = |layer: &Layer| {
-            DMatrix::from_vec(
-                layer.bias.len(),
-                layer.inputs() + 1,
-                [&layer.weights[..], &layer.bias].concat(),
-            )
-        };
-        Self {
-            weights: inputs.unfold(layers).iter().map(matrix).collect(),
-            has_neck: false,
-        }
-    }
-
     /// The layers on the scaled statistics, with the neck multiplied into the first.
     pub fn layers(&self, inputs: &Inputs) -> Vec<Layer> {
         let layer = |matrix: &DMatrix<f32>| {

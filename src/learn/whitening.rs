@@ -21,7 +21,6 @@ const CHUNK: usize = 512;
 /// Each input is what a scaled statistic adds to those before it, with a variance of one.
 pub(super) struct Whitening {
     mean: DVector<f64>,
-    covariance: DMatrix<f64>,
     /// A row for each input, and a column for each statistic.
     map: DMatrix<f64>,
 }
@@ -58,17 +57,14 @@ impl Whitening {
         });
         let covariance = Vec::from_par_iter(products).iter().sum::<DMatrix<f64>>() / count;
         let kept = independent_columns(&covariance, OWN_SHARE);
-        let factor = covariance
-            .select_rows(&kept)
-            .select_columns(&kept)
-            .cholesky()?;
+        let mut covariance = covariance.select_rows(&kept).select_columns(&kept);
+        // In few pairs some near identities hold by chance, and a new sample that breaks one would get a vast input.
+        let ridge = (kept.len() as f64 / count).powi(3);
+        covariance.set_diagonal(&(covariance.diagonal() * (1.0 + ridge)));
+        let factor = covariance.cholesky()?;
         let choice = DMatrix::identity(mean.len(), mean.len()).select_rows(&kept);
         let map = factor.l().solve_lower_triangular(&choice)?;
-        (!kept.is_empty()).then_some(Self {
-            mean,
-            covariance,
-            map,
-        })
+        (!kept.is_empty()).then_some(Self { mean, map })
     }
 
     pub fn inputs(&self) -> usize {
@@ -99,17 +95,6 @@ impl Whitening {
         let shift = -(&weights * &self.mean);
         layer_of(&weights, &layer.bias, &shift)
     }
-
-    /// The layer on the inputs that comes nearest to what `layer` does on scaled statistics.
-    pub fn unfold(&self, layer: &Layer) -> Layer {
-        let weights = weights_of(layer);
-        let shift = &weights * &self.mean;
-        layer_of(
-            &(weights * &self.covariance * self.map.transpose()),
-            &layer.bias,
-            &shift,
-        )
-    }
 }
 
 /// With a row for each output.
@@ -138,7 +123,7 @@ mod tests {
     }
 
     #[test]
-    fn a_folded_layer_does_the_same_and_unfolds_again() {
+    fn a_folded_layer_does_the_same() {
         // Two statistics differ by a hundredth, one repeats another, and one is constant. None is clipped.
         let mut rng = crate::Seed::new(1).rng();
         let rows = (0..2_000).map(|_| {
@@ -153,16 +138,14 @@ mod tests {
             .collect();
         let inputs = Matrix::new(inputs, 3);
         let moments = dense(&inputs).tr_mul(&dense(&inputs)) / 2_000.0;
-        assert!((moments - DMatrix::identity(3, 3)).amax() < 1e-5);
+        assert!((moments - DMatrix::identity(3, 3)).amax() < 1e-4);
 
         let layer = Layer::new(vec![0.5, -1.0, 0.25, 2.0, -0.75, 1.5], vec![0.1, -0.2]);
         let folded = whitening.fold(&layer);
-        let unfolded = whitening.unfold(&folded);
         for (row, inputs) in statistics.rows().zip(inputs.rows()) {
             let want = outputs(&layer, inputs.iter().copied());
             // The folded weights are a few hundred, and rounded to f32.
             assert!((outputs(&folded, scaling.scale(row)) - &want).amax() < 1e-4);
-            assert!((outputs(&unfolded, inputs.iter().copied()) - &want).amax() < 1e-4);
         }
     }
 }

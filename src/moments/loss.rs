@@ -71,26 +71,14 @@ impl Objective for Estimates {
     }
 }
 
-fn with_last_rows(layers: &[Layer], change: impl Fn(&[f32]) -> Vec<f32>) -> Vec<Layer> {
+pub(super) fn without_error_outputs(layers: &[Layer]) -> Vec<Layer> {
+    let first_half = |row: &[f32]| row[..row.len() / 2].to_vec();
     let mut layers = layers.to_vec();
     if let Some(last) = layers.last_mut() {
-        *last = Layer::new(
-            last.weights
-                .chunks(last.bias.len())
-                .flat_map(&change)
-                .collect(),
-            change(&last.bias),
-        );
+        let weights = last.weights.chunks(last.bias.len()).flat_map(first_half);
+        *last = Layer::new(weights.collect(), first_half(&last.bias));
     }
     layers
-}
-
-pub(super) fn with_error_outputs(layers: &[Layer]) -> Vec<Layer> {
-    with_last_rows(layers, |row| [row, &vec![0.0; row.len()]].concat())
-}
-
-pub(super) fn without_error_outputs(layers: &[Layer]) -> Vec<Layer> {
-    with_last_rows(layers, |row| row[..row.len() / 2].to_vec())
 }
 
 #[cfg(test)]

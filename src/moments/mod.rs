@@ -1,25 +1,25 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
+mod adjusted;
 mod kind;
 mod linear;
 mod link;
 mod loss;
 mod net;
-mod polished;
 pub(crate) mod posterior;
 pub(crate) mod select;
 mod stepwise;
 mod train;
 mod train_posterior;
 
+pub(crate) use adjusted::Adjusted;
 pub(crate) use kind::MomentKind;
 pub(crate) use linear::{Linear, Weighed};
 pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
 pub(crate) use net::NetInfo;
-pub(crate) use polished::Polished;
 pub(crate) use stepwise::{Stepwise, shortlist};
-pub(crate) use train::{refine, train};
+pub(crate) use train::train;
 pub(crate) use train_posterior::{Care, PosteriorRecipe};
 
 use crate::Matrix;

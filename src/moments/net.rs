@@ -76,6 +76,12 @@ impl Net {
         Calibration::warning(&self.posterior.as_ref()?.calibration, &self.info.parameters)
     }
 
+    pub(crate) fn head(&self) -> crate::Result<&PosteriorHead> {
+        let missing =
+            || crate::Error::failed("the net gives no posterior", "empty the cache of nets");
+        self.posterior.as_ref().ok_or_else(missing)
+    }
+
     /// The posterior for a sample of `n` rows, if this is a net of posteriors and its outputs are finite.
     pub(crate) fn density(&self, statistics: &[f64], n: usize) -> Option<Density> {
         let head = self.posterior.as_ref()?;

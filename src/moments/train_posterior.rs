@@ -7,7 +7,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::posterior::{
-    Calibration, Likelihood, Mixture, PosteriorHead, Scope, Warp, numbers_in_component,
+    Calibration, Likelihood, Mixture, PosteriorHead, Scope, Warp, numbers_in_component, with_size,
 };
 use super::{Net, NetInfo};
 use crate::learn::{Descent, Pairs, Perceptron, Targets, TrainOptions};
@@ -134,20 +134,27 @@ impl PosteriorRecipe {
         Ok(self.fit(pairs, prior, warps, monitor)?.0)
     }
 
-    /// The same, with the net's outputs for one sample's `inputs`, which may lie beyond all the pairs'.
+    /// Those of the net that it starts from, if there is one.
+    pub fn warps_for(&self, prior: &Prior, thetas: &Matrix) -> Vec<Warp> {
+        (self.start.as_ref())
+            .map_or_else(|| Self::warps(prior, thetas), |start| start.warps.clone())
+    }
+
+    /// A net, and its outputs for one sample's `statistics`, which may lie beyond all the pairs'.
     pub fn train_for_one(
         &self,
         pairs: &Pairs,
-        inputs: &[f64],
+        statistics: &[f64],
         prior: &Prior,
+        warps: Vec<Warp>,
         monitor: &Monitor,
     ) -> Result<(Net, Vec<f64>)> {
-        let warps = match &self.start {
-            Some(start) => start.warps.clone(),
-            None => Self::warps(prior, &pairs.thetas),
-        };
         let (net, trained) = self.fit(pairs, prior, warps, monitor)?;
-        let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs), &[0]);
+        let inputs = with_size(
+            &Matrix::from_rows(statistics.len(), [statistics]),
+            self.info.origin.n,
+        );
+        let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs.values()), &[0]);
         Ok((net, outputs.into_iter().map(f64::from).collect()))
     }
 

@@ -177,6 +177,25 @@ impl Whitener {
     }
 }
 
+/// L⁻¹, where LL′ is the matrix. It goes by halves, since products of blocks are far faster than a plain Cholesky.
+pub(crate) fn inverse_root(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let size = matrix.nrows();
+    if size <= 24 {
+        let lower = matrix.cholesky()?.unpack();
+        return lower.solve_lower_triangular(&DMatrix::identity(size, size));
+    }
+    let half = size / 2;
+    let first = inverse_root(matrix.view_range(..half, ..half).into())?;
+    let cross = matrix.view_range(half.., ..half) * first.transpose();
+    let second = inverse_root(matrix.view_range(half.., half..) - &cross * cross.transpose())?;
+    let mut root = DMatrix::zeros(size, size);
+    root.view_range_mut(half.., ..half)
+        .gemm(-1.0, &second, &(cross * &first), 0.0);
+    root.view_range_mut(..half, ..half).copy_from(&first);
+    root.view_range_mut(half.., half..).copy_from(&second);
+    Some(root)
+}
+
 /// The columns that keep more than `share` of their variance after a regression on the kept ones before them.
 pub(crate) fn independent_columns(covariance: &DMatrix<f64>, share: f64) -> Vec<usize> {
     let mut rest = covariance.clone();

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 use rayon::prelude::*;
 
-pub(crate) use gaussian::{Gaussian, Whitener, independent_columns};
+pub(crate) use gaussian::{Gaussian, Whitener, independent_columns, inverse_root};
 pub(crate) use shape::Shape;
 pub(crate) use weighted::Weighted;
 
@@ -141,6 +141,31 @@ pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut Rng) -> Vec<usiz
 
 pub(crate) fn dense(matrix: &Matrix) -> DMatrix<f64> {
     DMatrix::from_row_slice(matrix.len(), matrix.width(), matrix.values())
+}
+
+pub(crate) fn rows_of(matrix: &DMatrix<f64>) -> Matrix {
+    Matrix::new(matrix.transpose().data.into(), matrix.ncols())
+}
+
+/// For `#[serde(with)]`: a matrix as a list of its rows.
+pub(crate) mod as_rows {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::Matrix;
+
+    pub fn serialize<S: Serializer>(matrix: &Matrix, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(matrix.rows())
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Matrix, D::Error> {
+        let rows = Vec::<Vec<f64>>::deserialize(deserializer)?;
+        let width = rows.first().map_or(0, Vec::len);
+        if width == 0 || rows.iter().any(|row| row.len() != width) {
+            return Err(D::Error::custom("a matrix needs rows of one length"));
+        }
+        Ok(Matrix::from_rows(width, rows))
+    }
 }
 
 /// Weighted least squares of the columns of `y` on a constant and `x`.

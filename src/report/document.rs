@@ -342,7 +342,7 @@ impl Reportable for ModelCheck {
         {
             let [sample, train, estimate] =
                 [1e6 * sample, train, estimate].map(|x| significant(x, 2));
-            remarks.push(format!("Forecast: {sample} µs a sample, so about {train} s of simulation to train and {estimate} s for one cue estimate."));
+            remarks.push(format!("Forecast: {sample} µs a sample, so about {train} s of simulation to train and {estimate} s for one {} estimate.", self.method.as_deref().unwrap_or("cue")));
         }
         let verdict = if self.ok {
             "no problems found"

@@ -3,8 +3,8 @@
 use super::document::interval;
 use super::figures::{self, Section};
 use super::{Cell, Document, Reportable, Table};
-use crate::check::StatisticFit;
-use crate::infer::{ErrorTerm, Sensitivity};
+use crate::check::{Fit, StatisticFit};
+use crate::infer::{ErrorTerm, Route, Sensitivity};
 use crate::words::{self, significant};
 use crate::{Estimate, Outcome, Prediction, Summary};
 
@@ -51,9 +51,20 @@ impl Reportable for Estimate {
             0 => String::new(),
             count => format!(", {count} simulations"),
         };
+        let route = self
+            .route()
+            .map_or(String::new(), |route| format!(", by {}", route.in_words()));
+        let state = if self.details.contains_key("unfinished") {
+            ", unfinished"
+        } else {
+            ""
+        };
         Document {
             title: self.model.clone(),
-            subtitle: format!("{}{basis}, seed {}{spent}", self.label.method, self.seed),
+            subtitle: format!(
+                "{}{basis}, seed {}{spent}{route}{state}",
+                self.label.method, self.seed
+            ),
             warnings: self.warnings.clone(),
             tables,
             remarks: [self.remarks_on_method(), self.remarks_on_checks()].concat(),
@@ -83,6 +94,10 @@ impl Estimate {
             .sensitivity
             .as_ref()
             .is_some_and(|found| found.moments.len() <= SHOWN_MOMENTS)
+    }
+
+    fn route(&self) -> Option<Route> {
+        serde_json::from_value(self.details.get("route")?.clone()).ok()
     }
 
     fn remarks_on_method(&self) -> Vec<String> {
@@ -122,19 +137,32 @@ impl Estimate {
             ));
         }
         if let Some(zoom) = details.get("zoom") {
+            let fit = match self.route() {
+                Some(Route::Linear) => "linear moments were fitted",
+                _ => "a net was trained",
+            };
             remarks.push(format!(
-                "Zoomed: a net was trained near the data, in {} rounds and {} of the simulations.",
+                "Zoomed: {fit} near the data, in {} rounds and {} of the simulations.",
                 zoom["rounds"], zoom["simulations"]
             ));
-            if self.allows_outliers() {
+            if zoom["drawn_from_net"] == true && self.allows_outliers() {
                 remarks
                     .push("Its samples had outliers, and the draws come straight from it.".into());
-            } else if zoom["drawn_from_net"] == true {
+            } else if zoom["drawn_from_net"] == true && !details.contains_key("unfinished") {
                 remarks.push("One moment for each parameter cannot carry this posterior, so the draws come straight from that net.".into());
             }
         }
         if let Some(dispersion) = number("dispersion").filter(|&dispersion| dispersion > 1.1) {
-            remarks.push(format!("No θ matches the moments, so their covariance was fixed at the nearest, and the intervals widened {} times.", significant(dispersion.sqrt(), 2)));
+            remarks.push(format!("No θ matches the statistics, so errors in them were allowed for, and the intervals widened about {} times.", significant(dispersion.sqrt(), 2)));
+        }
+        let is_misfit = details.contains_key("dispersion")
+            || self.checks.fit.as_ref().is_some_and(Fit::is_doubtful);
+        if let Some(shift) = details.get("statistic_shift").filter(|_| is_misfit) {
+            remarks.push(format!(
+                "Under a wrong model, the estimate depends on which statistics count: leaving out a fifth of them moves {} by up to {:.1} sds.",
+                shift["parameter"].as_str().unwrap_or_default(),
+                shift["sds"].as_f64().unwrap_or(f64::NAN)
+            ));
         }
         if let Some(test) = details.get("j_test") {
             let [statistic, p_value] =

@@ -29,6 +29,9 @@ use crate::{
     Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits, words,
 };
 
+/// One lane of samples.
+const LEAST_BATCH: usize = 16;
+
 /// Simulations made, and those that failed.
 #[derive(Default)]
 struct Tally {
@@ -208,7 +211,11 @@ impl Simulator {
         width: usize,
         reduce: impl Fn(Matrix) -> Matrix + Sync,
     ) -> Result<Matrix> {
-        let size = self.description().batch;
+        let description = self.description();
+        // Long samples go a few at a time, so that progress shows and an interruption is soon seen.
+        let size =
+            (description.batch).min(description.samples_at_once(&self.frame).max(LEAST_BATCH));
+        let is_long = seeds.len() >= 10_000 || seeds.len() * self.frame.n >= 5_000_000;
         let done = AtomicUsize::new(0);
         let mut out = Matrix::zeros(seeds.len(), width);
         out.values_mut()
@@ -222,7 +229,7 @@ impl Simulator {
                 )?;
                 out.copy_from_slice(reduce(batch).values());
                 // Small calls are steps of some larger task, which reports for itself.
-                if seeds.len() >= 10_000 {
+                if is_long {
                     self.monitor.progress(
                         "simulating",
                         done.fetch_add(own.len(), Ordering::Relaxed) + own.len(),

@@ -159,6 +159,11 @@ impl Estimate {
         let description = estimator.model.description();
         let prior = &estimator.prior;
         let posterior = estimator.run(observed, stream, monitor)?;
+        let depth = if posterior.is_unfinished {
+            Depth::NoSimulations
+        } else {
+            depth
+        };
         let parameters = posterior.summarise_parameters(prior);
         let derived: Vec<Summary> = description
             .derived
@@ -193,7 +198,13 @@ impl Estimate {
             )?,
             Depth::NoSimulations | Depth::Fit => Exhibits::default(),
         };
-        warnings.extend(posterior.warnings);
+        // That an estimate is unfinished explains any other doubt.
+        let place = if posterior.is_unfinished {
+            0
+        } else {
+            warnings.len()
+        };
+        warnings.splice(place..place, posterior.warnings);
 
         let values = posterior
             .draws

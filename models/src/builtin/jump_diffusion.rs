@@ -31,6 +31,7 @@ impl Kernel for JumpDiffusion {
             compute: jump_statistics::paper,
         },
     ];
+    const SECONDS_PER_ROW: f64 = 2.5e-7;
 
     fn describe(&self) -> Result<Description> {
         let mut parameters = vec![

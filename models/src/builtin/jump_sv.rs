@@ -41,6 +41,7 @@ impl Kernel for JumpSv {
             compute: candidates,
         },
     ];
+    const SECONDS_PER_ROW: f64 = 2.5e-7;
 
     fn describe(&self) -> Result<Description> {
         let mut description = Page {

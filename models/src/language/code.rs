@@ -54,13 +54,13 @@ pub(super) fn run_scalar(code: &[Instruction], values: &mut [f64]) {
     }
 }
 
-/// How many instructions of some kind run, with those in loops counted each time.
-pub(super) fn count(code: &[Instruction], counts: &impl Fn(&Instruction) -> bool) -> usize {
+/// The sum of `weight` over the instructions that run, with those in loops counted each time.
+pub(super) fn total(code: &[Instruction], weight: &impl Fn(&Instruction) -> f64) -> f64 {
     let each = code.iter().map(|instruction| match instruction {
-        Instruction::Repeat { count: times, body } => times.saturating_mul(count(body, counts)),
-        other => usize::from(counts(other)),
+        Instruction::Repeat { count, body } => *count as f64 * total(body, weight),
+        other => weight(other),
     });
-    each.fold(0, usize::saturating_add)
+    each.sum()
 }
 
 /// Marks what live registers are made from, and says whether any is newly marked.

@@ -357,6 +357,10 @@ impl Model for ModelFile {
         Ok(Some(Box::new(derived)))
     }
 
+    fn cost(&self, frame: &Frame) -> f64 {
+        self.runner(frame).map_or(0.0, |runner| runner.seconds())
+    }
+
     fn identity(&self) -> Identity {
         Identity::Text {
             canonical: self.canonical.clone(),

@@ -13,6 +13,7 @@ use crate::kernel::CACHE_BYTES;
 use crate::lanes::{Lane, Packed, WIDTH};
 use crate::{Frame, Matrix, Seed};
 
+const DRAW_NANOSECONDS: f64 = 1.0;
 /// The most lanes in a block: enough to hide the cost of reading an instruction.
 const MOST_LANES: usize = 8;
 /// A block's samples should fit in a core's own cache.
@@ -38,14 +39,25 @@ impl<'a> Runner<'a> {
 
     /// How many instructions of some kind a sample takes.
     pub fn count(&self, counts: impl Fn(&Instruction) -> bool) -> usize {
+        self.total(|instruction| f64::from(counts(instruction))) as usize
+    }
+
+    /// The sum of `weight` over the instructions that a sample takes.
+    fn total(&self, weight: impl Fn(&Instruction) -> f64) -> f64 {
         let Compiled { code, tree, .. } = self.model;
-        let units = self.held.units.len();
-        let steps = self.frame.n.saturating_add(units.saturating_mul(tree.burn));
-        let each_step =
-            code::count(&code.step, &counts).saturating_add(code::count(&code.advance, &counts));
-        units
-            .saturating_mul(code::count(&code.start, &counts))
-            .saturating_add(steps.saturating_mul(each_step))
+        let units = self.held.units.len() as f64;
+        let steps = self.frame.n as f64 + units * tree.burn as f64;
+        let each_step = code::total(&code.step, &weight) + code::total(&code.advance, &weight);
+        units * code::total(&code.start, &weight) + steps * each_step
+    }
+
+    /// About what a sample takes on one core.
+    pub fn seconds(&self) -> f64 {
+        let nanoseconds = self.total(|instruction| match instruction {
+            Instruction::Apply { op, .. } => op.cost(),
+            _ => DRAW_NANOSECONDS,
+        });
+        1e-9 * nanoseconds
     }
 
     fn shocks(&self, kind: Shock) -> usize {

@@ -6,8 +6,8 @@
 use nalgebra::DMatrix;
 
 use super::design::{Design, Site};
-use super::interpolant::{Interpolant, Responses, Smoothness};
 use crate::infer::coordinates::Coordinates;
+use crate::infer::process::{Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{Gaussian, Weighted, Whitener, range};
 use crate::{Matrix, Result};
@@ -84,7 +84,7 @@ fn excesses(sites: &[Site]) -> Vec<f64> {
 pub(super) struct Emulated<'a> {
     coordinates: &'a Coordinates,
     axes: Axes,
-    interpolant: Interpolant,
+    interpolant: Process,
     /// The parts at the best site, which the interpolant's responses are measured from.
     origin: Vec<f64>,
     highest_level: f64,
@@ -119,7 +119,7 @@ impl<'a> Emulated<'a> {
         Some(Self {
             coordinates,
             axes,
-            interpolant: Interpolant::fit(&responses, start)?,
+            interpolant: Process::fit(&responses, start)?,
             informative_sites: responses.importance.iter().sum(),
             origin,
             highest_level: range(values.iter().map(|parts| parts[0])).1,

@@ -10,7 +10,6 @@ mod correction;
 mod design;
 mod edges;
 mod emulated;
-mod interpolant;
 #[cfg(test)]
 mod tests;
 mod tilt;
@@ -19,6 +18,7 @@ use neural_moments_models::Purpose;
 
 use super::SamplerOptions;
 use super::coordinates::Coordinates;
+use super::process::Smoothness;
 use super::sampler::{Proposal, Run, Sampler, WarmUp};
 use crate::numeric::resample;
 use crate::{Error, Matrix, Result, Rng};
@@ -26,7 +26,6 @@ use accuracy::{Accuracy, holds_at};
 use design::Design;
 use edges::Edged;
 use emulated::Emulated;
-use interpolant::Smoothness;
 use tilt::Tilted;
 
 /// The emulator's ESS is at least this many times the goal. The chains, which are cheap, make up the rest.

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::undefined;
-use crate::infer::law::{Law, MomentLaw, Simulated};
+use crate::infer::law::{Law, Simulated};
 use crate::infer::sampler::Effort;
 use crate::infer::{Problem, Weight, least_squares, sensitivity};
 use crate::numeric::Whitener;

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::{all_singular, singular_jacobian, undefined};
 use crate::Result;
 use crate::infer::Problem;
-use crate::infer::law::{Law, MomentLaw, Simulated};
+use crate::infer::law::{Law, Simulated};
 use crate::infer::least_squares::unidentified;
 use crate::infer::sampler::Effort;
 

@@ -22,6 +22,7 @@ pub(super) fn row<T>(triangle: &[T], i: usize) -> &[T] {
     &triangle[(i * i - i) / 2..][..i]
 }
 
+#[derive(Clone)]
 struct Component {
     share: f64,
     mean: Vec<f64>,
@@ -75,6 +76,7 @@ fn shares(outputs: &[f64], k: usize) -> Vec<f64> {
     normalise_logs(&logits.map(|logit| logit - top).collect::<Vec<_>>())
 }
 
+#[derive(Clone)]
 pub(in crate::moments) struct Mixture(Vec<Component>);
 
 impl Mixture {

@@ -81,6 +81,7 @@ impl PosteriorHead {
 }
 
 /// The posterior for one sample, before a prior's constraint cuts it.
+#[derive(Clone)]
 pub(crate) struct Density {
     warps: Vec<Warp>,
     mixture: Mixture,

@@ -3,11 +3,16 @@
 //! If the statistics point to a few outlying rows, a new net learns from samples that have some. Otherwise it does
 //! without any unmatched ones.
 
-use super::allowance::Allowance;
-use super::neighbourhood::{ErrorTerm, Neighbourhood};
-use super::outliers::Moves;
+mod allowance;
+mod neighbourhood;
+mod outliers;
+
 use crate::infer::{Posterior, Problem};
 use crate::{Result, words};
+pub(crate) use allowance::Allowance;
+pub(crate) use neighbourhood::ErrorTerm;
+use neighbourhood::Neighbourhood;
+use outliers::Moves;
 
 /// The search is made again around each new estimate, at most this often.
 const PASSES: usize = 2;
@@ -20,6 +25,9 @@ pub(super) fn estimate(
     let mut found = Allowance::default();
     let mut terms = Vec::new();
     for pass in 0..=PASSES {
+        if posterior.is_unfinished {
+            break;
+        }
         let Some(around) = Neighbourhood::new(problem, &posterior, pass)? else {
             break;
         };

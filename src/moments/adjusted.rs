@@ -1,4 +1,4 @@
-//! Moments with a linear correction that is fitted near the data.
+//! Moments with a regression adjustment that is fitted near the data.
 //!
 //! A net spreads its accuracy over the whole prior, so where a sample pins θ down sharply, the net's own error can
 //! rival the sample's. Over so small a region, the error is nearly linear in W, and a regression takes it out.
@@ -17,7 +17,7 @@ const LEAST_GAIN: f32 = 0.1;
 /// Data whose correction lies this far into a tail of the simulations' are not like them, and get none.
 const TAIL: f64 = 0.001;
 
-pub(crate) struct Polished {
+pub(crate) struct Adjusted {
     moments: Arc<dyn Moments>,
     /// Of the moments, followed by the statistics.
     scaling: Scaling,
@@ -58,7 +58,7 @@ fn shrink(slopes: &mut DMatrix<f32>, count: usize) -> f32 {
     best_gain
 }
 
-impl Polished {
+impl Adjusted {
     /// Regresses `targets`, which `moments` estimate, on those moments and on the finite `statistics`.
     /// `None` if that gains little, or would be an extrapolation for the `observed` statistics.
     pub fn fit(
@@ -102,7 +102,7 @@ impl Polished {
     }
 }
 
-impl Moments for Polished {
+impl Moments for Adjusted {
     fn names(&self) -> Vec<String> {
         self.moments.names()
     }

@@ -1,15 +1,68 @@
-//! Statistics as distances from the data's, on which explosive samples cannot set a scale.
+//! ABC pre-selection, on distances from the data's statistics for which explosive samples cannot set a scale.
 
 use rayon::prelude::*;
 
-use crate::Matrix;
+use super::round::Round;
+use crate::infer::Problem;
+use crate::infer::sampler::Proposal;
 use crate::numeric::{quantile, sorted};
+use crate::{Matrix, Result, Seed};
 
 /// Enough rows to find a unit.
 const UNIT_ROWS: usize = 2_000;
 /// Distances count in full up to this many median ones, and by their logs beyond.
 const LINEAR: f64 = 3.0;
 const EXPLOSION: f64 = 1e5;
+/// The batches that may be spent on finding where simulations work, and the share that must work in the end.
+const MOST_BATCHES: usize = 40;
+const WORKING: f64 = 0.15;
+/// The largest such batch, and the share of it that guides the next.
+const BATCH: usize = 4_096;
+const ELITE: f64 = 0.12;
+
+/// With no `law`, θ comes from the prior.
+pub(super) fn draw(
+    problem: &Problem,
+    law: Option<&Proposal>,
+    count: usize,
+    stream: Seed,
+) -> Result<Matrix> {
+    match law {
+        Some(law) => Ok(problem.draw_from(law, count, stream)),
+        None => problem.simulator.draw_prior(stream, 0..count),
+    }
+}
+
+/// If most draws from the prior fail or explode, a law that has been moved to where fewer do. Each move fits it to the
+/// simulations nearest the data, as the cross-entropy method does.
+pub(super) fn workable_law(round: &mut Round, count: usize) -> Result<Option<Proposal>> {
+    let k = round.problem.prior().dimension();
+    let batch = count.min(BATCH);
+    let fewest = 4 * k + 8;
+    let mut law = None;
+    let mut best = (Matrix::zeros(0, k), Matrix::zeros(0, round.observed.len()));
+    for _ in 0..MOST_BATCHES {
+        let stream = round.stream();
+        let (thetas, statistics) =
+            round.simulate(draw(&round.problem, law.as_ref(), batch, stream)?)?;
+        if thetas.len() as f64 >= WORKING * batch as f64
+            && !mostly_explode(&statistics, &round.observed)
+        {
+            break;
+        }
+        best.0.append(&thetas);
+        best.1.append(&statistics);
+        if best.0.len() >= fewest {
+            let kept = ((ELITE * batch as f64) as usize)
+                .min(best.0.len() / 2)
+                .max(fewest);
+            let rows = nearest(&best.1, &round.observed, kept);
+            best = (best.0.select_rows(rows.clone()), best.1.select_rows(rows));
+            law = Some(round.problem.around(&best.0, 0.9)?);
+        }
+    }
+    Ok(law)
+}
 
 /// For each statistic, this quantile of its distances from the data's, leaving out exact matches.
 fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
@@ -30,7 +83,7 @@ fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
 }
 
 /// Whether, in some statistic, the usual sample is many orders of magnitude further from the data than the best are.
-pub(super) fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
+fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
     let [best, usual] = [0.02, 0.6].map(|level| units(statistics, observed, level));
     // A statistic that is mostly zero but for rounding has a tiny best distance, and no large one.
     best.iter()

@@ -5,10 +5,9 @@
 
 use rayon::prelude::*;
 
-use super::lesson::head_of;
 use crate::moments::posterior::PosteriorHead;
 use crate::numeric::{quantile, sorted};
-use crate::{Matrix, Net, Result};
+use crate::{Matrix, Net};
 
 /// The values of θ at which two posteriors are compared.
 const PROBES: usize = 16;
@@ -24,19 +23,18 @@ pub(super) struct Sieve<'a> {
 
 impl<'a> Sieve<'a> {
     /// `outputs` are the net's for the data, and `draws` come from that posterior.
-    pub fn new(net: &'a Net, outputs: &[f64], draws: &Matrix) -> Result<Self> {
-        let head = head_of(net)?;
+    pub fn new(net: &'a Net, head: &'a PosteriorHead, outputs: &[f64], draws: &Matrix) -> Self {
         let own = head.read(outputs);
         let probes = draws.rows().take(PROBES).map(|theta| {
             let u = own.unbounded(theta);
             let height = own.log_height(&u);
             (u, height)
         });
-        Ok(Self {
+        Self {
             net,
             head,
             probes: probes.collect(),
-        })
+        }
     }
 
     /// For each sample, whether it is among the `count` nearest the data.

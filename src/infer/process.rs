@@ -1,7 +1,9 @@
-//! Kernel regression of several responses on shared sites, with each site's error when it is left out.
+//! Gaussian-process regression of several responses on shared design points, with each point's error when it is left out.
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+
+use crate::numeric::inverse_root;
 
 /// The prior variance of the constant and of each slope, beside a variance of one for the bends.
 const TREND: f64 = 10.0;
@@ -20,6 +22,12 @@ impl Smoothness {
     pub const USUAL: Self = Self {
         length: 1,
         noise: -4,
+    };
+
+    /// For responses that are means of a few samples.
+    pub const NOISY: Self = Self {
+        length: 2,
+        noise: -2,
     };
 
     fn neighbours(self) -> impl Iterator<Item = Self> {
@@ -46,8 +54,20 @@ pub(super) struct Responses {
     pub importance: Vec<f64>,
 }
 
+impl Responses {
+    /// With every site counting the same.
+    pub fn even(sites: DMatrix<f64>, values: DMatrix<f64>) -> Self {
+        Self {
+            slack: vec![0.0; sites.nrows()],
+            importance: vec![1.0; sites.nrows()],
+            sites,
+            values,
+        }
+    }
+}
+
 /// A linear trend plus a Gaussian process with the kernel 1/(1 + distance²).
-pub(super) struct Interpolant {
+pub(super) struct Process {
     sites: DMatrix<f64>,
     squared_norms: DVector<f64>,
     weights: DMatrix<f64>,
@@ -57,7 +77,7 @@ pub(super) struct Interpolant {
     loss: f64,
 }
 
-impl Interpolant {
+impl Process {
     /// Climbs from `start` to the smoothness with the least error at sites left out.
     pub fn fit(responses: &Responses, start: Smoothness) -> Option<Self> {
         let mut tried = Vec::new();
@@ -121,25 +141,6 @@ impl Interpolant {
     }
 }
 
-/// L⁻¹, where LL′ is the matrix. It goes by halves, since products of blocks are far faster than a plain Cholesky.
-fn inverse_root(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
-    let size = matrix.nrows();
-    if size <= 24 {
-        let lower = matrix.cholesky()?.unpack();
-        return lower.solve_lower_triangular(&DMatrix::identity(size, size));
-    }
-    let half = size / 2;
-    let first = inverse_root(matrix.view_range(..half, ..half).into())?;
-    let cross = matrix.view_range(half.., ..half) * first.transpose();
-    let second = inverse_root(matrix.view_range(half.., half..) - &cross * cross.transpose())?;
-    let mut root = DMatrix::zeros(size, size);
-    root.view_range_mut(half.., ..half)
-        .gemm(-1.0, &second, &(cross * &first), 0.0);
-    root.view_range_mut(..half, ..half).copy_from(&first);
-    root.view_range_mut(half.., half..).copy_from(&second);
-    Some(root)
-}
-
 #[cfg(test)]
 mod tests {
     use rand::RngExt;
@@ -158,7 +159,7 @@ mod tests {
             slack: (0..count).map(|i| 0.001 * i as f64).collect(),
             importance: vec![1.0; count],
         };
-        let fit = Interpolant::fit(&all, Smoothness::USUAL).unwrap();
+        let fit = Process::fit(&all, Smoothness::USUAL).unwrap();
         for i in [0, 11, count - 1] {
             let mut slack = all.slack.clone();
             slack.remove(i);
@@ -168,7 +169,7 @@ mod tests {
                 slack,
                 importance: vec![1.0; count - 1],
             };
-            let without = Interpolant::with(&others, fit.smoothness).unwrap();
+            let without = Process::with(&others, fit.smoothness).unwrap();
             let predicted = without.predict(all.sites.row(i).iter().copied().collect());
             assert!((predicted.transpose() - fit.left_out.row(i)).amax() < 1e-6);
         }

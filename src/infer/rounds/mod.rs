@@ -1,0 +1,211 @@
+//! One loop of rounds, which fits again near the data where a net for the whole prior does not serve them.
+//!
+//! Each [`round`] draws θ around the last approximate posterior, simulates, and fits the next one. The [`route`] says
+//! what is fitted, and the [`Schedule`] for how long. The user's own prior defines the posterior throughout.
+
+mod budget;
+mod diagnose;
+mod linear;
+mod local_net;
+mod preselection;
+mod round;
+mod route;
+mod sieve;
+mod state;
+mod truncated;
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::robust::{self, Allowance};
+use super::{Posterior, Problem, refit};
+use crate::moments::PosteriorRecipe;
+use crate::{Error, Net, Result, Warning};
+pub(crate) use budget::Journal;
+use local_net::LocalNet;
+use round::Round;
+use route::Diagnostics;
+pub(crate) use route::{Effort, Route, Schedule};
+use state::Source;
+pub(crate) use state::State;
+pub(super) use truncated::draw_inside;
+
+/// A method on moments.
+pub(super) type Solve = fn(&Problem) -> Result<Posterior>;
+
+/// Keeps the last round for one sample, under what it allows for.
+pub(crate) trait Memory: Send + Sync {
+    fn recall(&self, allowance: &Allowance) -> Option<State>;
+
+    fn keep(&self, allowance: &Allowance, state: &State);
+}
+
+#[derive(Clone)]
+pub(crate) struct Rounds {
+    pub schedule: Schedule,
+    pub effort: Effort,
+    /// Whether the method fits its moments' shapes. Without them it is the published one, whatever the data.
+    pub has_shapes: bool,
+    /// `None` if there are too many parameters for a net of posteriors.
+    pub recipe: Option<PosteriorRecipe>,
+    pub memory: Option<Arc<dyn Memory>>,
+    pub journal: Option<Arc<dyn Journal>>,
+}
+
+impl Rounds {
+    /// Ones that train no net and keep nothing.
+    pub fn new(schedule: Schedule, effort: Effort) -> Self {
+        Self {
+            schedule,
+            effort,
+            has_shapes: false,
+            recipe: None,
+            memory: None,
+            journal: None,
+        }
+    }
+
+    /// `solve` on the moments of the `first` net if they serve the data, and otherwise the posterior of some rounds.
+    pub(super) fn estimate(
+        &self,
+        problem: &Problem,
+        first: Option<&Net>,
+        solve: Solve,
+    ) -> Result<Posterior> {
+        let plain = self.run(problem, first, &Allowance::default(), solve)?;
+        if !problem.options.msm.robust {
+            return Ok(plain);
+        }
+        robust::estimate(problem, plain, |allowance| {
+            self.run(problem, None, allowance, solve)
+        })
+    }
+
+    fn run(
+        &self,
+        problem: &Problem,
+        first: Option<&Net>,
+        allowance: &Allowance,
+        solve: Solve,
+    ) -> Result<Posterior> {
+        let first_net = first.map(|net| diagnose::first_net(self, problem, net));
+        let diagnostics = Diagnostics {
+            first_net: first_net.transpose()?,
+            allows_outliers: allowance.outliers,
+        };
+        let route = |state: &State| {
+            route::choose(
+                self.schedule,
+                &self.effort,
+                &diagnostics,
+                &state.net_diagnostics,
+            )
+        };
+        match route(&State::default()) {
+            Route::FirstNet => return Ok(solve(problem)?.by(Route::FirstNet)),
+            Route::AdjustedNet => return refit::solve_adjusted(problem, solve),
+            Route::LocalNet | Route::NetDraws | Route::Linear => {}
+        }
+
+        let monitor = &problem.simulator.monitor;
+        let recalled = (self.memory.as_ref()).and_then(|memory| memory.recall(allowance));
+        let mut state = recalled
+            .filter(|own| own.suits(problem))
+            .unwrap_or_default();
+        // Each call finishes one step whatever the time, so that calling again always gets further.
+        let mut timed = problem.clone();
+        let outcome = loop {
+            let route = route(&state);
+            let Some(fit) = self.schedule.next_fit(route, &state) else {
+                self.journal.iter().for_each(|journal| journal.finish());
+                break self.draw(route, &state, &timed, solve);
+            };
+            if !state.fits.contains(&fit) {
+                monitor.notice(fit.announcement());
+            }
+            match Round::new(self, &timed, allowance, &state).run(fit) {
+                Ok(next) => state = next,
+                Err(error) => break Err(error),
+            }
+            (self.memory.iter()).for_each(|memory| memory.keep(allowance, &state));
+            monitor.notice(state.summary(problem.prior()));
+            timed = problem.until_deadline();
+        };
+
+        let posterior = match (outcome, state.posterior_so_far()) {
+            (Ok(posterior), _) => posterior,
+            (Err(Error::Cancelled), Some(posterior)) if monitor.wants_best_so_far() => posterior
+                .unfinished(&format!(
+                    "that of round {}. The same call goes on from there",
+                    state.fits.len()
+                )),
+            (Err(error @ Error::Failed { .. }), Some(posterior)) => {
+                posterior.with(failure(&error, "the last round that worked"))
+            }
+            (Err(error @ Error::Failed { .. }), None)
+                if first.is_some() && !self.schedule.is_budget() =>
+            {
+                let posterior = solve(problem)?.by(Route::FirstNet);
+                return Ok(posterior.with(failure(
+                    &error,
+                    "the first net, which does not serve these data well",
+                )));
+            }
+            (Err(error), _) => return Err(error),
+        };
+        // Those of recalled rounds count too, so that the result is the same.
+        problem.simulator.add_spent(state.simulations);
+        Ok(self.described(posterior, &state))
+    }
+
+    /// The draws, once the rounds are over.
+    fn draw(
+        &self,
+        route: Route,
+        state: &State,
+        problem: &Problem,
+        solve: Solve,
+    ) -> Result<Posterior> {
+        let posterior = match state.posterior.as_ref().map(|own| &own.source) {
+            Some(Source::Linear(design)) => linear::draw(design, problem)?,
+            _ => {
+                let net = LocalNet::of(state)?;
+                let by_criterion =
+                    (route == Route::LocalNet).then(|| net.by_criterion(problem, solve));
+                match by_criterion.transpose()?.flatten() {
+                    // The criterion counts its own failures.
+                    Some(posterior) => return Ok(posterior),
+                    None => net.draw(problem, self.schedule.is_budget())?,
+                }
+            }
+        };
+        Ok(state
+            .failures
+            .iter()
+            .cloned()
+            .fold(posterior, Posterior::with))
+    }
+
+    fn described(&self, mut posterior: Posterior, state: &State) -> Posterior {
+        let rounds = state.fits.len();
+        if self.schedule.is_budget() {
+            posterior.note("rounds", rounds);
+            posterior.approximate = posterior.route == Some(Route::Linear);
+        } else {
+            let drawn_from_net = posterior.route == Some(Route::NetDraws);
+            let zoom = json!({"rounds": rounds, "simulations": state.simulations, "drawn_from_net": drawn_from_net});
+            posterior.note("zoom", zoom);
+            posterior.is_zoomed = true;
+        }
+        posterior
+    }
+}
+
+fn failure(error: &Error, source: &str) -> Warning {
+    let message = format!(
+        "A round failed: {}. This estimate is from {source}.",
+        error.cause().trim_end_matches('.')
+    );
+    Warning::new("zoom-failed", message)
+}

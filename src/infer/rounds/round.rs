@@ -1,0 +1,284 @@
+//! One round: from a state to the next.
+
+use neural_moments_models::Purpose;
+
+use super::route::{Fit, NetDiagnostics, Schedule};
+use super::sieve::Sieve;
+use super::state::{self, Approximation, Source, State};
+use super::truncated::{Margin, TruncatedPrior};
+use super::{Rounds, diagnose, linear, preselection};
+use crate::infer::Problem;
+use crate::infer::robust::Allowance;
+use crate::learn::{Clip, Pairs, Scaling, are_many};
+use crate::moments::posterior::with_size;
+use crate::moments::{Care, PosteriorRecipe, shortlist};
+use crate::{Error, Matrix, Net, Result, Seed};
+
+/// The share of a draft's pairs, nearest the data, that it is trained on.
+const NEAREST: f64 = 0.6;
+/// The batches that pre-selection simulates for each parameter, and at most. It keeps this many batches' worth.
+const BATCHES_EACH: usize = 3;
+const MOST_BATCHES: usize = 10;
+const KEPT_BATCHES: f64 = 1.5;
+
+/// A net, and its outputs for the data.
+pub(super) type Trained = (Net, Vec<f64>);
+
+pub(super) struct Round<'a> {
+    pub rounds: &'a Rounds,
+    /// With this round's own seed and count of simulations.
+    pub problem: Problem<'a>,
+    allowance: &'a Allowance,
+    pub before: &'a State,
+    /// The data's W, with zeros for the statistics that are left out.
+    pub observed: Vec<f64>,
+    streams: usize,
+}
+
+impl<'a> Round<'a> {
+    pub fn new(
+        rounds: &'a Rounds,
+        problem: &Problem<'a>,
+        allowance: &'a Allowance,
+        before: &'a State,
+    ) -> Self {
+        let mut own = problem.aside(1);
+        // A budget is part of the method, and so follows the user's seed.
+        let seed = if rounds.schedule.is_budget() {
+            problem.seed
+        } else {
+            own.seed
+        };
+        own.seed = seed.child(Purpose::Stage, before.fits.len());
+        own.simulator = own.simulator.allowing_outliers(allowance.outliers);
+        let mut observed = problem.statistics.to_vec();
+        allowance.blank(&mut observed);
+        Self {
+            rounds,
+            problem: own,
+            allowance,
+            before,
+            observed,
+            streams: 0,
+        }
+    }
+
+    pub fn run(mut self, fit: Fit) -> Result<State> {
+        let Rounds {
+            schedule, effort, ..
+        } = self.rounds;
+        let count = schedule.pairs(fit, effort, self.before);
+        // Linear rounds do not start from a net's posterior, which may be far astray.
+        let is_linear = matches!(fit, Fit::DraftLinear | Fit::Linear);
+        let last = (self.before.posterior.as_ref())
+            .filter(|last| matches!(last.source, Source::Linear(_)) == is_linear);
+        let mut next = State {
+            fits: [&self.before.fits[..], &[fit]].concat(),
+            net_diagnostics: self.before.net_diagnostics.clone(),
+            ..State::default()
+        };
+        let posterior = if is_linear {
+            linear::fit(&mut self, last, count)?
+        } else {
+            let (net, outputs) = match (fit, last) {
+                (Fit::PooledNet, _) => self.pooled_net(last, count, &mut next.pool)?,
+                (Fit::Net, Some(last)) => self.net(last, count)?,
+                (Fit::PreselectedNet, Some(last)) => self.preselected_net(last, count)?,
+                _ => self.draft_net(last, count)?,
+            };
+            let mut rng = self.stream().rng();
+            let posterior =
+                Approximation::of_net(net.head()?, outputs, self.problem.prior(), &mut rng)?;
+            next.net = (fit != Fit::DraftNet).then_some(net);
+            posterior
+        };
+
+        let settling = fit.settling();
+        let has_stopped = last.is_some_and(|last| {
+            last.entropy() - posterior.entropy() < settling.gains * effort.least_gain()
+        });
+        next.is_settled = has_stopped
+            && last.is_some_and(|last| state::gap(&last.draws, &posterior.draws) < settling.sds);
+        // Only a net that has stopped shrinking can show that the data are outside the model.
+        if fit == Fit::Net || (fit == Fit::DraftNet && has_stopped) {
+            next.net_diagnostics = self.diagnose(&posterior, next.net.as_ref())?;
+        }
+        next.posterior = Some(posterior);
+        next.simulations = self.before.simulations + self.problem.simulator.spent();
+        next.failures = self.problem.simulator.failures();
+        Ok(next)
+    }
+
+    pub fn stream(&mut self) -> Seed {
+        self.streams += 1;
+        self.problem.seed.child(Purpose::Training, self.streams)
+    }
+
+    /// The pairs that work.
+    pub fn simulate(&mut self, thetas: Matrix) -> Result<(Matrix, Matrix)> {
+        let stream = self.stream();
+        let (thetas, mut statistics) = self.problem.simulator.pairs(thetas, stream)?;
+        self.allowance
+            .apply(&mut statistics, &thetas, &mut self.stream().rng());
+        Ok((thetas, statistics))
+    }
+
+    /// `count` values of θ for a first round.
+    pub fn first_design(&mut self, count: usize) -> Result<Matrix> {
+        let law = match self.rounds.schedule {
+            Schedule::NetBudget { .. } | Schedule::LinearBudget { .. } => None,
+            _ => preselection::workable_law(self, count)?,
+        };
+        let stream = self.stream();
+        preselection::draw(&self.problem, law.as_ref(), count, stream)
+    }
+
+    /// `count` values of θ from the prior truncated around `last`, and which of some `others` lie well inside that.
+    pub fn design(
+        &mut self,
+        last: &Approximation,
+        margin: Margin,
+        count: usize,
+        others: &Matrix,
+    ) -> Result<(Matrix, Vec<bool>)> {
+        let mut rng = self.stream().rng();
+        let density = last.density().ok_or_else(no_net)?;
+        let prior = TruncatedPrior::new(
+            self.problem.prior(),
+            (density, &last.draws),
+            margin,
+            count,
+            &mut rng,
+        )?;
+        let inside = if others.is_empty() {
+            Vec::new()
+        } else {
+            prior.follows_prior_at(others)
+        };
+        Ok((prior.draw(count, &mut rng), inside))
+    }
+
+    fn draft_net(&mut self, last: Option<&Approximation>, count: usize) -> Result<Trained> {
+        let design = match last {
+            Some(last) => {
+                self.design(last, Margin::DRAFT, count, &Matrix::default())?
+                    .0
+            }
+            None => self.first_design(count)?,
+        };
+        let (thetas, statistics) = self.simulate(design)?;
+        if thetas.is_empty() {
+            return Err(self.problem.simulator.hopeless());
+        }
+        let kept = (NEAREST * thetas.len() as f64) as usize;
+        let rows = preselection::nearest(&statistics, &self.observed, kept);
+        let mut compressed = statistics.select_rows(rows.clone());
+        preselection::compress(&mut compressed, &self.observed);
+        let thetas = thetas.select_rows(rows);
+        // Among hundreds of statistics are near identities, and a net makes nonsense of data that break them. Data
+        // that are rare under the prior do, and a shortlist can only make the draft wider.
+        if are_many(self.observed.len())
+            && (last.is_none() || diagnose::is_unlike(&statistics, &self.observed))
+        {
+            let scaled = Scaling::fit(&compressed).apply(&compressed);
+            compressed = compressed.select_columns(&shortlist(&scaled, &thetas));
+        }
+        let zeros = vec![0.0; compressed.width()];
+        self.train(&self.recipe(Care::Draft)?, thetas, &compressed, &zeros)
+    }
+
+    fn net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
+        let design = self
+            .design(last, Margin::ROOMY, count, &Matrix::default())?
+            .0;
+        let (thetas, statistics) = self.simulate(design)?;
+        self.train(
+            &self.recipe(Care::Local)?,
+            thetas,
+            &statistics,
+            &self.observed,
+        )
+    }
+
+    /// A net for the data alone, from the samples that the last net finds most like them. They are chosen a batch at a
+    /// time, so that the rest take no memory.
+    fn preselected_net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
+        let (Some(net), Source::Net(head, outputs)) = (&self.before.net, &last.source) else {
+            return Err(no_net());
+        };
+        let sieve = Sieve::new(net, head, outputs, &last.draws);
+        let k = last.draws.width();
+        let batches = (BATCHES_EACH * k)
+            .min(MOST_BATCHES)
+            .min(self.rounds.effort.limit() / count);
+        let design = self
+            .design(last, Margin::TIGHT, count, &Matrix::default())?
+            .0;
+        let mut kept = (Matrix::zeros(0, k), Matrix::zeros(0, self.observed.len()));
+        for _ in 0..batches {
+            let (mut thetas, mut statistics) = self.simulate(design.clone())?;
+            let passes = sieve.passes(
+                &statistics,
+                (KEPT_BATCHES * count as f64) as usize / batches,
+            );
+            thetas.retain(&passes);
+            statistics.retain(&passes);
+            kept.0.append(&thetas);
+            kept.1.append(&statistics);
+        }
+        let recipe = self.recipe(Care::Local)?.starting_from(head, outputs);
+        self.train(&recipe, kept.0, &kept.1, &self.observed)
+    }
+
+    pub fn recipe(&self, care: Care) -> Result<PosteriorRecipe> {
+        Ok(self.rounds.recipe.as_ref().ok_or_else(no_net)?.with(care))
+    }
+
+    fn train(
+        &self,
+        recipe: &PosteriorRecipe,
+        thetas: Matrix,
+        statistics: &Matrix,
+        observed: &[f64],
+    ) -> Result<Trained> {
+        let simulator = &self.problem.simulator;
+        let pairs = self.pairs(thetas, statistics)?;
+        let warps = recipe.warps_for(&simulator.prior, &pairs.thetas);
+        recipe.train_for_one(
+            &pairs,
+            observed,
+            &simulator.prior,
+            warps,
+            &simulator.monitor,
+        )
+    }
+
+    pub fn pairs(&self, thetas: Matrix, statistics: &Matrix) -> Result<Pairs> {
+        let simulator = &self.problem.simulator;
+        // Too few pairs are the region's fault here, not the user's.
+        Pairs::new(
+            thetas,
+            &with_size(statistics, simulator.frame.n),
+            Clip::Loosely,
+        )
+        .map_err(|_| simulator.hopeless())
+    }
+
+    /// A draft has no `net` that could read other samples.
+    fn diagnose(&mut self, posterior: &Approximation, net: Option<&Net>) -> Result<NetDiagnostics> {
+        let (_, replicas) = self.simulate(posterior.draws.select_rows(0..diagnose::SIMULATIONS))?;
+        let density = posterior.density().filter(|_| net.is_some());
+        Ok(NetDiagnostics {
+            fit_p_value: Some(diagnose::fit_p_value(&replicas, &self.observed)),
+            irregularity: density.map_or(0.0, |own| own.irregularity(&posterior.draws)),
+            unevenness: net.map_or(Ok(0.0), |net| diagnose::unevenness(net, &replicas))?,
+        })
+    }
+}
+
+pub(super) fn no_net() -> Error {
+    Error::failed(
+        "the last round left no net of posteriors",
+        "empty the cache of nets",
+    )
+}

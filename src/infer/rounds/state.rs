@@ -1,0 +1,149 @@
+//! What the rounds so far have found. It is all that the next round needs, and what is saved between calls.
+
+use serde::{Deserialize, Serialize};
+
+use super::budget::Pool;
+use super::linear::Design;
+use super::route::{Fit, NetDiagnostics, Route};
+use super::truncated::{self, FAINT};
+use crate::infer::{Posterior, Problem};
+use crate::moments::posterior::{Density, PosteriorHead};
+use crate::numeric::{Gaussian, Whitener, as_rows};
+use crate::{Matrix, Net, Prior, Result, Rng, Warning, words};
+
+/// Enough draws to show a posterior's size and shape.
+pub(super) const DRAWS: usize = 2_000;
+/// The parameters that a round's summary shows.
+const SHOWN: usize = 8;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct State {
+    /// One for each round.
+    pub(super) fits: Vec<Fit>,
+    pub(super) simulations: usize,
+    pub(super) posterior: Option<Approximation>,
+    /// Whether the last round left the posterior much as it was.
+    pub(super) is_settled: bool,
+    pub(super) net_diagnostics: NetDiagnostics,
+    /// Of the last round's simulations.
+    pub(super) failures: Option<Warning>,
+    /// The last round's, unless that was a draft or linear.
+    #[serde(skip)]
+    pub net: Option<Net>,
+    #[serde(skip)]
+    pub(super) pool: Pool,
+}
+
+/// One round's posterior.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Approximation {
+    #[serde(with = "as_rows")]
+    pub draws: Matrix,
+    pub source: Source,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Source {
+    /// With its outputs for the data.
+    Net(PosteriorHead, Vec<f64>),
+    Linear(Design),
+}
+
+impl State {
+    /// A cache's files may have been changed or mixed up.
+    pub(super) fn suits(&self, problem: &Problem) -> bool {
+        let k = problem.prior().dimension();
+        let is_whole = |posterior: &Approximation| match &posterior.source {
+            Source::Net(head, outputs) => head.warps.len() == k && head.outputs() == outputs.len(),
+            Source::Linear(design) => design.is_whole(k),
+        };
+        let has_draws = |own: &Approximation| (own.draws.len(), own.draws.width()) == (DRAWS, k);
+        (self.posterior.as_ref()).is_some_and(|own| has_draws(own) && is_whole(own))
+            && (self.net.iter()).all(|net| net.info.statistics.len() == problem.statistics.len())
+    }
+
+    pub(super) fn posterior_so_far(&self) -> Option<Posterior> {
+        let Approximation { draws, source } = self.posterior.as_ref()?;
+        let posterior = Posterior::weighted(draws.clone(), vec![1.0; draws.len()]);
+        Some(posterior.by(match source {
+            Source::Net(..) => Route::NetDraws,
+            Source::Linear(_) => Route::Linear,
+        }))
+    }
+
+    pub(super) fn summary(&self, prior: &Prior) -> String {
+        let estimates = self.posterior.iter().flat_map(|own| {
+            let Gaussian { mean, covariance } = Gaussian::of(&own.draws);
+            let names = prior.names().into_iter().enumerate().take(SHOWN);
+            names.map(move |(j, name)| {
+                let sd = words::significant(covariance[(j, j)].sqrt(), 2);
+                format!("{name} {} ± {sd}", words::significant(mean[j], 4))
+            })
+        });
+        let more = if prior.dimension() > SHOWN {
+            ", …"
+        } else {
+            ""
+        };
+        format!(
+            "round {}, after {} simulations: {}{more}",
+            self.fits.len(),
+            self.simulations,
+            Vec::from_iter(estimates).join(", ")
+        )
+    }
+}
+
+impl Approximation {
+    pub fn of_net(
+        head: &PosteriorHead,
+        outputs: Vec<f64>,
+        prior: &Prior,
+        rng: &mut Rng,
+    ) -> Result<Self> {
+        let density = head.read(&outputs).pruned(FAINT);
+        Ok(Self {
+            draws: truncated::draw_inside(&density, prior, 1.0, DRAWS, rng)?,
+            source: Source::Net(head.clone(), outputs),
+        })
+    }
+
+    pub fn density(&self) -> Option<Density> {
+        match &self.source {
+            Source::Net(head, outputs) => Some(head.read(outputs).pruned(FAINT)),
+            Source::Linear(_) => None,
+        }
+    }
+
+    /// The log of the volume that it fills, less a constant that depends on its source.
+    pub fn entropy(&self) -> f64 {
+        let normal = || Whitener::regularised(&Gaussian::of(&self.draws).covariance);
+        match self.density() {
+            Some(density) => density.entropy(&self.draws),
+            None => normal().map_or(f64::MAX, |shape| shape.log_volume),
+        }
+    }
+}
+
+/// The greatest distance of one of these `means` from that of the `draws`, in their sds.
+pub(super) fn distance(means: &[f64], draws: &Matrix) -> f64 {
+    let Gaussian { mean, covariance } = Gaussian::of(draws);
+    let gaps = (0..mean.len()).map(|j| (means[j] - mean[j]).abs() / covariance[(j, j)].sqrt());
+    gaps.fold(0.0, f64::max)
+}
+
+/// The same between two sets of draws, in the sds of whichever is the surer.
+pub(super) fn gap(first: &Matrix, second: &Matrix) -> f64 {
+    distance(&Gaussian::of(first).mean, second).max(distance(&Gaussian::of(second).mean, first))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vague_posterior_cannot_hide_its_gap_from_a_sure_one() {
+        let [sure, vague] = [vec![-1.0, 0.0, 1.0], vec![1.0, 6.0, 11.0]].map(Matrix::from);
+        assert_eq!([gap(&sure, &vague), gap(&vague, &sure)], [6.0; 2]);
+    }
+}
