@@ -127,7 +127,7 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// About the seconds that one simulation takes on one core, as far as that can be counted and need not be timed.
+    /// About the seconds that one sample takes on one core, as far as that can be counted and need not be timed.
     #[doc(hidden)]
     fn cost(&self, _frame: &Frame) -> f64 {
         0.0

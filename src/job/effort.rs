@@ -11,6 +11,8 @@ use crate::moments::MomentKind;
 use crate::simulate::shock_seeds;
 use crate::{Frame, Result, Seed, words};
 
+/// About what one row adds to the time of one automatic statistic.
+const SECONDS_PER_TERM: f64 = 1.3e-10;
 /// The user's code is timed in calls of growing size, until one takes this many seconds.
 const LONG_CALL: f64 = 0.2;
 /// A clock would make results differ from run to run. So a time counts only from this one, and by its power of ten.
@@ -39,7 +41,10 @@ impl Job {
         if let Some(given) = self.settings.simulation_seconds {
             return Ok([given; 2]);
         }
-        let counted = self.model.cost(frame);
+        let description = self.description();
+        let terms =
+            usize::from(description.is_automatic()) * description.statistics.len() * frame.n;
+        let counted = self.model.cost(frame) + SECONDS_PER_TERM * terms as f64;
         let timed = if self.is_users_code() {
             self.time_simulation(frame)?
         } else {

@@ -11,8 +11,6 @@ const AUTO_VERSION: &str = "auto-v1";
 /// Moments, quantiles, autocorrelations and volatility: what files of format 1 mean by no statistics named.
 const CLASSIC: &str = "classic";
 const OWN: &str = "own";
-/// About what one row adds to the time of one ready-made statistic.
-const SECONDS_PER_TERM: f64 = 1.3e-10;
 
 /// The statistics to take of a model's samples.
 #[derive(Clone)]
@@ -273,8 +271,7 @@ impl Model for Summarised {
     }
 
     fn cost(&self, frame: &Frame) -> f64 {
-        let statistics = self.summariser.as_ref().map_or(0, |own| own.names().len());
-        self.inner.cost(frame) + SECONDS_PER_TERM * (frame.n * statistics) as f64
+        self.inner.cost(frame)
     }
 
     fn identity(&self) -> Identity {

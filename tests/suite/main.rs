@@ -24,4 +24,5 @@ mod zoom;
 #[cfg(unix)]
 mod program;
 #[cfg(unix)]
+mod rounds;
 mod runs;

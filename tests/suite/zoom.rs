@@ -6,6 +6,8 @@ use neural_moments::{
     Config, Estimate, Frame, Job, Matrix, Monitor, Prior, Rng, ScalarModel, Seed,
 };
 
+use serde_json::{Value, json};
+
 use crate::common::{Sandbox, items, number, stderr};
 
 fn estimate(
@@ -26,6 +28,10 @@ fn estimate(
     job.estimate(&data.into()).unwrap()
 }
 
+fn route(estimate: &Estimate) -> Value {
+    json!(estimate)["details"]["route"].clone()
+}
+
 fn noise(rng: &mut Rng) -> f64 {
     rng.sample(StandardNormal)
 }
@@ -35,7 +41,9 @@ fn a_sharp_posterior_is_found_under_a_prior_that_spans_many_powers_of_ten() {
     let counts = |theta: &[f64], _: &Frame, rng: &mut Rng| {
         vec![theta[0].exp() + (theta[0] / 2.0).exp() * noise(rng)].into()
     };
-    let rate = &estimate(&[("log_rate", -20.0, 40.0)], counts, vec![250_000.0]).parameters[0];
+    let found = estimate(&[("log_rate", -20.0, 40.0)], counts, vec![250_000.0]);
+    assert_eq!(route(&found), "local-net");
+    let rate = &found.parameters[0];
     // The sd is one over the root of the count. 256 fixed shocks leave the mean 0.06 sds uncertain, and the sd 4%.
     assert!(
         (rate.mean - 250_000f64.ln()).abs() < 0.3 * 0.002,
@@ -66,6 +74,7 @@ fn two_modes_get_their_weights_and_nothing_lies_between() {
         mass(-2.5, 0.0)
     );
     assert!(found.warnings.is_empty(), "{:?}", found.warnings);
+    assert_eq!(route(&found), "net-draws");
 }
 
 #[test]
@@ -146,7 +155,7 @@ fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
 }
 
 #[test]
-fn sifting_leaves_four_modes_their_weights_and_is_kept() {
+fn preselection_leaves_four_modes_their_weights_and_is_kept() {
     let sandbox = Sandbox::new();
     let model = "parameters { a ~ uniform(-2.5, 4); b ~ uniform(-2.5, 4) }
         step { x ~ normal(max(a, -2 * a), 0.2); y ~ normal(max(b, -2 * b), 0.2) }
@@ -200,15 +209,15 @@ fn robust_leaves_out_the_statistic_that_is_wrong_and_no_other() {
     )
     .unwrap();
     let mut data = vec![0.45, 0.55, 0.6, 0.4, 0.5, 0.5];
-    let clean = serde_json::json!(job.estimate(&data.clone().into()).unwrap());
-    assert_eq!(clean["details"]["error_terms"], serde_json::json!([]));
+    let clean = json!(job.estimate(&data.clone().into()).unwrap());
+    assert_eq!(clean["details"]["error_terms"], json!([]));
 
     data[5] = 1.7;
     let found = job.estimate(&data.into()).unwrap();
     // The other five have the mean 0.5, with an sd of 0.045. With the sixth it would be 0.7.
     assert!((found.parameters[0].mean - 0.5).abs() < 0.015, "{found}");
     assert!(found.html().contains("Statistics left out"));
-    let result = serde_json::json!(found);
+    let result = json!(found);
     let terms = items(&result["details"]["error_terms"]);
     assert!(
         terms.len() == 1
@@ -256,7 +265,7 @@ fn robust_sees_through_outliers() {
         (sd.mean - sd_of_the_rest).abs() < 2.0 * 0.07 && sd.sd < 2.0 * 0.07,
         "{found}"
     );
-    assert_eq!(serde_json::json!(found)["details"]["outliers"], true);
+    assert_eq!(json!(found)["details"]["outliers"], true);
     assert_eq!(
         Vec::from_iter(found.warnings.iter().map(|warning| warning.code.as_str())),
         ["unmatched-statistics"]

@@ -335,7 +335,7 @@ impl Effort {
         let for_net = (30_000 + 3_000 * self.parameters).min(self.limit());
         // A regression on p statistics moves the estimate by about √(p / pairs) sds.
         let least = (12 * p).max(2_048);
-        let ample = (150 * p).max(16_384).min(LINEAR_CELLS / p).max(least);
+        let ample = (120 * p).max(16_384).min(LINEAR_CELLS / p).max(least);
         let for_linear = ((LINEAR_SECONDS / self.seconds) as usize).clamp(least, ample);
         match fit {
             Fit::DraftNet => for_net * 2 / 5,
