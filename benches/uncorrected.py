@@ -6,6 +6,8 @@ README command is the unit of time.
 """
 
 import argparse
+import io
+import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,8 +16,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_cases
-
-import neural_moments as nm
 
 ROOT = Path(__file__).resolve().parent.parent
 UNCORRECTED = ["--method", "synthetic"]
@@ -52,6 +52,10 @@ def var() -> tuple[str, list[float]]:
     return text, [getattr(rng, law)(a, b) for _, law, a, b in priors]
 
 
+def at(theta: Sequence[float]) -> str:
+    return "--theta=" + ",".join(map(str, theta))
+
+
 def comparison(found: real_cases.Run, means: Any, sds: Any) -> list[str]:
     ratios = found.each("sd") / sds
     return [
@@ -64,8 +68,7 @@ def simulated(text: str, theta: Sequence[float], rows: int) -> tuple[real_cases.
     with tempfile.TemporaryDirectory() as folder:
         model, data = Path(folder, "model.snm"), Path(folder, "data.csv")
         model.write_text(text, encoding="utf-8")
-        at = "--theta=" + ",".join(map(str, theta))
-        real_cases.run(folder, ["simulate", model, "--n", str(rows), at, "-o", data])
+        real_cases.run(folder, ["simulate", model, "--n", str(rows), at(theta), "-o", data])
         found = real_cases.run(folder, ["estimate", model, "--data", data, *UNCORRECTED])
         quick = ["--method", "exact", "--set", "check_fit=false"]
         exact = real_cases.run(folder, ["estimate", model, "--data", data, *quick])
@@ -74,23 +77,33 @@ def simulated(text: str, theta: Sequence[float], rows: int) -> tuple[real_cases.
 
 def worst_feature(model: Path, data: pd.DataFrame, theta: Any) -> float:
     """The farthest of the columns' means and sds from those of samples at θ, in their sds."""
-    parsed = nm.Model.parse(model.read_text(encoding="utf-8"))
-    names = [name for name in parsed.columns if name in data]
-    seeds = range(PREDICTIVE_SAMPLES)
-    samples = [nm.simulate(parsed, theta, data=data, seed=seed, quiet=True) for seed in seeds]
-    features = np.array([[sample.mean(0), sample.std(0)] for sample in samples]).reshape(len(samples), -1)
-    own = data[names].to_numpy(dtype=float)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.csv")
+        data.to_csv(path, index=False)
+        command = [
+            "snm",
+            "simulate",
+            str(model),
+            "--set",
+            f"data={str(path)!r}",
+            at(theta),
+            "--quiet",
+            "--seed",
+        ]
+        runs = (subprocess.check_output([*command, str(seed)]) for seed in range(PREDICTIVE_SAMPLES))
+        samples = [pd.read_csv(io.BytesIO(text)) for text in runs]
+    names = [name for name in samples[0] if name in data]
+    features = np.array([[*sample[names].mean(), *sample[names].std()] for sample in samples])
     # Covariates and keys are the same in every sample.
     varies = features.std(0) > 1e-9
-    misses = np.ravel([own.mean(0), own.std(0)]) - features.mean(0)
+    misses = np.array([*data[names].mean(), *data[names].std()]) - features.mean(0)
     return float(np.abs(misses[varies] / features.std(0)[varies]).max())
 
 
 def real(model: Path, data: Any, case: real_cases.Case) -> tuple[real_cases.Run, list[str]]:
     found = real_cases.estimate(model, data, UNCORRECTED)
-    ours, reference = (
-        worst_feature(model, pd.DataFrame(data), at) for at in (found.each("mean"), case.means)
-    )
+    thetas = (found.each("mean"), case.means)
+    ours, reference = (worst_feature(model, pd.DataFrame(data), theta) for theta in thetas)
     return found, [*comparison(found, case.means, case.sds), f"{ours:.1f}, {reference:.1f}"]
 
 

@@ -1,6 +1,6 @@
-//! The moments' normal law, with a Gaussian process for its mean.
+//! The moments' normal law, with a Gaussian process for their means, and log sds that are linear in θ.
 //!
-//! The process's error at design points that are left out is added to the covariance. That tempers the early rounds,
+//! The means' error at design points that are left out is added to the covariance. That tempers the early rounds,
 //! in which the points lie far apart, with no schedule.
 
 use nalgebra::{DMatrix, DVector};
@@ -10,13 +10,18 @@ use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Proposal, Target};
-use crate::numeric::{Gaussian, Whitener, as_rows, dense, inverse_root, mean, rows_of};
+use crate::numeric::{
+    Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
+};
 use crate::{Error, Matrix, Result};
 
 /// The law is trusted to this many sds beyond the design's usual radius, and falls off further out.
 const TRUST: f64 = 2.0;
 /// The least chance of success that a smoothed share is trusted to show.
 const LEAST_SUCCESS: f64 = 1e-4;
+/// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
+const LEAST_VARIANCE: f64 = 1e-8;
+const LEAST_RATIO: f64 = 1e-4;
 /// The share of a sampler's first points that are spread as the design is.
 const WIDE_SHARE: f64 = 0.3;
 /// The share of the design points, nearest the posterior, at which the variance is tested.
@@ -54,6 +59,10 @@ impl Design {
         problem.coordinates.bent_only(&self.are_bent)
     }
 
+    fn has_errors(&self) -> bool {
+        self.discrepancy.values().iter().any(|&x| x != 0.0)
+    }
+
     fn worked(&self) -> Vec<usize> {
         Vec::from_iter((0..self.successes.len()).filter(|&i| self.successes[i] > 0))
     }
@@ -74,6 +83,62 @@ impl Design {
     }
 }
 
+/// Each moment's sd at θ, over its usual one. On `sv`, one covariance for all θ leaves intervals up to 1.8 times too wide.
+struct Scales {
+    logs: LinearFit,
+    /// The range of each log over the design, and what makes it right on average: the log of a sample variance is too low.
+    ranges: Vec<(f64, f64)>,
+    offsets: Vec<f64>,
+    /// For each design point that has a variance, that over the fitted one.
+    ratios: Vec<(usize, f64)>,
+}
+
+impl Scales {
+    /// `places` has a row for each design point.
+    fn fit(design: &Design, places: &Matrix) -> Option<Self> {
+        let k = places.width();
+        let repeated = (design.worked().into_iter().zip(design.squares.rows()))
+            .filter(|&(i, _)| design.successes[i] > 1);
+        let (points, squares): (Vec<usize>, Vec<&[f64]>) = repeated.unzip();
+        let variances = DMatrix::from_fn(points.len(), k, |i, j| {
+            let own = squares[i][j] / (design.successes[points[i]] - 1) as f64;
+            ((own + LEAST_VARIANCE) / (design.noise.row(j)[j] + LEAST_VARIANCE)).max(LEAST_RATIO)
+        });
+        let mut logs = rows_of(&variances.map(|own| 0.5 * own.ln()));
+        // Data that no θ matches would be drawn to wherever the moments are noisiest.
+        if design.has_errors() {
+            logs.values_mut().fill(0.0);
+        }
+        let places = places.select_rows(points.clone());
+        let logs = LinearFit::new(&places, &logs, &vec![1.0; points.len()], 1e-6)?;
+        let fitted = dense(&Matrix::from_rows(
+            k,
+            places.rows().map(|place| logs.predict(place)),
+        ));
+        let mut ratios = variances.zip_map(&fitted, |own, log| own * (-2.0 * log).exp());
+        let usual = ratios.row_mean();
+        ratios
+            .row_iter_mut()
+            .for_each(|mut row| row.component_div_assign(&usual));
+        Some(Self {
+            ranges: Vec::from_iter(fitted.column_iter().map(|own| range(own.iter().copied()))),
+            offsets: Vec::from_iter(usual.iter().map(|ratio| 0.5 * ratio.ln())),
+            ratios: points
+                .into_iter()
+                .zip(ratios.column_mean().iter().copied())
+                .collect(),
+            logs,
+        })
+    }
+
+    fn at(&self, place: &[f64]) -> DVector<f64> {
+        let logs = DVector::from_vec(self.logs.predict(place));
+        logs.map_with_location(|j, _, log| {
+            (log.clamp(self.ranges[j].0, self.ranges[j].1) + self.offsets[j]).exp()
+        })
+    }
+}
+
 pub(super) struct NormalLaw<'a> {
     design: &'a Design,
     pub coordinates: Coordinates,
@@ -81,14 +146,15 @@ pub(super) struct NormalLaw<'a> {
     us: Matrix,
     centre: Vec<f64>,
     shape: Whitener,
-    /// Of the moments, times the first of the roots.
+    /// The moments' usual sds, which are the units of what follows.
+    units: DVector<f64>,
     mean: Process,
-    /// The inverse roots of their covariance, and then of the same with the process's error.
-    roots: [DMatrix<f64>; 2],
-    observed: DVector<f64>,
+    scales: Scales,
+    /// The inverse root of the covariance where the scales are one, with the mean's error.
+    root: DMatrix<f64>,
     /// If any simulation failed, the chance that one works.
     success: Option<Process>,
-    /// The process's error, in sds of the moments.
+    /// In sds of the moments.
     pub mean_error: f64,
     /// The factor by which errors in the statistics raise the moments' variances.
     pub dispersion: f64,
@@ -113,18 +179,31 @@ impl<'a> NormalLaw<'a> {
         } = Gaussian::of(&us);
         let shape = Whitener::regularised(&covariance)?;
         let places = Matrix::from_rows(k, us.rows().map(|u| shape.whiten(u, &centre)));
-        let learn = |places: &Matrix, values| {
-            Process::fit(&Responses::even(dense(places), values), Smoothness::NOISY)
-        };
 
         // Few statistics may leave the moments of several parameters collinear.
-        let noise = dense(&design.noise) + DMatrix::from_diagonal_element(k, k, 1e-8);
-        let root = inverse_root(&noise + dense(&design.discrepancy))?;
+        let noise = dense(&design.noise) + DMatrix::from_diagonal_element(k, k, LEAST_VARIANCE);
+        let covariance = &noise + dense(&design.discrepancy);
+        let units = covariance.diagonal().map(f64::sqrt);
+        let root = inverse_root(covariance)?;
         let white_noise = &root * noise * root.transpose();
+        let root = root * DMatrix::from_diagonal(&units);
+
+        let scales = Scales::fit(design, &places)?;
         let worked = design.worked();
-        let values = dense(&design.means) * root.transpose();
-        let process = learn(&places.select_rows(worked.clone()), values.clone())?;
-        let misses = values - &process.left_out;
+        let values = DMatrix::from_fn(worked.len(), k, |i, j| design.means.row(i)[j] / units[j]);
+        let mut responses =
+            Responses::even(dense(&places.select_rows(worked.clone())), values.clone());
+        // A noisy point's mean must not bend the process.
+        for (slack, &point) in responses.slack.iter_mut().zip(&worked) {
+            let excess = scales.at(places.row(point)).max().powi(2) - 1.0;
+            *slack = excess.max(0.0) / design.successes[point] as f64;
+        }
+        let process = Process::fit(&responses, Smoothness::NOISY)?;
+        let mut misses = values - &process.left_out;
+        for (mut miss, &point) in misses.row_iter_mut().zip(&worked) {
+            miss.component_div_assign(&scales.at(places.row(point)).transpose());
+        }
+        let misses = misses * root.transpose();
         let own_noise = mean(&Vec::from_iter(
             worked.iter().map(|&i| 1.0 / design.successes[i] as f64),
         ));
@@ -142,20 +221,20 @@ impl<'a> NormalLaw<'a> {
             .all(|&count| count == design.samples)
         {
             true => None,
-            false => Some(learn(
-                &places,
-                DMatrix::from_iterator(places.len(), 1, shares),
-            )?),
+            false => {
+                let shares = DMatrix::from_iterator(places.len(), 1, shares);
+                Some(Process::fit(
+                    &Responses::even(dense(&places), shares),
+                    Smoothness::NOISY,
+                )?)
+            }
         };
-        let has_errors = design.discrepancy.values().iter().any(|&x| x != 0.0);
         Some(Self {
-            observed: &root * DVector::from_column_slice(&design.observed),
-            roots: [
-                root,
-                inverse_root(excess.recompose() + DMatrix::identity(k, k))?,
-            ],
+            root: inverse_root(excess.recompose() + DMatrix::identity(k, k))? * root,
+            units,
+            scales,
             mean_error: excess.eigenvalues.mean().sqrt(),
-            dispersion: if has_errors {
+            dispersion: if design.has_errors() {
                 k as f64 / white_noise.trace()
             } else {
                 1.0
@@ -199,53 +278,55 @@ impl<'a> NormalLaw<'a> {
         near.blended(Proposal::around(&us, &weights, 1.0)?, WIDE_SHARE)
     }
 
-    /// The moments' variance at the design points nearest the posterior's `draws`, over that at them all.
+    /// The moments' variance at the design points nearest the posterior's `draws`, over the law's.
     pub fn variance_ratio(&self, draws: &Matrix) -> f64 {
-        let Design {
-            thetas,
-            successes,
-            squares,
-            noise,
-            ..
-        } = self.design;
         let Gaussian {
             mean: centre,
             covariance,
         } = Gaussian::of(draws);
         let shape = Whitener::regularised(&covariance);
         let distance = |i: usize| {
-            shape
-                .as_ref()
-                .map_or(0.0, |own| own.distance(thetas.row(i), &centre))
+            (shape.as_ref()).map_or(0.0, |own| own.distance(self.design.thetas.row(i), &centre))
         };
-        let mut nearest = Vec::from_iter(self.design.worked().into_iter().zip(squares.rows()));
+        let mut nearest = self.scales.ratios.clone();
         nearest.sort_by(|a, b| distance(a.0).total_cmp(&distance(b.0)));
-        nearest.truncate(nearest.len() / NEAREST);
-        let freedom: usize = nearest.iter().map(|&(i, _)| successes[i] - 1).sum();
-        let ratio = |j: usize| {
-            let total: f64 = nearest.iter().map(|(_, own)| own[j]).sum();
-            (total / freedom.max(1) as f64 + 1e-8) / (noise.row(j)[j] + 1e-8)
-        };
-        mean(&Vec::from_iter((0..thetas.width()).map(ratio)))
+        nearest.truncate(nearest.len().div_ceil(NEAREST));
+        mean(&Vec::from_iter(nearest.into_iter().map(|(_, ratio)| ratio)))
     }
 
-    /// The parameter whose mean moves most under the design's alternatives, and by how many sds. A move δ in the
-    /// moments moves it by its covariance with the score, times δ.
+    /// Of these moments at a `place`.
+    fn log_density(&self, moments: &[f64], place: &[f64]) -> f64 {
+        let scales = self.scales.at(place);
+        let misses = DVector::from_column_slice(moments).component_div(&self.units)
+            - self.mean.predict(place.to_vec());
+        -0.5 * (&self.root * misses.component_div(&scales)).norm_squared()
+            - scales.map(f64::ln).sum()
+    }
+
+    /// The parameter whose mean moves most under the design's alternatives, and by how many sds. To first order that is
+    /// its covariance with the change in the log density.
     pub fn greatest_shift(&self, draws: &Matrix) -> Option<(usize, f64)> {
+        let Design {
+            observed,
+            alternatives,
+            ..
+        } = self.design;
         let k = draws.width();
-        let draws = draws.select_rows((0..draws.len()).step_by(draws.len().div_ceil(SHIFT_DRAWS)));
-        let means = draws
-            .rows()
-            .map(|theta| &self.roots[1] * self.mean.predict(self.place(theta)));
-        let means = rows_of(&DMatrix::from_columns(&Vec::from_iter(means)).transpose());
-        let joint = Gaussian::of(&draws.beside(&means)).covariance;
-        let shifts = self.design.alternatives.iter().flat_map(|other| {
-            let moved = &self.roots[1]
-                * (&self.roots[0] * DVector::from_column_slice(other) - &self.observed);
-            let shift = joint.view((0, k), (k, k)) * moved;
-            Vec::from_iter((0..k).map(|j| (j, shift[j].abs() / joint[(j, j)].sqrt())))
+        let rows = draws.rows().step_by(draws.len().div_ceil(SHIFT_DRAWS));
+        let with_changes = rows.map(|theta| {
+            let place = self.place(theta);
+            let own = self.log_density(observed, &place);
+            let changes = alternatives
+                .iter()
+                .map(|other| self.log_density(other, &place) - own);
+            Vec::from_iter(theta.iter().copied().chain(changes))
         });
-        shifts.max_by(|a, b| a.1.total_cmp(&b.1))
+        let joint =
+            &Gaussian::of(&Matrix::from_rows(k + alternatives.len(), with_changes)).covariance;
+        let shift = |j: usize| {
+            (k..joint.ncols()).map(move |other| (j, joint[(j, other)].abs() / joint[(j, j)].sqrt()))
+        };
+        (0..k).flat_map(shift).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 }
 
@@ -258,10 +339,9 @@ impl Target for NormalLaw<'_> {
         let success = (self.success.as_ref()).map_or(1.0, |own| {
             own.predict(place.clone())[0].clamp(LEAST_SUCCESS, 1.0)
         });
-        let distance =
-            (&self.roots[1] * (&self.observed - self.mean.predict(place))).norm_squared();
+        let log_density = self.log_density(&self.design.observed, &place);
         Ok(Evaluation::new(
-            success.ln() - 0.5 * (distance + beyond * beyond),
+            success.ln() + log_density - 0.5 * beyond * beyond,
             0.0,
         ))
     }
