@@ -37,6 +37,8 @@ pub struct Monitor {
     cancelled: Arc<AtomicBool>,
     /// Whether the caller that cancelled still wants whatever estimate there is.
     interrupted: Arc<AtomicBool>,
+    /// Whether the work is one estimate, which may be given unfinished.
+    takes_unfinished: bool,
     deadline: Option<Instant>,
 }
 
@@ -79,7 +81,15 @@ impl Monitor {
 
     /// Whether work that has been cancelled should give what it has: at a deadline, or after an interruption.
     pub(crate) fn wants_best_so_far(&self) -> bool {
-        !self.is_cancelled() || self.interrupted.load(Ordering::Relaxed)
+        self.takes_unfinished && (!self.is_cancelled() || self.interrupted.load(Ordering::Relaxed))
+    }
+
+    /// The same, for one estimate.
+    pub(crate) fn taking_unfinished(&self) -> Self {
+        Self {
+            takes_unfinished: true,
+            ..self.clone()
+        }
     }
 
     /// The same flag with no sink, for work inside a larger task.

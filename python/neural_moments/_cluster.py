@@ -53,6 +53,8 @@ def _with_shared_inputs(model: AnyModel, options: dict[str, Any]) -> dict[str, A
     if found["surrogate"] is not None:
         shared["surrogate"] = None
         shared["msm.surrogate"] = found["surrogate"]
+    if found["simulation_seconds"] is not None:
+        shared["simulation_seconds"] = found["simulation_seconds"]
     return shared
 
 

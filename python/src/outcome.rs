@@ -71,7 +71,7 @@ impl Outcome {
             Kind::Parts(parts) => parts.iter().map(|part| json!({"label": part.label, "rows": part.rows, "error": part.sample.as_ref().err().map(ToString::to_string)})).collect(),
             Kind::Estimates(estimates) => json!(estimates),
             Kind::Reading(reading) => json!({"rows": reading.rows}),
-            Kind::Prepared(prepared) => json!({"selected": prepared.selected, "surrogate": prepared.surrogate}),
+            Kind::Prepared(prepared) => json!({"selected": prepared.selected, "surrogate": prepared.surrogate, "simulation_seconds": prepared.simulation_seconds}),
             Kind::Check(check) => json!(check),
             Kind::Selection(selection) => json!(selection),
             Kind::Estimate(estimate) => json!(estimate),

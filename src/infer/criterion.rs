@@ -54,10 +54,6 @@ impl Target for Criterion<'_> {
         })
     }
 
-    fn has_rough_form(&self) -> bool {
-        self.law.has_rough_form()
-    }
-
     fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
         let moments = self.problem.repeat(theta, &self.problem.trial_seeds())?;
         Ok(successes(&moments) > 0)

@@ -269,8 +269,4 @@ impl<'a> Simulated<'a> {
             ..law
         }))
     }
-
-    pub fn has_rough_form(&self) -> bool {
-        self.rough.is_some()
-    }
 }

@@ -68,7 +68,7 @@ pub(crate) struct Method {
     /// Whether it estimates V, and the moments' shapes, at each θ.
     pub has_shapes: bool,
     /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
-    can_zoom: bool,
+    pub can_zoom: bool,
     /// Whether it can take the moments' covariance as given.
     takes_targets: bool,
     /// Whether it differentiates the moments by θ.

@@ -183,8 +183,7 @@ impl Posterior {
     }
 
     pub fn of_net(net: &Net, draws: Matrix) -> Self {
-        let weights = vec![1.0; draws.len()];
-        let mut posterior = Self::weighted(draws, weights).by(Route::NetDraws);
+        let mut posterior = Self::from_chains(draws, 0).by(Route::NetDraws);
         posterior.note("held_out_coverage", net.held_out_coverage());
         posterior.warnings.extend(net.calibration_warning());
         posterior
@@ -205,9 +204,8 @@ impl Posterior {
     pub fn unfinished(mut self, which: &str) -> Self {
         self.is_unfinished = true;
         self.note("unfinished", true);
-        let message = format!(
-            "The run was stopped, and its fit was not checked. This rough estimate is {which}."
-        );
+        let message =
+            format!("The run was stopped, and its fit was not checked. This estimate is {which}.");
         self.with(Warning::new("unfinished", message))
     }
 

@@ -11,7 +11,7 @@ use crate::moments::{Adjusted, Linear, Moments, Stabilised};
 use crate::numeric::range;
 use crate::{Matrix, Result};
 
-const ADJUSTING_PAIRS_PER_STATISTIC: usize = 40;
+const ADJUSTING_PAIRS_PER_STATISTIC: usize = 60;
 
 /// Linear moments, from a problem posed on all the raw statistics.
 pub(super) fn regress(raw: &Problem) -> Result<Linear> {
@@ -63,7 +63,7 @@ fn within_box_of(corners: &Matrix, thetas: &Matrix) -> Vec<usize> {
         .collect()
 }
 
-/// `solve` on the first net's moments, with a regression adjustment near the data if that helps.
+/// `solve` on the first net's moments, with a regression adjustment near the data.
 pub(super) fn solve_adjusted(plain: &Problem, solve: Solve) -> Result<Posterior> {
     let cloud = plain.cloud()?;
     let problem = plain.stabilised(true);
@@ -72,17 +72,7 @@ pub(super) fn solve_adjusted(plain: &Problem, solve: Solve) -> Result<Posterior>
     let thetas = problem.draw_from(&problem.around(&cloud, 2.0)?, count, seed);
     let (mut targets, statistics) = problem.simulator.pairs(thetas, seed)?;
     Stabilised(plain.moments.clone()).link(targets.values_mut());
-    let adjusted = (4 * targets.len() > count).then(|| {
-        Adjusted::fit(
-            problem.moments.clone(),
-            &targets,
-            &statistics,
-            plain.statistics,
-        )
-    });
-    let Some(adjusted) = adjusted.flatten() else {
-        return Ok(solve(plain)?.by(Route::FirstNet));
-    };
+    let adjusted = Adjusted::fit(problem.moments.clone(), &targets, &statistics)?;
     let problem = Problem {
         start: Some(cloud),
         ..problem.with_moments(Arc::new(adjusted), plain.statistics)

@@ -6,10 +6,16 @@ use super::files;
 use crate::infer::{Allowance, Memory, State};
 use crate::{Monitor, Net, Result};
 
-/// For each set of faults allowed for, the state's net and a JSON file of the rest, which names that net.
+/// For each set of faults allowed for, the state's net and a JSON file of the rest, with a fingerprint of both.
 pub(crate) struct RoundFiles {
     stem: PathBuf,
     monitor: Monitor,
+}
+
+/// A cache's files may have been changed or mixed up.
+fn fingerprint(state: &State) -> String {
+    let whole = serde_json::json!([state, state.net.as_ref().map(Net::fingerprint)]);
+    files::fingerprint(whole.to_string().into_bytes())
 }
 
 impl RoundFiles {
@@ -25,21 +31,18 @@ impl RoundFiles {
     fn save(&self, allowance: &Allowance, state: &State) -> Result<()> {
         let [net, rest] = self.paths(allowance);
         state.net.iter().try_for_each(|own| own.save(&net))?;
-        files::write_json(&rest, &(state.net.as_ref().map(Net::fingerprint), state))
+        files::write_json(&rest, &(fingerprint(state), state.net.is_some(), state))
     }
 }
 
 impl Memory for RoundFiles {
     fn recall(&self, allowance: &Allowance) -> Option<State> {
         let [net, rest] = self.paths(allowance);
-        let (fingerprint, mut state): (Option<String>, State) =
+        let (stated, has_net, mut state): (String, bool, State) =
             files::read_json(&rest, "a round").ok()?;
-        if let Some(fingerprint) = fingerprint {
-            state.net = Some(
-                Net::load(&net)
-                    .ok()
-                    .filter(|own| own.fingerprint() == fingerprint)?,
-            );
+        state.net = has_net.then(|| Net::load(&net)).transpose().ok()?;
+        if fingerprint(&state) != stated {
+            return None;
         }
         self.monitor
             .notice(format!("using the cached zoom {}", rest.display()));

@@ -13,12 +13,13 @@ use super::identity::{frame_fingerprint, table_fingerprint};
 use super::output::publish;
 use super::rerun::selected_names;
 use crate::check::Depth;
-use crate::infer::Estimator;
+use crate::infer::{Estimator, Method};
 use crate::io::checkpoint::Checkpoint;
 use crate::io::files::{self, fingerprint};
 use crate::io::folder::{Draft, Folder};
 use crate::io::results::{self, Kind};
 use crate::io::store;
+use crate::option::Choice;
 use crate::simulate::{Shard, TableModel};
 use crate::study::{FORMAT, Inputs, Label, Plan, Replication, Study};
 use crate::{Coverage, Error, Frame, Net, Result, Table, words};
@@ -32,6 +33,8 @@ pub struct Prepared {
     pub selected: Option<Vec<String>>,
     /// For its `msm.surrogate`: what training has left of the budget.
     pub surrogate: Option<usize>,
+    /// For its `simulation_seconds`, where that was timed.
+    pub simulation_seconds: Option<f64>,
 }
 
 impl Job {
@@ -74,8 +77,14 @@ impl Job {
         if first.is_some_and(|first| first.method == uncorrected.to_string()) {
             job.settings.method = Some(uncorrected);
         }
-        job.keeps_first_net =
-            begun.is_some_and(|begun| begun.plan.settings["inputs"][0]["net"].is_string());
+        job.keeps_first_net = begun.is_some_and(|Checkpoint { plan, .. }| {
+            let may_skip = |label: &Label| {
+                Method::named(&label.method).is_ok_and(|own| own.can_zoom && !own.corrects)
+            };
+            let mut methods = plan.methods.iter().enumerate();
+            methods
+                .any(|(i, label)| may_skip(label) && plan.settings["inputs"][i]["net"].is_string())
+        });
         self.parallel(|| job.coverage_in(folder))
     }
 
@@ -138,6 +147,9 @@ impl Job {
             .iter()
             .filter_map(|each| self.budget_after_training(each))
             .min();
+        let rounds = estimators.iter().filter_map(|each| each.rounds.as_ref());
+        let seconds = rounds.map(|rounds| rounds.effort.seconds).reduce(f64::max);
+        prepared.simulation_seconds = seconds.filter(|_| self.is_users_code());
         Ok(prepared)
     }
 

@@ -83,6 +83,10 @@ impl Job {
     /// ```
     pub fn estimate_each(&self, sets: Vec<DataSet>) -> Result<Estimates> {
         self.refuse_targets("an estimate of many data sets")?;
+        if self.settings.seconds.is_some() {
+            self.monitor
+                .notice("an estimate of many data sets does not keep to --seconds");
+        }
         let pair = self.default_pair();
         let job = self.variant(&pair)?;
         let (pair, estimates) = self.parallel(|| job.estimate_sets(&pair, sets))?;

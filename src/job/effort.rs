@@ -3,10 +3,12 @@
 use std::time::Instant;
 
 use neural_moments_models::Purpose;
+use serde_json::json;
 
 use super::Job;
 use crate::check::Workload;
 use crate::infer::{Effort, Estimator, Schedule, correction};
+use crate::io::files;
 use crate::moments::MomentKind;
 use crate::simulate::shock_seeds;
 use crate::{Frame, Result, Seed, words};
@@ -46,7 +48,7 @@ impl Job {
             usize::from(description.is_automatic()) * description.statistics.len() * frame.n;
         let counted = self.model.cost(frame) + SECONDS_PER_TERM * terms as f64;
         let timed = if self.is_users_code() {
-            self.time_simulation(frame)?
+            self.timed_once(frame)?
         } else {
             0.0
         };
@@ -56,6 +58,28 @@ impl Job {
             10f64.powf(timed.log10().floor())
         };
         Ok([counted.max(coarse), counted.max(timed)])
+    }
+
+    /// A time near a power of ten may fall on either side. So one that counts is cached, and later calls agree.
+    fn timed_once(&self, frame: &Frame) -> Result<f64> {
+        let simulator = self.fingerprint(frame.n)?;
+        let path = self
+            .sample_slot(&json!(simulator), "seconds")
+            .path(frame.n)
+            .ok();
+        let path = path.filter(|_| simulator.is_some());
+        if let Some(known) = path
+            .as_ref()
+            .and_then(|path| files::read_json(path, "a time").ok())
+        {
+            return Ok(known);
+        }
+        let seconds = self.time_simulation(frame)?;
+        if let Some(path) = path.filter(|_| seconds > 0.2 * LEAST_TIMED) {
+            // Without a cache it is timed again.
+            drop(files::write_json(&path, &seconds));
+        }
+        Ok(seconds)
     }
 
     /// The least over the calls, since the first may have to start or compile something.
@@ -77,10 +101,18 @@ impl Job {
     }
 
     /// Whether rounds from the prior take the place of a first net that would have to be trained.
-    pub(super) fn skips_training(&self, estimator: &Estimator, effort: &Effort, n: usize) -> bool {
-        let seconds = effort.seconds * self.training_pairs(n) as f64 + DESCENT_SECONDS;
-        let is_too_slow =
-            effort.is_dear() || self.settings.seconds.is_some_and(|limit| seconds > limit);
+    pub(super) fn skips_training(
+        &self,
+        estimator: &Estimator,
+        effort: &Effort,
+        frame: &Frame,
+    ) -> bool {
+        let seconds = effort.seconds * self.training_pairs(frame.n) as f64 + DESCENT_SECONDS;
+        let is_over_limit = self
+            .deadline
+            .and(self.settings.seconds)
+            .is_some_and(|limit| seconds > limit);
+        let is_too_slow = effort.is_dear() || (is_over_limit && !self.has_cached_net(frame));
         let is_wanted = self.keeps_first_net || self.table.is_some() || self.has_own_training();
         is_too_slow
             && !is_wanted
@@ -118,7 +150,7 @@ impl Job {
                 correction::affordable(correction::SIMULATIONS, cells),
             ),
             None if !at_hand
-                && self.skips_training(estimator, effort, frame.n)
+                && self.skips_training(estimator, effort, frame)
                 && effort.is_dear() =>
             {
                 (0, effort.linear_simulations())

@@ -1,7 +1,8 @@
 //! From a config's words to an estimator.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+
+use serde_json::json;
 
 use super::Job;
 use super::identity::{PROBES, frame_fingerprint};
@@ -14,7 +15,7 @@ use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
 use crate::study::Label;
-use crate::{Data, Error, Estimate, Frame, Result, Seed, Warning};
+use crate::{Data, Error, Estimate, Frame, Net, Result, Seed, Warning};
 
 /// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
 const SMALL_TABLE: usize = 30_000;
@@ -172,17 +173,14 @@ impl Job {
 
     fn estimate_observed(&self, pair: &Pair, observed: &Observed) -> Result<Estimate> {
         let frames = std::slice::from_ref(&observed.frame);
-        let limit = self.settings.seconds.map(Duration::from_secs_f64);
-        let deadline = limit.map(|limit| Instant::now() + limit);
-        let mut estimator = match &observed.targets {
+        let estimator = match &observed.targets {
             Some(targets) => self.estimator_on_targets(pair, targets)?,
             None => {
                 pair.method.admit(&*self.model, &self.prior, observed)?;
                 self.estimator(pair, frames, Some(&observed.statistics))?
             }
         };
-        estimator.deadline = deadline;
-        if deadline.is_some() && estimator.rounds.is_none() {
+        if self.deadline.is_some() && estimator.rounds.is_none() {
             self.monitor.notice(format!(
                 "`{}` has no estimate until it ends, and so does not keep to --seconds",
                 pair.method
@@ -225,10 +223,18 @@ impl Job {
             (false, _) => self.add_moments(&mut estimator, frame, observed)?,
         }
         if let Some(simulations) = estimator.options.msm.surrogate {
-            estimator.rounds = Some(Rounds::new(
-                Schedule::LinearBudget { simulations },
-                self.effort(0.0),
-            ));
+            let key = json!([
+                simulations,
+                self.settings.seed(),
+                estimator.kind,
+                estimator.subset,
+                estimator.options.msm,
+                estimator.net().map(Net::fingerprint)
+            ]);
+            estimator.rounds = Some(Rounds {
+                memory: self.memory(key, frame, observed)?,
+                ..Rounds::new(Schedule::LinearBudget { simulations }, self.effort(0.0))
+            });
         }
         self.add_table(&mut estimator, frame)?;
         Ok(estimator)
@@ -271,7 +277,7 @@ impl Job {
             kind,
             net: None,
             rounds: None,
-            deadline: None,
+            deadline: self.deadline,
             subset: None,
             table: None,
             options,
@@ -346,7 +352,7 @@ impl Job {
                 );
             }
             estimator.rounds = Some(self.zoom(estimator, (schedule, effort), frame, observed)?);
-            if at_hand.is_none() && self.skips_training(estimator, &effort, frame.n) {
+            if at_hand.is_none() && self.skips_training(estimator, &effort, frame) {
                 return Ok(());
             }
         }

@@ -27,6 +27,7 @@ mod training;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use neural_moments_models::{Identity, Purpose};
 use rayon::ThreadPool;
@@ -58,6 +59,8 @@ pub struct Job {
     is_configured: bool,
     /// Whether it trains a first net however long that takes, as the run that it resumes did.
     keeps_first_net: bool,
+    /// When the one estimate that it is making should end.
+    deadline: Option<Instant>,
     /// Data in memory, which stand for the config's `data`.
     data: Option<Data>,
     table: Option<Arc<Table>>,
@@ -133,6 +136,7 @@ impl Job {
             settings,
             is_configured: false,
             keeps_first_net: false,
+            deadline: None,
             data: None,
             table: table.map(Arc::new),
             probes: Arc::default(),
@@ -184,7 +188,11 @@ impl Job {
 
     /// The posterior under the config's method and moments, with its checks.
     pub fn estimate(&self, data: &Data) -> Result<Estimate> {
-        self.parallel(|| self.estimate_with(&self.pair_for(data), data))
+        let mut job = self.clone();
+        job.monitor = self.monitor.taking_unfinished();
+        job.deadline =
+            (self.settings.seconds).map(|limit| Instant::now() + Duration::from_secs_f64(limit));
+        self.parallel(|| job.estimate_with(&self.pair_for(data), data))
     }
 
     /// Tries the simulator for common faults, and forecasts the run time.

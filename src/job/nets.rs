@@ -164,6 +164,19 @@ impl Job {
         key
     }
 
+    fn net_recipe(&self, frame: &Frame) -> Vec<Value> {
+        vec![
+            self.train_key(),
+            json!(self.training_pairs(frame.n)),
+            json!(frame_fingerprint(frame)),
+        ]
+    }
+
+    pub(super) fn has_cached_net(&self, frame: &Frame) -> bool {
+        (self.cache_slot::<Net>(self.net_recipe(frame)))
+            .is_ok_and(|slot| slot.find(frame.n).is_some())
+    }
+
     pub(super) fn cached_net(&self, frame: &Frame) -> Result<ChosenNet> {
         let pairs = self.training_pairs(frame.n);
         let spent = if self.table.is_none() { pairs } else { 0 };
@@ -181,12 +194,7 @@ impl Job {
                 "lower train.pairs",
             ));
         }
-        let recipe = vec![
-            self.train_key(),
-            json!(pairs),
-            json!(frame_fingerprint(frame)),
-        ];
-        let net = self.cached(recipe, frame.n, |job| {
+        let net = self.cached(self.net_recipe(frame), frame.n, |job| {
             job.train_for(std::slice::from_ref(frame), Output::Moments)
         })?;
         Ok(ChosenNet {

@@ -4,7 +4,7 @@ use neural_moments_models::Identity;
 
 use super::Job;
 use crate::Frame;
-use crate::infer::{Estimator, Targets};
+use crate::infer::{Estimator, Rounds, Schedule, Targets};
 use crate::io::{Settings, model_file, results};
 use crate::moments::MomentKind;
 use crate::study::Rerun;
@@ -25,6 +25,7 @@ impl Job {
         }
         settings.seed = Some(settings.seed());
         settings.threads = None;
+        settings.seconds = None;
         make_paths_absolute(&mut settings);
         if self.is_built_in() {
             settings.statistics = Some(self.description().statistic_set.clone());
@@ -87,6 +88,12 @@ impl Job {
         if let Some(rounds) = estimator.rounds.as_ref().filter(|_| self.is_users_code()) {
             settings.simulation_seconds = Some(rounds.effort.seconds);
         }
+        // Rounds that took the place of a first net must do so again.
+        let is_hurried =
+            |rounds: &Rounds| rounds.schedule == Schedule::AsNeeded && !rounds.effort.is_dear();
+        settings.estimation.msm.refine |= self.deadline.is_some()
+            && estimator.net.is_none()
+            && estimator.rounds.as_ref().is_some_and(is_hurried);
         settings.estimation.msm.surrogate = self.budget_after_training(estimator);
     }
 

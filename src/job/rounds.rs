@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Job;
 use super::identity::frame_fingerprint;
@@ -27,7 +27,29 @@ impl Job {
         (estimator.method.allows_zoom(estimator.kind, options)).then_some(schedule)
     }
 
-    /// With the `observed` statistics of one sample, each round is saved.
+    /// For the `observed` statistics of one sample, and rounds with these `settings`. An edit to a simulator whose
+    /// results cannot be repeated would not be seen, so that has none.
+    pub(super) fn memory(
+        &self,
+        settings: Value,
+        frame: &Frame,
+        observed: Option<&[f64]>,
+    ) -> Result<Option<Arc<dyn Memory>>> {
+        let simulator = self.fingerprint(frame.n)?;
+        let can_repeat = simulator.is_some() || self.is_built_in();
+        let key = json!([
+            RELEASE,
+            settings,
+            simulator,
+            frame_fingerprint(frame),
+            observed
+        ]);
+        let path = self.sample_slot(&key, "zoom").path(frame.n).ok();
+        let files = path.filter(|_| can_repeat && observed.is_some());
+        Ok(files
+            .map(|path| Arc::new(RoundFiles::new(path, self.monitor.clone())) as Arc<dyn Memory>))
+    }
+
     pub(super) fn zoom(
         &self,
         estimator: &Estimator,
@@ -40,26 +62,16 @@ impl Job {
         maker.settings.train = Default::default();
         let recipe =
             (!effort.is_dear()).then(|| maker.posterior_recipe(std::slice::from_ref(frame)));
-        let simulator = self.fingerprint(frame.n)?;
-        let can_repeat = simulator.is_some() || self.is_built_in();
-        let memory = observed.filter(|_| can_repeat).and_then(|observed| {
-            let key = json!([
-                RELEASE,
-                effort.most_pairs,
-                effort.seconds,
-                schedule == Schedule::OutOfReach,
-                simulator,
-                frame_fingerprint(frame),
-                observed
-            ]);
-            let path = self.sample_slot(&key, "zoom").path(frame.n).ok()?;
-            Some(Arc::new(RoundFiles::new(path, self.monitor.clone())) as Arc<dyn Memory>)
-        });
+        let key = json!([
+            effort.most_pairs,
+            effort.seconds,
+            schedule == Schedule::OutOfReach
+        ]);
         Ok(Rounds {
             has_shapes: estimator.method.has_shapes
                 && estimator.options.msm.stabilise != Some(false),
             recipe: recipe.transpose()?.map(PosteriorRecipe::quickened),
-            memory,
+            memory: self.memory(key, frame, observed)?,
             ..Rounds::new(schedule, effort)
         })
     }

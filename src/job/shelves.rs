@@ -83,16 +83,20 @@ impl Job {
         Slot::new(shelf, &description.name, &key, extension)
     }
 
+    pub(super) fn cache_slot<T: Kept>(&self, mut recipe: Vec<Value>) -> Result<Slot> {
+        recipe.push(json!(self.table.as_deref().map(table_fingerprint)));
+        self.slot::<T>(Shelf::Cache, &json!(recipe).to_string())
+    }
+
     /// What was cached for this `recipe`, or else `make`'s result, which is then cached if it can be.
     pub(super) fn cached<T: Kept>(
         &self,
-        mut recipe: Vec<Value>,
+        recipe: Vec<Value>,
         n: usize,
         make: impl FnOnce(&Self) -> Result<T>,
     ) -> Result<T> {
         let what = T::NOUN;
-        recipe.push(json!(self.table.as_deref().map(table_fingerprint)));
-        let slot = self.slot::<T>(Shelf::Cache, &json!(recipe).to_string())?;
+        let slot = self.cache_slot::<T>(recipe)?;
         if let Some(path) = slot.find(n)
             && let Ok(found) = T::LOAD(&path)
             && !self.has_changed(found.simulator(), n)?

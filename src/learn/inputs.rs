@@ -6,7 +6,7 @@ use super::whitening::Whitening;
 use super::{Clip, Layer, Scaling, are_many};
 use crate::{Error, Matrix, Result};
 
-const MIN_PAIRS: usize = 200;
+pub(crate) const LEAST_PAIRS: usize = 200;
 
 /// What the first layer is given in training: the scaled statistics, whitened if they are many.
 pub(crate) struct Inputs {
@@ -114,10 +114,10 @@ impl Pairs {
     /// The first pairs, which set the scales.
     pub fn new(thetas: Matrix, statistics: &Matrix, clip: Clip) -> Result<Self> {
         let count = thetas.len();
-        if count < MIN_PAIRS {
+        if count < LEAST_PAIRS {
             return Err(Error::input(
                 format!("{count} usable pairs are too few to train on"),
-                format!("use at least {MIN_PAIRS}"),
+                format!("use at least {LEAST_PAIRS}"),
             ));
         }
         let scaling = Scaling::with(statistics, clip);

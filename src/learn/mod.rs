@@ -11,7 +11,7 @@ mod targets;
 mod whitening;
 
 pub(crate) use descent::{Descent, Objective};
-pub(crate) use inputs::{Inputs, Pairs};
+pub(crate) use inputs::{Inputs, LEAST_PAIRS, Pairs};
 pub(crate) use layer::{Layer, forward};
 pub(crate) use options::TrainOptions;
 pub(crate) use perceptron::Perceptron;

@@ -1,5 +1,7 @@
 //! Moments that are linear in the statistics.
 
+use std::sync::Arc;
+
 use super::{Moments, keep_failures};
 use crate::learn::Scaling;
 use crate::learn::Targets;
@@ -59,6 +61,34 @@ impl Moments for Linear {
 
     fn estimates_theta(&self) -> bool {
         true
+    }
+}
+
+/// Other moments with a regression adjustment. Over a small region, a net's own error is nearly linear in W.
+pub(crate) struct Adjusted {
+    moments: Arc<dyn Moments>,
+    regression: Linear,
+}
+
+impl Adjusted {
+    /// Regresses the `targets`, which the `moments` estimate, on those and on the `statistics`.
+    pub fn fit(moments: Arc<dyn Moments>, targets: &Matrix, statistics: &Matrix) -> Result<Self> {
+        let regressors = moments.apply(statistics).beside(statistics);
+        let regression = Linear::fit(moments.names(), targets, &regressors)?;
+        Ok(Self {
+            moments,
+            regression,
+        })
+    }
+}
+
+impl Moments for Adjusted {
+    fn names(&self) -> Vec<String> {
+        self.moments.names()
+    }
+
+    fn apply(&self, statistics: &Matrix) -> Matrix {
+        (self.regression).apply(&self.moments.apply(statistics).beside(statistics))
     }
 }
 

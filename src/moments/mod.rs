@@ -1,6 +1,5 @@
 //! The Moments boundary: raw statistics W in, the moments Z that a method matches out.
 
-mod adjusted;
 mod kind;
 mod linear;
 mod link;
@@ -12,9 +11,8 @@ mod stepwise;
 mod train;
 mod train_posterior;
 
-pub(crate) use adjusted::Adjusted;
 pub(crate) use kind::MomentKind;
-pub(crate) use linear::{Linear, Weighed};
+pub(crate) use linear::{Adjusted, Linear, Weighed};
 pub(crate) use link::{Link, Stabilised};
 pub use net::Net;
 pub(crate) use net::NetInfo;

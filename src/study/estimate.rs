@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::{Exhibits, FORMAT};
 use crate::check::{self, Checks, Depth, Neural};
-use crate::infer::{Estimator, Evidence, Method, Observed, Summary};
+use crate::infer::{Estimator, Evidence, Method, Observed, Posterior, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::{Weighted, resample};
 use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
@@ -158,12 +158,7 @@ impl Estimate {
     ) -> Result<Self> {
         let description = estimator.model.description();
         let prior = &estimator.prior;
-        let posterior = estimator.run(observed, stream, monitor)?;
-        let depth = if posterior.is_unfinished {
-            Depth::NoSimulations
-        } else {
-            depth
-        };
+        let mut posterior = estimator.run(observed, stream, monitor)?;
         let parameters = posterior.summarise_parameters(prior);
         let derived: Vec<Summary> = description
             .derived
@@ -180,24 +175,39 @@ impl Estimate {
                 "define it over the whole prior",
             ));
         }
-        let (checks, neural, mut warnings) = check::diagnose(
-            estimator,
-            observed,
-            &posterior,
-            &parameters,
-            depth,
-            stream,
-            monitor,
-        )?;
-        let exhibits = match depth {
-            Depth::Full => Exhibits::new(
+        let examine = |posterior: &Posterior| {
+            let depth = if posterior.is_unfinished {
+                Depth::NoSimulations
+            } else {
+                depth
+            };
+            let found = check::diagnose(
                 estimator,
                 observed,
-                &posterior,
-                stream.child(Purpose::Check, 2),
-            )?,
-            Depth::NoSimulations | Depth::Fit => Exhibits::default(),
+                posterior,
+                &parameters,
+                depth,
+                stream,
+                monitor,
+            )?;
+            let exhibits = match depth {
+                Depth::Full => Exhibits::new(
+                    estimator,
+                    observed,
+                    posterior,
+                    stream.child(Purpose::Check, 2),
+                )?,
+                Depth::NoSimulations | Depth::Fit => Exhibits::default(),
+            };
+            Ok((found, exhibits))
         };
+        let ((checks, neural, mut warnings), exhibits) = match examine(&posterior) {
+            Err(Error::Cancelled) if monitor.wants_best_so_far() => {
+                posterior = posterior.unfinished("otherwise the final one");
+                examine(&posterior)
+            }
+            outcome => outcome,
+        }?;
         // That an estimate is unfinished explains any other doubt.
         let place = if posterior.is_unfinished {
             0

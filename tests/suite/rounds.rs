@@ -76,8 +76,12 @@ fn a_rough_net_is_adjusted_where_the_posterior_is_sharp() {
         "{COMMAND} --set train.pairs=20000 --set train.epochs=6 --set msm.zoom=false"
     ));
     assert_eq!(result["details"]["route"], "adjusted-net");
-    // A regression on 40 pairs for each statistic.
-    assert_exact(&result, moments, 40f64.sqrt().recip());
+    // The regression has 60 pairs for each statistic, the criterion 256 samples, and the chains an ESS of 400.
+    assert_exact(
+        &result,
+        moments,
+        (1.0 / 60.0 + 1.0 / 256.0 + 1.0 / 400.0f64).sqrt(),
+    );
 }
 
 #[test]
@@ -217,4 +221,29 @@ fn a_net_of_few_pairs_collapses_for_no_data_set() {
             "{found}"
         );
     }
+}
+
+#[test]
+fn what_the_statistics_cannot_tell_keeps_its_prior() {
+    // The sum is measured, with a noise that grows along the ridge but says nothing else.
+    let simulate = |theta: &[f64], _: &Frame, rng: &mut Rng| -> Matrix {
+        vec![theta[0] + theta[1] + 0.01 * theta[0].exp() * rng.sample::<f64, _>(StandardNormal)]
+            .into()
+    };
+    let prior = Prior::uniform(&[("a", -1.0, 1.0), ("b", -2.0, 2.0)]).unwrap();
+    let model = ScalarModel::new("ridge", prior, 1, simulate, |sample: &Matrix| {
+        sample.values().to_vec()
+    });
+    let config = Config::parse("simulation_seconds = 0.001\nsampler.ess = 1000").unwrap();
+    let found = Job::new(model.unwrap(), &config, &Monitor::default())
+        .unwrap()
+        .estimate(&vec![0.3].into())
+        .unwrap();
+    assert_eq!(json!(found)["details"]["route"], "linear");
+    // A uniform's sd is 0.577, which 1,000 draws leave 0.008 uncertain, and its mean 0.018.
+    let a = &found.parameters[0];
+    assert!(
+        a.mean.abs() < 4.0 * 0.018 && (a.sd - 0.577).abs() < 4.0 * 0.008,
+        "{found}"
+    );
 }

@@ -155,7 +155,7 @@ fn an_explosive_prior_gives_least_squares_and_the_zoom_is_kept() {
 }
 
 #[test]
-fn preselection_leaves_four_modes_their_weights_and_is_kept() {
+fn four_modes_get_their_weights_and_their_net_is_kept() {
     let sandbox = Sandbox::new();
     let model = "parameters { a ~ uniform(-2.5, 4); b ~ uniform(-2.5, 4) }
         step { x ~ normal(max(a, -2 * a), 0.2); y ~ normal(max(b, -2 * b), 0.2) }
@@ -164,7 +164,7 @@ fn preselection_leaves_four_modes_their_weights_and_is_kept() {
     sandbox.write("folds.snm", model);
     sandbox.write("data.csv", "x,y\n1.8,2.1\n2.2,1.7\n1.9,2.2\n2.1,2\n");
     let command = "estimate folds.snm --data data.csv --statistics moments";
-    assert!(stderr(&sandbox.run(command)).contains("the samples most like the data"));
+    assert!(stderr(&sandbox.run(command)).contains("close around the posterior"));
     let again = sandbox.run(command);
     assert!(!stderr(&again).contains("zooming"));
 

@@ -68,7 +68,13 @@ impl Round<'_> {
         };
         let earlier = &self.before.pool;
         let (design, mut is_inside) = match last {
-            Some(last) => self.design(last, Margin::TIGHT, count, &earlier.thetas)?,
+            Some(last) => {
+                let prior = self.truncated(last, Margin::TIGHT, count)?;
+                (
+                    prior.draw(count, &mut self.stream().rng()),
+                    prior.follows_prior_at(&earlier.thetas),
+                )
+            }
             None => (self.first_design(count)?, Vec::new()),
         };
         *pool = self.simulate_into_journal(&design, simulations)?;

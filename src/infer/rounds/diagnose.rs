@@ -44,9 +44,12 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
     let Some(guess) = problem.guess()?.filter(|_| is_thorough || is_brief) else {
         return Ok(FirstNet::SOUND);
     };
+    let simulate = |count: usize| {
+        let thetas = Matrix::from_rows(guess.len(), vec![&guess; count]);
+        Result::Ok(problem.simulator.pairs(thetas, problem.seed)?.1)
+    };
     let count = if is_thorough { SIMULATIONS } else { JUDGES };
-    let thetas = Matrix::from_rows(guess.len(), vec![&guess; count]);
-    let (_, statistics) = problem.simulator.pairs(thetas, problem.seed)?;
+    let statistics = simulate(count)?;
     let success = statistics.len() as f64 / count as f64;
     if success < THRESHOLDS.least_success {
         return Ok(FirstNet {
@@ -60,8 +63,10 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
         may_adjust: rounds.has_shapes && problem.options.msm.polish && are_many(statistics.width()),
         ..FirstNet::SOUND
     };
-    if is_thorough || found.moments_p_value < THRESHOLDS.out_of_reach {
+    if is_thorough {
         found.fit_p_value = fit_p_value(&statistics, problem.statistics);
+    } else if found.moments_p_value < THRESHOLDS.out_of_reach {
+        found.fit_p_value = fit_p_value(&simulate(2 * SIMULATIONS)?, problem.statistics);
     }
     if is_thorough || found.may_adjust {
         let estimates = sorted_columns(&net.apply(&statistics));
@@ -69,7 +74,7 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
         let tail_ratio = |own: &Vec<f64>| (quantile(own, 0.95) - quantile(own, 0.05)) / spread(own);
         found.tail_ratio = estimates.iter().map(tail_ratio).fold(0.0, f64::max);
     }
-    if is_thorough {
+    if is_thorough || found.is_sharp() {
         found.error_kept = error_kept(problem)?;
     }
     Ok(found)

@@ -10,7 +10,6 @@ mod local_net;
 mod preselection;
 mod round;
 mod route;
-mod sieve;
 mod state;
 mod truncated;
 
@@ -77,9 +76,13 @@ impl Rounds {
         if !problem.options.msm.robust {
             return Ok(plain);
         }
-        robust::estimate(problem, plain, |allowance| {
-            self.run(problem, None, allowance, solve)
-        })
+        let allowing = |allowance: &Allowance| self.run(problem, None, allowance, solve);
+        match robust::estimate(problem, plain.clone(), allowing) {
+            Err(Error::Cancelled) if problem.simulator.monitor.wants_best_so_far() => {
+                Ok(plain.unfinished("the one without --robust"))
+            }
+            outcome => outcome,
+        }
     }
 
     fn run(
@@ -103,17 +106,19 @@ impl Rounds {
             )
         };
         match route(&State::default()) {
-            Route::FirstNet => return Ok(solve(problem)?.by(Route::FirstNet)),
-            Route::AdjustedNet => return refit::solve_adjusted(problem, solve),
+            Route::FirstNet => {
+                return or_bootstrap(problem, |own| Ok(solve(own)?.by(Route::FirstNet)));
+            }
+            Route::AdjustedNet => {
+                return or_bootstrap(problem, |own| refit::solve_adjusted(own, solve));
+            }
             Route::LocalNet | Route::NetDraws | Route::Linear => {}
         }
 
         let monitor = &problem.simulator.monitor;
         let recalled = (self.memory.as_ref()).and_then(|memory| memory.recall(allowance));
-        let mut state = recalled
-            .filter(|own| own.suits(problem))
-            .unwrap_or_default();
-        // Each call finishes one step whatever the time, so that calling again always gets further.
+        let mut state = recalled.unwrap_or_default();
+        // Each call finishes one new step whatever the time, so that calling again always gets further.
         let mut timed = problem.clone();
         let outcome = loop {
             let route = route(&state);
@@ -124,22 +129,30 @@ impl Rounds {
             if !state.fits.contains(&fit) {
                 monitor.notice(fit.announcement());
             }
+            let is_new = (self.journal.iter())
+                .all(|journal| journal.recall([state.fits.len(), 0]).is_none());
             match Round::new(self, &timed, allowance, &state).run(fit) {
                 Ok(next) => state = next,
                 Err(error) => break Err(error),
             }
             (self.memory.iter()).for_each(|memory| memory.keep(allowance, &state));
             monitor.notice(state.summary(problem.prior()));
-            timed = problem.until_deadline();
+            if is_new {
+                timed = problem.until_deadline();
+            }
         };
 
         let posterior = match (outcome, state.posterior_so_far()) {
             (Ok(posterior), _) => posterior,
-            (Err(Error::Cancelled), Some(posterior)) if monitor.wants_best_so_far() => posterior
-                .unfinished(&format!(
-                    "that of round {}. The same call goes on from there",
-                    state.fits.len()
-                )),
+            (Err(Error::Cancelled), Some(posterior)) if monitor.wants_best_so_far() => {
+                let is_saved = self.memory.is_some() || self.journal.is_some();
+                let next = if is_saved {
+                    ". The same call goes on from there"
+                } else {
+                    ""
+                };
+                posterior.unfinished(&format!("that of round {}{next}", state.fits.len()))
+            }
             (Err(error @ Error::Failed { .. }), Some(posterior)) => {
                 posterior.with(failure(&error, "the last round that worked"))
             }
@@ -199,6 +212,26 @@ impl Rounds {
             posterior.is_zoomed = true;
         }
         posterior
+    }
+}
+
+/// The criterion's posterior, or if that is stopped, the parametric bootstrap of the first net's estimate.
+fn or_bootstrap(
+    problem: &Problem,
+    solve: impl Fn(&Problem) -> Result<Posterior>,
+) -> Result<Posterior> {
+    let cloud = problem.cloud()?;
+    let started = Problem {
+        start: Some(cloud.clone()),
+        ..problem.until_deadline()
+    };
+    match solve(&started) {
+        Err(Error::Cancelled) if problem.simulator.monitor.wants_best_so_far() => {
+            Ok(Posterior::from_chains(cloud, 0)
+                .by(Route::FirstNet)
+                .unfinished("a bootstrap of the net's own"))
+        }
+        outcome => outcome,
     }
 }
 

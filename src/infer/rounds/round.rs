@@ -3,23 +3,18 @@
 use neural_moments_models::Purpose;
 
 use super::route::{Fit, NetDiagnostics, Schedule};
-use super::sieve::Sieve;
 use super::state::{self, Approximation, Source, State};
 use super::truncated::{Margin, TruncatedPrior};
 use super::{Rounds, diagnose, linear, preselection};
 use crate::infer::Problem;
 use crate::infer::robust::Allowance;
-use crate::learn::{Clip, Pairs, Scaling, are_many};
+use crate::learn::{Clip, LEAST_PAIRS, Pairs, Scaling, are_many};
 use crate::moments::posterior::with_size;
 use crate::moments::{Care, PosteriorRecipe, shortlist};
 use crate::{Error, Matrix, Net, Result, Seed};
 
 /// The share of a draft's pairs, nearest the data, that it is trained on.
 const NEAREST: f64 = 0.6;
-/// The batches that pre-selection simulates for each parameter, and at most. It keeps this many batches' worth.
-const BATCHES_EACH: usize = 3;
-const MOST_BATCHES: usize = 10;
-const KEPT_BATCHES: f64 = 1.5;
 
 /// A net, and its outputs for the data.
 pub(super) type Trained = (Net, Vec<f64>);
@@ -83,7 +78,7 @@ impl<'a> Round<'a> {
             let (net, outputs) = match (fit, last) {
                 (Fit::PooledNet, _) => self.pooled_net(last, count, &mut next.pool)?,
                 (Fit::Net, Some(last)) => self.net(last, count)?,
-                (Fit::PreselectedNet, Some(last)) => self.preselected_net(last, count)?,
+                (Fit::TightNet, Some(last)) => self.tight_net(last, count)?,
                 _ => self.draft_net(last, count)?,
             };
             let mut rng = self.stream().rng();
@@ -105,7 +100,13 @@ impl<'a> Round<'a> {
         }
         next.posterior = Some(posterior);
         next.simulations = self.before.simulations + self.problem.simulator.spent();
-        next.failures = self.problem.simulator.failures();
+        // A budget has no first net, whose training would have told of failures elsewhere in the prior.
+        let earlier = self
+            .before
+            .failures
+            .clone()
+            .filter(|_| schedule.is_budget());
+        next.failures = self.problem.simulator.failures().or(earlier);
         Ok(next)
     }
 
@@ -125,7 +126,11 @@ impl<'a> Round<'a> {
 
     /// `count` values of θ for a first round.
     pub fn first_design(&mut self, count: usize) -> Result<Matrix> {
+        let problem = &self.problem;
         let law = match self.rounds.schedule {
+            Schedule::LinearBudget { .. } if problem.moments.estimates_theta() => {
+                Some(problem.around(&problem.cloud()?, 1.5)?)
+            }
             Schedule::NetBudget { .. } | Schedule::LinearBudget { .. } => None,
             _ => preselection::workable_law(self, count)?,
         };
@@ -133,44 +138,40 @@ impl<'a> Round<'a> {
         preselection::draw(&self.problem, law.as_ref(), count, stream)
     }
 
-    /// `count` values of θ from the prior truncated around `last`, and which of some `others` lie well inside that.
-    pub fn design(
+    /// The prior truncated around `last`, for `count` draws.
+    pub fn truncated(
         &mut self,
         last: &Approximation,
         margin: Margin,
         count: usize,
-        others: &Matrix,
-    ) -> Result<(Matrix, Vec<bool>)> {
+    ) -> Result<TruncatedPrior> {
         let mut rng = self.stream().rng();
         let density = last.density().ok_or_else(no_net)?;
-        let prior = TruncatedPrior::new(
+        TruncatedPrior::new(
             self.problem.prior(),
             (density, &last.draws),
             margin,
             count,
             &mut rng,
-        )?;
-        let inside = if others.is_empty() {
-            Vec::new()
-        } else {
-            prior.follows_prior_at(others)
-        };
-        Ok((prior.draw(count, &mut rng), inside))
+        )
+    }
+
+    fn design(&mut self, last: &Approximation, margin: Margin, count: usize) -> Result<Matrix> {
+        Ok(self
+            .truncated(last, margin, count)?
+            .draw(count, &mut self.stream().rng()))
     }
 
     fn draft_net(&mut self, last: Option<&Approximation>, count: usize) -> Result<Trained> {
         let design = match last {
-            Some(last) => {
-                self.design(last, Margin::DRAFT, count, &Matrix::default())?
-                    .0
-            }
+            Some(last) => self.design(last, Margin::DRAFT, count)?,
             None => self.first_design(count)?,
         };
         let (thetas, statistics) = self.simulate(design)?;
-        if thetas.is_empty() {
+        let kept = (NEAREST * thetas.len() as f64) as usize;
+        if kept < LEAST_PAIRS {
             return Err(self.problem.simulator.hopeless());
         }
-        let kept = (NEAREST * thetas.len() as f64) as usize;
         let rows = preselection::nearest(&statistics, &self.observed, kept);
         let mut compressed = statistics.select_rows(rows.clone());
         preselection::compress(&mut compressed, &self.observed);
@@ -188,9 +189,7 @@ impl<'a> Round<'a> {
     }
 
     fn net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
-        let design = self
-            .design(last, Margin::ROOMY, count, &Matrix::default())?
-            .0;
+        let design = self.design(last, Margin::ROOMY, count)?;
         let (thetas, statistics) = self.simulate(design)?;
         self.train(
             &self.recipe(Care::Local)?,
@@ -200,34 +199,15 @@ impl<'a> Round<'a> {
         )
     }
 
-    /// A net for the data alone, from the samples that the last net finds most like them. They are chosen a batch at a
-    /// time, so that the rest take no memory.
-    fn preselected_net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
-        let (Some(net), Source::Net(head, outputs)) = (&self.before.net, &last.source) else {
+    /// It starts from the last net's modes.
+    fn tight_net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
+        let Source::Net(head, outputs) = &last.source else {
             return Err(no_net());
         };
-        let sieve = Sieve::new(net, head, outputs, &last.draws);
-        let k = last.draws.width();
-        let batches = (BATCHES_EACH * k)
-            .min(MOST_BATCHES)
-            .min(self.rounds.effort.limit() / count);
-        let design = self
-            .design(last, Margin::TIGHT, count, &Matrix::default())?
-            .0;
-        let mut kept = (Matrix::zeros(0, k), Matrix::zeros(0, self.observed.len()));
-        for _ in 0..batches {
-            let (mut thetas, mut statistics) = self.simulate(design.clone())?;
-            let passes = sieve.passes(
-                &statistics,
-                (KEPT_BATCHES * count as f64) as usize / batches,
-            );
-            thetas.retain(&passes);
-            statistics.retain(&passes);
-            kept.0.append(&thetas);
-            kept.1.append(&statistics);
-        }
+        let design = self.design(last, Margin::TIGHT, count)?;
+        let (thetas, statistics) = self.simulate(design)?;
         let recipe = self.recipe(Care::Local)?.starting_from(head, outputs);
-        self.train(&recipe, kept.0, &kept.1, &self.observed)
+        self.train(&recipe, thetas, &statistics, &self.observed)
     }
 
     pub fn recipe(&self, care: Care) -> Result<PosteriorRecipe> {

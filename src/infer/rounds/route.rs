@@ -32,6 +32,8 @@ pub(super) struct Thresholds {
     /// A regression on the raw statistics must leave this share of the net's squared error. Intervals are then at
     /// most 1.3 times too wide.
     least_error_kept: f64,
+    /// Under this share the net's error moves a mean by a third of an sd, and the adjustment's own by an eighth.
+    worth_adjusting: f64,
     /// In nats from a normal. Beyond it, one moment for each parameter cannot carry the posterior. Two equal normal
     /// modes are that far once they lie about 4 sds apart.
     irregular: f64,
@@ -54,6 +56,7 @@ pub(super) const THRESHOLDS: Thresholds = Thresholds {
     least_volume: (1e-4, 0.06),
     heavy_tails: 4.0,
     least_error_kept: 0.6,
+    worth_adjusting: 0.9,
     irregular: 0.2,
     uneven: 0.15,
     strayed: 3.0,
@@ -90,7 +93,7 @@ impl Route {
         match self {
             Self::FirstNet | Self::AdjustedNet => &[],
             Self::LocalNet => &[Fit::DraftNet, Fit::Net],
-            Self::NetDraws => &[Fit::DraftNet, Fit::Net, Fit::PreselectedNet],
+            Self::NetDraws => &[Fit::DraftNet, Fit::Net, Fit::TightNet],
             Self::Linear => &[Fit::DraftLinear, Fit::Linear],
         }
     }
@@ -170,6 +173,10 @@ impl FirstNet {
         self.shares.iter().any(|&share| share < limit)
     }
 
+    pub fn is_sharp(&self) -> bool {
+        self.has_share_under(THRESHOLDS.sharp)
+    }
+
     fn falls_short(&self) -> bool {
         let limits = &THRESHOLDS;
         let (product, mean) = limits.least_volume;
@@ -190,7 +197,10 @@ pub(super) fn choose(
     learnt: &NetDiagnostics,
 ) -> Route {
     let limits = &THRESHOLDS;
-    let keep = |net: &FirstNet| match net.may_adjust && net.has_share_under(limits.sharp) {
+    let keep = |net: &FirstNet| match net.may_adjust
+        && net.is_sharp()
+        && net.error_kept < limits.worth_adjusting
+    {
         true => Route::AdjustedNet,
         false => Route::FirstNet,
     };
@@ -222,7 +232,7 @@ pub(super) enum Fit {
     /// It serves any sample from the region around the posterior, as a criterion needs.
     Net,
     /// It serves the data alone.
-    PreselectedNet,
+    TightNet,
     PooledNet,
     DraftLinear,
     Linear,
@@ -242,7 +252,7 @@ impl Fit {
             Self::DraftNet | Self::DraftLinear | Self::PooledNet => (1.0, 2.5, 14),
             // More care narrows the posterior a little in any case.
             Self::Net | Self::Linear => (3.0, 1.5, 3),
-            Self::PreselectedNet => (1.0, 0.75, 2),
+            Self::TightNet => (1.0, 0.75, 2),
         };
         Settling {
             gains,
@@ -255,7 +265,7 @@ impl Fit {
         match self {
             Self::DraftNet => "zooming: finding the part of the prior near the data",
             Self::Net => "zooming: training a net on that part",
-            Self::PreselectedNet => "zooming: training a net on the samples most like the data",
+            Self::TightNet => "zooming: training a net close around the posterior",
             Self::PooledNet => "spending the budget in rounds",
             Self::DraftLinear => "zooming: finding the posterior with linear moments",
             Self::Linear => "zooming: fitting those closely",
@@ -303,9 +313,9 @@ impl Schedule {
             (Self::LinearBudget { simulations }, Fit::DraftLinear) => {
                 (BUDGET_DRAFTS.1 * simulations as f64) as usize
             }
-            (Self::LinearBudget { simulations }, _) => {
-                simulations.saturating_sub(state.simulations)
-            }
+            (Self::LinearBudget { simulations }, _) => simulations
+                .saturating_sub(state.simulations)
+                .min(LINEAR_CELLS / effort.statistics),
             _ => effort.pairs(fit),
         }
     }
@@ -326,7 +336,7 @@ impl Effort {
         5 * self.pairs(Fit::DraftLinear) + self.pairs(Fit::Linear) * 3 / 2
     }
 
-    pub(super) fn limit(&self) -> usize {
+    fn limit(&self) -> usize {
         self.most_pairs.unwrap_or(usize::MAX).max(3_000)
     }
 
@@ -339,7 +349,8 @@ impl Effort {
         let for_linear = ((LINEAR_SECONDS / self.seconds) as usize).clamp(least, ample);
         match fit {
             Fit::DraftNet => for_net * 2 / 5,
-            Fit::Net | Fit::PreselectedNet | Fit::PooledNet => for_net,
+            Fit::Net | Fit::PooledNet => for_net,
+            Fit::TightNet => (2 * for_net).min(self.limit()),
             Fit::DraftLinear => (for_linear / 12)
                 .max(least / 3)
                 .max(1_024)

@@ -6,7 +6,7 @@ use super::budget::Pool;
 use super::linear::Design;
 use super::route::{Fit, NetDiagnostics, Route};
 use super::truncated::{self, FAINT};
-use crate::infer::{Posterior, Problem};
+use crate::infer::Posterior;
 use crate::moments::posterior::{Density, PosteriorHead};
 use crate::numeric::{Gaussian, Whitener, as_rows};
 use crate::{Matrix, Net, Prior, Result, Rng, Warning, words};
@@ -50,22 +50,9 @@ pub(super) enum Source {
 }
 
 impl State {
-    /// A cache's files may have been changed or mixed up.
-    pub(super) fn suits(&self, problem: &Problem) -> bool {
-        let k = problem.prior().dimension();
-        let is_whole = |posterior: &Approximation| match &posterior.source {
-            Source::Net(head, outputs) => head.warps.len() == k && head.outputs() == outputs.len(),
-            Source::Linear(design) => design.is_whole(k),
-        };
-        let has_draws = |own: &Approximation| (own.draws.len(), own.draws.width()) == (DRAWS, k);
-        (self.posterior.as_ref()).is_some_and(|own| has_draws(own) && is_whole(own))
-            && (self.net.iter()).all(|net| net.info.statistics.len() == problem.statistics.len())
-    }
-
     pub(super) fn posterior_so_far(&self) -> Option<Posterior> {
         let Approximation { draws, source } = self.posterior.as_ref()?;
-        let posterior = Posterior::weighted(draws.clone(), vec![1.0; draws.len()]);
-        Some(posterior.by(match source {
+        Some(Posterior::from_chains(draws.clone(), 0).by(match source {
             Source::Net(..) => Route::NetDraws,
             Source::Linear(_) => Route::Linear,
         }))

@@ -40,8 +40,8 @@ impl Margin {
     pub const ROOMY: Self = Self(3.0);
 }
 
-pub(super) struct TruncatedPrior<'a> {
-    prior: &'a Prior,
+pub(super) struct TruncatedPrior {
+    prior: Prior,
     density: Density,
     width: f64,
     /// From the widened posterior, each with the log of the prior over that.
@@ -51,10 +51,10 @@ pub(super) struct TruncatedPrior<'a> {
     cap: f64,
 }
 
-impl<'a> TruncatedPrior<'a> {
+impl TruncatedPrior {
     /// `draws` come from the `density`. It is made to give `count` of its own.
     pub fn new(
-        prior: &'a Prior,
+        prior: &Prior,
         (density, draws): (Density, &Matrix),
         Margin(margin): Margin,
         count: usize,
@@ -65,7 +65,7 @@ impl<'a> TruncatedPrior<'a> {
         let candidates = (CANDIDATES * count).max(LEAST_CANDIDATES);
         let mut own = Self {
             candidates: draw_inside(&density, prior, width, candidates, rng)?,
-            prior,
+            prior: prior.clone(),
             density,
             width,
             log_ratios: Vec::new(),

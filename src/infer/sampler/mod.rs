@@ -61,10 +61,6 @@ impl Evaluation {
 pub(super) trait Target: Sync {
     fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation>;
 
-    fn has_rough_form(&self) -> bool {
-        false
-    }
-
     /// Whether it is defined at θ, by a trial that may be cheaper than an evaluation and may wrongly say no.
     fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
         Ok(self

@@ -11,10 +11,6 @@ impl<F: Fn(&[f64]) -> f64 + Sync> Target for Plain<F> {
         let power = if effort == Effort::Rough { 0.8 } else { 1.0 };
         Ok(Evaluation::new(power * self.0(theta), 0.0))
     }
-
-    fn has_rough_form(&self) -> bool {
-        true
-    }
 }
 
 fn sample(

@@ -3,10 +3,8 @@
 use rayon::prelude::*;
 
 use super::{Effort, Point, Proposal, Sampler};
-use crate::numeric::{
-    Gaussian, LinearFit, Whitener, effective_size, log_sum_exp, normalise_logs, range, resample,
-};
-use crate::{Error, Matrix, Result, Rng};
+use crate::numeric::{effective_size, log_sum_exp, normalise_logs};
+use crate::{Error, Matrix, Result};
 
 const MAX_STAGES: usize = 60;
 
@@ -161,9 +159,6 @@ impl Sampler<'_> {
                 Proposal::around(&archive.positions(), &weights, 1.0)?
             };
         }
-        if self.target.has_rough_form() {
-            self.correct(&mut archive, &mut rng)?;
-        }
         let proposal = Proposal::fit(
             &archive.positions(),
             &archive.weights(size as f64 / 3.0).0,
@@ -180,66 +175,5 @@ impl Sampler<'_> {
                 .theta(&best.unwrap_or(&archive.points[0]).u),
             archive,
         })
-    }
-
-    /// The rough target differs from the full one by a shift and a change of shape. A few full evaluations give
-    /// that difference as a quadratic, which then corrects every point.
-    fn correct(&self, archive: &mut Archive, rng: &mut Rng) -> Result<()> {
-        let positions = archive.positions();
-        let (d, (weights, _)) = (
-            positions.width(),
-            archive.weights(stage_size(positions.width()) as f64 / 3.0),
-        );
-        let whole = Gaussian::weighted(&positions, &weights);
-        let Some(shape) = Whitener::regularised(&whole.covariance).filter(|_| d <= 20) else {
-            return Ok(());
-        };
-        let terms = |u: &[f64]| {
-            let z = shape.whiten(u, &whole.mean);
-            (0..d)
-                .flat_map(|i| (0..=i).map(move |j| (i, j)))
-                .map(|(i, j)| z[i] * z[j])
-                .chain(z.clone())
-                .collect::<Vec<f64>>()
-        };
-        let width = d * (d + 3) / 2;
-        let mut chosen = resample(&weights, 3 * width + 12, rng);
-        chosen.dedup();
-        let full = self.evaluate_all(
-            chosen
-                .iter()
-                .map(|&i| archive.points[i].u.clone())
-                .collect(),
-            Effort::Full,
-        )?;
-        let pairs = full
-            .iter()
-            .zip(&chosen)
-            .filter(|(point, _)| point.log_target.is_finite());
-        let gaps: Vec<f64> = pairs
-            .clone()
-            .map(|(point, &i)| point.log_target - archive.points[i].log_target)
-            .collect();
-        let regressors = Matrix::from_rows(width, pairs.map(|(point, _)| terms(&point.u)));
-        let fit = (gaps.len() > width).then(|| {
-            LinearFit::new(
-                &regressors,
-                &gaps.clone().into(),
-                &vec![1.0; gaps.len()],
-                0.05,
-            )
-        });
-        if let Some(fit) = fit.flatten() {
-            // Never beyond what was seen: a quadratic extrapolates badly.
-            let (least, most) = range(gaps);
-            archive
-                .points
-                .par_iter_mut()
-                .with_min_len(128)
-                .for_each(|point| {
-                    point.log_target += fit.predict(&terms(&point.u))[0].clamp(least, most)
-                });
-        }
-        Ok(())
     }
 }

@@ -11,7 +11,8 @@ use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Proposal, Target};
 use crate::numeric::{
-    Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
+    Gaussian, LinearFit, Whitener, as_rows, dense, independent_columns, inverse_root, mean, range,
+    rows_of,
 };
 use crate::{Error, Matrix, Result};
 
@@ -66,21 +67,6 @@ impl Design {
     fn worked(&self) -> Vec<usize> {
         Vec::from_iter((0..self.successes.len()).filter(|&i| self.successes[i] > 0))
     }
-
-    pub fn is_whole(&self, k: usize) -> bool {
-        let worked = self.worked().len();
-        let tables = [
-            &self.thetas,
-            &self.means,
-            &self.squares,
-            &self.noise,
-            &self.discrepancy,
-        ];
-        let rows = [self.successes.len(), worked, worked, k, k];
-        tables.map(|own| (own.len(), own.width())) == rows.map(|rows| (rows, k))
-            && self.are_bent.len() == k
-            && (self.alternatives.iter().chain([&self.observed])).all(|own| own.len() == k)
-    }
 }
 
 /// Each moment's sd at θ, over its usual one. On `sv`, one covariance for all θ leaves intervals up to 1.8 times too wide.
@@ -105,8 +91,10 @@ impl Scales {
             ((own + LEAST_VARIANCE) / (design.noise.row(j)[j] + LEAST_VARIANCE)).max(LEAST_RATIO)
         });
         let mut logs = rows_of(&variances.map(|own| 0.5 * own.ln()));
-        // Data that no θ matches would be drawn to wherever the moments are noisiest.
-        if design.has_errors() {
+        // Data that no θ matches would be drawn to wherever the moments are noisiest. And scales would break the ties
+        // among collinear moments, which would pass for information.
+        if design.has_errors() || independent_columns(&dense(&design.noise), LEAST_RATIO).len() < k
+        {
             logs.values_mut().fill(0.0);
         }
         let places = places.select_rows(points.clone());
