@@ -25,8 +25,8 @@ pub(super) struct Criterion<'a> {
 }
 
 impl Target for Criterion<'_> {
-    fn evaluate(&self, theta: &[f64], effort: Effort) -> Result<Evaluation> {
-        let Some(law) = self.law.at(theta, effort)? else {
+    fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
+        let Some(law) = self.law.at(theta)? else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
         let v = match self.weighting {

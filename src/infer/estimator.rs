@@ -8,9 +8,7 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 use super::coordinates::Coordinates;
 use super::exact::Aims;
 use super::method::Solver;
-use super::{
-    Method, Observed, Options, Posterior, Problem, Rounds, correction, npe, refit, targets,
-};
+use super::{Method, Observed, Options, Posterior, Problem, Rounds, correction, refit, targets};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
 use crate::simulate::Simulator;
 use crate::{Error, Frame, Model, Monitor, Net, Prior, Result, Seed, Table, Warning};
@@ -75,7 +73,9 @@ impl Estimator {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
                 match self.net() {
                     Some(net) => solve(&problem, net)?,
-                    None => self.solve_on_moments(problem, observed, npe::without_net)?,
+                    None => self.solve_on_moments(problem, observed, |_| {
+                        Err(Error::pairing("`npe` has no net", "use neural moments"))
+                    })?,
                 }
             }
             Solver::Moments(solve) => {

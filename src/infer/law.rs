@@ -3,7 +3,6 @@
 use nalgebra::DMatrix;
 
 use super::Problem;
-use super::sampler::Effort;
 use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite, mean};
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
@@ -174,9 +173,7 @@ pub(super) struct Simulated<'a> {
     problem: &'a Problem<'a>,
     kept: &'a [usize],
     pub samples: usize,
-    full: FixedShocks<'a>,
-    /// The first few of the same shocks, for the sampler's warm-up.
-    rough: Option<FixedShocks<'a>>,
+    simulate: FixedShocks<'a>,
 }
 
 impl<'a> Simulated<'a> {
@@ -195,37 +192,19 @@ impl<'a> Simulated<'a> {
                 format!("set msm.samples to at least {}", 8 * p),
             ));
         }
-        let fixed = |count: usize| -> FixedShocks<'a> {
-            Box::new(
-                problem
-                    .simulator
-                    .with_fixed_shocks(problem.stage_seeds(FIXED_STAGE, count)),
-            )
-        };
-        // A warm-up that saw normal tails would fit a proposal that is too narrow.
-        let least = if problem.fits_shapes {
-            LEAST_FOR_SHAPES
-        } else {
-            32
-        };
-        let few = if estimates_v {
-            (8 * p).next_multiple_of(16).max(least)
-        } else {
-            16
-        };
+        let seeds = problem.stage_seeds(FIXED_STAGE, samples);
         Ok(Self {
             problem,
             kept,
             samples,
-            full: fixed(samples),
-            rough: (2 * few <= samples && given.is_none()).then(|| fixed(few)),
+            simulate: Box::new(problem.simulator.with_fixed_shocks(seeds)),
         })
     }
 
     /// The normal law at θ from at least `count` other simulations, unless V is given and needs none.
     pub fn precisely(&self, theta: &[f64], count: usize) -> Result<Option<Law>> {
         if self.problem.noise.is_some() {
-            return self.at(theta, Effort::Full);
+            return self.at(theta);
         }
         let law = Law::at(self.problem, theta, self.kept, PRECISE_STAGE, count)?;
         // Eq. 6 of Creel (2021): the simulated mean adds its own noise.
@@ -236,13 +215,8 @@ impl<'a> Simulated<'a> {
     }
 
     /// `None` where the model cannot be simulated.
-    pub fn at(&self, theta: &[f64], effort: Effort) -> Result<Option<Law>> {
-        let simulate = self
-            .rough
-            .as_ref()
-            .filter(|_| effort == Effort::Rough)
-            .unwrap_or(&self.full);
-        let first = self.problem.moments.apply(&simulate(theta)?);
+    pub fn at(&self, theta: &[f64]) -> Result<Option<Law>> {
+        let first = self.problem.moments.apply(&(self.simulate)(theta)?);
         let count = first.len();
         if let Some(noise) = &self.problem.noise {
             let usable = finite_rows(&first);
@@ -261,11 +235,10 @@ impl<'a> Simulated<'a> {
         })?;
         let worked = successes(&moments);
         let with_shapes = self.problem.fits_shapes && worked >= LEAST_FOR_SHAPES;
-        // Eq. 6, with S the simulations that work at full effort.
-        let samples = (self.samples * worked) as f64 / count as f64;
+        // Eq. 6, with S the simulations that work.
         let law = Law::of(&moments, self.kept, with_shapes);
         Ok(law.map(|law| Law {
-            covariance: law.covariance * (1.0 + 1.0 / samples),
+            covariance: law.covariance * (1.0 + 1.0 / worked as f64),
             ..law
         }))
     }

@@ -28,8 +28,3 @@ pub(super) fn estimate(problem: &Problem, net: &Net) -> Result<Posterior> {
     )?;
     Ok(Posterior::of_net(net, draws))
 }
-
-/// Under a budget, its rounds give the draws themselves.
-pub(super) fn without_net(_: &Problem) -> Result<Posterior> {
-    Err(Error::pairing("`npe` has no net", "use neural moments"))
-}

@@ -3,7 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::numeric::inverse_root;
+use super::coordinates::Coordinates;
+use crate::Matrix;
+use crate::numeric::{Gaussian, Whitener, inverse_root};
 
 /// The prior variance of the constant and of each slope, beside a variance of one for the bends.
 const TREND: f64 = 10.0;
@@ -43,9 +45,31 @@ impl Smoothness {
     }
 }
 
+/// Coordinates in which some weighted values of θ are round.
+pub(super) struct Axes {
+    pub coordinates: Coordinates,
+    centre: Vec<f64>,
+    shape: Whitener,
+}
+
+impl Axes {
+    pub fn new(coordinates: Coordinates, thetas: &Matrix, weights: &[f64]) -> Option<Self> {
+        let whole = Gaussian::weighted(&coordinates.unbounded_rows(thetas), weights);
+        Some(Self {
+            shape: Whitener::regularised(&whole.covariance)?,
+            centre: whole.mean,
+            coordinates,
+        })
+    }
+
+    pub fn place(&self, theta: &[f64]) -> Vec<f64> {
+        (self.shape).whiten(&self.coordinates.unbounded(theta), &self.centre)
+    }
+}
+
 /// What is to be fitted, with a row for each site.
 pub(super) struct Responses {
-    /// They should be whitened.
+    /// As they lie on some [`Axes`].
     pub sites: DMatrix<f64>,
     pub values: DMatrix<f64>,
     /// The error, as a variance, that is tolerated at each site because it matters little.

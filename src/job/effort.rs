@@ -13,6 +13,9 @@ use crate::moments::MomentKind;
 use crate::simulate::shock_seeds;
 use crate::{Frame, Result, Seed, words};
 
+/// What the last linear round aims to take on one core, and the most statistics that it holds.
+const LINEAR_SECONDS: f64 = 30.0;
+const LINEAR_CELLS: usize = 40_000_000;
 /// About what one row adds to the time of one automatic statistic.
 const SECONDS_PER_TERM: f64 = 1.3e-10;
 /// The user's code is timed in calls of growing size, until one takes this many seconds.
@@ -30,11 +33,21 @@ const LONG_JOB: f64 = 15.0;
 impl Job {
     /// For simulations of so many `seconds`.
     pub(super) fn effort(&self, seconds: f64) -> Effort {
+        let (k, p) = (self.prior.dimension(), self.description().statistics.len());
+        let limit = self.settings.train.pairs.unwrap_or(usize::MAX).max(3_000);
+        let net = (30_000 + 3_000 * k).min(limit);
+        // A regression on p statistics moves the estimate by about √(p / pairs) sds.
+        let least = (12 * p).max(2_048);
+        let most_pairs = (LINEAR_CELLS / p.max(1)).max(least);
+        let ample = (120 * p).max(16_384).min(most_pairs);
+        let linear = ((LINEAR_SECONDS / seconds) as usize).clamp(least, ample);
+        let draft = (linear / 12).max(least / 3).max(1_024);
         Effort {
             seconds,
-            parameters: self.prior.dimension(),
-            statistics: self.description().statistics.len(),
-            most_pairs: self.settings.train.pairs,
+            parameters: k,
+            net_pairs: [net * 2 / 5, net, (2 * net).min(limit)],
+            linear_pairs: [draft, linear].map(|pairs| pairs.min(limit)),
+            most_pairs,
         }
     }
 
@@ -153,7 +166,8 @@ impl Job {
                 && self.skips_training(estimator, effort, frame)
                 && effort.is_dear() =>
             {
-                (0, effort.linear_simulations())
+                let [draft, last] = effort.linear_pairs;
+                (0, 4 * draft + last)
             }
             None if method.needs_posterior_net() => (pairs, 0),
             None if method.takes_budget() => (pairs, method.simulations(options)),

@@ -16,6 +16,9 @@ use crate::{Error, Frame, Net, Result};
 
 /// The fewest simulations that a net is trained on.
 const LEAST_FOR_ROUNDS: usize = 250;
+/// By default a round has at least this many simulations, and there are at most this many rounds.
+const LEAST_ROUND: usize = 800;
+const MOST_ROUNDS: usize = 6;
 
 pub(super) fn gives_posteriors(path: &Path) -> bool {
     Net::load(path).is_ok_and(|net| net.posterior.is_some())
@@ -160,7 +163,11 @@ impl Job {
         observed: Option<&[f64]>,
     ) -> Result<Rounds> {
         let budget = self.left_for_training(budget)?;
-        let schedule = Schedule::net_budget(budget, self.settings.estimation.npe.rounds);
+        let usual = (budget / LEAST_ROUND).clamp(1, MOST_ROUNDS);
+        let schedule = Schedule::NetBudget {
+            simulations: budget,
+            rounds: self.settings.estimation.npe.rounds.unwrap_or(usual),
+        };
         let journal = observed.map(|observed| self.journal(budget, frame, observed));
         Ok(Rounds {
             recipe: Some(self.posterior_recipe(std::slice::from_ref(frame))?),

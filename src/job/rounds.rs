@@ -63,7 +63,8 @@ impl Job {
         let recipe =
             (!effort.is_dear()).then(|| maker.posterior_recipe(std::slice::from_ref(frame)));
         let key = json!([
-            effort.most_pairs,
+            effort.net_pairs,
+            effort.linear_pairs,
             effort.seconds,
             schedule == Schedule::OutOfReach
         ]);

@@ -11,6 +11,16 @@ use crate::{Estimate, Outcome, Prediction, Summary};
 /// Tables of more moments than this are saved, but not shown.
 const SHOWN_MOMENTS: usize = 40;
 
+fn in_words(route: Route) -> &'static str {
+    match route {
+        Route::FirstNet => "the first net",
+        Route::AdjustedNet => "the adjusted first net",
+        Route::LocalNet => "a local net",
+        Route::NetDraws => "draws from a net",
+        Route::Linear => "local linear moments",
+    }
+}
+
 impl Reportable for Estimate {
     fn document(&self) -> Document {
         let row = |s: &Summary| {
@@ -53,7 +63,7 @@ impl Reportable for Estimate {
         };
         let route = self
             .route()
-            .map_or(String::new(), |route| format!(", by {}", route.in_words()));
+            .map_or(String::new(), |route| format!(", by {}", in_words(route)));
         let state = if self.details.contains_key("unfinished") {
             ", unfinished"
         } else {

@@ -115,7 +115,7 @@ pub(super) fn holds_at(
         .step_by(us.len().div_ceil(CANDIDATES))
         .filter_map(|u| {
             let (theta, log_prior) = direct.coordinates.locate(u)?;
-            let log_target = emulated.at(u, &theta).log_criterion + log_prior;
+            let log_target = emulated.at(&theta).log_criterion + log_prior;
             Some((u, log_target - design.log_intensity(u)))
         })
         .unzip();
@@ -129,8 +129,7 @@ pub(super) fn holds_at(
         chosen.iter().map(|&i| candidates[i].to_vec()).collect(),
     )?;
     let is_false = |site: &Site| {
-        (site.evaluation.log_criterion - emulated.at(&site.u, &site.theta).log_criterion).abs()
-            > GROSS_ERROR
+        (site.evaluation.log_criterion - emulated.at(&site.theta).log_criterion).abs() > GROSS_ERROR
     };
     // A trial stands for one over its expected count of the candidates (Hansen and Hurwitz).
     let false_count: f64 = (sites.iter().zip(chosen))

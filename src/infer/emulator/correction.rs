@@ -46,8 +46,7 @@ pub(super) fn sample(
         let sites = design.evaluate(direct, us.to_vec())?;
         for (site, chain) in sites.into_iter().zip((0..count).cycle()) {
             let offer = Offer {
-                log_weight: site.evaluation.log_criterion
-                    - emulated.at(&site.u, &site.theta).log_criterion,
+                log_weight: site.evaluation.log_criterion - emulated.at(&site.theta).log_criterion,
                 log_volume: site.evaluation.log_volume,
                 theta: site.theta,
             };

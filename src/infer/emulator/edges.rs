@@ -15,22 +15,27 @@ const MOST_MISSES: f64 = 0.02;
 
 /// The warm-up takes a θ to be like its nearest site. The chains try each θ that has an undefined site nearby.
 pub(super) struct Edged<'a> {
-    emulated: &'a Emulated<'a>,
+    emulated: &'a Emulated,
     direct: &'a dyn Target,
     /// Each site's place, and whether the criterion is defined there. Empty if no edge matters.
     sites: Vec<(Vec<f64>, bool)>,
 }
 
 impl<'a> Edged<'a> {
-    pub fn new(design: &Design, emulated: &'a Emulated<'a>, direct: &'a dyn Target) -> Self {
+    pub fn new(design: &Design, emulated: &'a Emulated, direct: &'a dyn Target) -> Self {
         let (_, top) = range(design.sites.iter().map(Site::log_target));
         let matters = |site: &Site| {
-            let log_target = emulated.at(&site.u, &site.theta).log_criterion + site.log_prior;
+            let log_target = emulated.at(&site.theta).log_criterion + site.log_prior;
             top - log_target < RELEVANT_FALL + site.u.len() as f64
         };
         let has_edge = design.impossible.iter().any(matters);
         let sites = design.sites.iter().chain(&design.impossible);
-        let mark = |site: &Site| (emulated.place(&site.theta), site.log_target().is_finite());
+        let mark = |site: &Site| {
+            (
+                emulated.axes.place(&site.theta),
+                site.log_target().is_finite(),
+            )
+        };
         Self {
             emulated,
             direct,
@@ -59,7 +64,7 @@ impl<'a> Edged<'a> {
         if self.sites.is_empty() {
             return Ok(true);
         }
-        let place = self.emulated.place(theta);
+        let place = self.emulated.axes.place(theta);
         let mark =
             |(site, is_defined): &(Vec<f64>, bool)| (squared_distance(site, &place), *is_defined);
         let mut sites: Vec<(f64, bool)> = self.sites.iter().map(mark).collect();

@@ -7,9 +7,9 @@ use nalgebra::DMatrix;
 
 use super::design::{Design, Site};
 use crate::infer::coordinates::Coordinates;
-use crate::infer::process::{Process, Responses, Smoothness};
+use crate::infer::process::{Axes, Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::{Gaussian, Weighted, Whitener, range};
+use crate::numeric::{Weighted, range};
 use crate::{Matrix, Result};
 
 /// A site this many sds beyond the posterior's usual radius begins to matter less.
@@ -17,46 +17,10 @@ const MARGIN: f64 = 2.0;
 /// Further out, its residuals may be missed by this much times the square of the excess.
 const SLACK: f64 = 0.03;
 
-/// Coordinates in which the posterior is round.
-struct Axes {
-    /// For each parameter, whether its tails are lighter as u than as θ.
-    are_unbounded: Vec<bool>,
-    centre: Vec<f64>,
-    shape: Whitener,
-}
-
 fn kurtosis(values: &[f64], weights: &[f64]) -> f64 {
     let law = Weighted::new(values, weights);
     let mean = law.mean();
     law.expect(|x| (x - mean).powi(4)) / law.expect(|x| (x - mean).powi(2)).powi(2)
-}
-
-fn choose(are_unbounded: &[bool], u: &[f64], theta: &[f64]) -> Vec<f64> {
-    (0..u.len())
-        .map(|j| if are_unbounded[j] { u[j] } else { theta[j] })
-        .collect()
-}
-
-impl Axes {
-    /// The `weights` of the points `us` sum to one.
-    fn new(us: &Matrix, weights: &[f64], coordinates: &Coordinates) -> Option<Self> {
-        let thetas = coordinates.thetas(us);
-        let are_unbounded: Vec<bool> = (0..us.width())
-            .map(|j| kurtosis(&us.column(j), weights) < kurtosis(&thetas.column(j), weights))
-            .collect();
-        let points = us.rows().zip(thetas.rows());
-        let points = points.map(|(u, theta)| choose(&are_unbounded, u, theta));
-        let whole = Gaussian::weighted(&Matrix::from_rows(us.width(), points), weights);
-        Some(Self {
-            are_unbounded,
-            shape: Whitener::new(&whole.covariance)?,
-            centre: whole.mean,
-        })
-    }
-
-    fn place(&self, u: &[f64], theta: &[f64]) -> Vec<f64> {
-        (self.shape).whiten(&choose(&self.are_unbounded, u, theta), &self.centre)
-    }
 }
 
 fn half_square(residuals: &[f64]) -> f64 {
@@ -81,9 +45,8 @@ fn excesses(sites: &[Site]) -> Vec<f64> {
     sites.iter().map(excess).collect()
 }
 
-pub(super) struct Emulated<'a> {
-    coordinates: &'a Coordinates,
-    axes: Axes,
+pub(super) struct Emulated {
+    pub axes: Axes,
     interpolant: Process,
     /// The parts at the best site, which the interpolant's responses are measured from.
     origin: Vec<f64>,
@@ -92,22 +55,24 @@ pub(super) struct Emulated<'a> {
     pub informative_sites: f64,
 }
 
-impl<'a> Emulated<'a> {
+impl Emulated {
     /// `us` and their `weights` show roughly where the posterior lies.
     pub fn fit(
         design: &Design,
         (us, weights): (&Matrix, &[f64]),
-        coordinates: &'a Coordinates,
+        coordinates: &Coordinates,
         start: Smoothness,
     ) -> Option<Self> {
-        let axes =
-            Axes::new(us, weights, coordinates).filter(|_| design.sites.len() > 2 * us.width())?;
+        let thetas = coordinates.thetas(us);
+        let has_lighter_tails =
+            |j| kurtosis(&us.column(j), weights) < kurtosis(&thetas.column(j), weights);
+        let are_bent = Vec::from_iter((0..us.width()).map(has_lighter_tails));
+        let axes = Axes::new(coordinates.bent_only(&are_bent), &thetas, weights)
+            .filter(|_| design.sites.len() > 2 * us.width())?;
         let sites = &design.sites;
         let best = (sites.iter()).max_by(|a, b| a.log_target().total_cmp(&b.log_target()))?;
         let origin = parts(&best.evaluation);
-        let places: Vec<Vec<f64>> = (sites.iter())
-            .map(|site| axes.place(&site.u, &site.theta))
-            .collect();
+        let places: Vec<Vec<f64>> = (sites.iter()).map(|site| axes.place(&site.theta)).collect();
         let values: Vec<Vec<f64>> = sites.iter().map(|site| parts(&site.evaluation)).collect();
         let excesses = excesses(sites);
         let responses = Responses {
@@ -117,7 +82,6 @@ impl<'a> Emulated<'a> {
             importance: excesses.iter().map(|x| (1.0 + x * x).powi(-2)).collect(),
         };
         Some(Self {
-            coordinates,
             axes,
             interpolant: Process::fit(&responses, start)?,
             informative_sites: responses.importance.iter().sum(),
@@ -139,13 +103,8 @@ impl<'a> Emulated<'a> {
         Evaluation::new(level - half_square(&parts[2..]), parts[1])
     }
 
-    /// Where θ lies in coordinates in which the posterior is round.
-    pub fn place(&self, theta: &[f64]) -> Vec<f64> {
-        self.axes.place(&self.coordinates.unbounded(theta), theta)
-    }
-
-    pub fn at(&self, u: &[f64], theta: &[f64]) -> Evaluation {
-        self.assemble(&self.interpolant.predict(self.axes.place(u, theta)))
+    pub fn at(&self, theta: &[f64]) -> Evaluation {
+        self.assemble(&self.interpolant.predict(self.axes.place(theta)))
     }
 
     /// The log criterion at a site, as the other sites predict it.
@@ -155,8 +114,8 @@ impl<'a> Emulated<'a> {
     }
 }
 
-impl Target for Emulated<'_> {
+impl Target for Emulated {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        Ok(self.at(&self.coordinates.unbounded(theta), theta))
+        Ok(self.at(theta))
     }
 }

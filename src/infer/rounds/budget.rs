@@ -15,9 +15,6 @@ use crate::moments::{Care, PosteriorRecipe};
 use crate::simulate::shock_seeds;
 use crate::{Matrix, Result};
 
-/// By default a round has at least this many simulations, and there are at most this many rounds.
-const LEAST_ROUND: usize = 800;
-const MOST_ROUNDS: usize = 6;
 /// A batch is at most this share of the budget, since a crash loses it.
 const BATCHES: usize = 256;
 /// Earlier pairs farther than this from the region, in its unbounded coordinates, teach nothing about it.
@@ -39,16 +36,6 @@ pub(crate) trait Journal: Send + Sync {
 pub(super) struct Pool {
     thetas: Matrix,
     statistics: Matrix,
-}
-
-impl Schedule {
-    pub fn net_budget(simulations: usize, rounds: Option<usize>) -> Self {
-        let rounds = rounds.unwrap_or((simulations / LEAST_ROUND).clamp(1, MOST_ROUNDS));
-        Self::NetBudget {
-            simulations,
-            rounds,
-        }
-    }
 }
 
 impl Round<'_> {

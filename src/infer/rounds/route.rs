@@ -79,16 +79,6 @@ pub(crate) enum Route {
 }
 
 impl Route {
-    pub fn in_words(self) -> &'static str {
-        match self {
-            Self::FirstNet => "the first net",
-            Self::AdjustedNet => "the adjusted first net",
-            Self::LocalNet => "a local net",
-            Self::NetDraws => "draws from a net",
-            Self::Linear => "local linear moments",
-        }
-    }
-
     fn fits(self) -> &'static [Fit] {
         match self {
             Self::FirstNet | Self::AdjustedNet => &[],
@@ -124,9 +114,11 @@ pub(crate) struct Effort {
     /// For one simulation on one core.
     pub seconds: f64,
     pub parameters: usize,
-    pub statistics: usize,
-    /// The user's limit on the pairs of a round.
-    pub most_pairs: Option<usize>,
+    /// The pairs of a draft net, a net and a tight one; and of a linear draft and a last linear round.
+    pub net_pairs: [usize; 3],
+    pub linear_pairs: [usize; 2],
+    /// The most that a linear round can hold.
+    pub most_pairs: usize,
 }
 
 /// What is known before the first round.
@@ -315,48 +307,20 @@ impl Schedule {
             }
             (Self::LinearBudget { simulations }, _) => simulations
                 .saturating_sub(state.simulations)
-                .min(LINEAR_CELLS / effort.statistics),
-            _ => effort.pairs(fit),
+                .min(effort.most_pairs),
+            (_, Fit::DraftNet) => effort.net_pairs[0],
+            (_, Fit::Net | Fit::PooledNet) => effort.net_pairs[1],
+            (_, Fit::TightNet) => effort.net_pairs[2],
+            (_, Fit::DraftLinear) => effort.linear_pairs[0],
+            (_, Fit::Linear) => effort.linear_pairs[1],
         }
     }
 }
-
-/// What the last linear round aims to take on one core, and the most statistics that it holds.
-const LINEAR_SECONDS: f64 = 30.0;
-const LINEAR_CELLS: usize = 40_000_000;
 
 impl Effort {
     /// Whether nets would take too long.
     pub fn is_dear(&self) -> bool {
         self.seconds >= THRESHOLDS.dear_seconds || self.parameters > THRESHOLDS.most_parameters
-    }
-
-    /// About the simulations of all the linear rounds.
-    pub fn linear_simulations(&self) -> usize {
-        5 * self.pairs(Fit::DraftLinear) + self.pairs(Fit::Linear) * 3 / 2
-    }
-
-    fn limit(&self) -> usize {
-        self.most_pairs.unwrap_or(usize::MAX).max(3_000)
-    }
-
-    fn pairs(&self, fit: Fit) -> usize {
-        let p = self.statistics;
-        let for_net = (30_000 + 3_000 * self.parameters).min(self.limit());
-        // A regression on p statistics moves the estimate by about √(p / pairs) sds.
-        let least = (12 * p).max(2_048);
-        let ample = (120 * p).max(16_384).min(LINEAR_CELLS / p).max(least);
-        let for_linear = ((LINEAR_SECONDS / self.seconds) as usize).clamp(least, ample);
-        match fit {
-            Fit::DraftNet => for_net * 2 / 5,
-            Fit::Net | Fit::PooledNet => for_net,
-            Fit::TightNet => (2 * for_net).min(self.limit()),
-            Fit::DraftLinear => (for_linear / 12)
-                .max(least / 3)
-                .max(1_024)
-                .min(self.limit()),
-            Fit::Linear => for_linear.min(self.limit()),
-        }
     }
 
     /// A posterior whose entropy falls by less than this has all but stopped shrinking.

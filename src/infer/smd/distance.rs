@@ -5,7 +5,6 @@ use rayon::prelude::*;
 
 use super::undefined;
 use crate::infer::law::{Law, Simulated};
-use crate::infer::sampler::Effort;
 use crate::infer::{Problem, Weight, least_squares, sensitivity};
 use crate::numeric::Whitener;
 use crate::{Matrix, Result};
@@ -35,7 +34,7 @@ impl<'a> Distance<'a> {
     }
 
     pub fn law_at(&self, theta: &[f64]) -> Result<Law> {
-        self.law.at(theta, Effort::Full)?.ok_or_else(undefined)
+        self.law.at(theta)?.ok_or_else(undefined)
     }
 
     /// Ẑ less its mean.
@@ -50,7 +49,7 @@ impl<'a> Distance<'a> {
     /// The weighted gaps, whose squares sum to the distance. They are NaN where it is undefined.
     fn residuals(&self, theta: &[f64]) -> Result<Vec<f64>> {
         if self.problem.prior().contains(theta)
-            && let Some(at) = self.law.at(theta, Effort::Full)?
+            && let Some(at) = self.law.at(theta)?
             && let Some(weight) = Whitener::new(self.inverse_weight(&at))
         {
             return Ok(weight.whiten(self.observed, &at.mean));
@@ -91,7 +90,7 @@ impl<'a> Distance<'a> {
     /// The diagonal of V at the first start that has one.
     fn variances_at(&self, starts: &Matrix) -> Result<DMatrix<f64>> {
         for theta in starts.rows() {
-            if let Some(at) = self.law.at(theta, Effort::Full)? {
+            if let Some(at) = self.law.at(theta)? {
                 return Ok(DMatrix::from_diagonal(&at.covariance.diagonal()));
             }
         }

@@ -11,7 +11,6 @@ use crate::Result;
 use crate::infer::Problem;
 use crate::infer::law::{Law, Simulated};
 use crate::infer::least_squares::unidentified;
-use crate::infer::sampler::Effort;
 
 /// The first and the longest step, as shares of the prior's interquartile range.
 const FIRST_STEP: f64 = 0.004;
@@ -120,7 +119,7 @@ fn per_unit(changes: &DMatrix<f64>, steps: &DMatrix<f64>) -> Option<DMatrix<f64>
 
 impl Slopes {
     pub fn find(problem: &Problem, law: &Simulated, theta: &[f64]) -> Result<Self> {
-        let law_at = |theta: &[f64]| law.at(theta, Effort::Full);
+        let law_at = |theta: &[f64]| law.at(theta);
         let around = Around::new(problem, theta, &law_at)?;
         let mut steps = DMatrix::from_diagonal(&(&around.spreads * FIRST_STEP));
         let changes = around.tune(&mut steps)?;

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
-use crate::infer::process::{Process, Responses, Smoothness};
-use crate::infer::sampler::{Effort, Evaluation, Proposal, Target};
+use crate::infer::process::{Axes, Process, Responses, Smoothness};
+use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{
     Gaussian, LinearFit, Whitener, as_rows, dense, independent_columns, inverse_root, mean, range,
     rows_of,
@@ -23,8 +23,6 @@ const LEAST_SUCCESS: f64 = 1e-4;
 /// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
 const LEAST_VARIANCE: f64 = 1e-8;
 const LEAST_RATIO: f64 = 1e-4;
-/// The share of a sampler's first points that are spread as the design is.
-const WIDE_SHARE: f64 = 0.3;
 /// The share of the design points, nearest the posterior, at which the variance is tested.
 const NEAREST: usize = 4;
 /// The draws that show how the estimate moves with the moments.
@@ -56,10 +54,6 @@ pub(in crate::infer::rounds) struct Design {
 }
 
 impl Design {
-    pub(super) fn coordinates(&self, problem: &Problem) -> Coordinates {
-        problem.coordinates.bent_only(&self.are_bent)
-    }
-
     fn has_errors(&self) -> bool {
         self.discrepancy.values().iter().any(|&x| x != 0.0)
     }
@@ -129,11 +123,7 @@ impl Scales {
 
 pub(super) struct NormalLaw<'a> {
     design: &'a Design,
-    pub coordinates: Coordinates,
-    /// The design points on those, with their centre and shape.
-    us: Matrix,
-    centre: Vec<f64>,
-    shape: Whitener,
+    pub axes: Axes,
     /// The moments' usual sds, which are the units of what follows.
     units: DVector<f64>,
     mean: Process,
@@ -150,7 +140,7 @@ pub(super) struct NormalLaw<'a> {
 
 impl<'a> NormalLaw<'a> {
     pub fn fit(design: &'a Design, problem: &Problem) -> Result<Self> {
-        Self::try_fit(design, design.coordinates(problem)).ok_or_else(|| {
+        Self::try_fit(design, problem.coordinates.bent_only(&design.are_bent)).ok_or_else(|| {
             Error::failed(
                 "near the data, the statistics do not vary with θ",
                 "check the data's units, and run `snm check` on the model",
@@ -160,13 +150,8 @@ impl<'a> NormalLaw<'a> {
 
     fn try_fit(design: &'a Design, coordinates: Coordinates) -> Option<Self> {
         let k = design.thetas.width();
-        let us = coordinates.unbounded_rows(&design.thetas);
-        let Gaussian {
-            mean: centre,
-            covariance,
-        } = Gaussian::of(&us);
-        let shape = Whitener::regularised(&covariance)?;
-        let places = Matrix::from_rows(k, us.rows().map(|u| shape.whiten(u, &centre)));
+        let axes = Axes::new(coordinates, &design.thetas, &vec![1.0; design.thetas.len()])?;
+        let places = Matrix::from_rows(k, design.thetas.rows().map(|theta| axes.place(theta)));
 
         // Few statistics may leave the moments of several parameters collinear.
         let noise = dense(&design.noise) + DMatrix::from_diagonal_element(k, k, LEAST_VARIANCE);
@@ -229,41 +214,9 @@ impl<'a> NormalLaw<'a> {
             },
             mean: process,
             design,
-            coordinates,
-            us,
-            centre,
-            shape,
+            axes,
             success,
         })
-    }
-
-    fn place(&self, theta: &[f64]) -> Vec<f64> {
-        self.shape
-            .whiten(&self.coordinates.unbounded(theta), &self.centre)
-    }
-
-    /// A sampler's first proposal. Each moment estimates its coordinate in the design's sds, so moving each design point
-    /// by its miss gives about the posterior, as in ABC's regression adjustment.
-    pub fn start(&self) -> Result<Proposal> {
-        let Design {
-            means,
-            observed,
-            noise,
-            ..
-        } = self.design;
-        let us = self.us.select_rows(self.design.worked());
-        let sds = Gaussian::of(&us).covariance.diagonal().map(f64::sqrt);
-        let shock = Whitener::regularised(&dense(noise));
-        let mut rng = crate::Seed::new(0).rng();
-        let moved = us.rows().zip(means.rows()).map(|(u, mean)| {
-            let own = shock
-                .as_ref()
-                .map_or(mean.to_vec(), |shock| shock.draw(mean, 1.0, &mut rng));
-            Vec::from_iter((0..u.len()).map(|j| u[j] + sds[j] * (observed[j] - own[j])))
-        });
-        let weights = vec![1.0; us.len()];
-        let near = Proposal::around(&Matrix::from_rows(us.width(), moved), &weights, 1.0)?;
-        near.blended(Proposal::around(&us, &weights, 1.0)?, WIDE_SHARE)
     }
 
     /// The moments' variance at the design points nearest the posterior's `draws`, over the law's.
@@ -302,7 +255,7 @@ impl<'a> NormalLaw<'a> {
         let k = draws.width();
         let rows = draws.rows().step_by(draws.len().div_ceil(SHIFT_DRAWS));
         let with_changes = rows.map(|theta| {
-            let place = self.place(theta);
+            let place = self.axes.place(theta);
             let own = self.log_density(observed, &place);
             let changes = alternatives
                 .iter()
@@ -320,7 +273,7 @@ impl<'a> NormalLaw<'a> {
 
 impl Target for NormalLaw<'_> {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        let place = self.place(theta);
+        let place = self.axes.place(theta);
         let radius = place.iter().map(|x| x * x).sum::<f64>().sqrt();
         let beyond = (radius - (place.len() as f64).sqrt() - TRUST).max(0.0);
         // The data did not fail, which is itself evidence against a θ at which simulations do.

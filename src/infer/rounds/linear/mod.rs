@@ -77,19 +77,19 @@ pub(super) fn fit(
     let law = NormalLaw::fit(&design, problem)?;
     let options = generous(&SamplerOptions::default());
     let (us, weights) = sampler(&law, problem, &options)
-        .warm_up_from(law.start()?)?
+        .warm_up(&design.thetas)?
         .weighted();
     let mut rows = resample(&weights, DRAWS, &mut rng);
     rows.shuffle(&mut rng);
     Ok(Approximation {
-        draws: law.coordinates.thetas(&us.select_rows(rows)),
+        draws: law.axes.coordinates.thetas(&us.select_rows(rows)),
         source: Source::Linear(design),
     })
 }
 
 /// Up to `count` design points around the `draws`, on the axes of the `last` design.
 fn around(draws: &Matrix, last: &Design, problem: &Problem, count: usize, rng: &mut Rng) -> Matrix {
-    let coordinates = last.coordinates(problem);
+    let coordinates = problem.coordinates.bent_only(&last.are_bent);
     let us = coordinates.unbounded_rows(draws);
     let Gaussian { mean, covariance } = Gaussian::of(&us);
     let Some(shape) = Whitener::regularised(&covariance) else {
@@ -132,7 +132,7 @@ fn sampler<'a>(
 ) -> Sampler<'a> {
     Sampler::new(
         law,
-        &law.coordinates,
+        &law.axes.coordinates,
         options,
         problem.sampler_seed(),
         &problem.simulator.monitor,
@@ -145,7 +145,7 @@ pub(super) fn draw(design: &Design, problem: &Problem) -> Result<Posterior> {
     let options = generous(&problem.options.sampler);
     let sampler = sampler(&law, problem, &options);
     let mut posterior = sampler
-        .run_from(sampler.warm_up_from(law.start()?)?)?
+        .run_from(sampler.warm_up(&design.thetas)?)?
         .posterior;
     if law.dispersion > 1.0 {
         posterior.note("dispersion", law.dispersion);
