@@ -7,6 +7,7 @@ and with them.
 
 import argparse
 import re
+import sys
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ import neural_moments as nm
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 AHEAD = 10
+KINDS = ["smoothed", "state ahead", "value ahead", "sum ahead"]
 # The default's posterior, with no net and fewer draws.
 QUICK: dict[str, Any] = {"method": "exact", "check_fit": False, "budget": 8000}
 
@@ -41,7 +43,7 @@ class Case:
 
 CASES = [
     Case("sv", "y", "h", 200, [0.05, 0, 0.05], [2, 0.999, 1]),
-    Case("sir", "cases", "I", 15, [0.2, 0.05, 0.2], [1, 0.5, 1]),
+    Case("sir", "cases", "I", 10, [0.2, 0.05, 0.2], [1, 0.5, 1]),
 ]
 
 
@@ -52,7 +54,11 @@ def trial(case: Case, seed: int) -> dict[str, tuple[bool, bool]]:
     rng = np.random.default_rng(seed)
     observed, hidden = nm.simulate(revealing, case.theta(rng), n=case.rows + AHEAD, seed=seed).T
     options: dict[str, Any] = {"seed": seed, "quiet": True}
-    fit = nm.estimate(nm.Model.parse(text), observed[: case.rows], **QUICK, **options)
+    try:
+        fit = nm.estimate(nm.Model.parse(text), observed[: case.rows], **QUICK, **options)
+    except nm.RunError:
+        print(f"{case.name}: sample {seed} takes the default options", file=sys.stderr)
+        fit = nm.estimate(nm.Model.parse(text), observed[: case.rows], **options)
     row, step = rng.integers(case.rows), rng.integers(AHEAD)
     forecast = fit.forecast(AHEAD, **options)
     later = case.rows + step
@@ -78,8 +84,15 @@ def main() -> None:
     low, high = np.array(scipy.stats.binom(arguments.reps, 0.9).interval(0.99)) / arguments.reps
     print(f"By chance, 99% of shares lie from {low:.3f} to {high:.3f}.\n")
     for case in (case for case in CASES if case.name in arguments.names):
-        trials = [trial(case, arguments.seed + rep) for rep in range(arguments.reps)]
-        for kind in trials[0]:
+        trials = []
+        for seed in range(arguments.seed, arguments.seed + arguments.reps):
+            try:
+                trials.append(trial(case, seed))
+            except nm.RunError as error:
+                print(f"{case.name}: sample {seed} failed, and counts as a miss: {error}", flush=True)
+                trials.append(dict.fromkeys(KINDS, (False, False)))
+            print(case.name, seed, trials[-1], file=sys.stderr)
+        for kind in KINDS:
             inside, with_ends = np.mean([own[kind] for own in trials], axis=0)
             remark = "" if inside <= high and with_ends >= low else " OUTSIDE"
             print(f"{case.name}, {kind}: {inside:.3f}, and {with_ends:.3f} with the ends{remark}", flush=True)

@@ -41,7 +41,9 @@ def var() -> tuple[str, list[float]]:
     steps = []
     for i in range(1, 5):
         priors.append((f"c{i}", "normal", 0, 1))
-        priors += [(f"a{i}{j}", "uniform", *((0, 0.7) if i == j else (-0.1, 0.1))) for j in range(1, 5)]
+        priors += [
+            (f"a{i}{j}", "uniform", 0 if i == j else -0.1, 0.7 if i == j else 0.1) for j in range(1, 5)
+        ]
         priors += [(f"l{i}{j}", "normal", 0, 0.5) for j in range(1, i)]
         priors.append((f"s{i}", "uniform", 0.2, 2))
         past = "".join(f" + a{i}{j} * y{j}[-1]" for j in range(1, 5))
