@@ -18,7 +18,7 @@ pub(crate) use importance::Importance;
 pub use model::ModelCheck;
 pub(crate) use model::{Workload, check_model};
 
-use crate::infer::{Estimator, Observed, Posterior, Sensitivity, Summary};
+use crate::infer::{Estimator, Observed, Posterior, Schedule, Sensitivity, Summary};
 use crate::{Monitor, Result, Seed, Warning};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -100,7 +100,12 @@ pub(crate) fn diagnose(
         }
     }
     // A zoom has its own net and a likelihood needs none, so what the first one saw matters only to explain a misfit.
-    if !(posterior.is_zoomed || posterior.evidence.is_some()) || !warnings.is_empty() {
+    // But data that drive a zoom under a prior that one net should serve are rare under it, as in the wrong units.
+    let expects_zoom =
+        (estimator.rounds.iter()).any(|rounds| rounds.schedule != Schedule::OutOfReach);
+    if !(posterior.is_zoomed && expects_zoom || posterior.evidence.is_some())
+        || !warnings.is_empty()
+    {
         warnings.splice(0..0, range::outside_training(estimator, observed));
     }
     if let Some((first, hint)) = warnings

@@ -193,10 +193,11 @@ fn refining_sharpens_a_poor_net() {
             .map(|j| number(&result["parameters"][j]["sd"]).ln())
             .sum::<f64>()
     };
+    // With links and shapes, so poor a net would be replaced unasked.
     let [good, poor, refined] = [
         "",
-        "--net poor.safetensors",
-        "--net poor.safetensors --refine",
+        "--net poor.safetensors --set msm.stabilise=false",
+        "--net poor.safetensors --set msm.stabilise=false --refine",
     ]
     .map(volume);
     // Each log sd has a noise of about 0.06, so a difference of two sums has 0.15.

@@ -11,8 +11,7 @@ use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Axes, Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{
-    Gaussian, LinearFit, Whitener, as_rows, dense, independent_columns, inverse_root, mean, range,
-    rows_of,
+    Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
 };
 use crate::{Error, Matrix, Result};
 
@@ -38,6 +37,7 @@ pub(in crate::infer::rounds) struct Design {
     pub(super) samples: usize,
     /// For each parameter, whether the moments are more nearly linear in its unbounded coordinate.
     pub(super) are_bent: Vec<bool>,
+    pub(super) are_collinear: bool,
     /// For each point with a success, the moments' means and their sums of squares about those.
     #[serde(with = "as_rows")]
     pub(super) means: Matrix,
@@ -87,8 +87,7 @@ impl Scales {
         let mut logs = rows_of(&variances.map(|own| 0.5 * own.ln()));
         // Data that no θ matches would be drawn to wherever the moments are noisiest. And scales would break the ties
         // among collinear moments, which would pass for information.
-        if design.has_errors() || independent_columns(&dense(&design.noise), LEAST_RATIO).len() < k
-        {
+        if design.has_errors() || design.are_collinear {
             logs.values_mut().fill(0.0);
         }
         let places = places.select_rows(points.clone());

@@ -10,7 +10,7 @@ use crate::Matrix;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::unusual::Tamer;
 use crate::learn::are_many;
-use crate::numeric::{dense, inverse_root, quantile, rows_of, sorted_columns};
+use crate::numeric::{dense, independent_columns, inverse_root, quantile, rows_of, sorted_columns};
 
 /// The design points are left out a fold at a time, so that no sample's moments have been fitted to it.
 const FOLDS: usize = 8;
@@ -233,6 +233,8 @@ pub(super) fn reduce(
         samples: groups.samples,
         thetas: groups.tried,
         are_bent,
+        are_collinear: independent_columns(&(&slopes * &all.gram * slopes.transpose()), 1e-6).len()
+            < k,
         squares: rows_of(
             &DMatrix::from_columns(&Vec::from_iter(rows.iter().map(variance))).transpose(),
         ),
