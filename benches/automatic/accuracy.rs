@@ -3,13 +3,12 @@
 use std::time::Instant;
 
 use neural_moments::rand::RngExt;
-use neural_moments::{Config, Estimate, Job, Matrix, Model, Monitor, Result, Seed};
+use neural_moments::{Estimate, Job, Matrix, Model, Monitor, Result, Seed};
 use rayon::prelude::*;
-use serde_json::Value;
 
 use crate::model::Case;
 use crate::reference::{self, Marginal};
-use crate::{Arguments, Outcome, vague};
+use crate::{Arguments, Outcome, ranks, vague};
 
 struct Sample {
     data: Matrix,
@@ -68,32 +67,6 @@ fn compare(estimate: &Estimate, sample: &Sample, j: usize) -> Found {
     }
 }
 
-/// The least p-value of any parameter's ranks, and the replications that failed, with θ from the job's prior.
-fn calibration(model: &Case, config: &Config, arguments: &Arguments) -> Outcome<String> {
-    if arguments.ranks == 0 {
-        return Ok("|".into());
-    }
-    let config = (config.clone())
-        .set("seed", arguments.seed)?
-        .set("coverage.reps", arguments.ranks)?
-        .set("coverage.from_prior", true)?;
-    let study = Job::new(model.clone(), &config, &Monitor::default())?.coverage(None)?;
-    let study = serde_json::to_value(study)?;
-    eprintln!(
-        "warnings {}; failures {}",
-        study["warning_counts"], study["failures"]
-    );
-    let parameters = study["parameters"].as_array().into_iter().flatten();
-    let p_values = parameters
-        .map(|own| &own["rank_p_value"])
-        .filter_map(Value::as_f64);
-    Ok(format!(
-        "{:.3} | {}",
-        p_values.fold(f64::NAN, f64::min),
-        study["failed"]
-    ))
-}
-
 /// Prints one row. Each sample's figures go to standard error.
 pub fn measure(own: &Case, arguments: &Arguments) -> Outcome {
     let name = &own.description().name;
@@ -130,7 +103,7 @@ pub fn measure(own: &Case, arguments: &Arguments) -> Outcome {
         "| `{name}` | {} | {} | {slowest:.0} | {} |",
         range(root_mean_square_gap),
         range(width_ratio),
-        calibration(&model, &config, arguments)?,
+        ranks::cells(&model, &config, arguments)?,
     );
     Ok(())
 }

@@ -3,13 +3,14 @@
 //! `cargo bench --bench automatic -- [NAME...] [--vague] [--reps 10] [--ranks 100] [--seed 1] [--theta A,B,...] [--set KEY=VALUE]`
 //! The options are the default ones; `--method synthetic` measures the neural estimate uncorrected.
 //! The names are `speed` and those of the models; with none named, all run. Without `--theta`, each sample's θ is drawn
-//! from the model's own prior, also where `--vague` widens that for the estimates. The ranks come from a
-//! coverage run of their own.
+//! from the model's own prior, also where `--vague` widens that for the estimates. The ranks come from
+//! samples of their own, with θ from the prior in use.
 
 mod accuracy;
 mod latent;
 mod micro;
 mod model;
+mod ranks;
 mod reference;
 mod series;
 mod speed;

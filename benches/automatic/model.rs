@@ -56,6 +56,13 @@ impl Case {
         self.sample(theta, &self.frame, seed)
     }
 
+    /// The samples have no holes yet.
+    pub fn observe_each(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Vec<Matrix>> {
+        let mut whole = self.frame.clone();
+        whole.holes = None;
+        self.file.samples(thetas, &whole, seeds)
+    }
+
     pub fn rows(&self) -> usize {
         self.frame.n
     }
@@ -80,9 +87,8 @@ impl Model for Case {
     }
 
     fn sample(&self, theta: &[f64], _: &Frame, seed: Seed) -> Result<Matrix> {
-        let mut whole = self.frame.clone();
-        whole.holes = None;
-        self.file.sample(theta, &whole, seed)
+        let thetas = Matrix::from_rows(theta.len(), [theta]);
+        Ok(self.observe_each(&thetas, &[seed])?.remove(0))
     }
 
     fn statistics(&self, sample: &Matrix) -> Result<Vec<f64>> {
