@@ -84,7 +84,15 @@ impl Monitor {
         self.takes_unfinished && (!self.is_cancelled() || self.interrupted.load(Ordering::Relaxed))
     }
 
-    /// The same, for one estimate.
+    /// The `outcome`, or if that was cancelled and the best so far is wanted, what there is `so_far`.
+    pub(crate) fn or_so_far<T>(&self, outcome: Result<T>, so_far: impl FnOnce() -> T) -> Result<T> {
+        match outcome {
+            Err(Error::Cancelled) if self.wants_best_so_far() => Ok(so_far()),
+            outcome => outcome,
+        }
+    }
+
+    /// This monitor, for one estimate.
     pub(crate) fn taking_unfinished(&self) -> Self {
         Self {
             takes_unfinished: true,

@@ -28,7 +28,7 @@ mod series;
 mod tests;
 
 #[doc(hidden)]
-pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
+pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic, VolatilityScores};
 #[doc(hidden)]
 pub use builtin::simulator_alone;
 pub use builtin::{builtin, builtin_names};

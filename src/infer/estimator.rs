@@ -132,6 +132,7 @@ impl Estimator {
         };
         let problem = Problem {
             simulator,
+            sample: observed.sample.as_ref(),
             statistics: &observed.statistics,
             observed: moments.apply_one(&observed.statistics),
             moments,

@@ -28,6 +28,7 @@ const TRIAL_STAGE: usize = 5;
 pub(super) struct Problem<'a> {
     pub simulator: Simulator,
     pub moments: Arc<dyn Moments>,
+    pub sample: Option<&'a Matrix>,
     /// The data's W.
     pub statistics: &'a [f64],
     /// Ẑ.

@@ -67,24 +67,24 @@ impl Axes {
     }
 }
 
-/// What is to be fitted, with a row for each site.
+/// What is to be fitted, with a row for each point.
 pub(super) struct Responses {
     /// As they lie on some [`Axes`].
-    pub sites: DMatrix<f64>,
+    pub points: DMatrix<f64>,
     pub values: DMatrix<f64>,
-    /// The error, as a variance, that is tolerated at each site because it matters little.
+    /// The error, as a variance, that is tolerated at each point because it matters little.
     pub slack: Vec<f64>,
-    /// What each site's error counts for in the choice of smoothness.
+    /// What each point's error counts for in the choice of smoothness.
     pub importance: Vec<f64>,
 }
 
 impl Responses {
-    /// With every site counting the same.
-    pub fn even(sites: DMatrix<f64>, values: DMatrix<f64>) -> Self {
+    /// With every point counting the same.
+    pub fn even(points: DMatrix<f64>, values: DMatrix<f64>) -> Self {
         Self {
-            slack: vec![0.0; sites.nrows()],
-            importance: vec![1.0; sites.nrows()],
-            sites,
+            slack: vec![0.0; points.nrows()],
+            importance: vec![1.0; points.nrows()],
+            points,
             values,
         }
     }
@@ -92,17 +92,17 @@ impl Responses {
 
 /// A linear trend plus a Gaussian process with the kernel 1/(1 + distance²).
 pub(super) struct Process {
-    sites: DMatrix<f64>,
+    points: DMatrix<f64>,
     squared_norms: DVector<f64>,
     weights: DMatrix<f64>,
     pub smoothness: Smoothness,
-    /// What each site's responses are predicted to be from all the other sites.
+    /// What each point's responses are predicted to be from all the other points.
     pub left_out: DMatrix<f64>,
     loss: f64,
 }
 
 impl Process {
-    /// Climbs from `start` to the smoothness with the least error at sites left out.
+    /// Climbs from `start` to the smoothness with the least error at points left out.
     pub fn fit(responses: &Responses, start: Smoothness) -> Option<Self> {
         let mut tried = Vec::new();
         let mut candidates: Vec<Smoothness> = start.neighbours().chain([start]).collect();
@@ -121,11 +121,11 @@ impl Process {
     }
 
     fn with(responses: &Responses, smoothness: Smoothness) -> Option<Self> {
-        let Responses { sites, values, .. } = responses;
-        let count = sites.nrows();
+        let Responses { points, values, .. } = responses;
+        let count = points.nrows();
         let mut fit = Self {
-            sites: sites.clone(),
-            squared_norms: DVector::from_fn(count, |i, _| sites.row(i).norm_squared()),
+            points: points.clone(),
+            squared_norms: DVector::from_fn(count, |i, _| points.row(i).norm_squared()),
             weights: DMatrix::zeros(0, 0),
             smoothness,
             left_out: values.clone(),
@@ -133,12 +133,12 @@ impl Process {
         };
         let mut gram = DMatrix::zeros(count, count);
         for (i, slack) in responses.slack.iter().enumerate() {
-            gram.set_column(i, &fit.kernel(&sites.row(i).transpose()));
+            gram.set_column(i, &fit.kernel(&points.row(i).transpose()));
             gram[(i, i)] += 10f64.powi(smoothness.noise) + slack;
         }
         let root = inverse_root(gram)?;
         fit.weights = root.tr_mul(&(&root * values));
-        // Leaving a site out misses it by its weight over its entry on the diagonal of the Gram matrix's inverse.
+        // Leaving a point out misses it by its weight over its entry on the diagonal of the Gram matrix's inverse.
         for (i, importance) in responses.importance.iter().enumerate() {
             let miss = fit.weights.row(i) / root.column(i).norm_squared();
             fit.loss += importance * miss.norm_squared().ln_1p();
@@ -147,11 +147,11 @@ impl Process {
         fit.loss.is_finite().then_some(fit)
     }
 
-    /// The prior covariance of a response at `x` with that at each site.
+    /// The prior covariance of a response at `x` with that at each point.
     fn kernel(&self, x: &DVector<f64>) -> DVector<f64> {
         let squared_length = x.len() as f64 * 4f64.powi(self.smoothness.length);
         let offset = squared_length + x.norm_squared();
-        let mut kernel = &self.sites * x;
+        let mut kernel = &self.points * x;
         let entries = kernel.as_mut_slice().iter_mut();
         for (product, norm) in entries.zip(self.squared_norms.as_slice()) {
             let bend = squared_length / (offset + norm - 2.0 * *product);
@@ -172,13 +172,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_site_left_out_is_predicted_as_by_a_fit_without_it() {
+    fn a_point_left_out_is_predicted_as_by_a_fit_without_it() {
         let mut rng = crate::Seed::new(1).rng();
         let count = 30;
-        let sites = DMatrix::from_fn(count, 2, |_, _| rng.random_range(-2.0..2.0f64));
-        let values = DMatrix::from_fn(count, 2, |i, j| (sites[(i, j)] * sites[(i, 0)]).sin());
+        let points = DMatrix::from_fn(count, 2, |_, _| rng.random_range(-2.0..2.0f64));
+        let values = DMatrix::from_fn(count, 2, |i, j| (points[(i, j)] * points[(i, 0)]).sin());
         let all = Responses {
-            sites,
+            points,
             values,
             slack: (0..count).map(|i| 0.001 * i as f64).collect(),
             importance: vec![1.0; count],
@@ -188,13 +188,13 @@ mod tests {
             let mut slack = all.slack.clone();
             slack.remove(i);
             let others = Responses {
-                sites: all.sites.clone().remove_row(i),
+                points: all.points.clone().remove_row(i),
                 values: all.values.clone().remove_row(i),
                 slack,
                 importance: vec![1.0; count - 1],
             };
             let without = Process::with(&others, fit.smoothness).unwrap();
-            let predicted = without.predict(all.sites.row(i).iter().copied().collect());
+            let predicted = without.predict(all.points.row(i).iter().copied().collect());
             assert!((predicted.transpose() - fit.left_out.row(i)).amax() < 1e-6);
         }
     }

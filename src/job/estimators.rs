@@ -342,7 +342,8 @@ impl Job {
         observed: Option<&[f64]>,
     ) -> Result<()> {
         let at_hand = self.net_at_hand(frame.n)?;
-        if let Some(schedule) = self.zoom_schedule(estimator) {
+        let schedule = self.zoom_schedule(estimator);
+        if let Some(schedule) = schedule {
             let [planned, likely] = self.simulation_seconds(frame)?;
             let effort = self.effort(planned);
             if estimator.is_alone {
@@ -364,9 +365,7 @@ impl Job {
             }
             None => self.cached_net(frame),
         };
-        let may_zoom = self
-            .zoom_schedule(estimator)
-            .is_some_and(|own| own != Schedule::OutOfReach);
+        let may_zoom = schedule.is_some_and(|own| own != Schedule::OutOfReach);
         let chosen = match chosen {
             // Where too few simulations from the prior work to train on, rounds or the likelihood may yet find those that do.
             Err(Error::Failed { .. })

@@ -1,8 +1,10 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
 mod bootstrap;
+mod by_samples;
 mod outliers;
 mod program;
+mod scored;
 mod shard;
 mod summarised;
 mod table;
@@ -97,6 +99,15 @@ impl Simulator {
     /// The same with outliers, if they are wanted and its samples can have them.
     pub fn allowing_outliers(self, are_wanted: bool) -> Self {
         self.with_outliers().filter(|_| are_wanted).unwrap_or(self)
+    }
+
+    /// Adds the scores of volatility models that are fitted to the `data`, if those call for them, and gives the data's own.
+    pub fn add_scores(&mut self, data: &Matrix) -> Vec<f64> {
+        let Some((model, observed)) = scored::Scored::new(self.model.clone(), data) else {
+            return Vec::new();
+        };
+        self.model = Arc::new(model);
+        observed
     }
 
     /// W at each θ, with both cut to the simulations that worked.

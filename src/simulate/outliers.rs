@@ -5,8 +5,9 @@ use std::sync::Arc;
 use neural_moments_models::{Layout, Purpose};
 use rand::RngExt;
 
+use super::by_samples::{self, has_worked};
 use crate::numeric::{mean, range};
-use crate::{Description, Error, Frame, Matrix, Model, Result, Rng, Seed};
+use crate::{Description, Frame, Matrix, Model, Result, Rng, Seed};
 
 /// In a shorter sample, even one row is not a few.
 const LEAST_ROWS: usize = 40;
@@ -91,16 +92,6 @@ impl WithOutliers {
     }
 }
 
-/// Whether a sample has a number in each cell that the data do.
-fn has_worked(sample: &Matrix, frame: &Frame) -> bool {
-    let holes = frame
-        .holes
-        .iter()
-        .flatten()
-        .chain(std::iter::repeat(&false));
-    (sample.values().iter().zip(holes)).all(|(cell, &is_hole)| is_hole || cell.is_finite())
-}
-
 impl Model for WithOutliers {
     fn description(&self) -> &Description {
         self.inner.description()
@@ -122,31 +113,12 @@ impl Model for WithOutliers {
         Ok(samples)
     }
 
+    fn statistics_of(&self, samples: &[Matrix]) -> Result<Vec<Vec<f64>>> {
+        self.inner.statistics_of(samples)
+    }
+
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
-        let description = self.description();
-        let width = description.statistics.len();
-        let mut batch = Matrix::new(vec![f64::NAN; seeds.len() * width], width);
-        let size = description.samples_at_once(frame);
-        for (first, seeds) in (0..).step_by(size).zip(seeds.chunks(size)) {
-            let own = thetas.select_rows(first..first + seeds.len());
-            // `statistics_of` would take a failed sample's NaN for missing values.
-            let (rows, samples): (Vec<usize>, Vec<Matrix>) = (first..)
-                .zip(self.samples(&own, frame, seeds)?)
-                .filter(|(_, sample)| has_worked(sample, frame))
-                .unzip();
-            if samples.is_empty() {
-                continue;
-            }
-            for (row, statistics) in rows.into_iter().zip(self.inner.statistics_of(&samples)?) {
-                if statistics.len() != width {
-                    let fault =
-                        format!("it gave {} statistics instead of {width}", statistics.len());
-                    return Err(Error::simulator(thetas.row(row), fault));
-                }
-                batch.row_mut(row).copy_from_slice(&statistics);
-            }
-        }
-        Ok(batch)
+        by_samples::simulate(self, thetas, frame, seeds)
     }
 }
 

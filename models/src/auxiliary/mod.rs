@@ -1,16 +1,20 @@
 //! Auxiliary likelihoods, and the statistics made from them (Martin et al. 2017, §3).
 
+mod asymmetric;
 mod garch;
 mod integrated;
 mod maximise;
 mod unscented;
+mod volatility;
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+pub(crate) use asymmetric::{EXPONENTIAL_GARCH, THRESHOLD_GARCH};
 pub(crate) use garch::{ABSOLUTE_GARCH, GARCH};
 pub(crate) use unscented::UNSCENTED;
+pub use volatility::VolatilityScores;
 
 use crate::lanes::dual::Dual;
 use crate::lanes::*;

@@ -57,6 +57,12 @@ impl<S: Simd, const K: usize> Dual<S, K> {
     }
 
     #[inline(always)]
+    pub fn exp(self) -> Self {
+        let power = self.value.exp();
+        self.chain(power, power)
+    }
+
+    #[inline(always)]
     pub fn sqrt(self) -> Self {
         let root = self.value.sqrt();
         self.chain(root, root.recip() * 0.5)

@@ -8,7 +8,9 @@ use statrs::function::gamma::digamma;
 
 use super::reference::series::{dot, map, mean_of, zip};
 use super::*;
-use crate::auxiliary::{ABSOLUTE_GARCH, Auxiliary, Detail, GARCH, UNSCENTED};
+use crate::auxiliary::{
+    ABSOLUTE_GARCH, Auxiliary, Detail, EXPONENTIAL_GARCH, GARCH, THRESHOLD_GARCH, UNSCENTED,
+};
 use crate::lanes::{Dispatch, Lane, Packed, WIDTH, Wide};
 use crate::{AuxiliaryFit, AuxiliaryStatistic, Frame, Prior};
 
@@ -48,6 +50,33 @@ fn absolute_garch(beta: &[f64], returns: &[f64]) -> Vec<f64> {
         let term = errors.ln_pdf(r / x) - x.ln();
         let epsilon = r / x;
         x = beta[0] + beta[1] * x * epsilon.abs() + beta[2] * x;
+        term
+    };
+    returns.iter().map(term).collect()
+}
+
+fn threshold_garch(beta: &[f64], returns: &[f64]) -> Vec<f64> {
+    let mut x = 1.0f64;
+    let term = |&r: &f64| {
+        let term = StudentsT::new(beta[0], x.sqrt(), beta[5])
+            .unwrap()
+            .ln_pdf(r);
+        let arch = if r < beta[0] { beta[3] } else { beta[2] };
+        x = beta[1] + arch * (r - beta[0]).powi(2) + beta[4] * x;
+        term
+    };
+    returns.iter().map(term).collect()
+}
+
+fn exponential_garch(beta: &[f64], returns: &[f64]) -> Vec<f64> {
+    let (mut x, nu) = (0.0f64, beta[5]);
+    let term = |&r: &f64| {
+        let scale = (x / 2.0).exp();
+        let term = StudentsT::new(beta[0], scale, nu).unwrap().ln_pdf(r);
+        let epsilon = (r - beta[0]) / scale;
+        let weight = nu / (nu + epsilon * epsilon);
+        let score = (nu + 1.0) * (1.0 - weight) - 1.0;
+        x = beta[1] + beta[2] * score + beta[3] * epsilon * weight.sqrt() + beta[4] * x;
         term
     };
     returns.iter().map(term).collect()
@@ -138,8 +167,16 @@ const SHARE_OF_SD: f64 = 0.01;
 
 #[test]
 fn likelihoods_and_scores_match_plain_versions() {
-    for (name, auxiliary, terms) in PAIRS {
+    let asymmetric: [(&str, &Auxiliary, Terms); 2] = [
+        ("sv", &THRESHOLD_GARCH, threshold_garch),
+        ("sv", &EXPONENTIAL_GARCH, exponential_garch),
+    ];
+    for (name, auxiliary, terms) in PAIRS.into_iter().chain(asymmetric) {
         let points: &[&[f64]] = match name {
+            _ if auxiliary.parameters.len() == 6 => &[
+                &[0.1, 0.05, 0.03, 0.15, 0.85, 6.0],
+                &[-0.2, 0.3, 0.2, 0.01, 0.2, 30.0],
+            ],
             "sv-sqrt" => &[
                 &[0.004, 0.1, 0.062],
                 &[0.02, 0.8, 0.01],

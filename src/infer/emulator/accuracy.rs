@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::design::{Design, Site};
+use super::design::{Design, DesignPoint};
 use super::emulated::Emulated;
 use super::tilt;
 use crate::infer::sampler::{Sampler, WarmUp};
@@ -11,7 +11,7 @@ use crate::{Matrix, Result, Rng};
 
 /// The tails whose probabilities are checked, as those of the tail ESS are.
 const TAIL: f64 = 0.05;
-/// A site has no mass to speak of if its weight is under this share of the mean weight.
+/// A point has no mass to speak of if its weight is under this share of the mean weight.
 const FAINT: f64 = 1e-4;
 /// The last trial takes this many of the chains' draws, chosen from at most this many.
 const TRIALS: usize = 12;
@@ -23,31 +23,31 @@ const GROSS_ERROR: f64 = 2.0;
 pub(super) struct Accuracy {
     /// The number of independent draws whose Monte Carlo error would equal the emulator's.
     pub ess: f64,
-    /// The effective number of sites under the posterior, which that figure rests on.
+    /// The effective number of points under the posterior, which that figure rests on.
     pub support: f64,
-    /// Each site's weight under the criterion, less that under the prediction from the other sites.
+    /// Each point's weight under the criterion, less that under the prediction from the other points.
     pub shortfalls: Vec<f64>,
 }
 
 impl Accuracy {
     /// `emulation` has explored the emulated posterior.
     pub fn of(design: &Design, emulated: &Emulated, emulation: &WarmUp) -> Self {
-        let sites = &design.sites;
-        let intensities = Vec::from_iter(sites.iter().map(|site| design.log_intensity(&site.u)));
+        let points = &design.points;
+        let intensities = Vec::from_iter(points.iter().map(|point| design.log_intensity(&point.u)));
         let weights_by = |log_criterion: &dyn Fn(usize) -> f64| {
-            let logs: Vec<f64> = (0..sites.len())
-                .map(|i| log_criterion(i) + sites[i].log_prior - intensities[i])
+            let logs: Vec<f64> = (0..points.len())
+                .map(|i| log_criterion(i) + points[i].log_prior - intensities[i])
                 .collect();
             normalise_logs(&logs)
         };
-        let truly = weights_by(&|i| sites[i].evaluation.log_criterion);
-        // Without a site that is lonelier than all those with mass, the fit there is an extrapolation that the
-        // emulator never makes. No later site would go there to mend it.
-        let with_mass = (0..sites.len()).filter(|&i| truly[i] * sites.len() as f64 > FAINT);
+        let truly = weights_by(&|i| points[i].evaluation.log_criterion);
+        // Without a point that is lonelier than all those with mass, the fit there is an extrapolation that the
+        // emulator never makes. No later point would go there to mend it.
+        let with_mass = (0..points.len()).filter(|&i| truly[i] * points.len() as f64 > FAINT);
         let (sparsest, _) = range(with_mass.map(|i| intensities[i]));
         let predicted = weights_by(&|i| {
             if intensities[i] < sparsest {
-                sites[i].evaluation.log_criterion
+                points[i].evaluation.log_criterion
             } else {
                 emulated.left_out(i)
             }
@@ -61,16 +61,16 @@ impl Accuracy {
 
         let shortfalls = Vec::from_iter(truly.iter().zip(&predicted).map(|(a, b)| a - b));
 
-        let variances = (0..sites[0].theta.len()).flat_map(|j| {
-            let values: Vec<f64> = sites.iter().map(|site| site.theta[j]).collect();
+        let variances = (0..points[0].theta.len()).flat_map(|j| {
+            let values: Vec<f64> = points.iter().map(|point| point.theta[j]).collect();
             let marginal = Weighted::new(&values, &truly);
             let of_fit = error_variances(&values, &marginal, &misses);
-            let of_fit = of_fit.map(|variance| variance / emulated.informative_sites);
+            let of_fit = of_fit.map(|variance| variance / emulated.informative_points);
             of_fit
                 .into_iter()
                 .chain(tilt::noise(&values, &marginal, &shortfalls))
         });
-        // The second finds emulated mass where there are no sites to contradict it.
+        // The second finds emulated mass where there are no points to contradict it.
         let expected_size = emulation.size_under(|u| design.log_intensity(u));
         Self {
             ess: 1.0 / range(variances).1.max(1e-14),
@@ -80,7 +80,7 @@ impl Accuracy {
     }
 }
 
-/// An error e in the log criterion moves the expectation of f by E(ef). A fit to N sites leaves that as uncertain as a
+/// An error e in the log criterion moves the expectation of f by E(ef). A fit to N points leaves that as uncertain as a
 /// mean of N draws, with the variance E(e²f²)/N. These are E(e²f²) for a parameter and for the indicators of its two
 /// tails, each scaled to an sd of one.
 fn error_variances(values: &[f64], marginal: &Weighted, misses: &[f64]) -> [f64; 3] {
@@ -101,8 +101,8 @@ fn error_variances(values: &[f64], marginal: &Weighted, misses: &[f64]) -> [f64;
     ]
 }
 
-/// Tries the criterion itself at some of the chains' draws `us`, mostly where sites are scarce for the emulated mass.
-/// Leaving sites out cannot show a mode that the last fit invented between them.
+/// Tries the criterion itself at some of the chains' draws `us`, mostly where points are scarce for the emulated mass.
+/// Leaving points out cannot show a mode that the last fit invented between them.
 pub(super) fn holds_at(
     us: &Matrix,
     design: &mut Design,
@@ -124,16 +124,17 @@ pub(super) fn holds_at(
     }
     let chances = normalise_logs(&log_scarcities);
     let chosen = resample(&chances, TRIALS, rng);
-    let sites = design.evaluate(
+    let points = design.evaluate(
         direct,
         chosen.iter().map(|&i| candidates[i].to_vec()).collect(),
     )?;
-    let is_false = |site: &Site| {
-        (site.evaluation.log_criterion - emulated.at(&site.theta).log_criterion).abs() > GROSS_ERROR
+    let is_false = |point: &DesignPoint| {
+        (point.evaluation.log_criterion - emulated.at(&point.theta).log_criterion).abs()
+            > GROSS_ERROR
     };
     // A trial stands for one over its expected count of the candidates (Hansen and Hurwitz).
-    let false_count: f64 = (sites.iter().zip(chosen))
-        .filter(|(site, _)| is_false(site))
+    let false_count: f64 = (points.iter().zip(chosen))
+        .filter(|(point, _)| is_false(point))
         .map(|(_, i)| 1.0 / (TRIALS as f64 * chances[i]))
         .sum();
     Ok(false_count <= MOST_FALSE_MASS * candidates.len() as f64)

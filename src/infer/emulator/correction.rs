@@ -43,12 +43,13 @@ pub(super) fn sample(
     let round = (goal as usize / count).max(16) * count;
     let mut chains: Vec<Vec<Offer>> = vec![Vec::new(); count];
     for us in pool[..most].chunks_exact(round) {
-        let sites = design.evaluate(direct, us.to_vec())?;
-        for (site, chain) in sites.into_iter().zip((0..count).cycle()) {
+        let points = design.evaluate(direct, us.to_vec())?;
+        for (point, chain) in points.into_iter().zip((0..count).cycle()) {
             let offer = Offer {
-                log_weight: site.evaluation.log_criterion - emulated.at(&site.theta).log_criterion,
-                log_volume: site.evaluation.log_volume,
-                theta: site.theta,
+                log_weight: point.evaluation.log_criterion
+                    - emulated.at(&point.theta).log_criterion,
+                log_volume: point.evaluation.log_volume,
+                theta: point.theta,
             };
             step(&mut chains[chain], offer, rng);
         }

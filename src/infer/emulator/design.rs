@@ -6,7 +6,7 @@ use crate::infer::sampler::{Effort, Evaluation, Proposal, Sampler};
 use crate::numeric::log_sum_exp;
 use crate::{Result, Rng};
 
-pub(super) struct Site {
+pub(super) struct DesignPoint {
     pub u: Vec<f64>,
     pub theta: Vec<f64>,
     /// Of u.
@@ -14,7 +14,7 @@ pub(super) struct Site {
     pub evaluation: Evaluation,
 }
 
-impl Site {
+impl DesignPoint {
     pub fn log_target(&self) -> f64 {
         self.evaluation.log_criterion + self.log_prior
     }
@@ -22,16 +22,16 @@ impl Site {
 
 #[derive(Default)]
 pub(super) struct Design {
-    pub sites: Vec<Site>,
-    /// Sites where the criterion is undefined, though the prior allows them.
-    pub impossible: Vec<Site>,
+    pub points: Vec<DesignPoint>,
+    /// Design points where the criterion is undefined, though the prior allows them.
+    pub impossible: Vec<DesignPoint>,
     /// Each proposal, with the number of points drawn from it.
     stages: Vec<(usize, Proposal)>,
     evaluations: usize,
 }
 
 impl Design {
-    /// No sites, with `evaluations` already made.
+    /// No points, with `evaluations` already made.
     pub fn after(evaluations: usize) -> Self {
         Self {
             evaluations,
@@ -47,11 +47,11 @@ impl Design {
         proposal: Proposal,
         rng: &mut Rng,
     ) -> Result<()> {
-        for site in self.evaluate(direct, (0..count).map(|_| proposal.draw(rng)).collect())? {
-            if site.log_target().is_finite() {
-                self.sites.push(site);
+        for point in self.evaluate(direct, (0..count).map(|_| proposal.draw(rng)).collect())? {
+            if point.log_target().is_finite() {
+                self.points.push(point);
             } else {
-                self.impossible.push(site);
+                self.impossible.push(point);
             }
         }
         self.stages.push((count, proposal));
@@ -59,21 +59,21 @@ impl Design {
     }
 
     /// The same at given points, which are counted but not kept.
-    pub fn evaluate(&mut self, direct: &Sampler, us: Vec<Vec<f64>>) -> Result<Vec<Site>> {
+    pub fn evaluate(&mut self, direct: &Sampler, us: Vec<Vec<f64>>) -> Result<Vec<DesignPoint>> {
         let allowed = (us.into_par_iter().with_max_len(1))
             .filter_map(|u| Some((direct.coordinates.locate(&u)?, u)));
-        let sites = allowed.map(|((theta, log_prior), u)| {
+        let points = allowed.map(|((theta, log_prior), u)| {
             direct.monitor.check()?;
-            Ok(Site {
+            Ok(DesignPoint {
                 evaluation: direct.target.evaluate(&theta, Effort::Full)?,
                 u,
                 theta,
                 log_prior,
             })
         });
-        let sites: Vec<Site> = sites.collect::<Result<_>>()?;
-        self.evaluations += sites.len();
-        Ok(sites)
+        let points: Vec<DesignPoint> = points.collect::<Result<_>>()?;
+        self.evaluations += points.len();
+        Ok(points)
     }
 
     pub fn evaluations(&self) -> usize {
@@ -84,7 +84,7 @@ impl Design {
         self.stages.iter().map(|(count, _)| count).sum()
     }
 
-    /// The log of the expected number of sites in a unit of volume at `u`.
+    /// The log of the expected number of points in a unit of volume at `u`.
     pub fn log_intensity(&self, u: &[f64]) -> f64 {
         let stages = self.stages.iter();
         log_sum_exp(stages.map(|(count, stage)| (*count as f64).ln() + stage.log_density(u)))

@@ -2,56 +2,56 @@
 
 use rayon::prelude::*;
 
-use super::design::{Design, Site};
+use super::design::{Design, DesignPoint};
 use super::emulated::Emulated;
 use crate::Result;
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{range, squared_distance};
 
-/// An undefined site matters if the emulator puts its log density within this, plus the dimension, of the best one's.
+/// An undefined point matters if the emulator puts its log density within this, plus the dimension, of the best one's.
 const RELEVANT_FALL: f64 = 8.0;
-/// The share of sites at which a trial may wrongly fail.
+/// The share of points at which a trial may wrongly fail.
 const MOST_MISSES: f64 = 0.02;
 
-/// The warm-up takes a θ to be like its nearest site. The chains try each θ that has an undefined site nearby.
+/// The warm-up takes a θ to be like its nearest point. The chains try each θ that has an undefined point nearby.
 pub(super) struct Edged<'a> {
     emulated: &'a Emulated,
     direct: &'a dyn Target,
-    /// Each site's place, and whether the criterion is defined there. Empty if no edge matters.
-    sites: Vec<(Vec<f64>, bool)>,
+    /// Each point's place, and whether the criterion is defined there. Empty if no edge matters.
+    points: Vec<(Vec<f64>, bool)>,
 }
 
 impl<'a> Edged<'a> {
     pub fn new(design: &Design, emulated: &'a Emulated, direct: &'a dyn Target) -> Self {
-        let (_, top) = range(design.sites.iter().map(Site::log_target));
-        let matters = |site: &Site| {
-            let log_target = emulated.at(&site.theta).log_criterion + site.log_prior;
-            top - log_target < RELEVANT_FALL + site.u.len() as f64
+        let (_, top) = range(design.points.iter().map(DesignPoint::log_target));
+        let matters = |point: &DesignPoint| {
+            let log_target = emulated.at(&point.theta).log_criterion + point.log_prior;
+            top - log_target < RELEVANT_FALL + point.u.len() as f64
         };
         let has_edge = design.impossible.iter().any(matters);
-        let sites = design.sites.iter().chain(&design.impossible);
-        let mark = |site: &Site| {
+        let points = design.points.iter().chain(&design.impossible);
+        let mark = |point: &DesignPoint| {
             (
-                emulated.axes.place(&site.theta),
-                site.log_target().is_finite(),
+                emulated.axes.place(&point.theta),
+                point.log_target().is_finite(),
             )
         };
         Self {
             emulated,
             direct,
-            sites: sites.filter(|_| has_edge).map(mark).collect(),
+            points: points.filter(|_| has_edge).map(mark).collect(),
         }
     }
 
     /// Whether trials can be believed. They cannot where simulations work only now and then.
     pub fn is_sharp(&self, design: &Design) -> Result<bool> {
-        if self.sites.is_empty() {
+        if self.points.is_empty() {
             return Ok(true);
         }
         let trials = design
-            .sites
+            .points
             .par_iter()
-            .map(|site| self.direct.seems_defined(&site.theta));
+            .map(|point| self.direct.seems_defined(&point.theta));
         let trials: Vec<bool> = trials.collect::<Result<_>>()?;
         let misses = trials
             .iter()
@@ -61,20 +61,20 @@ impl<'a> Edged<'a> {
     }
 
     fn is_defined(&self, theta: &[f64], effort: Effort) -> Result<bool> {
-        if self.sites.is_empty() {
+        if self.points.is_empty() {
             return Ok(true);
         }
         let place = self.emulated.axes.place(theta);
         let mark =
-            |(site, is_defined): &(Vec<f64>, bool)| (squared_distance(site, &place), *is_defined);
-        let mut sites: Vec<(f64, bool)> = self.sites.iter().map(mark).collect();
+            |(point, is_defined): &(Vec<f64>, bool)| (squared_distance(point, &place), *is_defined);
+        let mut points: Vec<(f64, bool)> = self.points.iter().map(mark).collect();
         // Enough to surround θ.
         let count = match effort {
             Effort::Rough => 1,
-            Effort::Full => (2 * place.len() + 4).min(sites.len()),
+            Effort::Full => (2 * place.len() + 4).min(points.len()),
         };
-        sites.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
-        let is_inland = sites[..count].iter().all(|&(_, is_defined)| is_defined);
+        points.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
+        let is_inland = points[..count].iter().all(|&(_, is_defined)| is_defined);
         Ok(is_inland || (effort == Effort::Full && self.direct.seems_defined(theta)?))
     }
 }

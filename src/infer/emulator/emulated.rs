@@ -1,18 +1,18 @@
-//! The criterion between its sites.
+//! The criterion between its points.
 //!
 //! A criterion is a level less half the squared length of some residuals. Those are nearly linear in θ, so they are
-//! learnt from far fewer sites than the criterion itself would be.
+//! learnt from far fewer points than the criterion itself would be.
 
 use nalgebra::DMatrix;
 
-use super::design::{Design, Site};
+use super::design::{Design, DesignPoint};
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Axes, Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{Weighted, range};
 use crate::{Matrix, Result};
 
-/// A site this many sds beyond the posterior's usual radius begins to matter less.
+/// A point this many sds beyond the posterior's usual radius begins to matter less.
 const MARGIN: f64 = 2.0;
 /// Further out, its residuals may be missed by this much times the square of the excess.
 const SLACK: f64 = 0.03;
@@ -33,26 +33,26 @@ fn parts(evaluation: &Evaluation) -> Vec<f64> {
     [&[level, evaluation.log_volume], &evaluation.residuals[..]].concat()
 }
 
-/// For each site, how many sds it lies beyond the part of the posterior that matters.
-fn excesses(sites: &[Site]) -> Vec<f64> {
-    let (_, top_target) = range(sites.iter().map(Site::log_target));
-    let (_, top_criterion) = range(sites.iter().map(|site| site.evaluation.log_criterion));
-    let excess = |site: &Site| {
+/// For each point, how many sds it lies beyond the part of the posterior that matters.
+fn excesses(points: &[DesignPoint]) -> Vec<f64> {
+    let (_, top_target) = range(points.iter().map(DesignPoint::log_target));
+    let (_, top_criterion) = range(points.iter().map(|point| point.evaluation.log_criterion));
+    let excess = |point: &DesignPoint| {
         let fall =
-            (top_target - site.log_target()).min(top_criterion - site.evaluation.log_criterion);
-        ((2.0 * fall).sqrt() - (site.u.len() as f64).sqrt() - MARGIN).max(0.0)
+            (top_target - point.log_target()).min(top_criterion - point.evaluation.log_criterion);
+        ((2.0 * fall).sqrt() - (point.u.len() as f64).sqrt() - MARGIN).max(0.0)
     };
-    sites.iter().map(excess).collect()
+    points.iter().map(excess).collect()
 }
 
 pub(super) struct Emulated {
     pub axes: Axes,
     interpolant: Process,
-    /// The parts at the best site, which the interpolant's responses are measured from.
+    /// The parts at the best point, which the interpolant's responses are measured from.
     origin: Vec<f64>,
     highest_level: f64,
-    /// The sites that lie near enough to the posterior to tell of it.
-    pub informative_sites: f64,
+    /// The points that lie near enough to the posterior to tell of it.
+    pub informative_points: f64,
 }
 
 impl Emulated {
@@ -68,23 +68,28 @@ impl Emulated {
             |j| kurtosis(&us.column(j), weights) < kurtosis(&thetas.column(j), weights);
         let are_bent = Vec::from_iter((0..us.width()).map(has_lighter_tails));
         let axes = Axes::new(coordinates.bent_only(&are_bent), &thetas, weights)
-            .filter(|_| design.sites.len() > 2 * us.width())?;
-        let sites = &design.sites;
-        let best = (sites.iter()).max_by(|a, b| a.log_target().total_cmp(&b.log_target()))?;
+            .filter(|_| design.points.len() > 2 * us.width())?;
+        let points = &design.points;
+        let best = (points.iter()).max_by(|a, b| a.log_target().total_cmp(&b.log_target()))?;
         let origin = parts(&best.evaluation);
-        let places: Vec<Vec<f64>> = (sites.iter()).map(|site| axes.place(&site.theta)).collect();
-        let values: Vec<Vec<f64>> = sites.iter().map(|site| parts(&site.evaluation)).collect();
-        let excesses = excesses(sites);
+        let places: Vec<Vec<f64>> = (points.iter())
+            .map(|point| axes.place(&point.theta))
+            .collect();
+        let values: Vec<Vec<f64>> = points
+            .iter()
+            .map(|point| parts(&point.evaluation))
+            .collect();
+        let excesses = excesses(points);
         let responses = Responses {
-            sites: DMatrix::from_fn(sites.len(), us.width(), |i, j| places[i][j]),
-            values: DMatrix::from_fn(sites.len(), origin.len(), |i, j| values[i][j] - origin[j]),
+            points: DMatrix::from_fn(points.len(), us.width(), |i, j| places[i][j]),
+            values: DMatrix::from_fn(points.len(), origin.len(), |i, j| values[i][j] - origin[j]),
             slack: excesses.iter().map(|x| (SLACK * x * x).powi(2)).collect(),
             importance: excesses.iter().map(|x| (1.0 + x * x).powi(-2)).collect(),
         };
         Some(Self {
             axes,
             interpolant: Process::fit(&responses, start)?,
-            informative_sites: responses.importance.iter().sum(),
+            informative_points: responses.importance.iter().sum(),
             origin,
             highest_level: range(values.iter().map(|parts| parts[0])).1,
         })
@@ -107,9 +112,9 @@ impl Emulated {
         self.assemble(&self.interpolant.predict(self.axes.place(theta)))
     }
 
-    /// The log criterion at a site, as the other sites predict it.
-    pub fn left_out(&self, site: usize) -> f64 {
-        self.assemble(self.interpolant.left_out.row(site))
+    /// The log criterion at a point, as the other points predict it.
+    pub fn left_out(&self, point: usize) -> f64 {
+        self.assemble(self.interpolant.left_out.row(point))
             .log_criterion
     }
 }

@@ -1,7 +1,7 @@
 //! Shares simulations between nearby θ.
 //!
 //! With its shocks fixed, a criterion is a smooth function, or a smooth one plus a little noise. So it is simulated at
-//! a few hundred sites, in rounds that follow the posterior, and the chains run on an interpolant. Sites are added until
+//! a few hundred design points, in rounds that follow the posterior, and the chains run on an interpolant. Design points are added until
 //! leaving each out shows the interpolant's error to be under the Monte Carlo error that was asked for. If it never is,
 //! the interpolant's draws become proposals for the criterion itself.
 
@@ -31,24 +31,24 @@ use tilt::Tilted;
 /// The emulator's ESS is at least this many times the goal. The chains, which are cheap, make up the rest.
 const LEAST_MARGIN: f64 = 1.25;
 /// A fit's cost grows with the cube of this.
-const MOST_SITES: usize = 1_200;
-/// If fewer than this share of the sites are effective under the posterior, other axes are tried on so many draws.
+const MOST_POINTS: usize = 1_200;
+/// If fewer than this share of the points are effective under the posterior, other axes are tried on so many draws.
 const WELL_PLACED: f64 = 0.25;
 const SHOWN_BY: usize = 1_000;
 
-/// Sites in the first round, and the fewest in any other.
+/// Design points in the first round, and the fewest in any other.
 fn round_size(d: usize) -> usize {
     24 + 8 * d
 }
 
-/// The effective number of sites that an error is believed on.
+/// The effective number of points that an error is believed on.
 fn least_support(d: usize) -> f64 {
     40.0 + 2.0 * d as f64
 }
 
 enum Outcome {
     Drawn(Box<Run>),
-    /// Sites would be better placed on these axes. The draws show the posterior.
+    /// Design points would be better placed on these axes. The draws show the posterior.
     OtherAxes(Coordinates, Matrix),
     Failed,
 }
@@ -68,14 +68,14 @@ pub(super) fn sample(direct: &Sampler, cloud: &Matrix) -> Result<Run> {
 }
 
 /// Where the posterior is thought to lie, in unbounded coordinates.
-struct Belief {
+struct Approximation {
     us: Matrix,
     /// They sum to one.
     weights: Vec<f64>,
     fitted: Proposal,
 }
 
-impl Belief {
+impl Approximation {
     fn from_draws(us: Matrix, rng: &mut Rng) -> Result<Self> {
         let weights = vec![1.0 / us.len() as f64; us.len()];
         Ok(Self {
@@ -90,31 +90,31 @@ impl Belief {
     }
 }
 
-/// Adds rounds of sites to `design` until the emulator is accurate enough, or plainly will not be and is corrected.
+/// Adds rounds of points to `design` until the emulator is accurate enough, or plainly will not be and is corrected.
 fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outcome> {
     let d = cloud.width();
-    let most = MOST_SITES.min(direct.options.budget() / 4);
+    let most = MOST_POINTS.min(direct.options.budget() / 4);
     let options = SamplerOptions {
         budget: None,
         ..direct.options.clone()
     };
     let mut rng = direct.seed.child(Purpose::Stage, 0).rng();
-    let mut belief = Belief::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
+    let mut so_far = Approximation::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
     let mut last: Option<Emulated> = None;
     let mut last_progress = 0.0;
     while design.draws() + round_size(d) <= most {
         let count = (design.draws() / 3).clamp(round_size(d), most - design.draws());
-        // A third of the sites lie wider than the posterior, so that its tails are interpolated too.
+        // A third of the points lie wider than the posterior, so that its tails are interpolated too.
         design.extend(
             direct,
             count / 3,
-            belief.widened(1.0 + 1.0 / (d as f64).sqrt())?,
+            so_far.widened(1.0 + 1.0 / (d as f64).sqrt())?,
             &mut rng,
         )?;
-        design.extend(direct, count - count / 3, belief.fitted.clone(), &mut rng)?;
+        design.extend(direct, count - count / 3, so_far.fitted.clone(), &mut rng)?;
         let emulated = Emulated::fit(
             design,
-            (&belief.us, &belief.weights),
+            (&so_far.us, &so_far.weights),
             direct.coordinates,
             last.as_ref()
                 .map_or(Smoothness::USUAL, Emulated::smoothness),
@@ -126,7 +126,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
         let edged = Edged::new(design, emulated, direct.target);
         let emulation = direct
             .on(&edged, &options)
-            .warm_up_from(belief.widened(1.2)?)?;
+            .warm_up_from(so_far.widened(1.2)?)?;
         let Accuracy {
             ess,
             support,
@@ -139,7 +139,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
                 return Ok(Outcome::Failed);
             }
             let thetas = direct.coordinates.thetas(&us);
-            let tilted = Tilted::new(&edged, (&thetas, &weights), &design.sites, &shortfalls);
+            let tilted = Tilted::new(&edged, (&thetas, &weights), &design.points, &shortfalls);
             let mut run = draw(direct, &tilted, emulation, ess)?;
             let us = direct.coordinates.unbounded_rows(&run.posterior.draws);
             if run.posterior.warnings.is_empty()
@@ -148,7 +148,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
                 run.posterior.note("evaluations", design.evaluations());
                 return Ok(Outcome::Drawn(run.into()));
             }
-            belief = Belief::from_draws(us, &mut rng)?;
+            so_far = Approximation::from_draws(us, &mut rng)?;
             continue;
         }
         direct
@@ -161,13 +161,13 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
                 return Ok(Outcome::OtherAxes(coordinates, thetas));
             }
         }
-        belief = Belief {
+        so_far = Approximation {
             us,
             weights,
             fitted: emulation.proposal,
         };
-        // Accuracy seldom grows faster than the cube of the number of sites. One bad fit says little, since the
-        // next round's sites go to whatever mode it invented.
+        // Accuracy seldom grows faster than the cube of the number of points. One bad fit says little, since the
+        // next round's points go to whatever mode it invented.
         let room = most as f64 / design.draws() as f64;
         if room < 2.5 && progress.max(last_progress) * room.powi(3) < 1.0 {
             break;
@@ -177,7 +177,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
     let Some(emulated) = last else {
         return Ok(Outcome::Failed);
     };
-    let run = correction::sample(direct, design, &emulated, belief.widened(1.2)?, &mut rng)?;
+    let run = correction::sample(direct, design, &emulated, so_far.widened(1.2)?, &mut rng)?;
     Ok(run.map_or(Outcome::Failed, |run| Outcome::Drawn(run.into())))
 }
 
@@ -185,7 +185,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
 fn draw(direct: &Sampler, emulated: &Tilted, emulation: WarmUp, ess: f64) -> Result<Run> {
     let goal = direct.options.ess;
     let options = SamplerOptions {
-        // Their errors' variances add. A draw costs far less than a site, so the chains' is kept the smaller.
+        // Their errors' variances add. A draw costs far less than a point, so the chains' is kept the smaller.
         ess: (1.0 / (1.0 / goal - 1.0 / ess)).max(3.0 * goal),
         budget: Some(4 * direct.options.budget()),
         ..direct.options.clone()

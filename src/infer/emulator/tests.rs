@@ -157,12 +157,12 @@ fn the_criterion_corrects_the_draws_of_a_wrong_emulator() {
         let direct = Sampler::new(&target, &coordinates, &options, Seed::new(seed), &monitor);
         let mut rng = Seed::new(seed).rng();
         let us = coordinates.unbounded_rows(&cloud(&mut rng));
-        let belief = Belief::from_draws(us, &mut rng).unwrap();
-        let start = belief.widened(1.0).unwrap();
+        let so_far = Approximation::from_draws(us, &mut rng).unwrap();
+        let start = so_far.widened(1.0).unwrap();
         let mut design = Design::default();
         let wrong = direct.on(&shifted, &options);
         design.extend(&wrong, 200, start.clone(), &mut rng).unwrap();
-        let near = (&belief.us, &belief.weights[..]);
+        let near = (&so_far.us, &so_far.weights[..]);
         let emulated = Emulated::fit(&design, near, &coordinates, Smoothness::USUAL).unwrap();
         let run = correction::sample(&direct, &mut design, &emulated, start, &mut rng);
         (run.unwrap().unwrap().posterior, target.calls.into_inner())

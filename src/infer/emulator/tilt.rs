@@ -1,14 +1,14 @@
 //! Takes out the bias that an interpolant leaves in each parameter's mean and variance.
 //!
 //! A fit shrinks the residuals' bends, so a posterior that fans out comes out too narrow, however well the errors at its
-//! sites seem to cancel. Those errors measure the bias, and an exponential tilt removes it. What is left is their noise,
+//! points seem to cancel. Those errors measure the bias, and an exponential tilt removes it. What is left is their noise,
 //! which is what [`Accuracy`](super::accuracy::Accuracy) counts.
 
 use std::f64::consts::SQRT_2;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::design::Site;
+use super::design::DesignPoint;
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{Gaussian, Weighted};
 use crate::{Matrix, Result};
@@ -24,7 +24,7 @@ fn features(x: f64, mean: f64, sd: f64) -> [f64; 2] {
     [z, (z * z - 1.0) / SQRT_2]
 }
 
-/// The variance of the bias that is measured in each feature of a parameter, which has these `values` at the sites.
+/// The variance of the bias that is measured in each feature of a parameter, which has these `values` at the points.
 pub(super) fn noise(values: &[f64], marginal: &Weighted, shortfalls: &[f64]) -> [f64; 2] {
     let mean = marginal.mean();
     let sd = marginal.sd();
@@ -44,12 +44,12 @@ pub(super) struct Tilted<'a> {
 }
 
 impl<'a> Tilted<'a> {
-    /// `thetas` and their `weights` show the emulated posterior. Each site has the `shortfall` in its weight that
+    /// `thetas` and their `weights` show the emulated posterior. Each point has the `shortfall` in its weight that
     /// leaving it out gave.
     pub fn new(
         emulated: &'a dyn Target,
         (thetas, weights): (&Matrix, &[f64]),
-        sites: &[Site],
+        points: &[DesignPoint],
         shortfalls: &[f64],
     ) -> Self {
         let Gaussian { mean, covariance } = Gaussian::weighted(thetas, weights);
@@ -61,8 +61,8 @@ impl<'a> Tilted<'a> {
             slopes: DVector::zeros(count),
         };
         let mut bias = DVector::zeros(count);
-        for (site, &shortfall) in sites.iter().zip(shortfalls) {
-            bias += shortfall * DVector::from_iterator(count, tilted.features(&site.theta));
+        for (point, &shortfall) in points.iter().zip(shortfalls) {
+            bias += shortfall * DVector::from_iterator(count, tilted.features(&point.theta));
         }
         // To first order, a tilt moves the features' means by their covariance times its slopes.
         let features = thetas

@@ -9,9 +9,7 @@ use super::truncated::FAINT;
 use crate::infer::{Problem, unusual};
 use crate::learn::{Scaling, are_many};
 use crate::moments::Moments;
-use crate::numeric::{
-    Gaussian, LinearFit, Whitener, quantile, range, sorted_columns, spread, variance,
-};
+use crate::numeric::{Gaussian, LinearFit, Whitener, quantile, sorted_columns, spread, variance};
 use crate::{Matrix, Net, Parameter, Result};
 
 pub(super) const SIMULATIONS: usize = 512;
@@ -59,13 +57,15 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
     }
     let mut found = FirstNet {
         success,
-        moments_p_value: moments_p_value(&problem.stabilised(true), &statistics),
         may_adjust: rounds.has_shapes && problem.options.msm.polish && are_many(statistics.width()),
         ..FirstNet::SOUND
     };
     if is_thorough {
         found.fit_p_value = fit_p_value(&statistics, problem.statistics);
-    } else if found.moments_p_value < THRESHOLDS.out_of_reach {
+    } else {
+        found.moments_p_value = moments_p_value(&problem.stabilised(true), &statistics);
+    }
+    if found.moments_p_value < THRESHOLDS.out_of_reach {
         found.fit_p_value = fit_p_value(&simulate(2 * SIMULATIONS)?, problem.statistics);
     }
     if is_thorough || found.may_adjust {
@@ -119,14 +119,8 @@ fn error_kept(plain: &Problem) -> Result<f64> {
     let targets = Scaling::fit(&thetas).apply(&thetas);
     let [alone, joined] = [estimates.clone(), estimates.beside(&statistics)]
         .map(|regressors| errors(&Scaling::fit(&regressors).apply(&regressors), &targets));
-    Ok(range(
-        joined
-            .iter()
-            .zip(&alone)
-            .map(|(joined, alone)| joined / alone),
-    )
-    .0
-    .min(1.0))
+    let shares = (joined.iter().zip(&alone)).map(|(joined, alone)| joined / alone);
+    Ok(shares.fold(1.0, f64::min))
 }
 
 /// Each target's residual variance in a regression, allowing for the slopes that were fitted.

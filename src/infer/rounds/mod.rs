@@ -46,7 +46,7 @@ pub(crate) struct Rounds {
     pub effort: Effort,
     /// Whether the method fits its moments' shapes. Without them it is the published one, whatever the data.
     pub has_shapes: bool,
-    /// `None` if there are too many parameters for a net of posteriors.
+    /// `None` where no net is trained, as when simulations are dear.
     pub recipe: Option<PosteriorRecipe>,
     pub memory: Option<Arc<dyn Memory>>,
     pub journal: Option<Arc<dyn Journal>>,
@@ -77,12 +77,9 @@ impl Rounds {
             return Ok(plain);
         }
         let allowing = |allowance: &Allowance| self.run(problem, None, allowance, solve);
-        match robust::estimate(problem, plain.clone(), allowing) {
-            Err(Error::Cancelled) if problem.simulator.monitor.wants_best_so_far() => {
-                Ok(plain.unfinished("the one without --robust"))
-            }
-            outcome => outcome,
-        }
+        let robust = robust::estimate(problem, plain.clone(), allowing);
+        (problem.simulator.monitor)
+            .or_so_far(robust, || plain.unfinished("the one without --robust"))
     }
 
     fn run(
@@ -146,11 +143,8 @@ impl Rounds {
             (Ok(posterior), _) => posterior,
             (Err(Error::Cancelled), Some(posterior)) if monitor.wants_best_so_far() => {
                 let is_saved = self.memory.is_some() || self.journal.is_some();
-                let next = if is_saved {
-                    ". The same call goes on from there"
-                } else {
-                    ""
-                };
+                let next = is_saved.then_some(". The same call goes on from there");
+                let next = next.unwrap_or_default();
                 posterior.unfinished(&format!("that of round {}{next}", state.fits.len()))
             }
             (Err(error @ Error::Failed { .. }), Some(posterior)) => {
@@ -193,11 +187,8 @@ impl Rounds {
                 }
             }
         };
-        Ok(state
-            .failures
-            .iter()
-            .cloned()
-            .fold(posterior, Posterior::with))
+        let failures = state.failures.clone();
+        Ok(failures.into_iter().fold(posterior, Posterior::with))
     }
 
     fn described(&self, mut posterior: Posterior, state: &State) -> Posterior {
@@ -225,14 +216,10 @@ fn or_bootstrap(
         start: Some(cloud.clone()),
         ..problem.until_deadline()
     };
-    match solve(&started) {
-        Err(Error::Cancelled) if problem.simulator.monitor.wants_best_so_far() => {
-            Ok(Posterior::from_chains(cloud, 0)
-                .by(Route::FirstNet)
-                .unfinished("a bootstrap of the net's own"))
-        }
-        outcome => outcome,
-    }
+    problem.simulator.monitor.or_so_far(solve(&started), || {
+        let bootstrap = Posterior::from_chains(cloud, 0).by(Route::FirstNet);
+        bootstrap.unfinished("a bootstrap of the net's own")
+    })
 }
 
 fn failure(error: &Error, source: &str) -> Warning {

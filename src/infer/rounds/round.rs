@@ -101,13 +101,18 @@ impl<'a> Round<'a> {
         next.posterior = Some(posterior);
         next.simulations = self.before.simulations + self.problem.simulator.spent();
         // A budget has no first net, whose training would have told of failures elsewhere in the prior.
-        let earlier = self
-            .before
-            .failures
-            .clone()
-            .filter(|_| schedule.is_budget());
+        let earlier = (self.before.failures.clone()).filter(|_| schedule.is_budget());
         next.failures = self.problem.simulator.failures().or(earlier);
         Ok(next)
+    }
+
+    /// Scores would bring back what an allowance leaves out, and a budget keeps to the method's own moments.
+    pub fn add_scores(&mut self) {
+        let is_free = *self.allowance == Allowance::default() && !self.rounds.schedule.is_budget();
+        if let Some(sample) = self.problem.sample.filter(|_| is_free) {
+            self.observed
+                .extend(self.problem.simulator.add_scores(sample));
+        }
     }
 
     pub fn stream(&mut self) -> Seed {
@@ -157,9 +162,8 @@ impl<'a> Round<'a> {
     }
 
     fn design(&mut self, last: &Approximation, margin: Margin, count: usize) -> Result<Matrix> {
-        Ok(self
-            .truncated(last, margin, count)?
-            .draw(count, &mut self.stream().rng()))
+        let prior = self.truncated(last, margin, count)?;
+        Ok(prior.draw(count, &mut self.stream().rng()))
     }
 
     fn draft_net(&mut self, last: Option<&Approximation>, count: usize) -> Result<Trained> {

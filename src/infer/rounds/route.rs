@@ -35,13 +35,13 @@ pub(super) struct Thresholds {
     /// Under this share the net's error moves a mean by a third of an sd, and the adjustment's own by an eighth.
     worth_adjusting: f64,
     /// In nats from a normal. Beyond it, one moment for each parameter cannot carry the posterior. Two equal normal
-    /// modes are that far once they lie about 4 sds apart.
+    /// modes have 0.17 when they lie 4 sds apart, and 0.31 at 5.
     irregular: f64,
     /// The sd of a parameter's log sd among samples. A criterion gives each of them the usual precision, so beyond
-    /// this, one interval in twenty would be off by a third.
+    /// this, one interval in twenty would be off by a sixth. Samples of `panel-probit` have 0.05 or less.
     uneven: f64,
     /// A criterion's mean lies within this many of its net's sds from that net's own, unless it has found a θ outside
-    /// the net's region that matches by chance. Their usual gap is under 0.3.
+    /// the net's region that matches by chance. Each is usually within 0.3 sds of the exact mean.
     pub strayed: f64,
 }
 
@@ -58,7 +58,7 @@ pub(super) const THRESHOLDS: Thresholds = Thresholds {
     least_error_kept: 0.6,
     worth_adjusting: 0.9,
     irregular: 0.2,
-    uneven: 0.15,
+    uneven: 0.08,
     strayed: 3.0,
 };
 

@@ -60,6 +60,7 @@ pub(super) fn fit(
         _ => round.first_design(points)?,
     };
     let samples = count / points;
+    round.add_scores();
     let (mut thetas, mut statistics) =
         round.simulate(tried.select_rows((0..tried.len() * samples).map(|i| i / samples)))?;
     let mut observed = round.observed.clone();
