@@ -24,6 +24,7 @@ mod ready_made;
 mod scalar;
 mod seed;
 mod series;
+mod solutions;
 #[cfg(test)]
 mod tests;
 

@@ -287,6 +287,12 @@ pub struct Description {
     pub batch: usize,
     /// Whether a sample depends on its own seed alone, and not on the rest of its batch.
     pub seeds_each_sample: bool,
+    /// Whether each θ needs a costly solution, from which samples are cheap. The default estimate then has a budget of
+    /// solves, and the samples at one θ are asked for together.
+    pub has_solver: bool,
+    /// Whether they are asked for together even if it is not known to have a solver.
+    #[doc(hidden)]
+    pub may_keep_solution: bool,
     /// Functions of the parameters that results report beside them.
     pub derived: Vec<Derived>,
     /// The least training that suits the model; see [`training_pairs`](Self::training_pairs).
@@ -317,6 +323,8 @@ impl Description {
             statistic_set: "custom".into(),
             batch: 256,
             seeds_each_sample: true,
+            has_solver: false,
+            may_keep_solution: false,
             derived: Vec::new(),
             training: Training {
                 pairs: 0,

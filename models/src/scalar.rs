@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::solutions::Solutions;
 use crate::{
     Derived, Description, Error, EstimatedLogLikelihood, Frame, LogLikelihood, Matrix, Model,
     Prior, Result, Rng, Seed,
@@ -14,6 +15,8 @@ type Estimated = Arc<dyn Fn(&[f64], &Matrix, &mut Rng) -> f64 + Send + Sync>;
 
 /// Samples that show whether their length varies.
 const TRIALS: usize = 8;
+/// The θ that are tried in search of one that can be solved.
+const SOLVER_TRIALS: usize = 64;
 
 /// A prior, a function from θ to a sample, and a function from a sample to its statistics.
 pub struct ScalarModel {
@@ -40,27 +43,107 @@ impl ScalarModel {
         statistics: impl Fn(&Matrix) -> Vec<f64> + Send + Sync + 'static,
     ) -> Result<Self> {
         let mut rng = Seed::new(0).rng();
-        let theta = prior.complete(&prior.draw(&mut rng)?);
-        let sample = simulate(&theta, &Frame::new(n), &mut rng);
-        let mut usual_rows = Some(sample.len());
-        for _ in 1..TRIALS {
-            let other = prior.complete(&prior.draw(&mut rng)?);
-            let rows = simulate(&other, &Frame::new(n), &mut rng).len();
-            usual_rows = usual_rows.filter(|&usual| usual == rows);
+        let mut trials = Vec::new();
+        for _ in 0..TRIALS {
+            let theta = prior.complete(&prior.draw(&mut rng)?);
+            trials.push((simulate(&theta, &Frame::new(n), &mut rng), theta));
         }
-        let mut description = Description::new(name, prior, n);
-        description.columns = numbered("y", sample.width());
-        description.statistics = numbered("w", statistics(&sample).len());
-        description.min_rows = usize::from(usual_rows.is_some());
-        Ok(Self {
+        let description = Description::new(name, prior, n);
+        Ok(Self::shaped_by(
+            trials,
             description,
-            simulate: Box::new(simulate),
-            statistics: Box::new(statistics),
+            Box::new(simulate),
+            Box::new(statistics),
+        ))
+    }
+
+    /// The same for a model that is solved once at each θ, and then simulated from the solution as often as needed.
+    ///
+    /// A solver that gives `None` or panics has failed at that θ. With no statistics, as from `|_| Vec::new()`, a job uses
+    /// the automatic ones.
+    ///
+    /// ```
+    /// # use neural_moments_models::{Matrix, Model, Prior, ScalarModel};
+    /// # use rand::RngExt;
+    /// let prior = Prior::uniform(&[("patience", 0.5, 0.99)])?;
+    /// let model = ScalarModel::with_solver(
+    ///     "annuity",
+    ///     prior,
+    ///     100,
+    ///     |theta| Some(1.0 / (1.0 - theta[0])),
+    ///     |value, frame, rng| Vec::from_iter((0..frame.n).map(|_| value + rng.random::<f64>())).into(),
+    ///     |_: &Matrix| Vec::new(),
+    /// )?;
+    /// assert!(model.description().has_solver);
+    /// # Ok::<(), neural_moments_models::Error>(())
+    /// ```
+    pub fn with_solver<S: Send + Sync + 'static>(
+        name: &str,
+        prior: Prior,
+        n: usize,
+        solve: impl Fn(&[f64]) -> Option<S> + Send + Sync + 'static,
+        simulate: impl Fn(&S, &Frame, &mut Rng) -> Matrix + Send + Sync + 'static,
+        statistics: impl Fn(&Matrix) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let solutions = Solutions::new(solve);
+        let mut rng = Seed::new(0).rng();
+        let trials_at = |theta: &Vec<f64>| {
+            let theta = prior.complete(theta);
+            solutions.with(&theta, |solution| {
+                let trial = |_| (simulate(solution, &Frame::new(n), &mut rng), theta.clone());
+                Vec::from_iter((0..TRIALS).map(trial))
+            })
+        };
+        let trials = prior
+            .trial_points(SOLVER_TRIALS)?
+            .iter()
+            .find_map(trials_at);
+        let trials = trials.ok_or_else(|| {
+            let cause = format!("the solver failed at each of {SOLVER_TRIALS} values of θ");
+            Error::input(cause, "narrow the prior to where it works")
+        })?;
+        let failure = Matrix::new(vec![f64::NAN; trials[0].0.width()], trials[0].0.width());
+        let simulate = move |theta: &[f64], frame: &Frame, rng: &mut Rng| {
+            let sample = solutions.with(theta, |solution| simulate(solution, frame, rng));
+            sample.unwrap_or_else(|| failure.clone())
+        };
+        let count = statistics(&trials[0].0).len();
+        let statistics = move |sample: &Matrix| match sample.values() {
+            [first, ..] if first.is_nan() && sample.len() == 1 => vec![f64::NAN; count],
+            _ => statistics(sample),
+        };
+        let mut description = Description::new(name, prior, n);
+        description.has_solver = true;
+        Ok(Self::shaped_by(
+            trials,
+            description,
+            Box::new(simulate),
+            Box::new(statistics),
+        ))
+    }
+
+    /// Each of the `trials` is a sample and its θ.
+    fn shaped_by(
+        trials: Vec<(Matrix, Vec<f64>)>,
+        mut description: Description,
+        simulate: Simulate,
+        statistics: Statistics,
+    ) -> Self {
+        let (sample, theta) = &trials[0];
+        let is_usual = |(other, _): &(Matrix, _)| other.len() == sample.len();
+        let usual_rows = trials.iter().all(is_usual).then_some(sample.len());
+        description.columns = numbered("y", sample.width());
+        description.statistics = numbered("w", statistics(sample).len());
+        description.min_rows = usize::from(usual_rows.is_some());
+        Self {
+            description,
+            simulate,
+            statistics,
             exact: None,
             estimated: None,
-            trial: theta,
+            trial: theta.clone(),
             usual_rows,
-        })
+        }
     }
 
     /// The same with no statistics of its own, so that a job uses the automatic ones.

@@ -154,6 +154,7 @@ def estimate(
     `data` is an array, a pandas object or the path of a file. `out` is a folder to save everything in.
     In place of data, `moments=` may give empirical moments by name, with their `cov=` or `se=`; with data,
     `bootstrap=` finds that covariance.
+    `solves=` caps the θ at which a model is solved. They run in `threads=` processes, or on a Dask `client=`.
     With `by=`, `each_column=True` or `window=`, the data are many sets, and the result is their `Estimates`.
 
     >>> rho = estimate("sv", simulate("sv"))["rho"]

@@ -19,6 +19,7 @@ from ._options import settings
 from ._results import Net, PathLike, Selection, Table
 from ._sets import observe_sets
 from ._simulator import Simulator
+from ._solver import solving
 from ._tables import grouped_columns, is_path
 
 AnyModel = Model | ModelFile | Table | PathLike
@@ -68,7 +69,10 @@ def call(
 ) -> _core.Outcome:
     options = {key: value for key, value in options.items() if value is not None}
     require_path(out)
-    with attended(options.pop("quiet", False)) as (listener, folder):
+    with (
+        attended(options.pop("quiet", False)) as (listener, folder),
+        solving(model, options, listener.notice) as model,
+    ):
         subject, keys, given = _entrant(verb, model, data, options, folder, listener)
         return _core.run(verb, subject, keys, given, out, listener)
 

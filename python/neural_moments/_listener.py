@@ -43,3 +43,5 @@ class Listener:
         self._line("")
         if self.simulator:
             self.simulator.cancelled = True
+            if self.simulator.solver:
+                self.simulator.solver.close()

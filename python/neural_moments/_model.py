@@ -24,6 +24,9 @@ class Model:
             `Distribution`, or a frozen distribution of `scipy.stats`.
         simulate: `simulate(theta, rng)` gives one sample, drawing only from `rng`. If it has an
             argument `n`, it is told the number of observations.
+        solve: `solve(theta)` does the costly work once for each θ, and `simulate` is then given its result
+            in place of θ. It may raise, or give `None`, where it fails.
+        timeout: The seconds after which a solve is taken to hang. By default, ten times the slowest so far.
         statistics: Left out, they are automatic. Or `statistics(sample)` gives a fixed number of values, or
             a dict of named ones; a value that is not finite marks a failed simulation. Or a list of
             ready-made names and at most one such function, such as `["auto", mine]`.
@@ -52,6 +55,8 @@ class Model:
     given: Any = None
     panel: Any = None
     log_likelihood: Callable[..., float] | None = None
+    solve: Callable[..., Any] | None = None
+    timeout: float | None = None
 
     @staticmethod
     def parse(text: str, name: str = "model") -> ModelFile:
@@ -87,6 +92,14 @@ class Model:
             "log_likelihood": (
                 self.log_likelihood is None or callable(self.log_likelihood),
                 "a function of theta and the data",
+            ),
+            "solve": (
+                self.solve is None or (callable(self.solve) and not self.batched),
+                "a function of one theta, without batched=True",
+            ),
+            "timeout": (
+                self.timeout is None or (isinstance(self.timeout, int | float) and self.timeout > 0),
+                "a number of seconds",
             ),
             "columns": (self.columns is None or _are_names(self.columns), "a list of names"),
         }

@@ -173,8 +173,13 @@ def _applied(name: str, change: Any, old: Any) -> Any:
 
 
 def _changed(model: Model, theta: Array, change: Mapping[str, Any]) -> tuple[Model, Array]:
-    """A name is that of a parameter, or of a further argument of the simulator."""
-    arguments = dict(list(inspect.signature(model.simulate).parameters.items())[2:])
+    """A name is that of a parameter, or of a further argument of the simulator or the solver."""
+    steps = {"simulate": (model.simulate, 2)} | ({"solve": (model.solve, 1)} if model.solve else {})
+    further = {
+        step: dict(list(inspect.signature(function).parameters.items())[first:])
+        for step, (function, first) in steps.items()
+    }
+    arguments = {name: argument for own in further.values() for name, argument in own.items()}
     theta = theta.copy()
     keywords = {}
     for name, new in change.items():
@@ -188,7 +193,13 @@ def _changed(model: Model, theta: Array, change: Mapping[str, Any]) -> tuple[Mod
             raise InputError(
                 f"`{name}` is neither a parameter nor an argument of the simulator\n  fix: use one of {known}"
             )
-    return dataclasses.replace(model, simulate=functools.partial(model.simulate, **keywords)), theta
+    changed: dict[str, Any] = {
+        step: functools.partial(
+            function, **{name: keywords[name] for name in keywords.keys() & further[step]}
+        )
+        for step, (function, _) in steps.items()
+    }
+    return dataclasses.replace(model, **changed), theta
 
 
 def _samples(model: Model, n: int, theta: Array, seed: int) -> Iterator[Any]:

@@ -1,6 +1,8 @@
 """A `Model` in the form that the compiled module calls: bytes of θ and seeds in, bytes of W out."""
 
+import functools
 import inspect
+import itertools
 import json
 import math
 import reprlib
@@ -18,11 +20,14 @@ from ._form import Form
 from ._layout import Layout, held_rows
 from ._model import Array, Model, SimulatorError
 from ._priors import distribution
+from ._solver import Reduce, Solver, with_solver
 from ._statistics import Mismatch, Statistics
 
 # The samples that show a simulator's form, and the most that are tried for something that they lack.
 TRIALS = 3
 MOST_TRIALS = 64
+# The θ that are tried in search of one that can be solved. No budget of solves is smaller.
+SOLVER_TRIALS = 32
 # Saved nets are found by a trial at this size, which must not follow the data's.
 USUAL_N = 120
 
@@ -75,7 +80,11 @@ class Simulator:
     """Learns the model's form from a few trial simulations. `n` is the size wanted, if there is one."""
 
     def __init__(self, model: Model, n: int | None) -> None:
+        if model.solve is not None:
+            model = with_solver(model, Solver(model))
         self.model = model
+        self.solver = model.simulate if isinstance(model.simulate, Solver) else None
+        self.has_solver = self.solver is not None and self.solver.is_declared
         self.name = model.name
         self.source = _source(model.simulate)
         self.batched = model.batched
@@ -90,9 +99,10 @@ class Simulator:
             raise InputError("the simulator takes n, and nothing says what it is\n  fix: give n= to Model")
 
         self.n = stated or 1
-        self._thetas = np.array(_core.draw_prior(self, MOST_TRIALS))
         self._trials: list[Any] = []
-        self.try_more(TRIALS)
+        self._thetas = self._solvable() if self.solver else np.array(_core.draw_prior(self, MOST_TRIALS))
+        # Where `simulate` is itself the solve, one must do.
+        self.try_more(TRIALS if self.solver is None or self.has_solver else 1)
         if all(map(is_failure, self.samples)):
             self.try_more()
         if not stated and not self.varies():
@@ -109,6 +119,24 @@ class Simulator:
         self.layout: Layout | None = None
         if self.ready_made or self._own is None or model.log_likelihood:
             self.hand_over_samples()
+
+    def _solvable(self) -> Array:
+        """For every trial, the first θ that can be solved of those that a budget's first round has."""
+        assert self.solver is not None
+        for theta in np.array(_core.trial_points(self, SOLVER_TRIALS)):
+            sample = self._alone(theta, 0)
+            if not is_failure(sample):
+                self._trials.append(sample)
+                return np.tile(theta, (MOST_TRIALS, 1))
+        cause = self.explain(theta.tolist()) or "the simulator gave nothing"
+        raise SimulatorError(
+            f"none of {SOLVER_TRIALS} θ could be solved; at the last, {cause}", self._named(theta)
+        )
+
+    def explain(self, theta: list[float]) -> str | None:
+        """Why the solver failed at θ, if it has."""
+        failure = self.solver.failures.get(np.array(theta).tobytes()) if self.solver else None
+        return failure.cause if failure else None
 
     def hand_over_samples(self) -> None:
         """Lets the library have the samples, to take statistics of them, blank their values or weigh them."""
@@ -173,8 +201,12 @@ class Simulator:
         return dict(zip(self.model.prior, theta.tolist(), strict=True))
 
     def _simulate(self, theta: Array, seed: int, n: int) -> Any:
-        size = {"n": n} if self.takes_n else {}
-        return self.model.simulate(theta.copy(), np.random.default_rng(seed), **size)
+        if self.solver:
+            return self.solver.draw(theta, [seed], self._size(n), None)[0]
+        return self.model.simulate(theta.copy(), np.random.default_rng(seed), **self._size(n))
+
+    def _size(self, n: int) -> dict[str, int]:
+        return {"n": n} if self.takes_n else {}
 
     @property
     def statistic_names(self) -> list[str]:
@@ -226,10 +258,30 @@ class Simulator:
         return [self.layout.table(sample).tobytes() for sample in each]
 
     def run(self, buffer: bytes, seeds: list[int], n: int) -> bytes:
+        if self.solver:
+            row = functools.partial(self._known().rows, count=1)
+            return np.vstack(self._solved(buffer, seeds, n, self._own, row)).tobytes()
         return np.vstack(self._at_each(self._rows, buffer, seeds, n)).tobytes()
 
     def tables(self, buffer: bytes, seeds: list[int], n: int) -> list[bytes]:
+        if self.solver and self.layout:
+            return [table.tobytes() for table in self._solved(buffer, seeds, n, None, self.layout.table)]
         return [table for found in self._at_each(self._tables, buffer, seeds, n) for table in found]
+
+    def _solved(
+        self, buffer: bytes, seeds: list[int], n: int, reduce: Reduce | None, finish: Callable[[Any], Array]
+    ) -> list[Array]:
+        """`finish` of what each θ and its seed give, from one solve for each run of equal θ."""
+        assert self.solver is not None
+        thetas = np.frombuffer(buffer).reshape(len(seeds), -1)
+        found: list[Array] = []
+        for _, run in itertools.groupby(zip(thetas, seeds, strict=True), key=lambda pair: pair[0].tobytes()):
+            if self.cancelled:
+                raise KeyboardInterrupt
+            (theta, *_), own = zip(*run, strict=True)
+            results = self._guarded(theta, self.solver.draw, theta, list(own), self._size(n), reduce)
+            found += [self._guarded(theta, finish, result) for result in results]
+        return found
 
     def statistics_of(self, tables: list[bytes]) -> bytes:
         assert self.layout is not None

@@ -102,6 +102,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(builtin_names, module)?)?;
     module.add_function(wrap_pyfunction!(check_model_text, module)?)?;
     module.add_function(wrap_pyfunction!(model::draw_prior, module)?)?;
+    module.add_function(wrap_pyfunction!(model::trial_points, module)?)?;
     module.add_function(wrap_pyfunction!(outcome::load_net, module)?)?;
     module.add_function(wrap_pyfunction!(call::merge, module)?)?;
     module.add_function(wrap_pyfunction!(data::read, module)?)?;

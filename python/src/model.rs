@@ -96,6 +96,16 @@ pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult
     trap.spring().and(draws.map_err(raise))
 }
 
+/// The same for a solver, which must keep to the θ that a budget of solves begins with.
+#[pyfunction]
+pub(crate) fn trial_points(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<f64>>> {
+    let trap = Trap::default();
+    let prior = prior(simulator, &trap)?;
+    let complete = |points: Vec<Vec<f64>>| points.iter().map(|own| prior.complete(own)).collect();
+    let points = prior.trial_points(count).map(complete);
+    trap.spring().and(points.map_err(raise))
+}
+
 /// Its samples may be any Python objects. They cross only if it has columns, and else just their statistics do.
 pub(crate) struct PythonModel {
     simulator: Py<PyAny>,
@@ -112,6 +122,7 @@ impl PythonModel {
         );
         description.statistics = field("statistic_names")?.extract()?;
         description.seeds_each_sample = !field("batched")?.extract::<bool>()?;
+        description.has_solver = field("has_solver")?.extract()?;
         description.source = field("source")?.extract()?;
         description.batch = field("batch")?.extract()?;
         description.ready_made = field("ready_made")?.extract()?;
@@ -204,6 +215,15 @@ impl Model for PythonModel {
                 is_estimated,
             }) as Box<dyn Likelihood>
         }))
+    }
+
+    fn explain_failure(&self, theta: &[f64], _: &Frame) -> Option<String> {
+        let explain = |py: Python<'_>| {
+            self.simulator
+                .call_method1(py, "explain", (theta.to_vec(),))?
+                .extract(py)
+        };
+        in_python(explain).ok().flatten()
     }
 
     /// Python works it out, and gives it as the config's `n`.

@@ -178,6 +178,15 @@ impl Predictive {
         monitor: &Monitor,
     ) -> Result<Self> {
         let mut rng = seed.rng();
+        if let Some((thetas, statistics)) = &posterior.replicas {
+            let mut rows = Vec::from_iter(0..thetas.len());
+            rows.shuffle(&mut rng);
+            return Ok(Self {
+                thetas: thetas.select_rows(rows.clone()),
+                statistics: statistics.select_rows(rows),
+                asked: thetas.len(),
+            });
+        }
         let mut rows = resample(&posterior.weights, asked, &mut rng);
         rows.shuffle(&mut rng);
         let simulator = estimator

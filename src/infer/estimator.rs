@@ -111,8 +111,8 @@ impl Estimator {
         solve: fn(&Problem) -> Result<Posterior>,
     ) -> Result<Posterior> {
         match (&observed.targets, &self.rounds) {
-            (Some(given), _) => targets::estimate(&problem, given, solve),
-            (None, Some(rounds)) => rounds.estimate(&problem, self.net(), solve),
+            (_, Some(rounds)) => rounds.estimate(&problem, self.net(), solve),
+            (Some(given), None) => targets::estimate(&problem, given, solve),
             (None, None) => solve(&problem.starting_now()),
         }
     }

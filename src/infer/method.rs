@@ -272,7 +272,7 @@ impl Method {
                 format!("leave those out, or use --method {SYNTHETIC}"),
             ));
         }
-        if self.uses_moments() {
+        if self.uses_moments() || options.msm.solves.is_some() {
             self.accept_prior(prior)?;
             self.accept_abc(kind, options)?;
             self.accept_msm(kind, options)?;
@@ -333,6 +333,20 @@ impl Method {
 
     fn accept_msm(self, kind: MomentKind, options: &Options) -> Result<()> {
         let msm = &options.msm;
+        let has_other_rounds = msm.surrogate.is_some() || msm.refine || msm.robust;
+        if msm.solves.is_some()
+            && (!self.takes_targets
+                || kind != MomentKind::Raw
+                || has_other_rounds
+                || options.abc.simulations.is_some())
+        {
+            return Err(Error::pairing(
+                format!(
+                    "--solves emulates the raw statistics, and cannot serve `{self}` on `{kind}` moments, another budget, --refine or --robust"
+                ),
+                "leave out those options, or --solves",
+            ));
+        }
         if msm.surrogate.is_some() && (self.corrects || !self.has_shapes) {
             return Err(Error::pairing(
                 format!("the slow-simulator mode is not available for `{self}`"),

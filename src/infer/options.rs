@@ -26,6 +26,8 @@ options! {
     struct MsmOptions {
         /// Samples simulated at each θ by cue, two-step, synthetic and smd
         samples: Option<usize> = None, within(4, 100_000), flag("S");
+        /// For slow solvers: simulate at no more than N values of θ in all, with several samples at each
+        solves: Option<usize> = None, within(1, 100_000), flag("N");
         /// For slow simulators: make at most N simulations in all, and give an approximate posterior
         surrogate: Option<usize> = None, up_to(1_000, PAIRS), flag("N");
         /// Zoom even where the first net seems to serve

@@ -31,6 +31,8 @@ pub(crate) struct Posterior {
     /// Whether it takes a few of the data's rows to be possible errors.
     pub allows_outliers: bool,
     pub sensitivity: Option<Sensitivity>,
+    /// θ and W of samples near it, where the check of its fit can have no new ones.
+    pub replicas: Option<(Matrix, Matrix)>,
     /// Where it rests on a likelihood.
     pub evidence: Option<Evidence>,
     /// The neural posterior that it corrects.

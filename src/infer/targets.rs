@@ -143,7 +143,8 @@ pub(super) fn estimate(
     targets: &Targets,
     solve: fn(&Problem) -> Result<Posterior>,
 ) -> Result<Posterior> {
-    let rough = with_noise(plain, targets, nearest_draws(plain, targets)?)?;
+    let start = (plain.start.clone()).map_or_else(|| nearest_draws(plain, targets), Ok)?;
+    let rough = with_noise(plain, targets, start)?;
     let (first, findings) = match smd::fit(&rough) {
         Ok(first) => first,
         // A chain needs no Jacobian, and `smd` will fail again with its own error.

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use super::files::fingerprint;
@@ -20,6 +21,8 @@ pub(crate) struct JournalFile {
     path: PathBuf,
     file: Mutex<File>,
     recorded: HashMap<[usize; 2], (Matrix, Matrix)>,
+    /// Whether those no longer count.
+    is_set_aside: AtomicBool,
     is_kept: bool,
 }
 
@@ -33,6 +36,14 @@ fn matrix(bytes: &[u8], width: usize) -> Matrix {
             .collect(),
         width,
     )
+}
+
+/// A file opened to append cannot be cut on every system.
+fn cut(path: &Path, length: usize) -> io::Result<()> {
+    File::options()
+        .write(true)
+        .open(path)?
+        .set_len(length as u64)
 }
 
 impl JournalFile {
@@ -65,6 +76,7 @@ impl JournalFile {
             path: path.into(),
             file: Mutex::new(file),
             recorded: HashMap::new(),
+            is_set_aside: false.into(),
             is_kept,
         };
         let mut sound = 0;
@@ -72,12 +84,7 @@ impl JournalFile {
             sound += length;
         }
         if sound < bytes.len() {
-            // A file opened to append cannot be cut on every system.
-            File::options()
-                .write(true)
-                .open(path)
-                .and_then(|file| file.set_len(sound as u64))
-                .map_err(unwritable)?;
+            cut(path, sound).map_err(unwritable)?;
         }
         Ok(journal)
     }
@@ -125,7 +132,19 @@ impl Journal for JournalFile {
     }
 
     fn recall(&self, batch: [usize; 2]) -> Option<(Matrix, Matrix)> {
-        self.recorded.get(&batch).cloned()
+        let counts = !self.is_set_aside.load(Ordering::Relaxed);
+        self.recorded.get(&batch).filter(|_| counts).cloned()
+    }
+
+    /// They may have taken days, so a copy is kept.
+    fn begin_again(&self) -> Result<()> {
+        if self.recorded.is_empty() {
+            return Ok(());
+        }
+        let unwritable = |error| Error::write(&self.path, error);
+        std::fs::copy(&self.path, self.path.with_extension("former")).map_err(unwritable)?;
+        self.is_set_aside.store(true, Ordering::Relaxed);
+        cut(&self.path, 0).map_err(unwritable)
     }
 
     fn record(

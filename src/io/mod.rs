@@ -12,6 +12,7 @@ mod priors;
 pub(crate) mod results;
 pub(crate) mod rounds;
 mod settings;
+pub(crate) mod solver;
 pub(crate) mod store;
 mod table;
 mod tensors;

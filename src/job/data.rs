@@ -236,8 +236,15 @@ impl Job {
         let seed = Seed::new(0).child(Purpose::Check, 1);
         let mut thetas = Matrix::zeros(0, self.prior.parameters().len());
         let mut rng = seed.rng();
+        let solved = self
+            .solves()
+            .map(|_| self.prior.trial_points(1))
+            .transpose()?;
         for _ in 0..GAP_TRIALS.min(self.description().samples_held(&frame)) {
-            thetas.push(&self.prior.complete(&self.prior.draw(&mut rng)?));
+            let theta = solved
+                .as_ref()
+                .map_or_else(|| self.prior.draw(&mut rng), |own| Ok(own[0].clone()))?;
+            thetas.push(&self.prior.complete(&theta));
         }
         let seeds = shock_seeds(seed, 0..thetas.len());
         let samples = self.model.samples(&thetas, &frame, &seeds)?;

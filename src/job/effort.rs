@@ -155,6 +155,15 @@ impl Job {
             .msm
             .surrogate
             .or(self.npe_budget().filter(|_| method.needs_posterior_net()));
+        // The trial that the forecast rests on solves for every sample, and a solve is most of that time.
+        if let Some(solves) = options.msm.solves {
+            return Workload {
+                method: method.to_string(),
+                training: 0,
+                simulations: solves,
+                likelihood_seconds: 0.0,
+            };
+        }
         let (training, simulations) = match budget {
             Some(budget) => (0, budget),
             None if !method.uses_moments() => (0, 0),

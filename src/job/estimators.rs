@@ -48,6 +48,13 @@ impl Pair {
 
 impl Job {
     pub(super) fn default_pair(&self) -> Pair {
+        if self.solves().is_some() {
+            let method = self
+                .settings
+                .method
+                .unwrap_or(Method::for_automatic_statistics());
+            return Pair::new(method, self.settings.moments.unwrap_or(MomentKind::Raw));
+        }
         let method = self.settings.method.unwrap_or_else(|| self.usual_method());
         Pair {
             may_correct: self.may_correct() && !method.reads_table,
@@ -174,7 +181,7 @@ impl Job {
     fn estimate_observed(&self, pair: &Pair, observed: &Observed) -> Result<Estimate> {
         let frames = std::slice::from_ref(&observed.frame);
         let estimator = match &observed.targets {
-            Some(targets) => self.estimator_on_targets(pair, targets)?,
+            Some(targets) => self.estimator_on_targets(pair, targets, &observed.frame)?,
             None => {
                 pair.method.admit(&*self.model, &self.prior, observed)?;
                 self.estimator(pair, frames, Some(&observed.statistics))?
@@ -216,6 +223,21 @@ impl Job {
             .try_for_each(|longest| self.require_memory(longest))?;
         let mut estimator = self.bare_estimator(pair)?;
         estimator.is_alone = observed.is_some();
+        if let Some(solves) = estimator.options.msm.solves {
+            if !pair.method.can_zoom {
+                let cause = format!(
+                    "`{}` keeps to --solves only for moments with a covariance",
+                    pair.method
+                );
+                return Err(Error::pairing(
+                    cause,
+                    "leave out --method, or add --bootstrap",
+                ));
+            }
+            estimator.subset = Some((0..self.description().statistics.len()).collect());
+            estimator.rounds = Some(self.solve_rounds(solves, frame, observed, None)?);
+            return Ok(estimator);
+        }
         self.try_simulator(&mut estimator, frame)?;
         match (pair.method.needs_posterior_net(), self.npe_budget()) {
             (true, Some(budget)) => estimator.rounds = Some(self.rounds(budget, frame, observed)?),
@@ -248,6 +270,7 @@ impl Job {
             return Err(TableModel::refusal(&format!("`{method}`"), &fix));
         }
         let mut options = self.settings.estimation.clone();
+        options.msm.solves = self.solves();
         method.accept(kind, &self.prior, &options)?;
         if options.abc.simulations.is_some()
             && !method.takes_budget()

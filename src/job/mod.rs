@@ -19,6 +19,7 @@ mod rerun;
 mod rounds;
 mod selections;
 mod shelves;
+mod solves;
 mod states;
 mod statistics;
 mod tables;
@@ -39,6 +40,7 @@ pub use each::DataSet;
 pub use output::rewrite_report;
 
 use crate::check::check_model;
+use crate::io::solver::FileSolver;
 use crate::io::{Settings, Theta, model_file};
 use crate::simulate::{Program, Simulator, TableModel};
 use crate::{
@@ -86,16 +88,15 @@ impl Job {
     pub fn from_config(config: &Config, monitor: &Monitor) -> Result<Self> {
         let settings = config.settings()?;
         let mut table = None;
-        let model: Arc<dyn Model> = if let Some(options) = settings.program.clone() {
+        let model: Arc<dyn Model> = if let Some(mut options) = settings.program.clone() {
             let name = settings.model.as_deref().unwrap_or("program");
             let n = settings.n.unwrap_or(500);
-            Arc::new(Program::new(
-                name,
-                options,
-                settings.prior.whole()?,
-                n,
-                monitor.clone(),
-            )?)
+            let prior = settings.prior.whole()?;
+            options.solver |= settings.estimation.msm.solves.is_some();
+            match FileSolver::new(name, &options, &prior, n, monitor)? {
+                Some(solver) => Arc::new(solver),
+                None => Arc::new(Program::new(name, options, prior, n, monitor.clone())?),
+            }
         } else if let Some(name) = &settings.model {
             if model_file::is_named(name) {
                 Arc::new(model_file::load(name.as_ref())?)

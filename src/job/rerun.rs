@@ -94,6 +94,7 @@ impl Job {
         settings.estimation.msm.refine |= self.deadline.is_some()
             && estimator.net.is_none()
             && estimator.rounds.as_ref().is_some_and(is_hurried);
+        settings.estimation.msm.solves = estimator.options.msm.solves;
         settings.estimation.msm.surrogate = self.budget_after_training(estimator);
     }
 

@@ -111,15 +111,24 @@ impl Job {
         targets.names.iter().map(place).collect()
     }
 
-    pub(super) fn estimator_on_targets(&self, pair: &Pair, targets: &Targets) -> Result<Estimator> {
+    pub(super) fn estimator_on_targets(
+        &self,
+        pair: &Pair,
+        targets: &Targets,
+        frame: &Frame,
+    ) -> Result<Estimator> {
         pair.method.accept_targets(
             pair.kind,
             &self.settings.estimation,
             targets.weights.is_some(),
         )?;
+        let bare = self.bare_estimator(pair)?;
+        let rounds =
+            |solves| self.solve_rounds(solves, frame, Some(&targets.values), Some(targets));
         Ok(Estimator {
             subset: Some(self.places(targets)?),
-            ..self.bare_estimator(pair)?
+            rounds: bare.options.msm.solves.map(rounds).transpose()?,
+            ..bare
         })
     }
 

@@ -18,6 +18,7 @@ fn in_words(route: Route) -> &'static str {
         Route::LocalNet => "a local net",
         Route::NetDraws => "draws from a net",
         Route::Linear => "local linear moments",
+        Route::Emulator => "an emulator",
     }
 }
 
@@ -114,7 +115,19 @@ impl Estimate {
         let details = &self.details;
         let number = |key: &str| details.get(key)?.as_f64();
         let mut remarks = Vec::new();
-        if self.approximate {
+        if let Some(solves) = details.get("solves") {
+            let share = 100.0 * solves["emulator_share"].as_f64().unwrap_or(f64::NAN);
+            let advice = match solves["more_would_help"] == true {
+                true => {
+                    "More solves would help, and the same call with a larger budget reuses these"
+                }
+                false => "More solves would change little",
+            };
+            remarks.push(format!(
+                "Emulated from {} solves: about {share:.0}% of the intervals' width is the emulator's error. {advice}.",
+                solves["made"]
+            ));
+        } else if self.approximate {
             remarks.push("Approximate: the mean and covariance of the moments were learnt from a fixed budget of simulations.".into());
         }
         let fixed = words::list(

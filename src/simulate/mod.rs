@@ -3,6 +3,7 @@
 mod bootstrap;
 mod by_samples;
 mod outliers;
+mod patience;
 mod program;
 mod scored;
 mod shard;
@@ -19,12 +20,14 @@ use neural_moments_models::Purpose;
 use rayon::prelude::*;
 
 pub(crate) use bootstrap::{BootstrapOptions, Resampler, Scheme};
+pub(crate) use patience::Patience;
 pub(crate) use program::{Program, ProgramOptions};
 pub(crate) use shard::Shard;
 pub(crate) use summarised::{Recipe, Summarised};
 pub(crate) use table::Origin;
 pub use table::Table;
 pub(crate) use table_model::TableModel;
+pub(crate) use worker::{Silence, Worker};
 
 use crate::numeric::is_finite;
 use crate::{
@@ -58,6 +61,21 @@ pub(crate) fn shock_seeds(stream: Seed, range: Range<usize>) -> Vec<Seed> {
     range
         .map(|index| stream.child(Purpose::Shocks, index))
         .collect()
+}
+
+/// The rows of `thetas` in runs of `size`. If they are `grouped`, a run goes on for as long as its last θ does.
+fn batches(thetas: &Matrix, size: usize, grouped: bool) -> Vec<Range<usize>> {
+    let mut runs = Vec::new();
+    let mut start = 0;
+    while start < thetas.len() {
+        let mut end = thetas.len().min(start + size);
+        while grouped && end < thetas.len() && thetas.row(end) == thetas.row(end - 1) {
+            end += 1;
+        }
+        runs.push(start..end);
+        start = end;
+    }
+    runs
 }
 
 impl Simulator {
@@ -229,26 +247,26 @@ impl Simulator {
         let is_long = seeds.len() >= 10_000 || seeds.len() * self.frame.n >= 5_000_000;
         let done = AtomicUsize::new(0);
         let mut out = Matrix::zeros(seeds.len(), width);
-        out.values_mut()
-            .par_chunks_mut(size * width)
-            .zip(seeds.par_chunks(size))
-            .enumerate()
-            .try_for_each(|(index, (out, own))| {
-                let batch = self.batch(
-                    &thetas.select_rows(index * size..index * size + own.len()),
-                    own,
-                )?;
-                out.copy_from_slice(reduce(batch).values());
-                // Small calls are steps of some larger task, which reports for itself.
-                if is_long {
-                    self.monitor.progress(
-                        "simulating",
-                        done.fetch_add(own.len(), Ordering::Relaxed) + own.len(),
-                        seeds.len(),
-                    );
-                }
-                Ok(())
-            })?;
+        let mut rest = out.values_mut();
+        let is_grouped = description.has_solver || description.may_keep_solution;
+        let parts = batches(thetas, size, is_grouped).into_iter().map(|rows| {
+            let part = rest.split_off_mut(..rows.len() * width).unwrap_or_default();
+            (rows, part)
+        });
+        (Vec::from_iter(parts).into_par_iter()).try_for_each(|(rows, out)| {
+            let own = &seeds[rows.clone()];
+            let batch = self.batch(&thetas.select_rows(rows), own)?;
+            out.copy_from_slice(reduce(batch).values());
+            // Small calls are steps of some larger task, which reports for itself.
+            if is_long {
+                self.monitor.progress(
+                    "simulating",
+                    done.fetch_add(own.len(), Ordering::Relaxed) + own.len(),
+                    seeds.len(),
+                );
+            }
+            Ok(())
+        })?;
         Ok(out)
     }
 

@@ -1,5 +1,6 @@
 //! A model that is another program. `docs/own-model.md` gives the protocol.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -7,13 +8,15 @@ use std::time::{Duration, Instant};
 
 use neural_moments_models::{Identity, Keys};
 
-use super::worker::{Silence, Worker};
+use super::{Patience, Silence, Worker};
 use crate::option::options;
 use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, limits};
 
 const GREETING: &str = "snm 1";
 /// Divisible in many ways, for simulators of panels or seasons.
 const TRIAL_ROWS: usize = 120;
+/// The seconds that one line may take, unless the program has a solver.
+const TIMEOUT: f64 = 60.0;
 
 options! {
     struct ProgramOptions {
@@ -33,18 +36,60 @@ options! {
         ready_made: Vec<String> = Vec::new();
         /// The most lines in one request
         batch: usize = 128, within(1, 100_000);
-        /// Seconds that one line may take
-        timeout: f64 = 60.0, within(0.01, 1e7);
+        /// Seconds that one line or solve may take [default: 60, or for a solver ten times its slowest so far]
+        timeout: Option<f64> = None, within(0.01, 1e7);
+        /// Whether each θ needs a costly solution, so that the default estimate has a budget of solves
+        solver: bool = false;
+        /// For a command that is run once for each θ: the file from which it reads θ
+        reads: Option<String> = None;
+        /// And the file to which it writes statistics or samples
+        writes: Option<String> = None;
+        /// With no command: the folder in which a scheduler of your own finds θ and leaves results
+        results: Option<String> = None;
+    }
+}
+
+impl ProgramOptions {
+    pub fn describe(&self, name: &str, prior: Prior, n: usize) -> Result<Description> {
+        let mut held = self.covariates.clone();
+        let keys = self
+            .panel
+            .iter()
+            .filter(|key| !self.covariates.contains(key));
+        held.extend(keys.cloned());
+        if let Some(name) = held.iter().find(|name| !self.columns.contains(name)) {
+            return Err(Error::input(
+                format!("the covariate or key `{name}` in [program] is not among its columns"),
+                "add it to columns",
+            ));
+        }
+        if self.columns.is_empty() {
+            return Err(Error::input(
+                "[program] needs columns",
+                "write, say, columns = [\"y\"]",
+            ));
+        }
+        limits::COLUMNS.check(self.columns.len())?;
+        let mut description = Description::new(name, prior, n);
+        description.summary = format!("the program {:?}", self.command);
+        description.statistics.clone_from(&self.statistics);
+        description.ready_made.clone_from(&self.ready_made);
+        description.columns.clone_from(&self.columns);
+        description.covariates = held;
+        description.keys.clone_from(&self.panel);
+        description.batch = self.batch;
+        description.has_solver = self.solver;
+        Ok(description)
     }
 }
 
 pub(crate) struct Program {
     description: Description,
     options: ProgramOptions,
-
+    patience: Patience,
     monitor: Monitor,
-    /// Each with the covariates it was last sent.
-    idle: Mutex<Vec<(Worker, Option<Matrix>)>>,
+    /// Each thread's own, which can then keep a solution, with the covariates it was last sent.
+    idle: Mutex<HashMap<usize, (Worker, Option<Matrix>)>>,
     /// The most lines in a request: the batch size, unless that many have outlasted the timeout.
     lines: AtomicUsize,
 }
@@ -132,31 +177,11 @@ impl Program {
                 "write, say, command = [\"Rscript\", \"model.R\"]",
             ));
         }
-        let mut held = options.covariates.clone();
-        held.extend(
-            options
-                .panel
-                .iter()
-                .filter(|key| !options.covariates.contains(key))
-                .cloned(),
-        );
-        if let Some(name) = held.iter().find(|name| !options.columns.contains(name)) {
-            return Err(Error::input(
-                format!("the covariate or key `{name}` in [program] is not among its columns"),
-                "add it to columns",
-            ));
-        }
-        limits::COLUMNS.check(options.columns.len())?;
-        let mut description = Description::new(name, prior, n);
-        description.summary = format!("the program {:?}", options.command);
-        description.statistics.clone_from(&options.statistics);
-        description.ready_made.clone_from(&options.ready_made);
-        description.columns.clone_from(&options.columns);
-        description.covariates = held;
-        description.keys.clone_from(&options.panel);
-        description.batch = options.batch;
+        let mut description = options.describe(name, prior, n)?;
+        description.may_keep_solution = true;
         Ok(Self {
             lines: options.batch.into(),
+            patience: Patience::new(options.timeout.or((!options.solver).then_some(TIMEOUT))),
             description,
             options,
             monitor,
@@ -164,17 +189,21 @@ impl Program {
         })
     }
 
-    fn reply(&self, worker: &mut Worker) -> Result<String, Fault> {
-        let timeout = Duration::from_secs_f64(self.options.timeout);
-        worker
-            .receive(timeout, &self.monitor)
-            .map_err(Fault::Silence)
+    fn reply(&self, worker: &mut Worker, patience: &Patience) -> Result<String, Fault> {
+        let start = Instant::now();
+        let reply = worker
+            .receive(patience, &self.monitor)
+            .map_err(Fault::Silence)?;
+        patience.answered_in(start.elapsed());
+        Ok(reply)
     }
 
     fn failure(&self, theta: &[f64], fault: Fault, worker: Worker) -> Error {
-        let ProgramOptions {
-            command, timeout, ..
-        } = &self.options;
+        let command = &self.options.command;
+        let timeout = match self.patience.limit() {
+            Duration::MAX => TIMEOUT,
+            limit => limit.as_secs_f64(),
+        };
         let fault = match fault {
             Fault::Silence(Silence::Cancelled) => return Error::Cancelled,
             Fault::Silence(Silence::Exited) => "exited before it replied".into(),
@@ -190,19 +219,12 @@ impl Program {
 
     fn start(&self) -> Result<Worker> {
         let folder = self.options.folder.clone().unwrap_or_else(|| ".".into());
-        let mut worker = Worker::start(&self.options.command, &folder).map_err(|error| {
-            let cause = format!(
-                "cannot run `{}` in {}: {error}",
-                self.options.command[0],
-                folder.display()
-            );
-            Error::input(
-                cause,
-                "give program.command as a list: the program, then each argument",
-            )
-        })?;
+        let mut worker = Worker::start(&self.options.command, &folder, &[])?;
         worker.send(format!("{GREETING}\n"));
-        match self.reply(&mut worker) {
+        match self.reply(
+            &mut worker,
+            &Patience::new(self.options.timeout.or(Some(TIMEOUT))),
+        ) {
             Ok(answer) if answer.trim() == GREETING => Ok(worker),
             Ok(answer) => {
                 let fault = format!(
@@ -217,11 +239,8 @@ impl Program {
 
     /// The answers to one request, from an idle or a new worker.
     fn ask(&self, request: &Request) -> Result<Result<Matrix, Broken>> {
-        let idle = self
-            .idle
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .pop();
+        let thread = rayon::current_thread_index().unwrap_or(0);
+        let idle = (self.idle.lock().unwrap_or_else(PoisonError::into_inner)).remove(&thread);
         let (mut worker, known) = match idle {
             Some(idle) => idle,
             None => (self.start()?, None),
@@ -229,7 +248,7 @@ impl Program {
         worker.send(request.text(known.as_ref()));
         let mut answers = Matrix::zeros(0, request.width);
         for (theta, _) in request.items {
-            let reply = self.reply(&mut worker);
+            let reply = self.reply(&mut worker, &self.patience);
             match reply.and_then(|reply| parse(&reply, request.width).map_err(Fault::Reply)) {
                 Ok(values) => answers.push(&values),
                 Err(fault) => {
@@ -252,7 +271,7 @@ impl Program {
             return Err(self.failure(request.items[0].0, Fault::Reply(fault), worker));
         }
         let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        idle.push((worker, request.covariates.cloned()));
+        idle.insert(thread, (worker, request.covariates.cloned()));
         Ok(Ok(answers))
     }
 
@@ -264,6 +283,12 @@ impl Program {
             let items = &left[..left.len().min(self.lines.load(Ordering::Relaxed))];
             let answers = match self.ask(&Request { items, ..*request })? {
                 Ok(answers) => answers,
+                // Where a solver has one θ, that is known to be at fault.
+                Err(broken)
+                    if self.options.solver && items.iter().all(|own| own.0 == items[0].0) =>
+                {
+                    return Err(broken.error);
+                }
                 Err(broken) if broken.was_silent && items.len() > 1 => {
                     self.one_at_a_time(&Request { items, ..*request }, broken.answers)?
                 }
@@ -284,7 +309,7 @@ impl Program {
             answers.push(answer.map_err(|broken| broken.error)?.values());
             slowest = slowest.max(start.elapsed());
         }
-        let fitting = (0.5 * self.options.timeout / slowest.as_secs_f64()) as usize;
+        let fitting = (0.5 * self.patience.limit().as_secs_f64() / slowest.as_secs_f64()) as usize;
         self.lines
             .fetch_min(fitting.clamp(1, request.items.len() / 2), Ordering::Relaxed);
         Ok(answers)

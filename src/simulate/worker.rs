@@ -8,21 +8,22 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::{Monitor, limits};
+use super::Patience;
+use crate::{Error, Monitor, Result, limits};
 
 /// How much of the end of its stderr to keep.
 const STDERR_BYTES: usize = 4_000;
 const POLL: Duration = Duration::from_millis(50);
 
 /// Why a line did not come.
-pub(super) enum Silence {
+pub(crate) enum Silence {
     Exited,
     TimedOut,
     Cancelled,
 }
 
 /// A thread serves each pipe, so that neither a full nor a silent one can block the caller.
-pub(super) struct Worker {
+pub(crate) struct Worker {
     child: Child,
     requests: Option<Sender<String>>,
     replies: Receiver<String>,
@@ -31,8 +32,29 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    /// Runs the arguments as they are, with no shell.
-    pub fn start(arguments: &[String], folder: &Path) -> std::io::Result<Self> {
+    /// Runs the arguments as they are, with no shell, and with these `variables` in its environment.
+    pub fn start(
+        arguments: &[String],
+        folder: &Path,
+        variables: &[(&str, String)],
+    ) -> Result<Self> {
+        Self::spawn(arguments, folder, variables).map_err(|error| {
+            Error::input(
+                format!(
+                    "cannot run `{}` in {}: {error}",
+                    arguments[0],
+                    folder.display()
+                ),
+                "give program.command as a list: the program, then each argument",
+            )
+        })
+    }
+
+    fn spawn(
+        arguments: &[String],
+        folder: &Path,
+        variables: &[(&str, String)],
+    ) -> std::io::Result<Self> {
         let beside_config = folder.join(&arguments[0]);
         let is_path = Path::new(&arguments[0]).components().count() > 1;
         let mut command = if is_path {
@@ -43,6 +65,7 @@ impl Worker {
         command
             .args(&arguments[1..])
             .current_dir(folder)
+            .envs(variables.iter().cloned())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
@@ -108,19 +131,37 @@ impl Worker {
             .for_each(|(requests, request)| drop(requests.send(request)));
     }
 
-    pub fn receive(&mut self, timeout: Duration, monitor: &Monitor) -> Result<String, Silence> {
+    pub fn receive(&mut self, patience: &Patience, monitor: &Monitor) -> Result<String, Silence> {
         let start = Instant::now();
         loop {
             match self.replies.recv_timeout(POLL) {
                 Ok(line) => return Ok(line),
                 Err(RecvTimeoutError::Disconnected) => return Err(Silence::Exited),
                 Err(_) if monitor.check().is_err() => return Err(Silence::Cancelled),
-                Err(_) if start.elapsed() > timeout => return Err(Silence::TimedOut),
+                Err(_) if start.elapsed() > patience.limit() => return Err(Silence::TimedOut),
                 // Something it started may hold the pipe open after it has gone.
                 Err(_) if self.has_exited() => {
                     return self.replies.recv_timeout(POLL).map_err(|_| Silence::Exited);
                 }
                 Err(_) => {}
+            }
+        }
+    }
+
+    /// Closes its stdin and waits for it to end well, passing over what it prints.
+    pub fn finish(&mut self, patience: &Patience, monitor: &Monitor) -> Result<(), Silence> {
+        self.requests = Some(mpsc::channel().0);
+        let start = Instant::now();
+        loop {
+            match self.child.try_wait() {
+                Ok(Some(status)) if status.success() => return Ok(()),
+                Ok(Some(_)) | Err(_) => return Err(Silence::Exited),
+                Ok(None) if monitor.check().is_err() => return Err(Silence::Cancelled),
+                Ok(None) if start.elapsed() > patience.limit() => return Err(Silence::TimedOut),
+                Ok(None) if self.replies.try_iter().take(64).count() == 0 => {
+                    thread::sleep(POLL / 25)
+                }
+                Ok(None) => {}
             }
         }
     }

@@ -26,3 +26,5 @@ mod program;
 #[cfg(unix)]
 mod rounds;
 mod runs;
+#[cfg(unix)]
+mod solves;

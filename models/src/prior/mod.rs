@@ -306,4 +306,15 @@ impl Prior {
             "move the bounds or fixed values to where it can hold",
         ))
     }
+
+    /// The first θ at which a solver is tried, the same in every run: the medians, where it is likeliest to work, and
+    /// then draws.
+    #[doc(hidden)]
+    pub fn trial_points(&self, count: usize) -> Result<Vec<Vec<f64>>> {
+        let medians = Vec::from_iter(self.free().map(|own| own.marginal.quantile(0.5)));
+        let first = self.contains(&medians).then_some(Ok(medians));
+        let mut rng = crate::Seed::new(0).rng();
+        let draws = std::iter::repeat_with(|| self.draw(&mut rng));
+        first.into_iter().chain(draws).take(count).collect()
+    }
 }

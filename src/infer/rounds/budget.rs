@@ -27,6 +27,9 @@ pub(crate) trait Journal: Send + Sync {
 
     fn record(&self, batch: [usize; 2], thetas: &Matrix, statistics: &Matrix) -> Result<()>;
 
+    /// Sets aside all that was recorded.
+    fn begin_again(&self) -> Result<()>;
+
     /// Called when the last round is done.
     fn finish(&self);
 }

@@ -8,8 +8,10 @@ mod diagnose;
 mod linear;
 mod local_net;
 mod preselection;
+mod region;
 mod round;
 mod route;
+mod solves;
 mod state;
 mod truncated;
 
@@ -18,7 +20,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::robust::{self, Allowance};
-use super::{Posterior, Problem, refit};
+use super::{Posterior, Problem, Targets, refit};
 use crate::moments::PosteriorRecipe;
 use crate::{Error, Net, Result, Warning};
 pub(crate) use budget::Journal;
@@ -26,6 +28,7 @@ use local_net::LocalNet;
 use round::Round;
 use route::Diagnostics;
 pub(crate) use route::{Effort, Route, Schedule};
+pub(crate) use solves::SolveBudget;
 use state::Source;
 pub(crate) use state::State;
 pub(super) use truncated::draw_inside;
@@ -48,6 +51,8 @@ pub(crate) struct Rounds {
     pub has_shapes: bool,
     /// `None` where no net is trained, as when simulations are dear.
     pub recipe: Option<PosteriorRecipe>,
+    /// The moments with their covariance, if those are given.
+    pub targets: Option<Targets>,
     pub memory: Option<Arc<dyn Memory>>,
     pub journal: Option<Arc<dyn Journal>>,
 }
@@ -60,6 +65,7 @@ impl Rounds {
             effort,
             has_shapes: false,
             recipe: None,
+            targets: None,
             memory: None,
             journal: None,
         }
@@ -109,7 +115,7 @@ impl Rounds {
             Route::AdjustedNet => {
                 return or_bootstrap(problem, |own| refit::solve_adjusted(own, solve));
             }
-            Route::LocalNet | Route::NetDraws | Route::Linear => {}
+            Route::LocalNet | Route::NetDraws | Route::Linear | Route::Emulator => {}
         }
 
         let monitor = &problem.simulator.monitor;
@@ -174,8 +180,14 @@ impl Rounds {
         problem: &Problem,
         solve: Solve,
     ) -> Result<Posterior> {
-        let posterior = match state.posterior.as_ref().map(|own| &own.source) {
-            Some(Source::Linear(design)) => linear::draw(design, problem)?,
+        let posterior = match (
+            self.schedule,
+            state.posterior.as_ref().map(|own| &own.source),
+        ) {
+            (Schedule::SolveBudget(budget), _) => {
+                solves::draw(state, (budget, self.targets.as_ref()), problem, solve)?
+            }
+            (_, Some(Source::Linear(design))) => linear::draw(design, problem)?,
             _ => {
                 let net = LocalNet::of(state)?;
                 let by_criterion =
@@ -195,7 +207,7 @@ impl Rounds {
         let rounds = state.fits.len();
         if self.schedule.is_budget() {
             posterior.note("rounds", rounds);
-            posterior.approximate = posterior.route == Some(Route::Linear);
+            posterior.approximate = posterior.route != Some(Route::NetDraws);
         } else {
             let drawn_from_net = posterior.route == Some(Route::NetDraws);
             let zoom = json!({"rounds": rounds, "simulations": state.simulations, "drawn_from_net": drawn_from_net});

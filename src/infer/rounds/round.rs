@@ -5,7 +5,7 @@ use neural_moments_models::Purpose;
 use super::route::{Fit, NetDiagnostics, Schedule};
 use super::state::{self, Approximation, Source, State};
 use super::truncated::{Margin, TruncatedPrior};
-use super::{Rounds, diagnose, linear, preselection};
+use super::{Rounds, diagnose, linear, preselection, solves};
 use crate::infer::Problem;
 use crate::infer::robust::Allowance;
 use crate::learn::{Clip, LEAST_PAIRS, Pairs, Scaling, are_many};
@@ -62,6 +62,9 @@ impl<'a> Round<'a> {
         let Rounds {
             schedule, effort, ..
         } = self.rounds;
+        if let Schedule::SolveBudget(budget) = *schedule {
+            return solves::run(self, budget);
+        }
         let count = schedule.pairs(fit, effort, self.before);
         // Linear rounds do not start from a net's posterior, which may be far astray.
         let is_linear = matches!(fit, Fit::DraftLinear | Fit::Linear);

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::solves::SolveBudget;
 use super::state::State;
 
 /// The thresholds that choose a route, each with its reason.
@@ -76,6 +77,8 @@ pub(crate) enum Route {
     NetDraws,
     /// The normal law of moments that are linear in the statistics, fitted near the data.
     Linear,
+    /// An emulator of the moments, fitted to a budget of solves.
+    Emulator,
 }
 
 impl Route {
@@ -85,6 +88,7 @@ impl Route {
             Self::LocalNet => &[Fit::DraftNet, Fit::Net],
             Self::NetDraws => &[Fit::DraftNet, Fit::Net, Fit::TightNet],
             Self::Linear => &[Fit::DraftLinear, Fit::Linear],
+            Self::Emulator => &[Fit::Emulator],
         }
     }
 }
@@ -106,6 +110,7 @@ pub(crate) enum Schedule {
     LinearBudget {
         simulations: usize,
     },
+    SolveBudget(SolveBudget),
 }
 
 /// What a job's rounds cost.
@@ -208,6 +213,7 @@ pub(super) fn choose(
     match (schedule, &known.first_net) {
         (Schedule::NetBudget { .. }, _) => Route::NetDraws,
         (Schedule::LinearBudget { .. }, _) => Route::Linear,
+        (Schedule::SolveBudget(_), _) => Route::Emulator,
         (Schedule::OutOfReach, Some(net)) if is_out_of_reach(net) => Route::Linear,
         (Schedule::OutOfReach, Some(net)) => keep(net),
         (Schedule::AsNeeded, Some(net)) if !net.falls_short() => keep(net),
@@ -228,6 +234,7 @@ pub(super) enum Fit {
     PooledNet,
     DraftLinear,
     Linear,
+    Emulator,
 }
 
 /// A fit is repeated until a round narrows the posterior by under so many of the least gains that count, and moves no
@@ -245,6 +252,7 @@ impl Fit {
             // More care narrows the posterior a little in any case.
             Self::Net | Self::Linear => (3.0, 1.5, 3),
             Self::TightNet => (1.0, 0.75, 2),
+            Self::Emulator => (1.0, 1.0, usize::MAX),
         };
         Settling {
             gains,
@@ -258,7 +266,7 @@ impl Fit {
             Self::DraftNet => "zooming: finding the part of the prior near the data",
             Self::Net => "zooming: training a net on that part",
             Self::TightNet => "zooming: training a net close around the posterior",
-            Self::PooledNet => "spending the budget in rounds",
+            Self::PooledNet | Self::Emulator => "spending the budget in rounds",
             Self::DraftLinear => "zooming: finding the posterior with linear moments",
             Self::Linear => "zooming: fitting those closely",
         }
@@ -270,13 +278,16 @@ const BUDGET_DRAFTS: (usize, f64) = (6, 0.08);
 
 impl Schedule {
     pub fn is_budget(self) -> bool {
-        matches!(self, Self::NetBudget { .. } | Self::LinearBudget { .. })
+        !matches!(self, Self::OutOfReach | Self::AsNeeded | Self::Always)
     }
 
     /// `None` when the rounds are over. A route that does not have the last round's fit begins again.
     pub(super) fn next_fit(self, route: Route, state: &State) -> Option<Fit> {
         if let Self::NetBudget { rounds, .. } = self {
             return (state.fits.len() < rounds).then_some(Fit::PooledNet);
+        }
+        if let Self::SolveBudget(budget) = self {
+            return (state.solves.len() < budget.solves).then_some(Fit::Emulator);
         }
         let fits = route.fits();
         let Some(place) = fits.iter().position(|fit| state.fits.last() == Some(fit)) else {
@@ -312,7 +323,7 @@ impl Schedule {
             (_, Fit::Net | Fit::PooledNet) => effort.net_pairs[1],
             (_, Fit::TightNet) => effort.net_pairs[2],
             (_, Fit::DraftLinear) => effort.linear_pairs[0],
-            (_, Fit::Linear) => effort.linear_pairs[1],
+            (_, Fit::Linear | Fit::Emulator) => effort.linear_pairs[1],
         }
     }
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::budget::Pool;
 use super::linear::Design;
 use super::route::{Fit, NetDiagnostics, Route};
+use super::solves::Solves;
 use super::truncated::{self, FAINT};
 use crate::infer::Posterior;
 use crate::moments::posterior::{Density, PosteriorHead};
@@ -32,21 +33,26 @@ pub(crate) struct State {
     pub net: Option<Net>,
     #[serde(skip)]
     pub(super) pool: Pool,
+    #[serde(skip)]
+    pub(super) solves: Solves,
 }
 
 /// One round's posterior.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Approximation {
     #[serde(with = "as_rows")]
     pub draws: Matrix,
     pub source: Source,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Source {
     /// With its outputs for the data.
     Net(PosteriorHead, Vec<f64>),
     Linear(Design),
+    /// The solves that it was fitted to, with the nearest first.
+    #[serde(skip)]
+    Emulator(Solves),
 }
 
 impl State {
@@ -55,6 +61,7 @@ impl State {
         Some(Posterior::from_chains(draws.clone(), 0).by(match source {
             Source::Net(..) => Route::NetDraws,
             Source::Linear(_) => Route::Linear,
+            Source::Emulator(_) => Route::Emulator,
         }))
     }
 
@@ -72,10 +79,13 @@ impl State {
         } else {
             ""
         };
+        let spent = match self.solves.len() {
+            0 => format!("{} simulations", self.simulations),
+            solves => format!("{solves} solves"),
+        };
         format!(
-            "round {}, after {} simulations: {}{more}",
+            "round {}, after {spent}: {}{more}",
             self.fits.len(),
-            self.simulations,
             Vec::from_iter(estimates).join(", ")
         )
     }
@@ -98,7 +108,7 @@ impl Approximation {
     pub fn density(&self) -> Option<Density> {
         match &self.source {
             Source::Net(head, outputs) => Some(head.read(outputs).pruned(FAINT)),
-            Source::Linear(_) => None,
+            Source::Linear(_) | Source::Emulator(_) => None,
         }
     }
 

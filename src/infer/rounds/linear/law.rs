@@ -8,17 +8,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
-use crate::infer::process::{Axes, Process, Responses, Smoothness};
+use crate::infer::process::{Process, Responses, Smoothness};
+use crate::infer::rounds::region::Region;
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{
     Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
 };
 use crate::{Error, Matrix, Result};
 
-/// The law is trusted to this many sds beyond the design's usual radius, and falls off further out.
-const TRUST: f64 = 2.0;
-/// The least chance of success that a smoothed share is trusted to show.
-const LEAST_SUCCESS: f64 = 1e-4;
 /// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
 const LEAST_VARIANCE: f64 = 1e-8;
 const LEAST_RATIO: f64 = 1e-4;
@@ -28,7 +25,7 @@ const NEAREST: usize = 4;
 const SHIFT_DRAWS: usize = 1_000;
 
 /// What a round's simulations show of the moments.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(in crate::infer::rounds) struct Design {
     #[serde(with = "as_rows")]
     pub(super) thetas: Matrix,
@@ -122,15 +119,13 @@ impl Scales {
 
 pub(super) struct NormalLaw<'a> {
     design: &'a Design,
-    pub axes: Axes,
+    pub region: Region,
     /// The moments' usual sds, which are the units of what follows.
     units: DVector<f64>,
     mean: Process,
     scales: Scales,
     /// The inverse root of the covariance where the scales are one, with the mean's error.
     root: DMatrix<f64>,
-    /// If any simulation failed, the chance that one works.
-    success: Option<Process>,
     /// In sds of the moments.
     pub mean_error: f64,
     /// The factor by which errors in the statistics raise the moments' variances.
@@ -149,8 +144,10 @@ impl<'a> NormalLaw<'a> {
 
     fn try_fit(design: &'a Design, coordinates: Coordinates) -> Option<Self> {
         let k = design.thetas.width();
-        let axes = Axes::new(coordinates, &design.thetas, &vec![1.0; design.thetas.len()])?;
-        let places = Matrix::from_rows(k, design.thetas.rows().map(|theta| axes.place(theta)));
+        let share = |&count: &usize| count as f64 / design.samples as f64;
+        let shares = design.successes.iter().map(share).collect();
+        let region = Region::new(coordinates, &design.thetas, shares)?;
+        let places = &region.places;
 
         // Few statistics may leave the moments of several parameters collinear.
         let noise = dense(&design.noise) + DMatrix::from_diagonal_element(k, k, LEAST_VARIANCE);
@@ -160,7 +157,7 @@ impl<'a> NormalLaw<'a> {
         let white_noise = &root * noise * root.transpose();
         let root = root * DMatrix::from_diagonal(&units);
 
-        let scales = Scales::fit(design, &places)?;
+        let scales = Scales::fit(design, places)?;
         let worked = design.worked();
         let values = DMatrix::from_fn(worked.len(), k, |i, j| design.means.row(i)[j] / units[j]);
         let mut responses =
@@ -183,24 +180,6 @@ impl<'a> NormalLaw<'a> {
             .symmetric_eigen();
         excess.eigenvalues.apply(|value| *value = value.max(0.0));
 
-        let shares = design
-            .successes
-            .iter()
-            .map(|&count| count as f64 / design.samples as f64);
-        let success = match design
-            .successes
-            .iter()
-            .all(|&count| count == design.samples)
-        {
-            true => None,
-            false => {
-                let shares = DMatrix::from_iterator(places.len(), 1, shares);
-                Some(Process::fit(
-                    &Responses::even(dense(&places), shares),
-                    Smoothness::NOISY,
-                )?)
-            }
-        };
         Some(Self {
             root: inverse_root(excess.recompose() + DMatrix::identity(k, k))? * root,
             units,
@@ -213,8 +192,7 @@ impl<'a> NormalLaw<'a> {
             },
             mean: process,
             design,
-            axes,
-            success,
+            region,
         })
     }
 
@@ -254,7 +232,7 @@ impl<'a> NormalLaw<'a> {
         let k = draws.width();
         let rows = draws.rows().step_by(draws.len().div_ceil(SHIFT_DRAWS));
         let with_changes = rows.map(|theta| {
-            let place = self.axes.place(theta);
+            let place = self.region.axes.place(theta);
             let own = self.log_density(observed, &place);
             let changes = alternatives
                 .iter()
@@ -272,16 +250,10 @@ impl<'a> NormalLaw<'a> {
 
 impl Target for NormalLaw<'_> {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
-        let place = self.axes.place(theta);
-        let radius = place.iter().map(|x| x * x).sum::<f64>().sqrt();
-        let beyond = (radius - (place.len() as f64).sqrt() - TRUST).max(0.0);
-        // The data did not fail, which is itself evidence against a θ at which simulations do.
-        let success = (self.success.as_ref()).map_or(1.0, |own| {
-            own.predict(place.clone())[0].clamp(LEAST_SUCCESS, 1.0)
-        });
+        let place = self.region.axes.place(theta);
         let log_density = self.log_density(&self.design.observed, &place);
         Ok(Evaluation::new(
-            success.ln() + log_density - 0.5 * beyond * beyond,
+            self.region.log_weight(&place) + log_density,
             0.0,
         ))
     }

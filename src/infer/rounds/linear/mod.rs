@@ -10,16 +10,19 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde_json::json;
 
+use super::region::Region;
 use super::round::Round;
 use super::route::{Route, Schedule};
 use super::state::{Approximation, DRAWS, Source};
-use crate::infer::sampler::Sampler;
+use crate::infer::coordinates::Coordinates;
+use crate::infer::sampler::{Sampler, Target};
 use crate::infer::{Posterior, Problem, SamplerOptions};
 use crate::numeric::{Gaussian, Whitener, is_finite, resample};
 use crate::{Error, Matrix, Result, Rng};
 pub(super) use law::Design;
 use law::NormalLaw;
 use regression::Groups;
+pub(super) use regression::discrepancy;
 
 /// The design points of a round: for each parameter, and the fewest and the most in all.
 const POINTS_EACH: usize = 20;
@@ -56,7 +59,10 @@ pub(super) fn fit(
         Some(Approximation {
             draws,
             source: Source::Linear(design),
-        }) => around(draws, design, &round.problem, points, &mut rng),
+        }) => {
+            let coordinates = round.problem.coordinates.bent_only(&design.are_bent);
+            around(draws, &coordinates, &round.problem, points, &mut rng)
+        }
         _ => round.first_design(points)?,
     };
     let samples = count / points;
@@ -76,21 +82,36 @@ pub(super) fn fit(
     let design = regression::reduce(groups, &statistics, &observed, &problem.coordinates);
     let design = design.ok_or_else(|| problem.simulator.hopeless())?;
     let law = NormalLaw::fit(&design, problem)?;
-    let options = generous(&SamplerOptions::default());
-    let (us, weights) = sampler(&law, problem, &options)
-        .warm_up(&design.thetas)?
-        .weighted();
-    let mut rows = resample(&weights, DRAWS, &mut rng);
-    rows.shuffle(&mut rng);
     Ok(Approximation {
-        draws: law.axes.coordinates.thetas(&us.select_rows(rows)),
+        draws: rough_draws(&law, &law.region, &design.thetas, problem, &mut rng)?,
         source: Source::Linear(design),
     })
 }
 
-/// Up to `count` design points around the `draws`, on the axes of the `last` design.
-fn around(draws: &Matrix, last: &Design, problem: &Problem, count: usize, rng: &mut Rng) -> Matrix {
-    let coordinates = problem.coordinates.bent_only(&last.are_bent);
+/// From an emulator of the design points `thetas`, by the sampler's warm-up alone.
+pub(super) fn rough_draws(
+    emulator: &dyn Target,
+    region: &Region,
+    thetas: &Matrix,
+    problem: &Problem,
+    rng: &mut Rng,
+) -> Result<Matrix> {
+    let options = generous(&SamplerOptions::default());
+    let sampler = sampler(emulator, region, problem, &options);
+    let (us, weights) = sampler.warm_up(thetas)?.weighted();
+    let mut rows = resample(&weights, DRAWS, rng);
+    rows.shuffle(rng);
+    Ok(region.axes.coordinates.thetas(&us.select_rows(rows)))
+}
+
+/// Up to `count` design points around the `draws`, in these `coordinates`.
+pub(super) fn around(
+    draws: &Matrix,
+    coordinates: &Coordinates,
+    problem: &Problem,
+    count: usize,
+    rng: &mut Rng,
+) -> Matrix {
     let us = coordinates.unbounded_rows(draws);
     let Gaussian { mean, covariance } = Gaussian::of(&us);
     let Some(shape) = Whitener::regularised(&covariance) else {
@@ -127,27 +148,36 @@ fn generous(options: &SamplerOptions) -> SamplerOptions {
 }
 
 fn sampler<'a>(
-    law: &'a NormalLaw,
+    emulator: &'a dyn Target,
+    region: &'a Region,
     problem: &'a Problem,
     options: &'a SamplerOptions,
 ) -> Sampler<'a> {
     Sampler::new(
-        law,
-        &law.axes.coordinates,
+        emulator,
+        &region.axes.coordinates,
         options,
         problem.sampler_seed(),
         &problem.simulator.monitor,
     )
 }
 
-/// Chains on the last round's law.
+/// On an emulator, from a start around the `thetas`.
+pub(super) fn chains(
+    emulator: &dyn Target,
+    region: &Region,
+    thetas: &Matrix,
+    problem: &Problem,
+) -> Result<Posterior> {
+    let options = generous(&problem.options.sampler);
+    let sampler = sampler(emulator, region, problem, &options);
+    Ok(sampler.run_from(sampler.warm_up(thetas)?)?.posterior)
+}
+
+/// Chains on the last round's law, with its test.
 pub(super) fn draw(design: &Design, problem: &Problem) -> Result<Posterior> {
     let law = NormalLaw::fit(design, problem)?;
-    let options = generous(&problem.options.sampler);
-    let sampler = sampler(&law, problem, &options);
-    let mut posterior = sampler
-        .run_from(sampler.warm_up(&design.thetas)?)?
-        .posterior;
+    let mut posterior = chains(&law, &law.region, &design.thetas, problem)?;
     if law.dispersion > 1.0 {
         posterior.note("dispersion", law.dispersion);
     }

@@ -105,16 +105,9 @@ struct Products {
 }
 
 impl Products {
-    fn root(&self, scale: f64, ridge: f64) -> Option<DMatrix<f64>> {
-        let p = self.gram.nrows();
-        inverse_root(
-            &self.gram * (scale / self.count as f64) + DMatrix::from_diagonal_element(p, p, ridge),
-        )
-    }
-
     /// A row for each target.
     fn slopes(&self, ridge: f64) -> Option<DMatrix<f64>> {
-        let root = self.root(1.0, ridge)?;
+        let root = ridged_root(&self.gram / self.count as f64, ridge)?;
         Some((&root * &self.cross).transpose() * root / self.count as f64)
     }
 
@@ -133,30 +126,38 @@ impl Products {
             count: self.count,
         }
     }
+}
 
-    /// The likeliest variance of an error of its own in each statistic, as a share of its noise's (Frazier and Drovandi
-    /// 2021). The larger it is, the more the broad features of the data count, and the less their fine differences.
-    fn discrepancy(&self, observed: &DVector<f64>) -> Option<f64> {
-        // A new sample lies further out than those that gave the covariance.
-        let scale = 1.0 + observed.len() as f64 / self.count as f64;
-        let deviance = |variance: f64| {
-            let root = self.root(scale, RIDGE + variance)?;
-            Some((&root * observed).norm_squared() - 2.0 * root.diagonal().map(f64::ln).sum())
-        };
-        let without = deviance(0.0)?;
-        let mut best = (0.0, without);
-        for variance in (0..MOST_DOUBLINGS).map(|step| 0.5 * RIDGE * f64::from(1 << step)) {
-            match deviance(variance)? {
-                own if own < best.1 => best = (variance, own),
-                _ => break,
-            }
+fn ridged_root(covariance: DMatrix<f64>, ridge: f64) -> Option<DMatrix<f64>> {
+    let p = covariance.nrows();
+    inverse_root(covariance + DMatrix::from_diagonal_element(p, p, ridge))
+}
+
+/// The likeliest variance of an error of its own in each statistic, as a share of its noise's (Frazier and Drovandi
+/// 2021). The larger it is, the more the broad features of the data count, and the less their fine differences.
+///
+/// The `covariance` is that of `count` samples, from whose mean the data are `observed` to differ.
+pub(in crate::infer::rounds) fn discrepancy(
+    covariance: &DMatrix<f64>,
+    count: usize,
+    observed: &DVector<f64>,
+) -> Option<f64> {
+    // A new sample lies further out than those that gave the covariance.
+    let scale = 1.0 + observed.len() as f64 / count as f64;
+    let deviance = |variance: f64| {
+        let root = ridged_root(covariance * scale, RIDGE + variance)?;
+        Some((&root * observed).norm_squared() - 2.0 * root.diagonal().map(f64::ln).sum())
+    };
+    let without = deviance(0.0)?;
+    let mut best = (0.0, without);
+    for variance in (0..MOST_DOUBLINGS).map(|step| 0.5 * RIDGE * f64::from(1 << step)) {
+        match deviance(variance)? {
+            own if own < best.1 => best = (variance, own),
+            _ => break,
         }
-        Some(if without - best.1 > SIGNIFICANT {
-            best.0
-        } else {
-            0.0
-        })
     }
+    let is_significant = without - best.1 > SIGNIFICANT;
+    Some(if is_significant { best.0 } else { 0.0 })
 }
 
 /// `None` if too few simulations worked, or none of their statistics vary.
@@ -199,7 +200,7 @@ pub(super) fn reduce(
         cross: folds.iter().map(|fold| &fold.cross).sum(),
         count,
     };
-    let discrepancy = all.discrepancy(&observed)?;
+    let discrepancy = discrepancy(&(&all.gram / count as f64), count, &observed)?;
     let ridge = RIDGE + discrepancy;
     let predict =
         |f: usize| Some(all.without(&folds[f]).slopes(ridge)? * values.columns_range(fold(f)));

@@ -1,0 +1,73 @@
+//! For given moments, the emulator stands in for the model, and the method runs on it as it would on that.
+
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::emulator::Emulator;
+use crate::infer::problem::CLOUD;
+use crate::infer::{Posterior, Problem, Targets, rounds, targets};
+use crate::moments::Subset;
+use crate::{Description, Error, Frame, Matrix, Model, Prior, Result, Seed};
+
+struct Population {
+    emulator: Emulator,
+    targets: DVector<f64>,
+    prior: Prior,
+    description: Description,
+}
+
+/// `solve` from the last round's `draws`, with the emulator's error added to the targets' covariance.
+pub(super) fn estimate(
+    emulator: Emulator,
+    draws: &Matrix,
+    given: &Targets,
+    problem: &Problem,
+    solve: rounds::Solve,
+) -> Result<Posterior> {
+    let Emulator { back, errors, .. } = &emulator;
+    let targets = Targets {
+        covariance: &given.covariance + back * DMatrix::from_diagonal(errors) * back.transpose(),
+        ..given.clone()
+    };
+    let names = problem.moments.names();
+    let mut emulated = Problem {
+        moments: Arc::new(Subset::new(&names, (0..names.len()).collect())),
+        start: Some(draws.select_rows(0..CLOUD)),
+        simulator: problem.simulator.anew(),
+        ..problem.clone()
+    };
+    let mut description = problem.simulator.description().clone();
+    description.statistics = names;
+    emulated.simulator.model = Arc::new(Population {
+        targets: DVector::from_column_slice(&given.values),
+        prior: problem.prior().clone(),
+        emulator,
+        description,
+    });
+    targets::estimate(&emulated, &targets, solve)
+}
+
+impl Model for Population {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn sample(&self, _: &[f64], _: &Frame, _: Seed) -> Result<Matrix> {
+        Err(Error::pairing(
+            "an emulator has moments and no samples",
+            "leave out --solves",
+        ))
+    }
+
+    fn simulate(&self, thetas: &Matrix, _: &Frame, _: &[Seed]) -> Result<Matrix> {
+        let emulator = &self.emulator;
+        let mut moments = Matrix::zeros(0, self.targets.len());
+        for run in Vec::from_iter(thetas.rows()).chunk_by(|a, b| a == b) {
+            let place = emulator.region.axes.place(&self.prior.reduce(run[0]));
+            let own = &self.targets + &emulator.back * emulator.distances(&place);
+            run.iter().for_each(|_| moments.push(own.as_slice()));
+        }
+        Ok(moments)
+    }
+}
