@@ -88,6 +88,8 @@ class Simulator:
         self.name = model.name
         self.source = _source(model.simulate)
         self.batched = model.batched
+        # On a cluster, each part of a batch might be solved for again.
+        self.keeps_batches = model.batched or (self.solver is not None and self.solver.is_remote)
         self.batch = 1024 if model.batched else 64
         self.cancelled = False
         self.marginals = [(name, _stored(name, prior)) for name, prior in model.prior.items()]
@@ -101,8 +103,7 @@ class Simulator:
         self.n = stated or 1
         self._trials: list[Any] = []
         self._thetas = self._solvable() if self.solver else np.array(_core.draw_prior(self, MOST_TRIALS))
-        # Where `simulate` is itself the solve, one must do.
-        self.try_more(TRIALS if self.solver is None or self.has_solver else 1)
+        self.try_more(len(self._trials) or TRIALS)
         if all(map(is_failure, self.samples)):
             self.try_more()
         if not stated and not self.varies():
@@ -123,10 +124,12 @@ class Simulator:
     def _solvable(self) -> Array:
         """For every trial, the first θ that can be solved of those that a budget's first round has."""
         assert self.solver is not None
-        for theta in np.array(_core.trial_points(self, SOLVER_TRIALS)):
-            sample = self._alone(theta, 0)
-            if not is_failure(sample):
-                self._trials.append(sample)
+        # Where `simulate` is itself the solve, one sample must do.
+        seeds = list(range(TRIALS if self.has_solver else 1))
+        for theta in np.array(_core.trial_points(self, self.solver.overrides, SOLVER_TRIALS)):
+            samples = self._guarded(theta, self.solver.draw, theta, seeds, self._size(self.n), None)
+            if not all(map(is_failure, samples)):
+                self._trials = samples
                 return np.tile(theta, (MOST_TRIALS, 1))
         cause = self.explain(theta.tolist()) or "the simulator gave nothing"
         raise SimulatorError(

@@ -17,6 +17,7 @@ import numpy as np
 from ._containers import detached, is_failure, with_own_arrays
 from ._core import InputError
 from ._model import Array, Model
+from ._options import settings
 from ._worker import Breakdown, Worker, call_on_cluster
 
 # A solve may take this many times as long as the slowest so far, and at least so many seconds.
@@ -83,6 +84,9 @@ class Solver:
     def __init__(self, model: Model) -> None:
         self.__wrapped__ = model.simulate
         self.is_declared = model.solve is not None
+        self.is_remote = False
+        # The options that change the prior, to which trials must keep.
+        self.overrides: dict[str, Any] = {}
         self.cancelled = False
         self.failures: dict[bytes, Unsolved] = {}
         self._steps = Steps(model)
@@ -120,17 +124,19 @@ class Pool(Solver):
         self._timeout = model.timeout
         self._cores = max(1, usable_cores() // threads)
         self._client = client
-        self._slowest: float | None = None
+        self.is_remote = client is not None
+        # The longest that a call has taken, and the most samples that one has given.
+        self._slowest, self._most_samples = 0.0, 0
         self._reducers: dict[Reduce, bytes | None] = {}
         self._lock = threading.Lock()
         self._workers: list[Worker] = []
         # Each with the thread and the θ that it last served.
         self._idle: dict[Worker, tuple[int, bytes]] = {}
 
-    def _limit(self) -> float:
-        if self._timeout is not None or self._slowest is None:
+    def _limit(self, samples: int) -> float:
+        if self._timeout is not None or not self._most_samples:
             return self._timeout or math.inf
-        return max(LEAST_SECONDS, SLOWEST_TIMES * self._slowest)
+        return max(LEAST_SECONDS, SLOWEST_TIMES * self._slowest * max(1, samples / self._most_samples))
 
     def _run(self, theta: Array, seeds: list[int], size: dict[str, int], reduce: Reduce | None) -> Any:
         if reduce is not None and reduce not in self._reducers:
@@ -145,8 +151,10 @@ class Pool(Solver):
             return Unsolved(f"the solver {found} after {seconds:.0f} s{hint}")
         if isinstance(found, Exception):
             raise found
-        if not isinstance(found, Unsolved):
-            self._slowest = max(seconds, self._slowest or 0.0)
+        # A quick refusal says nothing of how long a solve takes.
+        if not isinstance(found, Unsolved) and not all(map(is_failure, found)):
+            self._slowest = max(seconds, self._slowest)
+            self._most_samples = max(len(seeds), self._most_samples)
         return found if sent else _reduced(found, reduce)
 
     def _in_process(self, arguments: tuple[Any, ...]) -> tuple[Any, float]:
@@ -154,7 +162,9 @@ class Pool(Solver):
         worker = self._take(served)
         start = time.monotonic()
         try:
-            found = worker.call(arguments, lambda: self.cancelled or time.monotonic() - start > self._limit())
+            found = worker.call(
+                arguments, lambda: self.cancelled or time.monotonic() - start > self._limit(len(arguments[1]))
+            )
             with self._lock:
                 self._idle[worker] = served
         except Breakdown as breakdown:
@@ -173,7 +183,9 @@ class Pool(Solver):
             return self._workers[-1]
 
     def _on_cluster(self, arguments: tuple[Any, ...]) -> tuple[Any, float]:
-        future = self._client.submit(call_on_cluster, self._pickled_steps, arguments, self._limit())
+        future = self._client.submit(
+            call_on_cluster, self._pickled_steps, arguments, self._limit(len(arguments[1]))
+        )
         while not future.done():
             if self.cancelled:
                 future.cancel()
@@ -223,5 +235,8 @@ def solving(model: Any, options: dict[str, Any], notice: Callable[[str], None]) 
     else:
         threads = options.setdefault("threads", usable_cores() if client is None else CLUSTER_THREADS)
         solver = Pool(model, steps, threads if isinstance(threads, int) and threads > 0 else 1, client)
+    solver.overrides = settings(
+        {key: options[key] for key in options if key.split(".")[0] in ("prior", "fixed")}
+    )
     with contextlib.closing(solver):
         yield with_solver(model, solver)

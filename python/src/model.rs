@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use neural_moments::bindings::{Likelihood, Supplied};
+use neural_moments::bindings::{Likelihood, Supplied, adjusted};
 use neural_moments::{
-    Derived, Description, Error, Frame, Marginal, Matrix, Model, Monitor, Prior, Result, Seed,
+    Config, Derived, Description, Error, Frame, Marginal, Matrix, Model, Monitor, Prior, Result,
+    Seed,
 };
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
+use crate::options::Options;
 use crate::{InputError, raise, to_bytes, to_matrix};
 
 /// Holds the first exception of a callback that cannot return one, and stops the run.
@@ -98,11 +100,23 @@ pub(crate) fn draw_prior(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult
 
 /// The same for a solver, which must keep to the θ that a budget of solves begins with.
 #[pyfunction]
-pub(crate) fn trial_points(simulator: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<f64>>> {
+pub(crate) fn trial_points(
+    simulator: &Bound<'_, PyAny>,
+    overrides: Options,
+    count: usize,
+) -> PyResult<Vec<Vec<f64>>> {
     let trap = Trap::default();
     let prior = prior(simulator, &trap)?;
-    let complete = |points: Vec<Vec<f64>>| points.iter().map(|own| prior.complete(own)).collect();
-    let points = prior.trial_points(count).map(complete);
+    let points = || {
+        let prior = adjusted(prior, &overrides.over(Config::new())?)?;
+        Ok(Vec::from_iter(
+            prior
+                .trial_points(count)?
+                .iter()
+                .map(|own| prior.complete(own)),
+        ))
+    };
+    let points: Result<_> = points();
     trap.spring().and(points.map_err(raise))
 }
 
@@ -121,7 +135,7 @@ impl PythonModel {
             field("usual_n")?.extract()?,
         );
         description.statistics = field("statistic_names")?.extract()?;
-        description.seeds_each_sample = !field("batched")?.extract::<bool>()?;
+        description.seeds_each_sample = !field("keeps_batches")?.extract::<bool>()?;
         description.has_solver = field("has_solver")?.extract()?;
         description.source = field("source")?.extract()?;
         description.batch = field("batch")?.extract()?;

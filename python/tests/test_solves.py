@@ -29,7 +29,7 @@ def model(breaks=False, statistics=lambda y: {"mean": y.mean(), "sd": y.std()}, 
             os.abort()
         if breaks and b > 1.5:
             time.sleep(600)
-        if breaks and b < -1.5:
+        if breaks and a > 2.5:
             raise ArithmeticError("no fixed point")
         # It could not be pickled.
         return a**3 + shift, np.exp(b), threading.Lock()
@@ -79,7 +79,7 @@ def test_a_solver_that_raises_hangs_or_crashes_costs_that_solve():
     with pytest.warns(nm.EstimationWarning, match="of 100 solves failed.*where the solver"):
         result = nm.estimate(model(breaks=True, timeout=4), solves=100, **MOMENTS)
     points = np.array([theta.split() for _, theta in calls()], dtype=float)
-    faults = np.array([points[:, 0] < -1.5, points[:, 1] > 1.5, points[:, 1] < -1.5])
+    faults = np.array([points[:, 0] < -1.5, points[:, 1] > 1.5, points[:, 0] > 2.5])
     assert len(points) == 100 and faults.any(1).all() and not faults[:, 48:].any()
     assert result.to_dict()["details"]["solves"]["failed"] == faults.any(0).sum()
     # The emulator averages about 50 solves of 8 populations, each as noisy as the data.
@@ -99,6 +99,12 @@ def test_a_fault_in_the_code_is_an_error_and_not_a_failed_solve():
     with pytest.raises(nm.SimulatorError) as raised:
         nm.estimate(nm.Model(PRIOR, lambda solution, rng: 1 / 0, solve=lambda theta: 1), DATA)
     assert isinstance(raised.value.__cause__, ZeroDivisionError)
+
+    def fails_in_part(solution, rng):
+        return rng.normal(solution[0], 1, N) if solution[0] < 1 else {}["bug"]
+
+    with pytest.raises(nm.SimulatorError, match="KeyError"):
+        nm.estimate(nm.Model(PRIOR, fails_in_part, np.mean, solve=list), DATA)
     with pytest.raises(nm.InputError, match="every sample from one solution is the same"):
         nm.estimate(nm.Model(PRIOR, lambda solution, rng: DATA + solution[0], np.mean, solve=list), DATA)
 
@@ -114,3 +120,20 @@ def test_a_model_that_cannot_be_pickled_is_solved_here(capsys):
     result = nm.estimate(nm.Model(PRIOR, lambda solution, rng: solution, solve=solve), solves=64, **MOMENTS)
     assert len(seen) == 64 and "cannot be pickled" in capsys.readouterr().err
     assert_exact(result, 2.0, 0.5, 0.01)
+
+
+def test_trials_keep_to_fixed_values_and_a_coverage_run_resumes():
+    nm.estimate(model(), DATA, solves=40, fixed={"b": -0.7})
+    assert len(calls()) == 40 and {theta.split()[1] for _, theta in calls()} == {"-0.7"}
+    first, again = (nm.coverage(model(), theta=[1.2, -0.7], reps=2, out="run").to_dict() for _ in range(2))
+    assert first == again and first["failed"] == 0
+
+
+def test_a_solver_with_noise_of_its_own_keeps_its_solves(capsys):
+    noisy = nm.Model(
+        PRIOR, lambda solution, rng: solution, solve=lambda theta: theta + np.random.rand(2) / 1e4
+    )
+    for solves in (48, 64):
+        nm.estimate(noisy, moments=[1, 1], se=[0.1, 0.1], solves=solves)
+    notes = capsys.readouterr().err
+    assert "resuming: 48" in notes and "cannot be repeated" in notes and "set aside" not in notes

@@ -108,3 +108,8 @@ pub fn takes(key: &str) -> Option<String> {
     }
     Some(takes.in_words())
 }
+
+/// `prior` with the config's overrides and fixed values.
+pub fn adjusted(prior: crate::Prior, config: &crate::Config) -> Result<crate::Prior> {
+    config.settings()?.adjust(prior)
+}

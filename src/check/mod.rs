@@ -62,7 +62,9 @@ pub(crate) fn diagnose(
         p_value: None,
     });
     // Samples of a population say nothing of the data's noise, so the J test stands in for the check.
-    if depth >= Depth::Fit && observed.targets.is_none() {
+    // And a budget of solves has none to spare for it.
+    let has_samples = estimator.options.msm.solves.is_none() || posterior.replicas.is_some();
+    if depth >= Depth::Fit && observed.targets.is_none() && has_samples {
         let (predictive, fit) = fit::Predictive::tested(
             estimator,
             observed,

@@ -138,11 +138,10 @@ impl Journal for JournalFile {
 
     /// They may have taken days, so a copy is kept.
     fn begin_again(&self) -> Result<()> {
-        if self.recorded.is_empty() {
-            return Ok(());
-        }
         let unwritable = |error| Error::write(&self.path, error);
-        std::fs::copy(&self.path, self.path.with_extension("former")).map_err(unwritable)?;
+        let mut copies = (1..).map(|i| self.path.with_extension(format!("former-{i}")));
+        let copy = copies.find(|path| !path.exists()).unwrap_or_default();
+        std::fs::copy(&self.path, copy).map_err(unwritable)?;
         self.is_set_aside.store(true, Ordering::Relaxed);
         cut(&self.path, 0).map_err(unwritable)
     }

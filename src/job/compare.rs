@@ -30,8 +30,11 @@ impl Job {
     pub fn compare(&self, data: &Data) -> Result<Comparison> {
         self.refuse_targets("a comparison")?;
         let named = self.settings.methods.as_ref();
-        let usual = USUAL_COMPARISON.map(String::from).into();
-        let pairs = self.parse_pairs(named.unwrap_or(&usual))?;
+        // With its methods named, a model's solver brings no budget of its own.
+        let mut job = self.clone();
+        let usual = || USUAL_COMPARISON.map(String::from).into();
+        let entries = job.settings.methods.get_or_insert_with(usual).clone();
+        let pairs = job.parse_pairs(&entries)?;
         let labels = pairs
             .iter()
             .map(|pair| self.label(pair))
@@ -39,7 +42,7 @@ impl Job {
         self.observe(data)?;
         let mut comparison = self.parallel(|| {
             study::compare(labels, named.is_none(), &self.monitor, |index| {
-                self.estimate_with(&pairs[index], data)
+                job.estimate_with(&pairs[index], data)
             })
         })?;
         comparison.inputs.rerun = self.rerun(None, true);

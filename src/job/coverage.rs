@@ -74,7 +74,9 @@ impl Job {
         let mut job = former.unwrap_or_else(|| self.clone());
         // A run that was begun before defaults were corrected goes on as it began.
         let uncorrected = job.default_pair().method;
-        if first.is_some_and(|first| first.method == uncorrected.to_string()) {
+        if job.solves().is_none()
+            && first.is_some_and(|first| first.method == uncorrected.to_string())
+        {
             job.settings.method = Some(uncorrected);
         }
         job.keeps_first_net = begun.is_some_and(|Checkpoint { plan, .. }| {

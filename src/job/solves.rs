@@ -15,7 +15,7 @@ const SOLVES_EACH: usize = 30;
 const USUAL_SOLVES: usize = 300;
 /// The samples from each solution. With half as many as statistics, their noise moves an estimate by about 0.15 sd.
 const SAMPLES: [usize; 2] = [16, 96];
-/// The same for a population, where they only show how noisy it is. Code that writes a file is asked for one.
+/// The same for a population, where they only show how noisy it is. A program may have to solve for each, and is asked for one.
 const POPULATIONS: usize = 8;
 
 impl Job {
@@ -56,7 +56,7 @@ impl Job {
         }
         let description = self.description();
         let usual = match targets {
-            Some(_) if description.has_solver && description.seeds_each_sample => POPULATIONS,
+            Some(_) if description.has_solver && self.settings.program.is_none() => POPULATIONS,
             Some(_) => 1,
             None => (description.statistics.len() / 2).clamp(SAMPLES[0], SAMPLES[1]),
         };

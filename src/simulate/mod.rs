@@ -1,6 +1,7 @@
 //! Runs a model in parallel batches, and keeps count of what it spends.
 
 mod bootstrap;
+mod breakdowns;
 mod by_samples;
 mod outliers;
 mod patience;
@@ -20,6 +21,7 @@ use neural_moments_models::Purpose;
 use rayon::prelude::*;
 
 pub(crate) use bootstrap::{BootstrapOptions, Resampler, Scheme};
+pub(crate) use breakdowns::Breakdowns;
 pub(crate) use patience::Patience;
 pub(crate) use program::{Program, ProgramOptions};
 pub(crate) use shard::Shard;

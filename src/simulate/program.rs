@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use neural_moments_models::{Identity, Keys};
 
-use super::{Patience, Silence, Worker};
+use super::{Breakdowns, Patience, Silence, Worker};
 use crate::option::options;
 use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, limits};
 
@@ -87,6 +87,7 @@ pub(crate) struct Program {
     description: Description,
     options: ProgramOptions,
     patience: Patience,
+    breakdowns: Breakdowns,
     monitor: Monitor,
     /// Each thread's own, which can then keep a solution, with the covariates it was last sent.
     idle: Mutex<HashMap<usize, (Worker, Option<Matrix>)>>,
@@ -186,16 +187,14 @@ impl Program {
             options,
             monitor,
             idle: Mutex::default(),
+            breakdowns: Breakdowns::default(),
         })
     }
 
     fn reply(&self, worker: &mut Worker, patience: &Patience) -> Result<String, Fault> {
-        let start = Instant::now();
-        let reply = worker
+        worker
             .receive(patience, &self.monitor)
-            .map_err(Fault::Silence)?;
-        patience.answered_in(start.elapsed());
-        Ok(reply)
+            .map_err(Fault::Silence)
     }
 
     fn failure(&self, theta: &[f64], fault: Fault, worker: Worker) -> Error {
@@ -248,9 +247,16 @@ impl Program {
         worker.send(request.text(known.as_ref()));
         let mut answers = Matrix::zeros(0, request.width);
         for (theta, _) in request.items {
+            let start = Instant::now();
             let reply = self.reply(&mut worker, &self.patience);
             match reply.and_then(|reply| parse(&reply, request.width).map_err(Fault::Reply)) {
-                Ok(values) => answers.push(&values),
+                Ok(values) => {
+                    // Statistics of the data, or a quick refusal, say nothing of how long a solve takes.
+                    if !theta.is_empty() && values.iter().any(|x| x.is_finite()) {
+                        self.patience.answered_in(start.elapsed());
+                    }
+                    answers.push(&values);
+                }
                 Err(fault) => {
                     let was_silent =
                         matches!(fault, Fault::Silence(Silence::Exited | Silence::TimedOut));
@@ -283,13 +289,8 @@ impl Program {
             let items = &left[..left.len().min(self.lines.load(Ordering::Relaxed))];
             let answers = match self.ask(&Request { items, ..*request })? {
                 Ok(answers) => answers,
-                // Where a solver has one θ, that is known to be at fault.
-                Err(broken)
-                    if self.options.solver && items.iter().all(|own| own.0 == items[0].0) =>
-                {
-                    return Err(broken.error);
-                }
-                Err(broken) if broken.was_silent && items.len() > 1 => {
+                // A solver is asked about one θ at a time, which is then known to be at fault.
+                Err(broken) if broken.was_silent && items.len() > 1 && !self.options.solver => {
                     self.one_at_a_time(&Request { items, ..*request }, broken.answers)?
                 }
                 Err(broken) => return Err(broken.error),
@@ -326,13 +327,19 @@ impl Program {
     ) -> Result<Matrix> {
         let draws = thetas.rows().zip(seeds);
         let items: Vec<_> = draws.map(|(theta, &seed)| item(theta, seed)).collect();
-        self.exchange(&Request {
-            verb,
-            n: frame.n,
-            covariates: frame.covariates.as_ref(),
-            items: &items,
-            width,
-        })
+        let exchange = |rows: std::ops::Range<usize>| {
+            self.exchange(&Request {
+                verb,
+                n: frame.n,
+                covariates: frame.covariates.as_ref(),
+                items: &items[rows],
+                width,
+            })
+        };
+        match self.options.solver {
+            true => self.breakdowns.solve_each(thetas, width, exchange),
+            false => exchange(0..items.len()),
+        }
     }
 }
 
@@ -404,6 +411,10 @@ impl Model for Program {
     /// The program is sent a panel by unit and then time.
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
         Ok(Keys::of(&self.description).sorted(data))
+    }
+
+    fn explain_failure(&self, theta: &[f64], _: &Frame) -> Option<String> {
+        self.breakdowns.explain(theta)
     }
 
     /// Its n follows the flags, and must not change what it is.

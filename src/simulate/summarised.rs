@@ -274,6 +274,10 @@ impl Model for Summarised {
         self.inner.cost(frame)
     }
 
+    fn explain_failure(&self, theta: &[f64], frame: &Frame) -> Option<String> {
+        self.inner.explain_failure(theta, frame)
+    }
+
     fn identity(&self) -> Identity {
         match self.inner.identity() {
             Identity::Code { n } => Identity::Code {

@@ -80,7 +80,7 @@ impl Name {
 impl Drop for Name {
     fn drop(&mut self) {
         let journal = self.journal.lock().unwrap();
-        for path in [journal.clone(), journal.with_extension("former")] {
+        for path in [journal.clone(), journal.with_extension("former-1")] {
             drop(std::fs::remove_file(path));
         }
     }
@@ -154,7 +154,8 @@ fn each_solve_is_made_once_and_a_larger_budget_goes_on_from_a_smaller() {
     assert!(number(&result["fit"]["p_value"]) > 0.05);
 
     let (edited, again) = estimate(&name, 1.0, json!({"msm.solves": 120}), &data);
-    assert_eq!(again.len(), 120);
+    // Two more show that it can be repeated.
+    assert_eq!(again.len(), 122);
     assert!((edited.parameters[0].mean - 1.0).abs() < 0.03);
 }
 
@@ -236,6 +237,18 @@ fn legacy_code_runs_in_a_folder_of_its_own_and_its_breakdowns_cost_one_solve_eac
         "too few for 2 parameters",
     );
     sandbox.refuses(&format!("{command} --solves 50 --method sbil"), "sbil");
+    sandbox.fails(
+        1,
+        &format!("{command} --solves 90"),
+        &["worked in an earlier call", "has 3 numbers"],
+    );
+    // Once it is mended, the round that failed is made again.
+    sandbox.write("formula.awk", FORMULA);
+    sandbox.write("solve.sh", "awk -f formula.awk theta.txt > out.txt");
+    assert_eq!(
+        sandbox.json(&format!("{command} --seed 2 --solves 32"))["details"]["solves"]["failed"],
+        0
+    );
     sandbox.write("data.csv", column([1.0, 2.0]));
     sandbox.refuses(
         "estimate model.toml --data data.csv",

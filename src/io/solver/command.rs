@@ -124,7 +124,10 @@ impl Command {
             Ok(()) => {
                 match output::read(&written, order).unwrap_or_else(|error| Err(error.cause())) {
                     Ok(rows) => {
-                        self.patience.answered_in(start.elapsed());
+                        // A quick refusal says nothing of how long a solve takes.
+                        if rows.values().iter().any(|x| x.is_finite()) {
+                            self.patience.answered_in(start.elapsed());
+                        }
                         return Ok(rows);
                     }
                     Err(fault) => format!("wrote a `{}` that {fault}", self.writes),

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use neural_moments_models::Identity;
 
-use crate::simulate::ProgramOptions;
+use crate::simulate::{Breakdowns, ProgramOptions};
 use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed};
 use command::Command;
 use scheduler::Scheduler;
@@ -32,6 +32,7 @@ enum Runner {
 pub(crate) struct FileSolver {
     description: Description,
     runner: Runner,
+    breakdowns: Breakdowns,
 }
 
 impl FileSolver {
@@ -72,6 +73,7 @@ impl FileSolver {
         Ok(Some(Self {
             description,
             runner,
+            breakdowns: Breakdowns::default(),
         }))
     }
 
@@ -83,21 +85,19 @@ impl FileSolver {
         seeds: &[Seed],
         width: usize,
     ) -> Result<Matrix> {
-        let mut all = Matrix::zeros(0, width);
-        for run in Vec::from_iter(thetas.rows()).chunk_by(|a, b| a == b) {
+        self.breakdowns.solve_each(thetas, width, |rows| {
             let order = Order {
-                theta: run[0],
-                seed: seeds[all.len()].bits() >> 33,
-                samples: run.len(),
+                theta: thetas.row(rows.start),
+                seed: seeds[rows.start].bits() >> 33,
+                samples: rows.len(),
                 rows: frame.n,
                 width,
             };
-            all.append(&match &self.runner {
-                Runner::Command(command) => command.run(&order)?,
-                Runner::Scheduler(scheduler) => scheduler.collect(&order)?,
-            });
-        }
-        Ok(all)
+            match &self.runner {
+                Runner::Command(command) => command.run(&order),
+                Runner::Scheduler(scheduler) => scheduler.collect(&order),
+            }
+        })
     }
 
     fn has_only_statistics(&self) -> Error {
@@ -137,6 +137,10 @@ impl Model for FileSolver {
 
     fn simulate(&self, thetas: &Matrix, frame: &Frame, seeds: &[Seed]) -> Result<Matrix> {
         self.solve(thetas, frame, seeds, self.description.statistics.len())
+    }
+
+    fn explain_failure(&self, theta: &[f64], _: &Frame) -> Option<String> {
+        self.breakdowns.explain(theta)
     }
 
     fn identity(&self) -> Identity {

@@ -93,7 +93,9 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
     let solves = [before.solves.clone(), ledger.solve(&thetas)?].concat();
     let failures = ledger::failures(&solves, problem);
     let worked = Vec::from_iter(solves.iter().filter(|solve| solve.has_worked()));
-    if let (Some(warning), true) = (&failures, worked.is_empty()) {
+    // An outage must not use up the budget.
+    let mut latest = solves.iter().rev().take(SolveBudget::least(k));
+    if let (Some(warning), false) = (&failures, latest.any(|solve| solve.has_worked())) {
         return Err(Error::failed(
             &warning.message,
             "mend the solver, or narrow the prior to where it works",
@@ -113,8 +115,14 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
         posterior => posterior?,
     };
     let settled_within = Fit::Emulator.settling().sds;
-    let is_settled = (before.posterior.as_ref().zip(posterior.as_ref()))
+    let has_stayed = (before.posterior.as_ref().zip(posterior.as_ref()))
         .is_some_and(|(last, next)| state::gap(&last.draws, &next.draws) < settled_within);
+    // A few more solves leave a fit much as it was, right or wrong.
+    let added = solves[made..]
+        .iter()
+        .filter(|solve| solve.has_worked())
+        .count();
+    let is_settled = has_stayed && (before.is_settled || 2 * added >= SolveBudget::round_size(k));
     Ok(State {
         fits: [&before.fits[..], &[Fit::Emulator]].concat(),
         simulations: solves.len() * budget.samples,

@@ -8,7 +8,11 @@ use super::emulator::Emulator;
 use crate::infer::problem::CLOUD;
 use crate::infer::{Posterior, Problem, Targets, rounds, targets};
 use crate::moments::Subset;
+use crate::numeric::Gaussian;
 use crate::{Description, Error, Frame, Matrix, Model, Prior, Result, Seed};
+
+/// The least that the emulator's region may weigh the estimate by. Under it, most solves nearby have failed.
+const LEAST_WEIGHT: f64 = 0.5;
 
 struct Population {
     emulator: Emulator,
@@ -39,13 +43,22 @@ pub(super) fn estimate(
     };
     let mut description = problem.simulator.description().clone();
     description.statistics = names;
-    emulated.simulator.model = Arc::new(Population {
+    let population = Arc::new(Population {
         targets: DVector::from_column_slice(&given.values),
         prior: problem.prior().clone(),
         emulator,
         description,
     });
-    targets::estimate(&emulated, &targets, solve)
+    emulated.simulator.model = population.clone();
+    let mut posterior = targets::estimate(&emulated, &targets, solve)?;
+    let region = &population.emulator.region;
+    if region.log_weight(&region.axes.place(&Gaussian::of(&posterior.draws).mean))
+        < LEAST_WEIGHT.ln()
+    {
+        let message = "The estimate lies beyond the solves, or where they fail, so it rests on the emulator's guess. Call again with more solves, or narrow the prior to where the solver works.";
+        posterior.warn("emulator-mismatch", message);
+    }
+    Ok(posterior)
 }
 
 impl Model for Population {
