@@ -247,3 +247,29 @@ fn what_the_statistics_cannot_tell_keeps_its_prior() {
         "{found}"
     );
 }
+
+#[test]
+fn linear_moments_find_the_few_series_that_do_not_explode() {
+    let sandbox = Sandbox::new();
+    let model = "parameters { c ~ uniform(-5, 5); below ~ uniform(-9, 9); above ~ uniform(-9, 9); s ~ uniform(0, 15) }
+        step { y ~ normal(c + if(y[-1] < 0, below, above) * y[-1], s) }
+        observe y";
+    sandbox.write("threshold.snm", model);
+    sandbox.run("simulate threshold.snm --n 300 --theta 0,0.6,0.2,1 -o data.csv");
+    let command = "estimate threshold.snm --data data.csv --set check_fit=false --method";
+    let exact = sandbox.json(&format!("{command} exact"));
+    let linear = sandbox.json(&format!(
+        "{command} synthetic --set simulation_seconds=0.001"
+    ));
+    assert_eq!(linear["details"]["route"], "linear");
+    // The automatic statistics leave a mean about 0.25 sd from the exact one.
+    for j in 0..4 {
+        let [own, right] = [&linear, &exact].map(|result| &result["parameters"][j]);
+        let sd = number(&right["sd"]);
+        assert!(
+            (number(&own["mean"]) - number(&right["mean"])).abs() < 4.0 * 0.25 * sd,
+            "{own} {right}"
+        );
+        assert!((number(&own["sd"]) / sd - 1.0).abs() < 0.3, "{own} {right}");
+    }
+}

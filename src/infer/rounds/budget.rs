@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::round::{Round, Trained};
-use super::route::Schedule;
+use super::route::{Fit, Schedule};
 use super::state::Approximation;
 use super::truncated::Margin;
 use crate::moments::posterior::with_size;
@@ -65,7 +65,7 @@ impl Round<'_> {
                     prior.follows_prior_at(&earlier.thetas),
                 )
             }
-            None => (self.first_design(count)?, Vec::new()),
+            None => (self.first_design(count, Fit::PooledNet)?, Vec::new()),
         };
         *pool = self.simulate_into_journal(&design, simulations)?;
         is_inside.splice(0..0, vec![true; pool.thetas.len()]);

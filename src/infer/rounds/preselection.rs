@@ -35,7 +35,14 @@ pub(super) fn draw(
 
 /// If most draws from the prior fail or explode, a law that has been moved to where fewer do. Each move fits it to the
 /// simulations nearest the data, as the cross-entropy method does.
-pub(super) fn workable_law(round: &mut Round, count: usize) -> Result<Option<Proposal>> {
+///
+/// A net needs only that most work. Linear moments learn nothing if many explode, and their next round is wider still,
+/// so for those the moves go on `to_the_end`.
+pub(super) fn workable_law(
+    round: &mut Round,
+    count: usize,
+    to_the_end: bool,
+) -> Result<Option<Proposal>> {
     let k = round.problem.prior().dimension();
     let batch = count.min(BATCH);
     let fewest = 4 * k + 8;
@@ -47,6 +54,7 @@ pub(super) fn workable_law(round: &mut Round, count: usize) -> Result<Option<Pro
             round.simulate(draw(&round.problem, law.as_ref(), batch, stream)?)?;
         if thetas.len() as f64 >= WORKING * batch as f64
             && !mostly_explode(&statistics, &round.observed)
+            && !(to_the_end && law.is_some())
         {
             break;
         }

@@ -93,7 +93,9 @@ impl<'a> Round<'a> {
 
         let settling = fit.settling();
         let has_stopped = last.is_some_and(|last| {
-            last.entropy() - posterior.entropy() < settling.gains * effort.least_gain()
+            // A linear posterior keeps near its design, so one that has widened may have further to go.
+            let gain = last.entropy() - posterior.entropy();
+            (if is_linear { gain.abs() } else { gain }) < settling.gains * effort.least_gain()
         });
         next.is_settled = has_stopped
             && last.is_some_and(|last| state::gap(&last.draws, &posterior.draws) < settling.sds);
@@ -133,14 +135,14 @@ impl<'a> Round<'a> {
     }
 
     /// `count` values of θ for a first round.
-    pub fn first_design(&mut self, count: usize) -> Result<Matrix> {
+    pub fn first_design(&mut self, count: usize, fit: Fit) -> Result<Matrix> {
         let problem = &self.problem;
         let law = match self.rounds.schedule {
             Schedule::LinearBudget { .. } if problem.moments.estimates_theta() => {
                 Some(problem.around(&problem.cloud()?, 1.5)?)
             }
             Schedule::NetBudget { .. } | Schedule::LinearBudget { .. } => None,
-            _ => preselection::workable_law(self, count)?,
+            _ => preselection::workable_law(self, count, fit == Fit::DraftLinear)?,
         };
         let stream = self.stream();
         preselection::draw(&self.problem, law.as_ref(), count, stream)
@@ -172,7 +174,7 @@ impl<'a> Round<'a> {
     fn draft_net(&mut self, last: Option<&Approximation>, count: usize) -> Result<Trained> {
         let design = match last {
             Some(last) => self.design(last, Margin::DRAFT, count)?,
-            None => self.first_design(count)?,
+            None => self.first_design(count, Fit::DraftNet)?,
         };
         let (thetas, statistics) = self.simulate(design)?;
         let kept = (NEAREST * thetas.len() as f64) as usize;

@@ -30,8 +30,8 @@ pub(super) struct Thresholds {
     /// The 90% range over the interquartile range, beyond which shapes leave intervals too narrow. A normal has 2.4, a
     /// Laplace 3.3 and a Cauchy 6.3.
     heavy_tails: f64,
-    /// A regression on the raw statistics must leave this share of the net's squared error. Intervals are then at
-    /// most 1.3 times too wide.
+    /// A regression on the raw statistics must leave this share of the net's squared error. It finds only part of the
+    /// loss: at 0.63 to 0.69, `lotka-volterra` had intervals up to 1.5 times too wide, and a mean 1.9 sds off.
     least_error_kept: f64,
     /// Under this share the net's error moves a mean by a third of an sd, and the adjustment's own by an eighth.
     worth_adjusting: f64,
@@ -56,7 +56,7 @@ pub(super) const THRESHOLDS: Thresholds = Thresholds {
     very_sharp: 0.01,
     least_volume: (1e-4, 0.06),
     heavy_tails: 4.0,
-    least_error_kept: 0.6,
+    least_error_kept: 0.75,
     worth_adjusting: 0.9,
     irregular: 0.2,
     uneven: 0.08,

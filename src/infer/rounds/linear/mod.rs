@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::region::Region;
 use super::round::Round;
-use super::route::{Route, Schedule};
+use super::route::{Fit, Route, Schedule};
 use super::state::{Approximation, DRAWS, Source};
 use crate::infer::coordinates::Coordinates;
 use crate::infer::sampler::{Sampler, Target};
@@ -63,7 +63,7 @@ pub(super) fn fit(
             let coordinates = round.problem.coordinates.bent_only(&design.are_bent);
             around(draws, &coordinates, &round.problem, points, &mut rng)
         }
-        _ => round.first_design(points)?,
+        _ => round.first_design(points, Fit::DraftLinear)?,
     };
     let samples = count / points;
     round.add_scores();
