@@ -22,6 +22,8 @@ struct Order<'a> {
     rows: usize,
     /// The numbers of one sample, or of its statistics.
     width: usize,
+    /// Those of the statistics, or of a sample's columns.
+    names: &'a [String],
 }
 
 enum Runner {
@@ -85,6 +87,11 @@ impl FileSolver {
         seeds: &[Seed],
         width: usize,
     ) -> Result<Matrix> {
+        let Description {
+            statistics,
+            columns,
+            ..
+        } = &self.description;
         self.breakdowns.solve_each(thetas, width, |rows| {
             let order = Order {
                 theta: thetas.row(rows.start),
@@ -92,6 +99,11 @@ impl FileSolver {
                 samples: rows.len(),
                 rows: frame.n,
                 width,
+                names: if statistics.is_empty() {
+                    columns
+                } else {
+                    statistics
+                },
             };
             match &self.runner {
                 Runner::Command(command) => command.run(&order),

@@ -14,6 +14,7 @@ use crate::infer::process::{Process, Responses, Smoothness};
 use crate::infer::rounds::region::Region;
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::infer::{Problem, Targets};
+use crate::learn::are_many;
 use crate::numeric::dense;
 use crate::{Matrix, Result};
 
@@ -68,9 +69,15 @@ impl Emulator {
 
         let distances = Distances::new(solves, targets, problem)?;
         let means = means(&distances.samples);
-        let (p, count) = means.shape();
-        let root = distances.covariance.cholesky()?.unpack();
-        let inverse_root = root.solve_lower_triangular(&DMatrix::identity(p, p))?;
+        let mut root = distances.covariance.cholesky()?.unpack();
+        let mut inverse_root = root.clone().try_inverse()?;
+        // Many statistics are nearly functions of one another, and a normal law takes their bends for information. So
+        // only their best combination for each parameter is kept, G′V⁻¹W (Hansen 1982).
+        if targets.is_none() && are_many(problem.observed.len()) && k < means.nrows() {
+            let span = slopes(&places, &(&inverse_root * &means))?.qr().q();
+            (inverse_root, root) = (span.tr_mul(&inverse_root), root * span);
+        }
+        let (p, count) = (inverse_root.nrows(), means.ncols());
         let (axes, variances) = principal_axes(&(&inverse_root * &means));
         let forth = axes.tr_mul(&inverse_root);
         let values = (&forth * means).transpose();
@@ -144,6 +151,13 @@ impl Emulator {
         let first = self.region.places.width().min(self.errors.len());
         self.errors.rows(0, first).mean().sqrt()
     }
+}
+
+/// A column for each parameter, from a regression of the columns of `values` on the rows of `places`.
+fn slopes(places: &DMatrix<f64>, values: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let places = centred(&places.transpose());
+    let gram = (&places * places.transpose()).cholesky()?;
+    Some(gram.solve(&(places * values.transpose())).transpose())
 }
 
 /// The variance of the mean of each row of `samples`. One sample does not show it.
