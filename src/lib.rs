@@ -72,7 +72,7 @@ pub mod bindings;
 pub mod cli;
 
 pub use check::ModelCheck;
-pub use infer::{Evidence, Summary};
+pub use infer::{Evidence, Route, Summary};
 pub use io::Config;
 pub use job::{Data, DataSet, Job, choose, rewrite_report};
 pub use moments::Net;

@@ -14,6 +14,7 @@ pub(crate) const COLUMNS: Limit = Limit::new("columns or statistics", 2_000);
 pub(crate) const PARAMETERS: Limit = Limit::new("parameters", 100);
 pub(crate) const PAIRS: Limit = Limit::new("pairs or simulations", 100_000_000);
 pub(crate) const CELLS: Limit = Limit::new("values in a table", 500_000_000).taking(8);
+pub(crate) const SHEET_CELLS: Limit = Limit::new("filled cells in a sheet", 24_000_000);
 pub(crate) const REPLICATIONS: Limit = Limit::new("replications", 1_000_000);
 pub(crate) const DATA_SETS: Limit = Limit::new("data sets or windows", 200_000);
 pub(crate) const LAYER_WIDTH: Limit = Limit::new("units in a layer", 1_024);

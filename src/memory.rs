@@ -1,5 +1,6 @@
 //! How much memory a job may still take.
 
+use crate::words::flag;
 use crate::{Error, Result};
 
 /// Smaller needs are not worth asking the system about.
@@ -15,7 +16,10 @@ pub(crate) fn require(bytes: u64, what: impl FnOnce() -> String) -> Result<()> {
                     "{} would take about {needed} MiB of memory, and {free} MiB are to be had",
                     what()
                 ),
-                "ask for fewer pairs, rows or threads, split the work with --shard, or use a larger machine",
+                format!(
+                    "ask for fewer pairs, rows or threads, split the work with {}, or use a larger machine",
+                    flag("shard")
+                ),
             ))
         }
         _ => Ok(()),
@@ -25,39 +29,33 @@ pub(crate) fn require(bytes: u64, what: impl FnOnce() -> String) -> Result<()> {
 /// The least of what the machine, the process's control group and its own limits leave.
 #[cfg(target_os = "linux")]
 fn available() -> Option<u64> {
-    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let number_after = |text: &str, label: &str| -> Option<u64> {
-        text.lines()
-            .find_map(|line| line.strip_prefix(label))?
-            .split_whitespace()
-            .next()?
-            .parse()
-            .ok()
+    use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+
+    let (mut system, pid) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    system.refresh_memory();
+    let memory = ProcessRefreshKind::nothing().without_tasks().with_memory();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, memory);
+    let process = system.process(pid)?;
+    // A group's free memory would count its cache of files, which gives way, as taken.
+    let group = (process.cgroup_limits())
+        .filter(|group| group.total_memory < system.total_memory())
+        .map(|group| group.total_memory.saturating_sub(group.rss));
+    let left_of = |resource, used: u64| {
+        let mut limit = libc::rlimit {
+            rlim_cur: 0,
+            rlim_max: 0,
+        };
+        // SAFETY: `getrlimit` writes only to the struct that it is given.
+        let is_known = unsafe { libc::getrlimit(resource, &raw mut limit) } == 0;
+        is_known.then(|| limit.rlim_cur.saturating_sub(used))
     };
-    let [machine, status, limits] =
-        ["/proc/meminfo", "/proc/self/status", "/proc/self/limits"].map(read);
-    let used = |label| number_after(&status, label).unwrap_or(0) << 10;
-    let own_limit = |label, usage| Some(number_after(&limits, label)?.saturating_sub(used(usage)));
-    let free = number_after(&machine, "MemAvailable:").zip(number_after(&machine, "SwapFree:"));
-
-    let groups = read("/proc/self/cgroup");
-    let group = groups
-        .lines()
-        .find_map(|line| line.strip_prefix("0::"))
-        .unwrap_or("/");
-    let newer = std::path::Path::new(group)
-        .ancestors()
-        .map(|folder| format!("/sys/fs/cgroup{}/memory.max", folder.display()));
-    let group_limits = newer.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".into()]);
-    let group_limits = group_limits
-        .filter_map(|path| Some(number_after(&read(&path), "")?.saturating_sub(used("VmRSS:"))));
-
-    let others = [
-        free.map(|(memory, swap)| (memory + swap) << 10),
-        own_limit("Max address space", "VmSize:"),
-        own_limit("Max data size", "VmData:"),
+    let each = [
+        Some(system.available_memory() + system.free_swap()),
+        group,
+        left_of(libc::RLIMIT_AS, process.virtual_memory()),
+        left_of(libc::RLIMIT_DATA, process.memory()),
     ];
-    others.into_iter().flatten().chain(group_limits).min()
+    each.into_iter().flatten().min()
 }
 
 /// Other systems grow their swap as they need it.

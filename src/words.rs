@@ -1,5 +1,7 @@
 //! Small pieces of messages.
 
+pub(crate) use neural_moments_models::spelling::{blank, command, flag, one_of, setting, switch};
+
 /// Names in prose: the first few, and how many more there are.
 pub(crate) fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 12;

@@ -15,10 +15,10 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { runner: ubuntu-22.04, target: x86_64-unknown-linux-gnu }
-          - { runner: ubuntu-22.04-arm, target: aarch64-unknown-linux-gnu }
-          - { runner: macos-14, target: aarch64-apple-darwin }
-          - { runner: windows-2022, target: x86_64-pc-windows-msvc }
+          - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu }
+          - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu }
+          - { runner: macos-15, target: aarch64-apple-darwin }
+          - { runner: windows-2025, target: x86_64-pc-windows-msvc }
     runs-on: ${{ matrix.runner }}
     defaults:
       run:
@@ -29,19 +29,28 @@ jobs:
         with:
           python-version: "3.12"
       - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
-      - name: Test and build the command
+      - run: cargo test --release --locked
+      - name: Build the command
         env:
           TARGET: ${{ matrix.target }}
         run: |
-          cargo test --release --locked
+          folder=target/release
+          if [ "$RUNNER_OS" = Linux ]; then
+            # Clusters have a glibc as old as 2.17.
+            pip install cargo-zigbuild ziglang
+            cargo zigbuild --release --locked --bin snm --target "$TARGET.2.17"
+            folder=target/$TARGET/release
+          fi
+          command=snm
+          if [ "$RUNNER_OS" = Windows ]; then command=snm.exe; fi
+          "$folder/$command" estimate sv --data examples/eurusd.csv
           mkdir dist
-          command=$(find target/release -maxdepth 1 \( -name snm -o -name snm.exe \) -exec basename {} \;)
-          tar -czf "dist/snm-$TARGET.tar.gz" LICENSE -C target/release "$command"
+          tar -czf "dist/snm-$TARGET.tar.gz" LICENSE -C "$folder" "$command"
       - uses: PyO3/maturin-action@v1
         with:
           target: ${{ matrix.target }}
-          manylinux: "2_28"
-          args: --release --out dist --target-dir target-wheel ${{ matrix.runner == 'ubuntu-22.04' && '--sdist' || '' }}
+          manylinux: "2014"
+          args: --release --out dist --target-dir target-wheel ${{ matrix.runner == 'ubuntu-24.04' && '--sdist' || '' }}
       - name: Try the wheel
         run: |
           pip install dist/*.whl
@@ -54,7 +63,7 @@ jobs:
   draft:
     if: startsWith(github.ref, 'refs/tags/')
     needs: build
-    runs-on: ubuntu-22.04
+    runs-on: ubuntu-24.04
     permissions:
       contents: write
     steps:

@@ -68,6 +68,35 @@ fn moments(sample: &Matrix) -> Vec<f64> {
     sums.map(|sum| sum / sample.len() as f64).into()
 }
 
+/// Their means, from the law of a bus's state in each month.
+fn exact_moments(theta: &[f64]) -> Option<Vec<f64>> {
+    let Solution { moves, replacing } = solve(theta)?;
+    let mut means = vec![0.0; 3 + 2 * KNOTS.len()];
+    let mut shares = Vec::from_iter((0..STATES).map(|state| f64::from(state == 0)));
+    for _ in 0..MONTHS {
+        let mut next = vec![0.0; STATES];
+        for (state, is_replaced) in (0..STATES).flat_map(|state| [(state, false), (state, true)]) {
+            let decision = if is_replaced {
+                replacing[state]
+            } else {
+                1.0 - replacing[state]
+            };
+            for (step, chance) in moves
+                .map(|own| own * decision * shares[state])
+                .into_iter()
+                .enumerate()
+            {
+                let row = Matrix::new(vec![state as f64, f64::from(is_replaced), step as f64], 3);
+                (means.iter_mut().zip(moments(&row)))
+                    .for_each(|(sum, x)| *sum += chance * x / MONTHS as f64);
+                next[(if is_replaced { 0 } else { state } + step).min(STATES - 1)] += chance;
+            }
+        }
+        shares = next;
+    }
+    Some(means)
+}
+
 fn log_likelihood(theta: &[f64], data: &Matrix) -> f64 {
     let Some(Solution { moves, replacing }) = solve(theta) else {
         return f64::NAN;
@@ -95,6 +124,7 @@ pub fn case() -> Result<Case> {
         name: "buses",
         model: Box::new(model),
         truth: vec![7.0, 0.03, 0.35, 0.05],
+        exact_moments: Some(exact_moments),
         reference: Reference::Likelihood,
     })
 }

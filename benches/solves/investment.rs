@@ -126,6 +126,7 @@ pub fn case() -> Result<Case> {
             ScalarModel::with_solver("investment", prior.clone(), 800, solve, simulate, moments)
         }),
         truth: vec![0.6, 0.75, 0.3, 0.1, 1.2, 0.08, 0.04, 0.15],
+        exact_moments: None,
         reference: Reference::LongRun,
     })
 }

@@ -113,6 +113,7 @@ pub fn case() -> Result<Case> {
             ScalarModel::with_solver("life-cycle", prior.clone(), 400, solve, simulate, moments)
         }),
         truth: vec![0.92, 3.0, 0.14, 0.25, 0.08, 0.1, 0.6, 0.8, 0.15],
+        exact_moments: None,
         reference: Reference::LongRun,
     })
 }

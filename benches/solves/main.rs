@@ -1,21 +1,23 @@
 //! A budget of solves against a long run or a likelihood, on three structural models, as Markdown.
 //!
-//! `cargo bench --bench solves -- [NAME...] [--reps 10] [--solves 300] [--seed 1] [--moments] [--coverage 200]`
+//! `cargo bench --bench solves -- [NAME...] [--reps 10] [--solves 300] [--seed 1] [--moments [--optimisers]] [--coverage 200]`
 //! `--moments` matches given moments to a population with no noise, against `smd` with no budget. Each sample's figures go to
-//! standard error.
+//! standard error. `--optimisers` adds estimagic's, and needs `pip install optimagic DFO-LS tranquilo==0.0.5`.
 
 mod buses;
 mod investment;
 mod life_cycle;
 mod long_run;
 mod numbers;
+mod optimisers;
 
+use std::error::Error;
 use std::time::Instant;
 
 use clap::Parser;
 use neural_moments::{
-    Config, Data, Description, Estimate, Frame, Job, Matrix, Model, Monitor, Result, Rng,
-    ScalarModel, Seed, Summary,
+    Config, Data, Estimate, Frame, Job, Matrix, Model, Monitor, Result, Rng, ScalarModel, Seed,
+    Summary,
 };
 use rayon::prelude::*;
 
@@ -24,8 +26,10 @@ use numbers::mean;
 
 /// The samples behind the covariance of given moments.
 const FOR_COVARIANCE: usize = 1_000;
-/// A population with no noise is one sample of this many times the usual size.
+/// Where a model has no exact moments, its population is one sample of this many times the usual size.
 const POPULATION: usize = 10;
+
+type Moments = fn(&[f64]) -> Option<Vec<f64>>;
 
 struct Marginal {
     mean: f64,
@@ -43,6 +47,7 @@ struct Case {
     name: &'static str,
     model: Box<dyn Fn() -> Result<ScalarModel>>,
     truth: Vec<f64>,
+    exact_moments: Option<Moments>,
     reference: Reference,
 }
 
@@ -57,6 +62,8 @@ struct Arguments {
     seed: u64,
     #[arg(long)]
     moments: bool,
+    #[arg(long, requires = "moments")]
+    optimisers: bool,
     #[arg(long)]
     coverage: Option<usize>,
     /// Cargo adds this one.
@@ -74,18 +81,22 @@ fn marginals(estimate: &Estimate) -> Vec<Marginal> {
 }
 
 impl Case {
+    /// Moments with no noise.
+    fn population(&self) -> Result<impl Fn(&[f64]) -> Option<Vec<f64>> + Send + Sync + use<>> {
+        let (model, exact) = ((self.model)()?, self.exact_moments);
+        let frame = Frame::new(POPULATION * model.description().n);
+        Ok(move |theta: &[f64]| match exact {
+            Some(exact) => exact(theta),
+            None => (model.statistics(&model.sample(theta, &frame, Seed::new(0)).ok()?)).ok(),
+        })
+    }
+
     fn job(&self, config: &Config, is_of_moments: bool) -> Result<Job> {
         let model = (self.model)()?;
         if !is_of_moments {
             return Job::new(model, config, &Monitor::default());
         }
-        let Description { prior, n, .. } = model.description().clone();
-        let frame = Frame::new(POPULATION * n);
-        let solve = move |theta: &[f64]| {
-            model
-                .statistics(&model.sample(theta, &frame, Seed::new(0)).ok()?)
-                .ok()
-        };
+        let (prior, solve) = (model.description().prior.clone(), self.population()?);
         let as_they_are = |moments: &Vec<f64>, _: &Frame, _: &mut Rng| moments.clone().into();
         let population =
             ScalarModel::with_solver(self.name, prior, 1, solve, as_they_are, |own| own.column(0))?;
@@ -109,7 +120,7 @@ impl Case {
         samples.iter().map(given).collect()
     }
 
-    fn measure(&self, arguments: &Arguments) -> Result<()> {
+    fn measure(&self, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
         let model = (self.model)()?;
         let frame = Frame::new(model.description().n);
         let sample =
@@ -147,8 +158,16 @@ impl Case {
                     .collect::<Result<_>>()?
             }
         };
+        let mut last = format!("{seconds:.1}");
+        if arguments.optimisers {
+            let targets = samples.iter().map(|own| model.statistics(own));
+            let covariance = covariance_of(&moments_at(&model, &self.truth, FOR_COVARIANCE, 0)?);
+            let given = (&targets.collect::<Result<Vec<_>>>()?[..], &covariance);
+            let prior = &model.description().prior;
+            last = optimisers::best(&self.population()?, prior, given, &references)?;
+        }
         println!(
-            "| `{}` | {} | {} | {seconds:.1} |",
+            "| `{}` | {} | {} | {last} |",
             self.name,
             self.truth.len(),
             compare(&ours, &references)
@@ -166,15 +185,18 @@ impl Case {
     }
 }
 
-/// Cells of a table: the RMS gaps, the worst gap, the ratios of mean widths, and the emulators that failed their test.
+/// Cells of a table: the RMS gaps, the worst gap and ratio of widths, the ratios of mean widths, and the emulators that failed their test.
 fn compare(ours: &[Estimate], references: &[Vec<Marginal>]) -> String {
     let k = references[0].len();
     let (mut squares, mut widths) = (vec![Vec::new(); k], vec![[0.0; 2]; k]);
-    let mut failed = 0;
+    let (mut failed, mut worst_width) = (0, 1f64);
     for (estimate, reference) in ours.iter().zip(references) {
         for (j, (own, right)) in marginals(estimate).iter().zip(reference).enumerate() {
             let gap = (own.mean - right.mean) / right.sd;
             eprint!("{gap:.2}/{:.2} ", own.width / right.width);
+            if (own.width / right.width - 1.0).abs() > (worst_width - 1.0).abs() {
+                worst_width = own.width / right.width;
+            }
             squares[j].push(gap * gap);
             widths[j] = [widths[j][0] + own.width, widths[j][1] + right.width];
         }
@@ -193,7 +215,7 @@ fn compare(ours: &[Estimate], references: &[Vec<Marginal>]) -> String {
     let worst = squares.iter().flatten().copied().fold(0.0, f64::max).sqrt();
     let gaps = range(squares.iter().map(|own| mean(own).sqrt()));
     let widths = range(widths.iter().map(|[ours, reference]| ours / reference));
-    format!("{gaps} | {worst:.2} | {widths} | {failed}")
+    format!("{gaps} | {worst:.2} | {worst_width:.2} | {widths} | {failed}")
 }
 
 fn range(values: impl Iterator<Item = f64> + Clone) -> String {
@@ -201,7 +223,7 @@ fn range(values: impl Iterator<Item = f64> + Clone) -> String {
     format!("{least:.2} to {:.2}", values.fold(0.0, f64::max))
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> Result<(), Box<dyn Error>> {
     let arguments = Arguments::parse();
     // Solves that an earlier run saved would be missing from the times.
     let home = tempfile::tempdir()?;
@@ -216,9 +238,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .iter()
             .try_for_each(|case| case.cover(&arguments, reps))?);
     }
+    let last = match arguments.optimisers {
+        true => "estimagic's solves",
+        false => "Seconds each",
+    };
     println!(
-        "| Model | Parameters | Gap | Worst | Mean 90% width over the reference's | Tests failed | Seconds each |"
+        "| Model | Parameters | Gap | Worst | Worst width | Mean 90% width over the reference's | Tests failed | {last} |"
     );
-    println!("| --- | --- | --- | --- | --- | --- | --- |");
-    Ok(cases.iter().try_for_each(|case| case.measure(&arguments))?)
+    println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
+    cases.iter().try_for_each(|case| case.measure(&arguments))
 }

@@ -7,6 +7,7 @@ use crate::auxiliary::{self, Auxiliary, AuxiliaryFit, AuxiliaryStatistic};
 use crate::columns::{Columns, Statistics, padded, statistics_in_lanes};
 use crate::lanes::{Buffer, Lane, Packed, Stream, WIDTH, Wide};
 use crate::model::{FixedShocks, LogLikelihood};
+use crate::spelling::setting;
 use crate::{Description, Error, Frame, Identity, Layout, Matrix, Model, Prior, Result, Seed};
 
 /// Fixed shocks are kept up to this size. Beyond it they are drawn again at each θ, which is up to half as slow again.
@@ -156,7 +157,10 @@ impl<K: Kernel> Driver<K> {
             } = &self.description;
             return Err(Error::input(
                 format!("the `{statistic_set}` statistics of `{name}` cannot skip missing values"),
-                "use --statistics auto, or drop the rows that have them",
+                format!(
+                    "use {}, or drop the rows that have them",
+                    setting("statistics", "auto")
+                ),
             ));
         }
         self.check_rows(frame)

@@ -8,9 +8,14 @@ use crate::{Description, Matrix};
 pub struct Keys(Vec<usize>);
 
 impl Keys {
-    /// Those of a model.
+    /// Those of a model, with its time.
     pub fn of(description: &Description) -> Self {
-        Self::among(&description.keys, &description.columns)
+        let time = description
+            .timing
+            .iter()
+            .filter_map(|own| own.column.clone());
+        let keys = Vec::from_iter(description.keys.iter().cloned().chain(time));
+        Self::among(&keys, &description.columns)
     }
 
     /// The places of these `keys` in a table with other `columns`.

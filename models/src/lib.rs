@@ -9,7 +9,9 @@
 mod auto;
 mod auxiliary;
 mod builtin;
+mod category;
 mod columns;
+mod dynare;
 mod error;
 mod kernel;
 mod keys;
@@ -19,26 +21,33 @@ mod language;
 mod likelihood;
 mod matrix;
 mod model;
+mod perturbation;
 mod prior;
 mod ready_made;
 mod scalar;
 mod seed;
 mod series;
 mod solutions;
+#[doc(hidden)]
+pub mod spelling;
 #[cfg(test)]
 mod tests;
+mod timing;
+mod track;
 
 #[doc(hidden)]
 pub use auxiliary::{AuxiliaryFit, AuxiliaryStatistic, VolatilityScores};
 #[doc(hidden)]
 pub use builtin::simulator_alone;
 pub use builtin::{builtin, builtin_names};
+#[doc(hidden)]
+pub use category::{Category, Level};
+#[doc(hidden)]
+pub use dynare::{DataOptions, DynareChoices, DynareModel, Folder, Solution};
 pub use error::{Error, Result};
 #[doc(hidden)]
 pub use keys::Keys;
 pub use language::ModelFile;
-#[doc(hidden)]
-pub use language::{Given, Sampling, Scenario, Tracker};
 #[doc(hidden)]
 pub use likelihood::{Likelihood, LikelihoodKind, Supplied};
 pub use matrix::Matrix;
@@ -55,3 +64,7 @@ pub use scalar::ScalarModel;
 #[doc(hidden)]
 pub use seed::Purpose;
 pub use seed::{Rng, Seed};
+#[doc(hidden)]
+pub use timing::Timing;
+#[doc(hidden)]
+pub use track::{Given, Sampling, Scenario, Track};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::auxiliary::{AuxiliaryFit, AuxiliaryStatistic};
-use crate::{Error, Likelihood, Matrix, Prior, Result, Seed, Supplied};
+use crate::{Category, Error, Likelihood, Matrix, Prior, Result, Seed, Supplied, Timing};
 
 /// Creel's (2021) size of a training table.
 const PAIRS_PER_PARAMETER: usize = 20_000;
@@ -105,6 +105,24 @@ pub trait Model: Send + Sync {
         ))
     }
 
+    /// The same model with the data's levels in place of its stand-ins, if it has any.
+    #[doc(hidden)]
+    fn with_levels(&self, _categories: &[Category]) -> Result<Option<Arc<dyn Model>>> {
+        Ok(None)
+    }
+
+    /// The same with a precision that suits this prior and these θ, if it chooses one.
+    #[doc(hidden)]
+    fn tried_at(&self, _prior: &Prior, _thetas: &Matrix) -> Option<Arc<dyn Model>> {
+        None
+    }
+
+    /// Whether the precision that it has chosen is enough at these θ.
+    #[doc(hidden)]
+    fn is_precise_at(&self, _thetas: &Matrix, _frame: &Frame) -> bool {
+        true
+    }
+
     /// What a user should know about these data, such as that they are too short for some statistics.
     #[doc(hidden)]
     fn notes(&self, _data: &Matrix) -> Vec<String> {
@@ -163,6 +181,18 @@ pub trait Model: Send + Sync {
         Ok(supplied.map(|supplied| Box::new(supplied) as Box<dyn Likelihood>))
     }
 
+    /// What follows its variables through `data`, if it shows any.
+    #[doc(hidden)]
+    fn track(&self, _data: &Matrix, _prior: &Prior) -> Option<Result<Box<dyn crate::Track>>> {
+        None
+    }
+
+    /// The path of each observed variable after each shock, under a title, if it has such at `theta`.
+    #[doc(hidden)]
+    fn responses(&self, _theta: &[f64]) -> Option<Vec<(String, Vec<f64>)>> {
+        None
+    }
+
     /// Fits the model's auxiliary likelihood to `data`, if it has one.
     #[doc(hidden)]
     fn fit_auxiliary(
@@ -189,6 +219,8 @@ pub enum Identity {
         canonical: String,
         /// Its text as it is.
         written: String,
+        /// That of a file in its language.
+        extension: &'static str,
     },
     /// It is a user's code, known only by what it gives.
     Code {
@@ -216,6 +248,9 @@ pub struct Frame {
     pub covariates: Option<Matrix>,
     /// Which cells the data lack, row after row over all the columns. Statistics skip them in every sample.
     pub holes: Option<Vec<bool>>,
+    /// The first rows of each unit, for a model that takes those from the data.
+    #[doc(hidden)]
+    pub history: Option<Matrix>,
 }
 
 impl Frame {
@@ -225,6 +260,7 @@ impl Frame {
             n,
             covariates: None,
             holes: None,
+            history: None,
         }
     }
 
@@ -234,6 +270,7 @@ impl Frame {
             n,
             covariates: Some(covariates),
             holes: None,
+            history: None,
         }
     }
 
@@ -274,6 +311,15 @@ pub struct Description {
     pub covariates: Vec<String>,
     /// The columns that label a panel's rows: its unit, and perhaps its time. A data file may have text in them.
     pub keys: Vec<String>,
+    /// The covariates that are categories.
+    #[doc(hidden)]
+    pub categories: Vec<Category>,
+    /// What it makes of time, if it can say.
+    #[doc(hidden)]
+    pub timing: Option<Timing>,
+    /// What a user should know of how its text was read.
+    #[doc(hidden)]
+    pub remarks: Vec<String>,
     /// The names of the raw statistics W.
     pub statistics: Vec<String>,
     /// [`ReadyMade`](crate::ReadyMade) statistics for a job to join to those. With neither, it uses `auto`.
@@ -283,6 +329,9 @@ pub struct Description {
     pub plain_columns: Option<Vec<String>>,
     /// The name and version of the statistics' definition. A net works only with the one it was trained on.
     pub statistic_set: String,
+    /// The set that it had in an earlier release, for which nets may have been saved.
+    #[doc(hidden)]
+    pub former_set: Option<String>,
     /// How many samples to ask for in one call to [`Model::simulate`].
     pub batch: usize,
     /// Whether a sample depends on its own seed alone, and not on the rest of its batch.
@@ -317,6 +366,10 @@ impl Description {
             columns: Vec::new(),
             covariates: Vec::new(),
             keys: Vec::new(),
+            categories: Vec::new(),
+            timing: None,
+            remarks: Vec::new(),
+            former_set: None,
             statistics: Vec::new(),
             ready_made: Vec::new(),
             plain_columns: None,
@@ -375,7 +428,23 @@ impl Description {
             n: data.len(),
             covariates: (!held.is_empty()).then(|| data.select_columns(&held)),
             holes: holes.contains(&true).then_some(holes),
+            history: (self.history() > 0).then(|| {
+                let unit = self.keys.first().and_then(position);
+                let is_early = |&row: &usize| self.is_history(data, unit, row);
+                data.select_rows((0..data.len()).filter(is_early))
+            }),
         }
+    }
+
+    /// The first rows of each unit that are taken from the data.
+    #[doc(hidden)]
+    pub fn history(&self) -> usize {
+        self.timing.as_ref().map_or(0, |timing| timing.history)
+    }
+
+    fn is_history(&self, data: &Matrix, unit: Option<usize>, row: usize) -> bool {
+        let earlier = row.checked_sub(self.history());
+        earlier.is_none_or(|earlier| unit.is_some_and(|j| data.row(earlier)[j] != data.row(row)[j]))
     }
 
     /// `samples` in runs that have one [frame](Self::frame_of), and so can share lanes.

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -14,7 +14,7 @@ from ._cluster import scatter
 from ._containers import fields, has_text_labels
 from ._listener import Listener
 from ._model import Array, Model
-from ._options import require_known
+from ._options import given, require_known
 from ._result import warn
 from ._results import (
     Check,
@@ -54,13 +54,19 @@ def _listed(theta: Any) -> Any:
 
 
 def simulate(
-    model: AnyModel, theta: Iterable[float] | Mapping[str, float] | None = None, **options: Any
+    model: AnyModel,
+    theta: Iterable[float] | Mapping[str, float] | None = None,
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    **options: Any,
 ) -> Any:
     """One sample at θ, in order or by name. For a built-in model it defaults to the published design.
 
     >>> simulate("sv", {"phi": 0.7, "rho": 0.9, "sigma": 0.4}, n=100).shape
     (100,)
     """
+    options |= given(n=n, seed=seed)
     if isinstance(model, Model):
         require_known(options)
         return simulator_for(model, checked_size(options)).sample(
@@ -96,7 +102,15 @@ def check(model: AnyModel, **options: Any) -> Check:
 
 
 def generate(
-    model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any
+    model: AnyModel,
+    *,
+    out: PathLike | None = None,
+    client: Any = None,
+    shards: int = SHARDS,
+    pairs: int | None = None,
+    n: int | None = None,
+    seed: int | None = None,
+    **options: Any,
 ) -> Table:
     """A table of `pairs` draws of (θ, W), saved as `out` if that is given.
 
@@ -106,6 +120,7 @@ def generate(
     (100, 3)
     """
     require_path(out)
+    options |= given(pairs=pairs, n=n, seed=seed)
     if client is not None:
         return Table(scatter("generate", model, client, shards, out, options))
     table = Table(call("generate", model, None, out, options))
@@ -114,7 +129,22 @@ def generate(
     return table
 
 
-def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Net:
+def train(
+    model: AnyModel,
+    *,
+    out: PathLike | None = None,
+    method: str | None = None,
+    statistics: str | None = None,
+    prior: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    n: int | None = None,
+    pairs: int | None = None,
+    epochs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    quiet: bool | None = None,
+    **options: Any,
+) -> Net:
     """Trains a net, and saves it as `out`, or else where `estimate` finds it by itself.
 
     With `method="npe"` it is a net of posteriors, and an `EstimationWarning` says if they are not calibrated.
@@ -122,6 +152,18 @@ def train(model: AnyModel, *, out: PathLike | None = None, **options: Any) -> Ne
     >>> list(train("ma2", pairs=2000, epochs=5, out="net.safetensors").held_out_rmse)
     ['theta1', 'theta2']
     """
+    options |= given(
+        method=method,
+        statistics=statistics,
+        prior=prior,
+        fixed=fixed,
+        n=n,
+        pairs=pairs,
+        epochs=epochs,
+        seed=seed,
+        threads=threads,
+        quiet=quiet,
+    )
     net = Net(call("train", model, None, out, options))
     warn(net.warnings)
     return net
@@ -136,6 +178,21 @@ def estimate(
     by: None = None,
     each_column: Literal[False] = False,
     window: None = None,
+    method: str | None = None,
+    statistics: str | None = None,
+    column: str | Sequence[str] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    missing: Literal["refuse", "drop", "keep"] | None = None,
+    transform: Literal["none", "returns"] | None = None,
+    prior: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    net: Net | PathLike | None = None,
+    simulations: int | None = None,
+    solves: int | None = None,
+    seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    quiet: bool | None = None,
     **options: Any,
 ) -> Estimate: ...
 @overload
@@ -147,7 +204,26 @@ def estimate(
 @overload
 def estimate(model: AnyModel, data: Any = None, *, window: int, **options: Any) -> Estimates: ...
 def estimate(
-    model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any
+    model: AnyModel,
+    data: Any = None,
+    *,
+    out: PathLike | None = None,
+    method: str | None = None,
+    statistics: str | None = None,
+    column: str | Sequence[str] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    missing: Literal["refuse", "drop", "keep"] | None = None,
+    transform: Literal["none", "returns"] | None = None,
+    prior: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    net: Net | PathLike | None = None,
+    simulations: int | None = None,
+    solves: int | None = None,
+    seconds: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    quiet: bool | None = None,
+    **options: Any,
 ) -> Estimate | Estimates:
     """The posterior, with its checks; each doubt is also raised as an `EstimationWarning`.
 
@@ -161,6 +237,23 @@ def estimate(
     >>> rho.intervals[90][0] < rho.mean < rho.intervals[90][1]
     True
     """
+    options |= given(
+        method=method,
+        statistics=statistics,
+        column=column,
+        where=where,
+        missing=missing,
+        transform=transform,
+        prior=prior,
+        fixed=fixed,
+        net=net,
+        simulations=simulations,
+        solves=solves,
+        seconds=seconds,
+        seed=seed,
+        threads=threads,
+        quiet=quiet,
+    )
     result: Estimate | Estimates
     if any(options.get(key) is not None and options[key] is not False for key in SPLITTING):
         result = Estimates(call("estimate_each", model, data, out, options))
@@ -181,12 +274,24 @@ def select(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **
     return Selection(call("select", model, data, out, options))
 
 
-def compare(model: AnyModel, data: Any = None, *, out: PathLike | None = None, **options: Any) -> Comparison:
+def compare(
+    model: AnyModel,
+    data: Any = None,
+    *,
+    out: PathLike | None = None,
+    methods: Sequence[str] | None = None,
+    column: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    quiet: bool | None = None,
+    **options: Any,
+) -> Comparison:
     """Several methods on one sample: the usual ones, or `methods=["cue", "sbil:linear", ...]`.
 
     >>> list(compare("normal", simulate("normal"), methods=["cue", "exact"]).estimates)
     ['cue:neural', 'exact']
     """
+    options |= given(methods=methods, column=column, seed=seed, threads=threads, quiet=quiet)
     result = Comparison(call("compare", model, data, out, options))
     if out is not None:
         result.save(out)
@@ -207,7 +312,22 @@ def choose(models: Iterable[AnyModel], data: Any = None, /, **options: Any) -> M
 
 
 def coverage(
-    model: AnyModel, *, out: PathLike | None = None, client: Any = None, shards: int = SHARDS, **options: Any
+    model: AnyModel,
+    *,
+    out: PathLike | None = None,
+    client: Any = None,
+    shards: int = SHARDS,
+    method: str | None = None,
+    theta: Iterable[float] | Mapping[str, float] | None = None,
+    from_prior: bool | None = None,
+    reps: int | None = None,
+    n: int | None = None,
+    prior: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    quiet: bool | None = None,
+    **options: Any,
 ) -> Coverage:
     """Bias, RMSE and coverage over `reps` simulated samples, at `theta` or with `from_prior=True`.
 
@@ -217,6 +337,18 @@ def coverage(
     >>> coverage("normal", reps=4).failed
     0
     """
+    options |= given(
+        method=method,
+        theta=_listed(theta),
+        from_prior=from_prior,
+        reps=reps,
+        n=n,
+        prior=prior,
+        fixed=fixed,
+        seed=seed,
+        threads=threads,
+        quiet=quiet,
+    )
     if client is None:
         return Coverage(call("coverage", model, None, out, options))
     return Coverage(scatter("coverage", model, client, shards, out, options))

@@ -15,12 +15,12 @@ from ._listener import Listener
 from ._model import Model
 from ._model_file import ModelFile
 from ._observed import needs_samples, observe, read_file
-from ._options import settings
+from ._options import given, settings
 from ._results import Net, PathLike, Selection, Table
 from ._sets import observe_sets
 from ._simulator import Simulator
 from ._solver import solving
-from ._tables import grouped_columns, is_path
+from ._tables import columns_of, is_path
 
 AnyModel = Model | ModelFile | Table | PathLike
 # A model, its options and its data, as the compiled module takes them.
@@ -67,18 +67,18 @@ def simulator_for(model: Model, n: int | None) -> Simulator:
 def call(
     verb: str, model: AnyModel, data: Any, out: PathLike | None, options: Mapping[str, Any]
 ) -> _core.Outcome:
-    options = {key: value for key, value in options.items() if value is not None}
+    options = given(**options)
     require_path(out)
     with (
         attended(options.pop("quiet", False)) as (listener, folder),
         solving(model, options, listener.notice) as model,
     ):
-        subject, keys, given = _entrant(verb, model, data, options, folder, listener)
-        return _core.run(verb, subject, keys, given, out, listener)
+        subject, keys, observed = _entrant(verb, model, data, options, folder, listener)
+        return _core.run(verb, subject, keys, observed, out, listener)
 
 
 def call_choose(models: Sequence[AnyModel], data: Any, options: Mapping[str, Any]) -> _core.Outcome:
-    options = {key: value for key, value in options.items() if value is not None}
+    options = given(**options)
     own = [model.statistics if isinstance(model, Model) else None for model in models]
     # A classifier needs statistics that all the models share.
     if any(callable(function) for function in own) and any(function != own[0] for function in own):
@@ -149,5 +149,5 @@ def _named(verb: str, model: PathLike, data: Any, options: dict[str, Any]) -> En
         )
     if is_path(data):
         options["data"] = data
-    given = None if data is None else data if is_path(data) else grouped_columns(data, options.get("by"))
-    return os.fspath(model), settings(options, verb), given
+    table = None if data is None else data if is_path(data) else columns_of(data)
+    return os.fspath(model), settings(options, verb), table

@@ -96,7 +96,7 @@ def _collect(verb: str, model: AnyModel, client: Any, pending: dict[Path, dict[s
         for folder, options in pending.items()
     }
     try:
-        for future in as_completed(list(folders)):
+        for future in as_completed(list(folders), loop=client.loop):
             files = future.result()
             folder = folders.pop(future)
             # Dask would make a result again if it were still wanted when its worker left.

@@ -80,7 +80,7 @@ def with_fields(template: Any, parts: dict[Any, Any]) -> Any:
     return made
 
 
-def _is_blank(cell: object) -> bool:
+def is_blank(cell: object) -> bool:
     return cell is None or cell is np.ma.masked or type(cell).__name__ == "NAType"
 
 
@@ -91,7 +91,7 @@ def numbers(value: Any) -> Array | None:
             value = np.ma.stack(value)
         array = np.asanyarray(value)
         if array.dtype.kind == "O" and not any(isinstance(cell, str | bytes) for cell in array.flat):
-            cells = [math.nan if _is_blank(cell) else float(cell) for cell in array.flat]
+            cells = [math.nan if is_blank(cell) else float(cell) for cell in array.flat]
             return np.reshape(cells, array.shape)
     except (TypeError, ValueError):
         return None

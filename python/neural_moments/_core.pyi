@@ -5,7 +5,7 @@ from typing import Any
 VERSION: str
 
 _Path = str | os.PathLike[str]
-_Column = tuple[str | None, bytes | list[str], bool]
+_Column = tuple[str | None, tuple[str, bytes] | list[str], bool]
 
 class InputError(ValueError): ...
 class RunError(RuntimeError): ...

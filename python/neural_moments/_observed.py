@@ -20,7 +20,7 @@ from ._result import EstimationWarning
 from ._results import matrix
 from ._simulator import Simulator
 from ._size import Sizes
-from ._tables import Column, columns_of, is_path, records
+from ._tables import Column, are_numbers, columns_of, is_path, records
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def _says_nothing_of_order(column: Column, form: Form, data: Any) -> bool:
     name, cells, is_label = column
     if is_label and not form.has_ordered_index and name not in form.columns():
         return True
-    if isinstance(cells, bytes):
+    if are_numbers(cells):
         return False
     if name in _text_names(form):
         own = np.asarray((form.parts or {})[name])

@@ -43,6 +43,11 @@ def _plain(key: str, value: Any) -> Any:
     raise _refusal(key, value)
 
 
+def given(**keywords: Any) -> dict[str, Any]:
+    """Those that are not left at None."""
+    return {keyword: value for keyword, value in keywords.items() if value is not None}
+
+
 def require_known(options: Mapping[str, Any]) -> None:
     """For a call that does not pass its options on."""
     for keyword in options.keys() - {"quiet"}:

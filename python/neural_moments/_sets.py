@@ -16,7 +16,7 @@ from ._options import settings
 from ._results import matrix
 from ._simulator import Simulator
 from ._size import Sizes
-from ._tables import grouped_columns, is_path
+from ._tables import columns_of, is_path
 
 SPLITTING = ("by", "each_column", "window", "step")
 
@@ -48,7 +48,7 @@ def observe_sets(
             "  fix: estimate the data sets in a loop, or write the model as a model file"
         )
     reading = {key: options[key] for key in (*_core.reading_options(), *SPLITTING) if key in options}
-    table = data if is_path(data) else grouped_columns(data, options.get("by"))
+    table = data if is_path(data) else columns_of(data)
     outcome = _core.read(
         table, form.columns(), [], lambda _: scout.has_gaps(), settings(reading), True, listener
     )

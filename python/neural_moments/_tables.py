@@ -1,49 +1,110 @@
-"""Arrays and data frames as columns for the compiled reader, which treats them as it does a file."""
+"""Arrays and data frames as columns for the compiled reader, each with its type."""
 
 import csv
 import datetime
+import decimal
+import itertools
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ._containers import fields, is_pandas, is_series, library, numbers
+from ._containers import fields, is_blank, is_pandas, is_series, library, numbers
 from ._core import InputError
 
-# A name, the bytes of numbers or a list of text, and whether it is part of the index.
-Column = tuple[str | None, bytes | list[str], bool]
+# "number", "whole", "truth" or a unit of time, with eight bytes for each value; or else text.
+Cells = tuple[str, bytes] | list[str]
+# A name, the values, and whether it is part of the index.
+Column = tuple[str | None, Cells, bool]
 
 # How pandas writes a week: its first and last day.
 WEEK = re.compile(r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$")
+# Among integers it marks a missing value, as it does in NumPy's times.
+MISSING = np.iinfo(np.int64).min
+ONE_EACH = "give one value for each row"
 
 
 def is_path(data: object) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def _text(cell: Any) -> str:
-    """A cell as a file would hold it. Times are written so that they order as they should."""
-    if type(cell).__name__ == "Period":
-        cell = cell.start_time
-    if isinstance(cell, np.datetime64):
-        return "" if np.isnat(cell) else str(cell.astype("datetime64[us]"))
-    if isinstance(cell, datetime.date):
-        return cell.isoformat()
-    return "" if cell is None or cell is np.ma.masked else WEEK.sub(r"\1", str(cell))
+def are_numbers(cells: Cells) -> bool:
+    return isinstance(cells, tuple) and cells[0] in ("number", "whole", "truth")
 
 
-def _cells(values: Any) -> bytes | list[str]:
-    array = numbers(values)
-    if array is not None and array.size == len(np.atleast_1d(array)):
-        return array.tobytes()
-    cells = np.atleast_1d(np.asanyarray(values))
-    if cells.ndim > 1:
-        raise InputError(f"a column has the shape {cells.shape}\n  fix: give one value for each row")
-    if cells.dtype.kind == "m":
-        return bytes((cells / np.timedelta64(1, "s")).tobytes())
-    return [_text(cell) for cell in cells]
+def _listed(values: Any) -> list[Any]:
+    """Python's own objects, with None for a gap. NumPy would turn the integers beside one into floats."""
+    convert = getattr(values, "to_pylist", None) or getattr(values, "to_list", None)
+    cells = convert() if convert else list(values) if np.ndim(values) else [values]
+    if any(isinstance(cell, np.ndarray) and cell.size > 1 for cell in cells):
+        raise InputError(f"a column holds arrays\n  fix: {ONE_EACH}")
+    return [None if is_blank(cell) or cell != cell else cell for cell in cells]
+
+
+def _integers(kind: str, cells: Iterable[Any]) -> Cells:
+    return kind, np.array([MISSING if cell is None else int(cell) for cell in cells], np.int64).tobytes()
+
+
+def _clock_times(times: list[datetime.datetime | None]) -> Cells:
+    """As the clock in their zone shows them, unless it was set back among them."""
+    known = sorted((time for time in times if time), key=lambda time: time.timestamp())
+    is_set_back = any(
+        a.utcoffset() != b.utcoffset() and a.replace(tzinfo=None) >= b.replace(tzinfo=None)
+        for a, b in itertools.pairwise(known)
+    )
+    zone = datetime.timezone.utc if is_set_back else None
+    shown = [time and (time.astimezone(zone) if zone else time).replace(tzinfo=None) for time in times]
+    return "us", np.array(shown, "datetime64[us]").tobytes()
+
+
+def _of_objects(cells: list[Any]) -> Cells:
+    known = [cell for cell in cells if cell is not None]
+
+    def are(kind: Any) -> bool:
+        return bool(known) and all(isinstance(cell, kind) for cell in known)
+
+    if are(bool | np.bool_):
+        return _integers("truth", cells)
+    if are(int | np.integer) or (are(decimal.Decimal) and all(x.as_tuple().exponent == 0 for x in known)):
+        if all(MISSING < int(cell) < -MISSING for cell in known):
+            return _integers("whole", cells)
+    elif are(datetime.datetime) and all(cell.tzinfo for cell in known):
+        return _clock_times(cells)
+    elif are(datetime.date | np.datetime64):
+        return "us", np.array(cells, "datetime64[us]").tobytes()
+    elif len({getattr(cell, "freqstr", None) for cell in known}) == 1 and hasattr(known[0], "ordinal"):
+        return _integers(known[0].freqstr, (cell and cell.ordinal for cell in cells))
+    elif (array := numbers(cells)) is not None:
+        return "number", array.tobytes()
+    return ["" if cell is None else WEEK.sub(r"\1", str(cell)) for cell in cells]
+
+
+def _cells(values: Any) -> Cells:
+    try:
+        array = np.atleast_1d(np.asanyarray(values))
+    except ValueError as error:
+        raise InputError(f"a column's values differ in shape\n  fix: {ONE_EACH}") from error
+    if array.size != len(array):
+        raise InputError(f"a column has the shape {array.shape}\n  fix: {ONE_EACH}")
+    kind = array.dtype.kind
+    # As polars and pyarrow say it.
+    own_type = getattr(values, "dtype" if hasattr(values, "dtype") else "type", None)
+    is_zoned = getattr(own_type, "time_zone", None) or getattr(own_type, "tz", None)
+    if kind == "M" and not is_zoned:
+        unit = "ns" if array.dtype == "datetime64[ns]" else "us"
+        return unit, array.astype(f"datetime64[{unit}]").tobytes()
+    if kind == "m":
+        return "number", (array / np.timedelta64(1, "s")).tobytes()
+    if kind == "b" and not np.ma.is_masked(array):
+        return "truth", array.astype(np.int64).tobytes()
+    # An f64 holds any shorter whole number, and the reader knows it for one.
+    floats = numbers(array) if kind in "biuf" else None
+    if floats is not None and not (np.abs(floats) >= 1e15).any():
+        return "number", floats.tobytes()
+    return _of_objects(_listed(values if np.ndim(values) == 1 else array.ravel()))
 
 
 def _index_columns(index: Any) -> list[Column]:
@@ -95,29 +156,27 @@ def columns_of(data: Any) -> list[Column]:
     if array.ndim > 2:
         raise InputError(f"the data have the shape {array.shape}\n  fix: give a row for each observation")
     name = (data.name or None) if library(data) == "polars" else None
-    return [(name, column.tobytes(), False) for column in np.atleast_2d(array.T)]
+    return [(name, ("number", column.tobytes()), False) for column in np.atleast_2d(array.T)]
 
 
-def _id(cell: Any) -> str:
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell != cell:
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else _text(cell)
+def _written(cells: Cells) -> list[Any]:
+    if isinstance(cells, list):
+        return cells
+    kind, values = cells
+    if kind == "number":
+        return list(np.frombuffer(values).tolist())
+    counts = np.frombuffer(values, np.int64).tolist()
 
+    def shown(count: int) -> Any:
+        if are_numbers(cells):
+            return count
+        if kind in ("ns", "us"):
+            return np.array(count, f"datetime64[{kind}]")
+        import pandas
 
-def grouped_columns(data: Any, by: object) -> list[Column]:
-    """The same with `by` as text, since an f64 would merge long ids. A missing id is a blank."""
-    parts = {str(name): part for name, part in (fields(data) or records(data) or {}).items()}
-    if is_pandas(data):
-        parts |= {str(name): data.index.get_level_values(name) for name in data.index.names if name}
-    columns = columns_of(data)
-    if by is None or by not in parts:
-        return columns
-    ids = parts[str(by)]
-    listed = ids.to_pylist() if hasattr(ids, "to_pylist") else list(ids)
-    return [
-        (name, [_id(cell) for cell in listed] if name == by else cells, is_label)
-        for name, cells, is_label in columns
-    ]
+        return pandas.Period(ordinal=count, freq=kind).start_time
+
+    return ["" if count == MISSING else shown(count) for count in counts]
 
 
 def as_file(covariates: Any, path: Path) -> Any:
@@ -128,9 +187,9 @@ def as_file(covariates: Any, path: Path) -> Any:
         raise InputError("the covariates have no names\n  fix: give a data frame, a dict or a file")
     # Plain row numbers are no part of it.
     columns = [
-        (name or "", cells if isinstance(cells, list) else np.frombuffer(cells).tolist())
+        (name or "", _written(cells))
         for name, cells, is_label in columns_of(covariates)
-        if name is not None or not is_label or isinstance(cells, list)
+        if name is not None or not is_label or not are_numbers(cells)
     ]
     if len({len(cells) for _, cells in columns}) > 1:
         raise InputError("the covariates differ in length\n  fix: give each one value for every row")

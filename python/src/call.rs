@@ -29,11 +29,13 @@ impl Subject {
         })
     }
 
-    fn job(self, options: Options, monitor: &Monitor) -> Result<Job> {
+    fn job(self, options: Options, data: Option<&Given>, monitor: &Monitor) -> Result<Job> {
         match self {
-            Self::Named(name) => {
-                Job::from_config(&options.over(Config::for_model(&name)?)?, monitor)
-            }
+            Self::Named(name) => bindings::job_for(
+                &options.over(Config::for_model(&name)?)?,
+                data.and_then(Given::source),
+                monitor,
+            ),
             Self::Own(own) => Job::new(*own, &options.over(Config::new())?, monitor),
         }
     }
@@ -62,7 +64,7 @@ pub(crate) fn run(
         Ok(move |monitor: &Monitor| {
             out.iter()
                 .try_for_each(|path| bindings::require_writable(&verb, path))?;
-            let job = subject.job(options, monitor)?;
+            let job = subject.job(options, data.as_ref(), monitor)?;
             if verb == "estimate_each" {
                 let sets = data.map_or_else(|| job.read_sets(), |given| given.sets(&job))?;
                 return job.estimate_each(sets).map(Kind::Estimates);
@@ -198,7 +200,7 @@ pub(crate) fn choose(
         Ok(move |monitor: &Monitor| {
             let mut jobs = Vec::new();
             for (subject, options, given) in entrants {
-                let job = subject.job(options, monitor)?;
+                let job = subject.job(options, given.as_ref(), monitor)?;
                 jobs.push(match given.map(|given| given.data(&job)).transpose()? {
                     Some(data) => job.with_data(data),
                     None => job,

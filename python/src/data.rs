@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use neural_moments::bindings::{self, Cells, Column, Source, Wanted};
+use neural_moments::bindings::{self, Cells, Column, Source, Time, Wanted};
 use neural_moments::{Config, Data, DataSet, Error, Job, Monitor, Result};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::attend::attend;
 use crate::options::Options;
@@ -13,8 +13,15 @@ use crate::outcome::{Kind, Outcome};
 use crate::threads::Threads;
 use crate::{raise, to_bytes, to_matrix};
 
-/// A column's name, the bytes of its numbers or a list of its text, and whether it is part of the index.
-type PythonColumn<'py> = (Option<String>, Bound<'py, PyAny>, bool);
+/// A column's name, its values, and whether it is part of the index: `_tables.Column`.
+type PythonColumn = (Option<String>, PythonCells, bool);
+
+#[derive(FromPyObject)]
+enum PythonCells {
+    /// The name of a type or of a unit of time, and eight bytes for each value.
+    Typed(String, PyBackedBytes),
+    Text(Vec<String>),
+}
 
 /// A file, or columns in memory.
 pub(crate) enum Table {
@@ -30,24 +37,31 @@ impl<'py> FromPyObject<'_, 'py> for Table {
             return Ok(Self::File(path));
         }
         let columns: Vec<PythonColumn> = object.extract()?;
-        columns
-            .into_iter()
-            .map(column)
-            .collect::<PyResult<_>>()
-            .map(Self::Memory)
+        Ok(Self::Memory(columns.into_iter().map(column).collect()))
     }
 }
 
-fn column((name, cells, is_label): PythonColumn) -> PyResult<Column> {
-    let cells = match cells.cast::<PyBytes>() {
-        Ok(bytes) => Cells::Numbers(to_matrix(bytes.as_bytes(), 1)?.values().to_vec()),
-        Err(_) => Cells::Text(cells.extract()?),
+fn column((name, cells, is_index): PythonColumn) -> Column {
+    let cells = match cells {
+        PythonCells::Text(texts) => Cells::of_text(texts),
+        PythonCells::Typed(kind, bytes) => {
+            let values = bytes.as_chunks().0.iter().copied();
+            let wholes = values.clone().map(i64::from_ne_bytes);
+            let known = wholes.clone().map(|x| Some(x).filter(|&x| x != i64::MIN));
+            match kind.as_str() {
+                "number" => Cells::Numbers(values.map(f64::from_ne_bytes).collect()),
+                "whole" => Cells::Wholes(wholes.collect()),
+                "truth" => Cells::Truths(known.map(|x| Some(x? != 0)).collect()),
+                unit => Cells::Times(known.map(|x| Time::counted(x?, unit)).collect()),
+            }
+        }
     };
-    Ok(Column {
+    Column {
         name,
         cells,
-        is_label,
-    })
+        is_index,
+        ..Column::default()
+    }
 }
 
 impl Table {
@@ -100,6 +114,13 @@ impl Observed {
 }
 
 impl Given {
+    pub fn source(&self) -> Option<Source<'_>> {
+        match self {
+            Self::Table(table) => Some(table.source()),
+            Self::Observed(_) | Self::Sets(_) => None,
+        }
+    }
+
     pub fn sets(self, job: &Job) -> Result<Vec<DataSet>> {
         let set = |Set {
                        label,
@@ -146,6 +167,7 @@ pub(crate) fn read(
                 columns: &columns,
                 keys: &keys,
                 has_gaps: &|| has_gaps(&[]),
+                description: None,
             };
             let config = options.over(Config::new())?;
             if is_many {

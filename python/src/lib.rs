@@ -10,6 +10,7 @@ mod threads;
 
 use std::ffi::OsString;
 
+use neural_moments::bindings::use_keywords;
 use neural_moments::{Error, Matrix, ModelFile};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
@@ -71,8 +72,10 @@ fn to_matrix(bytes: &[u8], width: usize) -> PyResult<Matrix> {
 /// Runs the `snm` command and returns its exit code.
 #[pyfunction]
 fn main(py: Python<'_>, arguments: Vec<OsString>) -> PyResult<u8> {
-    py.detach(|| threads::Threads::All.run(|| Ok(neural_moments::cli::run(arguments))))
-        .map_err(raise)
+    use_keywords(false);
+    let code = py.detach(|| threads::Threads::All.run(|| Ok(neural_moments::cli::run(arguments))));
+    use_keywords(true);
+    code.map_err(raise)
 }
 
 #[pyfunction]
@@ -87,6 +90,7 @@ fn check_model_text(name: &str, text: &str) -> PyResult<()> {
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    use_keywords(true);
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("InputError", module.py().get_type::<InputError>())?;
     module.add("RunError", module.py().get_type::<RunError>())?;

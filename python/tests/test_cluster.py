@@ -80,3 +80,12 @@ def test_a_model_file_travels_to_workers_in_another_folder(cluster, tmp_path, mo
         file.write("parameters { mu ~ normal(0, 1) }; step { y ~ normal(mu, 1) }; observe y; rows 20")
     scattered = nm.generate("mean.snm", pairs=500, client=client, shards=3)
     assert np.array_equal(scattered.statistics, nm.generate("mean.snm", pairs=500).statistics)
+
+
+def test_a_client_that_is_not_the_default_is_used():
+    with (
+        LocalCluster(n_workers=1, processes=False, dashboard_address=None, protocol="inproc://") as scheduler,
+        Client(scheduler, set_as_default=False) as client,
+    ):
+        table = nm.generate("normal", pairs=200, client=client, shards=2, quiet=True)
+    assert np.array_equal(table.theta, nm.generate("normal", pairs=200).theta)

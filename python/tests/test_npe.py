@@ -78,6 +78,33 @@ def test_rounds_find_a_speck_of_the_prior_within_the_budget(prior):
     assert means.calls <= 6_000
 
 
+@pytest.mark.parametrize("copies", [1, 12])
+def test_a_thousand_simulations_give_a_linear_model_its_normal_posterior(copies):
+    k, calls = 6, []
+
+    def simulate(theta, rng):
+        calls.append(len(theta))
+        return rng.normal(np.tile(theta, copies), np.sqrt(copies))
+
+    model = nm.Model({f"m{j}": nm.Normal(0, 2) for j in range(k)}, simulate, lambda y: y, batched=True)
+    means = np.linspace(-2, 2, k)
+    result = nm.estimate(model, np.tile(means, copies), simulations=1_000, quiet=True)
+    assert sum(calls) <= 1_000 and result.to_dict()["details"]["route"] == "linear"
+    # A regression on p statistics errs as pairs / p draws would.
+    for found, mean in zip(result.draws.T, means, strict=True):
+        assert_normal(found.mean(), found.std(), 0.8 * mean, np.sqrt(0.8), 800 / (k * copies))
+
+
+def test_the_methods_on_moments_keep_to_a_budget_that_suffices(capsys):
+    means = Means({"m": (-5, 5)})
+    result = nm.estimate(means.model, np.full(25, 1.0), method="cue", simulations=8_000)
+    assert means.calls <= 8_000 and result.approximate and "does not keep" not in capsys.readouterr().err
+    # The law's 500 near pairs, and chains with an ESS of 400.
+    assert_normal(result["m"].mean, result["m"].sd, 1.0, 0.2, 1 / (1 / 500 + 1 / 400))
+    result = nm.estimate(means.model, np.full(25, 1.0), method="cue", simulations=1_000, pairs=3_000)
+    assert not result.approximate and "does not keep" in capsys.readouterr().err
+
+
 def test_a_crash_loses_little_and_the_same_call_resumes():
     means = Means({"m": (-5, 5)})
     options = SMALL | {"simulations": 4_000, "check_fit": False}

@@ -3,17 +3,23 @@
 mod parcel;
 mod results;
 
+pub use neural_moments_models::spelling::use_keywords;
 pub use neural_moments_models::{Likelihood, Supplied};
 pub use parcel::{Parcel, Portable};
 pub use results::{Resamples, Showable, draw_thetas, outcome};
 
 use crate::io::Settings;
 use crate::io::data::{self, ReadOptions};
-pub use crate::io::data::{Cells, Column, Part, Reading, Source, Wanted};
+pub use crate::io::data::{Cells, Column, Part, Reading, Source, Time, Wanted};
 use crate::io::results::{Kind, claim};
 pub use crate::job::Prepared;
 use crate::option::OptionType;
 use crate::{Config, Data, DataSet, Job, Matrix, Monitor, Result, SetLabel};
+
+/// The job of a config, for `data` that are not the config's own.
+pub fn job_for(config: &Config, data: Option<Source>, monitor: &Monitor) -> Result<Job> {
+    Job::for_data(config, data, monitor)
+}
 
 /// A table as the job's model wants it.
 pub fn read_for(job: &Job, source: Source) -> Result<Data> {

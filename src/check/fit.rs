@@ -4,16 +4,14 @@ use neural_moments_models::Purpose;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::infer::{Estimator, Observed, Posterior, Sensitivity, unusual};
+use crate::infer::{Estimator, Observed, Posterior, Schedule, Sensitivity, unusual};
 use crate::learn::are_many;
 use crate::numeric::{quantile, resample, sorted_columns};
 use crate::{Matrix, Monitor, Result, Seed, Warning, words};
 
 const SIMULATIONS: usize = 1_000;
-/// What the check takes of a slow simulator's budget.
-pub(crate) const SLOW_SIMULATIONS: usize = 400;
 /// With fewer, no p-value could be as low as the significance level.
-pub(super) const LEAST_SUCCESSES: usize = 200;
+pub(crate) const LEAST_SUCCESSES: usize = 200;
 pub(super) const SIGNIFICANCE: f64 = 0.01;
 const DOUBT: f64 = 0.05;
 /// A p-value in this range may fall on either side of those by chance, and is found again from more simulations.
@@ -24,6 +22,7 @@ const MORE_SIMULATIONS: usize = 5_000;
 pub(crate) struct Fit {
     /// The share of simulated samples at least as unusual as the data, over all statistics together.
     pub p_value: f64,
+    /// Those that were made for it. Rounds under a budget lend it their own.
     pub simulations: usize,
     pub statistics: Vec<StatisticFit>,
     /// Plain ones, which say what is wrong but are no part of the test.
@@ -154,14 +153,10 @@ impl Predictive {
         let test = |own: &Self| own.test(names, &observed.statistics, &posterior.ignored);
         let simulate =
             |asked, seed| Self::simulate(estimator, observed, posterior, asked, seed, monitor);
-        let first = simulate(
-            if estimator.is_budgeted() {
-                SLOW_SIMULATIONS
-            } else {
-                SIMULATIONS
-            },
-            seed,
-        )?;
+        let first = match estimator.rounds.as_ref().map(|rounds| rounds.schedule) {
+            Some(Schedule::LinearBudget { for_checks, .. }) => simulate(for_checks, seed)?,
+            _ => simulate(SIMULATIONS, seed)?,
+        };
         let mut fit = test(&first);
         if !estimator.is_budgeted() && fit.as_ref().is_some_and(|fit| NEAR.contains(&fit.p_value)) {
             fit = test(&simulate(MORE_SIMULATIONS, seed.child(Purpose::Retry, 0))?);
@@ -184,7 +179,7 @@ impl Predictive {
             return Ok(Self {
                 thetas: thetas.select_rows(rows.clone()),
                 statistics: statistics.select_rows(rows),
-                asked: thetas.len(),
+                asked: 0,
             });
         }
         let mut rows = resample(&posterior.weights, asked, &mut rng);

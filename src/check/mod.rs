@@ -13,7 +13,7 @@ use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use agreement::Neural;
-pub(crate) use fit::{Fit, SLOW_SIMULATIONS, StatisticFit};
+pub(crate) use fit::{Fit, LEAST_SUCCESSES, StatisticFit};
 pub(crate) use importance::Importance;
 pub use model::ModelCheck;
 pub(crate) use model::{Workload, check_model};
@@ -62,8 +62,9 @@ pub(crate) fn diagnose(
         p_value: None,
     });
     // Samples of a population say nothing of the data's noise, so the J test stands in for the check.
-    // And a budget of solves has none to spare for it.
-    let has_samples = estimator.options.msm.solves.is_none() || posterior.replicas.is_some();
+    // And solves that were cut short have none to spare for it.
+    let lends_samples = (estimator.rounds.iter()).any(|rounds| rounds.schedule.pools());
+    let has_samples = !lends_samples || posterior.replicas.is_some();
     if depth >= Depth::Fit && observed.targets.is_none() && has_samples {
         let (predictive, fit) = fit::Predictive::tested(
             estimator,

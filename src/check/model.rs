@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::noise::{self, are_same};
 use crate::numeric::is_finite;
 use crate::simulate::{Simulator, shock_seeds};
+use crate::words::blank;
 use crate::{Description, Error, Matrix, ReadyMade, Result, Seed, Warning, words};
 
 /// The survey of the prior doubles until it has this many draws or has taken this many seconds.
@@ -82,7 +83,7 @@ impl ModelCheck {
         {
             self.warnings.push(Warning::new(
                 "slow-simulator",
-                "An estimate will take minutes or more. --seconds N ends it early, and --simulations N sets a budget.",
+                format!("An estimate will take minutes or more. {} ends it early, and {} sets a budget.", blank("seconds", "N"), blank("simulations", "N")),
             ));
         }
         self
@@ -132,7 +133,7 @@ pub(crate) fn check_model(simulator: &Simulator, seed: Seed) -> Result<ModelChec
 }
 
 fn try_out(simulator: &Simulator, seed: Seed, report: &mut ModelCheck) -> Result<()> {
-    match noise::find_fault(simulator)? {
+    match noise::find_fault(simulator, None)? {
         Some(fault) => report.problems.push(fault.warning),
         None => report.problems.extend(ignores_theta(simulator, seed)?),
     }

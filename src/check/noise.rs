@@ -12,9 +12,12 @@ use crate::{Matrix, Result, Seed, Warning, words};
 /// samples of rare events are often equal by chance.
 const FIRST_PAIRS: usize = 8;
 const FURTHER_PAIRS: usize = 256;
+/// Under a budget those are fewer, and take a tenth of it at most.
+const BUDGET_PER_PAIR: usize = 40;
 /// The most by which sums of the same numbers in another order differ, relative to their size.
 const ROUNDING: f64 = 1e-14;
-/// What a trial takes of a sound simulator.
+/// What [`is_repeatable`] takes, and what [`find_fault`] takes of a sound simulator.
+pub(crate) const REPEAT_SIMULATIONS: usize = 2 * FIRST_PAIRS;
 pub(crate) const TRIAL_SIMULATIONS: usize = 6 * FIRST_PAIRS;
 
 /// Something wrong with a simulator's noise.
@@ -106,7 +109,10 @@ pub(crate) fn is_repeatable(simulator: &Simulator) -> Result<bool> {
     pairs.recur(simulator, &pairs.seeds)
 }
 
-pub(crate) fn find_fault(simulator: &Simulator) -> Result<Option<NoiseFault>> {
+pub(crate) fn find_fault(
+    simulator: &Simulator,
+    budget: Option<usize>,
+) -> Result<Option<NoiseFault>> {
     let seed = Seed::new(0).child(Purpose::Check, 0);
     let mut pairs = Pairs::simulate(simulator, seed, FIRST_PAIRS)?;
     if !pairs.recur(simulator, &pairs.seeds)? {
@@ -116,7 +122,8 @@ pub(crate) fn find_fault(simulator: &Simulator) -> Result<Option<NoiseFault>> {
         )));
     }
     if !pairs.show_noise() {
-        pairs = Pairs::simulate(simulator, seed, FURTHER_PAIRS)?;
+        let count = budget.map_or(FURTHER_PAIRS, |own| own / BUDGET_PER_PAIR);
+        pairs = Pairs::simulate(simulator, seed, count.clamp(FIRST_PAIRS, FURTHER_PAIRS))?;
     }
     if pairs.worked().is_empty() {
         return Ok(None);

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use crate::infer::{Estimator, Observed};
 use crate::learn::are_many;
 use crate::numeric::correlation;
+use crate::words::setting;
 use crate::{Matrix, Net, Warning, words};
 
 /// Among hundreds of statistics, data from the model put a few out of range by chance. A column in the wrong units
@@ -83,10 +84,10 @@ pub(super) fn hint(estimator: &Estimator, observed: &Observed) -> Option<String>
         && values.iter().all(|&x| x > 0.0)
         && correlation(&values[1..], &values[..values.len() - 1]) > 0.9
     {
-        return Some(
-            " The data look like prices: if the model is of returns, use --transform returns."
-                .into(),
-        );
+        return Some(format!(
+            " The data look like prices: if the model is of returns, use {}.",
+            setting("transform", "returns")
+        ));
     }
     beyond(estimator, &observed.statistics).filter(|outside| !outside.is_empty())?;
     // The other columns of a returns model are variances, which scale by the square.

@@ -8,6 +8,7 @@ pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "n", "method", "moments"]),
     Flags::Data,
     Flags::Methods,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

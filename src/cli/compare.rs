@@ -11,6 +11,7 @@ pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "methods", "table", "parameters"]),
     Flags::Data,
     Flags::Methods,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

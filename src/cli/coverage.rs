@@ -20,6 +20,7 @@ pub(super) const FLAGS: &[Flags] = &[
     ]),
     Flags::Table("coverage"),
     Flags::Methods,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

@@ -20,6 +20,7 @@ pub(super) const FLAGS: &[Flags] = &[
     Flags::Data,
     Flags::Split,
     Flags::Methods,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

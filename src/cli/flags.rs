@@ -34,7 +34,7 @@ pub(super) struct Global {
 
 #[derive(Args)]
 pub(super) struct ModelName {
-    /// A built-in name, a TOML config, or a table of pairs
+    /// A built-in name, a .snm or .mod file, a TOML config, or a table of pairs
     pub model: Option<String>,
 }
 
@@ -52,6 +52,8 @@ pub(super) enum Flags {
     Targets,
     /// Saved moments, and the options of every method.
     Methods,
+    /// What overrides a Dynare file.
+    Dynare,
     Global,
 }
 
@@ -71,6 +73,7 @@ impl Flags {
                 BootstrapOptions::takes().leaves(),
             ),
             Self::Methods => (&["net", "selection"], Options::takes().leaves()),
+            Self::Dynare => (&["order", "observe"], Vec::new()),
             Self::Global => (&["seed", "threads"], Vec::new()),
         };
         let named = named.iter().map(ToString::to_string);
@@ -84,6 +87,7 @@ impl Flags {
             Self::Split => Some("Many data sets"),
             Self::Targets => Some("Given moments"),
             Self::Methods => Some("Method options"),
+            Self::Dynare => Some("Dynare files"),
             Self::Global => Some(GLOBAL_HEADING),
         }
     }

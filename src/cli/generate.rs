@@ -11,6 +11,7 @@ use crate::{Result, Table};
 pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "train.pairs", "n", "shard"]),
     Flags::Data,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

@@ -1,6 +1,7 @@
 //! The command line. It alone prints and handles signals, and it is no part of the library's stable API.
 
 mod allocator;
+mod cache;
 mod check;
 mod choose;
 mod compare;
@@ -16,6 +17,7 @@ mod predict;
 mod select;
 mod signals;
 mod simulate;
+mod solve;
 mod states;
 mod stats;
 mod train;
@@ -51,6 +53,8 @@ enum Command {
     New(new::Arguments),
     /// Simulate one sample as CSV
     Simulate(simulate::Arguments),
+    /// Give a Dynare model's steady state and decision rules
+    Solve(solve::Arguments),
     /// Show the raw statistics of a data file
     Stats(stats::Arguments),
     /// Try a simulator for common faults, and forecast the run time
@@ -77,6 +81,8 @@ enum Command {
     Coverage(coverage::Arguments),
     /// Join the shards of a coverage run or of a table
     Merge(merge::Arguments),
+    /// List the nets and simulations that are kept between commands, or clear them
+    Cache(cache::Arguments),
     /// Rewrite the HTML, plots and tables from a saved result
     Report {
         /// A folder that --out wrote
@@ -90,6 +96,7 @@ impl Command {
             Self::Models(arguments) => arguments.run(console),
             Self::New(arguments) => arguments.run(console),
             Self::Simulate(arguments) => arguments.run(console),
+            Self::Solve(arguments) => arguments.run(console),
             Self::Stats(arguments) => arguments.run(console),
             Self::Check(arguments) => arguments.run(console),
             Self::Generate(arguments) => arguments.run(console),
@@ -103,6 +110,7 @@ impl Command {
             Self::Compare(arguments) => arguments.run(console),
             Self::Coverage(arguments) => arguments.run(console),
             Self::Merge(arguments) => arguments.run(console),
+            Self::Cache(arguments) => arguments.run(console),
             Self::Report { folder } => {
                 crate::rewrite_report(&folder)?;
                 let page = folder.join("report.html");
@@ -116,9 +124,10 @@ impl Command {
 }
 
 /// The options that each command takes as flags.
-const FLAGS: [(&str, &[Flags]); 14] = [
+const FLAGS: [(&str, &[Flags]); 15] = [
     ("models", models::FLAGS),
     ("simulate", simulate::FLAGS),
+    ("solve", solve::FLAGS),
     ("stats", stats::FLAGS),
     ("check", check::FLAGS),
     ("generate", generate::FLAGS),

@@ -7,7 +7,7 @@ use super::flags::{Flags, ModelName};
 use crate::report::{Cell, Table};
 use crate::{Description, Job, Prior, Result, builtin, builtin_names};
 
-pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"])];
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"]), Flags::Dynare];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

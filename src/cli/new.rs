@@ -25,7 +25,13 @@ const GALLERY: &[(&str, &str)] = gallery![
     "probit",
     "ricker",
     "sir",
-    "gandk"
+    "gandk",
+    "ages",
+    "drug",
+    "var",
+    "delay",
+    "ddm",
+    "logit"
 ];
 
 #[derive(clap::Args)]

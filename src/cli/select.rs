@@ -11,6 +11,7 @@ pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "n", "table", "parameters"]),
     Flags::Table("select"),
     Flags::Data,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

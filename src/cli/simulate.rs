@@ -9,7 +9,7 @@ use super::flags::{Flags, ModelName, check_output};
 use crate::Result;
 use crate::io::files;
 
-pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "theta", "n"])];
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics", "theta", "n"]), Flags::Dynare];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -28,12 +28,22 @@ impl Arguments {
             .try_for_each(|path| check_output(path, &job, &self.model))?;
         let sample = job.simulate()?;
         let description = job.description();
+        let category = |name: &String| {
+            description
+                .categories
+                .iter()
+                .find(|own| own.column == *name)
+        };
+        let categories = Vec::from_iter(description.columns.iter().map(category));
+        let cell = |(j, &value): (usize, &f64)| {
+            let level = categories[j]
+                .filter(|own| own.is_text())
+                .and_then(|own| own.name_of(value));
+            level.map_or_else(|| files::number_text(value), files::csv_text)
+        };
         let csv = |out: &mut dyn std::io::Write| {
-            files::write_csv(
-                out,
-                &description.columns,
-                sample.rows().map(|row| row.iter().copied()),
-            )
+            let rows = sample.rows().map(|row| row.iter().enumerate().map(cell));
+            files::write_cells(out, &description.columns, rows)
         };
         self.out
             .iter()

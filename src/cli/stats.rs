@@ -8,7 +8,7 @@ use crate::Result;
 use crate::report::{Cell, Table};
 use crate::words::significant;
 
-pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"]), Flags::Data];
+pub(super) const FLAGS: &[Flags] = &[Flags::Keys(&["statistics"]), Flags::Data, Flags::Dynare];
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

@@ -14,6 +14,7 @@ pub(super) const FLAGS: &[Flags] = &[
     Flags::Keys(&["statistics", "method", "n", "table", "parameters"]),
     Flags::Table("train"),
     Flags::Data,
+    Flags::Dynare,
 ];
 
 #[derive(clap::Args)]

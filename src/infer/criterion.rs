@@ -4,6 +4,7 @@ use super::law::{Kept, Simulated, successes};
 use super::sampler::{Effort, Evaluation, Run, Sampler, Target};
 use super::{Posterior, Problem, emulator};
 use crate::numeric::{Weighted, Whitener, normalise_logs};
+use crate::words::setting;
 use crate::{Matrix, Result, Warning, words};
 
 /// Where the criterion's V comes from.
@@ -127,7 +128,8 @@ fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Opt
     };
     let inflated = words::list((0..names.len()).filter(is_inflated).map(|j| &names[j]));
     let message = format!(
-        "The CUE criterion is flat where the moments' variance grows, which doubles the interval of {inflated} or moves it by an sd. Compare with --method synthetic."
+        "The CUE criterion is flat where the moments' variance grows, which doubles the interval of {inflated} or moves it by an sd. Compare with {}.",
+        setting("method", "synthetic")
     );
     (!inflated.is_empty()).then(|| Warning::new("flat-criterion", message))
 }

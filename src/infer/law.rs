@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::Problem;
 use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite, mean};
+use crate::words::command;
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
 /// In fewer simulations than this, a shape's noise costs as much coverage as it gains.
@@ -144,7 +145,10 @@ impl Kept {
             let cause = "near the data, simulations fail or give the same moments every time";
             return Err(Error::failed(
                 cause,
-                "check the data's units, and run `snm check` on the model",
+                format!(
+                    "check the data's units, and run {} on the model",
+                    command("check")
+                ),
             ));
         }
         let dropped = words::list(

@@ -4,6 +4,7 @@ use super::{Observed, Options, Posterior, Problem, abc, exact, msm, npe, reverse
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
 use crate::simulate::Simulator;
+use crate::words::{blank, flag, setting, switch};
 use crate::{Error, Model, Net, Prior, Result, Seed, words};
 
 /// The first is the default.
@@ -156,7 +157,7 @@ impl Method {
             .into_iter()
             .filter(|&method| qualifies(method))
             .map(|method| method.name);
-        names.collect::<Vec<_>>().join(" or ")
+        crate::words::one_of("method", names)
     }
 
     pub fn uses_moments(self) -> bool {
@@ -180,6 +181,11 @@ impl Method {
     /// Whether it keeps to `abc.simulations`.
     pub fn takes_budget(self) -> bool {
         self.needs_posterior_net() || self.abc_simulations.is_some()
+    }
+
+    /// Whether it can spend a budget of simulations in linear rounds.
+    pub fn has_linear_budget(self) -> bool {
+        self.has_shapes && !self.corrects
     }
 
     /// The default for `auto`, whose aim is the exact posterior. CUE leans away from that, towards θ with a large V.
@@ -214,20 +220,20 @@ impl Method {
                 format!(
                     "`{self}` takes the moments' noise from the simulator, and cannot use a given covariance"
                 ),
-                format!(
-                    "use --method {}",
-                    Self::those(|method| method.takes_targets)
-                ),
+                format!("use {}", Self::those(|method| method.takes_targets)),
             )
         } else if kind != MomentKind::Raw || options.msm.surrogate.is_some() {
             (
                 "moments with a given covariance are matched as they are".into(),
-                "leave out --moments and --surrogate".into(),
+                format!("leave out {} and {}", flag("moments"), flag("surrogate")),
             )
         } else if has_weights && self != SMD {
             (
                 format!("the intervals of `{self}` hold only under the efficient weights"),
-                format!("use --method {SMD}, or leave out the weight matrix"),
+                format!(
+                    "use {}, or leave out the weight matrix",
+                    setting("method", SMD)
+                ),
             )
         } else {
             return Ok(());
@@ -261,15 +267,16 @@ impl Method {
                 format!(
                     "`{self}` learns from the raw statistics by itself, and takes no `{kind}` moments"
                 ),
-                "leave out --moments",
+                format!("leave out {}", flag("moments")),
             ));
         }
         if self.corrects && (kind != MomentKind::Neural || options.msm.robust) {
             return Err(Error::pairing(
                 format!(
-                    "`{self}` rests on the likelihood, and takes no other moments and no --robust"
+                    "`{self}` rests on the likelihood, and takes no other moments and no {}",
+                    switch("robust")
                 ),
-                format!("leave those out, or use --method {SYNTHETIC}"),
+                format!("leave those out, or use {}", setting("method", SYNTHETIC)),
             ));
         }
         if self.uses_moments() || options.msm.solves.is_some() {
@@ -298,7 +305,7 @@ impl Method {
                 format!(
                     "`{self}` needs derivatives, and there are none by the whole number {whole}"
                 ),
-                "use --method cue, or fix it",
+                format!("use {}, or fix it", setting("method", "cue")),
             ));
         }
         Ok(())
@@ -311,7 +318,7 @@ impl Method {
                 format!(
                     "integrated scores give each parameter's marginal only, and `{self}` needs a joint match"
                 ),
-                format!("use --method {}", Self::those(Self::searches_table)),
+                format!("use {}", Self::those(Self::searches_table)),
             ));
         }
         if abc.marginal && self.reads_table && !kind.has_one_per_parameter() {
@@ -342,18 +349,18 @@ impl Method {
         {
             return Err(Error::pairing(
                 format!(
-                    "--solves emulates the raw statistics, and cannot serve `{self}` on `{kind}` moments, another budget, --refine or --robust"
+                    "{} emulates the raw statistics, and cannot serve `{self}` on `{kind}` moments, another budget, {} or {}",
+                    flag("solves"),
+                    switch("refine"),
+                    switch("robust")
                 ),
-                "leave out those options, or --solves",
+                format!("leave out those options, or {}", flag("solves")),
             ));
         }
-        if msm.surrogate.is_some() && (self.corrects || !self.has_shapes) {
+        if msm.surrogate.is_some() && !self.has_linear_budget() {
             return Err(Error::pairing(
                 format!("the slow-simulator mode is not available for `{self}`"),
-                format!(
-                    "use --method {}",
-                    Self::those(|method| method.has_shapes && !method.corrects)
-                ),
+                format!("use {}", Self::those(Self::has_linear_budget)),
             ));
         }
         if msm.surrogate.is_some() && (msm.refine || kind == MomentKind::Linear) {
@@ -363,19 +370,24 @@ impl Method {
             ));
         }
         if (msm.robust || msm.zoom == Some(true)) && !self.allows_zoom(kind, options) {
-            let asked = if msm.robust { "--robust" } else { "msm.zoom" };
+            let asked = if msm.robust {
+                switch("robust")
+            } else {
+                "msm.zoom".into()
+            };
             return Err(Error::pairing(
                 format!("{asked} trains a net near the data, which this run cannot use"),
                 format!(
-                    "use --method {} on neural moments, without --surrogate",
-                    Self::those(|method| method.can_zoom && !method.corrects)
+                    "use {} on neural moments, without {}",
+                    Self::those(|method| method.can_zoom && !method.corrects),
+                    flag("surrogate")
                 ),
             ));
         }
         if msm.refine && self.needs_posterior_net() {
             return Err(Error::pairing(
                 format!("msm.refine is not available for `{self}`"),
-                "use --simulations N, which trains in rounds",
+                format!("use {}, which trains in rounds", blank("simulations", "N")),
             ));
         }
         if msm.refine && kind != MomentKind::Neural {

@@ -37,6 +37,9 @@ pub use posterior::{Evidence, Summary};
 pub(crate) use posterior::{LEVELS, Posterior};
 use problem::Problem;
 pub(crate) use robust::{Allowance, ErrorTerm};
-pub(crate) use rounds::{Effort, Journal, Memory, Rounds, Route, Schedule, SolveBudget, State};
+pub use rounds::Route;
+pub(crate) use rounds::{
+    Effort, Journal, Memory, Pool, PoolBudget, Rounds, Schedule, SolveBudget, State,
+};
 pub(crate) use sensitivity::Sensitivity;
 pub(crate) use targets::Targets;

@@ -4,6 +4,7 @@ use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Simulated};
 use super::{MsmOptions, Options, Posterior, Problem};
 use crate::numeric::Whitener;
+use crate::words::setting;
 use crate::{Error, Matrix, Result, words};
 
 /// A shape's tail goes on for ever, but an estimate stops at the prior's bound. For data at that bound the tail can
@@ -109,7 +110,7 @@ fn v_at(problem: &Problem, first: &[f64], kept: &Kept, law: &Simulated) -> Resul
         let at = words::assignment(&problem.prior().names(), first);
         Error::failed(
             format!("V is singular at the first estimate, {at}"),
-            "use --method cue, or other moments",
+            format!("use {}, or other moments", setting("method", "cue")),
         )
     })
 }

@@ -4,6 +4,7 @@ use neural_moments_models::Identity;
 
 use super::Targets;
 use crate::numeric::is_finite;
+use crate::words::flag;
 use crate::{Description, Error, Frame, Matrix, Model, Result, limits, words};
 
 #[derive(Clone)]
@@ -95,7 +96,10 @@ fn refuse_constant(sample: &Matrix, description: &Description) -> Result<()> {
         if is_constant && !description.covariates.contains(name) {
             return Err(Error::input(
                 format!("`{name}` is constant: every value is {}", values[0]),
-                "check that this is the right column; --column chooses another",
+                format!(
+                    "check that this is the right column; {} chooses another",
+                    flag("column")
+                ),
             ));
         }
     }

@@ -28,7 +28,7 @@ options! {
         samples: Option<usize> = None, within(4, 100_000), flag("S");
         /// For slow solvers: simulate at no more than N values of θ in all, with several samples at each
         solves: Option<usize> = None, within(1, 100_000), flag("N");
-        /// For slow simulators: make at most N simulations in all, and give an approximate posterior
+        /// Another name for --simulations, which keeps to cue or synthetic
         surrogate: Option<usize> = None, up_to(1_000, PAIRS), flag("N");
         /// Zoom even where the first net seems to serve
         refine: bool = false, flag("");
@@ -81,7 +81,7 @@ named_enum! {
 
 options! {
     struct AbcOptions {
-        /// The most simulations to make, for npe and the ABC methods; with no method named, npe is used
+        /// The most simulations to make, checks included; with no method named, npe is used
         simulations: Option<usize> = None, up_to(100, PAIRS), flag("N");
         /// The number of pairs that sbil or rejection keeps
         neighbours: Option<usize> = None, up_to(2, PAIRS), flag("K"), beats(&["abc.tolerance"]);

@@ -7,6 +7,8 @@ use super::coordinates::Coordinates;
 use crate::Matrix;
 use crate::numeric::{Gaussian, Whitener, inverse_root};
 
+/// The most design points worth fitting, since the cost grows with their cube.
+pub(super) const MOST_POINTS: usize = 640;
 /// The prior variance of the constant and of each slope, beside a variance of one for the bends.
 const TREND: f64 = 10.0;
 /// The ranges of the two exponents of [`Smoothness`].

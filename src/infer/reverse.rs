@@ -6,6 +6,7 @@ use super::least_squares::{self, Solution, unidentified};
 use super::smd::singular_jacobian;
 use super::{Posterior, Problem};
 use crate::numeric::{Whitener, normalise_logs};
+use crate::words::setting;
 use crate::{Error, Matrix, Result, Seed};
 
 /// Squared distances in sds of the moments: where a solve stops, and the most that counts as a solution. The second
@@ -31,7 +32,10 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
         let cause = "the reverse sampler must hold each sample's shocks fixed, and a batched simulator draws them together";
         return Err(Error::pairing(
             cause,
-            "simulate one sample per call, or use --method cue",
+            format!(
+                "simulate one sample per call, or use {}",
+                setting("method", "cue")
+            ),
         ));
     }
     let cloud = problem.cloud()?;
@@ -65,7 +69,10 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
                         "none of the first {} solves converged inside the prior",
                         first.len()
                     ),
-                    "check the data's units and the prior, or use --method cue",
+                    format!(
+                        "check the data's units and the prior, or use {}",
+                        setting("method", "cue")
+                    ),
                 ),
             },
         );

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::files;
 use crate::simulate::Shard;
 use crate::study::{Plan, Replication};
+use crate::words::flag;
 use crate::{Error, Result, limits};
 
 pub(crate) const PLAN: &str = "plan.json";
@@ -53,7 +54,7 @@ impl Checkpoint {
                 );
                 return Err(Error::input(
                     cause,
-                    "remove the folder, or choose another --out",
+                    format!("remove the folder, or choose another {}", flag("out")),
                 ));
             }
             files::write_json(&folder.join(PLAN), &plan)?;
@@ -66,7 +67,10 @@ impl Checkpoint {
             );
             return Err(Error::input(
                 cause,
-                "repeat the first command to resume it, or choose another --out",
+                format!(
+                    "repeat the first command to resume it, or choose another {}",
+                    flag("out")
+                ),
             ));
         }
         Ok(Self {

@@ -1,10 +1,13 @@
 //! Reading within a limit, decoding text, and writing so that a file is either whole or untouched.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
@@ -54,8 +57,15 @@ pub(crate) fn open(path: &Path, limit: &Limit) -> Result<File> {
 
 /// The bytes of a file, or of stdin for `-`.
 pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
+    // A pipe gives its bytes once, and a job may read its data twice.
+    static PIPED: Mutex<BTreeMap<PathBuf, Vec<u8>>> = Mutex::new(BTreeMap::new());
+    let piped = || PIPED.lock().unwrap_or_else(PoisonError::into_inner);
     let mut bytes = Vec::new();
-    let source: Box<dyn Read> = if path == Path::new("-") {
+    let is_stdin = path == Path::new("-");
+    if let Some(known) = piped().get(path) {
+        return Ok(known.clone());
+    }
+    let source: Box<dyn Read> = if is_stdin {
         Box::new(io::stdin())
     } else {
         let file = open(path, limit)?;
@@ -67,42 +77,43 @@ pub(crate) fn read(path: &Path, limit: &Limit) -> Result<Vec<u8>> {
         .read_to_end(&mut bytes)
         .map_err(unreadable(path))?;
     limit.check_size(bytes.len()).map_err(in_file(path))?;
+    if is_stdin || path == Path::new("/dev/stdin") {
+        piped().insert(path.into(), bytes.clone());
+    }
     Ok(bytes)
 }
 
-/// Text in UTF-8, UTF-16 or a Windows code page, with any line endings made `\n`.
-///
-/// Code pages agree on digits and separators, so reading all of them as Windows-1252 can change only a label.
-pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
-    let zeros = |first: usize| {
-        bytes
+/// That of bytes with no byte-order mark. The detector knows code pages, but neither UTF-16 nor UTF-8 with a stray byte.
+fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    let start = &bytes[..bytes.len().min(400)];
+    let zeros = |first| {
+        start
             .iter()
-            .take(400)
             .skip(first)
             .step_by(2)
             .filter(|&&byte| byte == 0)
-            .count()
-            * 4
-            > bytes.len().min(400)
     };
-    let encoding = Encoding::for_bom(bytes)
-        .map(|(encoding, _)| encoding)
-        .or(zeros(1).then_some(UTF_16LE))
-        .or(zeros(0).then_some(UTF_16BE));
-    let text = match (encoding, std::str::from_utf8(bytes)) {
-        (None, Ok(text)) => text.into(),
-        (Some(encoding), _) => encoding.decode(bytes).0,
-        // Piece by piece, so that one stray byte does not garble the rest of a UTF-8 file.
-        (None, Err(_)) => (bytes.utf8_chunks())
-            .flat_map(|chunk| {
-                [
-                    chunk.valid().into(),
-                    WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0,
-                ]
-            })
-            .collect::<String>()
-            .into(),
-    };
+    let mut wide = [UTF_16BE, UTF_16LE].into_iter().zip(0..);
+    if let Some((encoding, _)) = wide.find(|&(_, first)| 4 * zeros(first).count() > start.len()) {
+        return encoding;
+    }
+    let lines = bytes
+        .split_inclusive(|&byte| byte == b'\n')
+        .filter(|line| !line.is_ascii());
+    let sample = Vec::from_iter(lines.flatten().copied().take(1 << 16));
+    let text = String::from_utf8_lossy(&sample);
+    if 2 * text.matches('\u{fffd}').count() <= text.matches(|c: char| !c.is_ascii()).count() {
+        return UTF_8;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&sample, false);
+    // Where a few signs such as £ are all there is to go by, the Western code page wins.
+    detector.guess(Some(b"uk"), Utf8Detection::Deny)
+}
+
+/// Text in any usual encoding, with any line endings made `\n`.
+pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
+    let (text, ..) = encoding_of(bytes).decode(bytes);
     // DOS tools end a file with Ctrl-Z.
     let text = text
         .trim_start_matches('\u{feff}')
@@ -276,10 +287,21 @@ pub(crate) fn write_csv<R: IntoIterator<Item = f64>>(
     header: &[String],
     rows: impl Iterator<Item = R>,
 ) -> io::Result<()> {
+    write_cells(
+        out,
+        header,
+        rows.map(|row| row.into_iter().map(number_text)),
+    )
+}
+
+pub(crate) fn write_cells<R: IntoIterator<Item = String>>(
+    out: &mut dyn Write,
+    header: &[String],
+    mut rows: impl Iterator<Item = R>,
+) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(header.iter().map(|name| csv_text(name)))?;
-    rows.into_iter()
-        .try_for_each(|row| writer.write_record(row.into_iter().map(number_text)))?;
+    rows.try_for_each(|row| writer.write_record(row))?;
     writer.flush()
 }
 

@@ -8,6 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::files;
+use crate::words::flag;
 use crate::{Error, Result};
 
 const LOCK: &str = ".snm-lock";
@@ -19,7 +20,7 @@ const REMOVED: &str = ".removed";
 pub(crate) struct Folder {
     path: PathBuf,
     /// The system lets go of it however the process ends.
-    _lock: File,
+    lock: Option<File>,
 }
 
 impl Folder {
@@ -28,16 +29,12 @@ impl Folder {
         let unwritable = |error| Error::write(path, error);
         fs::create_dir_all(path).map_err(unwritable)?;
         let lock = loop {
-            let lock = File::options()
-                .append(true)
-                .create(true)
-                .open(path.join(LOCK))
-                .map_err(unwritable)?;
+            let lock = open_lock(&path.join(LOCK)).map_err(unwritable)?;
             // A disk that has no locks is used without.
             if matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) {
                 return Err(Error::input(
                     format!("another run is writing to {}", path.display()),
-                    "wait for it, stop it, or choose another --out",
+                    format!("wait for it, stop it, or choose another {}", flag("out")),
                 ));
             }
             if is_still_at(&lock, &path.join(LOCK)) {
@@ -46,7 +43,7 @@ impl Folder {
         };
         let folder = Self {
             path: path.into(),
-            _lock: lock,
+            lock: Some(lock),
         };
         folder.finish().map_err(unwritable)?;
         Ok(folder)
@@ -108,12 +105,28 @@ impl Folder {
 
 impl Drop for Folder {
     fn drop(&mut self) {
-        if cfg!(unix) {
-            drop(fs::remove_file(self.path.join(LOCK)));
+        // Windows removes the file only once every run has closed it.
+        if cfg!(windows) {
+            self.lock = None;
         }
+        drop(fs::remove_file(self.path.join(LOCK)));
         // Only an empty folder can be removed, such as one that a failed run made.
         drop(fs::remove_dir(&self.path));
     }
+}
+
+/// Windows cannot lock a file that is open for appending alone.
+fn open_lock(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    // FILE_SHARE_READ and FILE_SHARE_WRITE, but not FILE_SHARE_DELETE.
+    #[cfg(windows)]
+    std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, 0b11);
+    options
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)
 }
 
 /// The last holder removes the lock's file, perhaps just after it was opened here.

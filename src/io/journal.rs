@@ -136,6 +136,11 @@ impl Journal for JournalFile {
         self.recorded.get(&batch).filter(|_| counts).cloned()
     }
 
+    fn places(&self, round: usize) -> usize {
+        let own = self.recorded.keys().filter(|batch| batch[0] == round);
+        own.map(|batch| batch[1] + 1).max().unwrap_or(0)
+    }
+
     /// They may have taken days, so a copy is kept.
     fn begin_again(&self) -> Result<()> {
         let unwritable = |error| Error::write(&self.path, error);

@@ -33,6 +33,7 @@ impl Net {
     /// The contents of its file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut file = self.tensors();
+        file.seal();
         file.align();
         file.to_bytes()
     }
@@ -147,7 +148,7 @@ impl Net {
                 .ok_or_else(|| file.damaged(format!("`{name}` does not increase")))
         };
         let input = |name: &str| finite(&format!("input.{name}"), &[p]);
-        Ok(Self {
+        let net = Self {
             info: NetInfo {
                 origin: file.origin()?,
                 parameters,
@@ -171,7 +172,8 @@ impl Net {
                 .map(link)
                 .collect::<Result<_>>()?,
             posterior,
-        })
+        };
+        file.verify().map(|()| net)
     }
 }
 

@@ -34,6 +34,10 @@ impl Priors {
         self.0.len()
     }
 
+    pub fn names(&self) -> Vec<String> {
+        self.0.keys().cloned().collect()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -64,7 +68,7 @@ impl Priors {
 }
 
 /// Where each name stands among the parameters: spelled exactly, or else in any letter case.
-pub(super) fn positions<'a>(
+pub(crate) fn positions<'a>(
     names: impl Iterator<Item = &'a String>,
     prior: &Prior,
 ) -> Result<Vec<usize>> {

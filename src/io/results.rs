@@ -9,6 +9,7 @@ use super::folder::{Draft, Folder, files_under};
 use super::{checkpoint, data, files, model_file};
 use crate::infer::Targets;
 use crate::study::{Draws, Inputs, Rerun};
+use crate::words::flag;
 use crate::{
     Comparison, Config, Coverage, Error, Estimate, Estimates, Matrix, Net, Result, limits,
 };
@@ -63,7 +64,7 @@ pub(crate) fn claim(folder: &Path, kind: Kind) -> Result<Folder> {
     if folder.exists() && !folder.is_dir() {
         return Err(Error::input(
             format!("{} is a file", folder.display()),
-            "give --out a folder",
+            format!("give {} a folder", flag("out")),
         ));
     }
     let locked = Folder::lock(folder)?;
@@ -93,7 +94,7 @@ pub(crate) fn claim(folder: &Path, kind: Kind) -> Result<Folder> {
                 "{} already holds a {name} that this would overwrite",
                 folder.display()
             ),
-            "choose another --out",
+            format!("choose another {}", flag("out")),
         )),
         _ => Ok(locked),
     }
@@ -101,7 +102,15 @@ pub(crate) fn claim(folder: &Path, kind: Kind) -> Result<Folder> {
 
 /// Those that make up an estimate in its folder.
 pub(crate) fn files_of(folder: &Path, estimate: &Estimate) -> Vec<PathBuf> {
-    let model = model_file::file_name(&estimate.model);
+    let saved = estimate
+        .inputs
+        .rerun
+        .as_ref()
+        .and_then(|own| own.model.as_ref());
+    let model = saved.map_or_else(
+        || model_file::file_name(&estimate.model),
+        |own| own.0.clone(),
+    );
     [RESULT, CONFIG, DATA, NET, PARTS, EXHIBITS, DRAWS, &model]
         .map(|name| folder.join(name))
         .into()
@@ -299,13 +308,13 @@ fn model_in(folder: &Path, config: &str) -> Option<(String, String)> {
         .filter(|_| model_file::is_named(&model))?;
     Some((
         name.to_str()?.into(),
-        model_file::text(&folder.join(name)).ok()?,
+        model_file::saved_text(&folder.join(name)).ok()?,
     ))
 }
 
 /// The file may be the user's own, in an encoding of their choice.
 fn write_model(draft: &Draft, name: &Path, text: &str) -> Result<()> {
-    if model_file::text(&draft.old.join(name)).is_ok_and(|old| old == text) {
+    if model_file::saved_text(&draft.old.join(name)).is_ok_and(|old| old == text) {
         return Ok(());
     }
     replace(draft, name, Some(text.as_bytes()))

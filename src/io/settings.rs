@@ -22,6 +22,10 @@ options! {
         model: Option<String> = None;
         /// The set of raw statistics: default, paper or auto; join several with +
         statistics: Option<String> = None, flag("SET");
+        /// The order of a Dynare model's solution [default: the file's]
+        order: Option<usize> = None, within(1, 3), flag("N");
+        /// The variables of a Dynare model that the data hold, with commas [default: its varobs]
+        observe: Option<Vec<String>> = None, flag("A,B");
         /// Rows in each sample [default: the model's]
         n: Option<usize> = None, up_to(1, limits::ROWS), flag("N");
         /// The parameters, with commas [default: the published design]

@@ -1,5 +1,6 @@
 //! Where nets and selections are kept between commands, and the nets that ship in the binary.
 
+use std::fs::{DirEntry, Metadata};
 use std::path::PathBuf;
 
 use crate::{Error, Net, Result};
@@ -28,6 +29,86 @@ pub(crate) enum Shelf {
     Cache,
 }
 
+impl Shelf {
+    fn folder(self) -> Result<PathBuf> {
+        Ok(home()?.join(match self {
+            Self::Saved => "saved",
+            Self::Cache => "cache",
+        }))
+    }
+}
+
+/// One that a command has left for later ones.
+pub(crate) struct KeptFile {
+    pub path: PathBuf,
+    pub holds: &'static str,
+    pub bytes: u64,
+    /// Whether the user saved it, or it may have taken days.
+    pub is_costly: bool,
+}
+
+/// From the largest. `SNM_HOME` may be any folder, so files that are not named as a [`Slot`]'s are left out.
+pub(crate) fn kept_files() -> Result<Vec<KeptFile>> {
+    let mut files = Vec::new();
+    for shelf in [Shelf::Saved, Shelf::Cache] {
+        let entries = shelf.folder()?.read_dir().into_iter().flatten().flatten();
+        files.extend(entries.filter_map(|entry| {
+            let name = entry.file_name().into_string().ok()?;
+            let (stem, extension) = name.split_once('.')?;
+            let (stem, size) = stem.rsplit_once("-n")?;
+            size.parse::<usize>().ok()?;
+            stem.rsplit_once('-')
+                .filter(|(_, key)| is_fingerprint(key))?;
+            let kind = match extension.split_once('-') {
+                Some((kind @ ("round" | "former"), _)) => kind,
+                _ => extension,
+            };
+            let (holds, is_journal) = match kind {
+                "safetensors" => ("a net", false),
+                "json" => ("a selection", false),
+                "round" => ("a zoom", false),
+                "seconds" => ("a timing", false),
+                "sets" => ("finished data sets", true),
+                "simulations" => ("simulations", true),
+                "solves" => ("solves", true),
+                "former" => ("work of an earlier model", true),
+                _ => return None,
+            };
+            Some(KeptFile {
+                path: entry.path(),
+                holds,
+                bytes: entry.metadata().ok()?.len(),
+                is_costly: is_journal || matches!(shelf, Shelf::Saved),
+            })
+        }));
+    }
+    let runs = runs_folder()?.read_dir().into_iter().flatten().flatten();
+    let is_run = |run: &DirEntry| {
+        let path = run.path();
+        (path.file_stem().and_then(|stem| stem.to_str())).is_some_and(is_fingerprint)
+    };
+    let parts = runs.filter(is_run).flat_map(|run| run.path().read_dir());
+    files.extend(parts.flatten().flatten().filter_map(|entry| {
+        Some(KeptFile {
+            path: entry.path(),
+            holds: "an unfinished coverage run",
+            bytes: entry.metadata().ok().filter(Metadata::is_file)?.len(),
+            is_costly: true,
+        })
+    }));
+    files.sort_by(|a, b| b.bytes.cmp(&a.bytes).then(a.path.cmp(&b.path)));
+    Ok(files)
+}
+
+fn is_fingerprint(text: &str) -> bool {
+    text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// Where coverage runs that were given no folder keep their work, each under its fingerprint.
+pub(crate) fn runs_folder() -> Result<PathBuf> {
+    Ok(home()?.join("runs"))
+}
+
 /// `SNM_HOME`, or the platform's folder for application data.
 pub(crate) fn home() -> Result<PathBuf> {
     let chosen = std::env::var_os("SNM_HOME")
@@ -44,7 +125,7 @@ pub(crate) fn home() -> Result<PathBuf> {
 
 /// Finds out before the work whether what `train` or `select` makes could be saved.
 pub(crate) fn require_writable() -> Result<()> {
-    super::files::require_writable(&home()?.join("saved").join("any"))
+    super::files::require_writable(&Shelf::Saved.folder()?.join("any"))
 }
 
 /// The place of one model's net or selection.
@@ -70,11 +151,7 @@ impl Slot {
     }
 
     fn folder(&self) -> Result<PathBuf> {
-        Ok(home()?.join(if matches!(self.shelf, Shelf::Saved) {
-            "saved"
-        } else {
-            "cache"
-        }))
+        self.shelf.folder()
     }
 
     pub fn path(&self, n: usize) -> Result<PathBuf> {

@@ -10,6 +10,7 @@ use super::files::{self, in_file};
 use super::tensors::{Reader, Values, Writer};
 use crate::numeric::is_finite;
 use crate::simulate::Shard;
+use crate::words::flag;
 use crate::{Error, Matrix, Result, Table, limits, words};
 
 fn has_extension(path: &Path, extension: &str) -> bool {
@@ -146,7 +147,11 @@ impl Table {
         if parameters.is_empty() {
             return Err(Error::input(
                 "a CSV table does not say which columns are parameters",
-                format!("add --parameters with some of {}", words::list(&names)),
+                format!(
+                    "add {} with some of {}",
+                    flag("parameters"),
+                    words::list(&names)
+                ),
             ));
         }
         let missing = |name: &String| {

@@ -1,7 +1,7 @@
 //! The safetensors layer under nets and tables.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use safetensors::Dtype;
@@ -10,11 +10,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
-use super::files::require_format;
+use super::files::{fingerprint, require_format};
 use crate::simulate::Origin;
 use crate::{Error, Result};
 
 const FORMAT: u32 = 1;
+const CHECKSUM: &str = "checksum";
 const LONGEST_HEADER: u64 = 100_000_000;
 /// Values are read this many at a time, so that a table is never in memory twice.
 const BLOCK: usize = 1 << 15;
@@ -22,6 +23,17 @@ const BLOCK: usize = 1 << 15;
 pub(super) enum Values<'a> {
     Single(&'a [f32]),
     Double(&'a [f64]),
+}
+
+/// Of the other metadata and the tensors, each in the order of their names, so that no release's layout matters.
+fn checksum(metadata: &BTreeMap<String, String>, tensors: &BTreeMap<String, Vec<f64>>) -> String {
+    let notes = (metadata.iter().filter(|(key, _)| *key != CHECKSUM))
+        .flat_map(|(key, value)| key.bytes().chain(value.bytes()));
+    let values = tensors.iter().flat_map(|(name, values)| {
+        name.bytes()
+            .chain(values.iter().flat_map(|x| x.to_le_bytes()))
+    });
+    fingerprint(notes.chain(values))
 }
 
 /// A file being put together. Metadata values are plain text or JSON.
@@ -64,6 +76,19 @@ impl<'a> Writer<'a> {
     pub fn align(&mut self) {
         self.tensors
             .sort_by_key(|(_, _, values)| matches!(values, Values::Single(_)));
+    }
+
+    /// Notes the checksum of what it holds, which [`Reader::verify`] tests.
+    pub fn seal(&mut self) {
+        let tensors = self.tensors.iter().map(|(name, _, values)| {
+            let values = match values {
+                Values::Single(all) => all.iter().copied().map(f64::from).collect(),
+                Values::Double(all) => all.to_vec(),
+            };
+            (name.clone(), values)
+        });
+        let sum = checksum(&self.metadata, &tensors.collect());
+        self.note(CHECKSUM, sum);
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -112,7 +137,7 @@ impl<'a> Writer<'a> {
 
 pub(super) struct Reader<'a> {
     kind: &'static str,
-    metadata: HashMap<String, String>,
+    metadata: BTreeMap<String, String>,
     layout: Metadata,
     /// The file, and where its values start.
     source: RefCell<&'a mut dyn Source>,
@@ -127,7 +152,10 @@ fn damaged(kind: &str, why: impl std::fmt::Display) -> Error {
     let command = if kind == "net" { "train" } else { "generate" };
     Error::input(
         format!("it is not a whole {kind}: {why}"),
-        format!("copy it again, or remake it with `snm {command}`"),
+        format!(
+            "copy it again, or remake it with {}",
+            crate::words::command(command)
+        ),
     )
 }
 
@@ -158,7 +186,7 @@ impl<'a> Reader<'a> {
                 format!("the file is truncated or not safetensors ({error})"),
             )
         })?;
-        let metadata = layout.metadata().clone().unwrap_or_default();
+        let metadata = BTreeMap::from_iter(layout.metadata().clone().unwrap_or_default());
         if let Some(other) = metadata.get("kind").filter(|found| *found != kind) {
             return Err(Error::input(
                 format!("it is a {other}, not a {kind}"),
@@ -182,6 +210,19 @@ impl<'a> Reader<'a> {
 
     pub fn damaged(&self, why: impl std::fmt::Display) -> Error {
         damaged(self.kind, why)
+    }
+
+    /// Files of the first releases have no checksum.
+    pub fn verify(&self) -> Result<()> {
+        let Some(stated) = self.metadata.get(CHECKSUM) else {
+            return Ok(());
+        };
+        let tensors = (self.layout.tensors().into_iter())
+            .map(|(name, own)| Ok((name.clone(), self.values(&name, &own.shape)?)));
+        match checksum(&self.metadata, &tensors.collect::<Result<_>>()?) == *stated {
+            true => Ok(()),
+            false => Err(self.damaged("its contents do not match its checksum")),
+        }
     }
 
     pub fn has(&self, key: &str) -> bool {

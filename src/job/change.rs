@@ -47,7 +47,13 @@ impl<'a> Change<'a> {
 
 /// The changes in an option that has commas between them.
 pub(super) fn listed(text: Option<&str>) -> Vec<String> {
-    let items = text.iter().flat_map(|text| text.split(','));
+    // A name such as A[1,2] has a comma of its own.
+    let mut is_open = false;
+    let parts = |c: char| {
+        is_open = c == '[' || (is_open && c != ']');
+        c == ',' && !is_open
+    };
+    let items = text.map(|text| text.split(parts)).into_iter().flatten();
     items.map(|item| item.trim().into()).collect()
 }
 

@@ -22,6 +22,7 @@ use crate::io::store;
 use crate::option::Choice;
 use crate::simulate::{Shard, TableModel};
 use crate::study::{FORMAT, Inputs, Label, Plan, Replication, Study};
+use crate::words::blank;
 use crate::{Coverage, Error, Frame, Net, Result, Table, words};
 
 /// What the shards of a coverage run must share, so that no machine makes its own.
@@ -60,7 +61,7 @@ impl Job {
             if self.settings.shard.is_some() {
                 return Err(Error::input(
                     "a shard needs a folder, from which to merge it",
-                    "add --out DIR",
+                    format!("add {}", blank("out", "DIR")),
                 ));
             }
             return self.parallel(|| self.coverage_in_private());
@@ -117,7 +118,7 @@ impl Job {
                 .to_string()
                 .into_bytes(),
         );
-        let folder = store::home()?.join("runs").join(name);
+        let folder = store::runs_folder()?.join(name);
         // The same run may be going on elsewhere, and this one then keeps apart from it.
         let folder = Folder::lock(&folder).or_else(|_| {
             Folder::lock(&folder.with_extension(format!(
@@ -129,7 +130,9 @@ impl Job {
         let checkpoint = Checkpoint::begin(folder.path(), plan)?;
         let replications = self.replicate_all(&study, &checkpoint)?;
         // A folder left behind would only be resumed and removed next time.
-        drop(std::fs::remove_dir_all(folder.path()));
+        let path = folder.path().to_owned();
+        drop(folder);
+        drop(std::fs::remove_dir_all(path));
         Coverage::new(&checkpoint.plan, &replications)
     }
 
@@ -147,7 +150,7 @@ impl Job {
         prepared.selected = selections.pop().filter(|_| selections.is_empty());
         prepared.surrogate = estimators
             .iter()
-            .filter_map(|each| self.budget_after_training(each))
+            .filter_map(|each| each.options.msm.surrogate)
             .min();
         let rounds = estimators.iter().filter_map(|each| each.rounds.as_ref());
         let seconds = rounds.map(|rounds| rounds.effort.seconds).reduce(f64::max);
@@ -240,7 +243,7 @@ impl Job {
         Ok(())
     }
 
-    fn derived_names(&self) -> Vec<String> {
+    pub(super) fn derived_names(&self) -> Vec<String> {
         self.description()
             .derived
             .iter()
@@ -266,11 +269,9 @@ impl Job {
             "check_fit": self.checks_fit(),
             "mass": study.options.mass.iter().collect::<Vec<_>>(),
         });
-        for (name, table) in json!(study.estimators[0].options)
-            .as_object()
-            .into_iter()
-            .flatten()
-        {
+        let mut options = study.estimators[0].options.clone();
+        options.msm.surrogate = options.msm.surrogate.map(|own| self.as_recorded(own));
+        for (name, table) in json!(options).as_object().into_iter().flatten() {
             settings[name] = table.clone();
         }
         Ok(Plan {

@@ -10,6 +10,7 @@ use crate::io::data::{self, Source, Wanted};
 use crate::numeric::is_finite;
 use crate::simulate::shock_seeds;
 use crate::study::RowNames;
+use crate::words::{blank, flag, setting};
 use crate::{Description, Error, Frame, Matrix, Result, Seed, memory};
 
 /// The samples in which a simulator's own gaps are looked for.
@@ -101,7 +102,10 @@ impl<T: Into<Matrix>> From<T> for Data {
 }
 
 pub(super) fn no_data() -> Error {
-    Error::input("no data were given", "add --data FILE")
+    Error::input(
+        "no data were given",
+        format!("add {}", blank("data", "FILE")),
+    )
 }
 
 impl Job {
@@ -120,7 +124,7 @@ impl Job {
             (Some(_), _, _) if self.settings.cov.is_some() && self.settings.targets().is_none() => {
                 Err(Error::input(
                     "a covariance was given, but no moments",
-                    "give them with --targets",
+                    format!("give them with {}", flag("targets")),
                 ))
             }
             (_, Some(path), _) => self.read_targets(path),
@@ -204,11 +208,9 @@ impl Job {
     pub(super) fn with_wanted<T>(&self, read: impl FnOnce(&Wanted) -> T) -> T {
         let description = self.description();
         let has_gaps = LazyCell::new(|| self.has_gaps());
-        read(&Wanted {
-            columns: &description.columns,
-            keys: &description.keys,
-            has_gaps: &|| *has_gaps,
-        })
+        read(&Wanted::of(description, &description.columns, &|| {
+            *has_gaps
+        }))
     }
 
     /// Whether the simulation at each row of all the parameters has finite statistics.
@@ -301,9 +303,14 @@ impl Job {
                 covariates.contains(name),
             ) {
                 (true, false) => continue,
-                (true, true) => "fill it in or drop the row: simulations need every covariate",
+                (true, true) => {
+                    "fill it in or drop the row: simulations need every covariate".into()
+                }
                 (false, _) if self.has_gaps() => return Ok(()),
-                (false, _) => "fill in or drop the missing values, or add --missing keep",
+                (false, _) => format!(
+                    "fill in or drop the missing values, or add {}",
+                    setting("missing", "keep")
+                ),
             };
             let row = cell / columns.len() + 1;
             return Err(Error::input(

@@ -6,10 +6,14 @@ use rayon::prelude::*;
 
 use super::Job;
 use super::estimators::Pair;
+use super::resumed_sets::data_fingerprint;
+use super::training::middle;
 use crate::check::Depth;
 use crate::infer::{Estimator, Observed};
 use crate::io::data::{self, Source};
+use crate::io::finished_sets::FinishedSets;
 use crate::study::{FORMAT, Label};
+use crate::words::flag;
 use crate::{Data, Error, Estimate, Estimates, Frame, Result, Seed, SetEstimate, SetLabel};
 
 /// One of many data sets.
@@ -69,7 +73,7 @@ impl Job {
     }
 
     /// The config's method on each data set. One that fails keeps its place, with the cause; the call fails only if
-    /// all do.
+    /// all do. Each is saved as it ends, and a call that was stopped goes on from there.
     ///
     /// ```
     /// use neural_moments::{Config, DataSet, Job, Monitor};
@@ -84,8 +88,10 @@ impl Job {
     pub fn estimate_each(&self, sets: Vec<DataSet>) -> Result<Estimates> {
         self.refuse_targets("an estimate of many data sets")?;
         if self.settings.seconds.is_some() {
-            self.monitor
-                .notice("an estimate of many data sets does not keep to --seconds");
+            self.monitor.notice(format!(
+                "an estimate of many data sets does not keep to {}",
+                flag("seconds")
+            ));
         }
         let pair = self.default_pair();
         let job = self.variant(&pair)?;
@@ -135,12 +141,20 @@ impl Job {
         let groups = self.groups(&ready);
         let job = self.sharing_budget(pair, groups.len())?;
         let done = AtomicUsize::new(0);
+        let mut saved = Vec::new();
         for group in groups {
-            let estimator = job.estimator(pair, &distinct_frames(group), None);
+            let frames = distinct_frames(group);
+            let estimator = job.estimator(pair, &frames, None);
+            let data = Vec::from_iter(group.iter().map(|(_, own)| data_fingerprint(own)));
+            let finished = estimator.as_ref().ok().and_then(|estimator| {
+                (job.finished_sets(estimator, middle(&frames), &data).ok()).flatten()
+            });
             let outcomes = group.par_iter().with_max_len(1).map(|(place, observed)| {
                 let label = estimates[*place].label.clone();
                 let outcome = match &estimator {
-                    Ok(estimator) => job.estimate_one(estimator, observed, label),
+                    Ok(estimator) => {
+                        job.estimate_one(estimator, observed, label, finished.as_ref())
+                    }
                     Err(error) => Ok((SetEstimate::new(label, Err(error)), None)),
                 };
                 self.monitor.progress(
@@ -155,10 +169,14 @@ impl Job {
                 estimates[*place] = estimate;
                 first_error = first_error.or(error);
             }
+            saved.extend(finished.map(|own| own.path));
             match estimator {
                 Err(error) if !is_local(&error) => return Err(error),
                 other => first_error = other.err().or(first_error),
             }
+        }
+        for path in saved {
+            drop(std::fs::remove_file(path));
         }
         match first_error {
             Some(error) if estimates.iter().all(|set| set.error.is_some()) => {
@@ -174,7 +192,18 @@ impl Job {
         estimator: &Estimator,
         observed: &Observed,
         label: SetLabel,
+        finished: Option<&FinishedSets>,
     ) -> Result<(SetEstimate, Option<Error>)> {
+        let data = data_fingerprint(observed);
+        if let Some(known) = finished.and_then(|own| own.recall(&data)) {
+            return Ok((
+                SetEstimate {
+                    label,
+                    ..known.clone()
+                },
+                None,
+            ));
+        }
         let seed = self.settings.seed();
         match Estimate::new(
             estimator,
@@ -183,7 +212,12 @@ impl Job {
             self.depth(Depth::Fit),
             &self.monitor.silent(),
         ) {
-            Ok(estimate) => Ok((SetEstimate::new(label, Ok(estimate)), None)),
+            Ok(estimate) => {
+                let estimate = SetEstimate::new(label, Ok(estimate));
+                // One that is not saved is only made again.
+                drop(finished.map(|own| own.record(&data, &estimate)));
+                Ok((estimate, None))
+            }
             Err(error) if is_local(&error) => {
                 Ok((SetEstimate::new(label, Err(&error)), Some(error)))
             }
@@ -254,6 +288,6 @@ fn distinct_frames(group: &[Ready]) -> Vec<Frame> {
         .iter()
         .map(|(_, observed)| observed.frame.clone())
         .collect();
-    frames.dedup_by(|a, b| (a.n, &a.covariates, &a.holes) == (b.n, &b.covariates, &b.holes));
+    frames.dedup();
     frames
 }

@@ -11,6 +11,7 @@ use crate::infer::{Effort, Estimator, Schedule, correction};
 use crate::io::files;
 use crate::moments::MomentKind;
 use crate::simulate::shock_seeds;
+use crate::words::blank;
 use crate::{Frame, Result, Seed, words};
 
 /// What the last linear round aims to take on one core, and the most statistics that it holds.
@@ -204,8 +205,9 @@ impl Job {
         let total = workload.training_seconds(each) + workload.estimate_seconds(each);
         if total > LONG_JOB {
             self.monitor.notice(format!(
-                "forecast: at least {}; Ctrl-C or --seconds N ends with the best estimate so far",
-                words::duration(total)
+                "forecast: at least {}; Ctrl-C or {} ends with the best estimate so far",
+                words::duration(total),
+                blank("seconds", "N")
             ));
         }
     }

@@ -2,25 +2,21 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
-
 use super::Job;
-use super::identity::{PROBES, frame_fingerprint};
+use super::identity::frame_fingerprint;
 use super::posterior_nets::gives_posteriors;
 use super::training::middle;
-use crate::check::noise::{self, TRIAL_SIMULATIONS};
-use crate::check::{Depth, SLOW_SIMULATIONS};
-use crate::infer::{Estimator, Method, Observed, Rounds, Schedule, correction};
+use crate::check::{Depth, noise};
+use crate::infer::{Estimator, Method, Observed, Schedule, correction};
 use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
 use crate::study::Label;
-use crate::{Data, Error, Estimate, Frame, Net, Result, Seed, Warning};
+use crate::words::{flag, switch};
+use crate::{Data, Error, Estimate, Frame, Result, Seed, Warning};
 
 /// Below this many pairs, a net of the default size fits its own pairs noticeably better than new ones.
 const SMALL_TABLE: usize = 30_000;
-/// Simulations that find a simulator's shapes and its saved net.
-const FIRST_TRIALS: usize = 16;
 
 /// A method, its moments, and the set of statistics under them if that is not the job's.
 #[derive(Clone)]
@@ -104,17 +100,18 @@ impl Job {
         })
     }
 
-    /// This job with the pair's statistics.
+    /// This job with the pair's statistics and budget.
     pub(super) fn variant(&self, pair: &Pair) -> Result<Self> {
+        let job = self.clone().keeping_to_budget(pair);
         match &pair.statistics {
-            Some(set) => self.with_set(set),
+            Some(set) => job.with_set(set),
             None if pair.kind == MomentKind::Neural
                 && pair.method.uses_moments()
                 && !pair.method.needs_posterior_net() =>
             {
-                self.suited_to_saved_net()
+                job.suited_to_saved_net()
             }
-            None => Ok(self.clone()),
+            None => Ok(job),
         }
     }
 
@@ -137,22 +134,6 @@ impl Job {
         } else {
             Depth::NoSimulations
         }
-    }
-
-    /// What a slow simulator's budget keeps back: the fit check, and probes at the data's size and a net's.
-    pub(super) fn reserved(&self) -> usize {
-        let probes = if self.is_users_code() {
-            2 * (PROBES + TRIAL_SIMULATIONS)
-        } else {
-            0
-        };
-        FIRST_TRIALS
-            + probes
-            + if self.checks_fit() {
-                SLOW_SIMULATIONS
-            } else {
-                0
-            }
     }
 
     pub(super) fn estimate_with(&self, pair: &Pair, data: &Data) -> Result<Estimate> {
@@ -189,8 +170,9 @@ impl Job {
         };
         if self.deadline.is_some() && estimator.rounds.is_none() {
             self.monitor.notice(format!(
-                "`{}` has no estimate until it ends, and so does not keep to --seconds",
-                pair.method
+                "`{}` has no estimate until it ends, and so does not keep to {}",
+                pair.method,
+                flag("seconds")
             ));
         }
         let seed = self.settings.seed();
@@ -226,37 +208,30 @@ impl Job {
         if let Some(solves) = estimator.options.msm.solves {
             if !pair.method.can_zoom {
                 let cause = format!(
-                    "`{}` keeps to --solves only for moments with a covariance",
-                    pair.method
+                    "`{}` keeps to {} only for moments with a covariance",
+                    pair.method,
+                    flag("solves")
                 );
                 return Err(Error::pairing(
                     cause,
-                    "leave out --method, or add --bootstrap",
+                    format!("leave out {}, or add {}", flag("method"), flag("bootstrap")),
                 ));
             }
             estimator.subset = Some((0..self.description().statistics.len()).collect());
             estimator.rounds = Some(self.solve_rounds(solves, frame, observed, None)?);
             return Ok(estimator);
         }
-        self.try_simulator(&mut estimator, frame)?;
+        let spent = self.try_simulator(&mut estimator, frame)?;
         match (pair.method.needs_posterior_net(), self.npe_budget()) {
-            (true, Some(budget)) => estimator.rounds = Some(self.rounds(budget, frame, observed)?),
+            (true, Some(budget)) => {
+                estimator.rounds = Some(self.pooled_rounds([budget, spent], frame, observed)?)
+            }
             (true, None) => estimator.net = Some(Arc::new(self.choose_posterior_net(frames)?)),
             (false, _) => self.add_moments(&mut estimator, frame, observed)?,
         }
-        if let Some(simulations) = estimator.options.msm.surrogate {
-            let key = json!([
-                simulations,
-                self.settings.seed(),
-                estimator.kind,
-                estimator.subset,
-                estimator.options.msm,
-                estimator.net().map(Net::fingerprint)
-            ]);
-            estimator.rounds = Some(Rounds {
-                memory: self.memory(key, frame, observed)?,
-                ..Rounds::new(Schedule::LinearBudget { simulations }, self.effort(0.0))
-            });
+        if let Some(budget) = estimator.options.msm.surrogate {
+            let rounds = self.linear_rounds(&estimator, [budget, spent], frame, observed)?;
+            estimator.rounds = Some(rounds);
         }
         self.add_table(&mut estimator, frame)?;
         Ok(estimator)
@@ -266,7 +241,7 @@ impl Job {
     pub(super) fn bare_estimator(&self, pair: &Pair) -> Result<Estimator> {
         let &Pair { method, kind, .. } = pair;
         if !self.can_simulate() && !method.reads_table {
-            let fix = format!("use --method {}, or name a model", Method::table_readers());
+            let fix = format!("use {}, or name a model", Method::table_readers());
             return Err(TableModel::refusal(&format!("`{method}`"), &fix));
         }
         let mut options = self.settings.estimation.clone();
@@ -274,16 +249,19 @@ impl Job {
         method.accept(kind, &self.prior, &options)?;
         if options.abc.simulations.is_some()
             && !method.takes_budget()
+            && options.msm.surrogate.is_none()
             && self.settings.methods.is_none()
         {
             self.monitor.notice(format!(
-                "`{method}` does not keep to --simulations; `{}` does",
+                "`{method}` does not keep to {}; `{}` does",
+                flag("simulations"),
                 Method::amortised()
             ));
         }
         if options.msm.refine && !method.allows_zoom(kind, &options) {
             self.monitor.notice(format!(
-                "`{method}` draws from the whole prior, and so has no use for --refine"
+                "`{method}` draws from the whole prior, and so has no use for {}",
+                switch("refine")
             ));
         }
         // Resolved here, so that a coverage run's plan records the number in force.
@@ -292,7 +270,6 @@ impl Job {
             .budget
             .unwrap_or(options.sampler.budget());
         options.sampler.budget.get_or_insert(usual);
-        spend(&mut options.msm.surrogate, self.reserved());
         Ok(Estimator {
             model: self.model.clone(),
             prior: self.prior.clone(),
@@ -311,13 +288,15 @@ impl Job {
         })
     }
 
-    /// The quick part of [`check`](Self::check).
-    fn try_simulator(&self, estimator: &mut Estimator, frame: &Frame) -> Result<()> {
+    /// The quick part of [`check`](Self::check). Gives the simulations that it made.
+    fn try_simulator(&self, estimator: &mut Estimator, frame: &Frame) -> Result<usize> {
         if !self.is_users_code() || !estimator.method.uses_moments() {
-            return Ok(());
+            return Ok(0);
         }
-        let Some(fault) = noise::find_fault(&self.simulator(frame))? else {
-            return Ok(());
+        let simulator = self.simulator(frame);
+        let budget = (self.npe_budget()).filter(|_| estimator.method.needs_posterior_net());
+        let Some(fault) = noise::find_fault(&simulator, budget)? else {
+            return Ok(simulator.spent());
         };
         if fault.is_fatal && estimator.method.needs_noise(&estimator.options) {
             return Err(Error::input(
@@ -329,7 +308,7 @@ impl Job {
             ));
         }
         estimator.warnings.push(fault.warning);
-        Ok(())
+        Ok(simulator.spent())
     }
 
     fn add_moments(
@@ -402,7 +381,8 @@ impl Job {
         if !estimator.method.corrects {
             estimator.warnings.extend(chosen.doubts);
         }
-        spend(&mut estimator.options.msm.surrogate, chosen.spent);
+        let budget = &mut estimator.options.msm.surrogate;
+        *budget = budget.map(|left| left.saturating_sub(chosen.spent));
         Ok(())
     }
 
@@ -425,7 +405,7 @@ impl Job {
             );
             return Err(Error::input(
                 cause,
-                format!("generate it with --n {}", frame.n),
+                format!("generate it with {}", crate::words::setting("n", frame.n)),
             ));
         }
         let is_known = table
@@ -434,9 +414,14 @@ impl Job {
             .is_some_and(|origin| origin.design == frame_fingerprint(frame));
         if is_reference
             && !is_known
-            && (frame.covariates.is_some() || (frame.holes.is_some() && self.keeps_missing()))
+            && (frame.covariates.is_some()
+                || frame.history.is_some()
+                || (frame.holes.is_some() && self.keeps_missing()))
         {
-            let message = "The table must have been generated with --data, so that it holds these covariates and missing values fixed; otherwise the posterior does not condition on them.";
+            let message = format!(
+                "The table must have been generated with {}, so that it holds these covariates and missing values fixed; otherwise the posterior does not condition on them.",
+                flag("data")
+            );
             estimator
                 .warnings
                 .push(Warning::new("table-covariates", message));
@@ -453,9 +438,4 @@ impl Job {
         }
         Ok(())
     }
-}
-
-/// Takes simulations from a slow simulator's budget, if there is one.
-fn spend(budget: &mut Option<usize>, simulations: usize) {
-    *budget = budget.map(|left| left.saturating_sub(simulations));
 }

@@ -8,7 +8,8 @@ use neural_moments_models::Keys;
 use crate::io::Settings;
 use crate::io::data::{self, Missing, Reading, Source, Wanted};
 use crate::study::{Future, Tracking};
-use crate::{Description, Error, Matrix, Model, Monitor, Result, limits, words};
+use crate::words::{blank, flag};
+use crate::{Description, Error, Matrix, Monitor, Result, limits, words};
 
 const USUAL_AHEAD: usize = 10;
 
@@ -18,13 +19,19 @@ pub(super) fn of<'a>(
     monitor: &Monitor,
 ) -> Result<Future<'a>> {
     let (options, description) = (&settings.forecast, tracking.model.description());
-    let keys = description.keys.len();
+    let time = description
+        .timing
+        .as_ref()
+        .and_then(|own| own.column.as_ref());
+    let time = time.and_then(|name| description.covariates.iter().position(|own| own == name));
+    // Those that can go on by themselves.
+    let keys = time.map_or(description.keys.len(), |time| time + 1);
     let file = match (&options.covariates, &description.covariates[keys..]) {
         (None, []) => None,
-        (Some(_), []) => {
+        (Some(_), []) if time.is_none() => {
             return Err(Error::input(
                 format!("`{}` has no covariates", description.name),
-                "leave out --covariates",
+                format!("leave out {}", flag("covariates")),
             ));
         }
         (None, given) => {
@@ -34,7 +41,8 @@ pub(super) fn of<'a>(
                     words::list(given)
                 ),
                 format!(
-                    "give --covariates FILE, with the columns {} for each row to come",
+                    "give {}, with the columns {} for each row to come",
+                    blank("covariates", "FILE"),
                     words::list(&description.covariates)
                 ),
             ));
@@ -48,7 +56,7 @@ pub(super) fn of<'a>(
     if let Some(fewest) = fewest.filter(|&fewest| fewest < ahead) {
         return Err(Error::input(
             format!("the covariates reach {fewest} rows ahead, and {ahead} were asked for"),
-            "add rows to them, or lower --ahead",
+            format!("add rows to them, or lower {}", flag("ahead")),
         ));
     }
     let units = tracking.tracker.units();
@@ -62,20 +70,43 @@ pub(super) fn of<'a>(
     let mut times = Vec::new();
     for (index, unit) in units.iter().enumerate() {
         let known = tracking.names.times.get(unit.clone()).unwrap_or_default();
-        for (step, usual_time) in data::following(known, ahead).into_iter().enumerate() {
-            let given = file
-                .as_ref()
-                .map(|file| (&file.reading, file.rows[index][step]));
-            let time = given.and_then(|(file, row)| file.names.times.get(row).cloned());
-            let mut values = next_keys(&past, unit, keys, step + 1);
+        let given = |step: usize| {
+            file.as_ref()
+                .map(|file| (&file.reading, file.rows[index][step]))
+        };
+        let names = data::following(known, ahead)
+            .into_iter()
+            .enumerate()
+            .map(|(step, usual)| {
+                given(step)
+                    .and_then(|(file, row)| file.names.times.get(row).cloned())
+                    .or(usual)
+            });
+        let names = Vec::from_iter(names);
+        let is_read = description.timing.as_ref().is_some_and(|own| own.is_read);
+        let later = is_read.then(|| since_last(known, &names)).flatten();
+        if later.as_ref().is_some_and(|later| later[0] < 0.0) {
+            return Err(Error::input(
+                "the rows to forecast come before the data's last",
+                "give later times",
+            ));
+        }
+        for step in 0..ahead {
+            let mut values = Vec::from_iter((0..keys).map(|key| past.row(unit.end - 1)[key]));
+            if let Some(j) = time {
+                let last_gap = (unit.len() > 1).then(|| values[j] - past.row(unit.end - 2)[j]);
+                values[j] += later
+                    .as_ref()
+                    .map_or((step + 1) as f64 * last_gap.unwrap_or(1.0), |own| own[step]);
+            }
             values.extend(
-                given
+                given(step)
                     .iter()
                     .flat_map(|(file, row)| &file.sample.row(*row)[keys..]),
             );
             held.push(&values);
-            times.push(time.or(usual_time));
         }
+        times.extend(names);
     }
     Ok(Future {
         ahead,
@@ -87,14 +118,17 @@ pub(super) fn of<'a>(
     })
 }
 
-/// A unit's keys, so many `steps` after its last row. Its time goes on by its last gap.
-fn next_keys(past: &Matrix, unit: &std::ops::Range<usize>, keys: usize, steps: usize) -> Vec<f64> {
-    let mut next = Vec::from_iter((0..keys).map(|key| past.row(unit.end - 1)[key]));
-    if let Some(time) = next.get_mut(1) {
-        let gap = (unit.len() > 1).then(|| *time - past.row(unit.end - 2)[1]);
-        *time += steps as f64 * gap.unwrap_or(1.0);
-    }
-    next
+/// The time from the last of the `known` ones to each of the `next`, if all have names that tell it.
+fn since_last(known: &[String], next: &[Option<String>]) -> Option<Vec<f64>> {
+    let names = known.iter().cloned().map(Some).chain(next.iter().cloned());
+    let elapsed = data::elapsed(&names.collect::<Option<Vec<_>>>()?)?;
+    let last = elapsed[known.len().checked_sub(1)?];
+    Some(
+        elapsed[known.len()..]
+            .iter()
+            .map(|own| own - last)
+            .collect(),
+    )
 }
 
 fn summed(tracking: &Tracking, names: Option<&[String]>) -> Result<Vec<usize>> {
@@ -128,11 +162,7 @@ impl Covariates {
         let Description {
             covariates, keys, ..
         } = tracking.model.description();
-        let wanted = Wanted {
-            columns: covariates,
-            keys,
-            has_gaps: &|| false,
-        };
+        let wanted = Wanted::of(tracking.model.description(), covariates, &|| false);
         let options = data::ReadOptions {
             missing: Some(Missing::Keep),
             decimal: settings.reading.decimal,

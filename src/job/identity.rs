@@ -8,6 +8,7 @@ use rand::seq::SliceRandom;
 
 use super::Job;
 use crate::check::noise;
+use crate::infer::Pool;
 use crate::io::files::fingerprint;
 use crate::simulate::{Origin, shock_seeds};
 use crate::{Frame, Matrix, Prior, Result, Seed, Table};
@@ -19,19 +20,23 @@ const EDGE: f64 = 0.001;
 /// The samples at a study's own θ.
 const DESIGN_PROBES: usize = 16;
 
-/// The fingerprint at each sample size, so that it is taken once.
+/// Those at each sample size, so that they are made once. A simulator whose results cannot be repeated has none.
 #[derive(Default)]
-pub(super) struct Probes(Mutex<BTreeMap<usize, Option<String>>>);
+pub(super) struct Probes(Mutex<BTreeMap<usize, Option<Pool>>>);
 
 impl Probes {
-    fn known(&self) -> MutexGuard<'_, BTreeMap<usize, Option<String>>> {
+    fn known(&self) -> MutexGuard<'_, BTreeMap<usize, Option<Pool>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-/// Six digits, so that another machine's rounding does not make another model.
+/// To six digits, so that another machine's rounding does not make another model, or other data.
+pub(super) fn rounded(values: &[f64]) -> Vec<String> {
+    values.iter().map(|x| format!("{x:.5e}")).collect()
+}
+
 fn rounded_fingerprint(values: &[f64]) -> String {
-    fingerprint(values.iter().flat_map(|x| format!("{x:.5e}").into_bytes()))
+    fingerprint(rounded(values).concat().into_bytes())
 }
 
 /// A Latin hypercube over the prior that reaches far into each tail.
@@ -59,6 +64,12 @@ impl Job {
         if let Identity::Text { .. } = self.model.identity() {
             return self.short_fingerprint().map(Some);
         }
+        let probes = self.probes_at(n)?;
+        Ok(probes.map(|own| rounded_fingerprint(own.statistics.values())))
+    }
+
+    /// Pairs that are spread over the prior, if the model is a user's code whose results can be repeated.
+    pub(super) fn probes_at(&self, n: usize) -> Result<Option<Pool>> {
         if !self.is_users_code() {
             return Ok(None);
         }
@@ -66,15 +77,15 @@ impl Job {
             return Ok(known.clone());
         }
         let simulator = self.simulator(&Frame::new(n));
-        let mut fingerprint = None;
+        let mut probes = None;
         if noise::is_repeatable(&simulator)? {
             let seed = Seed::new(0).child(Purpose::Check, 2);
             let thetas = spread_over(&self.prior, seed)?;
             let statistics = simulator.simulate(&thetas, &shock_seeds(seed, 0..PROBES))?;
-            fingerprint = Some(rounded_fingerprint(statistics.values()));
+            probes = Some(Pool { thetas, statistics });
         }
-        self.probes.known().insert(n, fingerprint.clone());
-        Ok(fingerprint)
+        self.probes.known().insert(n, probes.clone());
+        Ok(probes)
     }
 
     /// What a net, table or selection made now, for samples of `n` rows, comes from.
@@ -166,11 +177,9 @@ pub(super) fn table_fingerprint(table: &Table) -> String {
     )
 }
 
-/// That of the covariates and the missing values, if there are any.
+/// That of the covariates, the history and the missing values, if there are any.
 pub(super) fn frame_fingerprint(frame: &Frame) -> Option<String> {
-    let held = frame
-        .covariates
-        .iter()
+    let held = (frame.covariates.iter().chain(&frame.history))
         .flat_map(Matrix::values)
         .flat_map(|x| x.to_le_bytes());
     let holes = frame
@@ -178,5 +187,5 @@ pub(super) fn frame_fingerprint(frame: &Frame) -> Option<String> {
         .iter()
         .flatten()
         .map(|&is_hole| u8::from(is_hole));
-    (frame.covariates.is_some() || frame.holes.is_some()).then(|| fingerprint(held.chain(holes)))
+    (*frame != Frame::new(frame.n)).then(|| fingerprint(held.chain(holes)))
 }

@@ -1,5 +1,6 @@
 //! A model with its options: the entry point that the command line and the Python package share.
 
+mod budget;
 mod change;
 mod choose;
 mod compare;
@@ -8,6 +9,7 @@ mod data;
 mod each;
 mod effort;
 mod estimators;
+mod fitting;
 mod future;
 mod identity;
 mod likelihoods;
@@ -16,6 +18,7 @@ mod output;
 mod posterior_nets;
 mod predict;
 mod rerun;
+mod resumed_sets;
 mod rounds;
 mod selections;
 mod shelves;
@@ -40,9 +43,11 @@ pub use each::DataSet;
 pub use output::rewrite_report;
 
 use crate::check::check_model;
+use crate::io::data::Source;
 use crate::io::solver::FileSolver;
 use crate::io::{Settings, Theta, model_file};
 use crate::simulate::{Program, Simulator, TableModel};
+use crate::words::{command, flag};
 use crate::{
     Config, Description, Error, Estimate, Frame, Matrix, Model, ModelCheck, Monitor, Prior, Result,
     Seed, Table, builtin, limits, words,
@@ -61,6 +66,8 @@ pub struct Job {
     is_configured: bool,
     /// Whether it trains a first net however long that takes, as the run that it resumes did.
     keeps_first_net: bool,
+    /// Whether it estimates again in a higher precision, and so cannot use the rounds that were saved.
+    is_refined: bool,
     /// When the one estimate that it is making should end.
     deadline: Option<Instant>,
     /// Data in memory, which stand for the config's `data`.
@@ -81,12 +88,22 @@ impl Job {
                 "remove `model` and [program]",
             ));
         }
-        Self::assemble(Arc::new(model), settings, None, monitor)
+        let model = fitting::with_levels(Arc::new(model), &settings, None)?;
+        Self::assemble(model, settings, None, monitor)
     }
 
     /// A job for the model that the config names: a built-in one, a model file, a program, or a table alone.
     pub fn from_config(config: &Config, monitor: &Monitor) -> Result<Self> {
-        let settings = config.settings()?;
+        Self::for_data(config, None, monitor)
+    }
+
+    /// The same, for `data` that are not the config's.
+    pub(crate) fn for_data(
+        config: &Config,
+        data: Option<Source>,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let mut settings = config.settings()?;
         let mut table = None;
         let model: Arc<dyn Model> = if let Some(mut options) = settings.program.clone() {
             let name = settings.model.as_deref().unwrap_or("program");
@@ -97,9 +114,10 @@ impl Job {
                 Some(solver) => Arc::new(solver),
                 None => Arc::new(Program::new(name, options, prior, n, monitor.clone())?),
             }
-        } else if let Some(name) = &settings.model {
+        } else if let Some(name) = &settings.model.clone() {
             if model_file::is_named(name) {
-                Arc::new(model_file::load(name.as_ref())?)
+                let model = model_file::load(name.as_ref(), &mut settings)?;
+                fitting::with_levels(model, &settings, data)?
             } else {
                 builtin(name, "default")?
             }
@@ -109,7 +127,10 @@ impl Job {
         } else {
             return Err(Error::input(
                 "no model is named",
-                "give a built-in model, a .snm file, a [program] or a table; `snm models` lists the first",
+                format!(
+                    "give a built-in model, a .snm or .mod file, a [program] or a table; {} lists the first",
+                    command("models")
+                ),
             ));
         };
         let job = Self::assemble(model, settings, table, monitor)?;
@@ -125,6 +146,7 @@ impl Job {
         mut table: Option<Table>,
         monitor: &Monitor,
     ) -> Result<Self> {
+        model_file::check_options(&settings)?;
         let prior = settings.adjust(model.description().prior.clone())?;
         if let (None, Some(path)) = (&table, &settings.table) {
             table = Some(Table::load(path, &prior.names(), &settings.reading)?);
@@ -137,13 +159,16 @@ impl Job {
             settings,
             is_configured: false,
             keeps_first_net: false,
+            is_refined: false,
             deadline: None,
             data: None,
             table: table.map(Arc::new),
             probes: Arc::default(),
             monitor: monitor.clone(),
         }
+        .with_its_precision()
         .with_its_statistics()?;
+        (job.description().remarks.iter()).for_each(|remark| monitor.notice(remark));
         require_sound(job.description())?;
         Ok(job)
     }
@@ -193,7 +218,16 @@ impl Job {
         job.monitor = self.monitor.taking_unfinished();
         job.deadline =
             (self.settings.seconds).map(|limit| Instant::now() + Duration::from_secs_f64(limit));
-        self.parallel(|| job.estimate_with(&self.pair_for(data), data))
+        self.parallel(|| {
+            let estimate = job.estimate_with(&self.pair_for(data), data)?;
+            match job
+                .refined_for(&estimate)?
+                .filter(|_| job.monitor.check().is_ok())
+            {
+                Some(finer) => finer.estimate_with(&finer.pair_for(data), data),
+                None => Ok(estimate),
+            }
+        })
     }
 
     /// Tries the simulator for common faults, and forecasts the run time.
@@ -298,7 +332,11 @@ impl Job {
             (None, Some(design)) => Theta::InOrder(self.prior.reduce(design)).free(&self.prior),
             (None, None) => Err(Error::input(
                 format!("`{name}` has no default θ"),
-                format!("give --theta for {}", words::list(self.prior.names())),
+                format!(
+                    "give {} for {}",
+                    flag("theta"),
+                    words::list(self.prior.names())
+                ),
             )),
         }
     }

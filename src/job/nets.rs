@@ -10,6 +10,7 @@ use super::identity::frame_fingerprint;
 use super::training::Output;
 use crate::io::{files, store};
 use crate::learn::TrainOptions;
+use crate::words::{command, flag};
 use crate::{Error, Frame, Marginal, Net, Result, Warning, words};
 
 pub(super) struct ChosenNet {
@@ -209,7 +210,11 @@ impl Job {
         if let Some(difference) = self.foreign_difference(net) {
             return Err(Error::input(
                 format!("this net was trained for {difference}"),
-                "leave out --net, or train one for this model with `snm train`",
+                format!(
+                    "leave out {}, or train one for this model with {}",
+                    flag("net"),
+                    command("train")
+                ),
             ));
         }
         let origin = &net.info.origin;

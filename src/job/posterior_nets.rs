@@ -1,24 +1,16 @@
 //! The net of `npe`. Unlike a net of moments, it is right only for the prior and the samples it was trained on.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use serde_json::json;
 
 use super::Job;
 use super::identity::frame_fingerprint;
 use super::training::{Output, middle};
-use crate::infer::{Journal, Rounds, Schedule};
 use crate::io::files;
-use crate::io::journal::JournalFile;
 use crate::moments::posterior::Scope;
+use crate::words::{blank, command, flag, setting};
 use crate::{Error, Frame, Net, Result};
-
-/// The fewest simulations that a net is trained on.
-const LEAST_FOR_ROUNDS: usize = 250;
-/// By default a round has at least this many simulations, and there are at most this many rounds.
-const LEAST_ROUND: usize = 800;
-const MOST_ROUNDS: usize = 6;
 
 pub(super) fn gives_posteriors(path: &Path) -> bool {
     Net::load(path).is_ok_and(|net| net.posterior.is_some())
@@ -70,7 +62,7 @@ impl Job {
                 format!(
                     "the table was made for {difference}, which would make the intervals wrong"
                 ),
-                "generate it with --data FILE",
+                format!("generate it with {}", blank("data", "FILE")),
             ));
         }
         let recipe = vec![
@@ -97,7 +89,13 @@ impl Job {
         if let Some(difference) = self.unsuitability(&net, frames)? {
             return Err(files::in_file(path)(Error::input(
                 format!("`npe` cannot use this net, which was trained for {difference}"),
-                "leave out --net, or make one with `snm train --method npe --data FILE`",
+                format!(
+                    "leave out {}, or make one with {}, {} and {}",
+                    flag("net"),
+                    command("train"),
+                    setting("method", "npe"),
+                    blank("data", "FILE")
+                ),
             )));
         }
         self.monitor
@@ -120,88 +118,5 @@ impl Job {
             return Ok(Some("another version of this simulator".into()));
         }
         Ok(found)
-    }
-
-    /// The config's budget of simulations, if it is all that `npe` has to go on.
-    pub(super) fn npe_budget(&self) -> Option<usize> {
-        let has_pairs = self.table.is_some()
-            || self.settings.net.is_some()
-            || self
-                .settings
-                .nets
-                .iter()
-                .flatten()
-                .any(|path| gives_posteriors(path));
-        self.settings
-            .estimation
-            .abc
-            .simulations
-            .filter(|_| !has_pairs)
-    }
-
-    /// What the checks leave of `budget`.
-    pub(super) fn left_for_training(&self, budget: usize) -> Result<usize> {
-        let reserved = self.reserved();
-        let rounds = self.settings.estimation.npe.rounds.unwrap_or(1);
-        let least = reserved + rounds * LEAST_FOR_ROUNDS;
-        if budget < least {
-            return Err(Error::input(
-                format!(
-                    "{budget} simulations are too few: {reserved} go to checks of the simulator and the fit, and each round of training needs {LEAST_FOR_ROUNDS}"
-                ),
-                format!("allow at least {least}"),
-            ));
-        }
-        Ok(budget - reserved)
-    }
-
-    /// With `observed` statistics the simulations are saved, and a coverage run has its checkpoints instead.
-    pub(super) fn rounds(
-        &self,
-        budget: usize,
-        frame: &Frame,
-        observed: Option<&[f64]>,
-    ) -> Result<Rounds> {
-        let budget = self.left_for_training(budget)?;
-        let usual = (budget / LEAST_ROUND).clamp(1, MOST_ROUNDS);
-        let schedule = Schedule::NetBudget {
-            simulations: budget,
-            rounds: self.settings.estimation.npe.rounds.unwrap_or(usual),
-        };
-        let journal = observed.map(|observed| self.journal(budget, frame, observed));
-        Ok(Rounds {
-            recipe: Some(self.posterior_recipe(std::slice::from_ref(frame))?),
-            journal: journal.transpose()?,
-            ..Rounds::new(schedule, self.effort(0.0))
-        })
-    }
-
-    fn journal(&self, budget: usize, frame: &Frame, observed: &[f64]) -> Result<Arc<dyn Journal>> {
-        let fingerprint = self.fingerprint(frame.n)?;
-        let recipe = json!([
-            budget,
-            self.settings.estimation.npe.rounds,
-            self.settings.seed(),
-            self.description().batch,
-            fingerprint,
-            frame_fingerprint(frame),
-            observed
-                .iter()
-                .map(|x| format!("{x:.5e}"))
-                .collect::<Vec<_>>(),
-        ]);
-        let path = self.sample_slot(&recipe, "simulations").path(frame.n)?;
-        let journal = JournalFile::open(&path, fingerprint.is_some() || self.is_built_in())?;
-        if journal.is_passing() && journal.simulations() > 0 {
-            self.monitor.notice("this simulator's results cannot be repeated, so an edit to it would not be seen; if there was one, delete the saved simulations");
-        }
-        self.monitor.notice(match journal.simulations() {
-            0 => format!("saving simulations in {}", path.display()),
-            done => format!(
-                "resuming: {done} of {budget} simulations are in {}",
-                path.display()
-            ),
-        });
-        Ok(Arc::new(journal))
     }
 }

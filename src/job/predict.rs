@@ -94,11 +94,16 @@ impl Job {
             .data
             .as_ref()
             .filter(|(_, sample)| sample.width() == description.columns.len());
-        let Some(covariates) =
-            sample.and_then(|(_, sample)| description.frame_of(sample).covariates)
-        else {
-            return Frame::new(self.settings.n.unwrap_or(estimate.n));
-        };
+        let mut frame = sample.map_or(Frame::new(0), |(_, sample)| description.frame_of(sample));
+        frame.holes = None;
+        if frame.covariates.is_none() {
+            frame.n = self
+                .settings
+                .n
+                .unwrap_or(estimate.n)
+                .max(description.history());
+            return frame;
+        }
         if let Some(n) = self.settings.n.filter(|&n| n != estimate.n) {
             let message = format!(
                 "the samples keep the data's covariates, and so have {} rows and not {n}",
@@ -107,7 +112,7 @@ impl Job {
             self.monitor
                 .warn(&Warning::new("size-from-covariates", message));
         }
-        Frame::with_covariates(estimate.n, covariates)
+        frame
     }
 
     fn changed(
@@ -129,11 +134,7 @@ impl Job {
                     "change a parameter instead",
                 ));
             }
-            let wanted = Wanted {
-                columns: covariates,
-                keys: &description.keys,
-                has_gaps: &|| false,
-            };
+            let wanted = Wanted::of(description, covariates, &|| false);
             let new = data::read(
                 Source::File(path),
                 &wanted,

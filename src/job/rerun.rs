@@ -5,7 +5,7 @@ use neural_moments_models::Identity;
 use super::Job;
 use crate::Frame;
 use crate::infer::{Estimator, Rounds, Schedule, Targets};
-use crate::io::{Settings, model_file, results};
+use crate::io::{Settings, results};
 use crate::moments::MomentKind;
 use crate::study::Rerun;
 
@@ -13,9 +13,9 @@ impl Job {
     /// A model in the caller's code has none.
     pub(super) fn rerun(&self, estimator: Option<&Estimator>, has_data: bool) -> Option<Rerun> {
         let model = match self.model.identity() {
-            Identity::Text { written, .. } => {
-                Some((model_file::file_name(&self.description().name), written))
-            }
+            Identity::Text {
+                written, extension, ..
+            } => Some((format!("{}.{extension}", self.description().name), written)),
             _ if self.is_configured => None,
             _ => return None,
         };
@@ -53,9 +53,7 @@ impl Job {
         frame: &Frame,
     ) -> Option<Rerun> {
         // Covariates and holes come from the data, which must then be resampled again.
-        if self.settings.resampling.scheme().is_some()
-            && (frame.covariates.is_some() || frame.holes.is_some())
-        {
+        if self.settings.resampling.scheme().is_some() && *frame != Frame::new(frame.n) {
             return self.rerun(Some(estimator), true);
         }
         let mut job = self.clone();
@@ -95,16 +93,8 @@ impl Job {
             && estimator.net.is_none()
             && estimator.rounds.as_ref().is_some_and(is_hurried);
         settings.estimation.msm.solves = estimator.options.msm.solves;
-        settings.estimation.msm.surrogate = self.budget_after_training(estimator);
-    }
-
-    /// The slow-simulator budget with which a run that is given the net spends what this one does.
-    pub(super) fn budget_after_training(&self, estimator: &Estimator) -> Option<usize> {
-        estimator
-            .options
-            .msm
-            .surrogate
-            .map(|left| left + self.reserved())
+        // What training has left of it, since the run is given the net.
+        settings.estimation.msm.surrogate = estimator.options.msm.surrogate;
     }
 }
 

@@ -40,6 +40,7 @@ impl Job {
         let key = json!([
             RELEASE,
             settings,
+            self.is_refined,
             simulator,
             frame_fingerprint(frame),
             observed

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::Job;
 use crate::moments::select::{self, Criterion};
+use crate::words::command;
 use crate::{Data, Error, Frame, Result, Selection, words};
 
 impl Job {
@@ -101,7 +102,10 @@ impl Job {
         if model != self.description().name || statistic_set != self.description().statistic_set {
             return Err(Error::input(
                 format!("{path} selects from the `{statistic_set}` statistics of `{model}`"),
-                "run `snm select` for this model and these statistics",
+                format!(
+                    "run {} for this model and these statistics",
+                    command("select")
+                ),
             ));
         }
         self.monitor.notice(format!("using the selection {path}"));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::Job;
-use super::identity::frame_fingerprint;
+use super::identity::{frame_fingerprint, rounded};
 use crate::infer::{Journal, Rounds, Schedule, SolveBudget, Targets};
 use crate::io::journal::JournalFile;
 use crate::{Error, Frame, Result};
@@ -79,7 +79,6 @@ impl Job {
         observed: &[f64],
         targets: Option<&Targets>,
     ) -> Result<Arc<dyn Journal>> {
-        let rounded = |values: &[f64]| Vec::from_iter(values.iter().map(|x| format!("{x:.5e}")));
         let noise = targets.map(|own| {
             let weights = own.weights.as_ref().map(|own| rounded(own.as_slice()));
             json!([

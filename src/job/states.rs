@@ -5,7 +5,7 @@ use neural_moments_models::Given;
 use super::{change, future, in_pool, start_threads};
 use crate::io::Settings;
 use crate::study::{Care, Future, Tracking};
-use crate::{Bands, Config, Estimate, Matrix, Model, Monitor, Result};
+use crate::{Bands, Config, Estimate, Matrix, Monitor, Result};
 
 impl Estimate {
     /// Every variable of its model file at every row of its data, with θ integrated out. The config's `states.filtered`

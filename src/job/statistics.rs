@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Job;
+use crate::io::Settings;
 use crate::io::data::Missing;
 use crate::simulate::{Recipe, Summarised};
 use crate::{Model, Net, Result, Selection};
@@ -10,7 +11,7 @@ use crate::{Model, Net, Result, Selection};
 impl Job {
     /// The job under the config's `statistics`, else the model's, else the automatic ones.
     pub(super) fn with_its_statistics(self) -> Result<Self> {
-        match &self.settings.statistics {
+        let job = match &self.settings.statistics {
             Some(set) => self.with_set(set),
             None if self.is_built_in() && self.keeps_missing() => {
                 self.monitor
@@ -18,7 +19,34 @@ impl Job {
                 self.with_set("auto")
             }
             None => self.with_default_set(),
-        }
+        }?;
+        let former = job.under_former_set().filter(Self::has_files_of_its_set);
+        Ok(former.unwrap_or(job))
+    }
+
+    /// The job under the version of its statistics that an earlier release had, if that was another.
+    fn under_former_set(&self) -> Option<Self> {
+        self.with_set(self.description().former_set.as_ref()?).ok()
+    }
+
+    /// Whether the config names a net, table or selection that says it is for this set.
+    fn has_files_of_its_set(&self) -> bool {
+        let Settings {
+            net,
+            nets,
+            selection,
+            ..
+        } = &self.settings;
+        let nets = net.iter().chain(nets.iter().flatten());
+        let nets = nets.filter_map(|path| Some(Net::load(path).ok()?.info.origin.statistic_set));
+        let table = self
+            .table
+            .iter()
+            .filter_map(|own| Some(own.origin.as_ref()?.statistic_set.clone()));
+        let selection = selection
+            .iter()
+            .filter_map(|path| Some(Selection::load(path).ok()?.statistic_set));
+        (nets.chain(table).chain(selection)).any(|set| set == self.description().statistic_set)
     }
 
     /// The job under the set of this name, or under sets joined by `+`.
@@ -109,7 +137,7 @@ impl Job {
                 .is_some_and(|selected| selected.iter().all(|name| names.contains(name)))
     }
 
-    /// This job under the `classic` statistics, if nothing names its statistics. A net or a run that
+    /// This job under the `classic` statistics if nothing names its own, or under an earlier version of those. A net or a run that
     /// was saved when those were the default may still want them.
     pub(super) fn under_former_default(&self) -> Option<Self> {
         let is_unnamed =
@@ -117,6 +145,7 @@ impl Job {
         is_unnamed
             .then(|| self.with_recipe(&Recipe::classic()).ok())
             .flatten()
+            .or_else(|| self.under_former_set())
     }
 
     /// The job under the former default, if the only net that `train` saved is for that.
@@ -129,8 +158,13 @@ impl Job {
             && !former.saved_slot::<Net>()?.is_empty()
             && self.saved_slot::<Net>()?.is_empty()
         {
-            self.monitor
-                .notice("the saved net is for the `classic` statistics; train again to use `auto`");
+            self.monitor.notice(match &self.description().former_set {
+                Some(set) => format!(
+                    "the saved net is for the `{set}` statistics; train again to use the newer ones"
+                ),
+                None => "the saved net is for the `classic` statistics; train again to use `auto`"
+                    .into(),
+            });
             return Ok(former);
         }
         Ok(self.clone())

@@ -8,6 +8,7 @@ use super::Job;
 use super::identity::frame_fingerprint;
 use crate::io::data::position;
 use crate::simulate::{Origin, Shard};
+use crate::words::command;
 use crate::{Error, Frame, Result, Table, words};
 
 /// The share of a slow simulator's budget that goes to training.
@@ -15,7 +16,7 @@ const TRAINING_SHARE: f64 = 0.6;
 fn made_for(difference: String) -> Error {
     Error::input(
         format!("the table was made for {difference}"),
-        "make one for this model with `snm generate`",
+        format!("make one for this model with {}", command("generate")),
     )
 }
 

@@ -11,6 +11,7 @@ use crate::infer::{Estimator, Observed, Targets};
 use crate::io::data::{self, moments};
 use crate::numeric::{Gaussian, finite_rows};
 use crate::simulate::{Resampler, Scheme};
+use crate::words::{flag, setting};
 use crate::{Error, Frame, Matrix, Result, Seed, words};
 
 impl Job {
@@ -31,7 +32,10 @@ impl Job {
             (None, None) => {
                 return Err(Error::input(
                     "the moments come with no covariance, and the simulator cannot say how noisy the data were",
-                    "give it with --cov, or give their standard errors as `se`",
+                    format!(
+                        "give it with {}, or give their standard errors as `se`",
+                        flag("cov")
+                    ),
                 ));
             }
         };
@@ -79,7 +83,11 @@ impl Job {
         if matches!(self.model.identity(), Identity::Text { .. }) && !given.is_empty() {
             return Err(Error::input(
                 format!("moments alone do not say what the covariates {given} were"),
-                "draw them in the model instead, as in `age ~ normal(40, 10)`; or give the rows with --data and --bootstrap",
+                format!(
+                    "draw them in the model instead, as in `age ~ normal(40, 10)`; or give the rows with {} and {}",
+                    flag("data"),
+                    flag("bootstrap")
+                ),
             ));
         }
         let mut statistics = vec![0.0; description.statistics.len()];
@@ -143,7 +151,7 @@ impl Job {
             return match self.settings.weights {
                 Some(_) => Err(Error::input(
                     "a weight matrix needs the moments' covariance beside it",
-                    "add --cov, or --bootstrap",
+                    format!("add {}, or {}", flag("cov"), flag("bootstrap")),
                 )),
                 None => Ok(observed),
             };
@@ -164,7 +172,7 @@ impl Job {
         if unit.is_some() && scheme != Scheme::Cluster {
             return Err(Error::input(
                 "resampling a panel's rows would break up its units",
-                "use --bootstrap cluster",
+                format!("use {}", setting("bootstrap", "cluster")),
             ));
         }
         let own = options

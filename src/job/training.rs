@@ -7,7 +7,7 @@ use neural_moments_models::Purpose;
 use super::Job;
 use super::identity::frame_fingerprint;
 use crate::learn::{Clip, Pairs, are_many};
-use crate::moments::posterior::{Scope, with_size};
+use crate::moments::posterior::{Scope, Warp, with_size};
 use crate::moments::{self, NetInfo, PosteriorRecipe};
 use crate::simulate::{Origin, Shard};
 use crate::{Frame, Matrix, Net, Result, limits, memory, words};
@@ -58,7 +58,7 @@ impl Job {
         if output == Output::Posterior {
             let recipe = self.posterior_recipe(frames)?;
             let pairs = self.training_set(frames, output)?;
-            let warps = PosteriorRecipe::warps(&self.prior, &pairs.thetas);
+            let warps = Warp::for_each(&self.prior, &pairs.thetas);
             return recipe.train(&pairs, &self.prior, warps, &self.monitor);
         }
         let pairs = self.training_set(frames, output)?;

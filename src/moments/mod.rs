@@ -18,7 +18,7 @@ pub use net::Net;
 pub(crate) use net::NetInfo;
 pub(crate) use stepwise::{Stepwise, shortlist};
 pub(crate) use train::train;
-pub(crate) use train_posterior::{Care, PosteriorRecipe};
+pub(crate) use train_posterior::{Care, PosteriorRecipe, Trained};
 
 use crate::Matrix;
 

@@ -11,6 +11,7 @@ use super::posterior::{
 };
 use super::{Net, NetInfo};
 use crate::learn::{Descent, Pairs, Perceptron, Targets, TrainOptions};
+use crate::words::setting;
 use crate::{Error, Matrix, Monitor, Prior, Result, Rng, Seed, limits};
 
 /// The layers and the pairs visited, for many pairs; and for few, or for a draft.
@@ -45,6 +46,15 @@ struct Start {
     outputs: Vec<f32>,
 }
 
+/// A net for one sample.
+pub(crate) struct Trained {
+    pub net: Net,
+    /// For that sample.
+    pub outputs: Vec<f64>,
+    /// The pairs that no step of its training saw.
+    pub held_out: Vec<usize>,
+}
+
 /// How much training a net is worth.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Care {
@@ -70,7 +80,10 @@ impl PosteriorRecipe {
                     components * size,
                     limits::LAYER_WIDTH.most
                 ),
-                "use --method cue, fix some parameters, or lower train.components",
+                format!(
+                    "use {}, fix some parameters, or lower train.components",
+                    setting("method", "cue")
+                ),
             ));
         }
         Ok(Self {
@@ -116,13 +129,6 @@ impl PosteriorRecipe {
         }
     }
 
-    /// The coordinates in which these θ have a usual size.
-    pub fn warps(prior: &Prior, thetas: &Matrix) -> Vec<Warp> {
-        let free = prior.free().enumerate();
-        free.map(|(j, parameter)| Warp::fit(parameter.marginal.span(), &thetas.column(j)))
-            .collect()
-    }
-
     /// The inputs of `pairs` must end with the log of the sample size.
     pub fn train(
         &self,
@@ -136,11 +142,13 @@ impl PosteriorRecipe {
 
     /// Those of the net that it starts from, if there is one.
     pub fn warps_for(&self, prior: &Prior, thetas: &Matrix) -> Vec<Warp> {
-        (self.start.as_ref())
-            .map_or_else(|| Self::warps(prior, thetas), |start| start.warps.clone())
+        (self.start.as_ref()).map_or_else(
+            || Warp::for_each(prior, thetas),
+            |start| start.warps.clone(),
+        )
     }
 
-    /// A net, and its outputs for one sample's `statistics`, which may lie beyond all the pairs'.
+    /// For one sample's `statistics`, which may lie beyond all the pairs'.
     pub fn train_for_one(
         &self,
         pairs: &Pairs,
@@ -148,14 +156,18 @@ impl PosteriorRecipe {
         prior: &Prior,
         warps: Vec<Warp>,
         monitor: &Monitor,
-    ) -> Result<(Net, Vec<f64>)> {
-        let (net, trained) = self.fit(pairs, prior, warps, monitor)?;
+    ) -> Result<Trained> {
+        let (net, trained, held_out) = self.fit(pairs, prior, warps, monitor)?;
         let inputs = with_size(
             &Matrix::from_rows(statistics.len(), [statistics]),
             self.info.origin.n,
         );
         let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs.values()), &[0]);
-        Ok((net, outputs.into_iter().map(f64::from).collect()))
+        Ok(Trained {
+            net,
+            outputs: outputs.into_iter().map(f64::from).collect(),
+            held_out,
+        })
     }
 
     fn fit(
@@ -164,7 +176,7 @@ impl PosteriorRecipe {
         prior: &Prior,
         warps: Vec<Warp>,
         monitor: &Monitor,
-    ) -> Result<(Net, Perceptron)> {
+    ) -> Result<(Net, Perceptron, Vec<usize>)> {
         let k = warps.len();
         let mut rng = Seed::new(self.info.origin.seed)
             .child(Purpose::Training, 0)
@@ -251,7 +263,7 @@ impl PosteriorRecipe {
             links: Vec::new(),
             posterior: Some(head),
         };
-        Ok((net, trained))
+        Ok((net, trained, descent.held_out))
     }
 }
 

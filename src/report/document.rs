@@ -6,6 +6,7 @@ use super::figures::{self, Section};
 use super::{Cell, Table};
 use crate::infer::LEVELS;
 use crate::study::{MethodCoverage, ParameterCoverage, Row};
+use crate::words::flag;
 use crate::words::{self, significant};
 use crate::{Comparison, Coverage, Estimate, ModelCheck, Selection, Summary, Warning};
 
@@ -207,7 +208,8 @@ impl Reportable for Coverage {
                     .map(|(release, count)| format!("{count} by {release}")),
             );
             let message = format!(
-                "The replications were made by several releases, whose estimates may differ: {counts}. Use a new --out for a study of this one alone."
+                "The replications were made by several releases, whose estimates may differ: {counts}. Use a new {} for a study of this one alone.",
+                flag("out")
             );
             warnings.push(Warning::new("mixed-releases", message));
         }

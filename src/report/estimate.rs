@@ -107,10 +107,6 @@ impl Estimate {
             .is_some_and(|found| found.moments.len() <= SHOWN_MOMENTS)
     }
 
-    fn route(&self) -> Option<Route> {
-        serde_json::from_value(self.details.get("route")?.clone()).ok()
-    }
-
     fn remarks_on_method(&self) -> Vec<String> {
         let details = &self.details;
         let number = |key: &str| details.get(key)?.as_f64();

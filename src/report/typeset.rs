@@ -123,9 +123,23 @@ fn command(letter: char) -> Option<String> {
     }
 }
 
-/// Text that pdfLaTeX sets as it stands, with no packages.
+/// Text that LaTeX sets with no packages. A script that the engine or the font lacks comes in Latin letters.
 pub(super) fn latex_text(text: &str) -> String {
-    let character = |c: char| match c {
+    let characters = Vec::from_iter(text.chars().map(|c| (c, latex_character(c))));
+    let run = |run: &[(char, Option<String>)]| {
+        let own = String::from_iter(run.iter().map(|(c, _)| c));
+        run[0].1.clone().unwrap_or_else(|| {
+            let latin = latex_text(&deunicode::deunicode(&own));
+            let in_font = format!(r"\iffontchar\font{} {own}\else {latin}\fi", run[0].0 as u32);
+            format!(r"{{\ifdefined\Umathcode{in_font}\else {latin}\fi}}")
+        })
+    };
+    let runs = characters.chunk_by(|a, b| a.1.is_none() && b.1.is_none());
+    runs.map(run).collect()
+}
+
+fn latex_character(c: char) -> Option<String> {
+    Some(match c {
         '#' | '$' | '%' | '&' | '_' | '{' | '}' => format!("\\{c}"),
         '\\' => "\\textbackslash{}".into(),
         '~' => "\\textasciitilde{}".into(),
@@ -137,11 +151,9 @@ pub(super) fn latex_text(text: &str) -> String {
         '²' => "$^2$".into(),
         '−' => "$-$".into(),
         ' '..='~' | 'À'..='ÿ' if !"ÐÞðþ".contains(c) => c.into(),
-        _ => command(c).map_or(format!("{{[}}U+{:04X}]", c as u32), |command| {
-            format!("${command}$")
-        }),
-    };
-    text.chars().map(character).collect()
+        _ if c.is_control() || c.is_whitespace() => " ".into(),
+        _ => format!("${}$", command(c)?),
+    })
 }
 
 #[cfg(test)]
@@ -159,6 +171,14 @@ mod tests {
             ("Alpha", "Alpha"),
             ("rhot", "rhot"),
             ("b_é", r"b\_é"),
+            (
+                "цена_1",
+                r"{\ifdefined\Umathcode\iffontchar\font1094 цена\else tsena\fi\else tsena\fi}\_1",
+            ),
+            (
+                "北京",
+                r"{\ifdefined\Umathcode\iffontchar\font21271 北京\else Bei Jing\fi\else Bei Jing\fi}",
+            ),
         ];
         for (name, set) in names {
             assert_eq!(latex_name(name), set);

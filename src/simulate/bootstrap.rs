@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use crate::option::{named_enum, options};
+use crate::words::flag;
 use crate::{Error, Result, Rng, limits};
 
 /// With fewer clusters or blocks, a bootstrap's covariance means little.
@@ -66,7 +67,9 @@ impl Resampler {
         {
             return Err(Error::input(
                 format!(
-                    "--block and --cluster each belong to their own bootstrap, and this is `{scheme}`"
+                    "{} and {} each belong to their own bootstrap, and this is `{scheme}`",
+                    flag("block"),
+                    flag("cluster")
                 ),
                 "leave one out",
             ));
@@ -93,7 +96,7 @@ impl Resampler {
             (Scheme::Cluster, _) => {
                 return Err(Error::input(
                     "a clustered bootstrap needs the cluster of every row",
-                    "name their column with --cluster",
+                    format!("name their column with {}", flag("cluster")),
                 ));
             }
         };

@@ -32,6 +32,7 @@ pub(crate) use table_model::TableModel;
 pub(crate) use worker::{Silence, Worker};
 
 use crate::numeric::is_finite;
+use crate::words::command;
 use crate::{
     Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits, words,
 };
@@ -148,7 +149,10 @@ impl Simulator {
             });
         Error::failed(
             cause,
-            "narrow the prior to where the simulator works; `snm check` may help",
+            format!(
+                "narrow the prior to where the simulator works; {} may help",
+                command("check")
+            ),
         )
     }
 

@@ -10,7 +10,9 @@ use neural_moments_models::{Identity, Keys};
 
 use super::{Breakdowns, Patience, Silence, Worker};
 use crate::option::options;
-use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, limits};
+use crate::{
+    Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed, Warning, limits,
+};
 
 const GREETING: &str = "snm 1";
 /// Divisible in many ways, for simulators of panels or seasons.
@@ -93,6 +95,8 @@ pub(crate) struct Program {
     idle: Mutex<HashMap<usize, (Worker, Option<Matrix>)>>,
     /// The most lines in a request: the batch size, unless that many have outlasted the timeout.
     lines: AtomicUsize,
+    /// Those after which a new worker gave the answers.
+    crashes: AtomicUsize,
 }
 
 /// Why a request went unanswered.
@@ -105,8 +109,10 @@ enum Fault {
 /// A request that broke off, with the answers before that.
 struct Broken {
     answers: Matrix,
-    /// Whether answers may have been lost in the program's buffer, so that the θ at fault is not known.
-    was_silent: bool,
+    /// Answers may then have been lost in the program's buffer, so that the θ at fault is not known.
+    silence: Option<Silence>,
+    /// Whether the worker had been asked nothing before.
+    was_new: bool,
     error: Error,
 }
 
@@ -182,6 +188,7 @@ impl Program {
         description.may_keep_solution = true;
         Ok(Self {
             lines: options.batch.into(),
+            crashes: 0.into(),
             patience: Patience::new(options.timeout.or((!options.solver).then_some(TIMEOUT))),
             description,
             options,
@@ -240,6 +247,7 @@ impl Program {
     fn ask(&self, request: &Request) -> Result<Result<Matrix, Broken>> {
         let thread = rayon::current_thread_index().unwrap_or(0);
         let idle = (self.idle.lock().unwrap_or_else(PoisonError::into_inner)).remove(&thread);
+        let was_new = idle.is_none();
         let (mut worker, known) = match idle {
             Some(idle) => idle,
             None => (self.start()?, None),
@@ -258,12 +266,15 @@ impl Program {
                     answers.push(&values);
                 }
                 Err(fault) => {
-                    let was_silent =
-                        matches!(fault, Fault::Silence(Silence::Exited | Silence::TimedOut));
+                    let silence = match fault {
+                        Fault::Silence(silence) => Some(silence),
+                        Fault::Reply(_) => None,
+                    };
                     let error = self.failure(theta, fault, worker);
                     return Ok(Err(Broken {
                         answers,
-                        was_silent,
+                        silence,
+                        was_new,
                         error,
                     }));
                 }
@@ -289,11 +300,11 @@ impl Program {
             let items = &left[..left.len().min(self.lines.load(Ordering::Relaxed))];
             let answers = match self.ask(&Request { items, ..*request })? {
                 Ok(answers) => answers,
-                // A solver is asked about one θ at a time, which is then known to be at fault.
-                Err(broken) if broken.was_silent && items.len() > 1 && !self.options.solver => {
-                    self.one_at_a_time(&Request { items, ..*request }, broken.answers)?
+                // A solver is asked about one θ at a time, which is at fault unless an earlier one has worn the worker out.
+                Err(broken) if self.options.solver && !broken.may_be_worn() => {
+                    return Err(broken.error);
                 }
-                Err(broken) => return Err(broken.error),
+                Err(broken) => self.recover(&Request { items, ..*request }, broken)?,
             };
             answers.rows().for_each(|row| all.push(row));
         }
@@ -301,18 +312,32 @@ impl Program {
     }
 
     /// Finishes a request that fell silent. A program may hold its replies back until the batch is
-    /// done, so only single lines show which θ is at fault, or that none is and the batch was too long.
-    fn one_at_a_time(&self, request: &Request, mut answers: Matrix) -> Result<Matrix> {
-        let mut slowest = Duration::ZERO;
+    /// done, so only single lines show which θ is at fault, or that none is.
+    fn recover(&self, request: &Request, broken: Broken) -> Result<Matrix> {
+        let count = request.items.len();
+        let has_crashed = match broken.silence {
+            // Only a new worker's crash on its one line is sure to be that line's doing.
+            Some(Silence::Exited) if count > 1 || !broken.was_new => true,
+            Some(Silence::TimedOut) if count > 1 => false,
+            _ => return Err(broken.error),
+        };
+        let (mut answers, mut slowest) = (broken.answers, Duration::ZERO);
         for items in request.items[answers.len()..].chunks(1) {
             let start = Instant::now();
-            let answer = self.ask(&Request { items, ..*request })?;
-            answers.push(answer.map_err(|broken| broken.error)?.values());
+            answers.append(&self.exchange(&Request { items, ..*request })?);
             slowest = slowest.max(start.elapsed());
         }
-        let fitting = (0.5 * self.patience.limit().as_secs_f64() / slowest.as_secs_f64()) as usize;
-        self.lines
-            .fetch_min(fitting.clamp(1, request.items.len() / 2), Ordering::Relaxed);
+        if !has_crashed {
+            let fitting = 0.5 * self.patience.limit().as_secs_f64() / slowest.as_secs_f64();
+            self.lines
+                .fetch_min((fitting as usize).clamp(1, count / 2), Ordering::Relaxed);
+        } else if self.crashes.fetch_add(1, Ordering::Relaxed) == 0 {
+            let message = format!(
+                "The program crashed and was started again. No simulation was lost, but look for a leak or a fault: {}",
+                broken.error
+            );
+            self.monitor.warn(&Warning::new("program-crashed", message));
+        }
         Ok(answers)
     }
 
@@ -340,6 +365,21 @@ impl Program {
             true => self.breakdowns.solve_each(thetas, width, exchange),
             false => exchange(0..items.len()),
         }
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        if let crashes @ 2.. = *self.crashes.get_mut() {
+            self.monitor
+                .notice(format!("the program crashed {crashes} times in all"));
+        }
+    }
+}
+
+impl Broken {
+    fn may_be_worn(&self) -> bool {
+        !self.was_new && matches!(self.silence, Some(Silence::Exited))
     }
 }
 

@@ -16,6 +16,7 @@ const STDERR_BYTES: usize = 4_000;
 const POLL: Duration = Duration::from_millis(50);
 
 /// Why a line did not come.
+#[derive(Clone, Copy)]
 pub(crate) enum Silence {
     Exited,
     TimedOut,
@@ -91,11 +92,12 @@ impl Worker {
         thread::spawn(move || {
             let mut stdout = BufReader::new(stdout);
             let mut line = Vec::new();
+            // A line that a crash cut short may look whole, but for its end.
             while stdout
                 .by_ref()
                 .take(limits::DATA_BYTES.most as u64)
                 .read_until(b'\n', &mut line)
-                .is_ok_and(|read| read > 0)
+                .is_ok_and(|_| line.ends_with(b"\n"))
                 && answered
                     .send(String::from_utf8_lossy(&line).into_owned())
                     .is_ok()

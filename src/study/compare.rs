@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::{Estimate, FORMAT, Inputs, Label};
+use crate::words::flag;
 use crate::{Error, Monitor, Result};
 
 /// Estimates from several methods. It serialises to the object that `snm compare --json` prints.
@@ -86,7 +87,7 @@ pub(crate) fn compare(
         return Err(first_error.unwrap_or_else(|| {
             Error::pairing(
                 "none of the usual methods suits this model",
-                "name some with --methods",
+                format!("name some with {}", flag("methods")),
             )
         }));
     };

@@ -11,6 +11,7 @@ use super::{FORMAT, Label, Replication};
 use crate::infer::LEVELS;
 use crate::numeric::{mean, variance};
 use crate::simulate::Shard;
+use crate::words::command;
 use crate::{Error, Result};
 
 const RANK_BINS: usize = 10;
@@ -148,7 +149,7 @@ impl Coverage {
                     "all {} replications failed; the first because {cause}",
                     replications.len()
                 ),
-                "try `snm estimate` on one simulated sample",
+                format!("try {} on one simulated sample", command("estimate")),
             ));
         }
         let first = methods.remove(0);

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::{Exhibits, FORMAT};
 use crate::check::{self, Checks, Depth, Neural};
-use crate::infer::{Estimator, Evidence, Method, Observed, Posterior, Summary};
+use crate::infer::{Estimator, Evidence, Method, Observed, Posterior, Route, Summary};
 use crate::moments::MomentKind;
 use crate::numeric::{Weighted, resample};
 use crate::{Description, Error, Matrix, Monitor, Net, Parameter, Result, Seed, Warning};
@@ -258,6 +258,36 @@ impl Estimate {
                 exhibits,
             },
         })
+    }
+
+    /// The name of its method, such as `cue`.
+    ///
+    /// ```
+    /// # use neural_moments::{Config, Job, Monitor, Route};
+    /// let job = Job::from_config(&Config::for_model("sv")?, &Monitor::default())?;
+    /// let estimate = job.estimate(&job.simulate()?.into())?;
+    /// assert_eq!((estimate.method(), estimate.moments()), ("cue", Some("neural")));
+    /// assert_eq!(estimate.route(), Some(Route::FirstNet));
+    /// assert!(estimate.fit_p_value().is_some_and(|p| p > 0.01) && estimate.evidence.is_none());
+    /// # Ok::<(), neural_moments::Error>(())
+    /// ```
+    pub fn method(&self) -> &str {
+        &self.label.method
+    }
+
+    /// The kind of its moments, such as `neural`, if the method uses any.
+    pub fn moments(&self) -> Option<&str> {
+        self.label.moments.as_deref()
+    }
+
+    /// Where its draws come from, if it has a net or rounds and no likelihood corrects it.
+    pub fn route(&self) -> Option<Route> {
+        Route::deserialize(self.details.get("route")?).ok()
+    }
+
+    /// The share of samples from the posterior that are at least as unusual as the data, if that was checked.
+    pub fn fit_p_value(&self) -> Option<f64> {
+        Some(self.checks.fit.as_ref()?.p_value)
     }
 
     /// The free parameters, then the derived quantities: the columns of [`draws`](Self::draws).

@@ -61,7 +61,7 @@ impl SetEstimate {
                 error: None,
                 parameters: estimate.summaries().cloned().collect(),
                 evidence: estimate.evidence,
-                fit_p_value: estimate.checks.fit.map(|fit| fit.p_value),
+                fit_p_value: estimate.fit_p_value(),
                 warnings: estimate.warnings,
             },
             Err(error) => Self {

@@ -1,14 +1,17 @@
 //! The product as its users meet it. One binary, since each links burn.
 
 mod automatic;
+mod cache;
 mod checks;
 mod choice;
 mod commands;
 mod common;
 mod coverage;
+mod dynare;
 mod files;
 mod formats;
 mod given_moments;
+mod language;
 mod likelihoods;
 mod many;
 mod methods;
@@ -25,6 +28,7 @@ mod zoom;
 mod program;
 #[cfg(unix)]
 mod rounds;
+#[cfg(unix)]
 mod runs;
 #[cfg(unix)]
 mod solves;

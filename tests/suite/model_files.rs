@@ -136,7 +136,11 @@ fn new_never_overwrites() {
 
 #[test]
 fn the_gallery_recovers_its_parameters() {
-    let gallery: [(&str, &[f64]); 10] = [
+    const VAR: [f64; 27] = [
+        0.5, -0.3, 0.1, 0.5, 0.1, 0.0, -0.1, 0.4, 0.2, 0.0, 0.1, 0.3, 0.1, 0.0, 0.0, 0.0, -0.1,
+        0.0, 0.1, 0.0, 0.1, 0.3, -0.2, 0.4, 1.0, 0.8, 1.2,
+    ];
+    let gallery: [(&str, &[f64]); 16] = [
         ("sv", &[0.7, 0.9, 0.4]),
         ("leverage", &[-0.5, 0.9, 0.4, -0.5, 8.0]),
         ("gjr", &[0.1, 0.08, 0.2, 0.7]),
@@ -147,6 +151,12 @@ fn the_gallery_recovers_its_parameters() {
         ("ricker", &[3.8, 0.3, 10.0]),
         ("sir", &[0.5, 0.2, 0.6]),
         ("gandk", &[3.0, 1.0, 2.0, 0.5]),
+        ("ages", &[0.2, 0.25, 0.5]),
+        ("drug", &[1.5, 0.1, 0.5, 0.3]),
+        ("var", &VAR),
+        ("delay", &[0.4, 5.0, 0.1, 3.0]),
+        ("ddm", &[0.5, 1.5, -0.5, 1.6, 0.3]),
+        ("logit", &[-0.5, 0.3, 1.0, 0.8, 0.5]),
     ];
     let sandbox = Sandbox::new();
     assert_eq!(items(&sandbox.json("new")["models"]).len(), gallery.len());
@@ -161,7 +171,7 @@ fn the_gallery_recovers_its_parameters() {
         let result = sandbox.json(&format!("estimate {name}.snm --data data.csv {options}"));
         let parameters = items(&result["parameters"]);
         assert_eq!(parameters.len(), truth.len());
-        // Over 38 parameters, a normal error passes 4 sds once in 400 runs.
+        // Over 86 parameters, a normal error passes 4 sds once in 180 runs.
         for (parameter, truth) in parameters.iter().zip(truth) {
             let error = number(&parameter["mean"]) - truth;
             assert!(

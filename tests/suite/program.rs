@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::common::Sandbox;
+use crate::common::{Sandbox, stderr};
 
 /// Uniform noise about θ. `fault` is shell code that runs before each reply, with `$mu` set.
 fn sandbox_with(fault: &str, seed: &str) -> Sandbox {
@@ -96,6 +96,28 @@ fn a_crash_a_hang_or_nonsense_is_reported_with_theta_and_stderr() {
         "simulate model.toml --set program.command=['echo','hi']",
         &["greeting"],
     );
+}
+
+#[test]
+fn a_program_that_crashes_now_and_then_is_counted_and_keeps_its_results_and_batches() {
+    let command = "generate model.toml --pairs 2000 --threads 1 -o table.csv";
+    let sound = sandbox_with(":", "$seed");
+    sound.run(command);
+    for period in [7, 300] {
+        let fault = format!(
+            "calls=$((calls + 1)); echo $count >> counts; if [ $calls = {period} ]; then echo >> crashes; exit 3; fi"
+        );
+        let sandbox = sandbox_with(&fault, "$seed");
+        let notes = stderr(&sandbox.run(command));
+        assert_eq!(sandbox.read("table.csv"), sound.read("table.csv"));
+        let told = format!("crashed {} times", sandbox.read("crashes").lines().count());
+        assert!(
+            notes.contains("program-crashed") && notes.contains(&told),
+            "{notes}"
+        );
+        let counts = sandbox.read("counts");
+        assert!(counts.lines().rev().take(400).any(|left| left == "127"));
+    }
 }
 
 #[test]

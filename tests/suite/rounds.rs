@@ -15,7 +15,8 @@ const NORMAL: &str = "parameters { mu ~ uniform(-3, 3); s ~ uniform(0.1, 5) }
     step { y ~ normal(mu, s) }
     observe y";
 const LONG: usize = 5_000;
-const COMMAND: &str = "estimate normal.snm --data data.csv --method synthetic";
+/// The routes for many statistics need the set that also looks at the rows' order.
+const COMMAND: &str = "estimate normal.snm --data data.csv --method synthetic --statistics auto-v1";
 
 fn normals(count: usize) -> impl Iterator<Item = f64> {
     let mut rng = Seed::new(1).rng();
@@ -191,7 +192,7 @@ fn the_forecast_is_for_the_method_and_the_data_in_hand() {
     let (sandbox, _) = sandbox(normals(LONG));
     let check = |flags: &str| sandbox.json(&format!("check normal.snm {flags}"));
     assert_eq!(check("--data data.csv")["method"], "corrected");
-    let long = check("--data data.csv --method synthetic");
+    let long = check("--data data.csv --method synthetic --statistics auto-v1");
     assert!(long["method"] == "synthetic" && long["forecast_train"] == 0.0);
     assert!(number(&check("--method synthetic")["forecast_train"]) > 0.0);
     let slow = sandbox.run(&format!(

@@ -37,7 +37,9 @@ use sums::ratio;
 /// A change to any statistic needs a new version.
 pub(crate) const NAME: &str = "auto";
 pub(crate) const VERSIONED_NAME: &str = "auto-v1";
-/// Within these, there are fewer than 2,000 statistics.
+/// That of a model file whose rows are independent, or whose columns are more than the first version takes.
+const PLAIN_NAME: &str = "auto-v2";
+/// Within these, the first version has fewer than 2,000 statistics.
 pub(crate) const MOST_OUTCOMES: usize = 12;
 pub(crate) const MOST_COLUMNS: usize = 24;
 
@@ -78,10 +80,18 @@ impl Auto {
     }
 
     pub fn new(layout: &Layout) -> Self {
+        Self::for_rows(layout, true)
+    }
+
+    /// Unless the rows are `ordered`, no statistic depends on their order.
+    pub fn for_rows(layout: &Layout, is_ordered: bool) -> Self {
         let outcomes = layout.outcomes();
         let covariates = layout.regressors();
         let unit = layout.unit();
-        let shape = Shape::of(layout);
+        let shape = Shape {
+            is_ordered,
+            ..Shape::of(layout)
+        };
         let columns = &layout.columns;
         let built = recipe::build(
             shape,
@@ -106,6 +116,14 @@ impl Auto {
         );
         auto.names = distinct(named.into_names().into_iter().chain(built.names));
         auto
+    }
+
+    pub fn versioned_name(&self) -> &'static str {
+        if self.shape.is_plain() {
+            PLAIN_NAME
+        } else {
+            VERSIONED_NAME
+        }
     }
 
     pub fn names(&self) -> &[String] {

@@ -8,7 +8,7 @@ use super::regimes;
 use super::regressions::{Regressions, Regressor};
 use super::steady::Flags;
 use super::sums::{lagged_products, log_spread, ratio, totals};
-use super::{Detail, Shape};
+use super::{Detail, MOST_OUTCOMES, Shape};
 use crate::columns::Statistics;
 use crate::lanes::*;
 
@@ -16,6 +16,8 @@ use crate::lanes::*;
 const WEAK_FIT: f64 = 0.1;
 /// Below this share of the outcome's scale, a series is rounding error and is not magnified further.
 const RESOLUTION: f64 = 1e-5;
+/// The most slopes on covariates, of all outcomes together, in the second version of the set.
+const MOST_SLOPES: usize = 300;
 /// Long enough for a monthly season.
 pub(super) const LAGS: usize = 12;
 
@@ -48,6 +50,22 @@ pub(super) struct Shared<'a> {
     pub covariates: Vec<Regressor<'a>>,
     /// Each outcome's last value, and for a lone series the one before too.
     pub lags: Vec<Regressor<'a>>,
+}
+
+impl<'a> Shared<'a> {
+    /// Those of one outcome. Where there would be too many slopes, it has its own lag, and its turn at the covariates.
+    fn of(&self, index: usize) -> Vec<Regressor<'a>> {
+        let Shape {
+            outcomes,
+            covariates,
+            ..
+        } = self.shape;
+        let lags = self.lags.iter().enumerate();
+        let lags = lags.filter(|&(j, _)| outcomes <= MOST_OUTCOMES || j == index);
+        let turns = (outcomes * covariates).div_ceil(MOST_SLOPES).max(1);
+        let own = self.covariates.iter().skip(index % turns).step_by(turns);
+        lags.map(|own| own.1).chain(own).copied().collect()
+    }
 }
 
 /// The parts of one outcome that its layout calls for.
@@ -95,6 +113,68 @@ impl<'a> Outcome<'a> {
             outcome.add_regressions(index, of, shared, &later, out);
         }
         (outcome, residuals)
+    }
+
+    /// The same for the second version of the set, which has one regression and nothing on trends, seasons or regimes.
+    pub fn plain(
+        index: usize,
+        of: &Regressions<'a>,
+        shared: &Shared,
+        out: &mut Statistics,
+    ) -> (Self, Option<Buffer<Lane>>) {
+        let Regressions { name, column, rows } = *of;
+        let (shape, present) = (shared.shape, &*column.present);
+        column.describe(name, out);
+        let used = rows.with_lags(present, shape.lags());
+        let regressors = shared.of(index);
+        let fit = of.linear("regression", &regressors, &used, out);
+        let residuals = (shape.outcomes > 1).then(|| Buffer::copy_of(&fit.residuals));
+        let mut outcome = Self {
+            column,
+            zero: Lane::pack(column.zero()),
+            after_gap: rows.after_gap(present),
+            fitted: Default::default(),
+        };
+        let fitted =
+            derive!(z in column.z, residual in fit.residuals, used in used => z * used - residual);
+        outcome.set(Part::Fitted, standardised(fitted, &used));
+        if shape.is_panel {
+            outcome.add_unit_effects(of, &fit.residuals, &used, out);
+            let means = rows.unit_means(&clipped(&column.z), present);
+            outcome.set(
+                Part::UnitMean,
+                rewrite!(mean in means, seen in present => mean * seen),
+            );
+        }
+        outcome.set(Part::Residual, residual(column, fit, &used, name, out));
+        outcome.add_logs(column, name, out);
+        if !shape.is_wide() && !regressors.is_empty() {
+            if shape.is_panel {
+                of.within(&regressors, &used, out);
+            }
+            if shape.is_narrow() {
+                of.logit(&regressors, out);
+                of.log_linear(&regressors, out);
+            }
+        }
+        (outcome, residuals)
+    }
+
+    fn add_unit_effects(
+        &mut self,
+        of: &Regressions,
+        residuals: &Buffer<Lane>,
+        used: &Flags,
+        out: &mut Statistics,
+    ) {
+        let present = &*of.column.present;
+        let effects = of.rows.unit_means(residuals, used);
+        let sd = Spread::plain(&effects, present).scale * of.column.scale;
+        out.put(
+            format_args!("log sd of the unit effects in {}", of.name),
+            log_spread(sd),
+        );
+        self.set(Part::UnitEffect, standardised(effects, present));
     }
 
     pub fn present(&self) -> &Flags {
@@ -183,13 +263,7 @@ impl<'a> Outcome<'a> {
         if shared.shape.is_panel {
             of.within(&regressors, later, out);
             regressors.push(Regressor::unitless("the first row", &first));
-            let effects = rows.unit_means(&fit.residuals, present);
-            let sd = Spread::plain(&effects, present).scale * column.scale;
-            out.put(
-                format_args!("log sd of the unit effects in {}", of.name),
-                log_spread(sd),
-            );
-            self.set(Part::UnitEffect, standardised(effects, present));
+            self.add_unit_effects(of, &fit.residuals, present, out);
             let level = clipped(&column.z);
             for (part, weights) in [(Part::UnitMean, present), (Part::UnitFirst, &first)] {
                 let means = rows.unit_means(&level, weights);

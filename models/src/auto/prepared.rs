@@ -8,7 +8,7 @@ use super::outcome::{self, Outcome, Shared};
 use super::regressions::{Regressions, Regressor, put_correlations};
 use super::rows::Rows;
 use super::steady::Lagged;
-use super::{Auto, labels};
+use super::{Auto, MOST_OUTCOMES, labels};
 use crate::columns::Statistics;
 use crate::lanes::*;
 
@@ -84,6 +84,7 @@ impl Auto {
         let names = labels(&self.columns, &self.outcomes);
         let last: Vec<Lagged> = outcomes
             .iter()
+            .filter(|_| self.shape.is_ordered)
             .map(|y| rows.last_seen(&Lagged::none(&y.z), &y.present))
             .collect();
         let before_last =
@@ -108,22 +109,30 @@ impl Auto {
             lags,
         };
 
+        let has_pairs = (2..=MOST_OUTCOMES).contains(&outcomes.len());
         let mut parts = Vec::new();
         let mut residuals = Vec::new();
         for (index, (name, column)) in names.iter().zip(outcomes).enumerate() {
             let of = Regressions { name, column, rows };
-            let (part, own_residuals) = Outcome::new(index, &of, &shared, out);
+            let make = if self.shape.is_plain() {
+                Outcome::plain
+            } else {
+                Outcome::new
+            };
+            let (part, own_residuals) = make(index, &of, &shared, out);
             parts.push(part);
             residuals.extend(own_residuals);
-            if index == 0 && outcomes.len() > 1 {
+            if index == 0 && has_pairs {
                 let others = [&now[1..], &shared.covariates].concat();
                 of.linear("same-row regression", &others, &column.present, out);
             }
         }
-        if outcomes.len() > 1 {
+        if has_pairs {
             put_pairs(&names, outcomes, &residuals, out);
         }
-        for (x, column) in shared.covariates.iter().zip(covariates) {
+        for (x, column) in
+            (shared.covariates.iter().zip(covariates)).filter(|_| !self.shape.is_plain())
+        {
             out.put(format_args!("mean of {}", x.name), column.mean);
             out.put(format_args!("sd of {}", x.name), column.sd);
         }

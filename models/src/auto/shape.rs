@@ -1,6 +1,7 @@
 //! What a layout calls for, and how many rows that takes.
 
 use super::outcome::LAGS;
+use super::{MOST_COLUMNS, MOST_OUTCOMES};
 use crate::{Layout, Matrix};
 
 /// How much is asked about each outcome's own past.
@@ -16,6 +17,8 @@ pub(super) struct Shape {
     pub outcomes: usize,
     pub covariates: usize,
     pub is_panel: bool,
+    /// Whether the order of the rows may matter.
+    pub is_ordered: bool,
 }
 
 impl Shape {
@@ -24,7 +27,18 @@ impl Shape {
             outcomes: layout.outcomes().len(),
             covariates: layout.regressors().len(),
             is_panel: layout.unit().is_some(),
+            is_ordered: true,
         }
+    }
+
+    /// Whether the columns are too many for each to meet every other.
+    pub fn is_wide(self) -> bool {
+        self.outcomes > MOST_OUTCOMES || self.outcomes + self.covariates > MOST_COLUMNS
+    }
+
+    /// Whether it has the second version of the set, which is the leaner.
+    pub fn is_plain(self) -> bool {
+        self.is_wide() || !self.is_ordered
     }
 
     pub fn detail(self) -> Detail {
@@ -47,7 +61,9 @@ impl Shape {
 
     /// The lags in each outcome's regression.
     pub fn lags(self) -> usize {
-        if self.outcomes == 1 && !self.is_panel {
+        if !self.is_ordered {
+            0
+        } else if self.outcomes == 1 && !self.is_panel {
             2
         } else {
             1

@@ -2,6 +2,7 @@
 
 use super::{Detail, Search, Summarise, splat_all};
 use crate::lanes::*;
+use crate::spelling::setting;
 use crate::{Error, Prior, Result};
 
 /// Grid points per parameter when integrating the data's likelihood.
@@ -34,7 +35,7 @@ pub(super) fn scores(search: &Search, returns: &[Lane], prior: &Prior) -> Result
                 "integrated scores need one auxiliary parameter for each of the model's, and {} has not",
                 auxiliary.name
             ),
-            "use --moments score",
+            format!("use {}", setting("moments", "score")),
         ));
     }
     let grid = grid(search, returns, prior);

@@ -34,6 +34,37 @@ impl Stream {
         }))
     }
 
+    /// That of the samples at these places among `streams`.
+    pub fn gather(streams: &[Self], places: &[u32; WIDTH]) -> Self {
+        let word = |word: usize| {
+            places.map(|at| streams[at as usize / WIDTH].0[word][at as usize % WIDTH])
+        };
+        Self(std::array::from_fn(word))
+    }
+
+    /// Moves each on by so many numbers. Four go side by side, since each step waits for the last.
+    pub fn skip(streams: &mut [Self], count: usize) {
+        crate::lanes!(|s| {
+            for group in streams.chunks_mut(4) {
+                let last = group.len() - 1;
+                let mut states = [
+                    group[0].load(s),
+                    group[last.min(1)].load(s),
+                    group[last.min(2)].load(s),
+                    group[last].load(s),
+                ];
+                for _ in 0..count {
+                    for state in &mut states {
+                        next(state);
+                    }
+                }
+                for (stream, state) in group.iter_mut().zip(states) {
+                    stream.store(state);
+                }
+            }
+        })
+    }
+
     /// Uniforms strictly inside (0, 1), on a grid of 2²³ points.
     pub fn fill_uniform(&mut self, out: &mut [Lane]) {
         crate::lanes!(|s| {

@@ -3,7 +3,7 @@
 use super::fault::{Checked, Fault};
 use super::limits;
 use super::parser::Parser;
-use super::syntax::{Argument, Expression, Form};
+use super::syntax::{Argument, Expression, Form, Loop, Name};
 use super::token::Kind;
 
 const COMPARISON: u8 = 4;
@@ -18,7 +18,7 @@ fn precedence(sign: &str) -> Option<u8> {
         "&&" => 2,
         "<" | "<=" | ">" | ">=" | "==" | "!=" => COMPARISON,
         "+" | "-" => 5,
-        "*" | "/" => 6,
+        "*" | "/" | "%" => 6,
         "^" => UNDER_MINUS,
         _ => return None,
     })
@@ -57,12 +57,8 @@ impl Parser<'_> {
     }
 
     /// The expression from `start` up to here.
-    fn finish(&self, form: Form, start: usize) -> Checked<Expression> {
-        let below = match &form {
-            Form::Operation(_, operands) => operands.iter().map(|operand| operand.depth).max(),
-            Form::Call(_, arguments) => arguments.iter().map(|argument| argument.value.depth).max(),
-            _ => None,
-        };
+    pub fn finish(&self, form: Form, start: usize) -> Checked<Expression> {
+        let below = form.parts().into_iter().map(|part| part.depth).max();
         let span = start..self.end();
         let depth = 1 + below.unwrap_or(0);
         limits::DEPTH.check(depth, &span)?;
@@ -76,7 +72,12 @@ impl Parser<'_> {
         } else if self.takes("!") {
             Form::Operation("!", vec![self.binding(UNDER_NOT)?])
         } else if self.takes("+") {
-            return self.binding(UNDER_MINUS);
+            Form::Operation("+", vec![self.binding(UNDER_MINUS)?])
+        } else if self.takes("[") {
+            Form::List(self.in_brackets()?)
+        } else if let Kind::Text(text) = self.peek() {
+            self.advance();
+            Form::Text(text.clone())
         } else if self.takes("(") {
             let inner = self.expression()?;
             self.expect(")")?;
@@ -96,13 +97,13 @@ impl Parser<'_> {
     fn named(&mut self) -> Checked<Form> {
         let name = self.name("a value")?;
         if self.peek() == &Kind::Sign("[") {
-            return Ok(match self.lag()? {
-                0 => Form::Name(name),
-                rows => Form::Lag(name, rows),
-            });
+            return Ok(Form::Index(name, self.indices()?));
         }
         if !self.takes("(") {
             return Ok(Form::Name(name));
+        }
+        if matches!(name.text.as_str(), "sum" | "product") && self.is_at_loop() {
+            return self.over(&name);
         }
         let mut arguments = Vec::new();
         while !self.takes(")") {
@@ -126,25 +127,57 @@ impl Parser<'_> {
         })
     }
 
-    /// The rows back in `[-2]` or `[t-2]`; none in `[t]` or `[0]`.
-    pub fn lag(&mut self) -> Checked<usize> {
-        let start = self.span().start;
-        self.expect("[")?;
-        let has_t = self.takes("t");
-        let mut rows = 0;
-        if self.takes("-") {
-            rows = self.count(&limits::LAG)?.value;
-        } else if !has_t && self.peek() == &Kind::Number(0.0) {
-            self.advance();
+    /// Whether `i in` comes next.
+    pub fn is_at_loop(&self) -> bool {
+        matches!((self.peek(), &self.ahead(1).kind), (Kind::Name(_), Kind::Name(word)) if word == "in")
+    }
+
+    pub fn heading_of_loop(&mut self) -> Checked<Loop> {
+        let index = self.name("an index")?;
+        self.expect("in")?;
+        let values = self.value_or_range()?;
+        Ok(Loop { index, values })
+    }
+
+    /// The rest of a sum or a product, which may have several indices.
+    fn over(&mut self, name: &Name) -> Checked<Form> {
+        let over = self.heading_of_loop()?;
+        self.expect(",")?;
+        let body = if self.is_at_loop() {
+            let inner = self.nested(|parser| parser.over(name))?;
+            self.finish(inner, name.span.start)?
+        } else {
+            let body = self.expression()?;
+            self.expect(")").map(|()| body)?
+        };
+        let sign = if name.text == "sum" { "+" } else { "*" };
+        Ok(Form::Over(sign, over.into(), body.into()))
+    }
+
+    fn value_or_range(&mut self) -> Checked<Expression> {
+        let first = self.expression()?;
+        if !self.takes(":") {
+            return Ok(first);
         }
-        if !self.takes("]") {
-            let span = start..self.span().end;
-            return Err(Fault::new(
-                &span,
-                "this is not a lag",
-                "write x[-1] or x[t-1], with a whole number of rows back",
-            ));
+        let (start, last) = (first.span.start, self.expression()?);
+        self.finish(Form::Range([first, last].into()), start)
+    }
+
+    /// What stands between a `[` that has been taken and its `]`.
+    fn in_brackets(&mut self) -> Checked<Vec<Expression>> {
+        let mut items = vec![self.value_or_range()?];
+        while self.takes(",") && self.peek() != &Kind::Sign("]") {
+            items.push(self.value_or_range()?);
         }
-        Ok(rows)
+        self.expect("]").map(|()| items)
+    }
+
+    /// All that stands in the brackets after a name.
+    pub fn indices(&mut self) -> Checked<Vec<Expression>> {
+        let mut indices = Vec::new();
+        while self.takes("[") {
+            indices.extend(self.in_brackets()?);
+        }
+        Ok(indices)
     }
 }

@@ -81,6 +81,11 @@ impl Graph {
         self.nodes[register].level = self.levels.len() - 1;
     }
 
+    /// Whether it belongs to a level that is still open.
+    pub fn is_settled(&self, register: Register) -> bool {
+        self.nodes[register].level < self.levels.len()
+    }
+
     /// Each register's value if it is a constant, and whether it depends on θ at most.
     pub fn registers(&self) -> impl Iterator<Item = (Option<f64>, bool)> {
         self.nodes

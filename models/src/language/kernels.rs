@@ -9,10 +9,18 @@ use crate::lanes::*;
 /// What a register holds for sixteen samples.
 pub(super) trait Cell: Packed {
     fn apply<S: Simd>(s: S, op: Op, operands: [&[Self]; 3], out: &mut [Self]);
+    /// The same for a simulation, whose last digits must stay as they are: a chaotic model turns any change of
+    /// them into another sample.
+    #[inline(always)]
+    fn simulate<S: Simd>(s: S, op: Op, operands: [&[Self]; 3], out: &mut [Self]) {
+        Self::apply(s, op, operands, out);
+    }
     fn of_shock(shock: Lane) -> Self;
     fn narrow(self) -> Lane;
     /// The cell of the samples at these places in `cells`.
     fn gather(cells: &[Self], places: &[u32; WIDTH]) -> Self;
+    /// Puts its samples back at these places in `cells`.
+    fn scatter(&self, cells: &mut [Self], places: &[u32]);
 }
 
 impl Op {
@@ -24,6 +32,8 @@ impl Op {
             Self::LogAddExp | Self::LogInverseLogit => 3.0,
             Self::LogNormalCdf => 8.0,
             Self::Round | Self::Expm1 | Self::Sin | Self::Cos | Self::Tan | Self::Atan => 12.0,
+            Self::Ceil | Self::Modulo | Self::Log2 | Self::Log10 | Self::Asin | Self::Acos => 12.0,
+            Self::Sinh | Self::Cosh | Self::Logit => 25.0,
             Self::Power | Self::Tanh | Self::NormalCdf | Self::NormalQuantile => 25.0,
             Self::Gamma | Self::Poisson | Self::Binomial | Self::LogGamma | Self::LogChoose => 50.0,
             Self::GammaBelow | Self::GammaAbove | Self::BetaBelow => 300.0,
@@ -49,6 +59,7 @@ pub(super) fn one_by_one<T: Packed>(op: Op, [a, b, c]: [&[T]; 3], out: &mut [T])
         Op::Subtract => each!(Op::Subtract),
         Op::Multiply => each!(Op::Multiply),
         Op::Divide => each!(Op::Divide),
+        Op::MultiplyAdd => each!(Op::MultiplyAdd),
         other => each!(other),
     }
 }
@@ -214,6 +225,16 @@ impl Cell for Wide {
     }
 
     #[inline(always)]
+    fn simulate<S: Simd>(s: S, op: Op, operands: [&[Self]; 3], out: &mut [Self]) {
+        match op {
+            Op::MultiplyAdd | Op::Exp | Op::Log | Op::Log1p | Op::InverseLogit => {
+                one_by_one(op, operands, out)
+            }
+            _ => Self::apply(s, op, operands, out),
+        }
+    }
+
+    #[inline(always)]
     fn of_shock(shock: Lane) -> Self {
         shock.widen()
     }
@@ -226,6 +247,13 @@ impl Cell for Wide {
     #[inline(always)]
     fn gather(cells: &[Self], places: &[u32; WIDTH]) -> Self {
         Self(places.map(|at| cells[at as usize / WIDTH].0[at as usize % WIDTH]))
+    }
+
+    #[inline(always)]
+    fn scatter(&self, cells: &mut [Self], places: &[u32]) {
+        for (&at, value) in places.iter().zip(self.0) {
+            cells[at as usize / WIDTH].0[at as usize % WIDTH] = value;
+        }
     }
 }
 
@@ -264,5 +292,12 @@ impl Cell for Lane {
     #[inline(always)]
     fn gather(cells: &[Self], places: &[u32; WIDTH]) -> Self {
         Self(places.map(|at| cells[at as usize / WIDTH].0[at as usize % WIDTH]))
+    }
+
+    #[inline(always)]
+    fn scatter(&self, cells: &mut [Self], places: &[u32]) {
+        for (&at, value) in places.iter().zip(self.0) {
+            cells[at as usize / WIDTH].0[at as usize % WIDTH] = value;
+        }
     }
 }

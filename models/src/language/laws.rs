@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use super::op::Op;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Law {
+pub(crate) enum Law {
     Normal,
     Uniform,
     LogNormal,
@@ -109,7 +109,7 @@ impl Law {
     }
 
     /// One draw. It is NaN where the arguments `x` are outside the law's domain.
-    pub fn draw<G: Algebra>(self, x: &[G::Value], g: &mut G) -> G::Value {
+    pub(super) fn draw<G: Algebra>(self, x: &[G::Value], g: &mut G) -> G::Value {
         let [a, b, c] = super::op::padded(x);
         match self {
             Self::Normal => {
@@ -154,7 +154,7 @@ impl Law {
     }
 
     /// For the laws that need only one uniform.
-    pub fn quantile<G: Algebra>(self, x: &[G::Value], u: G::Value, g: &mut G) -> G::Value {
+    pub(super) fn quantile<G: Algebra>(self, x: &[G::Value], u: G::Value, g: &mut G) -> G::Value {
         let [a, b, _] = super::op::padded(x);
         let standard = match self {
             Self::Cauchy => formula!(g, Tan(Multiply(Subtract(u, 0.5), { PI }))),

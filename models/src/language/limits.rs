@@ -29,7 +29,43 @@ pub(super) const LAGGED_VALUES: Limit = Limit {
 };
 pub(super) const VARIABLES: Limit = Limit {
     what: "variables",
+    most: 2_000,
+};
+pub(super) const PARAMETERS: Limit = Limit {
+    what: "parameters",
+    most: 100,
+};
+pub(super) const OBSERVED: Limit = Limit {
+    what: "observed columns",
+    most: 50,
+};
+pub(super) const COVARIATES: Limit = Limit {
+    what: "covariates",
+    most: 100,
+};
+pub(super) const RANGE: Limit = Limit {
+    what: "values in a range",
     most: 500,
+};
+pub(super) const LEVELS: Limit = Limit {
+    what: "levels of a column",
+    most: crate::Category::MOST_LEVELS,
+};
+pub(super) const ELEMENTS: Limit = Limit {
+    what: "elements in an array",
+    most: 2_000,
+};
+pub(super) const LENGTH: Limit = Limit {
+    what: "terms in the model, with its loops and functions written out",
+    most: 300_000,
+};
+pub(super) const UNROLLED_DEPTH: Limit = Limit {
+    what: "operations, each on the result of the last, with sums and functions written out",
+    most: 800,
+};
+pub(super) const ODE_TERMS: Limit = Limit {
+    what: "terms in an ode",
+    most: 10_000,
 };
 pub(super) const REPEAT: Limit = Limit {
     what: "repeats in a row, nested ones multiplied",
@@ -40,7 +76,7 @@ pub(super) const BURN: Limit = Limit {
     most: 100_000,
 };
 pub(super) const ROWS: Limit = Limit {
-    what: "rows",
+    what: "rows or periods",
     most: 2_000_000,
 };
 /// A sample of this many takes about a second.

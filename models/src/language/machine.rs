@@ -1,15 +1,16 @@
 //! Runs bytecode over a block of samples.
 
-use std::ops::Range;
-
-use super::code::{Code, Instruction, Register, run_scalar};
-use super::held::Held;
+use super::code::{Code, Exit, Instruction, Register, run_scalar};
+use super::held::{Held, Tick};
 use super::kernels::Cell;
 use super::registers::Registers;
 use super::shocks::Tapes;
 use crate::columns::Columns;
 use crate::lanes;
 use crate::lanes::*;
+
+/// The turns of a loop between two looks at which samples are done.
+const TURNS: usize = 8;
 
 impl Code {
     /// The values of the prepared registers at θ.
@@ -50,17 +51,35 @@ impl<'a, T: Cell> Machine<'a, T> {
         let mut samples: Vec<Columns<T>> = (0..self.registers.lanes())
             .map(|_| Columns::new(n, width))
             .collect();
-        let (at_start, at_step) = code.inputs.split_at(code.inputs.len() / 2);
-        for unit in &held.units {
-            self.load(at_start, held, unit, unit.start);
-            self.run(&code.start);
-            for row in std::iter::repeat_n(unit.start, burn).chain(unit.clone()) {
-                self.load(at_step, held, unit, row);
+        let [at_start, at_step] = &code.inputs;
+        for ticks in held.ticks() {
+            let first = ticks.clone().take(1);
+            for tick in first.clone() {
+                self.load(at_start, held, tick);
+                self.run(&code.start);
+            }
+            for tick in first.cycle().take(burn).chain(ticks) {
+                self.load(at_step, held, tick);
+                if let Some(data) = tick.recalled {
+                    for (j, &datum) in data[..code.observed.len()].iter().enumerate() {
+                        let cell = T::pack(Wide::splat(datum));
+                        samples
+                            .iter_mut()
+                            .for_each(|own| own.column_mut(j)[tick.row] = cell);
+                    }
+                    self.run(&code.recall);
+                    continue;
+                }
                 self.run(&code.step);
                 // A step that is burnt is written over by the next.
-                for (j, &register) in code.observed.iter().enumerate() {
+                for (j, &register) in code
+                    .observed
+                    .iter()
+                    .enumerate()
+                    .filter(|_| tick.skipped == 0)
+                {
                     for (sample, &cell) in samples.iter_mut().zip(&self.registers[register]) {
-                        sample.column_mut(j)[row] = cell;
+                        sample.column_mut(j)[tick.row] = cell;
                     }
                 }
                 self.run(&code.advance);
@@ -77,18 +96,50 @@ impl<'a, T: Cell> Machine<'a, T> {
         samples
     }
 
-    fn load(
-        &mut self,
-        registers: &[Option<Register>],
-        held: &Held,
-        unit: &Range<usize>,
-        row: usize,
-    ) {
-        for (register, value) in registers.iter().zip(held.inputs(unit, row)) {
+    fn load(&mut self, registers: &[Option<Register>], held: &Held, tick: Tick) {
+        let data = tick.recalled.unwrap_or_default().iter().copied();
+        let values = held.inputs(tick).chain(data).chain(std::iter::repeat(0.0));
+        for (register, value) in registers.iter().zip(values) {
             if let Some(register) = register {
                 self.registers.fill(*register, value);
             }
         }
+    }
+
+    /// Runs up to `count` turns of a loop, and says how many. Once half of the lanes would do for the samples that are still
+    /// going, a smaller machine takes those on.
+    fn run_while(&mut self, count: usize, body: &[Instruction], exit: &Exit) -> usize {
+        let mut done = 0;
+        while done < count {
+            let turns = TURNS.min(count - done);
+            (0..turns).for_each(|_| self.run(body));
+            done += turns;
+            let flags = self.registers[exit.going]
+                .iter()
+                .flat_map(|cell| cell.widen().0);
+            let is_going = |flag: &f64| flag.abs() > 0.0;
+            let going = flags.clone().filter(is_going).count();
+            if 2 * going.div_ceil(WIDTH) > self.registers.lanes() {
+                continue;
+            }
+            if going > 0 {
+                let places = Vec::from_iter(
+                    (0..)
+                        .zip(flags)
+                        .filter(|own| is_going(&own.1))
+                        .map(|own| own.0),
+                );
+                let mut rest = Self {
+                    code: self.code,
+                    registers: self.registers.subset(&exit.reads, &places),
+                    tapes: self.tapes.each_ref().map(|tape| tape.subset(&places)),
+                };
+                rest.run_while(count - done, body, exit);
+                self.registers.merge(&rest.registers, &exit.leaves, &places);
+            }
+            break;
+        }
+        done
     }
 
     fn run(&mut self, code: &[Instruction]) {
@@ -96,7 +147,7 @@ impl<'a, T: Cell> Machine<'a, T> {
             for instruction in code {
                 match *instruction {
                     Instruction::Apply { op, operands, out } => {
-                        self.registers.apply(s, op, operands, out)
+                        self.registers.simulate(s, op, operands, out)
                     }
                     Instruction::Draw { shock, out } => {
                         let shocks = self.tapes[shock as usize].advance();
@@ -104,11 +155,30 @@ impl<'a, T: Cell> Machine<'a, T> {
                             *cell = T::of_shock(value);
                         }
                     }
-                    Instruction::Repeat { count, ref body } => {
+                    Instruction::Repeat {
+                        count,
+                        ref body,
+                        exit: None,
+                    } => {
                         for _ in 0..count {
                             self.run(body);
                         }
                     }
+                    Instruction::Repeat {
+                        count,
+                        ref body,
+                        exit: Some(ref exit),
+                    } => {
+                        // Later draws get the shocks that they would have had after every turn.
+                        let left = count - self.run_while(count, body, exit);
+                        (self.tapes.iter_mut().zip(exit.shocks))
+                            .for_each(|(tape, each)| tape.skip(left * each));
+                    }
+                    Instruction::Solve {
+                        ref system,
+                        ref inputs,
+                        ref outs,
+                    } => self.registers.solve(system, inputs, outs),
                 }
             }
         })

@@ -1,32 +1,32 @@
 //! A model file behind the Model boundary.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use super::check::{self, Meaning};
 use super::code::Code;
 use super::fault::{Checked, quote};
 use super::likelihood::{FileLikelihood, Fixed, Tracker};
+use super::precision::Precision;
 use super::runner::{Recording, Runner};
-use super::tree::{Term, Tree};
+use super::tree::{ROW, Step, Term, Tree};
 use super::{compile, limits, parser, precision, token, walk};
 use crate::auto::{self, Auto};
 use crate::columns::statistics_in_lanes;
 use crate::lanes::{Lane, Wide};
 use crate::{
-    Description, Error, EstimatedLogLikelihood, FixedShocks, Frame, Identity, Layout, Likelihood,
-    LogLikelihood, Matrix, Model, Prior, Purpose, ReadyMade, Result, Seed,
+    Category, Description, Error, EstimatedLogLikelihood, FixedShocks, Frame, Identity, Layout,
+    Likelihood, LogLikelihood, Matrix, Model, Prior, Purpose, Result, Seed, Timing, Track,
 };
 
-/// The samples that are made in both precisions to choose one.
-const PRECISION_TRIALS: usize = 32;
 /// The seeds that are tried at a θ to find one at which it fails.
 const FAILURE_TRIALS: usize = 16;
 
+#[derive(Clone)]
 pub(super) struct Compiled {
     pub tree: Tree,
     pub code: Code,
-    /// The number of a panel's keys.
-    pub keys: usize,
+    /// Whether some loop can end early.
+    pub has_exits: bool,
     pub statistics: Vec<Term>,
     pub auto: Option<Auto>,
 }
@@ -44,13 +44,13 @@ pub(super) struct Compiled {
 /// assert_eq!(model.sample(&[0.5], &Frame::new(100), Seed::new(1))?.len(), 100);
 /// # Ok::<(), neural_moments_models::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct ModelFile {
     description: Description,
     text: String,
     canonical: String,
     pub(super) compiled: Compiled,
-    /// The frame that was last simulated, and whether it needs f64.
-    precision: Mutex<Option<(Frame, bool)>>,
+    precision: Arc<Precision>,
 }
 
 fn read(name: &str, text: &str) -> Checked<(Meaning, String)> {
@@ -83,33 +83,57 @@ impl ModelFile {
             mut description,
             statistics,
         } = meaning;
-        let layout = Layout::of(&description);
-        Auto::check(&layout)?;
-        let auto = Auto::new(&layout);
-        let (names, statistics): (Vec<String>, _) = statistics.into_iter().unzip();
+        let code = compile::compile(&tree);
+        description.timing = Some(timing(&tree, &code));
         description.summary = summary(text);
-        description.statistic_set = if names.is_empty() {
-            auto::VERSIONED_NAME.into()
-        } else {
-            format!("custom+{}", auto::VERSIONED_NAME)
-        };
-        description.statistics = [&names, auto.names()].concat();
-        description.training = auto.training();
         description.batch = 128;
-        let compiled = Compiled {
-            code: compile::compile(&tree),
-            tree,
-            keys: description.keys.len(),
-            statistics,
-            auto: Some(auto),
-        };
-        Ok(Self {
+        let mut has_exits = false;
+        for step in tree.start.iter().chain(&tree.step) {
+            step.visit(&mut |own| has_exits |= matches!(own, Step::Repeat(.., Some(_))));
+        }
+        let (names, statistics) = statistics.into_iter().unzip();
+        description.statistics = names;
+        let model = Self {
+            precision: Precision::new(&description.prior, &Matrix::default()).into(),
             description,
             text: text.into(),
             canonical,
+            compiled: Compiled {
+                code,
+                tree,
+                has_exits,
+                statistics,
+                auto: None,
+            },
+        };
+        Ok(model.with_auto(true, Version::Latest))
+    }
+
+    /// With the automatic statistics, after the file's own if it `keeps_own`.
+    fn with_auto(mut self, keeps_own: bool, version: Version) -> Self {
+        let Self {
+            description,
             compiled,
-            precision: Mutex::default(),
-        })
+            ..
+        } = &mut self;
+        compiled.statistics.retain(|_| keeps_own);
+        let layout = Layout::of(description);
+        let is_ordered = description.timing.as_ref().is_some_and(Timing::is_ordered);
+        let auto = Auto::for_rows(&layout, is_ordered || version == Version::First);
+        let own = if compiled.statistics.is_empty() {
+            ""
+        } else {
+            "custom+"
+        };
+        description.statistic_set = format!("{own}{}", auto.versioned_name());
+        let has_former =
+            Auto::check(&layout).is_ok() && auto.versioned_name() != auto::VERSIONED_NAME;
+        description.former_set = has_former.then(|| format!("{own}{}", auto::VERSIONED_NAME));
+        description.statistics.truncate(compiled.statistics.len());
+        description.statistics.extend_from_slice(auto.names());
+        description.training = auto.training();
+        compiled.auto = Some(auto);
+        self
     }
 
     /// The text it was made from.
@@ -129,8 +153,8 @@ impl ModelFile {
 
     /// What draws its hidden variables given `data`. It fails as the likelihood does.
     #[doc(hidden)]
-    pub fn tracker(&self, data: &Matrix, prior: &Prior) -> Result<Tracker> {
-        Tracker::new(self, data, prior)
+    pub fn tracker(&self, data: &Matrix, prior: &Prior) -> Result<Box<dyn Track>> {
+        Ok(Box::new(Tracker::new(self, data, prior)?))
     }
 
     pub(super) fn runner<'a>(&'a self, frame: &'a Frame) -> Result<Runner<'a>> {
@@ -146,6 +170,7 @@ impl ModelFile {
             ));
         }
         let runner = Runner::new(&self.compiled, frame);
+        runner.held.check(&self.compiled.tree)?;
         if runner.count(|_| true) > limits::WORK.most {
             return Err(Error::input(
                 limits::WORK.excess(),
@@ -166,37 +191,59 @@ impl ModelFile {
         ))
     }
 
-    /// Whether f32 would lose what matters at this frame, by a trial at θ from the prior.
-    pub(super) fn needs_f64(&self, runner: &Runner, frame: &Frame) -> Result<bool> {
-        let mut known = self
-            .precision
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, needs)) = known
-            .as_ref()
-            .filter(|(last, _)| last.n == frame.n && last.covariates == frame.covariates)
-        {
-            return Ok(*needs);
+    /// Whether f32 would lose what matters at this frame.
+    pub(super) fn needs_f64(&self, frame: &Frame) -> Result<bool> {
+        self.precision.needs_f64(&self.compiled, frame)
+    }
+
+    /// Refuses values that no simulation could start from, or that no level has.
+    fn require_usable(&self, data: &Matrix) -> Result<()> {
+        let Description {
+            columns,
+            categories,
+            ..
+        } = &self.description;
+        for category in categories {
+            let values = columns
+                .iter()
+                .position(|own| *own == category.column)
+                .map(|j| data.column(j));
+            if let Some(value) = values
+                .iter()
+                .flatten()
+                .find(|&&value| category.name_of(value).is_none())
+            {
+                return Err(Error::input(
+                    format!(
+                        "`{}` is {value}, and its levels are {}",
+                        category.column,
+                        category.listing()
+                    ),
+                    format!(
+                        "name the data in the config, or list the levels in the file, as in levels {} = 1, 2",
+                        category.column
+                    ),
+                ));
+            }
         }
-        let prior = &self.description.prior;
-        let seeds: Vec<Seed> = (0..PRECISION_TRIALS)
-            .map(|i| Seed::new(0).child(Purpose::Check, i))
-            .collect();
-        let mut thetas = Matrix::zeros(0, prior.parameters().len());
-        for seed in &seeds {
-            thetas.push(&prior.complete(&prior.draw(&mut seed.rng())?));
+        let history = self.description.frame_of(data).history.unwrap_or_default();
+        if let Some(cell) = history.values().iter().position(|x| !x.is_finite()) {
+            return Err(Error::input(
+                format!(
+                    "`{}` is missing in one of the first {} rows, which are taken as history",
+                    columns[cell % columns.len()],
+                    self.compiled.tree.history
+                ),
+                "fill it in, or start the data later",
+            ));
         }
-        let whole = Frame {
-            holes: None,
-            ..frame.clone()
-        };
-        let trial = Runner::new(&self.compiled, &whole);
-        let agrees = precision::agree(
-            &trial.samples::<Lane>(&thetas, &seeds),
-            &trial.samples::<Wide>(&thetas, &seeds),
-        ) && !precision::loses_digits(&runner.held.columns);
-        *known = Some((whole, !agrees));
-        Ok(!agrees)
+        if !history.is_empty() && history.len() == data.len() {
+            return Err(Error::input(
+                "every row is taken as history, and none is left to explain",
+                "give more rows, or shorten history",
+            ));
+        }
+        Ok(())
     }
 
     fn statistics_at(
@@ -210,11 +257,37 @@ impl ModelFile {
         thetas
             .rows()
             .try_for_each(|theta| self.require_whole(theta))?;
-        Ok(if self.needs_f64(runner, frame)? {
+        Ok(if self.needs_f64(frame)? {
             runner.statistics::<Wide>(thetas, seeds, recording)
         } else {
             runner.statistics::<Lane>(thetas, seeds, recording)
         })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Version {
+    First,
+    Latest,
+}
+
+/// What the code that is left after pruning reads, and keeps from row to row.
+fn timing(tree: &Tree, code: &Code) -> Timing {
+    let is_read = |variable: usize| code.inputs.iter().any(|all| all[variable].is_some());
+    let time = tree.time.map(|j| 1 + j);
+    let is_kept = |register| {
+        code.advance
+            .iter()
+            .any(|own| own.operands().contains(&register))
+    };
+    Timing {
+        column: time.map(|j| tree.names[j].clone()),
+        is_read: time.is_some_and(is_read) || tree.every.is_some(),
+        every: tree.every,
+        counts_rows: is_read(ROW),
+        has_memory: !code.advance.is_empty(),
+        measures_spans: time.and_then(|j| code.inputs[1][j]).is_some_and(is_kept),
+        history: tree.history,
     }
 }
 
@@ -242,7 +315,7 @@ impl Model for ModelFile {
             .rows()
             .try_for_each(|theta| self.require_whole(theta))?;
         let runner = self.runner(frame)?;
-        Ok(if self.needs_f64(&runner, frame)? {
+        Ok(if self.needs_f64(frame)? {
             runner.samples::<Wide>(thetas, seeds)
         } else {
             runner.samples::<Lane>(thetas, seeds)
@@ -281,11 +354,12 @@ impl Model for ModelFile {
         })
     }
 
-    /// A panel by unit and then time.
+    /// By unit and then time.
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
-        let keys = self.compiled.tree.observed.len()
-            ..self.compiled.tree.observed.len() + self.compiled.keys;
+        let first = self.compiled.tree.observed.len();
+        let keys = first..first + self.compiled.tree.keys;
         let data = crate::Keys::of(&self.description).sorted(data);
+        self.require_usable(&data)?;
         let repeated = (1..data.len()).find(|&i| {
             keys.len() == 2 && data.row(i - 1)[keys.clone()] == data.row(i)[keys.clone()]
         });
@@ -299,31 +373,61 @@ impl Model for ModelFile {
     }
 
     fn with_statistic_set(&self, set: &str) -> Result<Arc<dyn Model>> {
-        if ![auto::NAME, auto::VERSIONED_NAME].contains(&set) {
-            return Err(Error::input(
-                format!(
+        let automatic = set.strip_prefix("custom+");
+        let version = match automatic.unwrap_or(set) {
+            auto::VERSIONED_NAME if Auto::check(&Layout::of(&self.description)).is_ok() => {
+                Version::First
+            }
+            auto::NAME if automatic.is_none() => Version::Latest,
+            own if self.description.statistic_set.ends_with(own) && own.starts_with("auto-v") => {
+                Version::Latest
+            }
+            _ => {
+                let cause = format!(
                     "`{}` has no statistics named `{set}`",
                     self.description.name
-                ),
-                "use default or auto",
-            ));
-        }
-        let mut model = Self::parse(&self.description.name, &self.text)?;
-        model
-            .description
-            .statistics
-            .drain(..model.compiled.statistics.len());
-        model.description.statistic_set = auto::VERSIONED_NAME.into();
-        model.compiled.statistics.clear();
-        Ok(Arc::new(model))
+                );
+                return Err(Error::input(cause, "use default or auto"));
+            }
+        };
+        Ok(Arc::new(
+            self.clone().with_auto(automatic.is_some(), version),
+        ))
+    }
+
+    fn with_levels(&self, categories: &[Category]) -> Result<Option<Arc<dyn Model>>> {
+        let line = |own: &Category| format!("levels {} = {}\n", own.column, own.listing());
+        let text = format!(
+            "{}\n{}",
+            self.text.trim_end(),
+            String::from_iter(categories.iter().map(line))
+        );
+        Ok(Some(Arc::new(Self::parse(&self.description.name, &text)?)))
+    }
+
+    fn track(&self, data: &Matrix, prior: &Prior) -> Option<Result<Box<dyn Track>>> {
+        Some(self.tracker(data, prior))
+    }
+
+    fn tried_at(&self, prior: &Prior, thetas: &Matrix) -> Option<Arc<dyn Model>> {
+        let precision = Precision::new(prior, thetas).into();
+        Some(Arc::new(Self {
+            precision,
+            ..self.clone()
+        }))
+    }
+
+    fn is_precise_at(&self, thetas: &Matrix, frame: &Frame) -> bool {
+        self.needs_f64(frame).unwrap_or(true) || precision::suffices(&self.compiled, thetas, frame)
     }
 
     fn notes(&self, data: &Matrix) -> Vec<String> {
-        let summariser = ReadyMade::new(&[auto::NAME])
-            .and_then(|auto| auto.for_layout(&Layout::of(&self.description)));
-        summariser
-            .map(|summariser| summariser.notes(data))
-            .unwrap_or_default()
+        let auto = self.compiled.auto.iter();
+        let is_first = |own: &&Auto| own.versioned_name() == auto::VERSIONED_NAME;
+        Vec::from_iter(
+            auto.filter(is_first)
+                .filter_map(|_| auto::shortness(&Layout::of(&self.description), data)),
+        )
     }
 
     fn explain_failure(&self, theta: &[f64], frame: &Frame) -> Option<String> {
@@ -340,7 +444,12 @@ impl Model for ModelFile {
         } else {
             "infinite"
         };
-        Some(format!("{statement} is the first to be {result}, {place}"))
+        Some(match blame.is_ode {
+            true => {
+                format!("the equations of {statement} are stiff, explode or are {result}, {place}")
+            }
+            false => format!("{statement} is the first to be {result}, {place}"),
+        })
     }
 
     fn log_likelihood(&self, data: &Matrix) -> Option<LogLikelihood> {
@@ -363,6 +472,7 @@ impl Model for ModelFile {
 
     fn identity(&self) -> Identity {
         Identity::Text {
+            extension: "snm",
             canonical: self.canonical.clone(),
             written: self.text.clone(),
         }

@@ -6,13 +6,15 @@ use super::{draws, special};
 
 /// A NaN in gives a NaN out, but for the branch that `Select` or `FiniteOr` does not take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Op {
+pub(crate) enum Op {
     Copy,
     Add,
     Subtract,
     Multiply,
     Divide,
     Power,
+    /// The remainder, with the sign of b.
+    Modulo,
     /// ab + c.
     MultiplyAdd,
     Negate,
@@ -30,23 +32,31 @@ pub(super) enum Op {
     Exp,
     Log,
     Log1p,
+    Log2,
+    Log10,
     Sqrt,
     Abs,
     Sign,
     Floor,
+    Ceil,
     Round,
     Sin,
     Cos,
     Tan,
+    Asin,
+    Acos,
     Atan,
+    Sinh,
+    Cosh,
     Tanh,
+    Logit,
     InverseLogit,
     NormalCdf,
     /// The draws of `draws`, from their parameters and then their shocks.
     Gamma,
     Poisson,
     Binomial,
-    /// Those from here on are for likelihoods. This is a where it is finite, and b elsewhere.
+    /// Those from here on are mostly for likelihoods. This is a where it is finite, and b elsewhere.
     FiniteOr,
     Expm1,
     /// log(eᵃ + eᵇ).
@@ -63,27 +73,40 @@ pub(super) enum Op {
     BetaBelow,
 }
 
-/// The functions that a model may call, with the least and the most arguments of each.
-pub(super) const FUNCTIONS: [(&str, Op, usize, usize); 19] = [
-    ("exp", Op::Exp, 1, 1),
-    ("log", Op::Log, 1, 1),
-    ("ln", Op::Log, 1, 1),
-    ("log1p", Op::Log1p, 1, 1),
-    ("sqrt", Op::Sqrt, 1, 1),
-    ("abs", Op::Abs, 1, 1),
-    ("sign", Op::Sign, 1, 1),
-    ("min", Op::Min, 2, 20),
-    ("max", Op::Max, 2, 20),
-    ("floor", Op::Floor, 1, 1),
-    ("round", Op::Round, 1, 1),
-    ("sin", Op::Sin, 1, 1),
-    ("cos", Op::Cos, 1, 1),
-    ("tan", Op::Tan, 1, 1),
-    ("atan", Op::Atan, 1, 1),
-    ("tanh", Op::Tanh, 1, 1),
-    ("inv_logit", Op::InverseLogit, 1, 1),
-    ("normal_cdf", Op::NormalCdf, 1, 1),
-    ("if", Op::Select, 3, 3),
+/// The functions that a model may call.
+pub(crate) const FUNCTIONS: [(&str, Op); 32] = [
+    ("exp", Op::Exp),
+    ("expm1", Op::Expm1),
+    ("log", Op::Log),
+    ("ln", Op::Log),
+    ("log1p", Op::Log1p),
+    ("log2", Op::Log2),
+    ("log10", Op::Log10),
+    ("lgamma", Op::LogGamma),
+    ("sqrt", Op::Sqrt),
+    ("pow", Op::Power),
+    ("mod", Op::Modulo),
+    ("abs", Op::Abs),
+    ("sign", Op::Sign),
+    ("min", Op::Min),
+    ("max", Op::Max),
+    ("floor", Op::Floor),
+    ("ceil", Op::Ceil),
+    ("round", Op::Round),
+    ("sin", Op::Sin),
+    ("cos", Op::Cos),
+    ("tan", Op::Tan),
+    ("asin", Op::Asin),
+    ("acos", Op::Acos),
+    ("atan", Op::Atan),
+    ("sinh", Op::Sinh),
+    ("cosh", Op::Cosh),
+    ("tanh", Op::Tanh),
+    ("logit", Op::Logit),
+    ("inv_logit", Op::InverseLogit),
+    ("normal_cdf", Op::NormalCdf),
+    ("normal_quantile", Op::NormalQuantile),
+    ("if", Op::Select),
 ];
 
 impl Op {
@@ -104,6 +127,10 @@ impl Op {
             Self::Multiply => a * b,
             Self::Divide => a / b,
             Self::Power => unless_undefined(a.powf(b)),
+            Self::Modulo => match a % b {
+                rest if rest * b < 0.0 => rest + b,
+                rest => rest + 0.0,
+            },
             Self::MultiplyAdd => a * b + c,
             Self::Negate => -a,
             Self::Less => unless_undefined(f64::from(a < b)),
@@ -137,6 +164,8 @@ impl Op {
             Self::Exp => a.exp(),
             Self::Log => a.ln(),
             Self::Log1p => a.ln_1p(),
+            Self::Log2 => a.log2(),
+            Self::Log10 => a.log10(),
             Self::Sqrt => a.sqrt(),
             Self::Abs => a.abs(),
             Self::Sign => {
@@ -147,12 +176,18 @@ impl Op {
                 }
             }
             Self::Floor => a.floor(),
+            Self::Ceil => a.ceil(),
             Self::Round => a.round(),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
             Self::Tan => a.tan(),
             Self::Atan => a.atan(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
             Self::Tanh => a.tanh(),
+            Self::Logit => a.ln() - (-a).ln_1p(),
             Self::InverseLogit => 1.0 / (1.0 + (-a).exp()),
             Self::NormalCdf => 0.5 * erfc(-a * std::f64::consts::FRAC_1_SQRT_2),
             Self::Gamma => draws::gamma(a, b, c),
@@ -197,6 +232,7 @@ impl Op {
             | Self::Multiply
             | Self::Divide
             | Self::Power
+            | Self::Modulo
             | Self::AtLeast
             | Self::Above
             | Self::Min

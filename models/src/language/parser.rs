@@ -1,11 +1,11 @@
 //! From tokens to the parts and statements of a file.
 
 use super::fault::{Checked, Fault, Span, suggest};
-use super::limits::{self, Limit};
-use super::syntax::{Count, File, Name, Statement};
+use super::limits;
+use super::syntax::{Expression, File, Form, Function, Name, Statement, Target};
 use super::token::{Kind, Token};
 
-const PARTS: [&str; 10] = [
+const PARTS: [&str; 14] = [
     "parameters",
     "start",
     "step",
@@ -16,6 +16,10 @@ const PARTS: [&str; 10] = [
     "rows",
     "statistics",
     "derived",
+    "function",
+    "levels",
+    "time",
+    "history",
 ];
 const REQUIRED: [(&str, &str); 3] = [
     ("parameters", "add, say, parameters { mu ~ normal(0, 1) }"),
@@ -39,7 +43,7 @@ pub(super) fn parse(tokens: &[Token]) -> Checked<File> {
     let mut seen: Vec<String> = Vec::new();
     while parser.skip_stops() != &Kind::End {
         let part = parser.name("a part of the model, such as `step`")?;
-        if seen.contains(&part.text) {
+        if seen.contains(&part.text) && !matches!(part.text.as_str(), "function" | "levels") {
             return Err(Fault::new(
                 &part.span,
                 format!("`{}` is given twice", part.text),
@@ -120,7 +124,9 @@ impl<'a> Parser<'a> {
                 "another value".into(),
                 "put an operator between the two, such as * to multiply".into(),
             ),
-            Kind::Name(name) => (format!("`{name}`"), format!("write {wanted} here")),
+            Kind::Name(name) | Kind::Text(name) => {
+                (format!("`{name}`"), format!("write {wanted} here"))
+            }
             Kind::Number(value) => (format!("`{value}`"), format!("write {wanted} here")),
             Kind::Sign(sign) => (format!("`{sign}`"), format!("write {wanted} here")),
             Kind::Stop => (
@@ -164,28 +170,69 @@ impl<'a> Parser<'a> {
         Ok(name)
     }
 
-    pub fn count(&mut self, limit: &Limit) -> Checked<Count> {
-        let span = self.span().clone();
-        match *self.peek() {
-            Kind::Number(value) if value.fract() == 0.0 => {
-                limit.check(value as usize, &span)?;
-                self.advance();
-                Ok(Count {
-                    value: value as usize,
-                    span,
-                })
-            }
-            _ => Err(self.unexpected("a whole number")),
+    /// Items with commas between them, up to the end of the statement.
+    fn several<T>(&mut self, item: impl Fn(&mut Self) -> Checked<T>) -> Checked<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.takes(",") {
+            items.push(item(self)?);
         }
+        self.end_statement().map(|()| items)
     }
 
-    fn names(&mut self) -> Checked<Vec<Name>> {
-        let mut names = vec![self.name("a column's name")?];
-        while self.takes(",") {
-            names.push(self.name("a column's name")?);
+    fn column(&mut self) -> Checked<Target> {
+        self.target("a column's name")
+    }
+
+    fn target(&mut self, wanted: &str) -> Checked<Target> {
+        let (name, indices) = (self.name(wanted)?, self.indices()?);
+        let span = name.span.start..self.end();
+        Ok(Target {
+            name,
+            indices,
+            span,
+        })
+    }
+
+    fn level(&mut self) -> Checked<String> {
+        let sign = if self.takes("-") { -1.0 } else { 1.0 };
+        let level = match self.peek() {
+            Kind::Number(value) => (sign * value).to_string(),
+            Kind::Text(text) | Kind::Name(text) if sign > 0.0 => text.clone(),
+            _ => return Err(self.unexpected("a level in quotes")),
+        };
+        self.advance();
+        Ok(level)
+    }
+
+    fn function(&mut self, others: &[Function]) -> Checked<Function> {
+        let name = self.name("the function's name")?;
+        self.expect("(")?;
+        let mut arguments: Vec<Name> = Vec::new();
+        while !self.takes(")") {
+            arguments.push(self.name("an argument's name")?);
+            if self.peek() != &Kind::Sign(")") {
+                self.expect(",")?;
+            }
         }
+        let is_repeated = |at: usize| {
+            arguments[..at]
+                .iter()
+                .any(|own| own.text == arguments[at].text)
+        };
+        if others.iter().any(|own| own.name.text == name.text)
+            || (0..arguments.len()).any(is_repeated)
+        {
+            let cause = format!("`{}`, or one of its arguments, is named twice", name.text);
+            return Err(Fault::new(&name.span, cause, "give each its own name"));
+        }
+        self.expect("=")?;
+        let body = self.expression()?;
         self.end_statement()?;
-        Ok(names)
+        Ok(Function {
+            name,
+            arguments,
+            body,
+        })
     }
 
     fn part(&mut self, part: &Name, file: &mut File) -> Checked<()> {
@@ -195,11 +242,25 @@ impl<'a> Parser<'a> {
             "step" => file.step = self.block()?,
             "statistics" => file.statistics = self.block()?,
             "derived" => file.derived = self.block()?,
-            "observe" => file.observe = self.names()?,
-            "given" => file.given = self.names()?,
-            "panel" => file.panel = self.names()?,
-            "burn" => file.burn = Some(self.count(&limits::BURN)?),
-            "rows" => file.rows = Some(self.count(&limits::ROWS)?),
+            "observe" => file.observe = self.several(Self::column)?,
+            "given" => file.given = self.several(Self::column)?,
+            "panel" => file.panel = self.several(|own| own.name("a column's name"))?,
+            "burn" => file.burn = Some(self.expression()?),
+            "rows" => file.rows = Some(self.expression()?),
+            "history" => file.history = Some(self.expression()?),
+            "time" => {
+                file.time = Some(self.name("a column's name")?);
+                file.every = self.takes("every").then(|| self.expression()).transpose()?;
+            }
+            "function" => {
+                let function = self.function(&file.functions)?;
+                file.functions.push(function);
+            }
+            "levels" => {
+                let column = self.name("a column's name")?;
+                self.expect("=")?;
+                file.levels.push((column, self.several(Self::level)?));
+            }
             other => {
                 let fix = suggest(other, PARTS, &format!("use one of {}", PARTS.join(", ")));
                 return Err(Fault::new(
@@ -243,10 +304,36 @@ impl<'a> Parser<'a> {
             return self.branches();
         }
         if self.takes("repeat") {
-            return Ok(Statement::Repeat(
-                self.count(&limits::REPEAT)?,
+            return Ok(Statement::Repeat(self.expression()?, self.block()?));
+        }
+        // These words are names wherever a name could stand.
+        let start = self.span().start;
+        let is_name = matches!(
+            self.ahead(1).kind,
+            Kind::Sign("=" | "~" | "[" | "+=" | "-=" | "*=" | "/=" | "'")
+        );
+        if !is_name && self.takes("for") {
+            return Ok(Statement::For(self.heading_of_loop()?, self.block()?));
+        }
+        if !is_name && self.takes("while") {
+            let condition = self.expression()?;
+            if !(self.takes("at") && self.takes("most")) {
+                return Err(Fault::new(
+                    self.span(),
+                    "a while needs a limit",
+                    "write, say, while x < 1 at most 400 { }",
+                ));
+            }
+            return Ok(Statement::While(
+                condition,
+                self.expression()?,
                 self.block()?,
             ));
+        }
+        if !is_name && self.takes("ode") {
+            self.expect("over")?;
+            let span = self.expression()?;
+            return Ok(Statement::Ode(start..self.end(), span, self.block()?));
         }
         let statement = if self.takes("require") {
             Statement::Require(self.expression()?)
@@ -280,18 +367,23 @@ impl<'a> Parser<'a> {
                 fix,
             ));
         }
-        let name = self.name("a statement, such as `x = 1`")?;
-        if self.peek() == &Kind::Sign("[") && self.lag()? > 0 {
-            let span = name.span.start..self.end();
-            return Err(Fault::new(
-                &span,
-                "the past cannot be set",
-                format!("set `{}` in start", name.text),
-            ));
+        let mut target = self.target("a statement, such as `x = 1`")?;
+        if self.takes("'") {
+            target.indices.extend(self.indices()?);
+            self.expect("=")?;
+            return Ok(Statement::Slope(target, self.expression()?));
         }
         if self.takes("=") {
-            return Ok(Statement::Assign(name, self.expression()?));
+            return Ok(Statement::Assign(target, self.expression()?));
         }
+        if let Kind::Sign(sign @ ("+=" | "-=" | "*=" | "/=")) = *self.peek() {
+            let before = self.reading(&target)?;
+            self.advance();
+            let form = Form::Operation(&sign[..1], vec![before, self.expression()?]);
+            let value = self.finish(form, target.span.start)?;
+            return Ok(Statement::Assign(target, value));
+        }
+        let name = &target.name;
         if !self.takes("~") {
             if PARTS.contains(&name.text.as_str()) {
                 return Err(Fault::new(
@@ -315,6 +407,22 @@ impl<'a> Parser<'a> {
             bounds = Some([lower, self.expression()?]);
             self.expect(closing)?;
         }
-        Ok(Statement::Draw(name, law, bounds))
+        Ok(Statement::Draw(target, law, bounds))
+    }
+
+    /// The expression that reads the target just taken.
+    fn reading(
+        &self,
+        Target {
+            name,
+            indices,
+            span,
+        }: &Target,
+    ) -> Checked<Expression> {
+        let form = match indices[..] {
+            [] => Form::Name(name.clone()),
+            _ => Form::Index(name.clone(), indices.clone()),
+        };
+        self.finish(form, span.start)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::code::Register;
+use super::code::{Instruction, Register, System};
 use super::kernels::Cell;
 use super::op::Op;
+use crate::columns::padded;
 use crate::lanes::*;
 
 pub(super) struct Registers<T: Cell> {
@@ -43,6 +44,70 @@ impl<T: Cell> Registers<T> {
     pub fn apply<S: Simd>(&mut self, s: S, op: Op, [a, b, c]: [Register; 3], out: Register) {
         let (others, out) = Others::split(&mut self.cells, out, self.lanes);
         T::apply(s, op, [others.get(a), others.get(b), others.get(c)], out);
+    }
+
+    #[inline(always)]
+    pub fn simulate<S: Simd>(&mut self, s: S, op: Op, [a, b, c]: [Register; 3], out: Register) {
+        let (others, out) = Others::split(&mut self.cells, out, self.lanes);
+        T::simulate(s, op, [others.get(a), others.get(b), others.get(c)], out);
+    }
+}
+
+impl<T: Cell> Registers<T> {
+    /// As many registers, in which these hold the samples at `places`. The last sample fills any spare lanes.
+    pub fn subset(&self, registers: &[Register], places: &[u32]) -> Self {
+        let mut subset = Self::new(self.cells.len() / self.lanes, places.len().div_ceil(WIDTH));
+        for (lane, places) in places.chunks(WIDTH).enumerate() {
+            let places = padded(places);
+            for &register in registers {
+                subset[register][lane] = T::gather(&self[register], &places);
+            }
+        }
+        subset
+    }
+
+    /// Takes back some registers of a [`subset`](Self::subset).
+    pub fn merge(&mut self, subset: &Self, registers: &[Register], places: &[u32]) {
+        for &register in registers {
+            for (cell, places) in subset[register].iter().zip(places.chunks(WIDTH)) {
+                cell.scatter(&mut self[register], places);
+            }
+        }
+    }
+
+    /// Differential equations are always solved in f64.
+    #[inline(never)]
+    pub fn solve(&mut self, system: &System, inputs: &[Register], outs: &[Register]) {
+        let mut own = Registers::<Wide>::new(system.initial.len(), self.lanes);
+        for (register, value) in system.initial.iter().enumerate() {
+            value.iter().for_each(|&value| own.fill(register, value));
+        }
+        for (register, &input) in inputs.iter().enumerate() {
+            (own[register].iter_mut().zip(&self[input]))
+                .for_each(|(own, cell)| *own = cell.widen());
+        }
+        own.apply_all(&system.setup);
+        for _ in 0..System::MOST_ATTEMPTS {
+            own.apply_all(&system.attempt);
+            if !own[system.going].iter().any(|cell| cell.0.contains(&1.0)) {
+                break;
+            }
+        }
+        own.apply_all(&system.finish);
+        for (&out, &register) in outs.iter().zip(&system.outputs) {
+            (self[out].iter_mut().zip(&own[register]))
+                .for_each(|(cell, &own)| *cell = T::pack(own));
+        }
+    }
+
+    fn apply_all(&mut self, code: &[Instruction]) {
+        crate::lanes!(|s| {
+            for instruction in code {
+                if let Instruction::Apply { op, operands, out } = *instruction {
+                    self.apply(s, op, operands, out);
+                }
+            }
+        })
     }
 }
 

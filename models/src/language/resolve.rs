@@ -1,78 +1,28 @@
 //! What each name in an expression means, and whether it may stand there.
 
-use super::fault::{Checked, Fault, suggest};
-use super::laws::{LAWS, Law};
-use super::op::{FUNCTIONS, Op};
-use super::syntax::{Argument, Expression, Form, Name};
-use super::tree::{Summary, Term};
+use super::fault::{Checked, Fault};
+use super::limits;
+use super::op::Op;
+use super::scope::{Binding, Place, Scope};
+use super::syntax::{Expression, Form, Loop, Name};
+use super::tree::Term;
 
-const CONSTANTS: [(&str, f64); 3] = [
+const CONSTANTS: [(&str, f64); 7] = [
     ("pi", std::f64::consts::PI),
     ("π", std::f64::consts::PI),
     ("inf", f64::INFINITY),
+    ("TRUE", 1.0),
+    ("true", 1.0),
+    ("FALSE", 0.0),
+    ("false", 0.0),
 ];
-const SUMMARIES: [(&str, Summary, usize); 3] = [
-    ("mean", Summary::Mean, 1),
-    ("sd", Summary::Sd, 1),
-    ("cor", Summary::Correlation, 2),
-];
 
-/// Where an expression stands.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Place {
-    /// In the numbers of a prior.
-    Prior,
-    /// In `require` or `derived`.
-    Theta,
-    Start,
-    Step,
-    /// In `statistics`, outside and inside a summary.
-    Statistic,
-    Summary,
-}
-
-#[derive(Default)]
-pub(super) struct Parameter {
-    pub name: String,
-    pub is_used: bool,
-}
-
-#[derive(Default)]
-pub(super) struct Variable {
-    pub name: String,
-    /// Whether a statement before this point sets it.
-    pub is_set: bool,
-    pub is_column: bool,
-    pub longest_lag: usize,
-}
-
-#[derive(Default)]
-pub(super) struct Scope {
-    pub parameters: Vec<Parameter>,
-    pub variables: Vec<Variable>,
-    /// Earlier lines of `derived` or `statistics`, which later ones may use.
-    pub definitions: Vec<(String, Term)>,
-    pub has_drawn: bool,
-}
-
-fn wrong_count(name: &Name, given: usize, wanted: &str) -> Fault {
-    let cause = format!(
-        "`{}` cannot take {given} argument{}",
-        name.text,
-        if given == 1 { "" } else { "s" }
-    );
-    Fault::new(&name.span, cause, format!("write {}({wanted})", name.text))
-}
-
-fn is_true(term: Term) -> Term {
-    Term::Op(Op::Unequal, vec![term, Term::Number(0.0)])
-}
-
-fn operation(sign: &str, mut operands: Vec<Term>) -> Term {
+pub(crate) fn operation(sign: &str, mut operands: Vec<Term>) -> Term {
     if matches!(sign, ">" | ">=") {
         operands.reverse();
     }
     let op = match (sign, operands.len()) {
+        ("+", 1) => return operands.remove(0),
         ("-", 1) => Op::Negate,
         ("!", _) => {
             operands.push(Term::Number(0.0));
@@ -80,7 +30,7 @@ fn operation(sign: &str, mut operands: Vec<Term>) -> Term {
         }
         // The right side may be undefined where the left one decides.
         ("&&" | "||", _) => {
-            let right = is_true(operands.remove(1));
+            let right = operation("!=", vec![operands.remove(1), Term::Number(0.0)]);
             operands.extend(if sign == "&&" {
                 [right, Term::Number(0.0)]
             } else {
@@ -92,6 +42,7 @@ fn operation(sign: &str, mut operands: Vec<Term>) -> Term {
         ("-", _) => Op::Subtract,
         ("*", _) => Op::Multiply,
         ("/", _) => Op::Divide,
+        ("%", _) => Op::Modulo,
         ("^", _) => Op::Power,
         ("<" | ">", _) => Op::Less,
         ("<=" | ">=", _) => Op::LessOrEqual,
@@ -101,55 +52,140 @@ fn operation(sign: &str, mut operands: Vec<Term>) -> Term {
     Term::Op(op, operands)
 }
 
-impl Scope {
-    pub fn variable(&self, name: &str) -> Option<usize> {
-        self.variables
-            .iter()
-            .position(|variable| variable.name == name)
-    }
+/// The sum or the product of `terms`, from the left.
+pub(super) fn fold(sign: &str, terms: Vec<Term>) -> Term {
+    let joined = terms.into_iter().reduce(|a, b| operation(sign, vec![a, b]));
+    joined.unwrap_or(Term::Number(f64::from(sign == "*")))
+}
 
-    pub fn parameter(&self, name: &str) -> Option<usize> {
-        self.parameters
-            .iter()
-            .position(|parameter| parameter.name == name)
-    }
-
+impl Scope<'_> {
     pub fn term(&mut self, expression: &Expression, place: Place) -> Checked<Term> {
+        let span = &expression.span;
+        self.lengthen(1, span)?;
+        limits::DEPTH.check(self.depth, span)?;
+        self.depth += 1;
+        let term = self.term_of(expression, place);
+        self.depth -= 1;
+        let term = term?;
+        if !matches!(expression.form, Form::Operation(..)) {
+            limits::UNROLLED_DEPTH.check(term.depth(), span)?;
+        }
+        Ok(term)
+    }
+
+    fn term_of(&mut self, expression: &Expression, place: Place) -> Checked<Term> {
+        let span = &expression.span;
         match &expression.form {
             &Form::Number(value) => Ok(Term::Number(value)),
-            Form::Name(name) => self.name(name, place),
-            Form::Lag(name, rows) => self.lag(name, *rows, place),
-            Form::Call(name, arguments) => self.call(name, arguments, place),
-            Form::Operation(sign, operands) => {
-                let operands = operands.iter().map(|operand| self.term(operand, place));
-                Ok(operation(sign, operands.collect::<Checked<_>>()?))
+            Form::Name(_) | Form::Index(..) => {
+                self.refuse_text(expression)?;
+                self.value(expression, place)
             }
+            Form::Call(name, arguments) => self.call(name, arguments, place),
+            Form::Over(sign, over, body) => {
+                let terms = self.for_each(over, |scope| scope.term(body, place))?;
+                Ok(fold(sign, terms))
+            }
+            Form::Operation(sign, operands) => self.operation(sign, operands, place),
+            Form::Text(_) => Err(Fault::new(
+                span,
+                "text can only be compared with a given column",
+                "write, say, region == \"north\", with region under given",
+            )),
+            Form::Range(_) | Form::List(_) => Err(Fault::new(
+                span,
+                "these are several values, where one is needed",
+                "take one at a time, with for or sum",
+            )),
         }
     }
 
-    fn name(&mut self, name: &Name, place: Place) -> Checked<Term> {
+    fn operation(&mut self, sign: &str, operands: &[Expression], place: Place) -> Checked<Term> {
+        if let ("==" | "!=", [left, right]) = (sign, operands)
+            && let Some(sides) = self.compared_levels([left, right], place)?
+        {
+            return Ok(operation(sign, sides.into()));
+        }
+        let mut terms = vec![self.term(&operands[0], place)?];
+        // The right side of `i > 1 and x[i - 1] > 0` may name nothing.
+        if matches!(sign, "&&" | "||") && self.decide(&operands[0], &terms[0]) == Some(sign == "||")
+        {
+            return Ok(Term::Number(f64::from(sign == "||")));
+        }
+        for operand in &operands[1..] {
+            terms.push(self.term(operand, place)?);
+        }
+        Ok(operation(sign, terms))
+    }
+
+    /// What `each` gives for each value of a loop's index.
+    pub fn for_each<T>(
+        &mut self,
+        over: &Loop,
+        mut each: impl FnMut(&mut Self) -> Checked<T>,
+    ) -> Checked<Vec<T>> {
+        let span = &over.values.span;
+        if over.index.text == "t" {
+            let cause = "`t` counts the rows, and step already runs once for each";
+            return Err(Fault::new(&over.index.span, cause, "use another name"));
+        }
+        let category = self.open_category(&over.values);
+        let values = match (&over.values.form, category) {
+            (Form::Range(ends), _) => self.range(ends)?,
+            (_, Some(category)) => self.categories[category].values(),
+            _ => {
+                let fix = "write a range such as 1:3, or a given column for its levels";
+                return Err(Fault::new(span, "a loop cannot run over this", fix));
+            }
+        };
+        let turn = |value| {
+            self.lengthen(1, span)?;
+            let binding = Binding {
+                name: over.index.text.clone(),
+                term: Term::Number(value),
+                category,
+                is_index: true,
+                reads: 0,
+            };
+            self.with(binding, &mut each)
+        };
+        values.into_iter().map(turn).collect()
+    }
+
+    /// It is empty if it ends before it starts.
+    pub fn range(&mut self, [first, last]: &[Expression; 2]) -> Checked<Vec<f64>> {
+        let (from, to) = (self.whole(first)?, self.whole(last)?);
+        let count = (to - from + 1.0) as usize;
+        limits::RANGE.check(count, &(first.span.start..last.span.end))?;
+        Ok(Vec::from_iter((0..count).map(|i| from + i as f64)))
+    }
+
+    /// The value of a name that has no brackets, or of an array's element.
+    pub fn name(&mut self, name: &Name, place: Place) -> Checked<Term> {
         let Name { text, span } = name;
-        if let Some(j) = self.parameter(text) {
+        if let Some(at) = self.bindings.iter().rposition(|own| own.name == *text) {
+            self.bindings[at].reads += 1;
+            let Binding { term, reads, .. } = self.bindings[at].clone();
+            return match reads {
+                1 => self.copy(&term, span),
+                _ => self.again(&term, span),
+            };
+        }
+        let of_theta = self.parameter(text).map(Term::Parameter);
+        if let Some(term) = of_theta.or_else(|| self.definitions.get(text).cloned()) {
             let fix = match place {
+                Place::Theta | Place::Start | Place::Step => return self.copy(&term, span),
+                _ if term.parameters().is_empty() => return self.copy(&term, span),
+                _ if let Some(value) = self.settle(&term) => return Ok(Term::Number(value)),
                 Place::Prior => {
                     "write a number; for a prior that depends on it, draw the quantity in start"
                 }
                 Place::Statistic | Place::Summary => {
                     "statistics are of the data alone: use columns and numbers"
                 }
-                Place::Theta | Place::Start | Place::Step => {
-                    self.parameters[j].is_used |= place != Place::Theta;
-                    return Ok(Term::Parameter(j));
-                }
             };
-            return Err(Fault::new(
-                span,
-                format!("the parameter `{text}` cannot be used here"),
-                fix,
-            ));
-        }
-        if let Some((_, term)) = self.definitions.iter().find(|(defined, _)| defined == text) {
-            return Ok(term.clone());
+            let cause = format!("the parameter `{text}` cannot be used here");
+            return Err(Fault::new(span, cause, fix));
         }
         if let Some(j) = self.variable(text) {
             self.require_visible(name, j, place)?;
@@ -157,11 +193,8 @@ impl Scope {
                 let fix = format!(
                     "set it in an earlier statement or in start, or write {text}[-1] for its last value"
                 );
-                return Err(Fault::new(
-                    span,
-                    format!("`{text}` is read before it is set"),
-                    fix,
-                ));
+                let cause = format!("`{text}` is read before it is set");
+                return Err(Fault::new(span, cause, fix));
             }
             return Ok(Term::Variable(j));
         }
@@ -171,195 +204,19 @@ impl Scope {
             .ok_or_else(|| self.unknown(name))
     }
 
-    fn require_visible(&self, name: &Name, j: usize, place: Place) -> Checked<()> {
+    pub fn require_visible(&self, name: &Name, j: usize, place: Place) -> Checked<()> {
         let fix = match place {
             Place::Start | Place::Step => return Ok(()),
             Place::Summary if self.variables[j].is_column => return Ok(()),
             Place::Summary => "use the observed and given columns",
             Place::Statistic => "put it inside mean(), sd() or cor()",
-            Place::Prior | Place::Theta => "use parameters and numbers",
+            Place::Theta => "use parameters and numbers",
+            Place::Prior => "use numbers, and constants such as K = 5 in parameters",
         };
         Err(Fault::new(
             &name.span,
             format!("the variable `{}` cannot be used here", name.text),
             fix,
         ))
-    }
-
-    pub fn unknown(&self, name: &Name) -> Fault {
-        let parameters = self
-            .parameters
-            .iter()
-            .map(|parameter| parameter.name.as_str());
-        let known = parameters.chain(self.variables.iter().map(|variable| variable.name.as_str()));
-        let otherwise = "add it to parameters, set it in start or step, or list it under given";
-        Fault::new(
-            &name.span,
-            format!("`{}` is not known", name.text),
-            suggest(&name.text, known, otherwise),
-        )
-    }
-
-    fn lag(&mut self, name: &Name, rows: usize, place: Place) -> Checked<Term> {
-        let Name { text, span } = name;
-        let Some(j) = self.variable(text) else {
-            return Err(match self.parameter(text) {
-                Some(_) => Fault::new(
-                    span,
-                    format!("the parameter `{text}` has no past"),
-                    format!("write {text}"),
-                ),
-                None => self.unknown(name),
-            });
-        };
-        self.require_visible(name, j, place)?;
-        if place == Place::Start {
-            return Err(Fault::new(
-                span,
-                "there is no past in start",
-                "use lags in step",
-            ));
-        }
-        if place == Place::Step {
-            self.variables[j].longest_lag = self.variables[j].longest_lag.max(rows);
-        }
-        Ok(Term::Lag(j, rows))
-    }
-
-    fn call(&mut self, name: &Name, arguments: &[Argument], place: Place) -> Checked<Term> {
-        let Name { text, span } = name;
-        if let Some(&(_, law, names)) = LAWS.iter().find(|(known, ..)| known == text) {
-            if !matches!(place, Place::Start | Place::Step) {
-                return Err(Fault::new(
-                    span,
-                    "nothing can be drawn here",
-                    "draw in start or step",
-                ));
-            }
-            self.has_drawn = true;
-            return Ok(Term::Draw(
-                law,
-                self.law_arguments(name, law, names, arguments, place)?,
-            ));
-        }
-        if let Some(&(_, op, least, most)) = FUNCTIONS.iter().find(|(known, ..)| known == text) {
-            let wanted = ["x", "x, y", "condition, a, b"][least - 1];
-            let operands = self.in_order(name, arguments, least..=most, wanted, place)?;
-            if most == least {
-                return Ok(Term::Op(op, operands));
-            }
-            let joined = operands.into_iter().reduce(|a, b| Term::Op(op, vec![a, b]));
-            return joined.ok_or_else(|| wrong_count(name, 0, wanted));
-        }
-        if let Some(&(_, summary, count)) = SUMMARIES.iter().find(|(known, ..)| known == text) {
-            if place != Place::Statistic {
-                return Err(Fault::new(
-                    span,
-                    format!("`{text}` cannot be used here"),
-                    "use it in statistics, and not inside another",
-                ));
-            }
-            let wanted = ["x", "x, y"][count - 1];
-            return Ok(Term::Summary(
-                summary,
-                self.in_order(name, arguments, count..=count, wanted, Place::Summary)?,
-            ));
-        }
-        if self.variable(text).is_some() || self.parameter(text).is_some() {
-            let fix = format!("write a lag as {text}[-1], and a product as {text} * (…)");
-            return Err(Fault::new(span, format!("`{text}` is not a function"), fix));
-        }
-        let known = FUNCTIONS
-            .iter()
-            .map(|function| function.0)
-            .chain(LAWS.iter().map(|law| law.0));
-        let fix = suggest(
-            text,
-            known,
-            "docs/model-files.md lists the functions and laws",
-        );
-        Err(Fault::new(
-            span,
-            format!("there is no function or law `{text}`"),
-            fix,
-        ))
-    }
-
-    fn in_order(
-        &mut self,
-        name: &Name,
-        arguments: &[Argument],
-        counts: std::ops::RangeInclusive<usize>,
-        wanted: &str,
-        place: Place,
-    ) -> Checked<Vec<Term>> {
-        if let Some(named) = arguments.iter().find_map(|argument| argument.name.as_ref()) {
-            let cause = format!("`{}` takes no named arguments", name.text);
-            return Err(Fault::new(
-                &named.span,
-                cause,
-                "write == to compare; a single = sets a variable",
-            ));
-        }
-        if !counts.contains(&arguments.len()) {
-            return Err(wrong_count(name, arguments.len(), wanted));
-        }
-        arguments
-            .iter()
-            .map(|argument| self.term(&argument.value, place))
-            .collect()
-    }
-
-    /// A law's arguments in the order of `names`. A rate may stand for a scale, and a scale for a rate.
-    pub fn law_arguments(
-        &mut self,
-        name: &Name,
-        law: Law,
-        names: &[&str],
-        arguments: &[Argument],
-        place: Place,
-    ) -> Checked<Vec<Term>> {
-        if law == Law::Categorical {
-            return self.in_order(name, arguments, 2..=100, "w1, w2, …", place);
-        }
-        let wanted = names.join(", ");
-        if arguments.len() != names.len() {
-            return Err(wrong_count(name, arguments.len(), &wanted));
-        }
-        let mut slots: Vec<Option<Term>> = vec![None; names.len()];
-        for (position, argument) in arguments.iter().enumerate() {
-            let mut term = self.term(&argument.value, place)?;
-            let given = argument
-                .name
-                .as_ref()
-                .map_or(names[position], |name| &name.text);
-            let mut slot = names.iter().position(|known| *known == given);
-            if matches!(
-                (law, given),
-                (Law::Gamma, "rate") | (Law::Exponential, "scale" | "mean")
-            ) {
-                slot = Some(names.len() - 1);
-                term = Term::Op(Op::Divide, vec![Term::Number(1.0), term]);
-            }
-            let span = argument
-                .name
-                .as_ref()
-                .map_or(&argument.value.span, |name| &name.span);
-            match slot.filter(|&slot| slots[slot].is_none()) {
-                Some(slot) => slots[slot] = Some(term),
-                None => {
-                    let cause = format!(
-                        "`{given}` is not an argument of `{}`, or is given twice",
-                        name.text
-                    );
-                    return Err(Fault::new(
-                        span,
-                        cause,
-                        format!("give each of {wanted} once"),
-                    ));
-                }
-            }
-        }
-        Ok(slots.into_iter().flatten().collect())
     }
 }

@@ -32,7 +32,7 @@ impl<'a> Runner<'a> {
     pub fn new(model: &'a Compiled, frame: &'a Frame) -> Self {
         Self {
             model,
-            held: Held::new(&model.tree, model.keys, frame),
+            held: Held::new(&model.tree, frame),
             frame,
         }
     }
@@ -46,7 +46,7 @@ impl<'a> Runner<'a> {
     fn total(&self, weight: impl Fn(&Instruction) -> f64) -> f64 {
         let Compiled { code, tree, .. } = self.model;
         let units = self.held.units.len() as f64;
-        let steps = self.frame.n as f64 + units * tree.burn as f64;
+        let steps = self.held.steps() + units * tree.burn as f64;
         let each_step = code::total(&code.step, &weight) + code::total(&code.advance, &weight);
         units * code::total(&code.start, &weight) + steps * each_step
     }
@@ -71,13 +71,14 @@ impl<'a> Runner<'a> {
         WIDTH * (BLOCK_CELLS / cells.max(1)).clamp(1, MOST_LANES)
     }
 
-    /// The shocks of `seeds`, or none if they are too many to keep.
+    /// The shocks of `seeds`, or none if they are too many to keep or most would be skipped.
     pub fn record(&self, seeds: &[Seed]) -> Recording {
         let counts = KINDS.map(|kind| self.shocks(kind));
         if seeds
             .len()
             .saturating_mul(counts[0].saturating_add(counts[1]))
             > CACHE_BYTES / size_of::<f32>()
+            || self.model.has_exits
         {
             return Recording::new();
         }
@@ -101,6 +102,7 @@ impl<'a> Runner<'a> {
         for (index, seeds) in seeds.chunks(self.block()).enumerate() {
             let tapes: Tapes = KINDS.map(|kind| match recording.get(index) {
                 Some(kept) => Tape::recorded(kind, &kept[kind as usize], self.shocks(kind)),
+                None if self.model.has_exits => Tape::skipping(kind, seeds),
                 None => Tape::fresh(kind, seeds),
             });
             let own = &prepared[(index * self.block()).min(prepared.len() - 1)..];
@@ -121,11 +123,21 @@ impl<'a> Runner<'a> {
         samples
     }
 
-    /// The sample with its held columns unrounded, and lacking what the data lack.
+    /// The sample with what it takes from the data unrounded, and lacking what the data lack.
     fn as_observed(&self, mut sample: Matrix) -> Matrix {
         let outcomes = self.model.tree.observed.len();
         for (row, held) in self.held.columns.rows().enumerate() {
             sample.row_mut(row)[outcomes..].copy_from_slice(held);
+        }
+        for tick in self
+            .held
+            .ticks()
+            .flatten()
+            .filter(|_| self.frame.history.is_some())
+        {
+            tick.recalled.iter().for_each(|data| {
+                sample.row_mut(tick.row)[..outcomes].copy_from_slice(&data[..outcomes])
+            });
         }
         self.frame.blank_holes(&mut sample);
         sample

@@ -3,11 +3,14 @@
 use std::borrow::Cow;
 
 use super::laws::Shock;
+use crate::columns::padded;
 use crate::lanes::{Lane, Stream, WIDTH};
 use crate::{Purpose, Seed};
 
 /// Shocks that are drawn at a time. It is even, since normals come in pairs.
 const CHUNK: usize = 64;
+/// The same where loops may end early, and leave the rest unused.
+const SHORT_CHUNK: usize = 16;
 
 /// The shocks of one kind for some lanes: for each lane, a run of them.
 pub(super) struct Tape<'a> {
@@ -57,6 +60,52 @@ impl<'a> Tape<'a> {
         }
     }
 
+    /// The same for a model whose loops may end early.
+    pub fn skipping(shock: Shock, seeds: &[Seed]) -> Self {
+        Self {
+            run: SHORT_CHUNK,
+            next: SHORT_CHUNK,
+            ..Self::fresh(shock, seeds)
+        }
+    }
+
+    /// Passes over so many shocks. It must not be a recorded one.
+    pub fn skip(&mut self, count: usize) {
+        let Some(beyond) = (self.next + count).checked_sub(self.run) else {
+            self.next += count;
+            return;
+        };
+        // Each shock takes one number of the stream, and normals come in pairs.
+        Stream::skip(&mut self.streams, beyond - beyond % 2);
+        self.next = self.run;
+        if beyond % 2 == 1 {
+            drop(self.advance());
+        }
+    }
+
+    /// What is still to come for the samples at `places`. It must not be a recorded one.
+    pub fn subset(&self, places: &[u32]) -> Self {
+        let lanes = places.chunks(WIDTH).map(padded);
+        let streams = Vec::from_iter(
+            lanes
+                .clone()
+                .map(|places| Stream::gather(&self.streams, &places)),
+        );
+        let mut values = vec![Lane::default(); streams.len() * self.run];
+        for (run, places) in values.chunks_mut(self.run).zip(lanes) {
+            for (at, cell) in run.iter_mut().enumerate().skip(self.next) {
+                cell.0 = places.map(|own| {
+                    self.values[own as usize / WIDTH * self.run + at].0[own as usize % WIDTH]
+                });
+            }
+        }
+        Self {
+            streams,
+            values: values.into(),
+            ..*self
+        }
+    }
+
     /// What [`record`] gave, for a run that needs just `count`.
     pub fn recorded(shock: Shock, values: &'a [Lane], count: usize) -> Self {
         Self {
@@ -80,8 +129,8 @@ impl<'a> Tape<'a> {
 
     fn refill(&mut self) {
         let values = self.values.to_mut();
-        values.resize(self.streams.len() * CHUNK, Lane::default());
-        fill(self.shock, &mut self.streams, values, CHUNK);
+        values.resize(self.streams.len() * self.run, Lane::default());
+        fill(self.shock, &mut self.streams, values, self.run);
         self.next = 0;
     }
 }

@@ -97,7 +97,7 @@ impl<T: Packed> Sample<'_, T> {
             for row in unit.start + lag..unit.end {
                 let from = row - lag;
                 if variable == ROW {
-                    series.values[row] = Wide::splat((from - unit.start + 1) as f64);
+                    series.values[row] = Wide::splat(self.held.count(unit, from) as f64);
                     series.present[row] = true;
                 } else {
                     series.values[row] = self.columns.column(column)[from].widen();

@@ -6,7 +6,7 @@ use super::held::Held;
 use super::laws::{Algebra, Shock};
 use super::op::Op;
 use super::shocks::{KINDS, Tape, Tapes};
-use super::tree::{Step, Term, Tree};
+use super::tree::{Step, Term, Tree, targets};
 use crate::{Matrix, Seed};
 
 /// A value, with the statement that first made it undefined or infinite if it is.
@@ -22,6 +22,7 @@ pub(super) struct Blame<'a> {
     pub value: f64,
     /// Counted from 1; none in `start`.
     pub row: Option<usize>,
+    pub is_ode: bool,
 }
 
 struct Walker<'a> {
@@ -85,27 +86,32 @@ pub(super) fn walk<'a>(
     };
     let mut sample = Matrix::zeros(0, tree.observed.len());
     let mut blame = None;
-    for unit in &held.units {
+    for ticks in held.ticks() {
         walker.values = vec![Traced::default(); tree.lags.len()];
-        walker.load(held.inputs(unit, unit.start), None);
-        walker.run(&tree.start);
+        let first = ticks.clone().take(1);
+        for tick in first.clone() {
+            walker.load(held.inputs(tick), None);
+            walker.recall(tree, tick.recalled);
+            walker.run(&tree.start);
+        }
+        walker.values[..=tree.held].fill(Traced::default());
         walker.history = walker
             .values
             .iter()
             .zip(&tree.lags)
             .map(|(&value, &lags)| vec![value; lags])
             .collect();
-        for (i, row) in std::iter::repeat_n(unit.start, tree.burn)
-            .chain(unit.clone())
-            .enumerate()
-        {
-            walker.load(held.inputs(unit, row), Some(row + 1));
-            walker.run(&tree.step);
+        for (i, tick) in first.cycle().take(tree.burn).chain(ticks).enumerate() {
+            walker.load(held.inputs(tick), Some(tick.row + 1));
+            match tick.recalled {
+                Some(data) => walker.recall(tree, Some(data)),
+                None => walker.run(&tree.step),
+            }
             for (kept, &value) in walker.history.iter_mut().zip(&walker.values) {
                 kept.insert(0, value);
                 kept.pop();
             }
-            if i >= tree.burn {
+            if i >= tree.burn && tick.skipped == 0 {
                 let observed = tree.observed.iter().map(|&j| walker.values[j]);
                 blame = blame.or(observed.clone().find_map(|traced| traced.blame));
                 sample.push(&observed.map(|traced| traced.value).collect::<Vec<_>>());
@@ -123,13 +129,36 @@ impl<'a> Walker<'a> {
         }
     }
 
+    fn recall(&mut self, tree: &Tree, data: Option<&[f64]>) {
+        for (&j, &value) in tree.observed.iter().zip(data.unwrap_or_default()) {
+            self.values[j] = Traced { value, blame: None };
+        }
+    }
+
     fn run(&mut self, steps: &'a [Step]) {
         for step in steps {
             match step {
                 Step::Set(variable, term, statement) => {
                     self.values[*variable] = self.blamed(term, statement)
                 }
-                Step::Repeat(count, body) => (0..*count).for_each(|_| self.run(body)),
+                Step::Repeat(count, body, _) => (0..*count).for_each(|_| self.run(body)),
+                Step::Solve(system, inputs, variables, statement) => {
+                    let inputs = self.terms(inputs);
+                    let inherited = inputs.iter().find_map(|own| own.blame);
+                    for (&j, value) in variables
+                        .iter()
+                        .zip(system.solve(inputs.iter().map(|own| own.value)))
+                    {
+                        let own = Blame {
+                            statement,
+                            value,
+                            row: self.row,
+                            is_ode: true,
+                        };
+                        let blame = (!value.is_finite()).then(|| inherited.unwrap_or(own));
+                        self.values[j] = Traced { value, blame };
+                    }
+                }
                 Step::If(condition, then, otherwise, statement) => {
                     let condition = self.blamed(condition, statement);
                     // Both run, so that later draws get the same shocks whichever is taken.
@@ -137,9 +166,7 @@ impl<'a> Walker<'a> {
                     self.run(then);
                     let if_true = std::mem::replace(&mut self.values, before);
                     self.run(otherwise);
-                    let mut set = Vec::new();
-                    step.targets(&mut set);
-                    for j in set {
+                    for j in targets([step]) {
                         self.values[j] =
                             self.op(Op::Select, &[condition, if_true[j], self.values[j]]);
                     }
@@ -155,6 +182,7 @@ impl<'a> Walker<'a> {
             statement,
             value,
             row: self.row,
+            is_ode: false,
         });
         Traced {
             value,

@@ -79,6 +79,11 @@ pub trait Likelihood: Send + Sync {
     /// Its log at each row of `thetas`, which hold every parameter. Each estimate has noise of its own.
     fn logs(&self, thetas: &Matrix, effort: usize, seed: Seed) -> Result<Vec<f64>>;
 
+    /// Whether it is zero wherever the model's constraint fails, so that this need not be tried as well.
+    fn implies_constraint(&self) -> bool {
+        false
+    }
+
     /// How many θ to ask for at once.
     fn batch(&self) -> usize {
         1

@@ -1,6 +1,6 @@
 //! The families of distributions that a prior may come from.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{LN_2, PI, TAU};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -43,6 +43,14 @@ pub enum Family {
     Integers,
     /// Any distribution, as a table of its distribution function.
     Tabulated { table: Histogram },
+    /// (θ − `from`) / (`to` − `from`) is beta.
+    ScaledBeta { a: f64, b: f64, from: f64, to: f64 },
+    /// θ − `from` is gamma.
+    ShiftedGamma { shape: f64, scale: f64, from: f64 },
+    /// θ² is inverse gamma, as a prior for a standard deviation.
+    RootInverseGamma { shape: f64, scale: f64 },
+    /// (θ / `scale`)^`shape` is exponential.
+    Weibull { shape: f64, scale: f64 },
 }
 
 impl Family {
@@ -55,10 +63,14 @@ impl Family {
             | Self::Integers => (f64::NEG_INFINITY, f64::INFINITY),
             Self::Tabulated { table } => table.support(),
             Self::Beta { .. } => (0.0, 1.0),
+            Self::ScaledBeta { from, to, .. } => (from, to),
+            Self::ShiftedGamma { from, .. } => (from, f64::INFINITY),
             Self::LogNormal { .. }
             | Self::Gamma { .. }
             | Self::Power { .. }
             | Self::Exponential { .. }
+            | Self::RootInverseGamma { .. }
+            | Self::Weibull { .. }
             | Self::InverseGamma { .. } => (0.0, f64::INFINITY),
         }
     }
@@ -73,7 +85,16 @@ impl Family {
                 sigma: sd,
             } => mean.is_finite() && positive(sd),
             Self::Beta { a, b } => positive(a) && positive(b) && a.max(b) <= MAX_SHAPE,
-            Self::Gamma { shape, scale } | Self::InverseGamma { shape, scale } => {
+            Self::ScaledBeta { a, b, from, to } => {
+                Self::Beta { a, b }.is_well_formed() && positive(to - from)
+            }
+            Self::ShiftedGamma { shape, scale, from } => {
+                Self::Gamma { shape, scale }.is_well_formed() && from.is_finite()
+            }
+            Self::Gamma { shape, scale }
+            | Self::InverseGamma { shape, scale }
+            | Self::RootInverseGamma { shape, scale }
+            | Self::Weibull { shape, scale } => {
                 positive(shape) && positive(scale) && shape <= MAX_SHAPE
             }
             Self::Power { exponent } => exponent.is_finite(),
@@ -110,6 +131,16 @@ impl Family {
                 Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| gamma.sf(scale / x))
             }
             Self::Tabulated { table } => table.cumulative(x),
+            Self::ScaledBeta { a, b, from, to } => {
+                Self::Beta { a, b }.cumulative((x - from) / (to - from))
+            }
+            Self::ShiftedGamma { shape, scale, from } => {
+                Self::Gamma { shape, scale }.cumulative(x - from)
+            }
+            Self::RootInverseGamma { shape, scale } => {
+                Self::InverseGamma { shape, scale }.cumulative(x * x)
+            }
+            Self::Weibull { shape, scale } => -(-(x / scale).powf(shape)).exp_m1(),
         }
     }
 
@@ -130,6 +161,16 @@ impl Family {
             Self::Exponential { rate } => -(-p).ln_1p() / rate,
             Self::InverseGamma { scale, .. } => self.bisect(p, |u| scale * (u + 150.0).exp()),
             Self::Tabulated { table } => table.invert(p),
+            Self::ScaledBeta { a, b, from, to } => {
+                from + (to - from) * Self::Beta { a, b }.invert(p)
+            }
+            Self::ShiftedGamma { shape, scale, from } => {
+                from + Self::Gamma { shape, scale }.invert(p)
+            }
+            Self::RootInverseGamma { shape, scale } => {
+                Self::InverseGamma { shape, scale }.invert(p).sqrt()
+            }
+            Self::Weibull { shape, scale } => scale * (-(-p).ln_1p()).powf(1.0 / shape),
         }
     }
 
@@ -151,6 +192,16 @@ impl Family {
             Self::Exponential { rate } => -rate * x,
             Self::InverseGamma { shape, scale } => -(shape + 1.0) * x.ln() - scale / x,
             Self::Tabulated { table } => table.density(x).ln(),
+            Self::ScaledBeta { a, b, from, to } => {
+                Self::Beta { a, b }.log_density((x - from) / (to - from))
+            }
+            Self::ShiftedGamma { shape, scale, from } => {
+                Self::Gamma { shape, scale }.log_density(x - from)
+            }
+            Self::RootInverseGamma { shape, scale } => {
+                Self::InverseGamma { shape, scale }.log_density(x * x) + x.ln()
+            }
+            Self::Weibull { shape, scale } => (shape - 1.0) * x.ln() - (x / scale).powf(shape),
         }
     }
 
@@ -165,6 +216,12 @@ impl Family {
             Self::Cauchy { scale, .. } => -(PI * scale).ln(),
             Self::Exponential { rate } => rate.ln(),
             Self::InverseGamma { shape, scale } => shape * scale.ln() - ln_gamma(shape),
+            Self::ScaledBeta { a, b, from, to } => -ln_beta(a, b) - (to - from).ln(),
+            Self::ShiftedGamma { shape, scale, .. } => Self::Gamma { shape, scale }.log_constant(),
+            Self::RootInverseGamma { shape, scale } => {
+                Self::InverseGamma { shape, scale }.log_constant() + LN_2
+            }
+            Self::Weibull { shape, scale } => shape.ln() - shape * scale.ln(),
         }
     }
 
@@ -216,6 +273,17 @@ impl fmt::Display for Family {
             }
             Self::Integers => write!(f, "integers"),
             Self::Tabulated { table } => f.write_str(table.name()),
+            Self::ScaledBeta { a, b, from, to } => {
+                write!(f, "scaled-beta(a {a}, b {b}, from {from}, to {to})")
+            }
+            Self::ShiftedGamma { shape, scale, from } => write!(
+                f,
+                "shifted-gamma(shape {shape}, scale {scale}, from {from})"
+            ),
+            Self::RootInverseGamma { shape, scale } => {
+                write!(f, "root-inverse-gamma(shape {shape}, scale {scale})")
+            }
+            Self::Weibull { shape, scale } => write!(f, "weibull(shape {shape}, scale {scale})"),
         }
     }
 }

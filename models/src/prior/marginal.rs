@@ -73,6 +73,10 @@ impl Marginal {
         Ok(marginal)
     }
 
+    pub(crate) fn family(&self) -> Family {
+        self.family
+    }
+
     fn refusal(&self, fault: &str, fix: &str) -> Error {
         Error::input(format!("{self} {fault}"), fix)
     }

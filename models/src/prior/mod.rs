@@ -94,6 +94,15 @@ impl Prior {
         self
     }
 
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_constraint(&self) -> Self {
+        Self {
+            constraint: None,
+            ..self.clone()
+        }
+    }
+
     pub(crate) fn with_domains(mut self, domains: Vec<(f64, f64)>) -> Self {
         self.domains = domains;
         self
@@ -248,6 +257,14 @@ impl Prior {
         let kept = kept.max(1) as f64;
         let share = kept / tried as f64;
         (marginals - share.ln(), ((1.0 - share) / kept).sqrt())
+    }
+
+    /// The share of so many draws that its constraint leaves out.
+    pub(crate) fn excluded_share(&self, draws: usize) -> f64 {
+        let mut rng = crate::Seed::new(0).rng();
+        let excluded =
+            (0..draws).filter(|_| !self.constraint_holds(&self.draw_marginals(&mut rng)));
+        excluded.count() as f64 / draws as f64
     }
 
     fn draw_marginals(&self, rng: &mut Rng) -> Vec<f64> {

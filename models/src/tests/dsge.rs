@@ -2,9 +2,7 @@
 
 use super::*;
 use crate::Frame;
-use crate::builtin::dsge::perturbation::Variables;
-use crate::builtin::dsge::taylor::{BASIS, degree};
-use crate::builtin::dsge::{Dsge, solve};
+use crate::builtin::dsge::{Dsge, POWERS, Rules, solve};
 use crate::columns::Columns;
 use crate::kernel::{Kernel, Shocks};
 use crate::lanes::{Dispatch, Lane, WIDTH, Wide};
@@ -53,16 +51,14 @@ fn decision_rules_match_dynare() {
     {
         let rules = solve(&theta).unwrap();
         let mut errors = Vec::new();
-        for (term, powers) in BASIS.powers.iter().enumerate() {
-            let listed = |row: &&Vec<f64>| {
-                powers[4..] == [0, 0] && (0..4).all(|v| row[v] == f64::from(powers[v]))
-            };
+        for (term, powers) in POWERS.iter().enumerate() {
+            let listed = |row: &&Vec<f64>| (0..4).all(|v| row[v] == f64::from(powers[v]));
             let factorials: f64 = powers
                 .iter()
                 .map(|&power| [1.0, 1.0, 2.0, 6.0][usize::from(power)])
                 .product();
             // With k in units of its steady state and each rule in its own, all terms compare on one scale.
-            let unit = rules[0].0[0].powi(powers[0].into());
+            let unit = rules[0][0].powi(powers[0].into());
             for (column, rule) in [0, 3, 4, 5, 6, 7]
                 .map(|i| &rules[i])
                 .into_iter()
@@ -72,7 +68,7 @@ fn decision_rules_match_dynare() {
                     .iter()
                     .find(listed)
                     .map_or(0.0, |row| row[4 + column] / factorials);
-                errors.push((rule.0[term] - want).abs() * unit / (rule.0[0] + want.abs() * unit));
+                errors.push((rule[term] - want).abs() * unit / (rule[0] + want.abs() * unit));
             }
         }
         let error = largest(errors);
@@ -112,13 +108,12 @@ fn the_pruned_simulation_matches_dynare() {
 }
 
 /// The rules cut at `order`, at k − k̄, z, η and the shocks' scale.
-fn evaluate(rules: &Variables, order: usize, point: [f64; 4]) -> [f64; 8] {
+fn evaluate(rules: &Rules, order: usize, point: [f64; 4]) -> [f64; 8] {
     rules.map(|rule| {
-        let terms = BASIS
-            .powers
+        let terms = POWERS
             .iter()
-            .zip(rule.0)
-            .filter(|(powers, _)| degree(powers) <= order);
+            .zip(rule)
+            .filter(|(powers, _)| usize::from(powers.iter().sum::<u8>()) <= order);
         terms
             .map(|(powers, a)| (0..4).fold(a, |term, v| term * point[v].powi(powers[v].into())))
             .sum()
@@ -127,7 +122,7 @@ fn evaluate(rules: &Variables, order: usize, point: [f64; 4]) -> [f64; 8] {
 
 /// The largest relative errors of the Euler equation and of the other conditions, over states one sd of z and η
 /// and 5% of capital from the steady state. `scale` shrinks those distances and the shocks alike.
-fn condition_errors(theta: &[f64], rules: &Variables, order: usize, scale: f64) -> [f64; 2] {
+fn condition_errors(theta: &[f64], rules: &Rules, order: usize, scale: f64) -> [f64; 2] {
     // Gauss and Hermite's rule, exact to the fifth degree.
     let nodes = [
         (-(3f64.sqrt()), 1.0 / 6.0),
@@ -228,7 +223,7 @@ fn the_whole_prior_is_solvable() {
             solve(&theta)
                 .unwrap()
                 .iter()
-                .all(|rule| rule.0.iter().all(|a| a.is_finite())),
+                .all(|rule| rule.iter().all(|a| a.is_finite())),
             "{theta:?}"
         );
     }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use crate::infer::{Problem, Scale};
 use crate::numeric::{NORMAL_QUARTILES, sorted, spread, variance};
+use crate::words::command;
 use crate::{Error, Matrix, Result};
 
 /// Rows enough to fix a robust scale.
@@ -45,7 +46,7 @@ impl Metric {
         if factors.iter().all(|&factor| factor == 0.0) {
             return Err(Error::failed(
                 "every moment is the same in all simulations",
-                "run `snm check` on the model",
+                format!("run {} on the model", command("check")),
             ));
         }
         Ok(Self {

@@ -7,6 +7,7 @@ use super::{Metric, particle_count, require_spread, settle_tolerance};
 use crate::infer::law::successes;
 use crate::infer::{Posterior, Problem};
 use crate::numeric::{Gaussian, Whitener, effective_size, resample};
+use crate::words::command;
 use crate::{Error, Matrix, Result, Rng, Seed};
 
 /// The share of particles that each cut in the tolerance keeps: the paper's α.
@@ -178,7 +179,7 @@ impl Population {
         let Some(farthest) = particles.last() else {
             return Err(Error::failed(
                 "every simulation failed",
-                "run `snm check` on the model",
+                format!("run {} on the model", command("check")),
             ));
         };
         let tolerance = Reach::all_at(farthest.reach.distance.max(goal));

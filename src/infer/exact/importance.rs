@@ -10,6 +10,7 @@ use crate::infer::Posterior;
 use crate::infer::convergence::Convergence;
 use crate::infer::sampler::{Archive, MAX_RHAT, Point, Proposal, stage_size};
 use crate::numeric::{Gaussian, effective_size, log_sum_exp, normalise_logs, resample};
+use crate::words::setting;
 use crate::{Error, Matrix, Result, Rng};
 
 const MOST_PILOTS: usize = 8;
@@ -137,7 +138,10 @@ impl Draws {
 fn no_weight() -> Error {
     Error::failed(
         "the likelihood is zero at nearly every θ drawn near its peak",
-        "allow for measurement error, or use --method synthetic",
+        format!(
+            "allow for measurement error, or use {}",
+            setting("method", "synthetic")
+        ),
     )
 }
 
@@ -224,7 +228,10 @@ impl Sample {
         if ess < LEAST_ESS.min(goal) && !is_budgeted {
             return Err(Error::failed(
                 format!("importance sampling ended with only {state}"),
-                "check that the data identify every parameter, or use --method synthetic",
+                format!(
+                    "check that the data identify every parameter, or use {}",
+                    setting("method", "synthetic")
+                ),
             ));
         }
         let moves = self.thetas.rows().zip(self.thetas.rows().skip(1));

@@ -1,12 +1,13 @@
 //! The posterior under a likelihood, exact or estimated, by importance sampling (Tran, Scharth, Pitt and Kohn 2013).
 //!
-//! A `bridge` carries a population from the neural posterior, or from the prior, to this one. That only finds a
-//! proposal, which `patches` extend along thin tails. The draws and the evidence come from `importance` sampling alone, and `pareto` judges its weights.
+//! A `bridge` carries a population from the neural posterior, the prior or the `peaks` to this one. That only
+//! finds a proposal, which `patches` extend along thin tails. The draws and the evidence come from `importance` sampling alone, and `pareto` judges its weights.
 
 mod bridge;
 mod importance;
 mod pareto;
 mod patches;
+mod peaks;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,11 @@ use target::Target;
 const PATIENCE: f64 = 20_000.0;
 /// The neural posterior is widened by this much, since one that is too narrow looks fine and is not.
 const WIDENING: f64 = 1.5;
+/// From so many parameters on, the bridge starts at the peaks. From afar it ends with one effective draw in a
+/// regression of 26, and takes minutes in a DSGE model of 36.
+const MANY_PARAMETERS: usize = 16;
+/// The θ of the prior from which peaks are sought.
+const CLIMBS: usize = 3;
 
 /// What the sampler must reach, and what it may spend.
 pub(crate) struct Aims {
@@ -83,6 +89,31 @@ pub(crate) fn from_prior(
     sample(likelihood, simulator, None, aims, PATIENCE, seed)
 }
 
+/// What is nearer to the posterior than the prior is, if anything.
+fn origin(target: &mut Target, neural: Option<&Posterior>) -> Result<Option<Proposal>> {
+    let prior = &target.simulator.prior;
+    let is_smooth = !target.is_estimated() && !prior.free().any(|own| own.marginal.is_whole());
+    if is_smooth && prior.dimension() >= MANY_PARAMETERS {
+        let mut starts = prior.trial_points(CLIMBS)?;
+        let design = target.simulator.description().design.as_ref();
+        starts.extend(
+            design
+                .map(|own| prior.reduce(own))
+                .filter(|own| prior.contains(own)),
+        );
+        starts.extend(neural.map(|own| own.draws.row(0).to_vec()));
+        let starts = starts
+            .iter()
+            .map(|own| target.coordinates.unbounded(own))
+            .collect();
+        return peaks::laplace(target, starts);
+    }
+    Ok(neural.and_then(|own| {
+        let draws = target.coordinates.unbounded_rows(&own.draws);
+        Proposal::around(&draws, &own.weights, WIDENING).ok()
+    }))
+}
+
 /// Starts from the `neural` posterior, if there is one. It fails if it would take more than `seconds` on one core.
 pub(super) fn sample(
     likelihood: &dyn Likelihood,
@@ -96,11 +127,8 @@ pub(super) fn sample(
     let mut rng = seed.child(Purpose::Sampler, 2).rng();
     target.require_time_to_start(&mut rng)?;
     let mut populations = Vec::new();
-    if let Some(neural) = neural {
-        let draws = target.coordinates.unbounded_rows(&neural.draws);
-        let origin = Proposal::around(&draws, &neural.weights, WIDENING);
-        match origin.and_then(|origin| bridge::cross(&mut target, &Origin::Near(origin), &mut rng))
-        {
+    if let Some(origin) = origin(&mut target, neural)? {
+        match bridge::cross(&mut target, &Origin::Near(origin), &mut rng) {
             // The neural posterior may lie wholly where the likelihood is zero.
             Err(Error::Failed { .. }) if !target.is_spent() => target.effort = 1,
             population => populations.push(population?),

@@ -10,6 +10,7 @@ use crate::infer::coordinates::Coordinates;
 use crate::infer::sampler::{Point, stage_size};
 use crate::numeric::{effective_size, mean, normalise_logs};
 use crate::simulate::Simulator;
+use crate::words::setting;
 use crate::{Error, Matrix, Result, Rng, Seed, words};
 
 /// The seconds that a model's own function is taken to need. A clock would make results differ from run to run.
@@ -57,7 +58,10 @@ impl<'a> Target<'a> {
             likelihood,
             simulator,
             aims,
-            coordinates: Coordinates::new(&simulator.prior),
+            coordinates: match likelihood.implies_constraint() {
+                true => Coordinates::new(&simulator.prior.without_constraint()),
+                false => Coordinates::new(&simulator.prior),
+            },
             log_constant: simulator
                 .prior
                 .log_constant(&mut seed.child(Purpose::Parameters, 0).rng()),
@@ -155,7 +159,10 @@ impl<'a> Target<'a> {
                 )),
                 words::significant(self.seconds(1.0), 2),
             ),
-            "use --method synthetic, which needs no likelihood",
+            format!(
+                "use {}, which needs no likelihood",
+                setting("method", "synthetic")
+            ),
         )
     }
 

@@ -22,12 +22,14 @@ use serde_json::json;
 use super::robust::{self, Allowance};
 use super::{Posterior, Problem, Targets, refit};
 use crate::moments::PosteriorRecipe;
+use crate::words::switch;
 use crate::{Error, Net, Result, Warning};
-pub(crate) use budget::Journal;
+pub(crate) use budget::{Journal, Pool, PoolBudget};
 use local_net::LocalNet;
 use round::Round;
 use route::Diagnostics;
-pub(crate) use route::{Effort, Route, Schedule};
+pub use route::Route;
+pub(crate) use route::{Effort, Schedule};
 pub(crate) use solves::SolveBudget;
 use state::Source;
 pub(crate) use state::State;
@@ -53,6 +55,8 @@ pub(crate) struct Rounds {
     pub recipe: Option<PosteriorRecipe>,
     /// The moments with their covariance, if those are given.
     pub targets: Option<Targets>,
+    /// Pairs from the prior that have been made already, with which a budget of simulations begins.
+    pub first_pairs: Pool,
     pub memory: Option<Arc<dyn Memory>>,
     pub journal: Option<Arc<dyn Journal>>,
 }
@@ -66,6 +70,7 @@ impl Rounds {
             has_shapes: false,
             recipe: None,
             targets: None,
+            first_pairs: Pool::default(),
             memory: None,
             journal: None,
         }
@@ -84,8 +89,9 @@ impl Rounds {
         }
         let allowing = |allowance: &Allowance| self.run(problem, None, allowance, solve);
         let robust = robust::estimate(problem, plain.clone(), allowing);
-        (problem.simulator.monitor)
-            .or_so_far(robust, || plain.unfinished("the one without --robust"))
+        (problem.simulator.monitor).or_so_far(robust, || {
+            plain.unfinished(&format!("the one without {}", switch("robust")))
+        })
     }
 
     fn run(
@@ -180,14 +186,13 @@ impl Rounds {
         problem: &Problem,
         solve: Solve,
     ) -> Result<Posterior> {
-        let posterior = match (
-            self.schedule,
-            state.posterior.as_ref().map(|own| &own.source),
-        ) {
+        let source = state.posterior.as_ref().map(|own| &own.source);
+        let posterior = match (self.schedule, source) {
             (Schedule::SolveBudget(budget), _) => {
                 solves::draw(state, (budget, self.targets.as_ref()), problem, solve)?
             }
             (_, Some(Source::Linear(design))) => linear::draw(design, problem)?,
+            (_, Some(Source::Pooled(law, _))) => budget::draw(law, state.net.as_ref(), problem)?,
             _ => {
                 let net = LocalNet::of(state)?;
                 let by_criterion =
@@ -205,9 +210,12 @@ impl Rounds {
 
     fn described(&self, mut posterior: Posterior, state: &State) -> Posterior {
         let rounds = state.fits.len();
-        if self.schedule.is_budget() {
+        if let Schedule::PoolBudget(_) = self.schedule {
             posterior.note("rounds", rounds);
-            posterior.approximate = posterior.route != Some(Route::NetDraws);
+            posterior.replicas = budget::replicas(state);
+        } else if self.schedule.is_budget() {
+            posterior.note("rounds", rounds);
+            posterior.approximate = true;
         } else {
             let drawn_from_net = posterior.route == Some(Route::NetDraws);
             let zoom = json!({"rounds": rounds, "simulations": state.simulations, "drawn_from_net": drawn_from_net});

@@ -10,8 +10,10 @@ use crate::{Matrix, Result, Seed};
 
 /// Enough rows to find a unit.
 const UNIT_ROWS: usize = 2_000;
-/// Distances count in full up to this many median ones, and by their logs beyond.
-const LINEAR: f64 = 3.0;
+/// Distances count in full up to so many median ones, and by their logs beyond. The first is for a net, which undoes
+/// any bend. The second leaves a normal as it is.
+pub(super) const MOST: f64 = 3.0;
+pub(super) const NEARLY_ALL: f64 = 6.0;
 const EXPLOSION: f64 = 1e5;
 /// The batches that may be spent on finding where simulations work, and the share that must work in the end.
 const MOST_BATCHES: usize = 40;
@@ -124,20 +126,24 @@ pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Ve
     order
 }
 
-/// Replaces each statistic by its distance from the data's, which are then all zero.
-pub(super) fn compress(statistics: &mut Matrix, observed: &[f64]) {
+/// `x` up to a size of one, and its log beyond.
+pub(super) fn tamed(x: f64) -> f64 {
+    if x.abs() <= 1.0 {
+        x
+    } else {
+        (1.0 + x.abs().ln()).copysign(x)
+    }
+}
+
+/// Replaces each statistic by its tamed distance from the data's, which are then all zero.
+pub(super) fn compress(statistics: &mut Matrix, observed: &[f64], in_full: f64) {
     let units = units(statistics, observed, 0.5);
     statistics
         .values_mut()
         .par_chunks_mut(observed.len())
         .for_each(|row| {
             for ((x, &centre), unit) in row.iter_mut().zip(observed).zip(&units) {
-                let d = distance(*x, centre, LINEAR * unit);
-                *x = if d.abs() <= 1.0 {
-                    d
-                } else {
-                    (1.0 + d.abs().ln()).copysign(d)
-                };
+                *x = tamed(distance(*x, centre, in_full * unit));
             }
         });
 }

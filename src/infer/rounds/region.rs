@@ -3,10 +3,13 @@
 use nalgebra::DMatrix;
 
 use crate::Matrix;
+use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Axes, Process, Responses, Smoothness};
 use crate::numeric::dense;
 
+/// A design point is fitted if its squared distance from the posterior is under about this many times a usual draw's.
+pub(super) const REACH: f64 = 6.0;
 /// An emulator is trusted to this many sds beyond the design's usual radius, and falls off further out.
 const TRUST: f64 = 2.0;
 /// The least chance of success that a smoothed share is trusted to show.
@@ -18,6 +21,16 @@ pub(super) struct Region {
     pub places: Matrix,
     /// If any simulation failed, the chance that one works.
     success: Option<Process>,
+}
+
+/// A parameter with one bound is a scale, in whose log the moments are smoother. Two bounds are left as walls.
+pub(super) fn coordinates(problem: &Problem) -> Coordinates {
+    let spans = problem
+        .prior()
+        .free()
+        .map(|parameter| parameter.marginal.span());
+    let are_bent = Vec::from_iter(spans.map(|(lower, upper)| !(upper - lower).is_finite()));
+    problem.coordinates.bent_only(&are_bent)
 }
 
 impl Region {

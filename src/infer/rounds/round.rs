@@ -5,19 +5,16 @@ use neural_moments_models::Purpose;
 use super::route::{Fit, NetDiagnostics, Schedule};
 use super::state::{self, Approximation, Source, State};
 use super::truncated::{Margin, TruncatedPrior};
-use super::{Rounds, diagnose, linear, preselection, solves};
+use super::{Rounds, budget, diagnose, linear, preselection, solves};
 use crate::infer::Problem;
 use crate::infer::robust::Allowance;
 use crate::learn::{Clip, LEAST_PAIRS, Pairs, Scaling, are_many};
 use crate::moments::posterior::with_size;
-use crate::moments::{Care, PosteriorRecipe, shortlist};
+use crate::moments::{Care, PosteriorRecipe, Trained, shortlist};
 use crate::{Error, Matrix, Net, Result, Seed};
 
 /// The share of a draft's pairs, nearest the data, that it is trained on.
 const NEAREST: f64 = 0.6;
-
-/// A net, and its outputs for the data.
-pub(super) type Trained = (Net, Vec<f64>);
 
 pub(super) struct Round<'a> {
     pub rounds: &'a Rounds,
@@ -58,13 +55,19 @@ impl<'a> Round<'a> {
         }
     }
 
-    pub fn run(mut self, fit: Fit) -> Result<State> {
+    pub fn run(self, fit: Fit) -> Result<State> {
+        match self.rounds.schedule {
+            Schedule::SolveBudget(own) => solves::run(self, own),
+            Schedule::PoolBudget(own) => budget::run(self, own),
+            _ => self.afresh(fit),
+        }
+    }
+
+    /// A round that uses its own pairs alone.
+    fn afresh(mut self, fit: Fit) -> Result<State> {
         let Rounds {
             schedule, effort, ..
         } = self.rounds;
-        if let Schedule::SolveBudget(budget) = *schedule {
-            return solves::run(self, budget);
-        }
         let count = schedule.pairs(fit, effort, self.before);
         // Linear rounds do not start from a net's posterior, which may be far astray.
         let is_linear = matches!(fit, Fit::DraftLinear | Fit::Linear);
@@ -78,8 +81,7 @@ impl<'a> Round<'a> {
         let posterior = if is_linear {
             linear::fit(&mut self, last, count)?
         } else {
-            let (net, outputs) = match (fit, last) {
-                (Fit::PooledNet, _) => self.pooled_net(last, count, &mut next.pool)?,
+            let Trained { net, outputs, .. } = match (fit, last) {
                 (Fit::Net, Some(last)) => self.net(last, count)?,
                 (Fit::TightNet, Some(last)) => self.tight_net(last, count)?,
                 _ => self.draft_net(last, count)?,
@@ -141,7 +143,7 @@ impl<'a> Round<'a> {
             Schedule::LinearBudget { .. } if problem.moments.estimates_theta() => {
                 Some(problem.around(&problem.cloud()?, 1.5)?)
             }
-            Schedule::NetBudget { .. } | Schedule::LinearBudget { .. } => None,
+            Schedule::LinearBudget { .. } => None,
             _ => preselection::workable_law(self, count, fit == Fit::DraftLinear)?,
         };
         let stream = self.stream();
@@ -183,7 +185,7 @@ impl<'a> Round<'a> {
         }
         let rows = preselection::nearest(&statistics, &self.observed, kept);
         let mut compressed = statistics.select_rows(rows.clone());
-        preselection::compress(&mut compressed, &self.observed);
+        preselection::compress(&mut compressed, &self.observed, preselection::MOST);
         let thetas = thetas.select_rows(rows);
         // Among hundreds of statistics are near identities, and a net makes nonsense of data that break them. Data
         // that are rare under the prior do, and a shortlist can only make the draft wider.
@@ -261,6 +263,7 @@ impl<'a> Round<'a> {
             fit_p_value: Some(diagnose::fit_p_value(&replicas, &self.observed)),
             irregularity: density.map_or(0.0, |own| own.irregularity(&posterior.draws)),
             unevenness: net.map_or(Ok(0.0), |net| diagnose::unevenness(net, &replicas))?,
+            law_gain: 0.0,
         })
     }
 }
@@ -269,5 +272,12 @@ pub(super) fn no_net() -> Error {
     Error::failed(
         "the last round left no net of posteriors",
         "empty the cache of nets",
+    )
+}
+
+pub(super) fn no_width() -> Error {
+    Error::failed(
+        "the posterior has no width",
+        "check that the samples have noise",
     )
 }

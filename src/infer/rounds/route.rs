@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::budget::PoolBudget;
+use super::linear;
 use super::solves::SolveBudget;
 use super::state::State;
 
@@ -64,9 +66,10 @@ pub(super) const THRESHOLDS: Thresholds = Thresholds {
 };
 
 /// Where an uncorrected estimate's draws come from.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Route {
+#[non_exhaustive]
+pub enum Route {
     /// The criterion on the first net's moments.
     FirstNet,
     /// The same after a regression adjustment near the data.
@@ -84,11 +87,10 @@ pub(crate) enum Route {
 impl Route {
     fn fits(self) -> &'static [Fit] {
         match self {
-            Self::FirstNet | Self::AdjustedNet => &[],
+            Self::FirstNet | Self::AdjustedNet | Self::Emulator => &[],
             Self::LocalNet => &[Fit::DraftNet, Fit::Net],
             Self::NetDraws => &[Fit::DraftNet, Fit::Net, Fit::TightNet],
             Self::Linear => &[Fit::DraftLinear, Fit::Linear],
-            Self::Emulator => &[Fit::Emulator],
         }
     }
 }
@@ -101,14 +103,12 @@ pub(crate) enum Schedule {
     /// Wherever the first net falls short.
     AsNeeded,
     Always,
-    /// Equal rounds of nets, each trained on all the pairs so far.
-    NetBudget {
-        simulations: usize,
-        rounds: usize,
-    },
+    PoolBudget(PoolBudget),
     /// Linear rounds on the method's own moments.
     LinearBudget {
         simulations: usize,
+        /// Those that are kept for the check of the fit.
+        for_checks: usize,
     },
     SolveBudget(SolveBudget),
 }
@@ -152,6 +152,15 @@ pub(super) struct NetDiagnostics {
     pub fit_p_value: Option<f64>,
     pub irregularity: f64,
     pub unevenness: f64,
+    /// Under a budget, the nats by which a normal law tells more of held-out θ than the net does.
+    #[serde(skip)]
+    pub law_gain: f64,
+}
+
+impl NetDiagnostics {
+    pub fn favours_law(&self) -> bool {
+        self.law_gain > 0.0
+    }
 }
 
 impl FirstNet {
@@ -211,7 +220,8 @@ pub(super) fn choose(
         || learnt.irregularity > limits.irregular
         || learnt.unevenness > limits.uneven;
     match (schedule, &known.first_net) {
-        (Schedule::NetBudget { .. }, _) => Route::NetDraws,
+        (Schedule::PoolBudget(_), _) if learnt.favours_law() => Route::Linear,
+        (Schedule::PoolBudget(_), _) => Route::NetDraws,
         (Schedule::LinearBudget { .. }, _) => Route::Linear,
         (Schedule::SolveBudget(_), _) => Route::Emulator,
         (Schedule::OutOfReach, Some(net)) if is_out_of_reach(net) => Route::Linear,
@@ -231,7 +241,8 @@ pub(super) enum Fit {
     Net,
     /// It serves the data alone.
     TightNet,
-    PooledNet,
+    /// A net and a normal law, on all the pairs so far.
+    Pooled,
     DraftLinear,
     Linear,
     Emulator,
@@ -248,11 +259,11 @@ pub(super) struct Settling {
 impl Fit {
     pub fn settling(self) -> Settling {
         let (gains, sds, most_rounds) = match self {
-            Self::DraftNet | Self::DraftLinear | Self::PooledNet => (1.0, 2.5, 14),
+            Self::DraftNet | Self::DraftLinear => (1.0, 2.5, 14),
             // More care narrows the posterior a little in any case.
             Self::Net | Self::Linear => (3.0, 1.5, 3),
             Self::TightNet => (1.0, 0.75, 2),
-            Self::Emulator => (1.0, 1.0, usize::MAX),
+            Self::Pooled | Self::Emulator => (1.0, 1.0, usize::MAX),
         };
         Settling {
             gains,
@@ -266,7 +277,7 @@ impl Fit {
             Self::DraftNet => "zooming: finding the part of the prior near the data",
             Self::Net => "zooming: training a net on that part",
             Self::TightNet => "zooming: training a net close around the posterior",
-            Self::PooledNet | Self::Emulator => "spending the budget in rounds",
+            Self::Pooled | Self::Emulator => "spending the budget in rounds",
             Self::DraftLinear => "zooming: finding the posterior with linear moments",
             Self::Linear => "zooming: fitting those closely",
         }
@@ -281,10 +292,20 @@ impl Schedule {
         !matches!(self, Self::OutOfReach | Self::AsNeeded | Self::Always)
     }
 
+    /// The fewest simulations whose drafts can fit so many `parameters`.
+    pub fn least_linear_budget(parameters: usize) -> usize {
+        ((linear::least_pairs(parameters) + 1) as f64 / BUDGET_DRAFTS.1) as usize
+    }
+
+    /// Whether every round's simulations are kept, and serve later rounds and the checks.
+    pub fn pools(self) -> bool {
+        matches!(self, Self::PoolBudget(_) | Self::SolveBudget(_))
+    }
+
     /// `None` when the rounds are over. A route that does not have the last round's fit begins again.
     pub(super) fn next_fit(self, route: Route, state: &State) -> Option<Fit> {
-        if let Self::NetBudget { rounds, .. } = self {
-            return (state.fits.len() < rounds).then_some(Fit::PooledNet);
+        if let Self::PoolBudget(budget) = self {
+            return (state.fits.len() < budget.rounds).then_some(Fit::Pooled);
         }
         if let Self::SolveBudget(budget) = self {
             return (state.solves.len() < budget.solves).then_some(Fit::Emulator);
@@ -303,27 +324,20 @@ impl Schedule {
         fits.get(place + usize::from(is_over)).copied()
     }
 
-    /// The simulations of the round after `state`.
+    /// The simulations of the round after `state`, where that uses its own pairs alone.
     pub(super) fn pairs(self, fit: Fit, effort: &Effort, state: &State) -> usize {
         match (self, fit) {
-            (
-                Self::NetBudget {
-                    simulations,
-                    rounds,
-                },
-                _,
-            ) => simulations * (state.fits.len() + 1) / rounds - state.simulations,
-            (Self::LinearBudget { simulations }, Fit::DraftLinear) => {
+            (Self::LinearBudget { simulations, .. }, Fit::DraftLinear) => {
                 (BUDGET_DRAFTS.1 * simulations as f64) as usize
             }
-            (Self::LinearBudget { simulations }, _) => simulations
+            (Self::LinearBudget { simulations, .. }, _) => simulations
                 .saturating_sub(state.simulations)
                 .min(effort.most_pairs),
             (_, Fit::DraftNet) => effort.net_pairs[0],
-            (_, Fit::Net | Fit::PooledNet) => effort.net_pairs[1],
+            (_, Fit::Net) => effort.net_pairs[1],
             (_, Fit::TightNet) => effort.net_pairs[2],
             (_, Fit::DraftLinear) => effort.linear_pairs[0],
-            (_, Fit::Linear | Fit::Emulator) => effort.linear_pairs[1],
+            _ => effort.linear_pairs[1],
         }
     }
 }

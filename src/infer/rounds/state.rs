@@ -1,8 +1,10 @@
 //! What the rounds so far have found. It is all that the next round needs, and what is saved between calls.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::budget::Pool;
+use super::budget::{Pool, PooledLaw};
 use super::linear::Design;
 use super::route::{Fit, NetDiagnostics, Route};
 use super::solves::Solves;
@@ -50,6 +52,9 @@ pub(super) enum Source {
     /// With its outputs for the data.
     Net(PosteriorHead, Vec<f64>),
     Linear(Design),
+    /// With a normal that stands for its posterior.
+    #[serde(skip)]
+    Pooled(Arc<PooledLaw>, Density),
     /// The solves that it was fitted to, with the nearest first.
     #[serde(skip)]
     Emulator(Solves),
@@ -60,7 +65,7 @@ impl State {
         let Approximation { draws, source } = self.posterior.as_ref()?;
         Some(Posterior::from_chains(draws.clone(), 0).by(match source {
             Source::Net(..) => Route::NetDraws,
-            Source::Linear(_) => Route::Linear,
+            Source::Linear(_) | Source::Pooled(..) => Route::Linear,
             Source::Emulator(_) => Route::Emulator,
         }))
     }
@@ -108,6 +113,7 @@ impl Approximation {
     pub fn density(&self) -> Option<Density> {
         match &self.source {
             Source::Net(head, outputs) => Some(head.read(outputs).pruned(FAINT)),
+            Source::Pooled(_, normal) => Some(normal.clone()),
             Source::Linear(_) | Source::Emulator(_) => None,
         }
     }

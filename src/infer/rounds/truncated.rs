@@ -98,13 +98,14 @@ impl TruncatedPrior {
         self.candidates.select_rows(rows)
     }
 
-    /// For each θ, whether it lies where the density is the prior's.
-    pub fn follows_prior_at(&self, thetas: &Matrix) -> Vec<bool> {
-        Vec::from_iter(
-            self.log_ratios_at(thetas)
-                .into_iter()
-                .map(|ratio| ratio <= self.cap),
-        )
+    /// The rows of `thetas` that lie where its density is the prior's, then the rest from near to far; and how many the first are.
+    pub fn innermost_first(&self, thetas: &Matrix) -> (Vec<usize>, usize) {
+        let ratios = self.log_ratios_at(thetas);
+        let (inside, mut outside): (Vec<_>, Vec<_>) =
+            (0..thetas.len()).partition(|&row| ratios[row] <= self.cap);
+        outside.sort_by(|&a, &b| ratios[a].total_cmp(&ratios[b]));
+        let count = inside.len();
+        ([inside, outside].concat(), count)
     }
 
     /// Where a net that was trained on it has seen pairs. Further out its moments are arbitrary, and over the vast

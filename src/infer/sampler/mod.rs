@@ -289,7 +289,7 @@ impl<'a> Sampler<'a> {
         if starts.is_empty() {
             return Err(Error::failed(
                 "the criterion is undefined where the warm-up ended",
-                "run `snm check` on the model",
+                format!("run {} on the model", crate::words::command("check")),
             ));
         }
         let chain = |i: usize| {

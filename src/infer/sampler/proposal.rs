@@ -91,8 +91,12 @@ impl Proposal {
 
     /// One heavy-tailed component, `scale` times as wide as the points.
     pub fn around(points: &Matrix, weights: &[f64], scale: f64) -> Result<Self> {
-        let fit = Gaussian::weighted(points, weights);
-        Self::of([Component::new(1.0, &fit, scale, 5)])
+        Self::shaped(&Gaussian::weighted(points, weights), scale)
+    }
+
+    /// The same from their mean and covariance.
+    pub fn shaped(fit: &Gaussian, scale: f64) -> Result<Self> {
+        Self::of([Component::new(1.0, fit, scale, 5)])
     }
 
     /// As many components as the weights can support, fitted by EM, and the guard.

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::{Effort, Point, Proposal, Sampler};
 use crate::numeric::{effective_size, log_sum_exp, normalise_logs};
+use crate::words::command;
 use crate::{Error, Matrix, Result};
 
 const MAX_STAGES: usize = 60;
@@ -144,7 +145,10 @@ impl Sampler<'_> {
                 let cause = "the criterion is undefined at nearly every θ tried: simulations fail there, or V is singular";
                 return Err(Error::failed(
                     cause,
-                    "check the data's units and the prior, and run `snm check` on the model",
+                    format!(
+                        "check the data's units and the prior, and run {} on the model",
+                        command("check")
+                    ),
                 ));
             }
             let (weights, is_plain) = archive.weights(size as f64 / 3.0);

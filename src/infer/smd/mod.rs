@@ -12,6 +12,7 @@ use super::posterior::Point;
 use super::sensitivity::{Matched, Sensitivity};
 use super::{Posterior, Problem};
 use crate::numeric::{Gaussian, Whitener};
+use crate::words::{command, setting};
 use crate::{Error, Matrix, Result, words};
 use distance::Distance;
 pub(super) use doubts::Findings;
@@ -32,7 +33,10 @@ pub(super) fn singular_jacobian(problem: &Problem, parameters: &[usize], theta: 
     let at = words::assignment(&names, theta);
     Error::failed(
         format!("the Jacobian of the moments is singular at {at}: they do not identify {flat}"),
-        "fix such a parameter, add statistics that respond to it, or use --method cue",
+        format!(
+            "fix such a parameter, add statistics that respond to it, or use {}",
+            setting("method", "cue")
+        ),
     )
 }
 
@@ -43,7 +47,7 @@ fn all_singular(problem: &Problem, theta: &[f64]) -> Error {
 fn undefined() -> Error {
     Error::failed(
         "the distance is undefined at every start",
-        "run `snm check` on the model",
+        format!("run {} on the model", command("check")),
     )
 }
 

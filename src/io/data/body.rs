@@ -1,7 +1,7 @@
 //! Parts the observations from the units, comments, blank lines, totals and notes around them.
 
 use super::Notes;
-use super::cell::{self, Kind};
+use super::cell::{self, Cell, Kind};
 use super::grid::{Row, SAMPLE, Separator};
 use super::shape::{Shape, has_values};
 use crate::{Error, Result, words};
@@ -59,10 +59,11 @@ fn note_skipped(notes: &mut Notes, what: &str, rows: Vec<Row>, shape: &Shape) {
 fn tell_of(rows: &[Row], text: String, shape: &Shape, notes: &mut Notes) {
     let could_be_data = |row: &Row| {
         let is_marked_number = row.len() == shape.width()
-            && cell::kind(row.get(0).trim_start_matches(['#', '%', '/', ' '])) == Kind::Number;
+            && cell::kind(row.get(0).text().trim_start_matches(['#', '%', '/', ' ']))
+                == Kind::Number;
         shape.has_datum(row)
             || is_marked_number
-            || (row.len() > 0 && row.cells().all(cell::is_missing))
+            || (row.len() > 0 && row.cells().all(Cell::is_missing))
     };
     if rows.iter().any(could_be_data) {
         notes.warn("rows-skipped", text);
@@ -93,6 +94,7 @@ pub(super) fn refuse_cut(rows: &[Row], line: usize) -> Result<()> {
     let column = last.len().saturating_sub(1);
     let decimals = |row: &Row| {
         row.get(column)
+            .text()
             .rsplit_once(['.', ','])
             .map_or(0, |(_, digits)| digits.len())
     };
@@ -105,7 +107,7 @@ pub(super) fn refuse_cut(rows: &[Row], line: usize) -> Result<()> {
     });
     let is_clipped = others.len() >= TELLING
         && !last.get(column).is_empty()
-        && !last.get(column).contains(char::is_alphabetic)
+        && !last.get(column).text().contains(char::is_alphabetic)
         && decimals(last) + slack < fewest;
     if others.len() > 1 && (is_short || is_clipped) {
         return Err(Error::input(
@@ -139,8 +141,8 @@ fn drop_units(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
         .iter()
         .any(|kind| matches!(kind, Kind::Date | Kind::Text));
     // Without a column of labels, a row of dashes could as well be missing values.
-    let is_dashes = |row: &Row| has_labels && row.cells().all(cell::is_missing);
-    let is_unit = |cell: &str| cell::kind(cell) == Kind::Text && !cell::is_slip(cell);
+    let is_dashes = |row: &Row| has_labels && row.cells().all(Cell::is_missing);
+    let is_unit = |cell: Cell| cell.kind() == Kind::Text && !cell.is_slip();
     let has_unit = |row: &Row| !has_values(row) && shape.typed().any(|j| is_unit(row.get(j)));
     let is_units = |row: &Row| {
         shape.used > 1 && (has_unit(row) || is_dashes(row) || shape.has_word_for_time(row))
@@ -163,15 +165,28 @@ fn drop_units(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
 /// Removes blank lines at the end, and notes that stand apart from the data.
 fn drop_footnotes(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     let is_note = |row: &Row| {
-        let opening = row.cells().find(|cell| !cell.is_empty());
-        opening.map_or(shape.is_spacer(row), |cell| cell::kind(cell) == Kind::Text)
+        let opening = row.cells().find(|cell| !cell.is_missing());
+        opening.map_or(shape.is_spacer(row), |cell| cell.kind() == Kind::Text)
             && !shape.is_sound(row)
             && (row.len() != shape.width() || !shape.has_datum(row))
     };
-    let end = rows
-        .iter()
-        .rposition(|row| !is_note(row))
-        .map_or(0, |last| last + 1);
+    let after = |last: Option<usize>| last.map_or(0, |last| last + 1);
+    // A legend has a caption, and then codes that may look like values.
+    let has_caption = |&at: &usize| {
+        shape.is_spacer(&rows[at])
+            && rows[at..]
+                .iter()
+                .find(|row| !row.is_blank())
+                .is_some_and(is_note)
+    };
+    let legend = (after(rows.iter().rposition(|row| shape.is_sound(row)))..rows.len())
+        .take(SAMPLE)
+        .find(has_caption);
+    let end = after(
+        rows[..legend.unwrap_or(rows.len())]
+            .iter()
+            .rposition(|row| !is_note(row)),
+    );
     let Some(note) = rows[end..]
         .iter()
         .position(|row| !row.is_blank())
@@ -181,9 +196,9 @@ fn drop_footnotes(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
     };
     // Otherwise it is more likely a faulty row.
     let row = rows[note];
-    let is_label = shape.kinds[0] == Kind::Text && !row.get(0).contains(' ');
+    let is_label = shape.kinds[0] == Kind::Text && !row.get(0).text().contains(' ');
     let is_caption = (shape.used > 1 && row.filled() == 1 && !is_label)
-        || row.cells().any(|cell| cell.contains(':'));
+        || row.cells().any(|cell| cell.text().contains(':'));
     if note > end || is_caption {
         let text = format!("skipped the notes from line {} on", row.line);
         tell_of(&rows[note..], text, shape, notes);
@@ -214,7 +229,7 @@ fn drop_summaries(rows: &mut Vec<Row>, shape: &Shape, notes: &mut Notes) {
         && lines.len() < SUMMARIES.len()
         && let Some(j) = last.cells().position(|cell| !cell.is_empty())
         && last.filled() > j + 1
-        && SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(last.get(j).trim_end_matches(':')))
+        && SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(last.get(j).text().trim_end_matches(':')))
         // One unit of a panel may be called Total.
         && others.iter().all(|row| row.get(j) != last.get(j))
     {
@@ -230,7 +245,7 @@ fn require_even_rows(rows: &[Row], separator: Separator, width: usize) -> Result
         Separator::Whitespace => row.len() != 0 && row.len() != width,
         Separator::Character(_) => row.filled() > width,
         // Cells to the right are remarks; none can have shifted.
-        Separator::Workbook => false,
+        Separator::None => false,
     };
     match rows.iter().find(is_uneven) {
         Some(row) => Err(Error::input(

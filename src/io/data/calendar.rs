@@ -79,8 +79,8 @@ fn periods(times: &[String], count: usize) -> Option<Vec<String>> {
 }
 
 fn dates(times: &[String], count: usize) -> Option<Vec<String>> {
-    let form = dates::frequency(times.last()?)?;
-    let readings = dates::readings(times.iter().map(String::as_str));
+    let form = dates::frequency(times.last()?.into())?;
+    let readings = dates::readings(times.iter().map(Into::into));
     // 01/02, 01/03, … may be days or months; the dates that break least with their gap are the ones.
     let breaks = |seconds: &[f64], gap: f64| {
         let gaps = seconds.windows(2).map(|pair| pair[1] - pair[0]);

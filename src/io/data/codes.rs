@@ -1,11 +1,11 @@
 //! Codes that stand for a missing value: the user's, and the numbers that vendors use.
 
 use super::Notes;
-use super::cell::{self, Kind};
-use super::grid::shown;
+use super::cell::{Cell, Kind, shown};
 use super::sheet::Sheet;
 use super::stacked::distinct;
 use crate::numeric::range;
+use crate::words::setting;
 use crate::{Result, words};
 
 const SENTINELS: [f64; 8] = [
@@ -18,14 +18,14 @@ const LONGEST_CODE: usize = 3;
 const MOST_CODES: usize = 8;
 
 impl Sheet<'_> {
-    pub fn is_code(&self, cell: &str) -> bool {
+    pub fn is_code(&self, cell: Cell) -> bool {
         let is_same_number = |code: &str| {
             code.parse()
                 .is_ok_and(|x: f64| self.number(cell) == Some(x))
         };
         self.codes
             .iter()
-            .any(|code| code == cell || is_same_number(code))
+            .any(|code| *code == cell.to_string() || is_same_number(code))
     }
 
     /// The vendors' numbers among a column's `values` that stand too far below the rest to be values themselves.
@@ -53,7 +53,7 @@ impl Sheet<'_> {
             !sentinels.is_empty() && self.number(cell).is_some_and(|x| sentinels.contains(&x))
         };
         self.cells(column)
-            .map(|cell| cell::is_missing(cell) || self.is_code(cell) || is_sentinel(cell))
+            .map(|cell| cell.is_missing() || self.is_code(cell) || is_sentinel(cell))
             .collect()
     }
 
@@ -68,7 +68,7 @@ impl Sheet<'_> {
         let cells = || self.cells(column).zip(&values);
         let coded = || {
             cells()
-                .filter(|(cell, x)| x.is_nan() && !cell::is_missing(cell))
+                .filter(|(cell, x)| x.is_nan() && !cell.is_missing())
                 .map(|(cell, _)| cell)
         };
         let name = self.name(column);
@@ -83,7 +83,10 @@ impl Sheet<'_> {
             .find(|(_, x)| SENTINELS.contains(x))
             .filter(|_| self.codes.is_empty())
         {
-            notes.push(format!("`{cell}` in `{name}` is read as a number; add --na {cell} if it marks a missing value"));
+            notes.push(format!(
+                "`{cell}` in `{name}` is read as a number; add {} if it marks a missing value",
+                setting("na", cell)
+            ));
         }
         Ok(values)
     }
@@ -92,8 +95,8 @@ impl Sheet<'_> {
     pub fn likely_codes(&self, column: usize) -> Option<String> {
         let texts = self
             .cells(column)
-            .filter(|cell| cell::kind(cell) == Kind::Text && !self.is_code(cell));
-        let mut codes = distinct(texts);
+            .filter(|cell| cell.kind() == Kind::Text && !self.is_code(*cell));
+        let mut codes = Vec::from_iter(distinct(texts).into_iter().map(Cell::text));
         let is_code = |code: &&str| {
             code.len() <= LONGEST_CODE && code.bytes().all(|byte| byte.is_ascii_alphabetic())
         };

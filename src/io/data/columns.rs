@@ -3,6 +3,7 @@
 use super::cell::Kind;
 use super::sheet::Sheet;
 use super::{Notes, ReadOptions, Wanted, dates, names};
+use crate::words::{blank, flag};
 use crate::{Error, Result, words};
 
 /// The column of values in the SDMX files of the ECB, Eurostat, the BIS and the OECD.
@@ -68,11 +69,11 @@ impl Sheet<'_> {
         let is_nameless = named.iter().all(Option::is_none)
             && candidates.iter().all(|&j| {
                 self.heading(j).is_none_or(|name| {
-                    names::is_placeholder(name) || (name.is_empty() && self.labels.is_some())
+                    names::is_placeholder(name) || (name.is_empty() && self.is_in_memory)
                 })
             });
         if candidates.len() == wanted.len() && (is_nameless || wanted.len() == 1) {
-            if self.labels.is_none() && (self.header.is_some() || self.kinds.len() > 1)
+            if !self.is_in_memory && (self.header.is_some() || self.kinds.len() > 1)
                 || candidates.len() < self.value_columns().len()
             {
                 let pairs = candidates
@@ -102,7 +103,7 @@ impl Sheet<'_> {
         let is_series = |&j: &usize| match self.kinds[j] {
             Kind::Number => !self.is_index(j) && (self.role(j).is_none() || self.wanders(j)),
             Kind::Missing => self.heading(j).is_some_and(|name| !name.is_empty()),
-            Kind::Text => self.cells(j).any(|cell| self.number(cell).is_some()),
+            Kind::Text => self.cells(j).any(|cell| cell.kind() == Kind::Number),
             Kind::Date => false,
         };
         self.value_columns().into_iter().filter(is_series).collect()
@@ -117,7 +118,7 @@ impl Sheet<'_> {
     fn candidates(&self, model: &Wanted) -> Vec<usize> {
         let mut columns = self.value_columns();
         // A frame keeps its index apart, so with no column to spare there is nothing to guess.
-        if self.labels.is_some() && columns.len() == model.columns.len() {
+        if self.is_in_memory && columns.len() == model.columns.len() {
             return columns;
         }
         if !model.keys.is_empty() {
@@ -128,44 +129,59 @@ impl Sheet<'_> {
             self.heading(j)
                 .is_some_and(|name| names::plain(name) == SDMX_VALUE)
         };
-        let is_series = |&j: &usize| {
-            self.kinds[j] == Kind::Number && self.role(j).is_none() && !self.is_index(j)
-        };
-        self.columns().find(is_sdmx).map_or_else(
-            || columns.into_iter().filter(is_series).collect(),
-            |j| vec![j],
-        )
+        if let Some(j) = self.columns().find(is_sdmx) {
+            return vec![j];
+        }
+        columns.retain(|&j| {
+            (self.kinds[j] == Kind::Number || self.is_coded(j))
+                && self.role(j).is_none()
+                && !self.is_index(j)
+        });
+        // Categories and truth values are a series only where nothing else is.
+        if model.columns.len() == 1 && !columns.iter().all(|&j| self.is_coded(j)) {
+            columns.retain(|&j| !self.is_coded(j));
+        }
+        columns
     }
 
-    /// The column of each name, spelled exactly or else loosely.
+    pub fn is_coded(&self, column: usize) -> bool {
+        self.kinds[column] != Kind::Missing
+            && self
+                .cells(column)
+                .all(|cell| cell.is_coded() || cell.is_missing())
+    }
+
+    /// The column of each name, spelled exactly or else loosely. No column serves two names.
     pub fn find<'n>(&self, wanted: impl Iterator<Item = &'n str>) -> Result<Vec<Option<usize>>> {
-        let exact = self.header.as_deref().unwrap_or_default();
-        let loose: Vec<String> = exact
-            .iter()
-            .map(|name| names::plain(dates::in_heading(name).unwrap_or(name)))
-            .collect();
-        let matches =
-            |names: &[String], name: &str| (0..names.len()).filter(|&j| names[j] == name).collect();
-        let find = |name: &str| {
-            let found: Vec<usize> = matches(exact, name);
-            match (if found.is_empty() {
-                matches(&loose, &names::plain(name))
-            } else {
-                found
-            })[..]
-            {
+        let (header, wanted) = (
+            self.header.as_deref().unwrap_or_default(),
+            Vec::from_iter(wanted),
+        );
+        let spelled = |name: &str| Vec::from_iter((0..header.len()).filter(|&j| header[j] == name));
+        let mut loose = Vec::from_iter(header.iter().map(|name| {
+            let is_free = !wanted.contains(&name.as_str());
+            is_free.then(|| names::key(dates::in_heading(name).unwrap_or(name)))
+        }));
+        let find = |name: &&str| {
+            let (mut found, plain) = (spelled(name), names::key(name));
+            if found.is_empty() {
+                found.extend(
+                    (0..loose.len()).filter(|&j| loose[j].take_if(|own| *own == plain).is_some()),
+                );
+            }
+            match found[..] {
                 [first, second, ..] => Err(Error::input(
                     format!(
                         "columns {} and {} are both named `{name}`",
                         first + 1,
                         second + 1
                     ),
-                    "rename one, or give --column its number",
+                    format!("rename one, or give {} its number", flag("column")),
                 )),
-                ref found => Ok(found.first().copied()),
+                _ => Ok(found.pop()),
             }
         };
-        wanted.map(find).collect()
+        wanted.iter().map(find).collect()
     }
 
     /// The columns that `--column` gives, by name or else by number.
@@ -178,7 +194,8 @@ impl Sheet<'_> {
         if asked.len() != wanted.len() {
             return Err(Error::input(
                 format!(
-                    "--column names {} of the model's {} columns",
+                    "{} names {} of the model's {} columns",
+                    flag("column"),
                     asked.len(),
                     wanted.len()
                 ),
@@ -202,15 +219,20 @@ impl Sheet<'_> {
                 self.absent(name, fix)
             })
         };
-        self.find(asked.iter().copied())?
-            .into_iter()
-            .zip(&asked)
-            .map(locate)
-            .collect()
+        let found = self.find(asked.iter().copied())?.into_iter();
+        let found: Vec<usize> = found.zip(&asked).map(locate).collect::<Result<_>>()?;
+        match (0..found.len()).find(|&at| found[..at].contains(&found[at])) {
+            Some(at) => Err(Error::input(
+                format!("{} gives `{}` twice", flag("column"), self.name(found[at])),
+                format!("name another column for `{}`", wanted[at]),
+            )),
+            None => Ok(found),
+        }
     }
 
     fn absent(&self, name: &str, fix: String) -> Error {
-        let names = words::list(self.columns().map(|j| self.name(j)));
+        let is_listed = |&j: &usize| !self.is_label(j) || self.heading(j) != Some("");
+        let names = words::list(self.columns().filter(is_listed).map(|j| self.name(j)));
         Error::input(format!("it has no column `{name}`, only {names}"), fix)
     }
 
@@ -228,7 +250,10 @@ impl Sheet<'_> {
                 format!(
                     "it has no header and {found} columns of values, where the model takes {needed}"
                 ),
-                format!("add a header with {order}, or give --column their numbers"),
+                format!(
+                    "add a header with {order}, or give {} their numbers",
+                    flag("column")
+                ),
             );
         }
         let lacking = wanted
@@ -237,8 +262,11 @@ impl Sheet<'_> {
             .find(|(_, found)| found.is_none())
             .map_or("", |(name, _)| name);
         let fix = match wanted.len() {
-            1 => "choose the series with --column NAME".into(),
-            _ => format!("rename the columns, or choose them with --column, in the order {order}"),
+            1 => format!("choose the series with {}", blank("column", "NAME")),
+            _ => format!(
+                "rename the columns, or choose them with {}, in the order {order}",
+                flag("column")
+            ),
         };
         self.absent(lacking, fix)
     }

@@ -1,14 +1,18 @@
 //! Tells a file's format by its first bytes, and unpacks archives.
 
+use std::borrow::Cow;
 use std::io::{Cursor, Read};
 
 use zip::ZipArchive;
 
-use super::grid::Grid;
+use super::cell::shown;
+use super::column::Column;
+use super::grid::{Filled, Lines};
 use super::header::Expected;
 use super::{Notes, ReadOptions, parquet, stata, text, workbook};
 use crate::io::files;
 use crate::limits::{self, Limit};
+use crate::words::flag;
 use crate::{Error, Result, words};
 
 /// Enough for a compressed workbook inside an archive. An archive can be made to hold itself.
@@ -17,47 +21,51 @@ const MOST_NESTED: usize = 3;
 pub(super) struct Request<'a> {
     pub options: &'a ReadOptions,
     pub expected: &'a Expected,
+    /// The columns of values, if those alone serve once they are found by name.
+    pub series: &'a [&'a str],
     /// On the rows.
     pub limit: &'a Limit,
 }
 
-/// The file's cells, and what is left of `--sheet` to choose one of their tables by.
-pub(super) fn cells<'a>(
+pub(super) enum Contents {
+    Text(Lines),
+    Workbook(Filled),
+    Columns(Vec<Column>),
+}
+
+/// With what is left of `--sheet` to choose one of a text file's tables by.
+pub(super) fn open<'a>(
     bytes: &[u8],
     request: &Request<'a>,
     notes: &mut Notes,
-) -> Result<(Grid, Option<&'a str>)> {
-    let Request {
-        options,
-        expected,
-        limit,
-    } = *request;
-    let mut sheet = options.sheet.as_deref();
-    let mut unpacked;
-    let mut bytes = bytes;
+) -> Result<(Contents, Option<&'a str>)> {
+    let mut sheet = request.options.sheet.as_deref();
+    let mut bytes = Cow::Borrowed(bytes);
     for _ in 0..MOST_NESTED {
-        unpacked = match bytes {
-            [0x1f, 0x8b, ..] => unpack(flate2::read::MultiGzDecoder::new(bytes))?,
-            [b'P', b'K', 3, 4, ..] if !is_workbook(bytes) => member(bytes, &mut sheet, notes)?,
+        let contents = match &*bytes {
+            [0x1f, 0x8b, ..] => {
+                bytes = unpack(flate2::read::MultiGzDecoder::new(&*bytes))?.into();
+                continue;
+            }
+            [b'P', b'K', 3, 4, ..] if !is_workbook(&bytes) => {
+                bytes = member(&bytes, &mut sheet, notes)?.into();
+                continue;
+            }
             [b'P', b'K', 3, 4, ..] => {
-                return Ok((workbook::read(bytes, sheet, expected, limit, notes)?, None));
+                Contents::Workbook(workbook::read(&bytes, sheet.take(), request, notes)?)
             }
             [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                return Ok((
-                    workbook::read_old(bytes, sheet, expected, limit, notes)?,
-                    None,
-                ));
+                Contents::Workbook(workbook::read_old(&bytes, sheet.take(), request, notes)?)
             }
-            _ if stata::is_stata(bytes) => return Ok((stata::read(bytes, limit)?, None)),
-            _ if parquet::is_parquet(bytes) => return Ok((parquet::read(bytes, limit)?, None)),
-            _ => {
-                return Ok((
-                    text::read(&files::decode(bytes)?, options.decimal, limit)?,
-                    sheet,
-                ));
-            }
+            _ if stata::is_stata(&bytes) => Contents::Columns(stata::read(&bytes, request)?),
+            _ if parquet::is_parquet(&bytes) => Contents::Columns(parquet::read(&bytes, request)?),
+            _ => Contents::Text(text::read(
+                &files::decode(&bytes)?,
+                request.options.decimal,
+                request.limit,
+            )?),
         };
-        bytes = &unpacked;
+        return Ok((contents, sheet));
     }
     Err(Error::input(
         "it is an archive inside archives",
@@ -152,8 +160,9 @@ fn member(bytes: &[u8], sheet: &mut Option<&str>, notes: &mut Notes) -> Result<V
                     candidates.len()
                 ),
                 format!(
-                    "use --sheet with one of {}",
-                    words::list(all.iter().map(|file| super::grid::shown(&file.name)))
+                    "use {} with one of {}",
+                    flag("sheet"),
+                    words::list(all.iter().map(|file| shown(&file.name)))
                 ),
             ));
         }
@@ -161,7 +170,7 @@ fn member(bytes: &[u8], sheet: &mut Option<&str>, notes: &mut Notes) -> Result<V
     if all.len() > 1 {
         notes.push(format!(
             "reading `{}` from the archive",
-            super::grid::shown(&chosen.name)
+            shown(&chosen.name)
         ));
     }
     unpack(archive.by_index(chosen.index).map_err(damaged)?)

@@ -1,6 +1,9 @@
 //! Dates in any form, as numbers of seconds.
 
-use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+
+use super::cell::Cell;
+use super::time::{Time, start_of};
 
 /// The day from which seconds are counted: 1 January 2000.
 const ORIGIN: i32 = 730_120;
@@ -53,6 +56,8 @@ struct Parts {
     month: Option<u32>,
     periods: Option<u32>,
     seconds: f64,
+    /// The day, if its source has given it as one.
+    known: Option<NaiveDate>,
 }
 
 fn abbreviates(word: &str, names: &str) -> bool {
@@ -71,10 +76,25 @@ fn leading(text: &str, belongs: impl Fn(char) -> bool) -> (&str, &str) {
     text.split_at(text.find(|c| !belongs(c)).unwrap_or(text.len()))
 }
 
+/// Three numbers, and no Latin letter.
+fn has_digits_alone(text: &str) -> bool {
+    let numbers = text.split(|c: char| !c.is_ascii_digit());
+    numbers.filter(|own| !own.is_empty()).count() >= 3
+        && !text.contains(|c: char| c.is_ascii_alphabetic())
+}
+
+fn since_midnight(time: Time) -> f64 {
+    (time.start.time() - NaiveTime::MIN).as_seconds_f64()
+}
+
 /// The seconds since midnight in `14:30`, `14:30:05.5+01:00`, `2:30 PM` or `14:30 UTC`.
-pub(super) fn time_of_day(text: &str) -> Option<f64> {
+pub(super) fn time_of_day(cell: Cell) -> Option<f64> {
+    if let Cell::Time(time) = cell {
+        return time.is_clock.then(|| since_midnight(time));
+    }
+    let text = cell.text();
     let (clock, rest) = leading(text, |c| c.is_ascii_digit() || c == ':' || c == '.');
-    let mut fields = clock.split(':').map(|field| field.parse::<f64>().ok());
+    let mut fields = clock.split([':']).map(|field| field.parse::<f64>().ok());
     let hours = fields.next()??;
     let minutes = fields.next()??;
     let seconds = fields.next().unwrap_or(Some(0.0))?;
@@ -84,6 +104,13 @@ pub(super) fn time_of_day(text: &str) -> Option<f64> {
         "PM" | "pm" => hours % 12.0 + 12.0,
         _ => hours,
     };
+    let seconds_of = |offset: i32| {
+        (hours <= 24.0 && minutes < 60.0 && seconds < 61.0 && word.len() <= 4)
+            .then(|| (hours * 60.0 + minutes - f64::from(offset)) * 60.0 + seconds)
+    };
+    if zone.is_empty() {
+        return seconds_of(0);
+    }
     // An offset changes the order in the hour that summer time repeats.
     let offset = match zone.trim().replace(':', "") {
         zone if zone.bytes().all(|byte| byte.is_ascii_uppercase()) => 0,
@@ -93,22 +120,56 @@ pub(super) fn time_of_day(text: &str) -> Option<f64> {
             .ok()
             .map(|both| i32::from(both / 100 * 60 + both % 100))?,
     };
-    (hours <= 24.0 && minutes < 60.0 && seconds < 61.0 && word.len() <= 4)
-        .then(|| (hours * 60.0 + minutes - f64::from(offset)) * 60.0 + seconds)
+    seconds_of(offset)
 }
 
 impl Parts {
-    fn new(cell: &str) -> Option<Self> {
-        if cell.len() > 60 {
-            return None;
+    fn new(cell: Cell) -> Option<Self> {
+        let mut parts = Self::default();
+        match cell {
+            Cell::Text(text) if text.len() <= 60 => {
+                return Self::of_stamp(text).or_else(|| Self::of_text(text));
+            }
+            Cell::Time(time) if !time.is_clock => {
+                (parts.known, parts.seconds) = (Some(time.start.date()), since_midnight(time));
+            }
+            Cell::Whole(digits @ 1..) => {
+                (parts.numbers[0], parts.count) =
+                    ((digits.try_into().ok()?, 1 + digits.ilog10() as usize), 1);
+            }
+            _ => return None,
         }
+        Some(parts)
+    }
+
+    /// `2024-01-31 14:30:05`, which is how most long files are dated, read by position.
+    fn of_stamp(cell: &str) -> Option<Self> {
+        let bytes: &[u8; 19] = cell.as_bytes().try_into().ok()?;
+        let field = |from: usize, digits: usize| {
+            let more = |sum: u32, &byte: &u8| Some(10 * sum + char::from(byte).to_digit(10)?);
+            bytes[from..from + digits].iter().try_fold(0, more)
+        };
+        let [hours, minutes, seconds] = [field(11, 2)?, field(14, 2)?, field(17, 2)?];
+        let is_marked = matches!(
+            [4, 7, 10, 13, 16].map(|at| bytes[at]),
+            [b'-', b'-', b' ' | b'T', b':', b':']
+        );
+        (is_marked && hours < 24 && minutes < 60 && seconds < 60).then_some(Self {
+            numbers: [(field(0, 4)?, 4), (field(5, 2)?, 2), (field(8, 2)?, 2)],
+            count: 3,
+            seconds: ((hours * 60 + minutes) * 60 + seconds).into(),
+            ..Self::default()
+        })
+    }
+
+    fn of_text(cell: &str) -> Option<Self> {
         let mut parts = Self::default();
         let mut rest = cell;
         // A colon after a year, as in 1990:1, is not a time's.
-        if let Some(colon) = cell.find(':') {
+        if let Some(colon) = cell.find([':']) {
             let date = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
             if colon - date.len() <= 2 {
-                parts.seconds = time_of_day(&cell[date.len()..])?;
+                parts.seconds = time_of_day(Cell::Text(&cell[date.len()..]))?;
                 rest = date.strip_suffix('T').unwrap_or(date);
             }
         }
@@ -118,6 +179,9 @@ impl Parts {
                 (token, rest) = leading(rest, |c| c.is_ascii_digit());
                 *parts.numbers.get_mut(parts.count)? = (token.parse().ok()?, token.len());
                 parts.count += 1;
+            } else if !next.is_ascii() && parts.numbers[0].1 == 4 && has_digits_alone(cell) {
+                // The signs for year, month and day, in whatever language or encoding.
+                rest = rest.trim_start_matches(|c: char| !c.is_ascii());
             } else if next.is_alphabetic() {
                 (token, rest) = leading(rest, char::is_alphabetic);
                 parts.add_word(&token.to_lowercase())?;
@@ -144,9 +208,9 @@ impl Parts {
             (Some(month), &[year @ (_, 4), (day, _)] | &[(day, _), year]) => (year, month, day),
             (None, &[year @ (_, 4), (part, ..=2)] | &[(part, ..=2), year @ (_, 4)]) => {
                 match self.periods {
-                    // Any day will do that keeps the periods in order.
                     Some(periods) if (1..=periods).contains(&part) => {
-                        (year, 1 + part / 28, 1 + part % 28)
+                        let start = start_of(year.0 as i32, part - 1, periods)?;
+                        (year, start.month(), start.day())
                     }
                     Some(_) => return None,
                     None => (year, part, 1),
@@ -164,21 +228,25 @@ impl Parts {
         })
     }
 
-    /// A two-digit year goes in the century that puts it nearest to `previous`, which it then replaces.
     fn ordinal(&self, first: First, previous: &mut i32) -> Option<f64> {
+        let day = self.known.or_else(|| self.day(first, previous))?;
+        Some(f64::from(day.num_days_from_ce() - ORIGIN) * 86_400.0 + self.seconds)
+    }
+
+    /// A two-digit year goes in the century that puts it nearest to `previous`, which it then replaces.
+    fn day(&self, first: First, previous: &mut i32) -> Option<NaiveDate> {
         let (year, month, day) = self.arrange(first)?;
         *previous = match year {
             (year @ 1_000..=2_999, 4) => year as i32,
             (year, 2) => *previous + (year as i32 - *previous + 50).rem_euclid(100) - 50,
             _ => return None,
         };
-        let days = NaiveDate::from_ymd_opt(*previous, month, day)?.num_days_from_ce() - ORIGIN;
-        Some(f64::from(days) * 86_400.0 + self.seconds)
+        NaiveDate::from_ymd_opt(*previous, month, day)
     }
 }
 
 /// A date in any reading, or a time alone.
-pub(super) fn is_date(cell: &str) -> bool {
+pub(super) fn is_date(cell: Cell) -> bool {
     let has_reading = |parts: Parts| {
         READINGS
             .iter()
@@ -187,17 +255,28 @@ pub(super) fn is_date(cell: &str) -> bool {
     Parts::new(cell).is_some_and(has_reading) || time_of_day(cell).is_some()
 }
 
-pub(super) fn has_full_year(cell: &str) -> bool {
-    Parts::new(cell).is_some_and(|parts| parts.numbers.iter().any(|&(_, digits)| digits >= 4))
+pub(super) fn has_full_year(cell: Cell) -> bool {
+    Parts::new(cell).is_some_and(|parts| {
+        parts.known.is_some() || parts.numbers.iter().any(|&(_, digits)| digits >= 4)
+    })
 }
 
 /// The ordinals of a whole column under each reading that fits all of it.
-pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<Vec<f64>> {
-    let mut readings = READINGS.map(|first| (first, 2_000, Vec::new())).to_vec();
+pub(super) fn readings<'a>(cells: impl Iterator<Item = Cell<'a>>) -> Vec<Vec<f64>> {
+    // One reading stands for all, until a date comes that does not start with its year.
+    let mut readings = vec![(First::Year, 2_000, Vec::with_capacity(cells.size_hint().0))];
+    let mut have_parted = false;
     for cell in cells {
         let Some(parts) = Parts::new(cell) else {
             return Vec::new();
         };
+        if !have_parted && parts.count == 3 && parts.numbers[0].1 != 4 {
+            have_parted = true;
+            let shared = readings.pop().into_iter();
+            readings.extend(
+                shared.flat_map(|(_, year, all)| READINGS.map(|first| (first, year, all.clone()))),
+            );
+        }
         readings.retain_mut(|(first, year, all)| {
             parts.ordinal(*first, year).map(|at| all.push(at)).is_some()
         });
@@ -210,54 +289,42 @@ pub(super) fn readings<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<Vec<f64>
     readings
 }
 
-/// A time in seconds since 1970, with no clock at midnight.
-pub(super) fn text(seconds: f64) -> Option<String> {
-    let time = chrono::DateTime::from_timestamp_millis((seconds * 1e3).round() as i64)?;
-    Some(
-        time.naive_utc()
-            .to_string()
-            .trim_end_matches(" 00:00:00")
-            .into(),
-    )
-}
-
 /// How often a series is observed, as the form of one of its times shows.
-pub(super) fn frequency(cell: &str) -> Option<&'static str> {
+pub(super) fn frequency(cell: Cell) -> Option<&'static str> {
     // The Bureau of Labor Statistics puts the year's average after its last month or quarter.
-    match cell.as_bytes() {
+    match cell.text().as_bytes() {
         b"M13" | b"Q05" => return Some("annual"),
         [b'M', b'0' | b'1', b'0'..=b'9'] => return Some("monthly"),
         [b'Q', b'0', b'1'..=b'4'] => return Some("quarterly"),
         _ => {}
     }
-    let is_recent = matches!(cell.get(..2), Some("17" | "18" | "19" | "20" | "21"));
-    if cell.bytes().all(|byte| byte.is_ascii_digit()) {
-        return match cell.len() {
-            4 if is_recent => Some("annual"),
-            6 if is_recent && is_date(cell) => Some("monthly"),
-            8 if is_recent && is_date(cell) => Some("daily"),
-            _ => None,
-        };
-    }
-    let parts = Parts::new(cell).filter(|_| is_date(cell) && cell.parse::<f64>().is_err())?;
-    Some(
-        match (
-            parts.periods,
-            parts.count + usize::from(parts.month.is_some()),
-        ) {
-            (Some(2), _) => "half-yearly",
-            (Some(4), _) => "quarterly",
-            (Some(53), _) => "weekly",
-            (_, 2) => "monthly",
-            (_, 3) => "daily",
+    let parts = Parts::new(cell)?;
+    let in_year = match (cell, parts.numbers[0]) {
+        (Cell::Time(time), _) => time.in_year.into(),
+        (_, (1_700..2_200, 4)) if cell.is_whole() => 1,
+        _ if !is_date(cell) => return None,
+        (_, (170_000..220_000, 6)) if cell.is_whole() => 12,
+        (_, (17_000_000..22_000_000, 8)) if cell.is_whole() => 0,
+        _ if cell.number(Default::default()).is_some() => return None,
+        _ => match parts.count + usize::from(parts.month.is_some()) {
+            2 => parts.periods.unwrap_or(12),
+            3 => parts.periods.unwrap_or(0),
             _ => return None,
         },
-    )
+    };
+    Some(match in_year {
+        0 => "daily",
+        1 => "annual",
+        2 => "half-yearly",
+        4 => "quarterly",
+        12 => "monthly",
+        _ => "weekly",
+    })
 }
 
 /// The year and the number of a period such as `2024Q1`, with how many such periods a year has.
 pub(super) fn period(cell: &str) -> Option<(u32, u32, u32)> {
-    let parts = Parts::new(cell)?;
+    let parts = Parts::new(cell.into())?;
     match parts.numbers[..parts.count] {
         [(year, 4), (part, ..=2)] | [(part, ..=2), (year, 4)] => Some((year, part, parts.periods?)),
         _ => None,
@@ -273,5 +340,7 @@ pub(super) fn moment(ordinal: f64) -> Option<NaiveDateTime> {
 /// The time that heads a column: all of `2019Q1`, or the start of `2019 [YR2019]`.
 pub(super) fn in_heading(name: &str) -> Option<&str> {
     let start = name.split(" [").next().unwrap_or(name);
-    frequency(start).filter(|_| start.len() > 3).map(|_| start)
+    frequency(start.into())
+        .filter(|_| start.len() > 3)
+        .map(|_| start)
 }

@@ -1,10 +1,10 @@
 //! Refuses a column of times that changes its frequency, since its rows are then not one series.
 
-use super::cell::Kind;
+use super::cell::{Kind, shown};
 use super::dates;
-use super::grid::shown;
 use super::sheet::Sheet;
 use crate::numeric::{quantile, sorted};
+use crate::words::setting;
 use crate::{Error, Result};
 
 /// The gaps that are looked at on each side of a row. All but one must agree.
@@ -53,7 +53,11 @@ impl Sheet<'_> {
                 shown(row.get(column)),
                 self.name(column)
             ),
-            format!("choose one with --where frequency={first} or --where frequency={other}"),
+            format!(
+                "choose one with {} or {}",
+                setting("where", format!("frequency={first}")),
+                setting("where", format!("frequency={other}"))
+            ),
         ))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::cell::{self, Kind};
+use super::cell::{Cell, Kind};
 use super::grid::{Row, SAMPLE, Separator};
 use super::shape::{Shape, has_values, no_table};
 use super::{Notes, dates, names};
@@ -19,21 +19,21 @@ impl Expected {
         Self(
             names
                 .filter(|name| !name.is_empty())
-                .map(names::plain)
+                .map(names::key)
                 .collect(),
         )
     }
 
-    pub fn has_any(&self, cells: &[&str]) -> bool {
-        cells
-            .iter()
-            .any(|cell| self.0.contains(&names::plain(cell)))
+    pub fn has(&self, name: impl ToString) -> bool {
+        self.0.contains(&names::key(&name.to_string()))
     }
 
     /// A number does not count, since it may as well be a value.
-    pub fn count<'a>(&self, cells: impl Iterator<Item = &'a str>) -> usize {
-        cells
-            .filter(|cell| self.0.contains(&names::plain(cell)) && cell::kind(cell) != Kind::Number)
+    pub fn count<'a>(&self, cells: impl IntoIterator<Item = impl Into<Cell<'a>>>) -> usize {
+        let is_name =
+            |cell: &Cell| matches!(cell, Cell::Category(..)) || cell.kind() != Kind::Number;
+        (cells.into_iter().map(Into::into))
+            .filter(|cell| self.has(cell) && is_name(cell))
             .count()
     }
 }
@@ -55,7 +55,7 @@ pub(super) fn find(
         .position(|row| shape.is_sound(row))
         .ok_or_else(|| no_table(rows))?;
     if let Some(at) = search.of_periods(sound) {
-        let mut names: Vec<String> = rows[at].cells().map(String::from).collect();
+        let mut names = rows[at].names();
         names.resize(names.len().max(shape.width()), String::new());
         return Ok((Some(names), at + 1));
     }
@@ -93,29 +93,23 @@ impl Search<'_> {
 
     /// A row, at or above the first `sound` one, that heads its columns with years or other times in order.
     fn of_periods(&self, sound: usize) -> Option<usize> {
-        let periods = |row: &Row| {
-            row.cells()
-                .filter(|cell| dates::in_heading(cell).is_some())
-                .count()
-        };
+        let is_period = |name: &&String| dates::in_heading(name).is_some();
+        let periods = |row: &Row| row.names().iter().filter(is_period).count();
         let is_header = |at: usize, row: &Row| {
-            let count = periods(row);
-            let Some(first) = row
-                .cells()
-                .position(|cell| dates::in_heading(cell).is_some())
-            else {
+            let (count, names) = (periods(row), row.names());
+            let Some(first) = names.iter().position(|name| is_period(&name)) else {
                 return false;
             };
-            let times: Vec<&str> = row
-                .cells()
-                .skip(first)
-                .map_while(dates::in_heading)
-                .collect();
+            let times = Vec::from_iter(
+                names[first..]
+                    .iter()
+                    .map_while(|name| dates::in_heading(name)),
+            );
             let has_labels = first > 0
                 && row
                     .cells()
                     .take(first)
-                    .all(|cell| cell::kind(cell) == Kind::Text || cell.is_empty());
+                    .all(|cell| cell.kind() == Kind::Text || cell.is_empty());
             let is_over_values = self.rows[at + 1..]
                 .iter()
                 .filter(|row| self.shape.is_sound(row))
@@ -123,7 +117,7 @@ impl Search<'_> {
                 .map(periods)
                 .min()
                 .is_some_and(|fewest| fewest < count);
-            let is_asked = self.expected.has_any(&times);
+            let is_asked = times.iter().any(|time| self.expected.has(time));
             times.len() == count
                 && row.filled() == first + count
                 && row.len() + 1 >= self.shape.width()
@@ -151,13 +145,15 @@ impl Search<'_> {
     }
 
     /// A row's cells as names: without a comment's mark, a lead such as `columns:`, or a guarding apostrophe.
-    fn names<'r>(&self, row: &Row<'r>) -> Vec<&'r str> {
-        let mut names: Vec<&str> = row
-            .cells()
-            .map(|cell| cell.strip_prefix('\'').unwrap_or(cell))
-            .collect();
+    fn names(&self, row: &Row) -> Vec<String> {
+        let spelled = row.names();
+        let mut names = Vec::from_iter(
+            spelled
+                .iter()
+                .map(|name| name.strip_prefix('\'').unwrap_or(name)),
+        );
         if let Some(first) = names.first_mut().filter(|_| row.is_comment)
-            && self.expected.count([*first].into_iter()) == 0
+            && self.expected.count([*first]) == 0
         {
             *first = first.trim_start_matches(['#', '%', '/']).trim_start();
         }
@@ -176,7 +172,7 @@ impl Search<'_> {
                 return Vec::new();
             }
         }
-        names
+        names.into_iter().map(String::from).collect()
     }
 
     /// How many expected names a row has, if it could be the header.
@@ -192,11 +188,7 @@ impl Search<'_> {
                         || self.expected.count(self.shape.typed().map(|j| row.get(j))) > 0)
             }
         };
-        if fits {
-            self.expected.count(names.into_iter())
-        } else {
-            0
-        }
+        if fits { self.expected.count(&names) } else { 0 }
     }
 
     /// The row above `end`, among comments or among the others, with the most expected names.
@@ -206,7 +198,7 @@ impl Search<'_> {
             .filter(|(_, row)| row.is_comment == is_comment);
         // A long run of missing values may stand between the header and the first sound row.
         let candidates = rows
-            .filter(|(_, row)| !row.cells().all(cell::is_missing))
+            .filter(|(_, row)| !row.cells().all(Cell::is_missing))
             .take(SAMPLE);
         candidates
             .map(|(at, row)| (self.merit(row), at))
@@ -230,11 +222,11 @@ impl Search<'_> {
         }
         let likelihood = |&at: &usize| {
             let row = &self.rows[at];
-            let distinct: HashSet<&str> = row.cells().filter(|cell| !cell.is_empty()).collect();
+            let distinct: HashSet<Cell> = row.cells().filter(|cell| !cell.is_empty()).collect();
             (
                 !has_values(row),
                 distinct.len(),
-                row.cells().any(names::labels_rows),
+                row.cells().any(|cell| names::labels_rows(cell.text())),
                 !self.shape.has_word_for_time(row),
                 at,
             )
@@ -259,7 +251,7 @@ impl Search<'_> {
         }
         let is_all_text = |row: &Row| {
             let mut typed = self.shape.typed();
-            typed.clone().count() > 1 && typed.all(|j| cell::kind(row.get(j)) == Kind::Text)
+            typed.clone().count() > 1 && typed.all(|j| row.get(j).kind() == Kind::Text)
         };
         let mut titles = 0;
         let early = self
@@ -285,23 +277,28 @@ impl Search<'_> {
         })
     }
 
-    /// A first row whose names are whole numbers: a count of the columns, or years beside a name such as `id`.
+    /// A first row whose names are numbers: a count of the columns, those beside a name such as `id`, or one that is asked for.
     fn numbered(&self, first: usize, notes: &mut Notes) -> Option<usize> {
         let row = &self.rows[first];
         let filled = || (0..row.len()).filter(|&j| !row.get(j).is_empty());
-        let is_label = |j: &usize| names::labels_rows(row.get(*j));
+        let is_label = |j: &usize| names::labels_rows(row.get(*j).text());
         let counts_from = |start: usize| {
             filled()
                 .zip(start..)
-                .all(|(j, count)| row.get(j) == count.to_string())
+                .all(|(j, count)| row.get(j).to_string() == count.to_string())
         };
         // A lone 1 may as well start an index of prices.
         let counts = counts_from(0) || (filled().count() > 1 && counts_from(1));
-        let is_header = !row.is_blank()
-            && (counts || filled().any(|j| is_label(&j)))
+        let is_place = |name: String| name.parse().is_ok_and(|j: usize| j <= row.len());
+        let is_asked = |cell: Cell| {
+            cell.kind() == Kind::Number && self.expected.has(cell) && !is_place(cell.to_string())
+        };
+        let are_names = (counts || filled().any(|j| is_label(&j)))
             && filled()
                 .filter(|j| !is_label(j))
                 .all(|j| self.shape.is_numeric_name(row, j));
+        let is_header = !row.is_blank()
+            && (are_names || row.cells().any(is_asked) || self.shape.typed().any(|j| is_label(&j)));
         is_header.then(|| {
             notes.warn(
                 "rows-skipped",
@@ -323,7 +320,8 @@ impl Search<'_> {
                 separator, kinds, ..
             },
         ) = (&self.rows[at], self.shape);
-        let mut names = self.names(row);
+        let spelled = self.names(row);
+        let mut names = Vec::from_iter(spelled.iter().map(String::as_str));
         let width = kinds.len();
         let body: Vec<Row> = self.rows[first..]
             .iter()
@@ -332,9 +330,9 @@ impl Search<'_> {
             .copied()
             .collect();
         match separator {
-            Separator::Workbook => names.resize(names.len().max(width), ""),
+            Separator::None => names.resize(names.len().max(width), ""),
             Separator::Whitespace if width == 1 && names.is_empty() => {
-                return Ok(Some(vec![row.cells().collect::<Vec<_>>().join(" ")]));
+                return Ok(Some(vec![row.names().join(" ")]));
             }
             // Blanks part a date from its time, which then lacks a name.
             Separator::Whitespace => {
@@ -387,8 +385,8 @@ fn has_row_names(body: &[Row], first_name: &str) -> bool {
     let mut seen = HashSet::new();
     body.iter().map(|row| row.get(0)).all(|cell| {
         seen.insert(cell)
-            && match cell::kind(cell) {
-                Kind::Number => cell::is_whole(cell),
+            && match cell.kind() {
+                Kind::Number => cell.is_whole(),
                 Kind::Date => names::role(first_name).is_none(),
                 _ => true,
             }
@@ -409,7 +407,7 @@ fn are_evenly_ordered(times: &[&str]) -> bool {
                     .windows(2)
                     .all(|pair| (pair[1] - pair[0]).abs() <= 10.0)
         }
-        None => dates::readings(times.iter().copied())
+        None => dates::readings(times.iter().map(Cell::from))
             .iter()
             .any(runs_one_way),
     }

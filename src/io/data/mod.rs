@@ -1,24 +1,31 @@
 //! The one reader of users' tables. It gives the clean file's values or says what is ambiguous; it never guesses silently.
 //!
-//! Bytes of any `container` become a `grid` of cells. In one of its `tables`, the `shape` of the data tells the `header` from the `body`,
-//! which make a `sheet`; arrays and frames in `memory` make one directly. The model's `columns`, put in `order`, are the `sample`;
-//! a table may also be split into many `sets`.
+//! A `container` holds text, a workbook or typed columns, as memory does. Each is seen as a `grid` of rows, whose every `cell`
+//! keeps its type. In one of the `tables` of the first two, the `shape` of the data tells the `header` from the `body`. That `layout`
+//! makes a `sheet`. The model's `columns`, put in `order`, are the `sample`; a table may also be split into many `sets`.
 
 mod across;
 mod body;
 mod calendar;
+mod categories;
 mod cell;
 mod codes;
+mod column;
 mod columns;
 mod container;
 mod dates;
+mod filler;
 mod frequency;
 mod grid;
 mod header;
-mod memory;
+mod ids;
+mod layout;
+mod matlab;
 pub(crate) mod moments;
 mod names;
+mod needed;
 mod notes;
+mod number;
 mod order;
 mod parquet;
 mod row_names;
@@ -26,33 +33,40 @@ mod sample;
 mod sets;
 mod shape;
 mod sheet;
+mod spacing;
 mod stacked;
 mod stata;
 mod tables;
 mod text;
+mod time;
 mod times;
 mod workbook;
 
 use std::collections::HashMap;
 use std::path::Path;
 
+use neural_moments_models::{Category, Timing};
+
 pub(crate) use calendar::following;
-pub(crate) use cell::Decimal;
 use cell::Kind;
+pub use column::{Cells, Column};
 use container::Request;
 use header::Expected;
-pub use memory::{Cells, Column};
+use layout::Layout;
 pub(crate) use names::position;
 use notes::Notes;
+pub(crate) use number::Decimal;
 pub use sets::Part;
 pub(crate) use sets::{SplitOptions, read_parts};
-use sheet::{Layout, Sheet};
+use sheet::Sheet;
+pub(crate) use spacing::elapsed;
+pub use time::Time;
 
 use super::files;
 use crate::limits;
 use crate::option::{named_enum, options};
 use crate::study::RowNames;
-use crate::{Error, Matrix, Monitor, Result};
+use crate::{Description, Error, Matrix, Monitor, Result};
 
 named_enum! {
     /// What to do with a row that lacks a value.
@@ -80,6 +94,10 @@ options! {
         column: Option<String> = None, flag("NAME"), items();
         /// Read only the rows that have this value in this column
         r#where: Option<String> = None, flag("COLUMN=VALUE"), items();
+        /// The first row to use, counted from 1 in the order of time
+        first_obs: Option<usize> = None, up_to(1, limits::ROWS), flag("N");
+        /// How many rows to use
+        nobs: Option<usize> = None, up_to(1, limits::ROWS), flag("N");
         /// Further codes for a missing value, with commas
         na: Option<String> = None, flag("CODES"), items();
         /// Turn prices into demeaned percent log returns
@@ -98,6 +116,8 @@ impl ReadOptions {
     pub fn for_saved_sample(&self, keeps_missing: bool) -> Self {
         Self {
             missing: self.missing.filter(|_| keeps_missing),
+            // Were both left out, a Dynare file's own would apply again.
+            first_obs: self.first_obs.or(self.nobs).map(|_| 1),
             na: self.na.as_ref().map(|_| codes::NONE.into()),
             ..Self::default()
         }
@@ -116,6 +136,45 @@ pub struct Wanted<'a> {
     pub keys: &'a [String],
     /// Whether its own samples hold values that are missing or infinite. It is asked only if the data do.
     pub has_gaps: &'a dyn Fn() -> bool,
+    /// All that the model says of its columns, if it is the library's to read.
+    pub description: Option<&'a Description>,
+}
+
+impl<'a> Wanted<'a> {
+    /// Some `columns` of a model.
+    pub(crate) fn of(
+        description: &'a Description,
+        columns: &'a [String],
+        has_gaps: &'a dyn Fn() -> bool,
+    ) -> Self {
+        Self {
+            columns,
+            keys: &description.keys,
+            has_gaps,
+            description: Some(description),
+        }
+    }
+
+    fn timing(&self) -> Option<&'a Timing> {
+        self.description?.timing.as_ref()
+    }
+
+    /// The place among the columns of the one that dates the rows.
+    fn time(&self) -> Option<usize> {
+        let name = self.timing()?.column.as_ref()?;
+        self.columns.iter().position(|own| own == name)
+    }
+
+    fn category(&self, name: &str) -> Option<&'a Category> {
+        self.description?
+            .categories
+            .iter()
+            .find(|own| own.column == name)
+    }
+
+    fn is_covariate(&self, at: usize) -> bool {
+        (self.description).is_some_and(|own| own.covariates.contains(&self.columns[at]))
+    }
 }
 
 /// Where a table is.
@@ -146,11 +205,15 @@ pub(crate) fn read(
     label: Option<&str>,
     monitor: &Monitor,
 ) -> Result<Reading> {
+    let split = SplitOptions {
+        by: label.map(String::from),
+        ..SplitOptions::default()
+    };
     with_sheet(
         source,
         model,
         options,
-        label,
+        &split,
         monitor,
         |mut sheet, notes| {
             let column = label
@@ -172,12 +235,35 @@ pub(crate) fn read(
     )
 }
 
-/// What `take` makes of the table. `by` is the name of another column that its header should have.
+/// The model's categories that have only stand-ins, with the levels of the whole table.
+pub(crate) fn read_levels(
+    source: Source,
+    model: &Wanted,
+    options: &ReadOptions,
+    split: &SplitOptions,
+) -> Result<Vec<Category>> {
+    with_sheet(
+        source,
+        model,
+        options,
+        split,
+        &Monitor::default(),
+        |sheet, notes| {
+            let chosen = sheet.choose(model, options, notes)?;
+            let columns = chosen.into_iter().zip(model.columns);
+            let open =
+                columns.filter(|(_, name)| model.category(name).is_some_and(|own| own.is_stand_in));
+            open.map(|(j, name)| sheet.category(j, name)).collect()
+        },
+    )
+}
+
+/// What `take` makes of the table, whose header should also have the column that it is `split` by.
 fn with_sheet<T>(
     source: Source,
     model: &Wanted,
     options: &ReadOptions,
-    by: Option<&str>,
+    split: &SplitOptions,
     monitor: &Monitor,
     take: impl FnOnce(Sheet, &mut Notes) -> Result<T>,
 ) -> Result<T> {
@@ -191,30 +277,54 @@ fn with_sheet<T>(
                 .r#where
                 .as_deref()
                 .map_or(Ok(Vec::new()), stacked::conditions)?;
-            let labels = conditions.iter().map(|(name, _)| *name).chain(by);
+            let labels = conditions
+                .iter()
+                .map(|(name, _)| *name)
+                .chain(split.by.as_deref());
             let expected = &Expected::new(
                 asked
                     .chain(labels)
                     .chain(model.columns.iter().map(String::as_str)),
             );
+            if let Some(columns) =
+                matlab::read(path, &bytes, expected).map_err(files::in_file(path))?
+            {
+                let source = Source::Memory(&columns);
+                return with_sheet(source, model, options, split, monitor, take)
+                    .map_err(files::in_file(path));
+            }
+            // Any column may turn out to be the prices, or be one of many series.
+            let series = match &options.column {
+                Some(names) => names.split(',').collect(),
+                None if options.wants_returns() || split.is_wide() => Vec::new(),
+                None => Vec::from_iter(model.columns.iter().map(String::as_str)),
+            };
             let request = Request {
                 options,
                 expected,
+                series: &series,
                 limit: &limits::ROWS,
             };
             let upright =
                 |sheet: Sheet, notes: &mut Notes| match sheet.turned(options, expected, notes)? {
-                    Some(grid) => take(
-                        Sheet::of(Layout::plain(&grid, "column")?, grid.separator, options)?,
-                        notes,
-                    ),
+                    Some((header, cells)) => {
+                        let width = header.len();
+                        let layout = Layout::new(Some(header), cells.rows(), width, "column");
+                        take(Sheet::of(layout, options)?, notes)
+                    }
                     None => take(sheet, notes),
                 };
             with_sheet_of(&bytes, &request, notes, upright).map_err(files::in_file(path))
         }
-        Source::Memory(columns) => memory::with_sheet(columns, model, options, |sheet| {
+        Source::Memory(columns) => {
+            let record = layout::record(columns, model.columns);
+            let layout = Layout::of_columns(record.as_deref().unwrap_or(columns))?;
+            limits::ROWS.check(layout.rows.len())?;
+            limits::CELLS.check(layout.rows.len().saturating_mul(layout.width))?;
+            let mut sheet = Sheet::of(layout, options)?;
+            sheet.is_in_memory = true;
             take(chosen_rows(sheet, options, notes)?, notes)
-        }),
+        }
     }?;
     notes.tell(monitor);
     Ok(taken)
@@ -226,9 +336,9 @@ fn with_sheet_of<T>(
     notes: &mut Notes,
     take: impl FnOnce(Sheet, &mut Notes) -> Result<T>,
 ) -> Result<T> {
-    let (grid, table) = container::cells(bytes, request, notes)?;
-    let layout = Layout::find(&grid, table, request.expected, notes)?;
-    let sheet = Sheet::of(layout, grid.separator, request.options)?;
+    let (contents, table) = container::open(bytes, request, notes)?;
+    let layout = Layout::find(&contents, table, request.expected, notes)?;
+    let sheet = Sheet::of(layout, request.options)?;
     take(chosen_rows(sheet, request.options, notes)?, notes)
 }
 
@@ -259,6 +369,7 @@ pub(super) fn read_named(
     let request = Request {
         options,
         expected,
+        series: &[],
         limit: &limits::PAIRS,
     };
     with_sheet_of(bytes, &request, &mut Notes::default(), |sheet, _| {
@@ -275,7 +386,8 @@ fn named_columns(sheet: &Sheet, parameters: &[String]) -> Result<(Vec<String>, M
     };
     let named = sheet.find(parameters.iter().map(String::as_str))?;
     let is_kept = |&j: &usize| {
-        named.contains(&Some(j)) || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j))
+        named.contains(&Some(j))
+            || (sheet.kinds[j] == Kind::Number && !sheet.is_index(j) && !sheet.is_label(j))
     };
     let kept: Vec<usize> = (0..header.len()).filter(is_kept).collect();
     let mut values = Matrix::zeros(sheet.rows.len(), kept.len());

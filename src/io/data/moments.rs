@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use super::cell::{self, Kind};
-use super::container::{self, Request};
-use super::grid::{Row, SAMPLE, shown};
+use super::cell::{Cell, Kind, shown};
+use super::container::{self, Contents, Request};
+use super::grid::{Row, SAMPLE};
 use super::header::Expected;
-use super::sheet::{Layout, Sheet};
+use super::layout::Layout;
+use super::sheet::Sheet;
 use super::{Notes, ReadOptions, names};
 use crate::io::files;
 use crate::{Error, Matrix, Result, limits, words};
@@ -63,17 +64,17 @@ fn column_of_names(rows: &[Row], expected: &Expected) -> usize {
 
 /// A row with a value, or one that a moment's name in the column `names` shows should have had one.
 fn is_entry(row: &Row, names: usize, expected: &Expected) -> bool {
-    let is_number = |cell: &str| cell::kind(cell) == Kind::Number && !cell.starts_with('\'');
+    let is_number = |cell: Cell| cell.kind() == Kind::Number && !cell.text().starts_with('\'');
     let name = row.get(names);
     let others = || (0..row.len()).filter(|&j| j != names).map(|j| row.get(j));
     let is_empty_entry =
-        row.len() > 1 && expected.count([name].into_iter()) > 0 && others().all(cell::is_missing);
+        row.len() > 1 && expected.count([name]) > 0 && others().all(Cell::is_missing);
     // Moments may go by numbers, such as ages.
     let has_numeric_names = row.filled() > 2
         && !is_number(name)
-        && others().all(|cell| expected.has_any(&[cell]))
-        && !expected.has_any(&[name]);
-    let has_value = others().any(|cell| is_number(cell) && !expected.has_any(&[cell]));
+        && others().all(|cell| expected.has(cell))
+        && !expected.has(name);
+    let has_value = others().any(|cell| is_number(cell) && !expected.has(cell));
     let is_heading = (expected.count(others()) > 0 && !has_value) || has_numeric_names;
     !row.is_comment && !is_heading && (row.cells().any(is_number) || is_empty_entry)
 }
@@ -94,7 +95,7 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
         is_entry(row, names, expected)
             || (0..row.len())
                 .filter(|&j| j != names || row.filled() < 2)
-                .all(|j| cell::is_missing(row.get(j)))
+                .all(|j| row.get(j).is_missing())
     };
     let start = rows[..end]
         .iter()
@@ -104,7 +105,7 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
     let end = end
         + rows[end..]
             .iter()
-            .take_while(|row| expected.count([row.get(names)].into_iter()) > 0)
+            .take_while(|row| expected.count([row.get(names)]) > 0)
             .count();
     let body = rows[start..end].to_vec();
     let width = body.iter().map(Row::filled).max().unwrap_or(0);
@@ -129,19 +130,15 @@ fn layout<'a>(rows: &[Row<'a>], expected: &Expected) -> Result<Layout<'a>> {
     });
     let header = header.map(|row| {
         // R gives its row names no heading.
-        let lead = std::iter::repeat_n("", width.saturating_sub(row.filled()));
-        lead.chain(row.cells())
-            .take(width)
-            .map(|name| name.trim_start_matches('\'').into())
-            .collect()
+        let lead = std::iter::repeat_n(Cell::Empty, width.saturating_sub(row.filled()));
+        lead.chain(row.cells()).take(width).map(unguarded).collect()
     });
-    Ok(Layout {
-        header,
-        rows: body,
-        width,
-        labels: None,
-        noun: "line",
-    })
+    Ok(Layout::new(header, body, width, "line"))
+}
+
+/// An apostrophe keeps a name text in a spreadsheet.
+fn unguarded(name: Cell) -> String {
+    name.to_string().trim_start_matches('\'').into()
 }
 
 fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled> {
@@ -153,23 +150,24 @@ fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled
         ..ReadOptions::default()
     };
     let parse = || {
-        let (grid, _) = container::cells(
-            &bytes,
-            &Request {
-                options,
-                expected,
-                limit: &limits::COLUMNS,
-            },
-            &mut Notes::default(),
-        )?;
-        let layout = if grid.is_plain {
-            Layout::plain(&grid, "row")?
-        } else {
-            layout(&grid.rows(), expected)?
+        let request = Request {
+            options,
+            expected,
+            series: &[],
+            limit: &limits::COLUMNS,
         };
-        let sheet = Sheet::of(layout, grid.separator, options)?;
+        let (contents, _) = container::open(&bytes, &request, &mut Notes::default())?;
+        let layout = match &contents {
+            Contents::Text(lines) => Layout {
+                separator: lines.separator,
+                ..layout(&lines.rows(), expected)?
+            },
+            Contents::Workbook(sheet) => layout(&sheet.rows(), expected)?,
+            Contents::Columns(columns) => Layout::of_columns(columns)?,
+        };
+        let sheet = Sheet::of(layout, options)?;
         let columns = 0..sheet.kinds.len();
-        let is_label = |cell: &str| cell.starts_with('\'') || expected.has_any(&[cell]);
+        let is_label = |cell: Cell| cell.text().starts_with('\'') || expected.has(cell);
         let is_headed = sheet
             .heading(0)
             .is_some_and(|name| names::plain(name) == "name");
@@ -183,12 +181,14 @@ fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled
             let leads =
                 label.is_some_and(|label| j < label) || (j == 0 && sheet.heading(0) == Some(""));
             let is_named = sheet.heading(j).is_some_and(|name| {
-                expected.has_any(&[name])
+                expected.has(name)
                     || [&VALUES[..], &ERRORS]
                         .concat()
                         .contains(&names::plain(name).as_str())
             });
-            label == Some(j) || (leads && !is_named && sheet.whole_numbers(j).is_some())
+            label == Some(j)
+                || sheet.is_label(j)
+                || (leads && !is_named && sheet.whole_numbers(j).is_some())
         };
         let has_values = |&j: &usize| sheet.kinds[j] == Kind::Number && !is_index(j);
         let columns: Vec<usize> = columns.filter(has_values).collect();
@@ -201,12 +201,7 @@ fn read(path: &Path, known: &[String], options: &ReadOptions) -> Result<Labelled
             return Err(super::shape::no_table(&sheet.rows));
         }
         Ok(Labelled {
-            rows: label.map(|j| {
-                sheet
-                    .cells(j)
-                    .map(|name| name.trim_start_matches('\'').into())
-                    .collect()
-            }),
+            rows: label.map(|j| sheet.cells(j).map(unguarded).collect()),
             columns: sheet
                 .header
                 .as_ref()
@@ -298,7 +293,7 @@ fn places(labels: &[String], names: &[String]) -> Result<Vec<usize>> {
         labels
             .iter()
             .filter(|label| names::position(names, label).is_none())
-            .map(|label| shown(label)),
+            .map(shown),
     );
     let faults = [("it lacks", lacking), ("it has", extra)]
         .into_iter()

@@ -25,11 +25,24 @@ pub(super) fn plain(name: &str) -> String {
         .replace([' ', '\u{a0}'], "_")
 }
 
+/// The same, with one spelling of an element's indices: `y_1`, `y.1` and `y[1]` are `y1`, and `A[1,2]` is `a1_2`.
+pub(super) fn key(name: &str) -> String {
+    let name = plain(name);
+    let is_in_index = |c: char| c.is_ascii_digit() || "_.,[]".contains(c);
+    let stem = name.trim_end_matches(is_in_index);
+    let indices = name[stem.len()..].split(|c: char| !c.is_ascii_digit());
+    let indices = Vec::from_iter(indices.filter(|own| !own.is_empty()));
+    match stem.is_empty() || indices.is_empty() {
+        true => name.clone(),
+        false => format!("{stem}{}", indices.join("_")),
+    }
+}
+
 /// Where `name` stands among `names`: spelled exactly, or else in any letter case and with blanks for underscores.
 pub(crate) fn position(names: &[String], name: &str) -> Option<usize> {
     names.iter().position(|other| other == name).or_else(|| {
-        let name = plain(name);
-        names.iter().position(|other| plain(other) == name)
+        let name = key(name);
+        names.iter().position(|other| key(other) == name)
     })
 }
 
@@ -125,6 +138,14 @@ pub(super) fn is_index(name: &str) -> bool {
     ]
     .contains(&name.as_str())
         || name.starts_with("unnamed:_0")
+}
+
+/// Whether a column of this name may give times or ids.
+pub(super) fn may_label(name: &str) -> bool {
+    is_index(name)
+        || hints_at_time(name)
+        || abbreviated_role(name).is_some()
+        || identifier_rank(name).is_some()
 }
 
 pub(super) fn labels_rows(name: &str) -> bool {

@@ -1,13 +1,12 @@
 //! Puts rows in the order of time, and numbers the labels of a panel.
 
 use std::cmp::Ordering;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use super::cell::Kind;
-use super::grid::shown;
+use super::cell::{Cell, Kind, shown};
 use super::names::Role;
 use super::sheet::Sheet;
-use super::stacked::{ANY, as_flag};
+use super::stacked::{ANY, as_flag, distinct};
 use super::times::{numbered, year_in};
 use super::{Notes, dates};
 use crate::{Error, Result, words};
@@ -75,7 +74,8 @@ impl Sheet<'_> {
             (Role::Date, _) => {
                 self.cells(column).all(dates::has_full_year) && !self.is_unclear_number(column)
             }
-            (Role::Year, Kind::Number) => self.cells(column).all(|cell| cell.len() == 4),
+            (Role::Year, Kind::Number) => (self.whole_numbers(column))
+                .is_some_and(|years| years.iter().all(|x| (1e3..1e4).contains(x))),
             (Role::Counter, Kind::Number) => self.whole_numbers(column).is_some(),
             _ => false,
         }
@@ -204,53 +204,52 @@ impl Sheet<'_> {
         }
     }
 
-    /// A column that labels rows: numbers as they are, and other labels numbered from 1. NaN marks a blank.
+    /// A column that labels rows: numbers as they are if that keeps them apart, and otherwise numbered from 1. NaN marks a blank.
     pub fn labels(&self, column: usize, is_time: bool, notes: &mut Notes) -> Result<Vec<f64>> {
-        match self.values(column) {
-            // Longer ids would lose their last digits.
-            Ok(values) if !values.iter().any(|x| x.abs() > 1e15) => return Ok(values),
-            numbers if is_time && self.kinds[column] == Kind::Number => return numbers,
-            _ => {}
+        let numbers = self.values(column);
+        if is_time && (numbers.is_ok() || self.kinds[column] == Kind::Number) {
+            return numbers;
         }
-        let mut places = HashMap::new();
-        let mut distinct = Vec::new();
-        for cell in self.cells(column).filter(|cell| !cell.is_empty()) {
-            places.entry(cell).or_insert_with(|| {
-                distinct.push(cell);
-                distinct.len()
-            });
-        }
+        let mut labels = distinct(self.cells(column).filter(|cell| !cell.is_empty()));
         if is_time {
-            places = self
-                .in_time_order(column, distinct, notes)?
-                .into_iter()
-                .zip(1..)
-                .collect();
+            labels = self.in_time_order(column, labels, notes)?;
+        } else {
+            self.warn_of_similar(column, &labels, notes);
         }
-        Ok(self
-            .cells(column)
-            .map(|cell| places.get(cell).map_or(f64::NAN, |&place| place as f64))
-            .collect())
+        if let Ok(numbers) = numbers {
+            let (mut seen, mut known) = (
+                HashSet::new(),
+                labels.iter().filter_map(|&id| self.number(id)),
+            );
+            // Longer ids would lose their last digits.
+            if known.all(|x| x.abs() <= 1e15 && seen.insert(Cell::from(x))) {
+                return Ok(numbers);
+            }
+            labels.retain(|&id| !id.is_missing() && !self.is_code(id));
+        }
+        let places: HashMap<Cell, u32> = labels.into_iter().zip(1..).collect();
+        let place = |cell| places.get(&cell).map_or(f64::NAN, |&place| place.into());
+        Ok(self.cells(column).map(place).collect())
     }
 
     /// Distinct labels from the oldest: by their dates or numbers, else as they first appear.
     fn in_time_order<'c>(
         &self,
         column: usize,
-        labels: Vec<&'c str>,
+        labels: Vec<Cell<'c>>,
         notes: &mut Notes,
-    ) -> Result<Vec<&'c str>> {
+    ) -> Result<Vec<Cell<'c>>> {
         let name = self.name(column);
         let are_dates = self.kinds[column] == Kind::Date;
         let mut columns = dates::readings(labels.iter().copied());
         // Names of months may wrap around the year.
-        let may_sort = labels.iter().all(|cell| match are_dates {
+        let may_sort = labels.iter().all(|&cell| match are_dates {
             true => dates::has_full_year(cell),
-            false => dates::month(cell).is_none(),
+            false => dates::month(cell.text()).is_none(),
         });
-        let read = |cell: &&str| dates::time_of_day(cell).or_else(|| numbered(cell));
+        let read = |&cell: &Cell| dates::time_of_day(cell).or_else(|| numbered(cell));
         columns.extend(labels.iter().map(read).collect::<Option<Vec<f64>>>());
-        let some = || words::list(labels.iter().map(|cell| shown(cell)));
+        let some = || words::list(labels.iter().map(shown));
         match order(
             &columns
                 .iter()

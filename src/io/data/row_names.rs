@@ -16,12 +16,10 @@ impl Sheet<'_> {
             let read = rows.filter(|row| lines.next_if_eq(&&row.line).is_some());
             read.map(name).collect()
         };
-        let key = |place: usize| {
-            let column = chosen[position(model.columns, model.keys.get(place)?)?];
-            Some(each(&|row| row.get(column).into()))
-        };
-        let times = key(1).or_else(|| {
-            let columns = self.naming_times(chosen);
+        let of = |at: usize| each(&|row| row.get(chosen[at]).to_string());
+        let key = |place: usize| position(model.columns, model.keys.get(place)?).map(of);
+        let times = model.time().map(of).or_else(|| key(1)).or_else(|| {
+            let columns = self.naming_times(&self.not_for_time(chosen, model));
             (!columns.is_empty()).then(|| each(&|row| self.time_of(row, &columns)))
         });
         RowNames {
@@ -54,6 +52,13 @@ impl Sheet<'_> {
             )),
             _ => None,
         };
-        date().unwrap_or_else(|| Vec::from_iter(columns.iter().map(|&(_, j)| row.get(j))).join(" "))
+        date().unwrap_or_else(|| joined(row, columns))
     }
+}
+
+pub(super) fn joined(row: &Row, columns: &[(Role, usize)]) -> String {
+    let cells = columns.iter().map(|&(_, j)| row.get(j).to_string());
+    cells
+        .reduce(|all, own| all + " " + &own)
+        .unwrap_or_default()
 }

@@ -1,10 +1,11 @@
 //! From a sheet's columns to the model's sample: missing values, and prices to returns.
 
-use super::grid::shown;
+use super::cell::{Cell, shown};
 use super::sheet::Sheet;
 use super::{Missing, Notes, ReadOptions, Reading, Wanted};
 use crate::numeric::{is_finite, mean};
 use crate::study::RowNames;
+use crate::words::{flag, setting};
 use crate::{Error, Matrix, Result, words};
 
 /// The model's columns, with the rows put in order.
@@ -17,7 +18,8 @@ pub(super) fn arrange(
     if options.wants_returns() && model.columns.len() != 1 {
         return Err(Error::input(
             format!(
-                "--transform returns takes one series, and the model has {}",
+                "{} takes one series, and the model has {}",
+                setting("transform", "returns"),
                 model.columns.len()
             ),
             "transform the columns yourself",
@@ -27,10 +29,34 @@ pub(super) fn arrange(
         sheet.stand_upright();
     }
     let chosen = sheet.choose(model, options, notes)?;
-    if model.keys.is_empty() {
-        sheet.sort_by_time(&chosen, notes)?;
+    match (model.keys, model.time()) {
+        ([], Some(time)) => sheet.sort_by_column(chosen[time], notes)?,
+        ([], None) => sheet.sort_by_time(&sheet.not_for_time(&chosen, model), notes)?,
+        _ => {}
+    }
+    if options.first_obs.is_some() || options.nobs.is_some() {
+        keep_span(sheet, options, notes)?;
     }
     Ok(chosen)
+}
+
+/// Keeps the rows that `first_obs` and `nobs` ask for.
+fn keep_span(sheet: &mut Sheet, options: &ReadOptions, notes: &mut Notes) -> Result<()> {
+    let (all, first) = (sheet.rows.len(), options.first_obs.unwrap_or(1));
+    let last = options
+        .nobs
+        .map_or(all.max(first), |count| first - 1 + count);
+    if last > all {
+        return Err(Error::input(
+            format!("first_obs and nobs ask for row {last}, and there are {all}"),
+            format!("for every row, give {} alone", setting("first_obs", "1")),
+        ));
+    }
+    if (first, last) != (1, all) {
+        notes.push(format!("rows {first} to {last} of {all} are used"));
+    }
+    sheet.rows = sheet.rows[first - 1..last].into();
+    Ok(())
 }
 
 /// The sample in the `chosen` columns of a sheet whose rows are in order.
@@ -46,6 +72,12 @@ pub(super) fn gather(
     for (at, (&j, name)) in chosen.iter().zip(model.columns).enumerate() {
         // The first key tells units apart, and any other orders their rows.
         let values = match model.keys.iter().position(|key| key == name) {
+            _ if let Some(category) = model.category(name) => sheet.level_values(j, category)?,
+            key if model.time() == Some(at)
+                && let Some(timing) = model.timing().filter(|own| own.is_read || key.is_none()) =>
+            {
+                sheet.time_values(j, timing, notes)?
+            }
             Some(key) => sheet.labels(j, key > 0, notes)?,
             None => series(sheet, j, wants_returns, notes)?,
         };
@@ -53,6 +85,7 @@ pub(super) fn gather(
             sample.row_mut(i)[at] = x;
         }
     }
+    sheet.remark_on_times(chosen, model, notes);
     let mut rows: Vec<usize> = sheet.rows.iter().map(|row| row.line).collect();
     if !is_finite(sample.values()) {
         let is_models_own = options.missing.is_none() && !wants_returns && (model.has_gaps)();
@@ -61,7 +94,7 @@ pub(super) fn gather(
         }
         if !is_models_own && options.missing != Some(Missing::Keep) {
             let missing = options.missing.unwrap_or_default();
-            let complete = complete_rows(sheet, chosen, &sample, missing, notes)?;
+            let complete = complete_rows(sheet, (chosen, model), &sample, missing, notes)?;
             sample.retain(&complete);
             rows = (0..rows.len())
                 .filter(|&i| complete[i])
@@ -99,7 +132,7 @@ fn refuse_infinite(sheet: &Sheet, chosen: &[usize], sample: &Matrix) -> Result<(
 /// Which rows have every value. The others are refused unless the user has asked to drop them.
 fn complete_rows(
     sheet: &Sheet,
-    chosen: &[usize],
+    (chosen, model): (&[usize], &Wanted),
     sample: &Matrix,
     missing: Missing,
     notes: &mut Notes,
@@ -142,10 +175,25 @@ fn complete_rows(
         .filter(|run| run[0])
         .count();
     let fix = match stretches {
-        0 => "no row is complete; check that these are the right columns",
-        1 => "add --missing drop; only rows at the ends lack values, so that leaves no gap",
+        0 => "no row is complete; check that these are the right columns".into(),
+        1 => format!(
+            "add {}; only rows at the ends lack values, so that leaves no gap",
+            setting("missing", "drop")
+        ),
+        _ if (0..chosen.len())
+            .any(|at| model.is_covariate(at) && sample.rows().any(|row| row[at].is_nan())) =>
+        {
+            format!(
+                "simulations need every covariate: fill it in, or add {} to leave the row out",
+                setting("missing", "drop")
+            )
+        }
         _ => {
-            "fill it in, or add --missing drop to close the gap, or --missing keep to give simulations the same gap"
+            format!(
+                "fill it in, or add {} to close the gap, or {} to give simulations the same gap",
+                setting("missing", "drop"),
+                setting("missing", "keep")
+            )
         }
     };
     Err(Error::input(
@@ -183,13 +231,22 @@ fn series(sheet: &Sheet, column: usize, are_prices: bool, notes: &mut Notes) -> 
         // About half of all returns are negative, and most are small.
         let could_be_returns = 5 * values.iter().filter(|&&x| x <= 0.0).count() > values.len();
         let fix = if could_be_returns {
-            "leave out --transform returns if these are returns already"
+            format!(
+                "leave out {} if these are returns already",
+                setting("transform", "returns")
+            )
         } else {
-            "correct it, or give it to --na if it marks a missing value"
+            format!(
+                "correct it, or give it to {} if it marks a missing value",
+                flag("na")
+            )
         };
         return Err(Error::input(format!("{cell} is not a price"), fix));
     }
-    if sheet.cells(column).any(|cell| cell.ends_with('%')) {
+    if sheet
+        .cells(column)
+        .any(|cell| matches!(cell, Cell::Percent(_)) || cell.text().ends_with('%'))
+    {
         notes.push(format!("`{name}` has percent signs: 1.5% is read as 1.5"));
     }
     Ok(values)

@@ -1,15 +1,17 @@
 //! Many data sets in one table: the groups of a long one, the columns of a wide one, and windows of either.
 
-use std::collections::HashMap;
+use indexmap::IndexMap;
 
-use super::cell::Kind;
+use super::cell::{Cell, Kind, shown};
 use super::grid::Row;
 use super::names::Role;
 use super::notes::Note;
+use super::row_names::joined;
 use super::sheet::Sheet;
 use super::{Missing, Notes, ReadOptions, Reading, Source, Wanted, sample, with_sheet};
 use crate::option::options;
 use crate::study::SetLabel;
+use crate::words::{flag, switch};
 use crate::{Error, Matrix, Monitor, Result, limits, words};
 
 /// By default a window moves by this part of its length.
@@ -35,7 +37,7 @@ impl SplitOptions {
         self.by.is_some() || self.is_wide() || self.window.is_some() || self.step.is_some()
     }
 
-    fn is_wide(&self) -> bool {
+    pub(super) fn is_wide(&self) -> bool {
         self.each_column == Some(true)
     }
 
@@ -43,25 +45,37 @@ impl SplitOptions {
         let columns = model.columns.len();
         let (cause, fix) = if self.by.is_some() && self.is_wide() {
             (
-                "--by and --each-column were both given".into(),
-                "use --by for a long table, or --each-column for a wide one",
+                format!(
+                    "{} and {} were both given",
+                    flag("by"),
+                    switch("each-column")
+                ),
+                format!(
+                    "use {} for a long table, or {} for a wide one",
+                    flag("by"),
+                    switch("each-column")
+                ),
             )
         } else if self.is_wide() && columns != 1 {
             (
                 format!(
-                    "--each-column needs a model of one series, and this has {columns} columns"
+                    "{} needs a model of one series, and this has {columns} columns",
+                    switch("each-column")
                 ),
-                "stack the data sets, and use --by",
+                format!("stack the data sets, and use {}", flag("by")),
             )
         } else if self.step.is_some() && self.window.is_none() {
             (
-                "--step was given without --window".into(),
-                "add --window with the rows in each",
+                format!("{} was given without {}", flag("step"), flag("window")),
+                format!("add {} with the rows in each", flag("window")),
             )
         } else if self.window.is_some() && !model.keys.is_empty() {
             (
-                "--window counts rows, and would cut a panel's units".into(),
-                "label each period's rows, and use --by",
+                format!(
+                    "{} counts rows, and would cut a panel's units",
+                    flag("window")
+                ),
+                format!("label each period's rows, and use {}", flag("by")),
             )
         } else {
             return Ok(());
@@ -114,47 +128,42 @@ pub(crate) fn read_parts(
         missing,
         ..options.clone()
     };
-    with_sheet(
-        source,
-        model,
-        options,
-        split.by.as_deref(),
-        monitor,
-        |sheet, notes| {
-            let mut splitter = Splitter {
-                model,
-                options,
-                notes: Vec::new(),
-            };
-            let all = match &split.by {
-                Some(by) => splitter.groups(sheet, by)?,
-                None if split.is_wide() => splitter.columns(sheet, notes)?,
-                None => vec![splitter.whole(None, sheet)],
-            };
-            splitter.pass_on_notes(notes);
-            let mut parts = Vec::new();
-            for series in all {
-                series.cut(split, &mut parts)?;
-            }
-            Ok(parts)
-        },
-    )
+    with_sheet(source, model, options, split, monitor, |sheet, notes| {
+        let mut splitter = Splitter {
+            model,
+            options,
+            notes: Vec::new(),
+        };
+        let all = match &split.by {
+            Some(by) => splitter.groups(sheet, by, notes)?,
+            None if split.is_wide() => splitter.columns(sheet, notes)?,
+            None => vec![splitter.whole(None, sheet)],
+        };
+        splitter.pass_on_notes(notes);
+        if split.window.is_some() && model.timing().is_some_and(|own| own.counts_rows) {
+            let text = "`t` starts again at 1 in each window; to keep a season's phase or a trend, name the data's times with `time NAME` and use that name";
+            notes.warn("time-assumed", text.into());
+        }
+        let mut parts = Vec::new();
+        for series in all {
+            series.cut(split, &mut parts)?;
+        }
+        Ok(parts)
+    })
 }
 
 impl Splitter<'_> {
-    fn groups(&mut self, mut sheet: Sheet, by: &str) -> Result<Vec<Series>> {
+    fn groups(&mut self, mut sheet: Sheet, by: &str, notes: &mut Notes) -> Result<Vec<Series>> {
         let column = sheet.asked_for(by, &[by.into()])?[0];
         sheet.set_aside(column);
-        let mut places = HashMap::new();
-        let mut groups: Vec<Vec<Row>> = Vec::new();
+        let mut groups: IndexMap<Cell, Vec<Row>> = IndexMap::new();
         for row in &sheet.rows {
-            let place = *places.entry(row.get(column)).or_insert(groups.len());
-            groups.resize(groups.len().max(place + 1), Vec::new());
-            groups[place].push(*row);
+            groups.entry(row.get(column)).or_default().push(*row);
         }
         limits::DATA_SETS.check(groups.len())?;
-        let series = groups.into_iter().map(|rows| match rows[0].get(column) {
-            "" => Series {
+        sheet.warn_of_similar(column, &Vec::from_iter(groups.keys().copied()), notes);
+        let series = groups.into_iter().map(|(name, rows)| match name {
+            Cell::Empty => Series {
                 name: Some(String::new()),
                 reading: Err(Error::input(
                     format!(
@@ -165,7 +174,7 @@ impl Splitter<'_> {
                     "say which data set it belongs to",
                 )),
             },
-            name => self.whole(Some(name.into()), sheet.with_rows(rows)),
+            name => self.whole(Some(name.to_string()), sheet.with_rows(rows)),
         });
         Ok(series.collect())
     }
@@ -181,7 +190,7 @@ impl Splitter<'_> {
         if columns.is_empty() {
             return Err(Error::input(
                 "it has no column of values",
-                "name the series with --column, with commas",
+                format!("name the series with {}, with commas", flag("column")),
             ));
         }
         let others = (0..sheet.kinds.len()).filter(|j| !columns.contains(j) && !sheet.is_label(*j));
@@ -210,7 +219,15 @@ impl Splitter<'_> {
     fn whole(&mut self, name: Option<String>, mut sheet: Sheet) -> Series {
         self.series(name, |splitter, notes| {
             let chosen = sample::arrange(&mut sheet, splitter.model, splitter.options, notes)?;
-            splitter.gather(&sheet, &chosen, &sheet.naming_times(&chosen), notes)
+            let times = match splitter
+                .model
+                .time()
+                .filter(|_| splitter.model.keys.is_empty())
+            {
+                Some(at) => vec![(Role::Date, chosen[at])],
+                None => sheet.naming_times(&sheet.not_for_time(&chosen, splitter.model)),
+            };
+            splitter.gather(&sheet, &chosen, &times, notes)
         })
     }
 
@@ -260,11 +277,7 @@ impl Splitter<'_> {
             .filter(|(_, row)| lines.next_if_eq(&&row.line).is_some());
         let labels = read.map(|(place, row)| match times {
             [] => place.to_string(),
-            _ => times
-                .iter()
-                .map(|&(_, j)| row.get(j))
-                .collect::<Vec<_>>()
-                .join(" "),
+            _ => joined(row, times),
         });
         Ok(Timed {
             labels: labels.collect(),
@@ -278,7 +291,7 @@ impl Splitter<'_> {
         let more = self.notes.split_off(self.notes.len().min(NOTES_SHOWN));
         for (name, mut note) in self.notes {
             if let Some(name) = name {
-                note.text = format!("in `{}`, {}", super::grid::shown(&name), note.text);
+                note.text = format!("in `{}`, {}", shown(&name), note.text);
             }
             notes.0.push(note);
         }
@@ -349,7 +362,7 @@ impl Timed {
         match split.window.filter(|&window| window > rows) {
             Some(window) => Err(Error::input(
                 format!("its {rows} rows are too few for a window of {window}"),
-                "shorten --window",
+                format!("shorten {}", flag("window")),
             )),
             None => Ok(self),
         }

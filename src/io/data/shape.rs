@@ -1,6 +1,6 @@
 //! What a file's rows of data look like, so that other rows can be told from them.
 
-use super::cell::{self, Kind};
+use super::cell::{Cell, Kind};
 use super::dates;
 use super::grid::{Row, SAMPLE, Separator};
 use crate::{Error, Result};
@@ -19,31 +19,21 @@ pub(super) struct Shape {
 
 /// What most of each column's first values are, leaving out the `codes` for missing ones.
 pub(super) fn kinds(rows: &[Row], width: usize, codes: &[String]) -> Vec<Kind> {
-    // Ties go to the later kind.
-    const KINDS: [Kind; 3] = [Kind::Text, Kind::Date, Kind::Number];
-    let mut counts = vec![[0; 3]; width];
-    for row in rows {
-        let open = row.cells().zip(&mut counts).filter(|(cell, counts)| {
-            counts.iter().sum::<usize>() < SAMPLE && !codes.iter().any(|code| code == cell)
-        });
-        for (cell, counts) in open {
-            let found = cell::kind(cell);
-            KINDS
-                .iter()
-                .zip(counts)
-                .for_each(|(&kind, count)| *count += usize::from(kind == found));
-        }
-    }
-    let commonest = |counts: [usize; 3]| {
-        let present = KINDS
+    let commonest = |j: usize| {
+        let read = rows.iter().take_while(|row| !row.is_unread(j));
+        let cells =
+            (read.map(|row| row.get(j))).filter(|cell| !codes.iter().any(|own| own == cell.text()));
+        let found = cells.map(Cell::kind).filter(|&kind| kind != Kind::Missing);
+        let found = Vec::from_iter(found.take(SAMPLE));
+        // Ties go to the later kind.
+        let present = [Kind::Text, Kind::Date, Kind::Number]
             .into_iter()
-            .zip(counts)
-            .filter(|&(_, count)| count > 0);
-        present
-            .max_by_key(|&(_, count)| count)
-            .map_or(Kind::Missing, |(kind, _)| kind)
+            .filter(|kind| found.contains(kind));
+        present.max_by_key(|&kind| found.iter().filter(|&&own| own == kind).count())
     };
-    counts.into_iter().map(commonest).collect()
+    (0..width)
+        .map(|j| commonest(j).unwrap_or(Kind::Missing))
+        .collect()
 }
 
 fn is_typed(kind: Kind) -> bool {
@@ -51,13 +41,13 @@ fn is_typed(kind: Kind) -> bool {
 }
 
 pub(super) fn has_values(row: &Row) -> bool {
-    row.cells().any(|cell| is_typed(cell::kind(cell)))
+    row.cells().any(|cell| is_typed(cell.kind()))
 }
 
 impl Shape {
     pub fn new(rows: &[Row], separator: Separator) -> Result<Self> {
         let has_number =
-            |row: &Row| !row.is_comment && row.cells().any(|cell| cell::kind(cell) == Kind::Number);
+            |row: &Row| !row.is_comment && row.cells().any(|cell| cell.kind() == Kind::Number);
         let mut sample: Vec<Row> = rows
             .iter()
             .copied()
@@ -76,8 +66,8 @@ impl Shape {
             let numbers = sample
                 .iter()
                 .map(|row| row.get(j))
-                .filter(|cell| cell::kind(cell) == Kind::Number);
-            let whole = numbers.clone().filter(|cell| cell::is_whole(cell)).count();
+                .filter(|cell| cell.kind() == Kind::Number);
+            let whole = numbers.clone().filter(|cell| cell.is_whole()).count();
             let count = numbers.count();
             count > 5 && whole <= 1 + count / 10
         };
@@ -114,13 +104,13 @@ impl Shape {
 
     /// A whole number over a column of fractions may be a name, such as a year or a ticker.
     pub fn is_numeric_name(&self, row: &Row, column: usize) -> bool {
-        self.fractional.get(column) == Some(&true) && cell::is_whole(row.get(column))
+        self.fractional.get(column) == Some(&true) && row.get(column).is_whole()
     }
 
     /// Whether the row has a value that belongs in its column, and could not be a name.
     pub fn has_datum(&self, row: &Row) -> bool {
         self.typed()
-            .any(|j| cell::kind(row.get(j)) == self.kinds[j] && !self.is_numeric_name(row, j))
+            .any(|j| row.get(j).kind() == self.kinds[j] && !self.is_numeric_name(row, j))
     }
 
     /// Whether the row has about as many filled cells as the data.
@@ -130,7 +120,7 @@ impl Shape {
 
     /// A row with values where the data have them, and nothing else there.
     pub fn is_sound(&self, row: &Row) -> bool {
-        let fits = |(j, &kind): (usize, &Kind)| match (kind, cell::kind(row.get(j))) {
+        let fits = |(j, &kind): (usize, &Kind)| match (kind, row.get(j).kind()) {
             (Kind::Number, found) => matches!(found, Kind::Number | Kind::Missing),
             (Kind::Date, found) => found == Kind::Date,
             (Kind::Missing, found) => found != Kind::Text,
@@ -142,7 +132,7 @@ impl Shape {
             && row
                 .cells()
                 .zip(&self.kinds)
-                .any(|(cell, &kind)| is_typed(kind) && !cell::is_missing(cell))
+                .any(|(cell, &kind)| is_typed(kind) && !cell.is_missing())
             && self.kinds.iter().enumerate().all(fits)
     }
 
@@ -150,27 +140,27 @@ impl Shape {
     pub fn has_word_for_time(&self, row: &Row) -> bool {
         self.time.is_some_and(|j| {
             let cell = row.get(j);
-            cell::kind(cell) == Kind::Text
-                && cell.bytes().filter(u8::is_ascii_digit).count() < 2
-                && cell.contains(char::is_alphabetic)
+            cell.kind() == Kind::Text
+                && cell.text().bytes().filter(u8::is_ascii_digit).count() < 2
+                && cell.text().contains(char::is_alphabetic)
         })
     }
 
     /// A row that is not sound, but is faulty data rather than a header or title.
     pub fn is_faulty(&self, row: &Row) -> bool {
         let is_lone_slip =
-            row.filled() <= self.width() && self.typed().all(|j| cell::is_slip(row.get(j)));
+            row.filled() <= self.width() && self.typed().all(|j| row.get(j).is_slip());
         let values = self.typed().map(|j| row.get(j));
         let says_missing =
-            values.clone().all(cell::is_missing) && values.clone().any(|cell| !cell.is_empty());
-        says_missing
-            || row.cells().all(cell::is_missing)
-            || (!self.has_word_for_time(row) && (is_lone_slip || self.has_datum(row)))
+            values.clone().all(Cell::is_missing) && values.clone().any(|cell| !cell.is_empty());
+        row.cells().all(Cell::is_missing)
+            || (!self.has_word_for_time(row)
+                && (says_missing || is_lone_slip || self.has_datum(row)))
     }
 
     /// A line such as `#12,0.5` or `####` only looks like a comment.
     pub fn is_marked_data(&self, row: &Row) -> bool {
-        let first = row.get(0);
+        let first = row.get(0).text();
         let is_label = self.kinds[0] == Kind::Text && !first.contains(' ') && self.has_datum(row);
         let is_overflow = first.len() > 2 && first.bytes().all(|byte| byte == b'#');
         row.len() == self.width()
@@ -198,6 +188,6 @@ pub(super) fn no_table(rows: &[Row]) -> Error {
     };
     Error::input(
         cause,
-        "give a table with one row for each observation, as CSV or xlsx",
+        "give a table with one row for each observation, as CSV or xlsx; if all its columns are text, add one that numbers the rows",
     )
 }

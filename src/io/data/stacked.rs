@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::Notes;
-use super::cell::Kind;
-use super::grid::{Row, shown};
+use super::cell::{Cell, Kind, shown};
+use super::grid::Row;
 use super::names::{self, Identifier, Role};
 use super::sheet::Sheet;
+use super::{Notes, dates};
+use crate::words::{blank, flag, setting};
 use crate::{Error, Result, words};
 
 /// The value that keeps every row, and says that a column does not tell series apart.
@@ -25,8 +26,8 @@ pub(super) fn conditions(text: &str) -> Result<Vec<(&str, String)>> {
             (None, Some((_, value))) => value.extend([",", piece]),
             (None, None) => {
                 return Err(Error::input(
-                    format!("--where {} has no value", shown(text)),
-                    "write --where COLUMN=VALUE",
+                    format!("{} has no value", setting("where", shown(text))),
+                    format!("write {}", blank("where", "COLUMN=VALUE")),
                 ));
             }
         }
@@ -42,12 +43,7 @@ pub(super) fn as_flag(column: &str, value: &str) -> String {
     };
     let column = if is_safe(column) { column } else { "COLUMN" };
     let value = if is_safe(value) { value } else { "VALUE" };
-    let condition = format!("{column}={value}");
-    if condition.contains([' ', '^', '*']) {
-        format!("--where \"{condition}\"")
-    } else {
-        format!("--where {condition}")
-    }
+    words::setting("where", format!("{column}={value}"))
 }
 
 impl<'a> Sheet<'a> {
@@ -58,8 +54,11 @@ impl<'a> Sheet<'a> {
         for (name, value) in conditions(text)? {
             let is_by_form =
                 name.eq_ignore_ascii_case(FREQUENCY) && self.find([name].into_iter())?[0].is_none();
-            let labels: Vec<&str> = match is_by_form.then(|| self.frequencies(&[])).flatten() {
-                Some((_, forms)) => forms.into_iter().map(Option::unwrap_or_default).collect(),
+            let labels: Vec<Cell> = match is_by_form.then(|| self.frequencies(&[])).flatten() {
+                Some((_, forms)) => forms
+                    .into_iter()
+                    .map(|form| form.unwrap_or_default().into())
+                    .collect(),
                 None => {
                     let column = self.asked_for(name, &[name.into()])?[0];
                     spent.push(column);
@@ -73,38 +72,41 @@ impl<'a> Sheet<'a> {
             self.set_aside(column);
         }
         notes.push(format!(
-            "--where keeps {} of {before} rows",
+            "{} keeps {} of {before} rows",
+            flag("where"),
             self.rows.len()
         ));
         Ok(())
     }
 
-    fn keep_rows(&mut self, name: &str, value: &str, labels: &[&str]) -> Result<()> {
-        let is_exact = labels.contains(&value);
-        let number = value.parse().ok();
-        let is_loose_match = |label: &str| {
-            label.eq_ignore_ascii_case(value) || (number.is_some() && self.number(label) == number)
-        };
-        let matches = |label: &str| {
-            if is_exact {
-                label == value
-            } else {
-                value == ANY || is_loose_match(label)
-            }
-        };
+    fn keep_rows(&mut self, name: &str, value: &str, labels: &[Cell]) -> Result<()> {
+        let all = distinct(labels.iter().copied());
+        let mut wanted = HashSet::<Cell>::from_iter(
+            all.iter()
+                .copied()
+                .filter(|label| label.to_string() == value),
+        );
+        if wanted.is_empty() {
+            let time =
+                |cell| Some(dates::readings([cell].into_iter())).filter(|own| own.len() == 1);
+            let (number, date) = (value.parse().ok(), time(value.into()));
+            wanted.extend(all.iter().filter(|&&label| {
+                value == ANY
+                    || label.to_string().eq_ignore_ascii_case(value)
+                    || (number.is_some() && self.number(label) == number)
+                    || (date.is_some() && time(label) == date)
+            }));
+        }
         let kept = self
             .rows
             .iter()
             .zip(labels)
-            .filter(|(_, label)| matches(label));
+            .filter(|(_, label)| wanted.contains(label));
         let kept: Vec<Row> = kept.map(|(row, _)| *row).collect();
         if kept.is_empty() {
             return Err(Error::input(
                 format!("no row has `{}` in `{name}`", shown(value)),
-                format!(
-                    "use one of {}",
-                    words::list(distinct(labels.iter().copied()).into_iter().map(shown))
-                ),
+                format!("use one of {}", words::list(all.iter().map(shown))),
             ));
         }
         self.rows = kept;
@@ -139,7 +141,12 @@ impl<'a> Sheet<'a> {
             (0..self.kinds.len()).any(|j| rank(j) == Some(Identifier::Permanent) && count(j) == 1);
         spare.retain(|&j| (2..=self.rows.len() / SHORTEST).contains(&count(j)));
         let found = if 10 * repeats >= self.rows.len() {
-            spare.retain(|&j| rank(j).is_some() || self.kinds[j] == Kind::Text || is_in_blocks(j));
+            spare.retain(|&j| {
+                rank(j).is_some()
+                    || self.kinds[j] == Kind::Text
+                    || self.is_coded(j)
+                    || is_in_blocks(j)
+            });
             let repeats_with = |more: &[usize]| self.repeats(&[&time_columns, more].concat());
             // In a cross-section, times repeat within any few groups.
             let is_key = |columns: &[usize]| {
@@ -171,11 +178,12 @@ impl<'a> Sheet<'a> {
                 "it holds {} series, which `{}` tells apart: {}",
                 labels.len(),
                 self.name(column),
-                words::list(labels.iter().map(|label| shown(label)))
+                words::list(labels.iter().map(shown))
             ),
             format!(
-                "choose one, as with {}; or estimate each with --by and that column",
-                as_flag(&name, &shown(labels[0]))
+                "choose one, as with {}; or estimate each with {} and that column",
+                as_flag(&name, &shown(labels[0])),
+                flag("by")
             ),
         ))
     }
@@ -203,7 +211,7 @@ impl<'a> Sheet<'a> {
 }
 
 /// In the order in which they first appear.
-pub(super) fn distinct<'c>(cells: impl Iterator<Item = &'c str>) -> Vec<&'c str> {
+pub(super) fn distinct<'c>(cells: impl Iterator<Item = Cell<'c>>) -> Vec<Cell<'c>> {
     let mut seen = HashSet::new();
     cells.filter(|cell| seen.insert(*cell)).collect()
 }

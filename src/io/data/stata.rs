@@ -1,13 +1,20 @@
-//! A Stata data set as cells. Value labels are not applied.
+//! A Stata data set's columns, with their value labels and long strings.
 
 use std::io::Cursor;
 
 use dta::stata::dta::dta_reader::DtaReader;
+use dta::stata::dta::long_string_table::LongStringTable;
+use dta::stata::dta::record_reader::RecordReader;
 use dta::stata::dta::value::Value;
+use dta::stata::dta::value_label_table::ValueLabelTable;
+use dta::stata::dta::variable::Variable;
 
-use super::grid::Grid;
-use super::{cell, dates};
-use crate::limits::{self, Limit};
+use super::cell::Cell;
+use super::column::{Column, widened};
+use super::container::Request;
+use super::grid::require_width;
+use super::needed;
+use super::time::Time;
 use crate::{Error, Result};
 
 /// Stata counts time from 1960.
@@ -25,66 +32,84 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     )
 }
 
-pub(super) fn read(bytes: &[u8], limit: &Limit) -> Result<Grid> {
-    let reader = DtaReader::new()
-        .from_reader(Cursor::new(bytes))
-        .read_header()
-        .map_err(damaged)?;
-    let rows = usize::try_from(reader.header().observation_count()).unwrap_or(usize::MAX);
-    let width = reader.header().variable_count() as usize;
-    limit.check(rows)?;
-    limits::CELLS.check(rows.saturating_mul(width))?;
-    limits::COLUMNS.check(width.saturating_sub(limits::PARAMETERS.most))?;
+fn records(bytes: &[u8]) -> Result<RecordReader<Cursor<&[u8]>>> {
+    let reader = DtaReader::new().from_reader(Cursor::new(bytes));
+    let reader = reader.read_header().map_err(damaged)?;
+    require_width(reader.header().variable_count() as usize)?;
     let mut reader = reader.read_schema().map_err(damaged)?;
     reader.skip_to_end().map_err(damaged)?;
-    let mut records = reader.into_record_reader().map_err(damaged)?;
-    let variables = records.schema().variables().to_vec();
-    let mut grid = Grid::with_header(variables.iter().map(|variable| variable.name()))?;
-    let mut line = 0;
-    while let Some(record) = records.read_record().map_err(damaged)? {
-        line += 1;
-        grid.start_row(line, false);
-        for (variable, value) in variables.iter().zip(record.values()) {
-            grid.push(&text(value, variable.format()))?;
-        }
-    }
-    Ok(grid)
+    reader.into_record_reader().map_err(damaged)
 }
 
-fn text(value: &Value, format: &str) -> String {
+pub(super) fn read(bytes: &[u8], request: &Request) -> Result<Vec<Column>> {
+    let first = records(bytes)?;
+    let rows = usize::try_from(first.header().observation_count()).unwrap_or(usize::MAX);
+    request.limit.check(rows)?;
+    let (variables, encoding) = (first.schema().variables().to_vec(), first.encoding());
+    let (mut strings, mut labels) = (LongStringTable::for_reading(), ValueLabelTable::new());
+    let mut rest = first.seek_long_strings().map_err(damaged)?;
+    rest.read_remaining_into(&mut strings).map_err(damaged)?;
+    let mut rest = rest.into_value_label_reader().map_err(damaged)?;
+    rest.read_remaining_into(&mut labels).map_err(damaged)?;
+    let empty = |variable: &Variable| {
+        let entries = labels
+            .get(variable.value_label_name())
+            .into_iter()
+            .flat_map(|set| set.entries());
+        Column {
+            labels: entries
+                .map(|entry| (entry.value(), entry.label().into()))
+                .collect(),
+            ..Column::named(variable.name())
+        }
+    };
+    needed::columns(request, [rows, variables.len()], |needed, rows| {
+        let (mut records, mut columns) =
+            (records(bytes)?, Vec::from_iter(variables.iter().map(empty)));
+        for _ in 0..rows {
+            let record = records.read_lazy_record().map_err(damaged)?;
+            let record = record.ok_or_else(|| damaged("rows are missing"))?;
+            for &j in needed {
+                let cells = &mut columns[j].cells;
+                match record.value(j).map_err(damaged)? {
+                    Value::LongStringRef(at) => {
+                        let long = strings.get(&at);
+                        let text = long.as_ref().and_then(|own| own.data_str(encoding));
+                        cells.push((&text.unwrap_or_default()).into());
+                    }
+                    value => cells.push(cell(&value, variables[j].format())),
+                }
+            }
+        }
+        Ok(columns)
+    })
+}
+
+/// A number is a time under a format such as `%td` or `%tm`.
+fn cell<'a>(value: &'a Value, format: &str) -> Cell<'a> {
     let number = match value {
         Value::Byte(x) => x.present().map(f64::from),
         Value::Int(x) => x.present().map(f64::from),
         Value::Long(x) => x.present().map(f64::from),
-        Value::Float(x) => x.present().map(cell::widened),
+        Value::Float(x) => x.present().map(widened),
         Value::Double(x) => x.present(),
-        Value::String(text) => return text.to_string(),
-        // Equal long strings share a reference, which is all that a label needs.
-        Value::LongStringRef(at) => {
-            return format!("text {} of {}", at.observation(), at.variable());
-        }
+        Value::String(text) => return text.into(),
+        Value::LongStringRef(_) => None,
     };
-    number.map_or(String::new(), |x| {
-        as_time(x, format).unwrap_or_else(|| cell::native_text(x))
-    })
-}
-
-/// The time that a number stands for under a format such as `%td` or `%tm`.
-fn as_time(x: f64, format: &str) -> Option<String> {
-    let period = |letter: char, in_year: f64| {
-        Some(format!(
-            "{}{letter}{}",
-            1_960.0 + x.div_euclid(in_year),
-            x.rem_euclid(in_year) + 1.0
-        ))
+    let Some(x) = number else {
+        return Cell::Empty;
     };
-    match format.trim_start_matches(['%', '-']).as_bytes() {
-        [b't', b'd', ..] | [b'd', ..] => dates::text((x - DAYS_TO_1970) * 86_400.0),
-        [b't', b'c' | b'C', ..] => dates::text(x / 1e3 - DAYS_TO_1970 * 86_400.0),
-        [b't', b'w', ..] => period('w', 52.0),
-        [b't', b'm', ..] => period('m', 12.0),
-        [b't', b'q', ..] => period('q', 4.0),
-        [b't', b'h', ..] => period('h', 2.0),
-        _ => None,
-    }
+    let moment = |days: f64| Time::counted(((days - DAYS_TO_1970) * 86_400e3).round() as i64, "ms");
+    let period =
+        |in_year: u8| Time::of_period((x - 10.0 * f64::from(in_year)).floor() as i64, in_year);
+    let time = match format.trim_start_matches(['%', '-']).as_bytes() {
+        [b't', b'd', ..] | [b'd', ..] => moment(x),
+        [b't', b'c' | b'C', ..] => moment(x / 86_400e3),
+        [b't', b'w', ..] => period(52),
+        [b't', b'm', ..] => period(12),
+        [b't', b'q', ..] => period(4),
+        [b't', b'h', ..] => period(2),
+        _ => return Cell::Number(x),
+    };
+    time.map_or(Cell::Empty, Cell::Time)
 }

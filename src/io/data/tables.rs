@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::Notes;
-use super::cell::{self, Kind};
-use super::grid::{Row, shown};
+use super::cell::{Kind, shown};
+use super::grid::Row;
 use super::header::Expected;
+use crate::words::flag;
 use crate::{Error, Result, words};
 
 /// A block with under this share of the longest one's rows is passed over, since it is likely to describe the others.
@@ -21,19 +22,13 @@ struct Block {
 
 fn is_data(row: &Row) -> bool {
     !row.is_comment
-        && (row
-            .cells()
-            .rev()
-            .any(|cell| cell::kind(cell) == Kind::Number)
-            || cell::kind(row.get(0)) == Kind::Date)
+        && (row.cells().rev().any(|cell| cell.kind() == Kind::Number)
+            || row.get(0).kind() == Kind::Date)
 }
 
 /// Whether `row` could name the columns of `next`.
 fn is_header(row: &Row, next: &Row) -> bool {
-    let names = row
-        .cells()
-        .filter(|cell| cell::kind(cell) == Kind::Text)
-        .count();
+    let names = row.cells().filter(|cell| cell.kind() == Kind::Text).count();
     !row.is_comment
         && next.filled() > 1
         && row.filled() + 1 >= next.filled()
@@ -153,7 +148,7 @@ pub(super) fn choose<'a>(
                 .ok_or_else(|| {
                     Error::input(
                         format!("it has no table `{}`", shown(wanted)),
-                        format!("use --sheet with one of {}", listed(None)),
+                        format!("use {} with one of {}", flag("sheet"), listed(None)),
                     )
                 })?
         }
@@ -162,9 +157,10 @@ pub(super) fn choose<'a>(
         notes.warn(
             "several-tables",
             format!(
-                "the file holds {} tables, and only table {} is read; --sheet chooses another: {}",
+                "the file holds {} tables, and only table {} is read; {} chooses another: {}",
                 blocks.len(),
                 chosen + 1,
+                flag("sheet"),
                 listed(Some(chosen))
             ),
         );

@@ -2,16 +2,18 @@
 
 use std::borrow::Cow;
 
-use super::cell::{self, Decimal, Kind};
-use super::grid::{Grid, SAMPLE, Separator, shown};
+use super::cell::{self, Kind, shown};
+use super::grid::{Lines, SAMPLE, Separator};
+use super::number::{Decimal, number};
 use crate::limits::{self, Limit};
+use crate::words::setting;
 use crate::{Error, Result};
 
 const SEPARATORS: [u8; 4] = *b"\t;|,";
 /// The lines that one quoted cell may span.
 const CELL_LINES: usize = 50;
 
-pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Result<Grid> {
+pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Result<Lines> {
     let count = text.bytes().filter(|&byte| byte == b'\n').count();
     // Titles and notes do not count as rows.
     if count > limit.most + SAMPLE {
@@ -25,9 +27,8 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Resul
     let is_open = !text.ends_with('\n');
     let text = unwrap_lines(text);
     let declared = declared_separator(&text);
-    let mut grid = Grid::new(declared.map_or_else(|| separator(&text, decimal), Ok)?);
-    let separator = grid.separator;
-    grid.open_line = is_open.then_some(count + 1);
+    let separator = declared.map_or_else(|| separator(&text, decimal), Ok)?;
+    let mut grid = Lines::new(separator, is_open.then_some(count + 1));
     for (line, record) in records(&text, separator).skip(usize::from(declared.is_some())) {
         grid.start_row(line, is_comment(&record));
         if !record.trim_matches(' ').is_empty() {
@@ -245,7 +246,7 @@ fn separator(text: &str, decimal: Option<Decimal>) -> Result<Separator> {
 
 /// Whether a line's commas could all be decimal marks, as in `0,25` or `Monday 0,25`.
 fn could_be_decimal(line: &&str) -> bool {
-    let is_number = |text: &str| cell::number(text, Decimal::Comma).is_some();
+    let is_number = |text: &str| number(text, Decimal::Comma).is_some();
     let has_words = || {
         line.split(',')
             .any(|cell| cell::kind(cell.trim()) == Kind::Text)
@@ -286,7 +287,11 @@ fn commas_are_decimal(lines: &[&str], numeric: &[&str], decimal: Option<Decimal>
                 "the comma in its first row, `{}`, could be inside one number or between two",
                 shown(lines[first].trim())
             ),
-            "add a header, or say --decimal comma or --decimal point",
+            format!(
+                "add a header, or say {} or {}",
+                setting("decimal", "comma"),
+                setting("decimal", "point")
+            ),
         )),
     }
 }

@@ -1,10 +1,11 @@
 //! Which columns give each row's time.
 
-use super::cell::Kind;
+use super::cell::{Cell, Kind};
 use super::columns::counts;
-use super::dates;
 use super::names::{self, Role};
 use super::sheet::Sheet;
+use super::stacked::distinct;
+use super::{Wanted, dates};
 
 const YEARS: std::ops::Range<f64> = 1_500.0..2_200.0;
 /// Seconds since 1970, from 1973 to 2100.
@@ -13,27 +14,30 @@ const EPOCHS: std::ops::Range<f64> = 1e8..4.1e9;
 const LEAST_EPOCHS: usize = 5;
 
 /// The number in `March`, `Q1` or `wave 12`.
-pub(super) fn numbered(cell: &str) -> Option<f64> {
-    let digits = cell.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ' || c == '_');
-    dates::month(cell)
+pub(super) fn numbered(cell: Cell) -> Option<f64> {
+    let Cell::Text(text) = cell else {
+        return cell.number(Default::default());
+    };
+    let digits = text.trim_start_matches(|c: char| c.is_alphabetic() || c == ' ' || c == '_');
+    dates::month(text)
         .or_else(|| digits.parse().ok())
         .map(f64::from)
 }
 
-pub(super) fn year_in(cell: &str) -> Option<&str> {
-    cell.split(|c: char| !c.is_ascii_digit())
+pub(super) fn year_in(cell: Cell<'_>) -> Option<&str> {
+    cell.text()
+        .split(|c: char| !c.is_ascii_digit())
         .find(|digits| digits.len() == 4)
 }
 
 impl Sheet<'_> {
     /// Dates written as 20240131 or 202401.
     pub fn is_compact(&self, column: usize) -> bool {
-        let is_date =
-            |cell: &str| matches!(cell.get(..2), Some("18" | "19" | "20")) && dates::is_date(cell);
-        self.rows.len() > 2
-            && self
-                .cells(column)
-                .all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()) && is_date(cell))
+        let is_recent = |x: f64| (18e4..21e4).contains(&x) || (18e6..21e6).contains(&x);
+        let is_date = |cell: Cell| {
+            cell.is_whole() && numbered(cell).is_some_and(is_recent) && dates::is_date(cell)
+        };
+        self.rows.len() > 2 && self.cells(column).all(is_date)
     }
 
     /// Numbers that only rise or only fall, at any step, and could all be years.
@@ -78,7 +82,9 @@ impl Sheet<'_> {
             // A dummy may be called t.
             Kind::Number
                 if self.rows.len() > 2
-                    && self.cells(column).all(|cell| ["0", "1"].contains(&cell)) =>
+                    && self
+                        .cells(column)
+                        .all(|cell| matches!(self.number(cell), Some(0.0 | 1.0))) =>
             {
                 None
             }
@@ -103,6 +109,28 @@ impl Sheet<'_> {
         columns
     }
 
+    /// The `chosen` columns, but for a covariate that alone dates the rows of a model that looks back.
+    pub fn not_for_time(&self, chosen: &[usize], model: &Wanted) -> Vec<usize> {
+        let may_date = model.timing().is_some_and(|own| own.is_ordered())
+            && self.time_columns(chosen).is_empty();
+        let dates = |&(at, &j): &(usize, &usize)| {
+            let is_distinct = || distinct(self.cells(j)).len() == self.rows.len();
+            let runs_one_way = |own: &Vec<f64>| own.is_sorted() || own.iter().rev().is_sorted();
+            let is_time = || match self.role(j) {
+                Some(Role::Date | Role::Year | Role::Counter) => is_distinct(),
+                Some(_) => is_distinct() && self.readings(j).iter().any(runs_one_way),
+                None => false,
+            };
+            may_date && model.is_covariate(at) && is_time()
+        };
+        let time = chosen.iter().enumerate().find(dates).map(|own| own.1);
+        chosen
+            .iter()
+            .filter(|&j| Some(j) != time)
+            .copied()
+            .collect()
+    }
+
     /// Those that name a row's time. Beside a date, only a clock adds anything.
     pub fn naming_times(&self, used: &[usize]) -> Vec<(Role, usize)> {
         let mut all = self.time_columns(used);
@@ -113,7 +141,7 @@ impl Sheet<'_> {
 
     /// Numbers that order as a column's times do, under each reading that fits all of it.
     pub fn readings(&self, column: usize) -> Vec<Vec<f64>> {
-        let all = |read: &dyn Fn(&str) -> Option<f64>| {
+        let all = |read: &dyn Fn(Cell) -> Option<f64>| {
             self.cells(column).map(read).collect::<Option<Vec<_>>>()
         };
         match self.kinds[column] {
@@ -136,7 +164,7 @@ impl Sheet<'_> {
         let ends = [self.rows.first()?, self.rows.last()?].map(|row| self.number(row.get(column)));
         let usual = unit_of(ends[0]?.max(ends[1]?))?;
         // Some exchanges change the unit partway through a file.
-        let read = |cell: &str| {
+        let read = |cell: Cell| {
             let count = self.number(cell)?;
             Some(count / unit_of(count).unwrap_or(usual))
                 .filter(|seconds| seconds.abs() < EPOCHS.end)

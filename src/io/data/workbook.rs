@@ -1,20 +1,24 @@
-//! One sheet of an Excel workbook as cells.
+//! One sheet of an Excel workbook.
 
 use std::collections::HashSet;
-use std::io::{self, Cursor, Read};
+use std::io::{BufRead, BufReader, Cursor, Read};
 
 use calamine::{Data, DataRef, Reader, SheetType, SheetVisible, Style, Xls, Xlsx};
 
-use super::grid::{Grid, SAMPLE, Separator};
+use super::Notes;
+use super::cell::Cell;
+use super::container::Request;
+use super::filler::Filler;
+use super::grid::{Filled, SAMPLE};
 use super::header::Expected;
-use super::{Notes, cell, dates};
-use crate::limits::{self, Limit};
-use crate::{Error, Result, words};
+use super::time::Time;
+use crate::words::flag;
+use crate::{Error, Result, limits, words};
 
 /// What the parts of a workbook may unpack to.
 const UNPACKED: u64 = 1 << 30;
-/// The characters kept of a cell. Cells can share one string, so a small file could otherwise fill the memory.
-const CELL_LENGTH: usize = 255;
+/// 1 January 1970 in the date systems of 1900 and of 1904.
+const EPOCHS: [f64; 2] = [25_569.0, 24_107.0];
 
 type Book<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -28,30 +32,49 @@ fn damaged(error: impl std::fmt::Display) -> Error {
 pub(super) fn read(
     bytes: &[u8],
     wanted: Option<&str>,
-    expected: &Expected,
-    limit: &Limit,
+    request: &Request,
     notes: &mut Notes,
-) -> Result<Grid> {
-    require_modest_size(bytes)?;
+) -> Result<Filled> {
+    let survey = Survey::of(bytes)?;
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
-    let sheets = book.sheets_metadata().to_vec();
-    choose(
-        &sheets,
-        |name| cells(&mut book, name, limit),
-        wanted,
-        expected,
-        notes,
-    )
+    let (sheets, is_1904) = (book.sheets_metadata().to_vec(), book.has_1904_epoch());
+    let cells = |name: &str| {
+        let merged = survey
+            .has_merges
+            .then(|| book.merge_cells_by_sheet_name(name));
+        let merged = merged.transpose().map_err(damaged)?.unwrap_or_default();
+        let formulas = survey
+            .has_formulas
+            .then(|| uncalculated(&mut book, name, survey.is_stale));
+        let formulas = formulas.transpose()?.unwrap_or_default();
+        let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
+        let percents: Vec<bool> = reader.styles().iter().map(is_percent).collect();
+        let mut filler = Filler::new(&merged, request.limit);
+        while let Some((found, style)) = reader.next_cell_with_style_id().map_err(damaged)? {
+            let place = found.get_position();
+            match *found.get_value() {
+                _ if formulas.contains(&place) => filler.put(place, Cell::Formula),
+                // Moving the decimal point, unlike multiplying, gives just the number that the sheet shows.
+                DataRef::Float(x) if percents.get(style) == Some(&true) => filler.put(
+                    place,
+                    format!("{x}e2").parse().map_or(Cell::Empty, Cell::Percent),
+                ),
+                DataRef::SharedString(text) => filler.put(place, text.into()),
+                ref other => filler.put(place, cell(&other.clone().into(), is_1904)),
+            }?;
+        }
+        filler.finish()
+    };
+    choose(&sheets, cells, wanted, request.expected, notes)
 }
 
 /// The same for the binary format of Excel 97, whose number formats are not read.
 pub(super) fn read_old(
     bytes: &[u8],
     wanted: Option<&str>,
-    expected: &Expected,
-    limit: &Limit,
+    request: &Request,
     notes: &mut Notes,
-) -> Result<Grid> {
+) -> Result<Filled> {
     let unreadable = |error: &dyn std::fmt::Display| {
         Error::input(
             format!("it is an encrypted or damaged xls workbook ({error})"),
@@ -62,29 +85,33 @@ pub(super) fn read_old(
     let opened = std::panic::catch_unwind(|| Xls::new(Cursor::new(bytes)))
         .map_err(|_| unreadable(&"a record is cut"))?;
     let mut book = opened.map_err(|error| unreadable(&error))?;
-    let sheets = book.sheets_metadata().to_vec();
+    let (sheets, is_1904) = (book.sheets_metadata().to_vec(), book.has_1904_epoch());
     let cells = |name: &str| {
         let range = book
             .worksheet_range(name)
             .map_err(|error| unreadable(&error))?;
+        let merged = book.merge_cells_by_sheet_name(name).unwrap_or_default();
         let (top, left) = range.start().unwrap_or_default();
-        let mut filler = Filler::new(limit);
+        let mut filler = Filler::new(&merged, request.limit);
         for (row, column, value) in range.used_cells() {
-            filler.put((top + row as u32, left + column as u32), &cell_text(value))?;
+            filler.put(
+                (top + row as u32, left + column as u32),
+                cell(value, is_1904),
+            )?;
         }
-        Ok(filler)
+        filler.finish()
     };
-    choose(&sheets, cells, wanted, expected, notes)
+    choose(&sheets, cells, wanted, request.expected, notes)
 }
 
 /// The sheet asked for, else one that names an expected column, else the one with the most numbers.
-fn choose<'a>(
+fn choose(
     sheets: &[calamine::Sheet],
-    mut cells: impl FnMut(&str) -> Result<Filler<'a>>,
+    mut cells: impl FnMut(&str) -> Result<Filled>,
     wanted: Option<&str>,
     expected: &Expected,
     notes: &mut Notes,
-) -> Result<Grid> {
+) -> Result<Filled> {
     let sheets = sheets
         .iter()
         .filter(|sheet| sheet.typ == SheetType::WorkSheet);
@@ -92,12 +119,13 @@ fn choose<'a>(
         Some(wanted) => sheet.name.trim().to_lowercase() == wanted.trim().to_lowercase(),
         None => sheet.visible == SheetVisible::Visible,
     };
-    let mut best = None::<((bool, usize), &String, Grid)>;
+    let mut best = None::<((bool, usize), &String, Filled)>;
     let mut filled = 0;
     for sheet in sheets.clone().filter(is_open) {
-        let Filler { grid, numbers, .. } = cells(&sheet.name)?;
-        let is_named = grid
-            .rows()
+        let grid = cells(&sheet.name)?;
+        let rows = grid.rows();
+        let numbers = grid.numbers();
+        let is_named = rows
             .iter()
             .take(SAMPLE)
             .any(|row| expected.count(row.cells()) > 0);
@@ -113,153 +141,139 @@ fn choose<'a>(
                 format!("it has no sheet `{name}`")
             }),
             format!(
-                "use --sheet with one of {}",
+                "use {} with one of {}",
+                flag("sheet"),
                 words::list(sheets.map(|sheet| &sheet.name))
             ),
         ));
     };
     if filled > 1 {
         notes.push(format!(
-            "reading the sheet `{name}`; --sheet chooses another"
+            "reading the sheet `{name}`; {} chooses another",
+            flag("sheet")
         ));
     }
     Ok(grid)
 }
 
-fn require_modest_size(bytes: &[u8]) -> Result<()> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let mut allowance = UNPACKED;
-    for index in 0..archive.len() {
-        // Declared sizes can lie, so count what each part really unpacks to.
-        let part = archive.by_index(index).map_err(damaged)?;
-        let size = if part.size() > allowance {
-            allowance
-        } else {
-            io::copy(&mut part.take(allowance), &mut io::sink()).map_err(damaged)?
+/// What a workbook's tags show. Formulas and merged cells each cost another pass over a sheet.
+#[derive(Default)]
+struct Survey {
+    has_formulas: bool,
+    has_merges: bool,
+    /// Whether it asks a spreadsheet to calculate every formula on opening it.
+    is_stale: bool,
+}
+
+impl Survey {
+    /// Declared sizes can lie, so this also counts what the parts really unpack to.
+    fn of(bytes: &[u8]) -> Result<Self> {
+        let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+        let (mut survey, mut allowance, mut tag) = (Self::default(), UNPACKED, Vec::new());
+        for index in 0..archive.len() {
+            let part = archive.by_index(index).map_err(damaged)?;
+            let fits = part.size() < allowance;
+            let mut part = BufReader::new(part.take(if fits { allowance } else { 0 }));
+            while part
+                .by_ref()
+                .take(1_024)
+                .read_until(b'<', &mut tag)
+                .map_err(damaged)?
+                > 0
+            {
+                survey.note(&tag);
+                tag.clear();
+            }
+            allowance = part.get_ref().limit();
+            if allowance == 0 {
+                let cause = "the workbook unpacks to over the limit of 1 GiB";
+                return Err(Error::input(cause, "save the data alone as CSV"));
+            }
+        }
+        Ok(survey)
+    }
+
+    fn note(&mut self, tag: &[u8]) {
+        let mut words = tag.split(|byte| b" \t\r\n/>".contains(byte));
+        let name = words
+            .next()
+            .and_then(|name| name.rsplit(|&byte| byte == b':').next());
+        let is_on = |word: &[u8]| {
+            matches!(
+                word.strip_prefix(b"fullCalcOnLoad="),
+                Some([_, b'1' | b't', ..])
+            )
         };
-        allowance = Some(allowance - size)
-            .filter(|&left| left > 0)
-            .ok_or_else(|| {
-                Error::input(
-                    "the workbook unpacks to over the limit of 1 GiB",
-                    "save the data alone as CSV",
-                )
-            })?;
-    }
-    Ok(())
-}
-
-/// A grid that is filled cell by cell, in reading order.
-struct Filler<'a> {
-    grid: Grid,
-    limit: &'a Limit,
-    lines: usize,
-    cells: usize,
-    numbers: usize,
-}
-
-impl<'a> Filler<'a> {
-    fn new(limit: &'a Limit) -> Self {
-        Self {
-            grid: Grid::new(Separator::Workbook),
-            limit,
-            lines: 0,
-            cells: 0,
-            numbers: 0,
+        match name.unwrap_or_default() {
+            b"f" => self.has_formulas = true,
+            b"mergeCell" => self.has_merges = true,
+            b"calcPr" => self.is_stale |= words.any(is_on),
+            _ => {}
         }
-    }
-
-    fn put(&mut self, (row, column): (u32, u32), text: &str) -> Result<()> {
-        let line = row as usize + 1;
-        let column = column as usize;
-        let grid = &mut self.grid;
-        if text.is_empty() {
-            return Ok(());
-        }
-        if line < self.lines || (line == self.lines && column < grid.width()) {
-            return Err(damaged(format!("the cells of row {line} are out of order")));
-        }
-        self.limit.check(line - 1)?;
-        (self.lines + 1..=line)
-            .for_each(|next| grid.start_row(next, next == line && text.starts_with("# ")));
-        self.lines = line;
-        self.cells += column + 1 - grid.width();
-        limits::CELLS.check_size(self.cells)?;
-        (grid.width()..column).try_for_each(|_| grid.push(""))?;
-        self.numbers += usize::from(text.parse::<f64>().is_ok());
-        grid.push(text)
     }
 }
 
-/// Where a program wrote a formula and no spreadsheet has yet worked it out.
-fn unsaved_formulas(book: &mut Book, name: &str) -> Result<HashSet<(u32, u32)>> {
+/// Where a program wrote a formula that no spreadsheet has worked out. In a book that `is_stale`, it may have put a zero
+/// for every one in the column.
+fn uncalculated(book: &mut Book, name: &str, is_stale: bool) -> Result<HashSet<(u32, u32)>> {
     let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
-    let mut places = HashSet::new();
+    let (mut places, mut zeros, mut calculated) = (HashSet::new(), Vec::new(), HashSet::new());
     while let Some(found) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
-        if found.formula.is_some() && found.value == DataRef::Empty {
-            places.insert(found.pos);
+        match found.value {
+            _ if found.formula.is_none() => {}
+            DataRef::Empty => drop(places.insert(found.pos)),
+            DataRef::Float(0.0) if is_stale => zeros.push(found.pos),
+            DataRef::DateTime(own) if is_stale && own.as_f64() == 0.0 => zeros.push(found.pos),
+            _ => drop(calculated.insert(found.pos.1)),
         }
+        limits::SHEET_CELLS.check_size(places.len() + zeros.len())?;
     }
+    places.extend(
+        zeros
+            .into_iter()
+            .filter(|(_, column)| !calculated.contains(column)),
+    );
     Ok(places)
 }
 
-/// A percent sign scales the number unless it is quoted or escaped.
+/// A percent sign scales the number unless it is quoted, escaped, or sets the width of a blank or a fill.
 fn is_percent(style: &Style) -> bool {
     let code = style
         .number_format
         .as_ref()
         .map_or("", |format| &format.format_code);
-    code.replace("\\%", "")
-        .split('"')
-        .step_by(2)
-        .any(|unquoted| unquoted.contains('%'))
-}
-
-fn cells<'a>(book: &mut Book, name: &str, limit: &'a Limit) -> Result<Filler<'a>> {
-    let unsaved = unsaved_formulas(book, name)?;
-    let mut reader = book.worksheet_cells_reader(name).map_err(damaged)?;
-    let percents: Vec<bool> = reader.styles().iter().map(is_percent).collect();
-    let mut filler = Filler::new(limit);
-    while let Some((found, style)) = reader.next_cell_with_style_id().map_err(damaged)? {
-        let text = match found.get_value() {
-            DataRef::Empty if unsaved.contains(&found.get_position()) => cell::UNSAVED.into(),
-            DataRef::Float(x) if percents.get(style) == Some(&true) => percent_text(*x),
-            DataRef::SharedString(text) => shortened(text),
-            other => cell_text(&other.clone().into()),
+    let mut characters = code.chars();
+    while let Some(character) = characters.next() {
+        match character {
+            '%' => return true,
+            '\\' | '_' | '*' => characters.next(),
+            '"' => characters.find(|&end| end == '"'),
+            '[' => characters.find(|&end| end == ']'),
+            _ => None,
         };
-        filler.put(found.get_position(), &text)?;
     }
-    Ok(filler)
+    false
 }
 
-/// Moving the decimal point, unlike multiplying, gives just the number that the sheet shows.
-fn percent_text(x: f64) -> String {
-    let shown = format!("{x}e2").parse().unwrap_or(f64::NAN);
-    cell::native_text(shown) + "%"
-}
-
-fn shortened(text: &str) -> String {
-    text.trim().chars().take(CELL_LENGTH).collect()
-}
-
-fn cell_text(value: &Data) -> String {
+fn cell(value: &Data, is_1904: bool) -> Cell<'_> {
     match value {
-        Data::Int(whole) => whole.to_string(),
-        Data::Float(x) => cell::native_text(*x),
-        Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => shortened(text),
-        Data::Bool(flag) => flag.to_string(),
+        Data::Int(whole) => Cell::Whole(*whole),
+        Data::Float(x) => (*x).into(),
+        Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => text.into(),
+        Data::Bool(flag) => Cell::Truth(*flag),
+        // In seconds, as other formats' durations are.
+        Data::DateTime(span) if span.is_duration() => {
+            ((span.as_f64() * 86_400e3).round() / 1e3).into()
+        }
         Data::DateTime(serial) => {
-            // Only the order matters, so the 1904 date system needs no care.
             let days = serial.as_f64();
-            let text = dates::text((days - 25_569.0) * 86_400.0).unwrap_or("#NUM!".into());
-            let clock = text.split_once(' ').map_or("00:00:00", |(_, clock)| clock);
-            if (0.0..1.0).contains(&days) {
-                clock.into()
-            } else {
-                text
+            let milliseconds = (days - EPOCHS[usize::from(is_1904)]) * 86_400e3;
+            match Time::counted(milliseconds.round() as i64, "ms") {
+                Some(time) if (0.0..1.0).contains(&days) => Cell::Time(time.clock()),
+                time => time.map_or(Cell::Text("#NUM!"), Cell::Time),
             }
         }
-        Data::Error(_) => "#N/A".into(),
-        Data::Empty => String::new(),
+        Data::Error(_) => Cell::Text("#N/A"),
+        Data::Empty => Cell::Empty,
     }
 }

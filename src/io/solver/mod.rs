@@ -9,6 +9,7 @@ use std::path::Path;
 use neural_moments_models::Identity;
 
 use crate::simulate::{Breakdowns, ProgramOptions};
+use crate::words::flag;
 use crate::{Description, Error, Frame, Matrix, Model, Monitor, Prior, Result, Seed};
 use command::Command;
 use scheduler::Scheduler;
@@ -118,7 +119,11 @@ impl FileSolver {
                 "`{}` writes statistics and no samples, so it cannot take those of data",
                 self.description.name
             ),
-            "give the data's moments with --targets and --cov; or leave out `statistics`, and write the samples",
+            format!(
+                "give the data's moments with {} and {}; or leave out `statistics`, and write the samples",
+                flag("targets"),
+                flag("cov")
+            ),
         )
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::numeric::sorted;
+use crate::words::setting;
 use crate::{Warning, words};
 
 /// Faults smaller than these are let pass, however many pairs show them.
@@ -58,7 +59,8 @@ impl Calibration {
             )
         }));
         let message = format!(
-            "The net's posterior is not calibrated on simulations that it was not fitted to, for {off}. Give it more pairs or simulations, or use --method cue."
+            "The net's posterior is not calibrated on simulations that it was not fitted to, for {off}. Give it more pairs or simulations, or use {}.",
+            setting("method", "cue")
         );
         (!off.is_empty()).then(|| Warning::new("poor-calibration", message))
     }

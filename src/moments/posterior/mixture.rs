@@ -3,6 +3,7 @@
 //! A component is a logit, a mean μ, log precisions d, and the rows of a strictly lower triangle a. Under it, with
 //! δ = u − μ, the shocks zᵢ = exp(dᵢ)(δᵢ + Σⱼ aᵢⱼδⱼ) are independent standard normals.
 
+use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -94,6 +95,16 @@ impl Mixture {
             }
         };
         Self(blocks.zip(shares(outputs, k)).map(component).collect())
+    }
+
+    /// One component, whose shocks are a lower triangular `root` times δ.
+    pub fn normal(mean: &[f64], root: &DMatrix<f64>) -> Self {
+        let k = mean.len();
+        let log_precisions = (0..k).map(|i| root[(i, i)].ln());
+        let triangle = (0..k).flat_map(|i| (0..i).map(move |j| root[(i, j)] / root[(i, i)]));
+        let mut outputs = [&[0.0], mean].concat();
+        outputs.extend(log_precisions.chain(triangle));
+        Self::new(&outputs, k)
     }
 
     /// Drops the components with less than this share, but not the largest, and gives it to the others.

@@ -13,8 +13,8 @@ pub(super) use likelihood::Likelihood;
 pub(super) use mixture::{Mixture, numbers_in_component};
 pub(crate) use warp::Warp;
 
-use crate::numeric::{Gaussian, Whitener, mean};
-use crate::{Matrix, Rng};
+use crate::numeric::{Gaussian, Whitener, inverse_root, mean};
+use crate::{Matrix, Prior, Rng};
 
 /// What a net of posteriors holds beside its layers. Its last input is the log of the sample size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +57,11 @@ fn theta(warps: &[Warp], mut u: Vec<f64>) -> Vec<f64> {
     u
 }
 
+fn unbounded(warps: &[Warp], theta: &[f64]) -> Vec<f64> {
+    let pairs = warps.iter().zip(theta);
+    pairs.map(|(warp, &x)| warp.unbounded(x)).collect()
+}
+
 impl PosteriorHead {
     pub fn outputs(&self) -> usize {
         self.components * numbers_in_component(self.warps.len())
@@ -88,6 +93,15 @@ pub(crate) struct Density {
 }
 
 impl Density {
+    /// The normal, in unbounded coordinates, with the mean and covariance of these `draws`.
+    pub fn normal(prior: &Prior, draws: &Matrix) -> Option<Self> {
+        let warps = Warp::for_each(prior, draws);
+        let us = Matrix::from_rows(warps.len(), draws.rows().map(|own| unbounded(&warps, own)));
+        let Gaussian { mean, covariance } = Gaussian::of(&us);
+        let mixture = Mixture::normal(&mean, &inverse_root(covariance)?);
+        Some(Self { warps, mixture })
+    }
+
     /// The same without the components under this share, which few pairs have shaped and which may lie anywhere.
     pub fn pruned(mut self, least: f64) -> Self {
         self.mixture.prune(least);
@@ -118,8 +132,7 @@ impl Density {
     }
 
     pub fn unbounded(&self, theta: &[f64]) -> Vec<f64> {
-        let pairs = self.warps.iter().zip(theta);
-        pairs.map(|(warp, &x)| warp.unbounded(x)).collect()
+        unbounded(&self.warps, theta)
     }
 
     /// The log of the volume that it fills, less a constant, from its own `draws`.

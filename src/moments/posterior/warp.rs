@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use statrs::function::erf::{erfc, erfc_inv};
 
 use crate::numeric::{NORMAL_QUARTILES, quantile, sorted, spread};
+use crate::{Matrix, Prior};
 
 /// Beyond about this many sds, u grows only as a logarithm, which tames a heavy-tailed prior.
 const BEND: f64 = 4.0;
@@ -35,6 +36,13 @@ impl Warp {
         warp.centre = quantile(&freed, 0.5);
         warp.scale = (spread(&freed) / NORMAL_QUARTILES).max(f64::MIN_POSITIVE);
         warp
+    }
+
+    /// One for each free parameter.
+    pub fn for_each(prior: &Prior, thetas: &Matrix) -> Vec<Self> {
+        let free = prior.free().enumerate();
+        free.map(|(j, parameter)| Self::fit(parameter.marginal.span(), &thetas.column(j)))
+            .collect()
     }
 
     pub fn is_sound(&self) -> bool {

@@ -18,6 +18,7 @@ use crate::learn::Scaling;
 use crate::option::{named_enum, options};
 use crate::simulate::Origin;
 use crate::words;
+use crate::words::blank;
 use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
 use loss::Design;
 use race::Race;
@@ -225,7 +226,7 @@ fn design(
         (Criterion::Conditional, None) => {
             return Err(Error::input(
                 "the conditional criterion needs data",
-                "add --data FILE",
+                format!("add {}", blank("data", "FILE")),
             ));
         }
         _ => None,

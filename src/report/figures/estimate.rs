@@ -4,6 +4,7 @@ use plotters::style::Color;
 
 use super::data::{DATA, data};
 use super::marginal::{density, peak, prior_density, window};
+use super::responses::of_responses;
 use super::states::of_tracked;
 use super::{Figure, Section, drawn, numbers, sections, span, thinned};
 use crate::check::{Fit, StatisticFit};
@@ -258,7 +259,7 @@ pub(in crate::report) fn of_estimate(estimate: &Estimate) -> Vec<Section> {
             drawn(traces(estimate)),
         ),
     ]);
-    [before, of_tracked(estimate), after]
+    [before, of_responses(estimate), of_tracked(estimate), after]
         .into_iter()
         .flatten()
         .collect()

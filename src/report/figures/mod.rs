@@ -5,6 +5,7 @@ mod coverage;
 mod data;
 mod estimate;
 mod marginal;
+mod responses;
 mod states;
 
 pub(super) use comparison::of_comparison;

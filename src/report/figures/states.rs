@@ -7,7 +7,7 @@ use super::{Section, drawn, numbers, sections, span, thinned};
 use crate::io::data::following;
 use crate::report::plot::{GREY, INK, Mark, PALETTE, Panel, Point};
 use crate::study::{Care, Future, Tracking};
-use crate::{Band, Bands, Estimate, Matrix, Model, Monitor};
+use crate::{Band, Bands, Estimate, Matrix, Monitor};
 
 /// Longer samples would hold up the report; `states` and `forecast` take them.
 const MOST_ROWS: usize = 20_000;
@@ -34,7 +34,10 @@ pub(super) fn of_tracked(estimate: &Estimate) -> Vec<Section> {
     let Ok(smoothed) = tracking.states(Given::AllRows) else {
         return Vec::new();
     };
-    let observed = &tracking.model.description().columns[..tracking.tracker.observed().len()];
+    let variables = tracking.tracker.variables();
+    let observed = tracking.tracker.observed().iter();
+    let observed = &Vec::from_iter(observed.map(|&j| variables[j].clone()));
+    let explained = tracking.sample.select_rows(tracking.explained_rows());
     let forecast = future(&tracking).and_then(|future| tracking.forecast(&future).ok());
     let fans = forecast.iter().flat_map(|forecast| {
         let fan = |name: &String| fan(&series(forecast, name), &series(&smoothed, name));
@@ -42,8 +45,7 @@ pub(super) fn of_tracked(estimate: &Estimate) -> Vec<Section> {
     });
     let predicted = tracking.states(Given::EarlierRows).ok();
     let errors = predicted.iter().flat_map(|predicted| {
-        let panel =
-            |(j, name): (usize, &String)| errors(predicted, name, &tracking.sample.column(j));
+        let panel = |(j, name): (usize, &String)| errors(predicted, name, &explained.column(j));
         observed
             .iter()
             .enumerate()
@@ -143,7 +145,8 @@ fn states(bands: &Bands, observed: &[String]) -> Vec<Panel> {
 
 /// Each unit's own value of something that stays the same within it.
 fn by_unit(bands: &Bands, name: &str) -> Panel {
-    let mut own = Vec::from_iter(bands.of(name).filter(|band| band.t == 1).cloned());
+    let mut own = Vec::from_iter(bands.of(name).cloned());
+    own.dedup_by(|later, first| later.unit == first.unit);
     own.sort_by(|a, b| a.mean.total_cmp(&b.mean));
     (own.iter_mut().zip(1..))
         .for_each(|(band, rank)| (band.t, band.time, band.unit) = (rank, None, None));

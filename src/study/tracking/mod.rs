@@ -2,16 +2,16 @@
 
 mod effort;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use neural_moments_models::{Given, Purpose, Scenario, Tracker};
+use neural_moments_models::{Given, Purpose, Scenario, Track};
 use rayon::prelude::*;
 
 use super::bands::Layout;
 use super::{Band, Bands, FORMAT, RowNames};
-use crate::{
-    Error, Estimate, Matrix, Model, ModelFile, Monitor, Parameter, Prior, Result, Seed, Warning,
-};
+use crate::io::model_file;
+use crate::{Error, Estimate, Matrix, Model, Monitor, Parameter, Prior, Result, Seed, Warning};
 pub(crate) use effort::Care;
 
 /// Changes the draws of θ, and the future covariates.
@@ -32,11 +32,11 @@ pub(crate) struct Future<'a> {
 /// An estimate's model, set to follow its data.
 pub(crate) struct Tracking<'a> {
     estimate: &'a Estimate,
-    pub model: ModelFile,
+    pub model: Arc<dyn Model>,
     pub prior: Prior,
     pub sample: &'a Matrix,
     pub names: RowNames,
-    pub tracker: Tracker,
+    pub tracker: Box<dyn Track>,
     /// Every parameter, if θ is held at one value.
     pub theta: Option<Vec<f64>>,
     care: &'a Care,
@@ -45,19 +45,28 @@ pub(crate) struct Tracking<'a> {
 }
 
 impl Estimate {
-    /// The model file that it was made with, under its own prior, and its data.
-    fn model_file(&self) -> Result<(ModelFile, Prior, &Matrix)> {
+    /// The model of the file that it was made with.
+    pub(crate) fn saved_model(&self) -> Result<Arc<dyn Model>> {
         let rerun = self.inputs.rerun.as_ref();
-        let Some((_, text)) = rerun.and_then(|rerun| rerun.model.as_ref()) else {
-            return Err(Error::input(
-                format!(
-                    "`{}` is not a model file, so it has no likelihood that shows its hidden variables",
-                    self.model
-                ),
-                "write it as a model file (`snm new` lists some) and estimate that; `predict` simulates any model afresh",
-            ));
-        };
-        let model = ModelFile::parse(&self.model, text)?;
+        match rerun.and_then(|rerun| Some((rerun.model.as_ref()?, &rerun.config))) {
+            Some((file, config)) => model_file::of_saved(&self.model, file, config),
+            None => Err(self.shows_no_variables()),
+        }
+    }
+
+    fn shows_no_variables(&self) -> Error {
+        Error::input(
+            format!(
+                "`{}` is not a model file, so it has no likelihood that shows its hidden variables",
+                self.model
+            ),
+            "write it as a model file, which docs/model-files.md describes, and estimate that; `predict` simulates any model afresh",
+        )
+    }
+
+    /// The same, with its own prior and its data.
+    fn model_file(&self) -> Result<(Arc<dyn Model>, Prior, &Matrix)> {
+        let model = self.saved_model()?;
         let description = model.description();
         let Some((columns, sample)) = &self.inputs.data else {
             return Err(Error::input(
@@ -95,19 +104,26 @@ impl<'a> Tracking<'a> {
         let (model, prior, sample) = estimate.model_file()?;
         let mut names = estimate.inputs.exhibits.names.clone();
         // Data that came as bare numbers are named by their keys.
-        let keys = model.description().keys.iter();
+        let time = model
+            .description()
+            .timing
+            .as_ref()
+            .and_then(|own| own.column.as_ref());
+        let keys = [model.description().keys.first(), time];
         for (list, key) in [&mut names.units, &mut names.times].into_iter().zip(keys) {
             let column = model
                 .description()
                 .columns
                 .iter()
-                .position(|own| own == key);
+                .position(|own| Some(own) == key);
             if let Some(j) = column.filter(|_| list.len() != sample.len()) {
                 *list = sample.column(j).iter().map(f64::to_string).collect();
             }
         }
         Ok(Self {
-            tracker: model.tracker(sample, &prior)?,
+            tracker: model
+                .track(sample, &prior)
+                .ok_or_else(|| estimate.shows_no_variables())??,
             estimate,
             model,
             prior,
@@ -120,7 +136,14 @@ impl<'a> Tracking<'a> {
         })
     }
 
-    /// Every variable at every row of the data.
+    /// The rows of the data that are not taken as history.
+    pub fn explained_rows(&self) -> Vec<usize> {
+        let history = self.model.description().history();
+        let units = self.tracker.units().iter();
+        units.flat_map(|unit| unit.clone().skip(history)).collect()
+    }
+
+    /// Every variable at each of those.
     pub fn states(&self, given: Given) -> Result<Bands> {
         let variables = self.tracker.variables();
         let passes = if given == Given::AllRows { 2.0 } else { 1.0 };
@@ -129,15 +152,19 @@ impl<'a> Tracking<'a> {
         let draws = self.at_each(&thetas, |i, seed| {
             (self.tracker).states(thetas.row(i), given, sampling, seed)
         })?;
-        let units = self.tracker.units().iter();
-        let places = units
-            .flat_map(|unit| unit.clone().zip(1..))
-            .map(|(row, t)| Band {
-                unit: self.names.units.get(row).cloned(),
-                time: self.names.times.get(row).cloned(),
-                t,
-                ..Band::default()
-            });
+        let rows = self.explained_rows();
+        let width = variables.len();
+        let explained = |draws: Matrix| match rows.len() == self.sample.len() {
+            true => draws,
+            false => draws.select_rows(rows.iter().flat_map(|row| row * width..(row + 1) * width)),
+        };
+        let draws = Vec::from_iter(draws.into_iter().map(explained));
+        let places = rows.iter().map(|&row| Band {
+            unit: self.names.units.get(row).cloned(),
+            time: self.names.times.get(row).cloned(),
+            t: self.tracker.count(row),
+            ..Band::default()
+        });
         let layout = Layout {
             places: places.collect(),
             variables: variables.to_vec(),
@@ -184,11 +211,20 @@ impl<'a> Tracking<'a> {
     }
 
     fn layout_of(&self, future: &Future) -> Layout {
-        let steps = |unit: &'_ std::ops::Range<usize>| {
-            let (first, length) = (unit.start, unit.len());
-            (1..=future.ahead).map(move |step| (first, length + step))
-        };
-        let rows = self.tracker.units().iter().flat_map(steps);
+        let held = self.model.description().frame_of(self.sample).covariates;
+        let mut rows = Vec::new();
+        for unit in self.tracker.units() {
+            let mut t = self.tracker.count(unit.end - 1);
+            let mut last = held.as_ref().map(|own| own.row(unit.end - 1));
+            for row in rows.len()..rows.len() + future.ahead {
+                let next = last.map(|_| future.held.row(row));
+                t += (self.tracker)
+                    .steps_between(last.unwrap_or_default(), next.unwrap_or_default());
+                last = next;
+                rows.push((unit.start, t));
+            }
+        }
+        let rows = rows.into_iter();
         let places = rows.zip(&future.times).map(|((first, t), time)| Band {
             unit: self.names.units.get(first).cloned(),
             time: time.clone(),

@@ -3,6 +3,7 @@
 mod configs;
 mod downloads;
 mod forms;
+mod labels;
 mod order;
 mod properties;
 mod refusals;

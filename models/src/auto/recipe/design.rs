@@ -30,7 +30,10 @@ pub(super) fn with_covariates(bank: &mut Builder, y: &Series, names: &[&str], sh
         bank.times(fitted, fitted),
         bank.lag(fitted),
     ];
-    bank.cross(&[y.residual, y.size], &bends);
+    bank.cross(
+        &[y.residual, y.size],
+        &bends[..if shape.is_ordered { 6 } else { 5 }],
+    );
     bank.cross(&[y.size], &covariates);
     if !shape.is_narrow() {
         return;

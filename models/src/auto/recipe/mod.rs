@@ -6,6 +6,7 @@
 
 mod design;
 mod dynamics;
+mod plain;
 
 use super::builder::Builder;
 use super::filters::{Filter, Id};
@@ -102,6 +103,10 @@ pub(super) fn build(shape: Shape, outcomes: &[&str], covariates: &[&str]) -> Bui
     let all: Vec<Series> = (outcomes.iter().enumerate())
         .map(|(index, name)| Series::new(bank, index, name))
         .collect();
+    if shape.is_plain() {
+        plain::products(bank, &all, covariates, shape);
+        return builder;
+    }
     for y in &all {
         match shape.detail() {
             Detail::Full => full_dynamics(bank, y),

@@ -1,11 +1,11 @@
 //! A real business cycle model with technology and preference shocks (Creel 2021, §4.4).
 
-pub(crate) mod perturbation;
+mod solution;
 mod statistics;
-pub(crate) mod taylor;
 
-use perturbation::{Equilibrium, SIZE, STATES, Variables};
-use taylor::{BASIS, Powers};
+#[cfg(test)]
+pub(crate) use solution::{POWERS, Rules};
+pub(crate) use solution::{TERMS, solve};
 
 use super::prelude::*;
 use crate::Error;
@@ -15,56 +15,6 @@ pub(crate) const ALPHA: f64 = 0.33;
 /// Quarterly depreciation.
 pub(crate) const DELTA: f64 = 0.025;
 pub(crate) const BURN_IN: usize = 200;
-
-/// The rules, for k', z', η', y, c, n, r, w, as polynomials in k − k̄, z, η and the scale of the shocks.
-pub(crate) fn solve(theta: &[f64]) -> Result<Variables> {
-    let [beta, gamma, rho_z, sigma_z, rho_eta, sigma_eta, hours] =
-        std::array::from_fn(|i| theta[i]);
-    let r = 1.0 / beta - 1.0 + DELTA;
-    let k = hours * (ALPHA / r).powf(1.0 / (1.0 - ALPHA));
-    let y = r * k / ALPHA;
-    let c = y - DELTA * k;
-    let w = (1.0 - ALPHA) * y / hours;
-    let psi = w / c.powf(gamma);
-    let conditions = |next: &Variables, now: &Variables| {
-        let [k, z, eta, y, c, n, r, w] = *now;
-        let [k_next, z_next, eta_next, _, c_next, _, r_next, _] = *next;
-        [
-            k_next - (y - c + k * (1.0 - DELTA)),
-            z_next - z * rho_z,
-            eta_next - eta * rho_eta,
-            y - z.exp() * k.powf(ALPHA) * n.powf(1.0 - ALPHA),
-            r * k - y * ALPHA,
-            w * n - y * (1.0 - ALPHA),
-            w - eta.exp() * c.powf(gamma) * psi,
-            (c / c_next).powf(gamma) * (r_next + (1.0 - DELTA)) * beta + -1.0,
-        ]
-    };
-    let steady_state = [k, 0.0, 0.0, y, c, hours, r, w];
-    Equilibrium {
-        conditions,
-        steady_state,
-        shocks: [(1, sigma_z), (2, sigma_eta)],
-    }
-    .solve()
-    .map_err(|why| {
-        Error::input(
-            format!("`dsge` cannot be solved at θ = {theta:?}: {why}"),
-            "choose θ further inside the prior",
-        )
-    })
-}
-
-/// The powers of k, z, η and the shocks' scale in the terms of a rule.
-#[rustfmt::skip]
-const POWERS: [[u8; STATES + 1]; TERMS] = [
-    [0, 0, 0, 0],
-    [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0],
-    [2, 0, 0, 0], [1, 1, 0, 0], [1, 0, 1, 0], [0, 2, 0, 0], [0, 1, 1, 0], [0, 0, 2, 0], [0, 0, 0, 2],
-    [3, 0, 0, 0], [2, 1, 0, 0], [2, 0, 1, 0], [1, 2, 0, 0], [1, 1, 1, 0], [1, 0, 2, 0],
-    [0, 3, 0, 0], [0, 2, 1, 0], [0, 1, 2, 0], [0, 0, 3, 0], [1, 0, 0, 2], [0, 1, 0, 2], [0, 0, 1, 2],
-];
-const TERMS: usize = 24;
 
 #[derive(Clone)]
 pub(crate) struct Dsge;
@@ -129,16 +79,9 @@ impl Kernel for Dsge {
     /// The terms of the rules for k', y, c, n, r and w, then θ.
     fn coefficients(&self, theta: &[f64]) -> Result<Vec<f64>> {
         let rules = solve(theta)?;
-        let index = |powers: &[u8; STATES + 1]| {
-            BASIS
-                .powers
-                .iter()
-                .position(|term: &Powers| term.starts_with(powers))
-        };
-        let indices: Vec<usize> = POWERS.iter().filter_map(index).collect();
-        let used = [0].into_iter().chain(STATES..SIZE);
-        Ok(used
-            .flat_map(|rule| indices.iter().map(move |&term| rules[rule].0[term]))
+        Ok([0, 3, 4, 5, 6, 7]
+            .into_iter()
+            .flat_map(|rule| rules[rule])
             .chain(theta.to_vec())
             .collect())
     }
@@ -190,7 +133,7 @@ impl Kernel for Dsge {
 /// The pruned state, from capital's parts of first, second and third order.
 struct Terms<S: Simd> {
     k: [Half<S>; 3],
-    /// The monomials of [`POWERS`] in the first-order state.
+    /// The monomials of a rule in the first-order state.
     monomials: [Half<S>; TERMS],
 }
 

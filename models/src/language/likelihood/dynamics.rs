@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::super::laws::Algebra;
 use super::super::op::Op;
-use super::super::tree::{Step, Term, Tree};
+use super::super::tree::{Step, Term, Tree, targets};
 use super::flow::{Flow, Id, Node};
 use super::obstacle::{Obstacle, Reason};
 use super::stage::{Stage, without_idle_states};
@@ -17,6 +17,8 @@ pub(super) struct Dynamics {
     /// Each state before the first row.
     pub first: Vec<Id>,
     pub next: Vec<Id>,
+    /// Each state after a row of history, if the model has any.
+    pub recalled: Option<Vec<Id>>,
     /// How many of the states later rows read. The rest only show a variable.
     pub carried: usize,
     pub observed: Vec<Id>,
@@ -55,6 +57,10 @@ impl Dynamics {
             if known.is_none() {
                 dynamics.first.push(flow.number(0.0));
                 dynamics.next.push(value);
+                dynamics
+                    .recalled
+                    .iter_mut()
+                    .for_each(|own| own.push(flow.number(0.0)));
             }
         }
         Ok((dynamics, places))
@@ -100,26 +106,29 @@ impl Dynamics {
             statements: 0,
         };
         unroller.values[..inputs.len()].copy_from_slice(&inputs);
+        unroller.take_data(tree, &data);
         unroller.run(&tree.start)?;
+        // Nothing is known of a covariate before the first row.
+        unroller.values[..inputs.len()].fill(unroller.flow.number(0.0));
         let first = unroller.make_states(tree);
         unroller.values[..inputs.len()].copy_from_slice(&inputs);
+        let before = unroller.values.clone();
         unroller.run(&tree.step)?;
-        let Unroller {
-            values, history, ..
-        } = unroller;
-        let next = (values.iter().zip(&history))
-            .flat_map(|(value, kept)| [value].into_iter().chain(kept).take(kept.len()));
-        let observed = kept.iter().map(|&j| values[j]).collect();
-        let mut stages = [
-            Stage::new(Vec::new(), first),
-            Stage::new(observed, next.copied().collect()),
-        ];
-        without_idle_states(flow, &mut stages);
-        let [start, step] = stages;
+        let step = Stage::new(
+            kept.iter().map(|&j| unroller.values[j]).collect(),
+            unroller.next_states(),
+        );
+        unroller.values = before;
+        unroller.take_data(tree, &data);
+        let recall = Stage::new(Vec::new(), unroller.next_states());
+        let mut stages = [Stage::new(Vec::new(), first), step, recall];
+        without_idle_states(flow, &mut stages[..if tree.history > 0 { 3 } else { 2 }]);
+        let [start, step, recall] = stages;
         Ok(Self {
             first: start.next,
             carried: step.next.len(),
             next: step.next,
+            recalled: (tree.history > 0).then_some(recall.next),
             observed: step.terms,
             data,
         })
@@ -171,12 +180,21 @@ pub(super) fn exact_nodes(
 }
 
 impl Unroller<'_> {
+    fn take_data(&mut self, tree: &Tree, data: &[Id]) {
+        let data = tree.observed.iter().zip(data).filter(|_| tree.history > 0);
+        data.for_each(|(&j, &datum)| self.values[j] = datum);
+    }
+
+    fn next_states(&self) -> Vec<Id> {
+        let each = self.values.iter().zip(&self.history);
+        let shifted =
+            each.flat_map(|(value, kept)| [value].into_iter().chain(kept).take(kept.len()));
+        shifted.copied().collect()
+    }
+
     /// Puts states in the place of what `start` left, and gives their first values.
     fn make_states(&mut self, tree: &Tree) -> Vec<Id> {
-        let mut changing = Vec::new();
-        tree.step
-            .iter()
-            .for_each(|step| step.targets(&mut changing));
+        let changing = targets(&tree.step);
         let mut first = Vec::new();
         for (j, &lags) in tree.lags.iter().enumerate() {
             let started = self.values[j];
@@ -203,15 +221,29 @@ impl Unroller<'_> {
                         return Err(Obstacle::new(statement, Reason::TooLong));
                     }
                 }
-                Step::Repeat(count, body) => (0..*count).try_for_each(|_| self.run(body))?,
+                Step::Solve(system, inputs, variables, statement) => {
+                    let inputs = self.terms(inputs);
+                    for (part, &j) in variables.iter().enumerate() {
+                        self.values[j] =
+                            self.flow
+                                .node(Node::Solved(system.clone(), inputs.clone(), part));
+                    }
+                    self.statements += system.attempt.len();
+                    if self.statements > MOST_OPERATIONS {
+                        return Err(Obstacle::new(statement, Reason::TooLong));
+                    }
+                }
+                Step::Repeat(count, body, _) => (0..*count).try_for_each(|_| self.run(body))?,
                 Step::If(condition, then, otherwise, _) => {
                     let condition = self.term(condition);
                     let before = self.values.clone();
                     self.run(then)?;
                     let if_true = std::mem::replace(&mut self.values, before);
                     self.run(otherwise)?;
-                    for (value, if_true) in self.values.iter_mut().zip(if_true) {
-                        *value = self.flow.op(Op::Select, &[condition, if_true, *value]);
+                    for j in targets([step]) {
+                        self.values[j] = self
+                            .flow
+                            .op(Op::Select, &[condition, if_true[j], self.values[j]]);
                     }
                 }
             }

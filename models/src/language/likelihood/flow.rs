@@ -1,7 +1,9 @@
 //! One row of a model as a graph of values, in which a draw is a node that can be solved for or replaced.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use super::super::code::System;
 use super::super::laws::{Algebra, Law, Shock};
 use super::super::op::{Op, padded};
 
@@ -21,6 +23,8 @@ pub(super) enum Node {
     Op(Op, [Id; 3]),
     /// The serial number keeps apart two draws from one law.
     Draw(Law, Vec<Id>, usize),
+    /// One of the variables that differential equations have moved on, from their inputs.
+    Solved(Arc<System>, Vec<Id>, usize),
     /// A shock of each particle's own, with its serial number.
     Shock(Shock, usize),
     /// A uniform shock that all the branches of a row share.
@@ -35,7 +39,7 @@ impl Node {
     pub fn operands(&self) -> &[Id] {
         match self {
             Self::Op(_, operands) => operands,
-            Self::Draw(_, arguments, _) => arguments,
+            Self::Draw(_, arguments, _) | Self::Solved(_, arguments, _) => arguments,
             _ => &[],
         }
     }
@@ -81,7 +85,9 @@ impl Flow {
         }
         self.is_constant.push(match &node {
             Node::Number(_) | Node::Parameter(_) => true,
-            Node::Op(_, operands) => operands.iter().all(|&id| self.is_constant[id]),
+            Node::Op(..) | Node::Solved(..) => {
+                node.operands().iter().all(|&id| self.is_constant[id])
+            }
             _ => false,
         });
         self.nodes.push(node.clone());
@@ -139,7 +145,9 @@ impl Flow {
 
     /// The same, but not what the laws of draws are made from.
     pub fn expression(&self, roots: &[Id]) -> Vec<Id> {
-        self.reach(roots, |node| matches!(node, Node::Op(..)))
+        self.reach(roots, |node| {
+            matches!(node, Node::Op(..) | Node::Solved(..))
+        })
     }
 
     pub fn reach(&self, roots: &[Id], enters: impl Fn(&Node) -> bool) -> Vec<Id> {
@@ -184,6 +192,9 @@ impl Flow {
                 _ if operands == self[id].operands() => id,
                 Node::Op(op, _) => self.op(op, &operands[..op.arity()]),
                 Node::Draw(law, _, serial) => self.redraw(law, operands, serial),
+                Node::Solved(ref system, _, part) => {
+                    self.node(Node::Solved(system.clone(), operands, part))
+                }
                 _ => id,
             };
             made.insert(id, change(self, id, remade).unwrap_or(remade));

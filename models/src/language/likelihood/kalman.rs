@@ -83,6 +83,10 @@ pub(super) fn rows(dynamics: &Dynamics, columns: &[Vec<usize>], g: &mut Flow) ->
     for columns in columns {
         rows.push(observing(&step, columns, &dynamics.data, g)?);
     }
+    rows.extend(dynamics.recalled.clone().map(|next| Row {
+        stage: Stage::new(Vec::new(), next),
+        seen: Vec::new(),
+    }));
     Some(rows)
 }
 

@@ -32,7 +32,7 @@ use crate::{
 };
 use plan::{Filter, Plan};
 use rows::{Halt, Rows};
-pub use tracker::{Given, Sampling, Scenario, Tracker};
+pub(super) use tracker::Tracker;
 
 /// For each unit of effort: the points of an integral, and the particles of a filter.
 const POINTS: usize = 4;
@@ -111,6 +111,7 @@ impl FileLikelihood {
 fn place(row: usize, rows: &Rows, keys: &[String]) -> String {
     let labels = keys.iter().zip(&rows.inputs.row(row)[1..]);
     let labels = Vec::from_iter(labels.map(|(key, value)| format!("{key} = {value}")));
+    let row = rows.data_row(row);
     match labels[..] {
         [] => format!("row {}", row + 1),
         _ => format!("row {} ({})", row + 1, labels.join(", ")),
@@ -128,10 +129,13 @@ fn impossible(
         format!(
             "`{}` is {} in {}, which the model cannot give at any θ",
             description.columns[column],
-            data.row(row)[column],
+            data.row(rows.data_row(row))[column],
             place(row, rows, &description.keys)
         ),
-        "correct the value, or leave it empty and add --missing keep; or choose a law that can give it",
+        format!(
+            "correct the value, or leave it empty and add {}; or choose a law that can give it",
+            crate::spelling::setting("missing", "keep")
+        ),
     )
 }
 
@@ -194,7 +198,7 @@ impl ModelFile {
     /// Whether particles in f32 would lose what matters in these data.
     fn filters_in_f64(&self, data: &Matrix) -> Result<bool> {
         let frame = self.description().frame_of(data);
-        Ok(precision::loses_digits(data) || self.needs_f64(&self.runner(&frame)?, &frame)?)
+        Ok(precision::loses_digits(data) || self.needs_f64(&frame)?)
     }
 
     /// The likelihood as a function of one θ and a seed, if it is estimated just when `is_estimated`.

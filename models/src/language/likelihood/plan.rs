@@ -177,6 +177,12 @@ pub(super) fn explained(
         let stage = condition(dynamics, columns, &exactness, flow);
         stages.push(stage.map_err(|(column, reason)| obstacle(tree, column, reason))?);
     }
+    stages.extend(
+        dynamics
+            .recalled
+            .clone()
+            .map(|next| Stage::new(Vec::new(), next)),
+    );
     Ok(stages)
 }
 
@@ -187,11 +193,14 @@ fn obstacle(tree: &Tree, column: usize, reason: Reason) -> Obstacle {
 }
 
 fn last_setting(steps: &[Step], variable: usize) -> Option<&Span> {
-    steps.iter().rev().find_map(|step| match step {
-        Step::Set(own, _, statement) => Some(statement).filter(|_| *own == variable),
-        Step::If(_, then, otherwise, _) => {
-            last_setting(otherwise, variable).or(last_setting(then, variable))
-        }
-        Step::Repeat(_, body) => last_setting(body, variable),
-    })
+    let mut last = None;
+    for step in steps {
+        step.visit(&mut |own| {
+            let setting = own
+                .setting()
+                .filter(|setting| setting.0.contains(&variable));
+            last = setting.map(|setting| setting.1).or(last);
+        });
+    }
+    last
 }

@@ -1,8 +1,9 @@
 //! Stages as bytecode. What is the same across the lanes is worked out once, in f64, and registers are used again.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::super::code::{Instruction, Register, run_scalar};
+use super::super::code::{Instruction, Register, System, run_scalar, total};
 use super::super::kernels::Cell;
 use super::super::laws::Shock;
 use super::super::op::Op;
@@ -86,6 +87,7 @@ impl Program {
             first_state,
             state_registers,
             slots: HashMap::new(),
+            solved: HashMap::new(),
             prepared: HashMap::new(),
             program: Self {
                 initial: vec![0.0; first_state + is_own.len()],
@@ -145,7 +147,7 @@ impl Program {
 
 impl Routine {
     pub fn scalar_cost(&self) -> f64 {
-        SCALAR_COST * (self.scalar.len() + self.broadcasts.len()) as f64
+        SCALAR_COST * (total(&self.scalar, &|_| 1.0) + self.broadcasts.len() as f64)
     }
 }
 
@@ -153,6 +155,7 @@ impl Routine {
 pub(super) fn cost(code: &[Instruction]) -> f64 {
     let each = code.iter().map(|instruction| match instruction {
         Instruction::Apply { op, .. } => op.cost(),
+        Instruction::Solve { system, .. } => System::USUAL_ATTEMPTS * cost(&system.attempt),
         _ => SHOCK_COST,
     });
     each.sum()
@@ -188,10 +191,29 @@ impl Shocks {
                             *cell = T::of_shock(value);
                         }
                     }
+                    Instruction::Solve {
+                        ref system,
+                        ref inputs,
+                        ref outs,
+                    } => registers.solve(system, inputs, outs),
                     Instruction::Repeat { .. } => {}
                 }
             }
         })
+    }
+}
+
+/// The instruction that puts all of a system's variables side by side, from `first`.
+pub(super) fn solving(
+    system: &Arc<System>,
+    inputs: &[Id],
+    places: &HashMap<Id, usize>,
+    first: usize,
+) -> Instruction {
+    Instruction::Solve {
+        system: system.clone(),
+        inputs: inputs.iter().map(|own| places[own]).collect(),
+        outs: (first..first + system.outputs.len()).collect(),
     }
 }
 
@@ -204,7 +226,9 @@ fn sources(flow: &Flow, is_own: &[bool]) -> Vec<Sources> {
             Node::Input(_) => ROW,
             Node::Shift(_) => THETA | ROW,
             Node::State(j) if is_own.get(j) == Some(&false) => THETA | ROW,
-            Node::Op(_, operands) => operands.iter().fold(0, |all, &own| all | sources[own]),
+            Node::Op(..) | Node::Solved(..) => {
+                (flow[id].operands().iter()).fold(0, |all, &own| all | sources[own])
+            }
             _ => THETA | ROW | OWN,
         });
     }
@@ -218,6 +242,8 @@ struct Compiler<'a> {
     first_state: usize,
     state_registers: Vec<Register>,
     slots: HashMap<Id, usize>,
+    /// The first of the slots of each system that is solved off the lanes, at its inputs.
+    solved: HashMap<(Arc<System>, Vec<Id>), usize>,
     prepared: HashMap<Id, Register>,
     program: Program,
 }
@@ -254,6 +280,29 @@ impl Compiler<'_> {
     }
 
     fn scalar(&mut self, id: Id, routine: &mut Routine) {
+        if let Node::Solved(system, inputs, part) = &self.flow[id] {
+            let (initial, parts) = (&mut self.program.initial, system.outputs.len());
+            let first = *self
+                .solved
+                .entry((system.clone(), inputs.clone()))
+                .or_insert_with(|| {
+                    initial.resize(initial.len() + parts, 0.0);
+                    initial.len() - parts
+                });
+            self.slots.insert(id, first + part);
+            let code = if self.sources[id] <= THETA {
+                &mut self.program.setup
+            } else {
+                &mut routine.scalar
+            };
+            if !code
+                .iter()
+                .any(|own| matches!(own, Instruction::Solve { outs, .. } if outs[0] == first))
+            {
+                code.push(solving(system, inputs, &self.slots, first));
+            }
+            return;
+        }
         let is_new = !self.slots.contains_key(&id);
         let slot = *self.slots.entry(id).or_insert_with(|| match self.flow[id] {
             Node::Parameter(j) => j,
@@ -273,8 +322,8 @@ impl Compiler<'_> {
                 out: slot,
             };
             match self.sources[id] {
-                THETA if is_new => self.program.setup.push(instruction),
-                THETA => {}
+                ..=THETA if is_new => self.program.setup.push(instruction),
+                ..=THETA => {}
                 _ => routine.scalar.push(instruction),
             }
         }
@@ -284,10 +333,11 @@ impl Compiler<'_> {
     fn fused(&self, vectors: &[Id], outputs: &[Id]) -> Vec<(Id, Node)> {
         let mut readers: HashMap<Id, usize> = outputs.iter().map(|&id| (id, 1)).collect();
         for &id in vectors {
-            if let Node::Op(op, operands) = self.flow[id] {
-                (operands[..op.arity()].iter())
-                    .for_each(|&own| *readers.entry(own).or_default() += 1);
-            }
+            let operands = match &self.flow[id] {
+                Node::Op(op, operands) => &operands[..op.arity()],
+                other => other.operands(),
+            };
+            (operands.iter()).for_each(|&own| *readers.entry(own).or_default() += 1);
         }
         let mut nodes = Vec::from_iter(vectors.iter().map(|&id| (id, self.flow[id].clone())));
         for (id, node) in &mut nodes {
@@ -352,19 +402,27 @@ impl Compiler<'_> {
                 places.insert(id, self.spread(id, routine));
             }
         }
-        let mut free = Vec::new();
+        let (mut free, mut solved) = (Vec::new(), HashMap::new());
         for &(id, ref node) in nodes {
-            let out = match *node {
-                Node::State(j) => self.state_registers[j],
-                Node::Choice(_) => self.new_register(),
-                _ => free.pop().unwrap_or_else(|| self.new_register()),
-            };
-            places.insert(id, out);
             let code = if self.sources[id] < OWN {
                 &mut routine.shared
             } else {
                 &mut routine.own
             };
+            let out = match *node {
+                Node::Solved(ref system, ref inputs, part) => {
+                    part + *solved.entry((system, inputs)).or_insert_with(|| {
+                        let first = self.program.registers;
+                        self.program.registers += system.outputs.len();
+                        code.push(solving(system, inputs, &places, first));
+                        first
+                    })
+                }
+                Node::State(j) => self.state_registers[j],
+                Node::Choice(_) => self.new_register(),
+                _ => free.pop().unwrap_or_else(|| self.new_register()),
+            };
+            places.insert(id, out);
             match *node {
                 Node::Choice(index) => routine.choices.push((index, out)),
                 Node::Shock(shock, _) => code.push(Instruction::Draw { shock, out }),

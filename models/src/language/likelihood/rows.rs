@@ -11,10 +11,12 @@ use crate::Matrix;
 pub(super) const START: usize = 0;
 
 pub(super) struct Rows {
-    /// For each row: `t`, the held columns, and then the observed ones.
+    /// For each row: `t`, the held columns, and then the observed ones. A period that the data skip is a row with none of those.
     pub inputs: Matrix,
     pub units: Vec<Range<usize>>,
-    /// The observed columns of each stage after `start`.
+    /// The place among them of each row of the data.
+    pub of_data: Vec<usize>,
+    /// The observed columns of each stage after `start`. The stage of a row of history follows those.
     pub columns: Vec<Vec<usize>>,
     stages: Vec<usize>,
     pub burn: usize,
@@ -35,27 +37,47 @@ impl Rows {
         let mut known = HashMap::new();
         let mut inputs = Matrix::zeros(0, 1 + tree.held + width);
         let mut stages = Vec::new();
-        for unit in &held.units {
-            for row in unit.clone() {
-                let observed = &data.row(row)[..width];
+        let (mut units, mut of_data) = (Vec::new(), Vec::new());
+        let unseen = vec![f64::NAN; width];
+        for ticks in held.ticks() {
+            let first = stages.len();
+            for tick in ticks {
+                let mut observed = &unseen[..];
+                if tick.skipped == 0 {
+                    observed = &data.row(tick.row)[..width];
+                    of_data.push(stages.len());
+                }
                 inputs.push(&Vec::from_iter(
-                    held.inputs(unit, row).chain(observed.iter().copied()),
+                    held.inputs(tick).chain(observed.iter().copied()),
                 ));
                 let present = Vec::from_iter((0..width).filter(|&j| !observed[j].is_nan()));
-                stages.push(*known.entry(present).or_insert_with_key(|present| {
-                    columns.push(present.clone());
-                    columns.len()
+                stages.push(tick.recalled.is_none().then(|| {
+                    *known.entry(present).or_insert_with_key(|present| {
+                        columns.push(present.clone());
+                        columns.len()
+                    })
                 }));
             }
+            units.push(first..stages.len());
         }
+        let stages = stages
+            .iter()
+            .map(|own| own.unwrap_or(columns.len() + 1))
+            .collect();
         Self {
             inputs,
-            units: held.units.clone(),
+            units,
+            of_data,
             columns,
             stages,
             burn: tree.burn,
             burnt,
         }
+    }
+
+    /// The latest row of the data at one of its own rows.
+    pub fn data_row(&self, row: usize) -> usize {
+        self.of_data.partition_point(|&own| own <= row) - 1
     }
 
     /// Each stage of a unit, with the row whose inputs it reads.

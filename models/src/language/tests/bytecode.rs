@@ -7,7 +7,7 @@ use super::super::runner::Runner;
 use super::super::walk::walk;
 use super::{parse, seeds};
 use crate::lanes::{Dispatch, Lane, Wide};
-use crate::{Frame, Matrix, Rng, Seed};
+use crate::{Frame, Matrix, Model, Rng, Seed};
 
 const VARIABLES: [&str; 4] = ["u", "v", "w", "y"];
 const THETA: [f64; 2] = [0.3, -0.8];
@@ -16,7 +16,7 @@ const PROGRAMS: usize = 400;
 const SAMPLES: usize = 19;
 
 /// An `@` is an expression.
-const FORMS: [&str; 24] = [
+const FORMS: [&str; 28] = [
     "(@ + @)",
     "(@ - @)",
     "(@ * @)",
@@ -41,6 +41,10 @@ const FORMS: [&str; 24] = [
     "(not normal(0, 1) >= @)",
     "bernoulli(inv_logit(@))",
     "log(normal(3, 1))",
+    "sum(i in 1:2, @ / i)",
+    "(m[1 + (x > 0)] + @)",
+    "shrunk(@, u)",
+    "expm1(-abs(@))",
 ];
 
 struct Writer {
@@ -76,7 +80,7 @@ impl Writer {
 
     fn statement(&mut self, depth: usize) -> String {
         let name = self.pick(&VARIABLES);
-        match self.rng.random_range(0..if depth == 0 { 4 } else { 6 }) {
+        match self.rng.random_range(0..if depth == 0 { 4 } else { 10 }) {
             // Plain copies make registers share values.
             0 => format!("{name} = {}", self.expression(0)),
             4 => format!(
@@ -90,6 +94,15 @@ impl Writer {
                 self.block(depth - 1),
                 self.block(depth - 1)
             ),
+            6 => format!(
+                "while normal(0, 1) > {} at most {} {}",
+                self.pick(&["-1", "u", "-2 - abs(v)"]),
+                self.pick(&["0", "3", "11"]),
+                self.block(0)
+            ),
+            7 => format!("for j in 1:2 {}", self.block(depth - 1)),
+            8 => format!("m[integers(1, 2)] = tanh({})", self.expression(2)),
+            9 => "ode over abs(x) / 4 { u' = v - u; v' = a * tanh(w) - u - v }".into(),
             // Bounded, so that rounding does not grow without end.
             _ => format!("{name} = 2 * tanh({} / 4)", self.expression(3)),
         }
@@ -110,10 +123,17 @@ fn program(index: usize) -> String {
     let start = writer.statement(1);
     writer.has_past = true;
     let step = writer.block(2);
-    let layout = writer.pick(&["", "burn 2", "panel id", "panel id, time\nburn 1"]);
+    let layout = writer.pick(&[
+        "",
+        "burn 2",
+        "panel id",
+        "panel id, time\nburn 1",
+        "history 2\npanel id",
+        "time day every 0.5",
+    ]);
     format!(
         "parameters {{ a ~ normal(0, 1); b ~ normal(0, 1) }}\ngiven x\n{layout}\n\
-         start {{ u = a; v = b; w ~ normal(0, 1); y = 0; fixed = w\n{start}\n}}\nstep {step}\nobserve y, u, v"
+         function shrunk(x, by) = x / (1 + by^2)\nstart {{ m = [a, b]; u = a; v = b; w ~ normal(0, 1); y = 0; fixed = w\n{start}\n}}\nstep {step}\nobserve y, u, v"
     )
 }
 
@@ -129,13 +149,20 @@ fn agree(got: &Matrix, want: &Matrix, tolerance: f64) -> bool {
 
 #[test]
 fn it_gives_what_the_tree_does_on_every_level() {
-    let frame = Frame::new(23);
     let thetas = Matrix::from_rows(2, [THETA; SAMPLES]);
     let seeds = seeds(SAMPLES);
     let mut differing = 0;
     for index in 0..PROGRAMS {
         let text = program(index);
         let model = parse(&text);
+        // Data with a row of every few periods, where the model has any.
+        let mut data = model.sample(&THETA, &Frame::new(32), Seed::new(2)).unwrap();
+        data.retain(&Vec::from_iter((0..32).map(|row| row % 7 < 5)));
+        // The walker leaves no holes where the data have failed.
+        let frame = Frame {
+            holes: None,
+            ..model.description().frame_of(&data)
+        };
         let runner = Runner::new(&model.compiled, &frame);
         let walked = seeds
             .iter()

@@ -28,6 +28,23 @@ fn a_slip_is_shown_with_its_line_and_its_fix() {
         ("y = (1 + e", "(", "never closed"),
         ("y = 0 < e < 1", "< 1", "cannot be chained"),
         ("y = 1; a = 2", "a =", "is a parameter"),
+        ("y = e[+1]", "[+1", "Dynare"),
+        ("y = e[t+1]", "[t+1", "Dynare"),
+        ("y = e(+1)", "e(", "Dynare"),
+        ("y = t // 7", "//", "floor(a / b)"),
+        ("y ~ normal(e // 2, 1)", "//", "floor(a / b)"),
+        ("y = log3(e)", "log3", "define another"),
+        ("y = normal_pdf(e)", "normal_pdf", "define another"),
+        ("y = logistic(e)", "logistic", "inv_logit(x)"),
+        ("x = [1, 2]; y = x[3]", "3]", "from 1 to 2"),
+        ("x = [1, 2]; y = x + 1", "x + 1", "write x[i]"),
+        ("y = e[t - a]", "[t", "integers(1, 10)"),
+        ("y = e; while y < 1 { y += 1 }", "{ y +=", "at most"),
+        (
+            "y = e; ode over 1 { y' = normal(0, 1) }",
+            "y'",
+            "draw before",
+        ),
         ("y = e $ 2", "$", "has no meaning"),
         (
             "y ~ gamma(shape = 2, size = 1)",
@@ -84,6 +101,24 @@ fn limits_are_stated() {
         (format!("y = e{}", "^e".repeat(5000)), "levels of brackets"),
         (format!("y = e{}", "+e".repeat(5000)), "200 operations"),
         (format!("y = e\n{}", "#".repeat(70_000)), "65536 bytes"),
+        ("for i in 1:1e9 { y = e }".into(), "500 values"),
+        (
+            "for i in 1:500 { for j in 1:500 { for k in 1:500 { } } }".into(),
+            "300000 terms",
+        ),
+        ("x[500, 500] = e".into(), "2000 elements"),
+        (
+            format!(
+                "y = {}e{}\n}}\nfunction f(x) = x * x\nstart {{",
+                "f(".repeat(30),
+                ")".repeat(30)
+            ),
+            "300000 terms",
+        ),
+        (
+            "y = f(e)\n}\nfunction f(x) = f(x)\nstart {".into(),
+            "calls itself",
+        ),
         ("y = e[-401]".into(), "400 rows in a lag"),
         (
             "repeat 1000 { repeat 1000 { y = e } }".into(),
@@ -107,10 +142,22 @@ fn no_text_makes_it_panic() {
         given x \n start { h ~ gamma ( shape = 2 , rate = c ) } \n step { if x > 0 { h = h [ -1 ] ^ 2 } else \
         { repeat 3 { h = h * a } } \n y ~ poisson ( exp ( h ) ) } \n observe y \n burn 2 \n rows 20 \n \
         statistics { s = cor ( y , x [ t - 1 ] ) / sd ( y + t ) } \n derived { d = log ( a ) }";
+    let richer = "function f ( z ) = z % 2 \n parameters { K = 2 ; b [ 1 : K ] ~ beta ( mean = 0.5 , sd = 0.1 ) ; \
+        v [ g ] ~ normal ( 0 , 1 ) ; d ~ integers ( 1 , 3 ) ; c = [ [ 1 , 2 ] , [ d , 4 ] ] } \n time day every 1 \n history K \n \
+        given g , x [ 1 : 2 ] \n start { u [ 1 : 2 ] = 1 } \n step { for i in 1 : K { ode over 0.1 { u [ i ]' = - b [ i ] * u [ i ] } } ; \
+        k = 0 ; while k < 2 at most 3 { k += 1 } ; y [ 1 : 2 ] ~ multinomial ( 5 , b ) ; \
+        y [ k ] += sum ( j in 1 : 2 , c [ k , j ] * x [ j ] ) + v [ g ] * ( g == \"a\" ) + f ( u [ 1 ] [ t - d ] ) } \n observe y";
+    for text in [sound, richer] {
+        parse(text);
+        mangle(text);
+    }
+}
+
+fn mangle(sound: &str) {
     let words: Vec<&str> = sound.split(' ').collect();
     let odd = [
         "", "é", "²", "−", "\0", "\r", "1e999", "0", ".", "#", "\u{feff}", "not", "mean", "😀",
-        "inf",
+        "inf", "\"", "//", "1e18", "-", "levels",
     ];
     let mut rng = Seed::new(1).rng();
     let mut accepted = 0;

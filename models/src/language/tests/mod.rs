@@ -1,9 +1,11 @@
 //! Each stage is tested on text in: errors, the meaning of programs, the laws, and the bytecode against the tree.
 
+mod arrays;
 mod bytecode;
 mod errors;
 mod laws;
 mod meaning;
+mod time;
 
 use crate::{Frame, Matrix, Model, ModelFile, Purpose, Seed};
 

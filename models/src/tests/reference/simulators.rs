@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use rand::RngExt;
 
 use super::series::{dot, map, zip};
-use crate::builtin::dsge::{self, taylor::BASIS, taylor::Taylor};
+use crate::builtin::dsge::{self, POWERS, TERMS};
 use crate::lanes::{Lane, Stream, WIDTH};
 use crate::{Frame, Matrix, Purpose, Seed};
 
@@ -126,18 +126,17 @@ fn pruned_dsge(theta: &[f64], n: usize, draws: &mut Draws) -> Matrix {
             [0.0, eta, 0.0, 0.0],
             [0.0, 1.0, 0.0, 0.0],
         ];
-        let monomial = |powers: &[u8; 6]| {
+        let monomial = |powers: &[u8; 4]| {
             let factors = arguments
                 .iter()
                 .zip(powers)
                 .flat_map(|(&x, &power)| (0..power).map(move |_| x));
             factors.fold([1.0, 0.0, 0.0, 0.0], times)
         };
-        let monomials: Vec<Expansion> = BASIS.powers.iter().map(monomial).collect();
-        let expand = |rule: &Taylor| -> Expansion {
+        let monomials: Vec<Expansion> = POWERS.iter().map(monomial).collect();
+        let expand = |rule: &[f64; TERMS]| -> Expansion {
             std::array::from_fn(|order| {
-                rule.0
-                    .iter()
+                rule.iter()
                     .zip(&monomials)
                     .map(|(a, term)| a * term[order])
                     .sum()

@@ -14,6 +14,7 @@ use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{
     Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
 };
+use crate::words::command;
 use crate::{Error, Matrix, Result};
 
 /// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
@@ -137,7 +138,10 @@ impl<'a> NormalLaw<'a> {
         Self::try_fit(design, problem.coordinates.bent_only(&design.are_bent)).ok_or_else(|| {
             Error::failed(
                 "near the data, the statistics do not vary with θ",
-                "check the data's units, and run `snm check` on the model",
+                format!(
+                    "check the data's units, and run {} on the model",
+                    command("check")
+                ),
             )
         })
     }

@@ -5,6 +5,7 @@
 
 mod law;
 mod regression;
+mod stabiliser;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -15,6 +16,7 @@ use super::round::Round;
 use super::route::{Fit, Route, Schedule};
 use super::state::{Approximation, DRAWS, Source};
 use crate::infer::coordinates::Coordinates;
+use crate::infer::process::MOST_POINTS;
 use crate::infer::sampler::{Sampler, Target};
 use crate::infer::{Posterior, Problem, SamplerOptions};
 use crate::numeric::{Gaussian, Whitener, is_finite, resample};
@@ -22,11 +24,11 @@ use crate::{Error, Matrix, Result, Rng};
 pub(super) use law::Design;
 use law::NormalLaw;
 use regression::Groups;
-pub(super) use regression::discrepancy;
+pub(super) use regression::{RIDGE, discrepancy};
 
 /// The design points of a round: for each parameter, and the fewest and the most in all.
 const POINTS_EACH: usize = 20;
-const POINTS: [usize; 2] = [256, 640];
+const POINTS: [usize; 2] = [256, MOST_POINTS];
 /// The fewest samples at one.
 const LEAST_SAMPLES: usize = 4;
 /// They are the last posterior's draws, so many times as far from its mean, and blurred by so many of its sds.
@@ -35,8 +37,13 @@ const BLUR: f64 = 0.3;
 /// An evaluation needs no simulation, so the sampler has this many times its usual budget.
 const BUDGETS: usize = 8;
 /// The law has failed its test if its mean is off by more sds than this, or its variance by a larger factor.
-const MOST_MEAN_ERROR: f64 = 0.7;
+pub(super) const MOST_MEAN_ERROR: f64 = 0.7;
 const MOST_VARIANCE_RATIO: f64 = 1.55;
+
+/// Of a round in `k` parameters.
+pub(super) fn least_pairs(k: usize) -> usize {
+    LEAST_SAMPLES * (2 * k + 8)
+}
 
 /// The posterior from `count` simulations around the `last` one.
 pub(super) fn fit(
@@ -48,7 +55,7 @@ pub(super) fn fit(
     let points = (POINTS_EACH * k)
         .clamp(POINTS[0], POINTS[1])
         .min(count / LEAST_SAMPLES);
-    if points < 2 * k + 8 {
+    if count < least_pairs(k) {
         return Err(Error::failed(
             format!("a round of {count} simulations is too small for {k} parameters"),
             "raise the slow-simulator budget",

@@ -6,6 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::law::Design;
+use super::stabiliser::Stabiliser;
 use crate::Matrix;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::unusual::Tamer;
@@ -15,7 +16,7 @@ use crate::numeric::{dense, independent_columns, inverse_root, quantile, rows_of
 /// The design points are left out a fold at a time, so that no sample's moments have been fitted to it.
 const FOLDS: usize = 8;
 /// As a share of each statistic's noise variance. It keeps near identities among them from deciding.
-const RIDGE: f64 = 0.01;
+pub(in crate::infer::rounds) const RIDGE: f64 = 0.01;
 /// Twice the log likelihood ratio that shows an error in the statistics: the 99.9% point of χ²(1).
 const SIGNIFICANT: f64 = 10.8;
 const MOST_DOUBLINGS: usize = 24;
@@ -215,6 +216,19 @@ pub(super) fn reduce(
     let chosen = Vec::from_iter((0..k).map(|j| j + k * usize::from(are_bent[j])));
     let slopes = all.slopes(ridge)?.select_rows(&chosen);
     let mut moments = predicted.select_rows(&chosen);
+    let are_collinear =
+        independent_columns(&(&slopes * &all.gram * slopes.transpose()), 1e-6).len() < k;
+    // Data that no θ matches lie where no transform is known. And one would break the ties among collinear moments.
+    let stabiliser = match discrepancy > 0.0 || are_collinear {
+        true => Stabiliser::none(k),
+        false => Stabiliser::fit(&moments, &rows),
+    };
+    stabiliser.apply(&mut moments);
+    let of_data = |moments: DVector<f64>| {
+        let mut moments = DMatrix::from_columns(&[moments]);
+        stabiliser.apply(&mut moments);
+        Vec::from(moments.data)
+    };
     let means = centre_groups(&mut moments, &rows);
     let variance = |own: &Range<usize>| {
         moments
@@ -226,7 +240,7 @@ pub(super) fn reduce(
     let without_run = |run: usize| {
         let kept = Vec::from_iter((0..p).filter(|j| j * RUNS / p != run));
         let slopes = all.of_statistics(&kept).slopes(ridge)?.select_rows(&chosen);
-        Some((slopes * observed.select_rows(&kept)).data.into())
+        Some(of_data(slopes * observed.select_rows(&kept)))
     };
     let runs = if p >= 2 * k.max(RUNS) { RUNS } else { 0 };
     Some(Design {
@@ -234,15 +248,14 @@ pub(super) fn reduce(
         samples: groups.samples,
         thetas: groups.tried,
         are_bent,
-        are_collinear: independent_columns(&(&slopes * &all.gram * slopes.transpose()), 1e-6).len()
-            < k,
+        are_collinear,
         squares: rows_of(
             &DMatrix::from_columns(&Vec::from_iter(rows.iter().map(variance))).transpose(),
         ),
         means: rows_of(&means.transpose()),
         noise: rows_of(&(&moments * moments.transpose() / (count - points) as f64)),
         discrepancy: rows_of(&(&slopes * slopes.transpose() * discrepancy)),
-        observed: (slopes * &observed).data.into(),
+        observed: of_data(slopes * &observed),
         alternatives: (0..runs).into_par_iter().filter_map(without_run).collect(),
     })
 }

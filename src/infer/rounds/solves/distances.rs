@@ -6,18 +6,17 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Solve;
 use crate::infer::rounds::linear;
+use crate::infer::rounds::preselection::{NEARLY_ALL, tamed};
 use crate::infer::{Problem, Targets, Weight};
 use crate::learn::are_many;
 use crate::numeric::{dense, quantile, sorted};
 
-/// Distances count in full up to this many usual ones, and by their logs beyond.
-const LINEAR: f64 = 6.0;
 /// Enough samples to find a usual distance.
 const UNIT_SAMPLES: usize = 2_000;
 /// The samples for each statistic that give its covariance, whose noise then adds 2% to the posterior's variance.
 const SAMPLES_EACH: usize = 50;
 /// As a share of each statistic's variance, for few and for many. It keeps near identities among them from deciding.
-const RIDGES: [f64; 2] = [1e-3, 1e-2];
+const RIDGES: [f64; 2] = [1e-3, linear::RIDGE];
 
 pub(super) struct Distances {
     /// For each solve that worked, a column for each sample.
@@ -131,13 +130,9 @@ fn tame(samples: &mut [DMatrix<f64>], least: &DVector<f64>) {
         if sizes.is_empty() {
             continue;
         }
-        let unit = LINEAR * quantile(&sizes, 0.5).max(*least);
+        let unit = NEARLY_ALL * quantile(&sizes, 0.5).max(*least);
         for own in samples.iter_mut() {
-            own.row_mut(j).apply(|x| {
-                if x.abs() > unit {
-                    *x = (unit * (1.0 + (x.abs() / unit).ln())).copysign(*x);
-                }
-            });
+            own.row_mut(j).apply(|x| *x = unit * tamed(*x / unit));
         }
     }
 }

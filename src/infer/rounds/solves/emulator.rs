@@ -9,9 +9,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Solve;
 use super::distances::{Distances, centred, means};
-use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Process, Responses, Smoothness};
-use crate::infer::rounds::region::Region;
+use crate::infer::rounds::region::{Region, coordinates};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::infer::{Problem, Targets};
 use crate::learn::are_many;
@@ -36,16 +35,6 @@ pub(super) struct Emulator {
     pub misses: Vec<(Vec<f64>, f64)>,
     /// The factor by which errors in the statistics raise the variance along those axes.
     pub dispersion: f64,
-}
-
-/// A parameter with one bound is a scale, in whose log the moments are smoother. Two bounds are left as walls.
-pub(super) fn coordinates(problem: &Problem) -> Coordinates {
-    let spans = problem
-        .prior()
-        .free()
-        .map(|parameter| parameter.marginal.span());
-    let are_bent = Vec::from_iter(spans.map(|(lower, upper)| !(upper - lower).is_finite()));
-    problem.coordinates.bent_only(&are_bent)
 }
 
 impl Emulator {

@@ -11,22 +11,18 @@ mod result;
 
 use std::sync::Arc;
 
-use super::linear;
-use super::round::Round;
+use super::round::{Round, no_width};
 use super::route::Fit;
 use super::state::{self, Approximation, Source, State};
+use super::{linear, region};
 use crate::infer::Problem;
+use crate::infer::process::MOST_POINTS;
 use crate::numeric::{Gaussian, Whitener};
 use crate::{Error, Matrix, Result};
 use emulator::Emulator;
 use ledger::Ledger;
 pub(super) use ledger::Solve;
 pub(super) use result::draw;
-
-/// The most solves in a fit, whose cost grows with their cube.
-const MOST_FITTED: usize = 640;
-/// A solve is fitted if its squared distance from the posterior is under about this many times a usual draw's.
-const REACH: f64 = 6.0;
 
 /// What a budget allows.
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +63,7 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
     let thetas = match &before.posterior {
         Some(last) => linear::around(
             &last.draws,
-            &emulator::coordinates(problem),
+            &region::coordinates(problem),
             problem,
             count,
             &mut rng,
@@ -75,10 +71,7 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
         None => Matrix::from_rows(k, &problem.prior().trial_points(made + count)?[made..]),
     };
     if thetas.is_empty() {
-        return Err(Error::failed(
-            "the posterior has no width",
-            "check that the samples have noise",
-        ));
+        return Err(no_width());
     }
     let ledger = Ledger {
         problem,
@@ -150,7 +143,7 @@ fn require_noise(worked: &[&Arc<Solve>]) -> Result<()> {
 fn nearest(solves: &[Arc<Solve>], last: Option<&Approximation>, problem: &Problem) -> Solves {
     let k = problem.prior().dimension();
     let measure = last.and_then(|last| {
-        let coordinates = emulator::coordinates(problem);
+        let coordinates = region::coordinates(problem);
         let Gaussian { mean, covariance } = Gaussian::of(&coordinates.unbounded_rows(&last.draws));
         let shape = Whitener::regularised(&covariance)?;
         Some(move |theta: &[f64]| shape.distance(&coordinates.unbounded(theta), &mean))
@@ -158,14 +151,14 @@ fn nearest(solves: &[Arc<Solve>], last: Option<&Approximation>, problem: &Proble
     let distance = |solve: &Arc<Solve>| measure.as_ref().map_or(0.0, |own| own(&solve.theta));
     let mut ranked = Vec::from_iter(solves.iter().map(|solve| (distance(solve), solve.clone())));
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let reach = REACH * (k + 1) as f64;
+    let reach = region::REACH * (k + 1) as f64;
     let least = 2 * SolveBudget::round_size(k);
     let mut worked = 0;
     let is_wanted = |(distance, solve): &(f64, Arc<Solve>)| {
         worked += usize::from(solve.has_worked());
         *distance < reach || worked <= least
     };
-    let wanted = ranked.into_iter().take_while(is_wanted).take(MOST_FITTED);
+    let wanted = ranked.into_iter().take_while(is_wanted).take(MOST_POINTS);
     wanted.map(|(_, solve)| solve).collect()
 }
 

@@ -9,6 +9,7 @@ use crate::infer::problem::CLOUD;
 use crate::infer::{Posterior, Problem, Targets, rounds, targets};
 use crate::moments::Subset;
 use crate::numeric::Gaussian;
+use crate::words::flag;
 use crate::{Description, Error, Frame, Matrix, Model, Prior, Result, Seed};
 
 /// The least that the emulator's region may weigh the estimate by. Under it, most solves nearby have failed.
@@ -69,7 +70,7 @@ impl Model for Population {
     fn sample(&self, _: &[f64], _: &Frame, _: Seed) -> Result<Matrix> {
         Err(Error::pairing(
             "an emulator has moments and no samples",
-            "leave out --solves",
+            format!("leave out {}", flag("solves")),
         ))
     }
 

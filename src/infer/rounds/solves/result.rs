@@ -14,8 +14,6 @@ use crate::{Error, Matrix, Result, Warning};
 
 /// The last solves, which test the emulator.
 const TESTED: usize = 16;
-/// It fails if it misses them by more sds of the moments than this, which adds a fifth to the intervals.
-const MOST_ERROR: f64 = 0.7;
 /// More solves would help if over this share of the width is the emulator's. It then moves a mean by a third of an sd.
 const MOST_SHARE: f64 = 0.05;
 /// The samples and the solves, nearest the posterior, on which the model's fit is checked.
@@ -87,7 +85,7 @@ fn judge(emulator: &Emulator, state: &State) -> (Value, Option<Warning>) {
     let last = state.solves.iter().rev().filter_map(miss_at).take(TESTED);
     let tested = mean(&Vec::from_iter(last.map(|own| own.1))).max(0.0).sqrt();
     let share = 1.0 - 1.0 / emulator.usual_error().hypot(1.0);
-    let has_failed = tested > MOST_ERROR || !state.is_settled;
+    let has_failed = tested > linear::MOST_MEAN_ERROR || !state.is_settled;
     let failed = state.solves.iter().filter(|solve| !solve.has_worked());
     let details = json!({
         "made": state.solves.len(),

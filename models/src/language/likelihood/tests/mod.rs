@@ -5,6 +5,7 @@ mod laws;
 mod random;
 mod tracker;
 mod walker;
+mod written_out;
 
 use super::{FileLikelihood, Fixed};
 use crate::{Likelihood, Matrix, Model, ModelFile, Result, Seed};

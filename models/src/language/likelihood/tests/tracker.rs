@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{THETA, mean_and_error, model};
-use crate::{Given, Matrix, Model, Sampling, Scenario, Seed, Tracker};
+use crate::{Given, Matrix, Model, Sampling, Scenario, Seed, Track};
 
 const TREND: &str = "
     start { level ~ normal(1, 2) }
@@ -64,13 +64,13 @@ fn conditional(row: usize, variable: usize, known: usize) -> (f64, f64) {
     )
 }
 
-fn tracker(text: &str, data: &Matrix) -> Tracker {
+fn tracker(text: &str, data: &Matrix) -> Box<dyn Track> {
     let model = model(text);
     model.tracker(data, &model.description().prior).unwrap()
 }
 
 /// One path of each run, since those of one run are not independent.
-fn draws_of(runs: &[Matrix], tracker: &Tracker, row: usize, name: &str) -> Vec<f64> {
+fn draws_of(runs: &[Matrix], tracker: &dyn Track, row: usize, name: &str) -> Vec<f64> {
     let variables = tracker.variables();
     let cell = row * variables.len() + variables.iter().position(|own| own == name).unwrap();
     let paths = runs.iter().enumerate();
@@ -119,7 +119,7 @@ fn both_followers_give_the_conditional_normal_law() {
                 };
                 let what = format!("{more}: {name} in row {row} given {given:?}");
                 assert_law(
-                    &draws_of(&runs, &tracker, row, name),
+                    &draws_of(&runs, &*tracker, row, name),
                     conditional(row, variable, known),
                     &what,
                 );
@@ -141,7 +141,7 @@ fn both_followers_give_the_conditional_normal_law() {
         {
             let law = conditional(DATA.len() + step, variable, DATA.len());
             assert_law(
-                &draws_of(&runs, &tracker, step, name),
+                &draws_of(&runs, &*tracker, step, name),
                 law,
                 &format!("{more}: {name} {step} ahead"),
             );
@@ -177,7 +177,7 @@ fn regimes_have_the_probabilities_that_a_list_of_all_paths_gives() {
             .map(weight)
             .sum::<f64>();
         let p = high / paths.iter().map(weight).sum::<f64>();
-        let (found, _) = mean_and_error(&draws_of(&runs, &tracker, t, "s"));
+        let (found, _) = mean_and_error(&draws_of(&runs, &*tracker, t, "s"));
         assert!(
             (found - p).abs() < 4.5 * (p * (1.0 - p) / RUNS as f64).sqrt(),
             "row {t}: {found}, not {p}"
@@ -198,12 +198,12 @@ fn a_probit_shows_its_latent_value_on_the_side_that_was_seen() {
     let half_normal = THETA[1] * std::f64::consts::FRAC_2_PI.sqrt();
     let variance = THETA[1].powi(2) - half_normal.powi(2);
     assert_law(
-        &draws_of(&runs, &tracker, 0, "latent"),
+        &draws_of(&runs, &*tracker, 0, "latent"),
         (half_normal, variance),
         "above",
     );
     assert_law(
-        &draws_of(&runs, &tracker, 1, "latent"),
+        &draws_of(&runs, &*tracker, 1, "latent"),
         (-half_normal, variance),
         "below",
     );

@@ -60,7 +60,10 @@ impl Walker<'_> {
         let mut sample = Vec::new();
         let early = [(start, None)].into_iter().chain(vec![(step, None); *burn]);
         for (steps, row) in early.chain(unit.clone().map(|row| (step, Some(row)))) {
-            let inputs = self.held.inputs(unit, row.unwrap_or(unit.start));
+            let mut ticks = self.held.ticks().flatten();
+            let inputs = self
+                .held
+                .inputs(ticks.nth(row.unwrap_or(unit.start)).unwrap());
             values
                 .iter_mut()
                 .zip(inputs)
@@ -74,6 +77,7 @@ impl Walker<'_> {
                 values[*j] = value(term, &values, &past, datum.filter(|x| !x.is_nan()), draw);
             }
             past.push(values.clone());
+            past[0][..=self.tree.held].fill(0.0);
             sample.extend(row.iter().flat_map(|_| observed.iter().map(|&j| values[j])));
         }
         sample

@@ -8,6 +8,7 @@ use rand_distr::{Open01, StandardNormal};
 use super::super::super::code::{Instruction, run_scalar};
 use super::super::super::laws::Shock;
 use super::super::flow::{Flow, Id, Node};
+use super::super::program::solving;
 use crate::Rng;
 
 /// For each slot that is filled from outside: the place of its value there, and the slot.
@@ -36,18 +37,31 @@ impl Formula {
             outputs: outputs.iter().map(|id| slots[id]).collect(),
             ..Self::default()
         };
+        formula.initial =
+            Vec::from_iter(nodes.iter().map(|&id| flow.value(id).unwrap_or(f64::NAN)));
+        let mut solved = HashMap::new();
         for (slot, &id) in nodes.iter().enumerate() {
-            formula.initial.push(flow.value(id).unwrap_or(f64::NAN));
+            let code = match flow.is_constant(id) {
+                true => &mut formula.setup,
+                false => &mut formula.code,
+            };
             match flow[id] {
+                Node::Solved(ref system, ref inputs, part) => {
+                    let first = *solved.entry((system, inputs)).or_insert_with(|| {
+                        let first = formula.initial.len();
+                        formula
+                            .initial
+                            .resize(first + system.outputs.len(), f64::NAN);
+                        code.push(solving(system, inputs, &slots, first));
+                        first
+                    });
+                    code.push(Instruction::copy(first + part, slot));
+                }
                 Node::Parameter(j) => formula.parameters.push((j, slot)),
                 Node::Input(j) => formula.inputs.push((j, slot)),
                 Node::State(j) => formula.states.push((j, slot)),
                 Node::Shock(shock, _) => formula.shocks.push((id, shock, slot)),
                 Node::Op(op, operands) => {
-                    let code = match flow.is_constant(id) {
-                        true => &mut formula.setup,
-                        false => &mut formula.code,
-                    };
                     code.push(Instruction::Apply {
                         op,
                         operands: operands.map(|own| slots[&own]),

@@ -9,6 +9,7 @@ mod linear;
 use std::ops::Range;
 
 use super::super::ModelFile;
+use super::super::held::inputs;
 use super::super::laws::Algebra;
 use super::dynamics::Dynamics;
 use super::flow::{Flow, Node};
@@ -18,7 +19,10 @@ use super::plan::explained;
 use super::rows::{Halt, Rows};
 use super::stage::Stage;
 use super::{FileLikelihood, Fixed, place};
-use crate::{Error, LikelihoodKind, Matrix, Model, Prior, Purpose, Result, Seed};
+use crate::{
+    Error, Given, LikelihoodKind, Matrix, Model, Prior, Purpose, Result, Sampling, Scenario, Seed,
+    Track,
+};
 use formula::Formula;
 use lineages::Lineages;
 use linear::Linear;
@@ -28,36 +32,8 @@ const RETRIES: usize = 4;
 /// The last states from which a linear model's forecasts start at one θ. Each costs a pass over the data.
 const LINEAR_STARTS: usize = 4;
 
-/// The data that a draw at some row knows of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Given {
-    /// Smoothing.
-    AllRows,
-    /// Filtering.
-    RowsSoFar,
-    /// Prediction one step ahead.
-    EarlierRows,
-}
-
-/// How much is drawn at each θ.
-#[derive(Clone, Copy, Debug)]
-pub struct Sampling {
-    /// The draws of each value.
-    pub paths: usize,
-    /// Those of the filter, if it has any.
-    pub particles: usize,
-}
-
-/// What holds after the last row.
-pub struct Scenario<'a> {
-    /// Every parameter.
-    pub theta: &'a [f64],
-    /// The keys and covariates: as many rows for each unit as are forecast.
-    pub held: &'a Matrix,
-}
-
 /// Follows a model's variables through some data.
-pub struct Tracker {
+pub(in crate::language) struct Tracker {
     variables: Vec<String>,
     /// The state that holds each variable after a row.
     places: Vec<usize>,
@@ -68,6 +44,10 @@ pub struct Tracker {
     follower: Follower,
     rows: Rows,
     keys: Vec<String>,
+    /// The data's rows in each unit.
+    units: Vec<Range<usize>>,
+    /// The time's place among the held columns and a step's period, if steps are also run between rows.
+    clock: Option<(usize, f64)>,
 }
 
 enum Follower {
@@ -136,79 +116,14 @@ impl Tracker {
             observed: tree.observed.iter().map(|j| j - tree.held - 1).collect(),
             step,
             follower,
+            units: Vec::from_iter(
+                (rows.units.iter())
+                    .map(|own| rows.data_row(own.start)..rows.data_row(own.end - 1) + 1),
+            ),
+            clock: tree.time.zip(tree.every),
             rows,
             keys,
         })
-    }
-
-    /// Those that the model sets, in the order of the file.
-    pub fn variables(&self) -> &[String] {
-        &self.variables
-    }
-
-    /// The variable that each observed column is.
-    pub fn observed(&self) -> &[usize] {
-        &self.observed
-    }
-
-    /// The rows of each unit. Outside a panel, all are one.
-    pub fn units(&self) -> &[Range<usize>] {
-        &self.rows.units
-    }
-
-    /// About the seconds that one pass over the data takes.
-    pub fn cost(&self, sampling: Sampling) -> f64 {
-        1e-9 * match &self.follower {
-            Follower::Linear(linear) => linear.work(&self.rows, sampling.paths),
-            Follower::Lineages(lineages) => lineages.work(&self.rows, sampling.particles),
-        }
-    }
-
-    /// The particles' estimate of the log-likelihood, whose noise shows if they are enough. `None` if there are none.
-    pub fn log_likelihood(&self, theta: &[f64], particles: usize, seed: Seed) -> Option<f64> {
-        match &self.follower {
-            Follower::Linear(_) => None,
-            Follower::Lineages(lineages) => {
-                Some(lineages.log_likelihood(&self.rows, theta, particles, seed))
-            }
-        }
-    }
-
-    /// A row for each variable at each row of the data, and a column for each path.
-    pub fn states(
-        &self,
-        theta: &[f64],
-        given: Given,
-        sampling: Sampling,
-        seed: Seed,
-    ) -> Result<Matrix> {
-        let mut draws = Matrix::zeros(self.rows.inputs.len() * self.places.len(), sampling.paths);
-        let mut step = self.step.at(theta);
-        let mut rng = seed.child(Purpose::Shocks, 0).rng();
-        let view = match given {
-            Given::AllRows => View::Smoothed,
-            Given::RowsSoFar | Given::EarlierRows => View::Filtered,
-        };
-        self.follow(theta, view, sampling, seed, &mut |moment, states| {
-            let unit = &self.rows.units[moment.unit];
-            let next_row = unit.start + moment.passed;
-            for (path, state) in states.rows().enumerate() {
-                match given {
-                    Given::EarlierRows if next_row < unit.end => {
-                        let next = step.draw(self.rows.inputs.row(next_row), state, &mut rng);
-                        self.record(&mut draws, next_row, path, next);
-                    }
-                    Given::AllRows | Given::RowsSoFar if moment.passed > 0 => {
-                        self.record(&mut draws, next_row - 1, path, state);
-                    }
-                    _ => {}
-                }
-            }
-        })?;
-        if given != Given::EarlierRows {
-            self.restore_data(&mut draws);
-        }
-        Ok(draws)
     }
 
     /// Particles may hold the data in f32.
@@ -225,43 +140,6 @@ impl Tracker {
                     .fill(datum);
             }
         }
-    }
-
-    /// The same for the rows `ahead` of each unit's last, under each scenario. All share their starts and their shocks.
-    pub fn forecasts(
-        &self,
-        theta: &[f64],
-        scenarios: &[Scenario],
-        ahead: usize,
-        sampling: Sampling,
-        seed: Seed,
-    ) -> Result<Vec<Matrix>> {
-        let cells = self.rows.units.len() * ahead * self.places.len();
-        let mut all = vec![Matrix::zeros(cells, sampling.paths); scenarios.len()];
-        let mut steps = Vec::from_iter(scenarios.iter().map(|own| self.step.at(own.theta)));
-        let starts = Sampling {
-            paths: match self.follower {
-                Follower::Linear(_) => sampling.paths.min(LINEAR_STARTS),
-                Follower::Lineages(_) => sampling.paths,
-            },
-            ..sampling
-        };
-        self.follow(theta, View::Last, starts, seed, &mut |moment, last| {
-            for ((scenario, step), draws) in scenarios.iter().zip(&mut steps).zip(&mut all) {
-                let mut rng = seed.child(Purpose::Shocks, moment.unit).rng();
-                let mut states = last.select_rows((0..last.len()).cycle().take(sampling.paths));
-                for (t, row) in (moment.passed + 1..).zip((moment.unit * ahead..).take(ahead)) {
-                    let held = (!scenario.held.is_empty()).then(|| scenario.held.row(row));
-                    let inputs = [&[t as f64], held.unwrap_or_default()].concat();
-                    for path in 0..sampling.paths {
-                        let next = step.draw(&inputs, states.row(path), &mut rng);
-                        states.row_mut(path).copy_from_slice(next);
-                        self.record(draws, row, path, next);
-                    }
-                }
-            }
-        })?;
-        Ok(all)
     }
 
     fn record(&self, draws: &mut Matrix, row: usize, path: usize, state: &[f64]) {
@@ -301,6 +179,140 @@ impl Tracker {
             ),
             "take θ from the default estimate, which has the likelihood's support, or add measurement error",
         ))
+    }
+}
+
+impl Track for Tracker {
+    fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    fn observed(&self) -> &[usize] {
+        &self.observed
+    }
+
+    fn units(&self) -> &[Range<usize>] {
+        &self.units
+    }
+
+    fn count(&self, row: usize) -> usize {
+        self.rows.inputs.row(self.rows.of_data[row])[0] as usize
+    }
+
+    fn steps_between(&self, held: &[f64], next: &[f64]) -> usize {
+        let periods = self
+            .clock
+            .map(|(j, period)| ((next[j] - held[j]) / period).round() as usize);
+        periods.unwrap_or(1).max(1)
+    }
+
+    fn cost(&self, sampling: Sampling) -> f64 {
+        1e-9 * match &self.follower {
+            Follower::Linear(linear) => linear.work(&self.rows, sampling.paths),
+            Follower::Lineages(lineages) => lineages.work(&self.rows, sampling.particles),
+        }
+    }
+
+    fn log_likelihood(&self, theta: &[f64], particles: usize, seed: Seed) -> Option<f64> {
+        match &self.follower {
+            Follower::Linear(_) => None,
+            Follower::Lineages(lineages) => {
+                Some(lineages.log_likelihood(&self.rows, theta, particles, seed))
+            }
+        }
+    }
+
+    fn states(
+        &self,
+        theta: &[f64],
+        given: Given,
+        sampling: Sampling,
+        seed: Seed,
+    ) -> Result<Matrix> {
+        let mut draws = Matrix::zeros(self.rows.inputs.len() * self.places.len(), sampling.paths);
+        let mut step = self.step.at(theta);
+        let mut rng = seed.child(Purpose::Shocks, 0).rng();
+        let view = match given {
+            Given::AllRows => View::Smoothed,
+            Given::RowsSoFar | Given::EarlierRows => View::Filtered,
+        };
+        self.follow(theta, view, sampling, seed, &mut |moment, states| {
+            let unit = &self.rows.units[moment.unit];
+            let next_row = unit.start + moment.passed;
+            for (path, state) in states.rows().enumerate() {
+                match given {
+                    Given::EarlierRows if next_row < unit.end => {
+                        let next = step.draw(self.rows.inputs.row(next_row), state, &mut rng);
+                        self.record(&mut draws, next_row, path, next);
+                    }
+                    Given::AllRows | Given::RowsSoFar if moment.passed > 0 => {
+                        self.record(&mut draws, next_row - 1, path, state);
+                    }
+                    _ => {}
+                }
+            }
+        })?;
+        if given != Given::EarlierRows {
+            self.restore_data(&mut draws);
+        }
+        if self.clock.is_some() {
+            let width = self.places.len();
+            let cells = self
+                .rows
+                .of_data
+                .iter()
+                .flat_map(|row| row * width..(row + 1) * width);
+            draws = draws.select_rows(cells);
+        }
+        Ok(draws)
+    }
+
+    fn forecasts(
+        &self,
+        theta: &[f64],
+        scenarios: &[Scenario],
+        ahead: usize,
+        sampling: Sampling,
+        seed: Seed,
+    ) -> Result<Vec<Matrix>> {
+        let cells = self.rows.units.len() * ahead * self.places.len();
+        let mut all = vec![Matrix::zeros(cells, sampling.paths); scenarios.len()];
+        let mut steps = Vec::from_iter(scenarios.iter().map(|own| self.step.at(own.theta)));
+        let starts = Sampling {
+            paths: match self.follower {
+                Follower::Linear(_) => sampling.paths.min(LINEAR_STARTS),
+                Follower::Lineages(_) => sampling.paths,
+            },
+            ..sampling
+        };
+        self.follow(theta, View::Last, starts, seed, &mut |moment, last| {
+            for ((scenario, step), draws) in scenarios.iter().zip(&mut steps).zip(&mut all) {
+                let mut rng = seed.child(Purpose::Shocks, moment.unit).rng();
+                let mut states = last.select_rows((0..last.len()).cycle().take(sampling.paths));
+                let last_row = self.rows.inputs.row(self.rows.units[moment.unit].end - 1);
+                let (mut count, mut held) = (moment.passed, &last_row[1..=scenario.held.width()]);
+                for row in (moment.unit * ahead..).take(ahead) {
+                    let next = if scenario.held.is_empty() {
+                        &[]
+                    } else {
+                        scenario.held.row(row)
+                    };
+                    let steps = self.steps_between(held, next);
+                    let between =
+                        (1..steps).map(|skipped| inputs(count, held, self.clock, skipped));
+                    for inputs in between.chain([inputs(count + steps, next, self.clock, 0)]) {
+                        let inputs = Vec::from_iter(inputs);
+                        for path in 0..sampling.paths {
+                            let state = step.draw(&inputs, states.row(path), &mut rng);
+                            states.row_mut(path).copy_from_slice(state);
+                            self.record(draws, row, path, state);
+                        }
+                    }
+                    (count, held) = (count + steps, next);
+                }
+            }
+        })?;
+        Ok(all)
     }
 }
 
