@@ -110,7 +110,10 @@ fn solve_gives_the_steady_state_and_the_responses_by_name() {
     );
     sandbox.refuses("solve sv", "Dynare");
     sandbox.refuses("simulate sv --order 2", ".mod");
-    sandbox.refuses("estimate m.mod --order 2 --method exact", "order 2");
+    sandbox.refuses(
+        "estimate m.mod --order 2 --method exact",
+        "no exact likelihood",
+    );
     sandbox.write("m_steadystate.m", "");
     sandbox.refuses("solve m.mod", "m_steadystate.m");
 }

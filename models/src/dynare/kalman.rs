@@ -6,7 +6,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 
 use super::system::{Solved, System};
-use crate::{Likelihood, LikelihoodKind, Matrix, Result, Seed};
+use crate::{Error, Likelihood, LikelihoodKind, Matrix, Prior, Result, Seed};
 
 /// A variance that has lost this many digits to the values before it is taken to be zero.
 pub(super) const SINGULAR: f64 = 1e-12;
@@ -196,6 +196,34 @@ pub(super) struct Kalman {
 }
 
 impl Kalman {
+    /// It refuses the model of this `name` if the same obstacle stops the filter all over the `prior`.
+    pub fn new(system: Arc<System>, data: &Matrix, prior: &Prior, name: &str) -> Result<Self> {
+        let mut data = data.clone();
+        (data.values_mut().iter_mut().filter(|_| system.takes_logs())).for_each(|x| *x = x.ln());
+        let kalman = Self { system, data };
+        let trials = prior.trial_points(4)?;
+        let obstacles = Vec::from_iter(
+            trials
+                .iter()
+                .map(|own| kalman.log(&prior.complete(own)).err()),
+        );
+        match obstacles[0].filter(|_| obstacles.iter().all(|own| *own == obstacles[0])) {
+            Some(Obstacle::UnitRoot) => Err(Error::input(
+                format!(
+                    "an observed variable of `{name}` has a unit root, and the diffuse filter is not supported"
+                ),
+                "observe its growth, or start the filter wide with lik_init=2",
+            )),
+            Some(Obstacle::Singular) => Err(Error::pairing(
+                format!(
+                    "`{name}` has no likelihood: its shocks and measurement errors are too few to move each observed variable on its own"
+                ),
+                "observe fewer variables, or add measurement errors",
+            )),
+            _ => Ok(kalman),
+        }
+    }
+
     pub fn log(&self, theta: &[f64]) -> Result<f64, Obstacle> {
         let system = &*self.system;
         let solved = system.solve(theta).map_err(|_| Obstacle::Unsolvable)?;

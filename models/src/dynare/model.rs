@@ -2,45 +2,28 @@
 
 use std::sync::Arc;
 
-use super::file::{DataOptions, File, Kind, Quantity};
-use super::kalman::{Kalman, Obstacle};
+use super::file::{DataOptions, Kind};
+use super::kalman::Kalman;
 use super::macros::{Expansion, Folder};
 use super::reader;
 use super::report::Solution;
-use super::scanner::{Checked, Fault, Scanner, Token};
+use super::samples::Simulator;
+use super::scanner::{Scanner, Token};
 use super::steady::Miss;
 use super::system::System;
+use super::theta::{DynareChoices, Theta, require_values};
 use super::tracker::Tracker;
-use crate::columns::padded;
-use crate::lanes::{Lane, Packed, Stream, WIDTH, Wide};
-use crate::language::Term;
-use crate::perturbation::{Pruned, Unsolvable};
+use crate::perturbation::Unsolvable;
 use crate::spelling::{blank, flag};
 use crate::{
-    Description, Error, Frame, Identity, Likelihood, Marginal, Matrix, Model, Prior, Result, Seed,
-    Timing, Track,
+    Description, Error, Frame, Identity, Likelihood, Matrix, Model, Prior, Result, Seed, Timing,
+    Track,
 };
 
-/// The periods between the steady state and a sample's first row.
-const BURN_IN: usize = 200;
 const USUAL_ROWS: usize = 200;
 /// The draws over which the share of a prior that has no solution is counted.
 const SHARE_DRAWS: usize = 200;
 const CONSTRAINT: &str = "a steady state and a unique stable solution";
-
-/// What a config puts in the place of the file's own.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct DynareChoices {
-    /// That of the perturbation, from 1 to 3.
-    pub order: Option<usize>,
-    /// The variables that the data hold.
-    pub observe: Option<Vec<String>>,
-    /// What the config gives a prior, and what it fixes.
-    pub estimated: Vec<String>,
-    /// See `estimated`.
-    pub fixed: Vec<String>,
-}
 
 /// A model in Dynare's language, solved by perturbation. `docs/dynare.md` says what is read.
 #[derive(Clone)]
@@ -48,105 +31,13 @@ pub struct DynareModel {
     description: Description,
     expansion: Arc<(String, String)>,
     system: Arc<System>,
-    pruned: Arc<Pruned>,
+    simulator: Arc<Simulator>,
     /// θ as the file has it.
     calibration: Vec<f64>,
     /// Why it cannot be estimated or simulated, though it may be solved.
     lack: Option<(String, String)>,
     /// The line of each static equation, as an error shows it.
     equations: Arc<[String]>,
-}
-
-impl System {
-    pub fn is_loglinear(&self) -> bool {
-        self.file.data.is_loglinear && self.order() == 1
-    }
-
-    /// A variable as the data would hold it, from its steady state and its deviation.
-    pub fn shown(&self, steady: f64, deviation: f64) -> f64 {
-        let data = &self.file.data;
-        match (self.is_loglinear(), data.is_loglinear && data.are_logs) {
-            (true, true) => steady.ln() + deviation / steady,
-            (true, false) => steady * (deviation / steady).exp(),
-            (false, true) => (steady + deviation).ln(),
-            (false, false) => steady + deviation,
-        }
-    }
-
-    /// About what a solution up to `order` takes.
-    pub fn seconds(&self, order: usize) -> f64 {
-        let equilibrium = &self.equilibrium;
-        let (arguments, ahead) = (
-            equilibrium.sources().len() as f64,
-            equilibrium.forward_looking() as f64,
-        );
-        let linear =
-            20_000.0 + 10.0 * (arguments + ahead).powi(3) + (self.variables.len() as f64).powi(3);
-        let higher = 5.0 * ahead * arguments.powi(order as i32 + 1)
-            + 20.0 * (equilibrium.basis.len() * self.variables.len()) as f64;
-        1e-9 * (linear + if order > 1 { higher } else { 0.0 })
-    }
-}
-
-/// The quantity that a config's name stands for, in any letter case if that is clear.
-fn quantity_named(file: &File, name: &str) -> Result<Quantity> {
-    let noisy = [file.of_kind(Kind::Shock), file.observed.clone()].concat();
-    let pairs = noisy.iter().flat_map(|&a| {
-        noisy
-            .iter()
-            .filter(move |&&b| b != a)
-            .map(move |&b| Quantity::Correlation(a, b))
-    });
-    let all = (file
-        .of_kind(Kind::Parameter)
-        .into_iter()
-        .map(Quantity::Parameter))
-    .chain(noisy.iter().map(|&j| Quantity::Sd(j)))
-    .chain(pairs);
-    let exact = all.clone().find(|&own| file.name_of(own) == name);
-    exact
-        .or_else(|| {
-            all.clone()
-                .find(|&own| file.name_of(own).eq_ignore_ascii_case(name))
-        })
-        .ok_or_else(|| {
-            Error::input(
-                format!("there is no parameter `{name}`"),
-                "use a parameter's name, stderr_SHOCK, or corr_SHOCK_SHOCK",
-            )
-        })
-}
-
-/// Refuses a parameter that the equations read and that nothing sets.
-fn require_values(file: &File, quantities: &[Quantity]) -> Checked<()> {
-    let mut is_set = Vec::from_iter(
-        file.values
-            .iter()
-            .enumerate()
-            .map(|(j, x)| !x.is_nan() || quantities.contains(&Quantity::Parameter(j))),
-    );
-    let formulas = file
-        .steady_state
-        .iter()
-        .flatten()
-        .map(|own| (Some(own.0), &own.1));
-    let equations = file
-        .equations
-        .iter()
-        .map(|own| &own.residual)
-        .chain(file.definitions.iter().map(|own| &own.1));
-    for (target, term) in formulas.chain(equations.map(|own: &Term| (None, own))) {
-        if let Some(j) = term.parameters().into_iter().find(|&j| !is_set[j]) {
-            let cause = format!("`{}` has no value, or gets it from MATLAB", file.name(j));
-            return Err(Fault {
-                at: file.symbols[j].at,
-                cause,
-                fix: "set it by a plain formula, before the first estimation or simulation".into(),
-            });
-        }
-        target.iter().for_each(|&j| is_set[j] = true);
-    }
-    Ok(())
 }
 
 impl DynareModel {
@@ -191,16 +82,24 @@ impl DynareModel {
             };
             file.observed = names.iter().map(symbol).collect::<Result<_>>()?;
         }
-        let mut lack = None;
-        if file.observed.is_empty()
-            || (0..file.observed.len()).any(|at| file.observed[..at].contains(&file.observed[at]))
-        {
-            lack = Some((
+        let Theta {
+            quantities,
+            calibration,
+            prior,
+            without_prior,
+        } = Theta::new(&file, choices)?;
+        let is_repeated = |at: usize| file.observed[..at].contains(&file.observed[at]);
+        let lack = if file.observed.is_empty() || (0..file.observed.len()).any(is_repeated) {
+            Some((
                 format!("{name}.mod observes no variable, or one twice"),
                 format!("add varobs, or {}", blank("observe", "A,B")),
-            ));
-        }
-        let (quantities, calibration, prior) = Self::parameters(&file, choices, &mut lack)?;
+            ))
+        } else {
+            without_prior.map(|what| {
+                let fix = "give priors in estimated_params, or in a config's [prior]";
+                (format!("the file has no prior for {what}"), fix.into())
+            })
+        };
         require_values(&file, &quantities).map_err(placed)?;
         let statics = file.equations.iter().filter(|own| own.is_static);
         let equations = statics.map(|own| expansion.place(own.at)).collect();
@@ -234,7 +133,7 @@ impl DynareModel {
             description.columns
         );
         Ok(Self {
-            pruned: Pruned::new(&system.equilibrium, &system.observed).into(),
+            simulator: Simulator::new(system.clone()).into(),
             expansion: (expansion.text, canonical).into(),
             description,
             system,
@@ -247,66 +146,6 @@ impl DynareModel {
     /// The `text` with its macros written out, so that it needs no other file.
     pub fn expanded(name: &str, text: &str, folder: &Folder) -> Result<String> {
         Ok(Expansion::new(&format!("{name}.mod"), text, folder)?.text)
-    }
-
-    /// What θ holds, its values in the file, and its prior.
-    fn parameters(
-        file: &File,
-        choices: &DynareChoices,
-        lack: &mut Option<(String, String)>,
-    ) -> Result<(Vec<Quantity>, Vec<f64>, Prior)> {
-        let named = |names: &[String]| {
-            names
-                .iter()
-                .map(|name| quantity_named(file, name))
-                .collect::<Result<Vec<_>>>()
-        };
-        let (estimated, fixed) = (named(&choices.estimated)?, named(&choices.fixed)?);
-        let mut quantities = Vec::from_iter(file.estimated.iter().map(|own| own.quantity));
-        for &quantity in estimated.iter().chain(&fixed) {
-            quantities.extend((!quantities.contains(&quantity)).then_some(quantity));
-        }
-        let (mut calibration, mut marginals) = (Vec::new(), Vec::new());
-        let mut without_prior = Vec::new();
-        for &quantity in &quantities {
-            let own = file.estimated.iter().find(|own| own.quantity == quantity);
-            calibration.push(
-                file.calibrated(quantity)
-                    .or(own.map(|own| own.start))
-                    .unwrap_or(f64::NAN),
-            );
-            let marginal = own.and_then(|own| own.marginal);
-            if marginal.is_none() && !estimated.contains(&quantity) && !fixed.contains(&quantity) {
-                without_prior.push(file.name_of(quantity));
-            }
-            // A config's prior or value takes its place.
-            let whole_line = || {
-                Marginal::new(
-                    crate::Family::Normal { mean: 0.0, sd: 1.0 },
-                    f64::NEG_INFINITY,
-                    f64::INFINITY,
-                )
-            };
-            marginals.push((
-                file.name_of(quantity),
-                marginal.map_or_else(whole_line, Ok)?,
-            ));
-        }
-        if !without_prior.is_empty() || quantities.iter().all(|own| fixed.contains(own)) {
-            let what = if without_prior.is_empty() {
-                "any parameter".into()
-            } else {
-                without_prior.join(", ")
-            };
-            lack.get_or_insert((
-                format!("the file has no prior for {what}"),
-                "give priors in estimated_params, or in a config's [prior]".into(),
-            ));
-        }
-        if marginals.is_empty() {
-            marginals.push(("none".into(), Marginal::uniform(0.0, 1.0)?));
-        }
-        Ok((quantities, calibration, Prior::new(marginals)?))
     }
 
     /// Refuses a model that has no priors, or observes nothing.
@@ -356,89 +195,6 @@ impl DynareModel {
         }
     }
 
-    /// The rules' coefficients, the factors of the shocks and the errors, and the observed steady state.
-    fn coefficients(&self, theta: &[f64]) -> Option<Vec<f64>> {
-        let solved = self.system.solve(theta).ok()?;
-        let mut all = self.pruned.coefficients(&self.system.rules(&solved).ok()?);
-        all.extend(solved.shocks.iter().chain(&solved.errors));
-        all.extend(self.system.file.observed.iter().map(|&j| solved.values[j]));
-        Some(all)
-    }
-
-    /// Up to sixteen samples of `n` rows, from their coefficients. One that has none is undefined.
-    fn side_by_side(&self, each: &[&Option<Vec<f64>>], n: usize, seeds: &[Seed]) -> Vec<Matrix> {
-        let system = &*self.system;
-        let (shocks, width) = (system.shocks.len(), system.observed.len());
-        let mut samples = vec![Matrix::new(vec![f64::NAN; n * width], width); seeds.len()];
-        let Some(length) = each.iter().find_map(|own| Some(own.as_ref()?.len())) else {
-            return samples;
-        };
-        let lanes = padded(each);
-        let all = Vec::from_iter(
-            (0..length).map(|j| Wide(lanes.map(|own| own.as_ref().map_or(f64::NAN, |own| own[j])))),
-        );
-        let (rules, rest) = all.split_at(length - shocks * shocks - width * width - width);
-        let (shock_factor, rest) = rest.split_at(shocks * shocks);
-        let (error_factor, steady) = rest.split_at(width * width);
-
-        let mut stream = Stream::new(&padded(seeds));
-        let mut normals = |count: usize| {
-            let mut drawn = vec![Lane::default(); count];
-            stream.fill_normal(&mut drawn);
-            drawn.into_iter()
-        };
-        let (mut standard, mut standard_errors) =
-            (normals((BURN_IN + n) * shocks), normals(n * width));
-        let mut errors = vec![Wide::ZERO; width];
-        let show = |period: usize, deviations: &[Wide]| {
-            let Some(row) = period.checked_sub(BURN_IN) else {
-                return;
-            };
-            correlate(error_factor, &mut standard_errors, &mut errors);
-            for j in 0..width {
-                let error = if system.is_loglinear() {
-                    errors[j] * steady[j]
-                } else {
-                    errors[j]
-                };
-                let deviation = deviations[j] + error;
-                for (lane, sample) in samples.iter_mut().enumerate() {
-                    sample.row_mut(row)[j] = system.shown(steady[j].0[lane], deviation.0[lane]);
-                }
-            }
-        };
-        self.pruned.run(
-            rules,
-            BURN_IN + n,
-            |out| correlate(shock_factor, &mut standard, out),
-            show,
-        );
-        samples.into_iter().map(|own| self.demeaned(own)).collect()
-    }
-
-    /// Whether the data are levels of what the model has in logs.
-    fn takes_logs(&self) -> bool {
-        self.system.is_loglinear() && !self.system.file.data.are_logs
-    }
-
-    /// Under `prefilter`, less the mean of each column, or of its logs.
-    fn demeaned(&self, mut sample: Matrix) -> Matrix {
-        for j in (0..sample.width()).filter(|_| self.system.file.data.is_demeaned) {
-            let known = sample.column(j).into_iter().filter(|x| !x.is_nan());
-            let known = Vec::from_iter(known.map(|x| if self.takes_logs() { x.ln() } else { x }));
-            let mean = known.iter().sum::<f64>() / known.len() as f64;
-            for row in 0..sample.len() {
-                let cell = &mut sample.row_mut(row)[j];
-                *cell = if self.takes_logs() {
-                    *cell / mean.exp()
-                } else {
-                    *cell - mean
-                };
-            }
-        }
-        sample
-    }
-
     fn kalman(&self, data: &Matrix, prior: &Prior) -> Result<Kalman> {
         let name = &self.description.name;
         if self.system.order() > 1 {
@@ -452,43 +208,7 @@ impl DynareModel {
             ));
         }
         self.description.require_columns(data)?;
-        let mut data = data.clone();
-        (data.values_mut().iter_mut().filter(|_| self.takes_logs())).for_each(|x| *x = x.ln());
-        let kalman = Kalman {
-            system: self.system.clone(),
-            data,
-        };
-        let trials = prior.trial_points(4)?;
-        let obstacles = Vec::from_iter(
-            trials
-                .iter()
-                .map(|own| kalman.log(&prior.complete(own)).err()),
-        );
-        match obstacles[0].filter(|_| obstacles.iter().all(|own| *own == obstacles[0])) {
-            Some(Obstacle::UnitRoot) => Err(Error::input(
-                format!(
-                    "an observed variable of `{name}` has a unit root, and the diffuse filter is not supported"
-                ),
-                "observe its growth, or start the filter wide with lik_init=2",
-            )),
-            Some(Obstacle::Singular) => Err(Error::pairing(
-                format!(
-                    "`{name}` has no likelihood: its shocks and measurement errors are too few to move each observed variable on its own"
-                ),
-                "observe fewer variables, or add measurement errors",
-            )),
-            _ => Ok(kalman),
-        }
-    }
-}
-
-/// Fills `out` with a lower triangular `factor`, which is stored by columns, times the next standard normals.
-fn correlate(factor: &[Wide], standard: &mut impl Iterator<Item = Lane>, out: &mut [Wide]) {
-    let size = out.len();
-    out.fill(Wide::ZERO);
-    for (j, shock) in (0..size).zip(standard) {
-        let shock = shock.widen();
-        (j..size).for_each(|i| out[i] += factor[j * size + i] * shock);
+        Kalman::new(self.system.clone(), data, prior, name)
     }
 }
 
@@ -519,27 +239,14 @@ impl Model for DynareModel {
                 "give every parameter",
             ));
         }
-        let rows = Vec::from_iter(thetas.rows());
-        let solved = Vec::from_iter(
-            rows.chunk_by(|a, b| a == b)
-                .map(|run| (self.coefficients(run[0]), run.len())),
-        );
-        let each = Vec::from_iter(
-            solved
-                .iter()
-                .flat_map(|(own, count)| std::iter::repeat_n(own, *count)),
-        );
-        let groups = each.chunks(WIDTH).zip(seeds.chunks(WIDTH));
-        Ok(groups
-            .flat_map(|(each, seeds)| self.side_by_side(each, frame.n, seeds))
-            .collect())
+        Ok(self.simulator.samples(thetas, frame.n, seeds))
     }
 
     fn arrange(&self, data: Matrix) -> Result<Matrix> {
         if let Some(cell) = data
             .values()
             .iter()
-            .position(|&x| x <= 0.0 && self.takes_logs())
+            .position(|&x| x <= 0.0 && self.system.takes_logs())
         {
             return Err(Error::input(
                 format!(
@@ -550,7 +257,7 @@ impl Model for DynareModel {
                 "give levels, or add logdata to estimation",
             ));
         }
-        Ok(self.demeaned(data))
+        Ok(self.system.demeaned(data))
     }
 
     fn tried_at(&self, prior: &Prior, _: &Matrix) -> Option<Arc<dyn Model>> {
@@ -569,6 +276,10 @@ impl Model for DynareModel {
     }
 
     fn likelihood(&self, data: &Matrix, prior: &Prior) -> Result<Option<Box<dyn Likelihood>>> {
+        // A higher order is the user's choice, and no fault to be mended.
+        if self.system.order() > 1 {
+            return Ok(None);
+        }
         Ok(Some(Box::new(self.kalman(data, prior)?)))
     }
 
@@ -590,10 +301,8 @@ impl Model for DynareModel {
         Some(titled.collect())
     }
 
-    /// Most samples of an estimate share their θ with many others, and so their solution.
     fn cost(&self, frame: &Frame) -> f64 {
-        self.system.seconds(self.system.order())
-            + 1e-10 * ((BURN_IN + frame.n) * self.pruned.work()) as f64
+        self.simulator.seconds(frame.n)
     }
 
     fn identity(&self) -> Identity {

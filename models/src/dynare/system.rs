@@ -172,6 +172,20 @@ impl System {
         self.equilibrium.basis.order
     }
 
+    /// About what a solution up to `order` takes.
+    pub fn seconds(&self, order: usize) -> f64 {
+        let equilibrium = &self.equilibrium;
+        let (arguments, ahead) = (
+            equilibrium.sources().len() as f64,
+            equilibrium.forward_looking() as f64,
+        );
+        let linear =
+            20_000.0 + 10.0 * (arguments + ahead).powi(3) + (self.variables.len() as f64).powi(3);
+        let higher = 5.0 * ahead * arguments.powi(order as i32 + 1)
+            + 20.0 * (equilibrium.basis.len() * self.variables.len()) as f64;
+        1e-9 * (linear + if order > 1 { higher } else { 0.0 })
+    }
+
     /// The variables that are carried from one period to the next.
     pub fn states(&self) -> Vec<usize> {
         self.equilibrium

@@ -2,12 +2,12 @@
 //!
 //! Each argument is a sum of parts of first, second and third order, and a product keeps only what is within the order.
 
+use std::ops::Mul;
+
 use nalgebra::DMatrix;
 
 use super::Equilibrium;
 use crate::lanes::*;
-
-type Parts = [Wide; 3];
 
 pub(crate) struct Pruned {
     order: usize,
@@ -64,49 +64,66 @@ impl Pruned {
     }
 
     /// Runs `periods` from the steady state. `shocks` fills the arguments that have no source, and `show` takes the deviations.
-    pub fn run(
+    pub fn run<T: Copy + Mul<Wide, Output = Wide>>(
         &self,
-        coefficients: &[Wide],
+        coefficients: &[T],
         periods: usize,
         mut shocks: impl FnMut(&mut [Wide]),
         mut show: impl FnMut(usize, &[Wide]),
     ) {
         let [second, third] = self.starts;
-        let mut monomials: Vec<Parts> = vec![[Wide::ZERO; 3]; self.terms.len()];
-        monomials[second - 1][0] = Wide::ONE;
-        let mut drawn = vec![Wide::ZERO; second - 1 - self.states];
-        let mut values: Vec<Parts> = vec![[Wide::ZERO; 3]; self.variables.len()];
+        // By the order of the part. No term has a part of lower order than its degree.
+        let mut monomials = [second, third, self.terms.len()].map(|end| vec![Wide::ZERO; end]);
+        let mut values = [(); 3].map(|()| vec![Wide::ZERO; self.variables.len()]);
         let mut shown = vec![Wide::ZERO; self.variables.len() - self.states];
+        monomials[0][second - 1] = Wide::ONE;
         for period in 0..periods {
-            shocks(&mut drawn);
-            monomials[..self.states].copy_from_slice(&values[..self.states]);
-            (monomials[self.states..].iter_mut().zip(&drawn))
-                .for_each(|(own, &shock)| own[0] = shock);
+            shocks(&mut monomials[0][self.states..second - 1]);
             crate::lanes!(|_s| {
-                for (at, &(rest, last)) in self.factors.iter().enumerate().skip(second) {
-                    let (a, b) = (&monomials[rest], &monomials[last]);
-                    let parts = [a[0] * b[0], a[1] * b[0] + a[0] * b[1]];
-                    [monomials[at][1], monomials[at][2]] = parts;
-                }
-                for (value, rule) in values.iter_mut().zip(coefficients.chunks(self.terms.len())) {
-                    for (order, end) in [second, third, rule.len()]
-                        .into_iter()
-                        .enumerate()
-                        .take(self.order)
+                self.multiply(&mut monomials);
+                for (monomials, values) in monomials.iter_mut().zip(&mut values).take(self.order) {
+                    for (value, rule) in
+                        values.iter_mut().zip(coefficients.chunks(self.terms.len()))
                     {
-                        let mut sum = Wide::ZERO;
-                        for (&coefficient, monomial) in rule[..end].iter().zip(&monomials) {
-                            sum += coefficient * monomial[order];
-                        }
-                        value[order] = sum;
+                        *value = dot(&rule[..monomials.len()], monomials);
                     }
+                    monomials[..self.states].copy_from_slice(&values[..self.states]);
                 }
-                for (shown, [first, second, third]) in shown.iter_mut().zip(&values[self.states..])
-                {
-                    *shown = *first + *second + *third;
+                for (j, shown) in (self.states..).zip(&mut shown) {
+                    *shown = values[0][j] + values[1][j] + values[2][j];
                 }
             });
             show(period, &shown);
         }
     }
+
+    /// The parts of the terms of second and third degree, from those of the arguments.
+    #[inline(always)]
+    fn multiply(&self, [first, second, third]: &mut [Vec<Wide>; 3]) {
+        let [squares, cubes] = self.starts;
+        for at in squares..cubes {
+            let (a, b) = self.factors[at];
+            second[at] = first[a] * first[b];
+            third[at] = second[a] * first[b] + first[a] * second[b];
+        }
+        for at in cubes..self.terms.len() {
+            let (square, argument) = self.factors[at];
+            third[at] = second[square] * first[argument];
+        }
+    }
+}
+
+/// In two sums, since each addition waits for the last.
+#[inline(always)]
+fn dot<T: Copy + Mul<Wide, Output = Wide>>(coefficients: &[T], terms: &[Wide]) -> Wide {
+    let ((pairs, last), (term_pairs, last_term)) = (coefficients.as_chunks(), terms.as_chunks());
+    let (mut even, mut odd) = (Wide::ZERO, Wide::ZERO);
+    for (&[a, b], &[x, y]) in pairs.iter().zip(term_pairs) {
+        even += a * x;
+        odd += b * y;
+    }
+    for (&a, &x) in last.iter().zip(last_term) {
+        even += a * x;
+    }
+    even + odd
 }

@@ -274,7 +274,9 @@ impl Fit {
 
     pub fn announcement(self) -> &'static str {
         match self {
-            Self::DraftNet => "zooming: finding the part of the prior near the data",
+            Self::DraftNet => {
+                "zooming: finding the part of the prior with the samples most like the data"
+            }
             Self::Net => "zooming: training a net on that part",
             Self::TightNet => "zooming: training a net close around the posterior",
             Self::Pooled | Self::Emulator => "spending the budget in rounds",
