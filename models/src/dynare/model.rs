@@ -263,10 +263,13 @@ impl Model for DynareModel {
     fn tried_at(&self, prior: &Prior, _: &Matrix) -> Option<Arc<dyn Model>> {
         let mut model = self.clone();
         let share = prior.excluded_share(SHARE_DRAWS);
-        let remark = format!(
-            "{:.1}% of {SHARE_DRAWS} draws from the prior lack {CONSTRAINT}, and such θ are left out of it",
-            100.0 * share
-        );
+        let remark = match share {
+            0.0 => format!("each of {SHARE_DRAWS} draws from the prior has {CONSTRAINT}"),
+            _ => format!(
+                "{:.1}% of {SHARE_DRAWS} draws from the prior lack {CONSTRAINT}, and such θ are left out of it",
+                100.0 * share
+            ),
+        };
         model.description.remarks.push(remark);
         Some(Arc::new(model))
     }

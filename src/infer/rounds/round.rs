@@ -79,7 +79,7 @@ impl<'a> Round<'a> {
             ..State::default()
         };
         let posterior = if is_linear {
-            linear::fit(&mut self, last, count)?
+            linear::fit(&mut self, last, fit, count)?
         } else {
             let Trained { net, outputs, .. } = match (fit, last) {
                 (Fit::Net, Some(last)) => self.net(last, count)?,

@@ -18,10 +18,10 @@ use crate::words::command;
 use crate::{Error, Matrix, Result};
 
 /// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
-const LEAST_VARIANCE: f64 = 1e-8;
+pub(super) const LEAST_VARIANCE: f64 = 1e-8;
 const LEAST_RATIO: f64 = 1e-4;
-/// The share of the design points, nearest the posterior, at which the variance is tested.
-const NEAREST: usize = 4;
+/// One in so many of the design points, nearest the posterior, test the variance. They reach into its tails.
+const NEAREST: usize = 2;
 /// The draws that show how the estimate moves with the moments.
 const SHIFT_DRAWS: usize = 1_000;
 
@@ -41,6 +41,8 @@ pub(in crate::infer::rounds) struct Design {
     pub(super) means: Matrix,
     #[serde(with = "as_rows")]
     pub(super) squares: Matrix,
+    /// Those among them that give the `noise`, and the error of the law's mean.
+    pub(super) near: Vec<usize>,
     /// The covariances of one sample's moments, and of what errors in the data's statistics add to them.
     #[serde(with = "as_rows")]
     pub(super) noise: Matrix,
@@ -64,7 +66,7 @@ impl Design {
 /// Each moment's sd at θ, over its usual one. On `sv`, one covariance for all θ leaves intervals up to 1.8 times too wide.
 struct Scales {
     logs: LinearFit,
-    /// The range of each log over the design, and what makes it right on average: the log of a sample variance is too low.
+    /// The range of each log over the design, and what makes it right on average near the data: the log of a sample variance is too low.
     ranges: Vec<(f64, f64)>,
     offsets: Vec<f64>,
     /// For each design point that has a variance, that over the fitted one.
@@ -75,7 +77,8 @@ impl Scales {
     /// `places` has a row for each design point.
     fn fit(design: &Design, places: &Matrix) -> Option<Self> {
         let k = places.width();
-        let repeated = (design.worked().into_iter().zip(design.squares.rows()))
+        let worked = design.worked();
+        let repeated = (worked.iter().copied().zip(design.squares.rows()))
             .filter(|&(i, _)| design.successes[i] > 1);
         let (points, squares): (Vec<usize>, Vec<&[f64]>) = repeated.unzip();
         let variances = DMatrix::from_fn(points.len(), k, |i, j| {
@@ -95,7 +98,8 @@ impl Scales {
             places.rows().map(|place| logs.predict(place)),
         ));
         let mut ratios = variances.zip_map(&fitted, |own, log| own * (-2.0 * log).exp());
-        let usual = ratios.row_mean();
+        let near = (design.near.iter()).filter_map(|&i| points.binary_search(&worked[i]).ok());
+        let usual = ratios.select_rows(&Vec::from_iter(near)).row_mean();
         ratios
             .row_iter_mut()
             .for_each(|mut row| row.component_div_assign(&usual));
@@ -176,11 +180,12 @@ impl<'a> NormalLaw<'a> {
         for (mut miss, &point) in misses.row_iter_mut().zip(&worked) {
             miss.component_div_assign(&scales.at(places.row(point)).transpose());
         }
-        let misses = misses * root.transpose();
+        let misses = misses.select_rows(&design.near) * root.transpose();
         let own_noise = mean(&Vec::from_iter(
-            worked.iter().map(|&i| 1.0 / design.successes[i] as f64),
+            (design.near.iter()).map(|&i| 1.0 / design.successes[worked[i]] as f64),
         ));
-        let mut excess = (misses.tr_mul(&misses) / worked.len() as f64 - &white_noise * own_noise)
+        let mut excess = (misses.tr_mul(&misses) / misses.nrows() as f64
+            - &white_noise * own_noise)
             .symmetric_eigen();
         excess.eigenvalues.apply(|value| *value = value.max(0.0));
 

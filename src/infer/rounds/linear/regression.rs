@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::law::Design;
+use super::law::{Design, LEAST_VARIANCE};
 use super::stabiliser::Stabiliser;
 use crate::Matrix;
 use crate::infer::coordinates::Coordinates;
@@ -161,9 +161,38 @@ pub(in crate::infer::rounds) fn discrepancy(
     Some(if is_significant { best.0 } else { 0.0 })
 }
 
-/// `None` if too few simulations worked, or none of their statistics vary.
+/// The covariance of the `deviations` within these groups of its columns.
+fn covariance_within(deviations: &DMatrix<f64>, groups: &[Range<usize>]) -> DMatrix<f64> {
+    let own = deviations.select_columns(&Vec::from_iter(groups.iter().cloned().flatten()));
+    &own * own.transpose() / (own.ncols() - groups.len()) as f64
+}
+
+/// The `count` groups whose `means` are nearest the `observed` moments under this `noise`. Any that shows no noise comes last.
+fn nearest(
+    (means, groups): (&DMatrix<f64>, &[Range<usize>]),
+    observed: &[f64],
+    noise: DMatrix<f64>,
+    count: usize,
+) -> Option<Vec<usize>> {
+    let root = ridged_root(noise, LEAST_VARIANCE)?;
+    let observed = DVector::from_column_slice(observed);
+    let distances = Vec::from_iter(
+        means
+            .column_iter()
+            .map(|own| (&root * (own - &observed)).norm()),
+    );
+    let mut order = Vec::from_iter(0..groups.len());
+    order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+    order.sort_by_key(|&i| groups[i].len() < 2);
+    order.truncate(count);
+    Some(order)
+}
+
+/// The noise is that of the `near` design points nearest the data. `None` if too few simulations worked, or none of their
+/// statistics vary.
 pub(super) fn reduce(
     groups: Groups,
+    near: usize,
     statistics: &Matrix,
     observed: &[f64],
     coordinates: &Coordinates,
@@ -242,6 +271,15 @@ pub(super) fn reduce(
         let slopes = all.of_statistics(&kept).slopes(ridge)?.select_rows(&chosen);
         Some(of_data(slopes * observed.select_rows(&kept)))
     };
+    let own = of_data(&slopes * &observed);
+    let errors = &slopes * slopes.transpose() * discrepancy;
+    let near = nearest(
+        (&means, &rows),
+        &own,
+        covariance_within(&moments, &rows) + &errors,
+        near,
+    )?;
+    let near_rows = Vec::from_iter(near.iter().map(|&i| rows[i].clone()));
     let runs = if p >= 2 * k.max(RUNS) { RUNS } else { 0 };
     Some(Design {
         successes: Vec::from_iter(groups.rows.iter().map(Range::len)),
@@ -253,9 +291,42 @@ pub(super) fn reduce(
             &DMatrix::from_columns(&Vec::from_iter(rows.iter().map(variance))).transpose(),
         ),
         means: rows_of(&means.transpose()),
-        noise: rows_of(&(&moments * moments.transpose() / (count - points) as f64)),
-        discrepancy: rows_of(&(&slopes * slopes.transpose() * discrepancy)),
-        observed: of_data(slopes * &observed),
+        near,
+        noise: rows_of(&covariance_within(&moments, &near_rows)),
+        discrepancy: rows_of(&errors),
+        observed: own,
         alternatives: (0..runs).into_par_iter().filter_map(without_run).collect(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+    use crate::{Prior, Seed};
+
+    #[test]
+    fn the_noise_is_that_of_the_design_points_near_the_data() {
+        let (points, samples) = (256, 64);
+        let mut rng = Seed::new(1).rng();
+        let tried = Matrix::from(crate::numeric::grid(-4.0, 4.0, points));
+        let thetas = tried.select_rows((0..points * samples).map(|i| i / samples));
+        let statistics = thetas.values().iter().map(|theta| {
+            let sd = if theta.abs() < 1.2 { 0.1 } else { 0.4 };
+            theta + sd * rng.sample::<f64, _>(StandardNormal)
+        });
+        let statistics = Matrix::from(Vec::from_iter(statistics));
+        let coordinates = Coordinates::new(&Prior::uniform(&[("a", -9.0, 9.0)]).unwrap());
+        let groups = Groups::new(tried, &thetas, samples);
+        let design = reduce(groups, points / 4, &statistics, &[0.0], &coordinates).unwrap();
+        let near = design.thetas.select_rows(design.near.clone());
+        let spreads = [near, design.means.select_rows(design.near.clone())];
+        let [theta_sd, moment_sd] = spreads.map(|own| dense(&own).variance().sqrt());
+        // In the units of θ. Its relative error is one over the root of twice the samples.
+        let sd = design.noise.values()[0].sqrt() * theta_sd / moment_sd;
+        let error = 1.0 / (2.0 * (points / 4 * samples) as f64).sqrt();
+        assert!((sd / 0.1).ln().abs() < 4.0 * error, "{sd}");
+    }
 }
