@@ -15,6 +15,8 @@ const UNIT_ROWS: usize = 2_000;
 pub(super) const MOST: f64 = 3.0;
 pub(super) const NEARLY_ALL: f64 = 6.0;
 const EXPLOSION: f64 = 1e5;
+/// A sample is wild if a statistic lies this many median distances from the data's: about the range that a net resolves.
+const WILD: f64 = 50.0;
 /// The batches that may be spent on finding where simulations work, and the share that must work in the end.
 const MOST_BATCHES: usize = 40;
 const WORKING: f64 = 0.15;
@@ -118,8 +120,27 @@ pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Ve
             })
             .sum()
     };
-    let distances: Vec<f64> = rows.map(far).collect();
-    let mut order: Vec<usize> = (0..distances.len()).collect();
+    least(&Vec::from_par_iter(rows.map(far)), count)
+}
+
+/// The rows that are not wild, or the `fewest` that are least so. Near a unit root a third of a design may explode, and
+/// their range would squeeze the statistics of all the others into a point.
+pub(super) fn not_wild(statistics: &Matrix, observed: &[f64], fewest: usize) -> Vec<usize> {
+    let units = units(statistics, observed, 0.5);
+    let farthest = |row: &[f64]| {
+        let cells = row.iter().zip(observed).zip(&units);
+        let distances = cells.map(|((&x, &centre), &unit)| distance(x, centre, unit).abs());
+        distances.fold(0.0, f64::max)
+    };
+    let rows = statistics.values().par_chunks(statistics.width());
+    let distances = Vec::from_par_iter(rows.map(farthest));
+    let count = distances.iter().filter(|&&own| own <= WILD).count();
+    least(&distances, count.max(fewest))
+}
+
+/// The places of the `count` least `distances`, in their own order.
+fn least(distances: &[f64], count: usize) -> Vec<usize> {
+    let mut order = Vec::from_iter(0..distances.len());
     order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
     order.truncate(count);
     order.sort_unstable();
@@ -146,4 +167,30 @@ pub(super) fn compress(statistics: &mut Matrix, observed: &[f64], in_full: f64) 
                 *x = tamed(distance(*x, centre, in_full * unit));
             }
         });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn samples_that_explode_are_left_out_but_never_too_many() {
+        let with_wild = |is_wild: fn(usize, usize) -> bool| {
+            let cell = |i, j| {
+                if is_wild(i, j) {
+                    1e9
+                } else {
+                    1.0 + (i % 7) as f64
+                }
+            };
+            Matrix::from_rows(3, (0..300).map(|i| [0, 1, 2].map(|j| cell(i, j))))
+        };
+        let kept = not_wild(&with_wild(|i, j| j == 1 && i % 3 == 0), &[0.0; 3], 180);
+        assert_eq!(kept, Vec::from_iter((0..300).filter(|i| i % 3 != 0)));
+        // Each row is wild in one statistic.
+        assert_eq!(
+            not_wild(&with_wild(|i, j| i % 3 == j), &[0.0; 3], 180).len(),
+            180
+        );
+    }
 }

@@ -13,7 +13,7 @@ use crate::moments::posterior::with_size;
 use crate::moments::{Care, PosteriorRecipe, Trained, shortlist};
 use crate::{Error, Matrix, Net, Result, Seed};
 
-/// The share of a draft's pairs, nearest the data, that it is trained on.
+/// The share of its pairs, nearest the data, that a draft is trained on, and that a later net keeps at least.
 const NEAREST: f64 = 0.6;
 
 pub(super) struct Round<'a> {
@@ -201,13 +201,7 @@ impl<'a> Round<'a> {
 
     fn net(&mut self, last: &Approximation, count: usize) -> Result<Trained> {
         let design = self.design(last, Margin::ROOMY, count)?;
-        let (thetas, statistics) = self.simulate(design)?;
-        self.train(
-            &self.recipe(Care::Local)?,
-            thetas,
-            &statistics,
-            &self.observed,
-        )
+        self.train_on(design, &self.recipe(Care::Local)?)
     }
 
     /// It starts from the last net's modes.
@@ -216,9 +210,19 @@ impl<'a> Round<'a> {
             return Err(no_net());
         };
         let design = self.design(last, Margin::TIGHT, count)?;
-        let (thetas, statistics) = self.simulate(design)?;
         let recipe = self.recipe(Care::Local)?.starting_from(head, outputs);
-        self.train(&recipe, thetas, &statistics, &self.observed)
+        self.train_on(design, &recipe)
+    }
+
+    fn train_on(&mut self, design: Matrix, recipe: &PosteriorRecipe) -> Result<Trained> {
+        let (mut thetas, mut statistics) = self.simulate(design)?;
+        let fewest = (NEAREST * thetas.len() as f64) as usize;
+        let rows = preselection::not_wild(&statistics, &self.observed, fewest);
+        (thetas, statistics) = (
+            thetas.select_rows(rows.clone()),
+            statistics.select_rows(rows),
+        );
+        self.train(recipe, thetas, &statistics, &self.observed)
     }
 
     pub fn recipe(&self, care: Care) -> Result<PosteriorRecipe> {
