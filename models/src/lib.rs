@@ -11,6 +11,7 @@ mod auxiliary;
 mod builtin;
 mod category;
 mod columns;
+mod description;
 mod dynare;
 mod error;
 mod kernel;
@@ -43,6 +44,9 @@ pub use builtin::{builtin, builtin_names};
 #[doc(hidden)]
 pub use category::{Category, Level};
 #[doc(hidden)]
+pub use description::Training;
+pub use description::{Derived, Description, Frame};
+#[doc(hidden)]
 pub use dynare::{DataOptions, DynareChoices, DynareModel, Folder, Solution};
 pub use error::{Error, Result};
 #[doc(hidden)]
@@ -51,11 +55,9 @@ pub use language::ModelFile;
 #[doc(hidden)]
 pub use likelihood::{Likelihood, LikelihoodKind, Supplied};
 pub use matrix::Matrix;
-pub use model::{
-    Derived, Description, EstimatedLogLikelihood, FixedShocks, Frame, LogLikelihood, Model,
-};
 #[doc(hidden)]
-pub use model::{Identity, Training};
+pub use model::Identity;
+pub use model::{EstimatedLogLikelihood, FixedShocks, LogLikelihood, Model};
 pub use prior::{Family, Histogram, Marginal, Parameter, Prior};
 pub use ready_made::ReadyMade;
 #[doc(hidden)]

@@ -139,3 +139,17 @@ fn a_saved_net_of_posteriors_gives_the_saved_posterior_and_many_estimates_their_
     sandbox.run("report windows");
     assert!(sandbox.read("windows/report.html").contains("theta2"));
 }
+
+#[test]
+fn a_budget_goes_on_from_the_simulations_of_a_released_journal() {
+    let sandbox = fixtures("format-1-journal");
+    let path = sandbox.path("home/cache/normal-a50cab918528325f-n30.simulations");
+    let before = fs::read(&path).unwrap();
+    let run = sandbox.run("estimate normal --data data.csv --simulations 1200 --json");
+    assert!(stderr(&run).contains("resuming: 784 simulations"));
+    let result: Value = serde_json::from_slice(&run.stdout).unwrap();
+    assert!((1_100.0..=1_200.0).contains(&number(&result["simulations"])));
+    // So it has added only the rest of the budget.
+    let after = fs::read(&path).unwrap();
+    assert!(after.starts_with(&before) && after.len() * 784 < before.len() * 1_200);
+}

@@ -94,12 +94,7 @@ impl<'a> Outcome<'a> {
         let dynamic = of.linear("dynamic regression", &regressors, &later, out);
         let residuals = (shape.outcomes > 1).then(|| Buffer::copy_of(&dynamic.residuals));
         let residual = residual(column, dynamic, &later, name, out);
-        let mut outcome = Self {
-            column,
-            zero: Lane::pack(column.zero()),
-            after_gap: rows.after_gap(&column.present),
-            fitted: Default::default(),
-        };
+        let mut outcome = Self::unfitted(of);
         outcome.add_logs(column, name, out);
         of.trend(shared.time, out);
         if shape.detail() == Detail::Full {
@@ -129,12 +124,7 @@ impl<'a> Outcome<'a> {
         let regressors = shared.of(index);
         let fit = of.linear("regression", &regressors, &used, out);
         let residuals = (shape.outcomes > 1).then(|| Buffer::copy_of(&fit.residuals));
-        let mut outcome = Self {
-            column,
-            zero: Lane::pack(column.zero()),
-            after_gap: rows.after_gap(present),
-            fitted: Default::default(),
-        };
+        let mut outcome = Self::unfitted(of);
         let fitted =
             derive!(z in column.z, residual in fit.residuals, used in used => z * used - residual);
         outcome.set(Part::Fitted, standardised(fitted, &used));
@@ -158,6 +148,15 @@ impl<'a> Outcome<'a> {
             }
         }
         (outcome, residuals)
+    }
+
+    fn unfitted(&Regressions { column, rows, .. }: &Regressions<'a>) -> Self {
+        Self {
+            column,
+            zero: Lane::pack(column.zero()),
+            after_gap: rows.after_gap(&column.present),
+            fitted: Default::default(),
+        }
     }
 
     fn add_unit_effects(

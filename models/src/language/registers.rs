@@ -41,19 +41,23 @@ impl<T: Cell> Registers<T> {
     }
 
     #[inline(always)]
-    pub fn apply<S: Simd>(&mut self, s: S, op: Op, [a, b, c]: [Register; 3], out: Register) {
-        let (others, out) = Others::split(&mut self.cells, out, self.lanes);
-        T::apply(s, op, [others.get(a), others.get(b), others.get(c)], out);
+    pub fn apply<S: Simd>(&mut self, s: S, op: Op, operands: [Register; 3], out: Register) {
+        let (operands, out) = self.split(operands, out);
+        T::apply(s, op, operands, out);
     }
 
     #[inline(always)]
-    pub fn simulate<S: Simd>(&mut self, s: S, op: Op, [a, b, c]: [Register; 3], out: Register) {
-        let (others, out) = Others::split(&mut self.cells, out, self.lanes);
-        T::simulate(s, op, [others.get(a), others.get(b), others.get(c)], out);
+    pub fn simulate<S: Simd>(&mut self, s: S, op: Op, operands: [Register; 3], out: Register) {
+        let (operands, out) = self.split(operands, out);
+        T::simulate(s, op, operands, out);
     }
-}
 
-impl<T: Cell> Registers<T> {
+    #[inline(always)]
+    fn split(&mut self, [a, b, c]: [Register; 3], out: Register) -> ([&[T]; 3], &mut [T]) {
+        let (others, out) = Others::split(&mut self.cells, out, self.lanes);
+        ([others.get(a), others.get(b), others.get(c)], out)
+    }
+
     /// As many registers, in which these hold the samples at `places`. The last sample fills any spare lanes.
     pub fn subset(&self, registers: &[Register], places: &[u32]) -> Self {
         let mut subset = Self::new(self.cells.len() / self.lanes, places.len().div_ceil(WIDTH));

@@ -106,9 +106,8 @@ impl Pruned {
             second[at] = first[a] * first[b];
             third[at] = second[a] * first[b] + first[a] * second[b];
         }
-        for at in cubes..self.terms.len() {
-            let (square, argument) = self.factors[at];
-            third[at] = second[square] * first[argument];
+        for (cube, &(square, argument)) in third.iter_mut().zip(&self.factors).skip(cubes) {
+            *cube = second[square] * first[argument];
         }
     }
 }

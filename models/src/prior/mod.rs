@@ -14,7 +14,7 @@ pub use family::Family;
 pub use histogram::Histogram;
 pub use marginal::Marginal;
 
-use crate::model::Function;
+use crate::description::Function;
 use crate::{Error, Result, Rng};
 
 /// A constraint that rejects this many draws in a row leaves too little of the prior to work with.

@@ -32,7 +32,7 @@ pub(super) struct Lines {
     /// Where each cell starts, and where the last one ends.
     bounds: Vec<u32>,
     /// Each row's line, its first cell, and whether it is a comment.
-    rows: Vec<(usize, usize, bool)>,
+    rows: Vec<(u32, u32, bool)>,
 }
 
 impl Lines {
@@ -46,13 +46,20 @@ impl Lines {
         }
     }
 
+    pub fn reserve(&mut self, bytes: usize, rows: usize, cells: usize) {
+        self.text.reserve(bytes);
+        self.rows.reserve(rows);
+        self.bounds.reserve(cells);
+    }
+
     pub fn start_row(&mut self, line: usize, is_comment: bool) {
-        self.rows.push((line, self.bounds.len() - 1, is_comment));
+        let first = self.bounds.len() - 1;
+        self.rows.push((line as u32, first as u32, is_comment));
     }
 
     /// Adds a cell to the last row.
     pub fn push(&mut self, text: &str) -> Result<()> {
-        require_width(self.bounds.len() - self.rows.last().map_or(0, |row| row.1))?;
+        require_width(self.bounds.len() - self.rows.last().map_or(0, |row| row.1 as usize))?;
         self.text.push_str(cell::trimmed(text));
         limits::TABLE_BYTES.check_size(self.text.len())?;
         self.bounds.push(self.text.len() as u32);
@@ -60,11 +67,11 @@ impl Lines {
     }
 
     pub fn rows(&self) -> Vec<Row<'_>> {
-        let ends = self.rows.iter().skip(1).map(|row| row.1);
-        let row = |(&(line, first, is_comment), end): (&(usize, usize, bool), usize)| Row {
-            line,
+        let ends = self.rows.iter().skip(1).map(|row| row.1 as usize);
+        let row = |(&(line, first, is_comment), end): (&(u32, u32, bool), usize)| Row {
+            line: line as usize,
             is_comment,
-            cells: Place::Line(&self.text, &self.bounds[first..=end]),
+            cells: Place::Line(&self.text, &self.bounds[first as usize..=end]),
         };
         (self.rows.iter().zip(ends.chain([self.bounds.len() - 1])))
             .map(row)

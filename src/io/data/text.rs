@@ -19,16 +19,16 @@ pub(super) fn read(text: &str, decimal: Option<Decimal>, limit: &Limit) -> Resul
     if count > limit.most + SAMPLE {
         limit.check(count)?;
     }
-    limits::CELLS.check(
-        text.bytes()
-            .filter(|byte| matches!(byte, b'\t' | b';' | b'|' | b','))
-            .count(),
-    )?;
+    let separators = (text.bytes())
+        .filter(|byte| matches!(byte, b'\t' | b';' | b'|' | b','))
+        .count();
+    limits::CELLS.check(separators)?;
     let is_open = !text.ends_with('\n');
     let text = unwrap_lines(text);
     let declared = declared_separator(&text);
     let separator = declared.map_or_else(|| separator(&text, decimal), Ok)?;
     let mut grid = Lines::new(separator, is_open.then_some(count + 1));
+    grid.reserve(text.len(), count + 1, separators + count + 1);
     for (line, record) in records(&text, separator).skip(usize::from(declared.is_some())) {
         grid.start_row(line, is_comment(&record));
         if !record.trim_matches(' ').is_empty() {
@@ -97,7 +97,8 @@ fn is_comment(line: &str) -> bool {
 fn without_remark(line: &str, separator: Separator) -> &str {
     let is_values =
         |start: &str| start.ends_with(|c: char| c.is_ascii_digit()) && !start.contains('"');
-    match (separator == Separator::Whitespace)
+    // Looking for one character is far quicker than setting up the search.
+    match (separator == Separator::Whitespace && line.contains('#'))
         .then(|| line.split_once(" # "))
         .flatten()
     {
