@@ -142,6 +142,10 @@ impl Reader<'_> {
             {
                 Ok(Term::Parameter(j))
             }
+            (Some((_, Kind::Other)), _) if self.scanner.is_at("(") => Err(start.fault(
+                format!("`{name}` is an array or a function that MATLAB makes"),
+                "write its value here",
+            )),
             _ if self.scanner.is_at("(") => self.call(name, &start, place),
             _ if name.eq_ignore_ascii_case("inf") => Ok(Term::Number(f64::INFINITY)),
             _ if name.eq_ignore_ascii_case("nan") => Ok(Term::Number(f64::NAN)),

@@ -125,6 +125,8 @@ pub(super) struct File {
     pub observed: Vec<usize>,
     pub estimated: Vec<Estimated>,
     pub order: Option<usize>,
+    /// Its `qz_criterium`: the largest root that counts as stable.
+    pub largest_root: Option<f64>,
     pub data: DataOptions,
     /// The commands that were passed over.
     pub skipped: Vec<String>,

@@ -85,6 +85,7 @@ impl DynareModel {
         let Theta {
             quantities,
             calibration,
+            design,
             prior,
             without_prior,
         } = Theta::new(&file, choices)?;
@@ -105,7 +106,7 @@ impl DynareModel {
         let equations = statics.map(|own| expansion.place(own.at)).collect();
         let mut system =
             System::new(file, quantities, order, expansion.text.len()).map_err(placed)?;
-        system.start_from(&calibration);
+        let is_arbitrary = system.start_from(&calibration);
         let system = Arc::new(system);
         let solver = system.clone();
         let prior = prior.with_constraint(CONSTRAINT, move |theta| solver.solve(theta).is_ok());
@@ -115,7 +116,7 @@ impl DynareModel {
             Description::new(name, prior, file.data.count.unwrap_or(USUAL_ROWS).max(1));
         description.summary = format!("a Dynare model, solved to order {order}");
         description.columns = file.observed.iter().map(|&j| file.name(j).into()).collect();
-        description.design = Some(calibration.clone());
+        description.design = Some(design);
         description.timing = Some(Timing {
             has_memory: true,
             ..Timing::default()
@@ -126,6 +127,9 @@ impl DynareModel {
                 "skipped in {name}.mod: {}",
                 file.skipped.join(", ")
             ));
+        }
+        if is_arbitrary {
+            description.remarks.push("a unit root leaves many steady states, and the search has found one; choose with initval or steady_state_model".into());
         }
         let canonical = format!(
             "{} order {order} of {:?}",

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::file::{File, Kind};
 use super::macros::Folder;
+use super::matlab::{Branch, INTERNALS};
 use super::scanner::{Checked, Fault, Scanner, Token};
 use crate::language::Term;
 
@@ -44,7 +45,7 @@ const UNSUPPORTED_BEFORE: [(&str, &str); 3] = [
 ];
 /// The same for an estimation's options, its filter and its data.
 const UNSUPPORTED_OPTIONS: &str =
-    "partial_information dsge_var endogenous_prior xls_range heteroskedastic_filter";
+    "partial_information dsge_var endogenous_prior heteroskedastic_filter";
 /// Those that run up to `end;`, and are skipped.
 const BLOCKS: &str = "histval endval estimated_params_init optim_weights osr_params_bounds matched_moments moment_calibration \
     irf_calibration shock_groups conditional_forecast_paths mshocks epilogue filter_initial_state homotopy_setup generate_irfs \
@@ -54,22 +55,6 @@ const COMMANDS: &str = "check resid model_info model_diagnostics identification 
     realtime_shock_decomposition plot_shock_decomposition forecast conditional_forecast calib_smoother simul extended_path \
     perfect_foresight_setup perfect_foresight_solver external_function model_local_variable osr_params osr model_comparison \
     save_params_and_steady_state varexobs model_options";
-/// MATLAB that reaches what we have read.
-const INTERNALS: [&str; 12] = [
-    "M_.params",
-    "M_.Sigma_e",
-    "M_.Correlation_matrix",
-    "M_.H",
-    "oo_.steady_state",
-    "oo_.exo_steady_state",
-    "options_.order",
-    "options_.loglinear",
-    "options_.prefilter",
-    "options_.qz_criterium",
-    "Sigma_e",
-    "estim_params_",
-];
-
 fn has_word(words: &str, word: &str) -> bool {
     words.split_whitespace().any(|own| own == word)
 }
@@ -85,8 +70,10 @@ pub(super) struct Reader<'a> {
     pub has_stopped: bool,
     has_estimated: bool,
     /// The `if` and `for` of MATLAB's that are open.
-    branches: usize,
-    folder: &'a Folder<'a>,
+    pub branches: Vec<Branch>,
+    /// The parameters that `set_param_value` has set, of which MATLAB keeps the earlier values.
+    pub overridden: Vec<usize>,
+    pub folder: &'a Folder<'a>,
 }
 
 pub(super) fn read(text: &str, folder: &Folder) -> Checked<File> {
@@ -97,7 +84,8 @@ pub(super) fn read(text: &str, folder: &Folder) -> Checked<File> {
         terms: 0,
         has_stopped: false,
         has_estimated: false,
-        branches: 0,
+        branches: Vec::new(),
+        overridden: Vec::new(),
         folder,
     };
     while reader.scanner.peek() != Token::End {
@@ -164,7 +152,11 @@ impl<'a> Reader<'a> {
             "stoch_simul" | "estimation" | "method_of_moments" | "steady" => {
                 self.command(&word, &start)
             }
-            "verbatim" => self.scanner.expect(";").map(|()| self.branches += 1),
+            "set_param_value" if !self.has_stopped => self.set_param_value(start),
+            "verbatim" => self
+                .scanner
+                .expect(";")
+                .map(|()| self.branches.push(Branch::Block)),
             _ if has_word(BLOCKS, &word)
                 || has_word(
                     "initval shocks estimated_params estimated_params_bounds",
@@ -188,19 +180,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn skip(&mut self, what: &str) {
+    pub fn skip(&mut self, what: &str) {
         if !self.file.skipped.iter().any(|own| own == what) {
             self.file.skipped.push(what.into());
-        }
-    }
-
-    fn require_unconditional(&self, start: &Scanner, what: &str) -> Checked<()> {
-        match self.branches {
-            0 => Ok(()),
-            _ => Err(start.fault(
-                format!("`{what}` stands inside MATLAB's own if, loop or verbatim block"),
-                "take it out, or choose with @#if",
-            )),
         }
     }
 
@@ -212,6 +194,11 @@ impl<'a> Reader<'a> {
             Some(_) if is_setting && !self.has_estimated => {
                 Err(unsupported(&start, name, "a prior or an option with a dot"))
             }
+            Some(Kind::Parameter) if self.has_stopped && !self.has_estimated && is_plain => {
+                self.skip(&format!("the later value of {name}"));
+                self.matlab(start)
+            }
+            _ if name == "options_" && !is_plain && !self.has_stopped => self.set_option(start),
             _ if self.has_stopped || !is_plain || INTERNALS.contains(&name) => self.matlab(start),
             Some(Kind::Parameter) => {
                 self.require_unconditional(&start, name)?;
@@ -223,98 +210,8 @@ impl<'a> Reader<'a> {
                 self.file.symbols[symbol].at = start.at;
                 value.map(drop)
             }
-            Some(Kind::Other) | None => {
-                // Later formulas can read a value of MATLAB's, if it is itself a plain formula.
-                let before = self.scanner;
-                let value = self.number().ok().filter(|_| self.branches == 0);
-                let is_ended = self.scanner.is_at(";")
-                    || self.scanner.peek() == Token::End
-                    || self.scanner.starts_line(before.at);
-                let symbol = self.file.places.get(name).copied();
-                let symbol = symbol.unwrap_or_else(|| self.file.add(name, Kind::Other, start.at));
-                self.file.values[symbol] = value.filter(|_| is_ended).unwrap_or(f64::NAN);
-                self.require_room(&start)?;
-                if value.is_some() && is_ended {
-                    Ok(())
-                } else {
-                    self.matlab(start)
-                }
-            }
+            Some(Kind::Other) | None => self.matlab_variable(name, start),
             Some(_) => self.matlab(start),
-        }
-    }
-
-    /// Skips the line at `start`, unless it changes what has been read.
-    fn matlab(&mut self, start: Scanner<'a>) -> Checked<()> {
-        self.scanner = start;
-        let line = self.scanner.line();
-        let (mut tokens, mut open) = (Scanner::new(line), 0usize);
-        let mut words = Vec::new();
-        while let token @ (Token::Name(_) | Token::Sign(_) | Token::Number(_) | Token::Text(_)) =
-            tokens.next()
-        {
-            match token {
-                Token::Sign("(" | "[" | "{") => open += 1,
-                Token::Sign(")" | "]" | "}") => open = open.saturating_sub(1),
-                Token::Name("if" | "for" | "while" | "switch" | "try" | "parfor") if open == 0 => {
-                    self.branches += 1
-                }
-                Token::Name("end" | "endif" | "endfor" | "endwhile") if open == 0 => {
-                    self.branches = self.branches.saturating_sub(1)
-                }
-                _ => {}
-            }
-            if let Token::Name(text) | Token::Sign(text) = token {
-                words.push(text);
-            }
-        }
-        self.skip("lines of MATLAB");
-        if self.has_stopped {
-            return Ok(());
-        }
-        let is_script = |name: &&str| (self.folder)(&format!("{name}.m")).is_some();
-        let mut culprit = words
-            .iter()
-            .find(|own| {
-                matches!(
-                    **own,
-                    "set_param_value" | "eval" | "evalin" | "assignin" | "run"
-                )
-            })
-            .copied();
-        for statement in words.split(|own| *own == ";") {
-            let set = statement
-                .iter()
-                .position(|own| *own == "=")
-                .map(|at| &statement[..at]);
-            let path = set.unwrap_or_default().concat();
-            culprit = culprit.or(INTERNALS.into_iter().find(|own| {
-                path.split('(')
-                    .next()
-                    .is_some_and(|start| start.ends_with(own))
-            }));
-            culprit = culprit.or(statement
-                .first()
-                .copied()
-                .filter(|own| statement.len() == 1 && is_script(own)));
-            // What MATLAB sets, or may load, no longer has the value that we knew.
-            let is_loaded = statement.first() == Some(&"load");
-            for (symbol, value) in self.file.symbols.iter().zip(&mut self.file.values) {
-                if symbol.kind == Kind::Other
-                    && (is_loaded || set.is_some_and(|own| own.contains(&symbol.name.as_str())))
-                {
-                    *value = f64::NAN;
-                }
-            }
-        }
-        match culprit {
-            Some(word) => Err(start.fault(
-                format!(
-                    "`{word}` is MATLAB that sets a parameter, a shock or an option, or may do so"
-                ),
-                "set it in a statement of Dynare's own, as in beta = 0.99;",
-            )),
-            None => Ok(()),
         }
     }
 
@@ -413,11 +310,12 @@ impl<'a> Reader<'a> {
         let options = self.options("(", ")")?;
         while !matches!(self.scanner.next(), Token::Sign(";") | Token::End) {}
         let option = |name: &str| options.iter().find(|own| own.0 == name).map(|own| own.1);
-        let whole = |name: &str| match option(name).flatten() {
+        let number = |name: &str| match option(name).flatten() {
             None => Ok(None),
-            Some(value) if let Token::Number(x) = value.peek() => Ok(Some(x as usize)),
+            Some(value) if let Token::Number(x) = value.peek() => Ok(Some(x)),
             Some(value) => Err(value.fault(format!("`{name}` is not one number"), "give one")),
         };
+        let whole = |name: &str| Ok(number(name)?.map(|x| x as usize));
         if word == "steady" {
             self.file.skips_check |= option("nocheck").is_some();
             // Later assignments may read the parameters that it sets.
@@ -444,7 +342,14 @@ impl<'a> Reader<'a> {
             ));
         }
         if !self.has_stopped {
+            if self.branches.contains(&Branch::Choice) {
+                self.require_unconditional(start, word)?;
+            }
             self.file.order = Some(whole("order")?.unwrap_or(if is_estimation { 1 } else { 2 }));
+            self.file.largest_root = number("qz_criterium")?.or(self.file.largest_root);
+            if !is_estimation && option("loglinear").is_some() {
+                self.skip("the loglinear of stoch_simul");
+            }
         }
         if is_estimation {
             let data = &mut self.file.data;
@@ -457,6 +362,11 @@ impl<'a> Reader<'a> {
                 (option("loglinear").is_some(), option("logdata").is_some());
             data.is_demeaned = whole("prefilter")? == Some(1);
             data.has_wide_start = whole("lik_init")? == Some(2);
+            // The rest of the sheet may be other data.
+            if option("xls_range").is_some() {
+                (data.file, data.sheet) = (None, None);
+                self.skip("the datafile with its xls_range");
+            }
         }
         (self.has_stopped, self.has_estimated) = (true, self.has_estimated || is_estimation);
         Ok(())

@@ -10,6 +10,8 @@ use crate::perturbation::Tape;
 const TOLERANCE: f64 = 1e-5;
 /// That at which a search has found one, if it can go no further.
 const FOUND: f64 = 1e-8;
+/// A pivot this small is rounding.
+const SINGULAR: f64 = 1e-13;
 const MOST_STEPS: usize = 500;
 
 pub(super) struct Steady {
@@ -85,6 +87,19 @@ impl Steady {
         (self.variables.iter().zip(&found.x)).for_each(|(&j, &x)| values[j] = x);
         (self.definitions.iter()).for_each(|(symbol, term)| values[*symbol] = term.at(values));
         Ok(())
+    }
+
+    /// Whether a search has moved from the `start` to `values` that are one of a line of steady states, as a unit root leaves.
+    pub fn is_arbitrary(&self, start: &[f64], values: &[f64]) -> bool {
+        let has_moved =
+            |&j: &usize| (start[j] - values[j]).abs() > TOLERANCE * values[j].abs().max(1.0);
+        if self.formulas.is_some() || !self.variables.iter().any(has_moved) {
+            return false;
+        }
+        let inputs = self.variables.iter().map(|&j| &values[j]).chain(values);
+        let mut jacobian = self.tape.jacobian(&self.tape.evaluate(inputs.copied()));
+        (jacobian.row_iter_mut()).for_each(|mut row| row /= row.amax().max(f64::MIN_POSITIVE));
+        jacobian.full_piv_lu().u().diagonal().amin() < SINGULAR
     }
 }
 

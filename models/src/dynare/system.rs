@@ -156,7 +156,7 @@ impl System {
                 ahead.clone(),
                 sources,
                 [shocks.len(), order],
-                LARGEST_ROOT,
+                file.largest_root.unwrap_or(LARGEST_ROOT),
             ),
             steady: Steady::new(&file),
             observed: file.observed.iter().map(|&j| places[j]).collect(),
@@ -207,13 +207,14 @@ impl System {
         self.steady.find(&mut values).map(|()| values)
     }
 
-    /// Later searches start from the steady state at `theta`, if it has one.
-    pub fn start_from(&mut self, theta: &[f64]) {
-        if let Ok(values) = self.steady_state(theta) {
-            self.variables
-                .iter()
-                .for_each(|&j| self.file.values[j] = values[j]);
-        }
+    /// Later searches start from the steady state at `theta`, if it has one. Says whether the search chose it among many.
+    pub fn start_from(&mut self, theta: &[f64]) -> bool {
+        let Ok(values) = self.steady_state(theta) else {
+            return false;
+        };
+        let is_arbitrary = self.steady.is_arbitrary(&self.file.values, &values);
+        (self.variables.iter()).for_each(|&j| self.file.values[j] = values[j]);
+        is_arbitrary
     }
 
     pub fn solve(&self, theta: &[f64]) -> Outcome {

@@ -242,7 +242,22 @@ fn what_would_change_the_answer_is_refused_by_name() {
         ),
         ("trend_var(growth_factor = 1) a;", "line 5: `trend_var`"),
         ("occbin_constraints;", "occasionally binding"),
-        ("set_param_value('rho', 0.5)", "line 5: `set_param_value`"),
+        (
+            "load values\nset_param_value('rho', rho)",
+            "line 6: `set_param_value`",
+        ),
+        (
+            "set_param_value('rho', 0.5)\nx = rho;\nrho = x;",
+            "from MATLAB",
+        ),
+        ("for i = 1:2\nset_param_value('rho', 0.5)\nend", "line 6"),
+        (
+            "if 0\nstoch_simul;\nend",
+            "line 6: `stoch_simul` stands inside",
+        ),
+        ("x = [1 2 3];\nrho = x(2);", "an array"),
+        ("options_.qz_criterium = 0.7;", "no stable solution"),
+        ("stoch_simul(qz_criterium = 0.7);", "no stable solution"),
         ("M_.params(1) = 0.5;", "M_.params"),
         ("if 1 > 0\nrho = 0.5;\nend", "line 6"),
         ("rho = fzero(1);", "fzero"),
@@ -261,6 +276,49 @@ fn what_would_change_the_answer_is_refused_by_name() {
         let error = solve(&driven("", "", rest)).expect_err(rest);
         assert!(error.cause().contains(cause), "{rest}: {error}");
     }
+}
+
+#[test]
+fn plain_matlab_is_read_and_what_is_passed_over_is_named() {
+    let rest = "x = 0.2;\nset_param_value('rho', 3 * x)\nfor i = 1:2\nstoch_simul(loglinear);\nend
+        rho = 0.9; varobs z;
+        estimation(datafile = sheet, xls_range = A1:A50);";
+    let model = parse(&driven("", "", rest)).unwrap();
+    assert_rule(
+        &model.solve(model.calibration()).unwrap(),
+        "z",
+        "z(-1)",
+        0.6,
+    );
+    assert_eq!(model.data_options().file, None);
+    let remarks = model.description().remarks.concat();
+    for skipped in ["loglinear", "later value of rho", "xls_range"] {
+        assert!(remarks.contains(skipped), "{remarks}");
+    }
+}
+
+#[test]
+fn a_steady_state_that_is_one_of_many_is_remarked_on() {
+    let is_remarked = |consumption: &str, rest: &str| {
+        let equations = format!("c + k = 1.05 * k(-1) + 5; c = {consumption};");
+        let model = parse(&driven("c k", &equations, rest)).unwrap();
+        model
+            .description()
+            .remarks
+            .concat()
+            .contains("many steady states")
+    };
+    assert!(is_remarked("c(+1)", ""));
+    assert!(!is_remarked("c(+1)", "initval; c = 5; end;") && !is_remarked("0.1 * k", ""));
+}
+
+#[test]
+fn a_value_that_its_prior_rules_out_is_simulated_at_its_initial_one() {
+    let text =
+        driven("", "", "rho = 0;").replace("rho, beta_pdf", "rho, 0.3, 0.01, 0.99, beta_pdf");
+    let model = parse(&text).unwrap();
+    assert_eq!(model.calibration(), [0.0]);
+    assert_eq!(model.description().design, Some(vec![0.3]));
 }
 
 /// `CASES` in the environment makes a longer run.

@@ -23,6 +23,8 @@ pub(super) struct Theta {
     pub quantities: Vec<Quantity>,
     /// Their values in the file.
     pub calibration: Vec<f64>,
+    /// The same, with the initial value of any that its prior rules out.
+    pub design: Vec<f64>,
     pub prior: Prior,
     /// What has no prior, if that keeps the model from being estimated.
     pub without_prior: Option<String>,
@@ -47,12 +49,16 @@ impl Theta {
             f64::NEG_INFINITY,
             f64::INFINITY,
         )?;
-        let (mut calibration, mut marginals, mut lacking) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut calibration, mut design) = (Vec::new(), Vec::new());
+        let (mut marginals, mut lacking) = (Vec::new(), Vec::new());
         for &quantity in &quantities {
             let own = file.estimated.iter().find(|own| own.quantity == quantity);
             let value = file.calibrated(quantity).or(own.map(|own| own.start));
-            calibration.push(value.unwrap_or(f64::NAN));
+            let value = value.unwrap_or(f64::NAN);
             let marginal = own.and_then(|own| own.marginal);
+            let is_ruled_out = marginal.is_some_and(|own| !own.log_density(value).is_finite());
+            calibration.push(value);
+            design.push(own.filter(|_| is_ruled_out).map_or(value, |own| own.start));
             if marginal.is_none() && !estimated.contains(&quantity) && !fixed.contains(&quantity) {
                 lacking.push(file.name_of(quantity));
             }
@@ -70,6 +76,7 @@ impl Theta {
         Ok(Self {
             quantities,
             calibration,
+            design,
             prior: Prior::new(marginals)?,
             without_prior,
         })
