@@ -15,8 +15,9 @@ const UNIT_ROWS: usize = 2_000;
 pub(super) const MOST: f64 = 3.0;
 pub(super) const NEARLY_ALL: f64 = 6.0;
 const EXPLOSION: f64 = 1e5;
-/// A sample is wild if a statistic lies this many median distances from the data's: about the range that a net resolves.
-const WILD: f64 = 50.0;
+/// The quantile that sets the range of a net's input, and about the median distances from the data that such a range resolves.
+const RANGE: f64 = 0.995;
+const RESOLVED: f64 = 50.0;
 /// The batches that may be spent on finding where simulations work, and the share that must work in the end.
 const MOST_BATCHES: usize = 40;
 const WORKING: f64 = 0.15;
@@ -97,11 +98,25 @@ fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
 /// Whether, in some statistic, the usual sample is many orders of magnitude further from the data than the best are.
 fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
     let [best, usual] = [0.02, 0.6].map(|level| units(statistics, observed, level));
-    // A statistic that is mostly zero but for rounding has a tiny best distance, and no large one.
-    best.iter()
-        .zip(usual)
-        .zip(observed)
-        .any(|((best, usual), own)| usual > EXPLOSION * best.max(own.abs()).max(1e-3))
+    (0..observed.len()).any(|j| explodes(observed[j], best[j], usual[j]))
+}
+
+/// Whether a `far` distance from the data's `own` statistic dwarfs a `near` one.
+fn explodes(own: f64, near: f64, far: f64) -> bool {
+    // A statistic that is mostly flat but for rounding has a tiny near distance, and no large one.
+    far > EXPLOSION * near.max(own.abs()).max(1e-3)
+}
+
+/// For each row, whether it keeps near the data in every statistic that explodes. Near a unit root a sixth of a design
+/// may not, and its range would squeeze all the other rows into a point.
+pub(super) fn unexploded(statistics: &Matrix, observed: &[f64]) -> Vec<bool> {
+    let [usual, far] = [0.5, RANGE].map(|level| units(statistics, observed, level));
+    let explosive = (0..observed.len()).filter(|&j| explodes(observed[j], usual[j], far[j]));
+    let explosive = Vec::from_iter(explosive);
+    let is_near = |row: &[f64]| {
+        (explosive.iter()).all(|&j| (row[j] - observed[j]).abs() <= RESOLVED * usual[j])
+    };
+    statistics.rows().map(is_near).collect()
 }
 
 fn distance(x: f64, centre: f64, unit: f64) -> f64 {
@@ -120,27 +135,8 @@ pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Ve
             })
             .sum()
     };
-    least(&Vec::from_par_iter(rows.map(far)), count)
-}
-
-/// The rows that are not wild, or the `fewest` that are least so. Near a unit root a third of a design may explode, and
-/// their range would squeeze the statistics of all the others into a point.
-pub(super) fn not_wild(statistics: &Matrix, observed: &[f64], fewest: usize) -> Vec<usize> {
-    let units = units(statistics, observed, 0.5);
-    let farthest = |row: &[f64]| {
-        let cells = row.iter().zip(observed).zip(&units);
-        let distances = cells.map(|((&x, &centre), &unit)| distance(x, centre, unit).abs());
-        distances.fold(0.0, f64::max)
-    };
-    let rows = statistics.values().par_chunks(statistics.width());
-    let distances = Vec::from_par_iter(rows.map(farthest));
-    let count = distances.iter().filter(|&&own| own <= WILD).count();
-    least(&distances, count.max(fewest))
-}
-
-/// The places of the `count` least `distances`, in their own order.
-fn least(distances: &[f64], count: usize) -> Vec<usize> {
-    let mut order = Vec::from_iter(0..distances.len());
+    let distances: Vec<f64> = rows.map(far).collect();
+    let mut order: Vec<usize> = (0..distances.len()).collect();
     order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
     order.truncate(count);
     order.sort_unstable();
@@ -174,23 +170,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn samples_that_explode_are_left_out_but_never_too_many() {
-        let with_wild = |is_wild: fn(usize, usize) -> bool| {
-            let cell = |i, j| {
-                if is_wild(i, j) {
-                    1e9
-                } else {
-                    1.0 + (i % 7) as f64
-                }
+    fn samples_that_explode_are_left_out_but_not_those_that_leave_a_flat_statistic() {
+        let row = |i: usize| {
+            let usual = 1.0 + (i % 7) as f64;
+            let explosive = if i.is_multiple_of(3) { 1e9 } else { usual };
+            let flat = if i.is_multiple_of(4) {
+                0.5
+            } else {
+                1e-8 * usual
             };
-            Matrix::from_rows(3, (0..300).map(|i| [0, 1, 2].map(|j| cell(i, j))))
+            [usual, explosive, flat]
         };
-        let kept = not_wild(&with_wild(|i, j| j == 1 && i % 3 == 0), &[0.0; 3], 180);
-        assert_eq!(kept, Vec::from_iter((0..300).filter(|i| i % 3 != 0)));
-        // Each row is wild in one statistic.
-        assert_eq!(
-            not_wild(&with_wild(|i, j| i % 3 == j), &[0.0; 3], 180).len(),
-            180
-        );
+        let kept = unexploded(&Matrix::from_rows(3, (0..300).map(row)), &[0.0; 3]);
+        assert_eq!(kept, Vec::from_iter((0..300).map(|i| i % 3 != 0)));
     }
 }

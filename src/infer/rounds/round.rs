@@ -13,7 +13,7 @@ use crate::moments::posterior::with_size;
 use crate::moments::{Care, PosteriorRecipe, Trained, shortlist};
 use crate::{Error, Matrix, Net, Result, Seed};
 
-/// The share of its pairs, nearest the data, that a draft is trained on, and that a later net keeps at least.
+/// The share of a draft's pairs, nearest the data, that it is trained on.
 const NEAREST: f64 = 0.6;
 
 pub(super) struct Round<'a> {
@@ -216,12 +216,9 @@ impl<'a> Round<'a> {
 
     fn train_on(&mut self, design: Matrix, recipe: &PosteriorRecipe) -> Result<Trained> {
         let (mut thetas, mut statistics) = self.simulate(design)?;
-        let fewest = (NEAREST * thetas.len() as f64) as usize;
-        let rows = preselection::not_wild(&statistics, &self.observed, fewest);
-        (thetas, statistics) = (
-            thetas.select_rows(rows.clone()),
-            statistics.select_rows(rows),
-        );
+        let are_kept = preselection::unexploded(&statistics, &self.observed);
+        thetas.retain(&are_kept);
+        statistics.retain(&are_kept);
         self.train(recipe, thetas, &statistics, &self.observed)
     }
 
