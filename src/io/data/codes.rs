@@ -17,6 +17,11 @@ pub(super) const NONE: &str = "none";
 const LONGEST_CODE: usize = 3;
 const MOST_CODES: usize = 8;
 
+/// The first is the greatest, which settles nearly every value at once.
+fn is_sentinel(x: &f64) -> bool {
+    *x <= SENTINELS[0] && SENTINELS.contains(x)
+}
+
 impl Sheet<'_> {
     pub fn is_code(&self, cell: Cell) -> bool {
         let is_same_number = |code: &str| {
@@ -30,10 +35,10 @@ impl Sheet<'_> {
 
     /// The vendors' numbers among a column's `values` that stand too far below the rest to be values themselves.
     fn sentinels(&self, values: &[f64]) -> Vec<f64> {
-        if self.codes.iter().any(|code| code == NONE) {
+        if self.codes.iter().any(|code| code == NONE) || !values.iter().any(is_sentinel) {
             return Vec::new();
         }
-        let (least, _) = range(values.iter().copied().filter(|x| !SENTINELS.contains(x)));
+        let (least, _) = range(values.iter().copied().filter(|x| !is_sentinel(x)));
         let stands_apart = |sentinel: &f64| match values.iter().filter(|&x| x == sentinel).count() {
             0 => false,
             1 => least > 0.5 * sentinel,
@@ -49,11 +54,11 @@ impl Sheet<'_> {
             .filter_map(|cell| self.number(cell))
             .collect();
         let sentinels = self.sentinels(&values);
-        let is_sentinel = |cell| {
+        let is_marked = |cell| {
             !sentinels.is_empty() && self.number(cell).is_some_and(|x| sentinels.contains(&x))
         };
         self.cells(column)
-            .map(|cell| cell.is_missing() || self.is_code(cell) || is_sentinel(cell))
+            .map(|cell| cell.is_missing() || self.is_code(cell) || is_marked(cell))
             .collect()
     }
 
@@ -65,12 +70,11 @@ impl Sheet<'_> {
             .iter_mut()
             .filter(|x| sentinels.contains(x))
             .for_each(|x| *x = f64::NAN);
-        let cells = || self.cells(column).zip(&values);
-        let coded = || {
-            cells()
-                .filter(|(cell, x)| x.is_nan() && !cell.is_missing())
-                .map(|(cell, _)| cell)
+        let cells_where = |holds: fn(&f64) -> bool| {
+            let rows = self.rows.iter().zip(&values).filter(move |(_, x)| holds(x));
+            rows.map(move |(row, _)| row.get(column))
         };
+        let coded = || cells_where(|x| x.is_nan()).filter(|cell| !cell.is_missing());
         let name = self.name(column);
         if let count @ 1.. = coded().count() {
             let codes = words::list(distinct(coded()).into_iter().map(shown));
@@ -79,8 +83,8 @@ impl Sheet<'_> {
                 format!("`{name}` has {count} missing values written as {codes}"),
             );
         }
-        if let Some((cell, _)) = cells()
-            .find(|(_, x)| SENTINELS.contains(x))
+        if let Some(cell) = cells_where(is_sentinel)
+            .next()
             .filter(|_| self.codes.is_empty())
         {
             notes.push(format!(

@@ -167,10 +167,11 @@ impl<'a> Sheet<'a> {
     }
 
     pub fn values(&self, column: usize) -> Result<Vec<f64>> {
-        self.rows
-            .iter()
-            .map(|row| self.value(row, column))
-            .collect()
+        let mut values = Vec::with_capacity(self.rows.len());
+        for row in &self.rows {
+            values.push(self.value(row, column)?);
+        }
+        Ok(values)
     }
 
     /// The convention that most cells need. Where all read both ways but differently, the separator must decide.
