@@ -114,7 +114,7 @@ pub struct Description {
     /// The set that it had in an earlier release, for which nets may have been saved.
     #[doc(hidden)]
     pub former_set: Option<String>,
-    /// How many samples to ask for in one call to [`Model::simulate`].
+    /// How many samples to ask for in one call to [`Model::simulate`](crate::Model::simulate).
     pub batch: usize,
     /// Whether a sample depends on its own seed alone, and not on the rest of its batch.
     pub seeds_each_sample: bool,
