@@ -32,7 +32,6 @@ def solves(algorithm: str, optimum: Array, tolerance: Array) -> int | None:
     losses: list[float] = []
     found: list[int] = []
 
-    @optimagic.mark.least_squares
     def residuals(point: Array) -> Array:
         ask({"point": point.tolist()})
         own = np.array(json.loads(sys.stdin.readline()))
@@ -44,8 +43,9 @@ def solves(algorithm: str, optimum: Array, tolerance: Array) -> int | None:
         return own
 
     cube = optimagic.Bounds(np.zeros(len(optimum)), np.ones(len(optimum)))
+    criterion = optimagic.mark.least_squares(residuals)
     with contextlib.suppress(Ended):
-        optimagic.minimize(residuals, np.full(len(optimum), 0.5), algorithm, bounds=cube)
+        optimagic.minimize(criterion, np.full(len(optimum), 0.5), algorithm, bounds=cube)
     return found[0] if found else None
 
 
