@@ -29,7 +29,7 @@ pub(super) use regression::{RIDGE, discrepancy};
 /// The design points of a round: for each parameter, and the fewest and the most in all.
 const POINTS_EACH: usize = 20;
 const POINTS: [usize; 2] = [256, MOST_POINTS];
-/// One in so many of them, nearest the data, give a last round its covariance, and the rest lie beyond the posterior. Where
+/// At least one in so many of them, nearest the data, give a last round its covariance. Others lie beyond the posterior, and where
 /// moments are nearly collinear, as those of a DSGE model with few shocks are, all together show up to 2.5 times the variance.
 const NEAR: usize = 4;
 /// The fewest samples at one.

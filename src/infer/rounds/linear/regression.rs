@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::law::{Design, LEAST_VARIANCE};
 use super::stabiliser::Stabiliser;
@@ -24,6 +25,8 @@ const MOST_DOUBLINGS: usize = 24;
 const BENT_GAIN: f64 = 0.9;
 /// The statistics are left out in this many runs of neighbours, to show how the estimate depends on them.
 const RUNS: usize = 5;
+/// The design points near the data are those in the confidence region of this level.
+const NEAR_LEVEL: f64 = 0.95;
 /// Enough rows to find a statistic's scale.
 const SCALE_ROWS: usize = 2_000;
 
@@ -167,28 +170,38 @@ fn covariance_within(deviations: &DMatrix<f64>, groups: &[Range<usize>]) -> DMat
     &own * own.transpose() / (own.ncols() - groups.len()) as f64
 }
 
-/// The `count` groups whose `means` are nearest the `observed` moments under this `noise`. Any that shows no noise comes last.
+/// The groups whose `means` could well give the `observed` moments under this `noise`, and the nearest others up to the
+/// `fewest`. Any that shows no noise comes last.
 fn nearest(
     (means, groups): (&DMatrix<f64>, &[Range<usize>]),
     observed: &[f64],
     noise: DMatrix<f64>,
-    count: usize,
+    fewest: usize,
 ) -> Option<Vec<usize>> {
     let root = ridged_root(noise, LEAST_VARIANCE)?;
     let observed = DVector::from_column_slice(observed);
     let distances = Vec::from_iter(
         means
             .column_iter()
-            .map(|own| (&root * (own - &observed)).norm()),
+            .map(|own| (&root * (own - &observed)).norm_squared()),
     );
     let mut order = Vec::from_iter(0..groups.len());
     order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
     order.sort_by_key(|&i| groups[i].len() < 2);
-    order.truncate(count);
+    let reach = ChiSquared::new(observed.len() as f64)
+        .ok()?
+        .inverse_cdf(NEAR_LEVEL);
+    order.truncate(
+        distances
+            .iter()
+            .filter(|&&own| own < reach)
+            .count()
+            .max(fewest),
+    );
     Some(order)
 }
 
-/// The noise is that of the `near` design points nearest the data. `None` if too few simulations worked, or none of their
+/// The noise is that of the design points near the data, of which there are at least `near`. `None` if too few simulations worked, or none of their
 /// statistics vary.
 pub(super) fn reduce(
     groups: Groups,
