@@ -14,7 +14,7 @@ use super::ridge::{Polynomials, Regression, Ridge};
 use super::summaries::Summaries;
 use crate::infer::Problem;
 use crate::infer::rounds::linear;
-use crate::infer::rounds::region::{self, Region};
+use crate::infer::rounds::region::{self, LEAST_VARIANCE, Region, extended};
 use crate::infer::rounds::round::no_width;
 use crate::infer::rounds::state::{Approximation, Source};
 use crate::infer::sampler::{Effort, Evaluation, Target};
@@ -31,8 +31,6 @@ const PAIRS_EACH: usize = 4;
 const DESIGN_POINTS: usize = 400;
 /// The penalties that are tried on the squares. Each higher degree has ten times as much, and the first leaves a plane.
 const PENALTIES: [f64; 7] = [1e9, 1e3, 1e2, 10.0, 1.0, 0.1, 0.01];
-/// As a share of each summary's variance over the design. A simulator may have no noise in some direction.
-pub(super) const LEAST_VARIANCE: f64 = 1e-8;
 
 pub(in crate::infer::rounds) struct PooledLaw {
     pub region: Region,
@@ -172,7 +170,8 @@ fn smooth(basis: &Polynomials, terms: &DMatrix<f64>, values: &DMatrix<f64>) -> O
 impl Target for PooledLaw {
     fn evaluate(&self, theta: &[f64], _: Effort) -> Result<Evaluation> {
         let place = self.region.axes.place(theta);
-        let misses = &self.fit.observed - &self.fit.slopes * self.basis.at(&place);
+        let mean = extended(|own| &self.fit.slopes * self.basis.at(own), &place);
+        let misses = &self.fit.observed - mean;
         Ok(Evaluation::new(
             self.region.log_weight(&place) - 0.5 * misses.norm_squared(),
             0.0,

@@ -2,9 +2,9 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::law::LEAST_VARIANCE;
 use super::ridge::{Regression, Ridge};
 use crate::Matrix;
+use crate::infer::rounds::region::LEAST_VARIANCE;
 use crate::infer::rounds::{linear, preselection};
 use crate::numeric::{dense, independent_columns};
 

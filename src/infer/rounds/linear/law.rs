@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Process, Responses, Smoothness};
-use crate::infer::rounds::region::Region;
+use crate::infer::rounds::region::{LEAST_VARIANCE, Region, extended};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::numeric::{
     Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
@@ -17,8 +17,7 @@ use crate::numeric::{
 use crate::words::command;
 use crate::{Error, Matrix, Result};
 
-/// The least variance of a moment, which is in sds of the design, and the least share of its usual one at a point.
-pub(super) const LEAST_VARIANCE: f64 = 1e-8;
+/// The least share of a moment's usual variance at a point.
 const LEAST_RATIO: f64 = 1e-4;
 /// One in so many of the design points, nearest the posterior, test the variance. They reach into its tails.
 const NEAREST: usize = 2;
@@ -36,13 +35,13 @@ pub(in crate::infer::rounds) struct Design {
     /// For each parameter, whether the moments are more nearly linear in its unbounded coordinate.
     pub(super) are_bent: Vec<bool>,
     pub(super) are_collinear: bool,
-    /// For each point with a success, the moments' means and their sums of squares about those.
+    /// For each point with a success, the moments' means and their variances about those.
     #[serde(with = "as_rows")]
     pub(super) means: Matrix,
     #[serde(with = "as_rows")]
-    pub(super) squares: Matrix,
-    /// Those among them that give the `noise`, and the error of the law's mean.
-    pub(super) near: Vec<usize>,
+    pub(super) variances: Matrix,
+    /// And its part in the `noise`, and in the error of the law's mean.
+    pub(super) shares: Vec<f64>,
     /// The covariances of one sample's moments, and of what errors in the data's statistics add to them.
     #[serde(with = "as_rows")]
     pub(super) noise: Matrix,
@@ -66,9 +65,9 @@ impl Design {
 /// Each moment's sd at θ, over its usual one. On `sv`, one covariance for all θ leaves intervals up to 1.8 times too wide.
 struct Scales {
     logs: LinearFit,
-    /// The range of each log over the design, and what makes it right on average near the data: the log of a sample variance is too low.
+    /// The range of each log over the design, and what makes the variance its usual one on average near the data.
     ranges: Vec<(f64, f64)>,
-    offsets: Vec<f64>,
+    offsets: DVector<f64>,
     /// For each design point that has a variance, that over the fitted one.
     ratios: Vec<(usize, f64)>,
 }
@@ -77,12 +76,12 @@ impl Scales {
     /// `places` has a row for each design point.
     fn fit(design: &Design, places: &Matrix) -> Option<Self> {
         let k = places.width();
-        let worked = design.worked();
-        let repeated = (worked.iter().copied().zip(design.squares.rows()))
-            .filter(|&(i, _)| design.successes[i] > 1);
-        let (points, squares): (Vec<usize>, Vec<&[f64]>) = repeated.unzip();
+        let worked = design.worked().into_iter().enumerate();
+        let repeated = worked.filter(|&(_, point)| design.successes[point] > 1);
+        let (rows, points): (Vec<usize>, Vec<usize>) = repeated.unzip();
         let variances = DMatrix::from_fn(points.len(), k, |i, j| {
-            let own = squares[i][j] / (design.successes[points[i]] - 1) as f64;
+            let count = design.successes[points[i]] as f64;
+            let own = design.variances.row(rows[i])[j] * count / (count - 1.0);
             ((own + LEAST_VARIANCE) / (design.noise.row(j)[j] + LEAST_VARIANCE)).max(LEAST_RATIO)
         });
         let mut logs = rows_of(&variances.map(|own| 0.5 * own.ln()));
@@ -95,21 +94,16 @@ impl Scales {
         let logs = LinearFit::new(&places, &logs, &vec![1.0; points.len()], 1e-6)?;
         let fitted = dense(&Matrix::from_rows(
             k,
-            places.rows().map(|place| logs.predict(place)),
+            places.rows().map(|own| logs.predict(own)),
         ));
-        let mut ratios = variances.zip_map(&fitted, |own, log| own * (-2.0 * log).exp());
-        let near = (design.near.iter()).filter_map(|&i| points.binary_search(&worked[i]).ok());
-        let usual = ratios.select_rows(&Vec::from_iter(near)).row_mean();
-        ratios
-            .row_iter_mut()
-            .for_each(|mut row| row.component_div_assign(&usual));
+        let squares = fitted.map(|log| (2.0 * log).exp());
+        let shares = DVector::from_fn(rows.len(), |i, _| design.shares[rows[i]]);
+        let ratios = variances.component_div(&squares);
+        let ratios = &ratios * ratios.tr_mul(&shares).map(f64::recip) / k as f64;
         Some(Self {
             ranges: Vec::from_iter(fitted.column_iter().map(|own| range(own.iter().copied()))),
-            offsets: Vec::from_iter(usual.iter().map(|ratio| 0.5 * ratio.ln())),
-            ratios: points
-                .into_iter()
-                .zip(ratios.column_mean().iter().copied())
-                .collect(),
+            offsets: squares.tr_mul(&shares).map(|usual| -0.5 * usual.ln()),
+            ratios: points.into_iter().zip(ratios.iter().copied()).collect(),
             logs,
         })
     }
@@ -177,16 +171,18 @@ impl<'a> NormalLaw<'a> {
         }
         let process = Process::fit(&responses, Smoothness::NOISY)?;
         let mut misses = values - &process.left_out;
-        for (mut miss, &point) in misses.row_iter_mut().zip(&worked) {
-            miss.component_div_assign(&scales.at(places.row(point)).transpose());
+        let mut own_noise = 0.0;
+        for ((mut miss, &point), share) in misses.row_iter_mut().zip(&worked).zip(&design.shares) {
+            miss.component_mul_assign(
+                &scales
+                    .at(places.row(point))
+                    .map(|own| share.sqrt() / own)
+                    .transpose(),
+            );
+            own_noise += share / design.successes[point] as f64;
         }
-        let misses = misses.select_rows(&design.near) * root.transpose();
-        let own_noise = mean(&Vec::from_iter(
-            (design.near.iter()).map(|&i| 1.0 / design.successes[worked[i]] as f64),
-        ));
-        let mut excess = (misses.tr_mul(&misses) / misses.nrows() as f64
-            - &white_noise * own_noise)
-            .symmetric_eigen();
+        let misses = misses * root.transpose();
+        let mut excess = (misses.tr_mul(&misses) - &white_noise * own_noise).symmetric_eigen();
         excess.eigenvalues.apply(|value| *value = value.max(0.0));
 
         Some(Self {
@@ -225,7 +221,7 @@ impl<'a> NormalLaw<'a> {
     fn log_density(&self, moments: &[f64], place: &[f64]) -> f64 {
         let scales = self.scales.at(place);
         let misses = DVector::from_column_slice(moments).component_div(&self.units)
-            - self.mean.predict(place.to_vec());
+            - extended(|own| self.mean.predict(own.to_vec()), place);
         -0.5 * (&self.root * misses.component_div(&scales)).norm_squared()
             - scales.map(f64::ln).sum()
     }

@@ -4,6 +4,7 @@
 //! moment for each parameter (Fearnhead and Prangle 2012), and those get a normal law whose mean is a smooth function of θ.
 
 mod law;
+mod noise;
 mod regression;
 mod stabiliser;
 
@@ -29,9 +30,6 @@ pub(super) use regression::{RIDGE, discrepancy};
 /// The design points of a round: for each parameter, and the fewest and the most in all.
 const POINTS_EACH: usize = 20;
 const POINTS: [usize; 2] = [256, MOST_POINTS];
-/// At least one in so many of them, nearest the data, give a last round its covariance. Others lie beyond the posterior, and where
-/// moments are nearly collinear, as those of a DSGE model with few shocks are, all together show up to 2.5 times the variance.
-const NEAR: usize = 4;
 /// The fewest samples at one.
 const LEAST_SAMPLES: usize = 4;
 /// They are the last posterior's draws, so many times as far from its mean, and blurred by so many of its sds.
@@ -56,14 +54,7 @@ pub(super) fn fit(
     count: usize,
 ) -> Result<Approximation> {
     let k = round.problem.prior().dimension();
-    let wanted = (POINTS_EACH * k).clamp(POINTS[0], POINTS[1]);
-    let points = wanted.min(count / LEAST_SAMPLES);
-    // The errors far from the data are what tempers a draft.
-    let near = if fit == Fit::Linear {
-        wanted / NEAR
-    } else {
-        points
-    };
+    let points = ((POINTS_EACH * k).clamp(POINTS[0], POINTS[1])).min(count / LEAST_SAMPLES);
     if count < least_pairs(k) {
         return Err(Error::failed(
             format!("a round of {count} simulations is too small for {k} parameters"),
@@ -95,7 +86,14 @@ pub(super) fn fit(
     }
     let problem = &round.problem;
     let groups = Groups::new(tried, &thetas, samples);
-    let design = regression::reduce(groups, near, &statistics, &observed, &problem.coordinates);
+    let is_draft = fit == Fit::DraftLinear;
+    let design = regression::reduce(
+        groups,
+        is_draft,
+        &statistics,
+        &observed,
+        &problem.coordinates,
+    );
     let design = design.ok_or_else(|| problem.simulator.hopeless())?;
     let law = NormalLaw::fit(&design, problem)?;
     Ok(Approximation {

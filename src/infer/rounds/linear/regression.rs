@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::law::{Design, LEAST_VARIANCE};
+use super::law::Design;
+use super::noise::Noise;
 use super::stabiliser::Stabiliser;
 use crate::Matrix;
 use crate::infer::coordinates::Coordinates;
@@ -25,8 +25,6 @@ const MOST_DOUBLINGS: usize = 24;
 const BENT_GAIN: f64 = 0.9;
 /// The statistics are left out in this many runs of neighbours, to show how the estimate depends on them.
 const RUNS: usize = 5;
-/// The design points near the data are those in the confidence region of this level.
-const NEAR_LEVEL: f64 = 0.95;
 /// Enough rows to find a statistic's scale.
 const SCALE_ROWS: usize = 2_000;
 
@@ -53,17 +51,6 @@ impl Groups {
             samples,
         }
     }
-}
-
-/// For each row of `values`, its mean in each group of columns. The columns are left as deviations from those.
-fn centre_groups(values: &mut DMatrix<f64>, groups: &[Range<usize>]) -> DMatrix<f64> {
-    let means = groups.iter().map(|own| {
-        let mut own = values.columns_range_mut(own.clone());
-        let mean = own.column_mean();
-        own.column_iter_mut().for_each(|mut column| column -= &mean);
-        mean
-    });
-    DMatrix::from_columns(&Vec::from_iter(means))
 }
 
 /// A column for each sample and then one for the data: the statistics that vary, tamed, centred, and in sds of their noise.
@@ -132,7 +119,7 @@ impl Products {
     }
 }
 
-fn ridged_root(covariance: DMatrix<f64>, ridge: f64) -> Option<DMatrix<f64>> {
+pub(super) fn ridged_root(covariance: DMatrix<f64>, ridge: f64) -> Option<DMatrix<f64>> {
     let p = covariance.nrows();
     inverse_root(covariance + DMatrix::from_diagonal_element(p, p, ridge))
 }
@@ -164,48 +151,11 @@ pub(in crate::infer::rounds) fn discrepancy(
     Some(if is_significant { best.0 } else { 0.0 })
 }
 
-/// The covariance of the `deviations` within these groups of its columns.
-fn covariance_within(deviations: &DMatrix<f64>, groups: &[Range<usize>]) -> DMatrix<f64> {
-    let own = deviations.select_columns(&Vec::from_iter(groups.iter().cloned().flatten()));
-    &own * own.transpose() / (own.ncols() - groups.len()) as f64
-}
-
-/// The groups whose `means` could well give the `observed` moments under this `noise`, and the nearest others up to the
-/// `fewest`. Any that shows no noise comes last.
-fn nearest(
-    (means, groups): (&DMatrix<f64>, &[Range<usize>]),
-    observed: &[f64],
-    noise: DMatrix<f64>,
-    fewest: usize,
-) -> Option<Vec<usize>> {
-    let root = ridged_root(noise, LEAST_VARIANCE)?;
-    let observed = DVector::from_column_slice(observed);
-    let distances = Vec::from_iter(
-        means
-            .column_iter()
-            .map(|own| (&root * (own - &observed)).norm_squared()),
-    );
-    let mut order = Vec::from_iter(0..groups.len());
-    order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
-    order.sort_by_key(|&i| groups[i].len() < 2);
-    let reach = ChiSquared::new(observed.len() as f64)
-        .ok()?
-        .inverse_cdf(NEAR_LEVEL);
-    order.truncate(
-        distances
-            .iter()
-            .filter(|&&own| own < reach)
-            .count()
-            .max(fewest),
-    );
-    Some(order)
-}
-
-/// The noise is that of the design points near the data, of which there are at least `near`. `None` if too few simulations worked, or none of their
-/// statistics vary.
+/// `None` if too few simulations worked, or none of their statistics vary. A draft's noise is that of all its design
+/// points, whose errors far from the data are what tempers it.
 pub(super) fn reduce(
     groups: Groups,
-    near: usize,
+    is_draft: bool,
     statistics: &Matrix,
     observed: &[f64],
     coordinates: &Coordinates,
@@ -271,13 +221,6 @@ pub(super) fn reduce(
         stabiliser.apply(&mut moments);
         Vec::from(moments.data)
     };
-    let means = centre_groups(&mut moments, &rows);
-    let variance = |own: &Range<usize>| {
-        moments
-            .columns_range(own.clone())
-            .map(|x| x * x)
-            .column_sum()
-    };
     let p = observed.len();
     let without_run = |run: usize| {
         let kept = Vec::from_iter((0..p).filter(|j| j * RUNS / p != run));
@@ -286,13 +229,9 @@ pub(super) fn reduce(
     };
     let own = of_data(&slopes * &observed);
     let errors = &slopes * slopes.transpose() * discrepancy;
-    let near = nearest(
-        (&means, &rows),
-        &own,
-        covariance_within(&moments, &rows) + &errors,
-        near,
-    )?;
-    let near_rows = Vec::from_iter(near.iter().map(|&i| rows[i].clone()));
+    let local = (!is_draft).then(|| Noise::local(&moments, &rows, &own.clone().into(), &errors));
+    let noise = (local.flatten()).unwrap_or_else(|| Noise::pooled(&moments, &rows));
+    let at_points = rows.iter().map(|own| moments.columns_range(own.clone()));
     let runs = if p >= 2 * k.max(RUNS) { RUNS } else { 0 };
     Some(Design {
         successes: Vec::from_iter(groups.rows.iter().map(Range::len)),
@@ -300,46 +239,20 @@ pub(super) fn reduce(
         thetas: groups.tried,
         are_bent,
         are_collinear,
-        squares: rows_of(
-            &DMatrix::from_columns(&Vec::from_iter(rows.iter().map(variance))).transpose(),
+        means: Matrix::from_rows(
+            k,
+            at_points
+                .clone()
+                .map(|own| Vec::from(own.column_mean().data)),
         ),
-        means: rows_of(&means.transpose()),
-        near,
-        noise: rows_of(&covariance_within(&moments, &near_rows)),
+        variances: Matrix::from_rows(
+            k,
+            at_points.map(|own| Vec::from(own.column_variance().data)),
+        ),
+        shares: noise.shares,
+        noise: rows_of(&noise.covariance),
         discrepancy: rows_of(&errors),
         observed: own,
         alternatives: (0..runs).into_par_iter().filter_map(without_run).collect(),
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::RngExt;
-    use rand_distr::StandardNormal;
-
-    use super::*;
-    use crate::{Prior, Seed};
-
-    #[test]
-    fn the_noise_is_that_of_the_design_points_near_the_data() {
-        let (points, samples) = (256, 64);
-        let mut rng = Seed::new(1).rng();
-        let tried = Matrix::from(crate::numeric::grid(-4.0, 4.0, points));
-        let thetas = tried.select_rows((0..points * samples).map(|i| i / samples));
-        let statistics = thetas.values().iter().map(|theta| {
-            let sd = if theta.abs() < 1.2 { 0.1 } else { 0.4 };
-            theta + sd * rng.sample::<f64, _>(StandardNormal)
-        });
-        let statistics = Matrix::from(Vec::from_iter(statistics));
-        let coordinates = Coordinates::new(&Prior::uniform(&[("a", -9.0, 9.0)]).unwrap());
-        let groups = Groups::new(tried, &thetas, samples);
-        let design = reduce(groups, points / 4, &statistics, &[0.0], &coordinates).unwrap();
-        let near = design.thetas.select_rows(design.near.clone());
-        let spreads = [near, design.means.select_rows(design.near.clone())];
-        let [theta_sd, moment_sd] = spreads.map(|own| dense(&own).variance().sqrt());
-        // In the units of θ. Its relative error is one over the root of twice the samples.
-        let sd = design.noise.values()[0].sqrt() * theta_sd / moment_sd;
-        let error = 1.0 / (2.0 * (points / 4 * samples) as f64).sqrt();
-        assert!((sd / 0.1).ln().abs() < 4.0 * error, "{sd}");
-    }
 }

@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector};
 use super::Solve;
 use super::distances::{Distances, centred, means};
 use crate::infer::process::{Process, Responses, Smoothness};
-use crate::infer::rounds::region::{Region, coordinates};
+use crate::infer::rounds::region::{Region, coordinates, extended};
 use crate::infer::sampler::{Effort, Evaluation, Target};
 use crate::infer::{Problem, Targets};
 use crate::learn::are_many;
@@ -130,9 +130,13 @@ impl Emulator {
 
     /// Along the axes.
     pub fn distances(&self, place: &[f64]) -> DVector<f64> {
-        let parts = Vec::from_iter(self.processes.iter().map(|own| own.predict(place.to_vec())));
-        let all = parts.iter().chain([&self.constants]).flatten();
-        DVector::from_iterator(self.errors.len(), all.copied())
+        let inside = |place: &[f64]| {
+            let parts =
+                Vec::from_iter(self.processes.iter().map(|own| own.predict(place.to_vec())));
+            let all = parts.iter().chain([&self.constants]).flatten();
+            DVector::from_iterator(self.errors.len(), all.copied())
+        };
+        extended(inside, place)
     }
 
     /// In sds of the moments, along the axes that θ moves most.
