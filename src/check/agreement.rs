@@ -29,7 +29,7 @@ impl Neural {
     ) -> Option<Warning> {
         let thetas = Some(&predictive.thetas).filter(|thetas| thetas.len() >= LEAST_SUCCESSES)?;
         let estimates = net.apply(&predictive.statistics);
-        let response = LinearFit::new(thetas, &estimates, &vec![1.0; thetas.len()], 1e-6)?;
+        let response = LinearFit::ordinary(thetas, &estimates, 1e-6)?;
         let errors = response.residuals(thetas, &estimates);
         let [centre, observed] = [Gaussian::of(thetas).mean, net.apply_one(statistics)]
             .map(|row| Matrix::from_rows(row.len(), [row]));

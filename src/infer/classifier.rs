@@ -2,7 +2,7 @@
 //! probabilities given the statistics.
 
 use crate::learn::{Clip, Descent, Objective, Pairs, Perceptron, TrainOptions};
-use crate::numeric::{log_sum_exp, normalise_logs};
+use crate::numeric::{indices_where, log_sum_exp, normalise_logs, widened};
 use crate::{Matrix, Monitor, Result, Seed};
 
 const HIDDEN: [usize; 2] = [64, 64];
@@ -22,10 +22,6 @@ pub(crate) struct Verdict {
 
 /// The model of each simulation.
 struct CrossEntropy(Vec<usize>);
-
-fn widened(outputs: &[f32]) -> Vec<f64> {
-    outputs.iter().copied().map(f64::from).collect()
-}
 
 impl Objective for CrossEntropy {
     fn replace_by_slopes(&self, outputs: &mut [f32], row: usize, _: f32) {
@@ -52,12 +48,8 @@ pub(crate) fn classify(
     let mut models = Vec::new();
     // In turns, since the first rows set the scales.
     for row in 0..simulations.iter().map(Matrix::len).max().unwrap_or(0) {
-        for (model, own) in simulations
-            .iter()
-            .enumerate()
-            .filter(|own| row < own.1.len())
-        {
-            statistics.push(own.row(row));
+        for model in indices_where(count, |model| row < simulations[model].len()) {
+            statistics.push(simulations[model].row(row));
             models.push(model);
         }
     }
@@ -72,21 +64,11 @@ pub(crate) fn classify(
     let net = descent.run(net, &objective, rng, monitor)?;
 
     let outputs = net.outputs(&inputs, &descent.held_out);
-    let mut trials = Vec::from_iter(
-        outputs
-            .chunks(count)
-            .zip(&descent.held_out)
-            .map(|(outputs, &row)| {
-                Trial::new(&normalise_logs(&widened(outputs)), objective.0[row])
-            }),
-    );
+    let trial = |(outputs, &row)| Trial::new(&normalise_logs(&widened(outputs)), objective.0[row]);
+    let mut trials = Vec::from_iter(outputs.chunks(count).zip(&descent.held_out).map(trial));
     trials.sort_by(|a, b| a.confidence.total_cmp(&b.confidence));
-    let gap = |bin: &[Trial]| {
-        let gaps = bin
-            .iter()
-            .map(|own| own.confidence - f64::from(own.is_right));
-        gaps.sum::<f64>().abs()
-    };
+    let excess = |own: &Trial| own.confidence - f64::from(own.is_right);
+    let gap = |bin: &[Trial]| bin.iter().map(excess).sum::<f64>().abs();
     let gaps: f64 = trials.chunks(trials.len().div_ceil(BINS)).map(gap).sum();
     let of_model = |model: usize| share_right(trials.iter().filter(|own| own.model == model));
     Ok(Verdict {

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::Matrix;
-use crate::numeric::{mean, quantile, sorted, variance};
+use crate::numeric::{ascending, average, dot, mean, quantile, sorted, variance};
 
+pub(super) const MAX_RHAT: f64 = 1.01;
 /// Longer lags matter only for chains that have plainly failed, and cost time in proportion.
 const MAX_LAG: usize = 2_000;
 
@@ -68,6 +69,10 @@ impl Convergence {
     pub fn least_ess(self) -> f64 {
         self.bulk.min(self.tail)
     }
+
+    pub fn meets(self, ess: f64) -> bool {
+        self.least_ess() >= ess && self.rhat <= MAX_RHAT
+    }
 }
 
 pub(super) fn varies(values: &[f64]) -> bool {
@@ -76,8 +81,7 @@ pub(super) fn varies(values: &[f64]) -> bool {
 
 /// Blom's normal scores of the ranks, with ties sharing their mean rank (eq. 14).
 fn normal_scores(draws: &[f64]) -> Vec<f64> {
-    let mut order: Vec<usize> = (0..draws.len()).collect();
-    order.sort_unstable_by(|&a, &b| draws[a].total_cmp(&draws[b]));
+    let order = ascending(draws, draws.len());
     let mut scores = vec![0.0; draws.len()];
     let mut below = 0;
     for tied in order.chunk_by(|&a, &b| draws[a] == draws[b]) {
@@ -91,12 +95,10 @@ fn normal_scores(draws: &[f64]) -> Vec<f64> {
 
 /// The variance within chains, and the estimate of the total variance (eqs. 1–3).
 fn variances(draws: &[f64], length: usize) -> (f64, f64) {
-    let within = mean(&draws.chunks(length).map(variance).collect::<Vec<_>>());
-    let between = variance(&draws.chunks(length).map(mean).collect::<Vec<_>>());
-    (
-        within,
-        within * (length - 1) as f64 / length as f64 + between,
-    )
+    let within = average(draws.chunks(length).map(variance));
+    let between = variance(&Vec::from_iter(draws.chunks(length).map(mean)));
+    let total = within * (length - 1) as f64 / length as f64 + between;
+    (within, total)
 }
 
 /// Chains that never move get a large finite value, which JSON can hold.
@@ -119,26 +121,12 @@ fn effective_size(draws: &[f64], length: usize) -> f64 {
         let mean = mean(chain);
         chain.iter().map(|x| x - mean).collect::<Vec<f64>>()
     };
-    let (chains, count): (Vec<Vec<f64>>, _) = (
-        draws.chunks(length).map(centre).collect(),
-        draws.len() as f64,
-    );
-    let autocorrelation = |lag: usize| {
-        let sum: f64 = chains
-            .iter()
-            .map(|chain| {
-                chain
-                    .iter()
-                    .zip(&chain[lag..])
-                    .map(|(a, b)| a * b)
-                    .sum::<f64>()
-            })
-            .sum();
-        if lag == 0 {
-            1.0
-        } else {
-            1.0 - (within - sum / count) / total
-        }
+    let chains = Vec::from_iter(draws.chunks(length).map(centre));
+    let count = draws.len() as f64;
+    let products = |lag: usize| chains.iter().map(move |chain| dot(chain, &chain[lag..]));
+    let autocorrelation = |lag: usize| match lag {
+        0 => 1.0,
+        _ => 1.0 - (within - products(lag).sum::<f64>() / count) / total,
     };
     let pairs = (0..(length - 2).min(MAX_LAG) / 2)
         .map(|t| autocorrelation(2 * t) + autocorrelation(2 * t + 1));

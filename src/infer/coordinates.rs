@@ -4,11 +4,20 @@ use std::sync::Arc;
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use crate::numeric::{Gaussian, Whitener};
+use crate::numeric::{Gaussian, Rows, Whitener, average};
 use crate::{Marginal, Matrix, Prior};
 
 /// Other axes are worth a change if they bring a law this much nearer to a normal, in nats.
 const LEAST_GAIN: f64 = 0.1;
+
+pub(super) fn interquartile_range(marginal: &Marginal) -> f64 {
+    marginal.quantile(0.75) - marginal.quantile(0.25)
+}
+
+/// Whether no parameter is a whole number, which makes a criterion a staircase.
+pub(super) fn is_continuous(prior: &Prior) -> bool {
+    !prior.free().any(|parameter| parameter.marginal.is_whole())
+}
 
 #[derive(Clone, Copy)]
 enum Axis {
@@ -24,7 +33,7 @@ impl Axis {
     fn line(marginal: &Marginal) -> Self {
         Self::Line {
             centre: marginal.quantile(0.5),
-            scale: marginal.quantile(0.75) - marginal.quantile(0.25),
+            scale: interquartile_range(marginal),
         }
     }
 
@@ -63,10 +72,7 @@ impl Coordinates {
             _ => Axis::line(marginal),
         };
         Self {
-            axes: prior
-                .free()
-                .map(|parameter| axis(&parameter.marginal))
-                .collect(),
+            axes: prior.free().map(|own| axis(&own.marginal)).collect(),
             prior: prior.clone(),
             support: None,
         }
@@ -113,7 +119,7 @@ impl Coordinates {
         let us = self.unbounded_rows(thetas);
         let Gaussian { mean, covariance } = Gaussian::of(&us);
         let mut total = Whitener::new(&covariance)?.log_volume;
-        total += us.rows().map(|u| self.log_jacobian(u)).sum::<f64>() / us.len() as f64;
+        total += average(us.rows().map(|u| self.log_jacobian(u)));
         for (j, parameter) in self.prior.free().enumerate() {
             if let Axis::Line { centre, scale } = self.axes[j] {
                 let law = Normal::new(centre + scale * mean[j], scale * covariance[(j, j)].sqrt())
@@ -140,6 +146,10 @@ impl Coordinates {
         is_allowed.then_some((theta, log_density))
     }
 
+    pub fn log_prior(&self, u: &[f64]) -> f64 {
+        (self.locate(u)).map_or(f64::NEG_INFINITY, |(_, log_prior)| log_prior)
+    }
+
     pub fn theta(&self, u: &[f64]) -> Vec<f64> {
         let value = |(&axis, &u): (&Axis, &f64)| match axis {
             Axis::Interval { lower, width } => lower + width / (1.0 + (-u).exp()),
@@ -164,14 +174,11 @@ impl Coordinates {
     }
 
     pub fn thetas(&self, us: &Matrix) -> Matrix {
-        Matrix::from_rows(us.width(), us.rows().map(|u| self.theta(u)))
+        us.map_rows(us.width(), |u| self.theta(u))
     }
 
     pub fn unbounded_rows(&self, thetas: &Matrix) -> Matrix {
-        Matrix::from_rows(
-            thetas.width(),
-            thetas.rows().map(|theta| self.unbounded(theta)),
-        )
+        thetas.map_rows(thetas.width(), |theta| self.unbounded(theta))
     }
 
     /// Whether an optimiser has run to within about a thousandth of a bound.

@@ -1,6 +1,6 @@
 //! The neural posterior, corrected by the likelihood.
 
-use super::{Observed, Posterior, Problem, abc, exact};
+use super::{Observed, Posterior, Problem, abc, exact, failure};
 use crate::{Error, Result, Warning};
 
 /// The simulations of the neural estimate. It is a proposal and a check, and need not be sharp.
@@ -39,9 +39,9 @@ pub(super) fn estimate(
         simulator: simulator.anew(),
         ..problem.clone()
     };
-    let neural = match problem.moments.estimates_theta().then(|| abc::sbil(&rough)) {
-        Some(Err(Error::Failed { .. })) => None,
-        neural => neural.transpose()?,
+    let neural = match problem.moments.estimates_theta() {
+        true => failure::unless_failed(abc::sbil(&rough))?,
+        false => None,
     };
     simulator.add_spent(rough.simulator.spent());
     let patience = LEAST_PATIENCE.max(PATIENCE_PER_CELL * cells as f64);

@@ -1,9 +1,10 @@
 //! The log criterion of `cue`, `two-step` and `synthetic` (Creel 2021, §2), and sampling from it.
 
+use super::coordinates::is_continuous;
 use super::law::{Kept, Simulated, successes};
-use super::sampler::{Effort, Evaluation, Run, Sampler, Target};
+use super::sampler::{Effort, Evaluation, Sampler, Target};
 use super::{Posterior, Problem, emulator};
-use crate::numeric::{Weighted, Whitener, normalise_logs};
+use crate::numeric::{Weighted, Whitener, tempered};
 use crate::words::setting;
 use crate::{Matrix, Result, Warning, words};
 
@@ -21,7 +22,7 @@ pub(super) enum Weighting {
 pub(super) struct Criterion<'a> {
     problem: &'a Problem<'a>,
     law: &'a Simulated<'a>,
-    observed: &'a [f64],
+    kept: &'a Kept,
     weighting: &'a Weighting,
 }
 
@@ -37,7 +38,7 @@ impl Target for Criterion<'_> {
         let Some(v) = v else {
             return Ok(Evaluation::IMPOSSIBLE);
         };
-        let (observed, log_jacobian) = law.normalise(self.observed);
+        let (observed, log_jacobian) = law.normalise(&self.kept.observed);
         // Eq. 4: H = m′V⁻¹m, with m = Ẑ − mean.
         let mut residuals = vec![0.0; observed.len()];
         let h = v.whiten_into(&observed, &law.mean, &mut residuals);
@@ -71,46 +72,29 @@ impl<'a> Criterion<'a> {
         Self {
             problem,
             law,
-            observed: &kept.observed,
+            kept,
             weighting,
         }
     }
 
     pub fn sampler(&self) -> Sampler<'_> {
-        let Problem {
-            coordinates,
-            options,
-            simulator,
-            ..
-        } = self.problem;
-        Sampler::new(
-            self,
-            coordinates,
-            &options.sampler,
-            self.problem.sampler_seed(),
-            &simulator.monitor,
-        )
+        let problem = self.problem;
+        problem.sampler(self, &problem.coordinates, &problem.options.sampler)
     }
 
     pub fn sample(&self, cloud: &Matrix) -> Result<Posterior> {
-        let mut free = self.problem.prior().free();
-        // A whole number makes the criterion a staircase.
-        let is_smooth = !free.any(|parameter| parameter.marginal.is_whole());
-        let Run {
-            mut posterior,
-            log_volumes,
-        } = if self.problem.options.msm.emulate && is_smooth {
-            emulator::sample(&self.sampler(), cloud)?
-        } else {
-            self.sampler().run(cloud)?
+        let prior = self.problem.prior();
+        let run = match self.problem.options.msm.emulate && is_continuous(prior) {
+            true => emulator::sample(&self.sampler(), cloud)?,
+            false => self.sampler().run(cloud)?,
         };
+        let mut posterior = run.posterior;
         if matches!(self.weighting, Weighting::Updated) {
-            posterior.warnings.extend(flatness(
-                &posterior,
-                &log_volumes,
-                &self.problem.prior().names(),
-            ));
+            let warning = flatness(&posterior, &run.log_volumes, &prior.names());
+            posterior.warnings.extend(warning);
         }
+        posterior.warnings.extend(self.kept.warning.clone());
+        posterior.note("samples_per_evaluation", self.law.samples);
         Ok(posterior)
     }
 }
@@ -118,7 +102,7 @@ impl<'a> Criterion<'a> {
 /// CUE has no penalty on a large V, so it can spread over regions that merely make the moments noisy (Forneron and
 /// Ng, §5.2). Reweighting its draws by det V^(−½) shows how much of its spread and place comes from that.
 fn flatness(posterior: &Posterior, log_volumes: &[f64], names: &[String]) -> Option<Warning> {
-    let penalised = normalise_logs(&log_volumes.iter().map(|volume| -volume).collect::<Vec<_>>());
+    let penalised = tempered(log_volumes, -1.0);
     let is_inflated = |&j: &usize| {
         let width = |marginal: &Weighted, p: f64| marginal.quantile(1.0 - p) - marginal.quantile(p);
         let plain = posterior.marginal(j);

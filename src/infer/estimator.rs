@@ -7,6 +7,7 @@ use neural_moments_models::{AuxiliaryStatistic, Purpose};
 
 use super::coordinates::Coordinates;
 use super::exact::Aims;
+use super::method::Ability::Correct;
 use super::method::Solver;
 use super::{Method, Observed, Options, Posterior, Problem, Rounds, correction, refit, targets};
 use crate::moments::{MomentKind, Moments, Subset, Weighed};
@@ -80,11 +81,8 @@ impl Estimator {
             }
             Solver::Moments(solve) => {
                 let problem = self.pose(simulator.clone(), observed, seed, &mut warnings)?;
-                match self
-                    .method
-                    .corrects
-                    .then(|| correction::estimate(&problem, observed, &aims))
-                {
+                let corrected = || correction::estimate(&problem, observed, &aims);
+                match self.method.can(Correct).then(corrected) {
                     Some(Err(error @ Error::Failed { .. })) if !self.is_alone => {
                         warnings.push(correction::warning(&error));
                         self.solve_on_moments(problem, observed, solve)?
@@ -94,10 +92,9 @@ impl Estimator {
                 }
             }
         };
-        observed
-            .targets
-            .iter()
-            .for_each(|given| posterior.note("given_moments", given.values.len()));
+        if let Some(given) = &observed.targets {
+            posterior.note("given_moments", given.values.len());
+        }
         posterior.simulations = simulator.spent();
         posterior.warnings.extend(warnings);
         posterior.warnings.extend(simulator.failures());
@@ -168,13 +165,9 @@ impl Estimator {
         observed: &Observed,
         warnings: &mut Vec<Warning>,
     ) -> Result<Problem<'a>> {
-        let fitted = observed.sample.as_ref().and_then(|sample| {
-            Some((
-                sample,
-                self.model.fit_auxiliary(sample, &self.prior, statistic)?,
-            ))
-        });
-        let Some((sample, fit)) = fitted else {
+        let sample = observed.sample.as_ref();
+        let fit = sample.and_then(|own| self.model.fit_auxiliary(own, &self.prior, statistic));
+        let Some((sample, fit)) = sample.zip(fit) else {
             let name = &self.model.description().name;
             return Err(Error::pairing(
                 format!(

@@ -2,9 +2,10 @@
 
 use nalgebra::DMatrix;
 
-use super::Problem;
-use crate::numeric::{Gaussian, Shape, finite_rows, independent_columns, is_finite, mean};
-use crate::words::command;
+use super::{Problem, failure};
+use crate::numeric::{
+    Gaussian, Shape, finite_rows, independent_columns, indices_where, is_finite, pick,
+};
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
 /// In fewer simulations than this, a shape's noise costs as much coverage as it gains.
@@ -89,11 +90,14 @@ impl Law {
         count: usize,
     ) -> Result<Option<Self>> {
         let simulate = |round| problem.repeat(theta, &problem.further_seeds(stage, count, round));
-        Ok(Self::of(
-            &with_enough_successes(simulate(0)?, simulate)?,
-            kept,
-            false,
-        ))
+        let moments = with_enough_successes(simulate(0)?, simulate)?;
+        Ok(Self::of(&moments, kept, false))
+    }
+
+    /// Eq. 6 of Creel (2021): a mean of so many `samples` adds its own noise.
+    fn about_a_mean(mut self, samples: usize) -> Self {
+        self.covariance *= 1.0 + 1.0 / samples as f64;
+        self
     }
 
     /// The moments moved to where normal ones would be as far into their tails, and the log Jacobian of that move.
@@ -143,25 +147,16 @@ impl Kept {
         }
         if indices.is_empty() {
             let cause = "near the data, simulations fail or give the same moments every time";
-            return Err(Error::failed(
-                cause,
-                format!(
-                    "check the data's units, and run {} on the model",
-                    command("check")
-                ),
-            ));
+            return Err(failure::near_data(cause));
         }
-        let dropped = words::list(
-            (0..names.len())
-                .filter(|j| !indices.contains(j))
-                .map(|j| &names[j]),
-        );
+        let dropped = indices_where(names.len(), |j| !indices.contains(&j));
+        let dropped = words::list(pick(&names, &dropped));
         let message = format!(
             "These moments are constant or collinear with earlier ones, and were left out to make V invertible: {dropped}."
         );
         let warning = (!dropped.is_empty()).then(|| Warning::new("collinear-moments", message));
         Ok(Self {
-            observed: indices.iter().map(|&j| problem.observed[j]).collect(),
+            observed: pick(&problem.observed, &indices),
             indices,
             warning,
         })
@@ -211,11 +206,7 @@ impl<'a> Simulated<'a> {
             return self.at(theta);
         }
         let law = Law::at(self.problem, theta, self.kept, PRECISE_STAGE, count)?;
-        // Eq. 6 of Creel (2021): the simulated mean adds its own noise.
-        Ok(law.map(|law| Law {
-            covariance: law.covariance * (1.0 + 1.0 / self.samples as f64),
-            ..law
-        }))
+        Ok(law.map(|law| law.about_a_mean(self.samples)))
     }
 
     /// `None` where the model cannot be simulated.
@@ -225,9 +216,7 @@ impl<'a> Simulated<'a> {
         if let Some(noise) = &self.problem.noise {
             let usable = finite_rows(&first);
             return Ok((!usable.is_empty()).then(|| Law {
-                mean: (0..usable.width())
-                    .map(|j| mean(&usable.column(j)))
-                    .collect(),
+                mean: Gaussian::of(&usable).mean,
                 covariance: noise.covariance.clone(),
                 shapes: Vec::new(),
                 success: 1.0,
@@ -239,11 +228,6 @@ impl<'a> Simulated<'a> {
         })?;
         let worked = successes(&moments);
         let with_shapes = self.problem.fits_shapes && worked >= LEAST_FOR_SHAPES;
-        // Eq. 6, with S the simulations that work.
-        let law = Law::of(&moments, self.kept, with_shapes);
-        Ok(law.map(|law| Law {
-            covariance: law.covariance * (1.0 + 1.0 / worked as f64),
-            ..law
-        }))
+        Ok(Law::of(&moments, self.kept, with_shapes).map(|law| law.about_a_mean(worked)))
     }
 }

@@ -1,5 +1,7 @@
 //! The table of methods: how each is run, and what it needs and accepts.
 
+use self::Ability::*;
+use super::rounds::Solve;
 use super::{Observed, Options, Posterior, Problem, abc, exact, msm, npe, reverse, smd};
 use crate::moments::MomentKind;
 use crate::option::{Choice, by_name};
@@ -9,51 +11,50 @@ use crate::{Error, Model, Net, Prior, Result, Seed, words};
 
 /// The first is the default.
 const METHODS: [Method; 14] = [
-    Method::on_moments("cue", msm::cue)
-        .with_shapes()
-        .zooming()
-        .on_targets(),
-    Method::on_moments("two-step", msm::two_step)
-        .zooming()
-        .on_targets(),
+    Method::on_moments("cue", msm::cue, &[FitShapes, Zoom, TakeTargets]),
+    Method::on_moments("two-step", msm::two_step, &[Zoom, TakeTargets]),
     SYNTHETIC,
     SMD,
-    Method::on_moments("reverse", reverse::estimate).with_derivatives(),
-    Method::on_moments("sbil", abc::sbil)
-        .abc(200_000)
-        .on_tables(),
-    Method::on_moments("sbil-is", abc::importance_sampling).abc(100_000),
-    Method::on_moments("rejection", abc::rejection)
-        .abc(50_000)
-        .on_tables(),
-    Method::on_moments("abc-mcmc", abc::mcmc).abc(200_000),
-    Method::on_moments("abc-pmc", abc::population_monte_carlo).abc(100_000),
-    Method::on_moments("abc-smc", abc::sequential_monte_carlo).abc(100_000),
+    Method::on_moments("reverse", reverse::estimate, &[Differentiate]),
+    Method::on_moments("sbil", abc::sbil, &[ReadTable]).abc(200_000),
+    Method::on_moments("sbil-is", abc::importance_sampling, &[]).abc(100_000),
+    Method::on_moments("rejection", abc::rejection, &[ReadTable]).abc(50_000),
+    Method::on_moments("abc-mcmc", abc::mcmc, &[]).abc(200_000),
+    Method::on_moments("abc-pmc", abc::population_monte_carlo, &[]).abc(100_000),
+    Method::on_moments("abc-smc", abc::sequential_monte_carlo, &[]).abc(100_000),
     NPE,
     CORRECTED,
-    Method::new("exact", Solver::Sample(exact::estimate)),
+    Method::new("exact", Solver::Sample(exact::estimate), &[]),
 ];
 
-const SYNTHETIC: Method = Method::on_moments("synthetic", msm::synthetic)
-    .with_shapes()
-    .zooming()
-    .on_targets();
+const SYNTHETIC: Method =
+    Method::on_moments("synthetic", msm::synthetic, &[FitShapes, Zoom, TakeTargets]);
 /// Its solver is for the samples on which the correction fails.
-const CORRECTED: Method = Method {
-    corrects: true,
-    ..Method::on_moments("corrected", msm::synthetic)
-        .with_shapes()
-        .zooming()
-};
-const SMD: Method = Method::on_moments("smd", smd::estimate)
-    .with_derivatives()
-    .on_targets();
-const NPE: Method = Method::new("npe", Solver::Net(npe::estimate)).on_tables();
+const CORRECTED: Method =
+    Method::on_moments("corrected", msm::synthetic, &[FitShapes, Zoom, Correct]);
+const SMD: Method = Method::on_moments("smd", smd::estimate, &[Differentiate, TakeTargets]);
+const NPE: Method = Method::new("npe", Solver::Net(npe::estimate), &[ReadTable]);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Ability {
+    /// Work from a saved table alone.
+    ReadTable,
+    /// Correct a neural posterior with the likelihood.
+    Correct,
+    /// Estimate V, and the moments' shapes, at each θ.
+    FitShapes,
+    /// Use a net that was trained near the posterior, since it needs the moments only there.
+    Zoom,
+    /// Take the moments' covariance as given.
+    TakeTargets,
+    /// Differentiate the moments by θ.
+    Differentiate,
+}
 
 /// What a method works from, with the function that runs it.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Solver {
-    Moments(fn(&Problem) -> Result<Posterior>),
+    Moments(Solve),
     Net(fn(&Problem, &Net) -> Result<Posterior>),
     Sample(fn(&Simulator, &Observed, &exact::Aims, Seed) -> Result<Posterior>),
 }
@@ -62,102 +63,48 @@ pub(super) enum Solver {
 pub(crate) struct Method {
     name: &'static str,
     pub(super) solver: Solver,
-    /// Whether it can work from a saved table alone.
-    pub reads_table: bool,
-    /// Whether it corrects a neural posterior with the likelihood.
-    pub corrects: bool,
-    /// Whether it estimates V, and the moments' shapes, at each θ.
-    pub has_shapes: bool,
-    /// Whether it needs the moments only near the posterior, and so can use a net that was trained there.
-    pub can_zoom: bool,
-    /// Whether it can take the moments' covariance as given.
-    takes_targets: bool,
-    /// Whether it differentiates the moments by θ.
-    needs_derivatives: bool,
+    abilities: &'static [Ability],
     /// The default of `abc.simulations`, for a method that accepts within a tolerance.
     abc_simulations: Option<usize>,
 }
 
 impl Method {
-    const fn new(name: &'static str, solver: Solver) -> Self {
+    const fn new(name: &'static str, solver: Solver, abilities: &'static [Ability]) -> Self {
         Self {
             name,
             solver,
-            reads_table: false,
-            corrects: false,
-            has_shapes: false,
-            can_zoom: false,
-            takes_targets: false,
-            needs_derivatives: false,
+            abilities,
             abc_simulations: None,
         }
     }
 
-    const fn on_moments(name: &'static str, solve: fn(&Problem) -> Result<Posterior>) -> Self {
-        Self::new(name, Solver::Moments(solve))
+    const fn on_moments(name: &'static str, solve: Solve, abilities: &'static [Ability]) -> Self {
+        Self::new(name, Solver::Moments(solve), abilities)
     }
 
-    const fn on_tables(self) -> Self {
-        Self {
-            reads_table: true,
-            ..self
-        }
+    const fn abc(mut self, simulations: usize) -> Self {
+        self.abc_simulations = Some(simulations);
+        self
     }
 
-    const fn with_shapes(self) -> Self {
-        Self {
-            has_shapes: true,
-            ..self
-        }
-    }
-
-    const fn on_targets(self) -> Self {
-        Self {
-            takes_targets: true,
-            ..self
-        }
-    }
-
-    const fn zooming(self) -> Self {
-        Self {
-            can_zoom: true,
-            ..self
-        }
-    }
-
-    const fn with_derivatives(self) -> Self {
-        Self {
-            needs_derivatives: true,
-            ..self
-        }
-    }
-
-    const fn abc(self, simulations: usize) -> Self {
-        Self {
-            abc_simulations: Some(simulations),
-            ..self
-        }
+    pub fn can(self, ability: Ability) -> bool {
+        self.abilities.contains(&ability)
     }
 
     /// The default: the first method that can work with or without a simulator, as the case is.
     pub fn usual(can_simulate: bool) -> Self {
-        let found = METHODS
-            .into_iter()
-            .find(|method| can_simulate || method.reads_table);
-        found.unwrap_or(METHODS[0])
+        let serves = |method: &Self| can_simulate || method.can(ReadTable);
+        METHODS.into_iter().find(serves).unwrap_or(METHODS[0])
     }
 
     /// The names of the methods that read tables, for a fix.
     pub fn table_readers() -> String {
-        Self::those(|method| method.reads_table)
+        Self::those(|method| method.can(ReadTable))
     }
 
     fn those(qualifies: fn(Self) -> bool) -> String {
-        let names = METHODS
-            .into_iter()
-            .filter(|&method| qualifies(method))
-            .map(|method| method.name);
-        crate::words::one_of("method", names)
+        let methods = METHODS.into_iter().filter(|&method| qualifies(method));
+        words::one_of("method", methods.map(|method| method.name))
     }
 
     pub fn uses_moments(self) -> bool {
@@ -165,7 +112,7 @@ impl Method {
     }
 
     fn uses_likelihood(self) -> bool {
-        self.corrects || !self.uses_moments()
+        self.can(Correct) || !self.uses_moments()
     }
 
     /// Whether its net gives the posterior itself, and not moments.
@@ -175,7 +122,7 @@ impl Method {
 
     /// Whether it looks for neighbours in a table, and so can match one parameter at a time.
     pub fn searches_table(self) -> bool {
-        self.reads_table && !self.needs_posterior_net()
+        self.can(ReadTable) && !self.needs_posterior_net()
     }
 
     /// Whether it keeps to `abc.simulations`.
@@ -185,7 +132,7 @@ impl Method {
 
     /// Whether it can spend a budget of simulations in linear rounds.
     pub fn has_linear_budget(self) -> bool {
-        self.has_shapes && !self.corrects
+        self.can(FitShapes) && !self.can(Correct)
     }
 
     /// The default for `auto`, whose aim is the exact posterior. CUE leans away from that, towards θ with a large V.
@@ -215,12 +162,12 @@ impl Method {
         options: &Options,
         has_weights: bool,
     ) -> Result<()> {
-        let (cause, fix) = if !self.takes_targets {
+        let (cause, fix) = if !self.can(TakeTargets) {
             (
                 format!(
                     "`{self}` takes the moments' noise from the simulator, and cannot use a given covariance"
                 ),
-                format!("use {}", Self::those(|method| method.takes_targets)),
+                format!("use {}", Self::those(|method| method.can(TakeTargets))),
             )
         } else if kind != MomentKind::Raw || options.msm.surrogate.is_some() {
             (
@@ -243,11 +190,7 @@ impl Method {
 
     /// The budget of an ABC method.
     pub fn simulations(self, options: &Options) -> usize {
-        options
-            .abc
-            .simulations
-            .or(self.abc_simulations)
-            .unwrap_or(0)
+        (options.abc.simulations.or(self.abc_simulations)).unwrap_or(0)
     }
 
     /// Whether its intervals get their width from the simulator's noise, not from a stated tolerance.
@@ -257,7 +200,7 @@ impl Method {
     }
 
     pub fn allows_zoom(self, kind: MomentKind, options: &Options) -> bool {
-        self.can_zoom && kind == MomentKind::Neural && options.msm.surrogate.is_none()
+        self.can(Zoom) && kind == MomentKind::Neural && options.msm.surrogate.is_none()
     }
 
     /// Refuses the pairings that no sample could make work, before anything is trained or simulated.
@@ -270,7 +213,7 @@ impl Method {
                 format!("leave out {}", flag("moments")),
             ));
         }
-        if self.corrects && (kind != MomentKind::Neural || options.msm.robust) {
+        if self.can(Correct) && (kind != MomentKind::Neural || options.msm.robust) {
             return Err(Error::pairing(
                 format!(
                     "`{self}` rests on the likelihood, and takes no other moments and no {}",
@@ -296,11 +239,9 @@ impl Method {
     }
 
     fn accept_prior(self, prior: &Prior) -> Result<()> {
-        let whole = prior
-            .free()
-            .filter(|parameter| parameter.marginal.is_whole());
+        let whole = prior.free().filter(|own| own.marginal.is_whole());
         let whole = words::list(whole.map(|parameter| &parameter.name));
-        if self.needs_derivatives && !whole.is_empty() {
+        if self.can(Differentiate) && !whole.is_empty() {
             return Err(Error::pairing(
                 format!(
                     "`{self}` needs derivatives, and there are none by the whole number {whole}"
@@ -321,7 +262,7 @@ impl Method {
                 format!("use {}", Self::those(Self::searches_table)),
             ));
         }
-        if abc.marginal && self.reads_table && !kind.has_one_per_parameter() {
+        if abc.marginal && self.can(ReadTable) && !kind.has_one_per_parameter() {
             return Err(Error::pairing(
                 format!(
                     "abc.marginal needs one moment for each parameter, which `{kind}` moments are not"
@@ -342,7 +283,7 @@ impl Method {
         let msm = &options.msm;
         let has_other_rounds = msm.surrogate.is_some() || msm.refine || msm.robust;
         if msm.solves.is_some()
-            && (!self.takes_targets
+            && (!self.can(TakeTargets)
                 || kind != MomentKind::Raw
                 || has_other_rounds
                 || options.abc.simulations.is_some())
@@ -379,7 +320,7 @@ impl Method {
                 format!("{asked} trains a net near the data, which this run cannot use"),
                 format!(
                     "use {} on neural moments, without {}",
-                    Self::those(|method| method.can_zoom && !method.corrects),
+                    Self::those(|method| method.can(Zoom) && !method.can(Correct)),
                     flag("surrogate")
                 ),
             ));

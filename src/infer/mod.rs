@@ -9,6 +9,7 @@ mod criterion;
 mod emulator;
 mod estimator;
 pub(crate) mod exact;
+mod failure;
 mod law;
 mod least_squares;
 mod method;
@@ -30,7 +31,7 @@ mod targets;
 pub(crate) mod unusual;
 
 pub(crate) use estimator::Estimator;
-pub(crate) use method::Method;
+pub(crate) use method::{Ability, Method};
 pub(crate) use observed::Observed;
 pub(crate) use options::*;
 pub use posterior::{Evidence, Summary};

@@ -2,7 +2,7 @@
 
 use super::criterion::{Criterion, Weighting};
 use super::law::{Kept, Simulated};
-use super::{MsmOptions, Options, Posterior, Problem};
+use super::{MsmOptions, Posterior, Problem};
 use crate::numeric::Whitener;
 use crate::words::setting;
 use crate::{Error, Matrix, Result, words};
@@ -24,13 +24,8 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
     let problem = &plain.stabilised(true);
     let kept = Kept::new(problem, &cloud)?;
     let run = |problem| {
-        sample(
-            problem,
-            &Simulated::new(problem, &kept.indices, true)?,
-            &kept,
-            weighting,
-            &cloud,
-        )
+        let law = Simulated::new(problem, &kept.indices, true)?;
+        Criterion::new(problem, &law, &kept, weighting).sample(&cloud)
     };
     let distance = |posterior: &Posterior| distance_from_net(plain, posterior);
     let mut posterior = run(problem)?;
@@ -43,7 +38,6 @@ fn with_v_at_each_theta(plain: &Problem, weighting: &Weighting) -> Result<Poster
             distance(a).total_cmp(&distance(b))
         });
     }
-    posterior.warnings.extend(kept.warning);
     Ok(posterior)
 }
 
@@ -68,29 +62,13 @@ pub(super) fn two_step(plain: &Problem) -> Result<Posterior> {
         None => search(problem, &kept, &cloud)?,
     };
     let weighting = Weighting::Fixed(v_at(problem, &first, &kept, &law)?);
-    let mut posterior = sample(problem, &law, &kept, &weighting, &cloud)?;
-    posterior.warnings.extend(kept.warning.clone());
-    Ok(posterior)
-}
-
-fn sample(
-    problem: &Problem,
-    law: &Simulated,
-    kept: &Kept,
-    weighting: &Weighting,
-    cloud: &Matrix,
-) -> Result<Posterior> {
-    let mut posterior = Criterion::new(problem, law, kept, weighting).sample(cloud)?;
-    posterior.note("samples_per_evaluation", law.samples);
-    Ok(posterior)
+    Criterion::new(problem, &law, &kept, &weighting).sample(&cloud)
 }
 
 /// A first estimate from moments that are not one: the best point of a rough `synthetic` search.
 fn search(problem: &Problem, kept: &Kept, cloud: &Matrix) -> Result<Vec<f64>> {
-    let options = Options {
-        msm: MsmOptions::default(),
-        ..problem.options.clone()
-    };
+    let mut options = problem.options.clone();
+    options.msm = MsmOptions::default();
     let problem = Problem {
         options: &options,
         ..problem.clone()

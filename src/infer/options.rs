@@ -60,6 +60,15 @@ impl SamplerOptions {
     pub fn budget(&self) -> usize {
         self.budget.unwrap_or(50_000)
     }
+
+    /// For a cheap target: chains that reach this `ess`, with so many `budgets`.
+    pub fn longer(&self, ess: f64, budgets: usize) -> Self {
+        Self {
+            ess,
+            chains: self.chains,
+            budget: Some(budgets * self.budget()),
+        }
+    }
 }
 
 named_enum! {

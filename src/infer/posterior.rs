@@ -10,8 +10,8 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::convergence::{Convergence, varies};
 use super::{Route, Sensitivity};
-use crate::numeric::{Weighted, effective_size, range};
-use crate::{Matrix, Net, Parameter, Prior, Warning};
+use crate::numeric::{Weighted, effective_size, range, resample};
+use crate::{Matrix, Net, Parameter, Prior, Seed, Warning};
 
 /// The levels of the reported intervals, in percent.
 pub(crate) const LEVELS: [u32; 3] = [90, 95, 99];
@@ -111,12 +111,9 @@ impl Point {
     ) -> Summary {
         let mean = function(&self.theta);
         let sd = self.error_of(function);
-        let intervals = LEVELS.map(|level| {
-            let reach = -sd * Normal::standard().inverse_cdf(tail(level));
-            (
-                level,
-                [(mean - reach).max(bounds.0), (mean + reach).min(bounds.1)],
-            )
+        let intervals = intervals(|tail| {
+            let reach = -sd * Normal::standard().inverse_cdf(tail);
+            [(mean - reach).max(bounds.0), (mean + reach).min(bounds.1)]
         });
         Summary {
             name: name.into(),
@@ -126,14 +123,14 @@ impl Point {
             ess: None,
             ess_tail: None,
             rhat: None,
-            intervals: intervals.into(),
+            intervals,
         }
     }
 }
 
-/// The probability on each side of an interval.
-fn tail(level: u32) -> f64 {
-    f64::from(100 - level) / 200.0
+/// `ends` gives the interval that leaves a probability on each side.
+fn intervals(ends: impl Fn(f64) -> [f64; 2]) -> BTreeMap<u32, [f64; 2]> {
+    (LEVELS.map(|level| (level, ends(f64::from(100 - level) / 200.0)))).into()
 }
 
 /// The posterior of one parameter.
@@ -162,12 +159,7 @@ impl Posterior {
     /// Leaves out the draws with no weight.
     pub fn weighted(mut draws: Matrix, mut weights: Vec<f64>) -> Self {
         let total: f64 = weights.iter().sum();
-        draws.retain(
-            &weights
-                .iter()
-                .map(|&weight| weight > 0.0)
-                .collect::<Vec<_>>(),
-        );
+        draws.retain(&Vec::from_iter(weights.iter().map(|&weight| weight > 0.0)));
         weights.retain(|&weight| weight > 0.0);
         Self {
             draws,
@@ -182,6 +174,20 @@ impl Posterior {
             chains,
             ..Self::weighted(draws, weights)
         }
+    }
+
+    /// Chains in which a draw that is not a move stands beside the last.
+    pub fn with_repeats(draws: Matrix, chains: usize) -> Self {
+        let neighbours = draws.rows().zip(draws.rows().skip(1));
+        let acceptance = neighbours.filter(|(a, b)| a != b).count() as f64 / draws.len() as f64;
+        let mut posterior = Self::from_chains(draws, chains);
+        posterior.note("acceptance", acceptance);
+        posterior
+    }
+
+    /// `count` draws of equal weight.
+    pub fn resampled(&self, count: usize, seed: Seed) -> Matrix {
+        (self.draws).select_rows(resample(&self.weights, count, &mut seed.rng()))
     }
 
     pub fn of_net(net: &Net, draws: Matrix) -> Self {
@@ -215,6 +221,13 @@ impl Posterior {
         self.details.insert(key.into(), value.into());
     }
 
+    /// The factor by which errors in the statistics raise the moments' variances, if they do.
+    pub fn note_dispersion(&mut self, factor: f64) {
+        if factor > 1.0 {
+            self.note("dispersion", factor);
+        }
+    }
+
     pub fn warn(&mut self, code: &str, message: impl Into<String>) {
         self.warnings.push(Warning::new(code, message));
     }
@@ -241,15 +254,12 @@ impl Posterior {
         }
         // Chains that mix well may stay on one whole number, so diagnostics come from before rounding.
         let rounded = self.summarise_draws(name, |theta| marginal.settle(theta[j]));
-        let intervals = plain
-            .intervals
-            .iter()
-            .map(|(&level, ends)| (level, ends.map(|x| marginal.settle(x))));
+        let settled = |(&level, ends): (_, &[f64; 2])| (level, ends.map(|x| marginal.settle(x)));
         Summary {
             mean: rounded.mean,
             median: marginal.settle(plain.median),
             sd: rounded.sd,
-            intervals: intervals.collect(),
+            intervals: plain.intervals.iter().map(settled).collect(),
             ..plain
         }
     }
@@ -257,17 +267,12 @@ impl Posterior {
     /// The summary of a function of the free parameters.
     pub fn summarise(&self, name: &str, function: impl Fn(&[f64]) -> f64) -> Summary {
         let Some(point) = &self.point else {
-            let summary = self.summarise_draws(name, &function);
+            let mut summary = self.summarise_draws(name, &function);
             // A function that is the same at every draw says nothing of the chains.
-            return match varies(&Vec::from_iter(self.draws.rows().map(function))) {
-                true => summary,
-                false => Summary {
-                    ess: None,
-                    ess_tail: None,
-                    rhat: None,
-                    ..summary
-                },
-            };
+            if !varies(&Vec::from_iter(self.draws.rows().map(function))) {
+                (summary.ess, summary.ess_tail, summary.rhat) = (None, None, None);
+            }
+            return summary;
         };
         // The draws keep to the prior, and so show which values the function can take.
         let reached = range(self.draws.rows().chain([&point.theta[..]]).map(&function));
@@ -288,17 +293,7 @@ impl Posterior {
             ),
             ess_tail: convergence.map(|found| found.tail),
             rhat: convergence.map(|found| found.rhat),
-            intervals: LEVELS
-                .map(|level| {
-                    (
-                        level,
-                        [
-                            marginal.quantile(tail(level)),
-                            marginal.quantile(1.0 - tail(level)),
-                        ],
-                    )
-                })
-                .into(),
+            intervals: intervals(|tail| [tail, 1.0 - tail].map(|p| marginal.quantile(p))),
         }
     }
 }

@@ -8,15 +8,15 @@ use neural_moments_models::Purpose;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::Options;
 use super::abc::Metric;
 use super::coordinates::Coordinates;
 use super::law::Noise;
-use super::sampler::Proposal;
+use super::sampler::{Proposal, Sampler, Target};
+use super::{Options, SamplerOptions};
 use crate::moments::{Moments, Stabilised};
-use crate::numeric::{Gaussian, finite_rows, is_finite};
+use crate::numeric::{Gaussian, difference, finite_rows, indices_where, is_finite, stack, stepped};
 use crate::simulate::{Simulator, shock_seeds};
-use crate::{Matrix, Prior, Result, Rng, Seed, Table, limits};
+use crate::{Matrix, Parameter, Prior, Result, Rng, Seed, Table, limits};
 
 /// Points in a starting cloud.
 pub(super) const CLOUD: usize = 128;
@@ -120,6 +120,20 @@ impl Problem<'_> {
         self.seed.child(Purpose::Sampler, 0)
     }
 
+    pub fn sampler<'b>(
+        &'b self,
+        target: &'b dyn Target,
+        coordinates: &'b Coordinates,
+        options: &'b SamplerOptions,
+    ) -> Sampler<'b> {
+        let monitor = &self.simulator.monitor;
+        Sampler::new(target, coordinates, options, self.sampler_seed(), monitor)
+    }
+
+    pub fn progress(&self, task: &str, done: usize, total: usize) {
+        self.simulator.monitor.progress(task, done, total);
+    }
+
     /// The shocks of one stage of a method. Stage 0 is taken by [`cloud`](Self::cloud).
     pub fn stage_seeds(&self, stage: usize, count: usize) -> Vec<Seed> {
         self.further_seeds(stage, count, 0)
@@ -133,18 +147,18 @@ impl Problem<'_> {
 
     /// Z at each θ.
     pub fn simulate(&self, thetas: &Matrix, seeds: &[Seed]) -> Result<Matrix> {
-        self.simulator
-            .simulate_as(thetas, seeds, self.observed.len(), |statistics| {
-                self.moments.apply(&statistics)
-            })
+        let moments = |statistics| self.moments.apply(&statistics);
+        (self.simulator).simulate_as(thetas, seeds, self.observed.len(), moments)
+    }
+
+    /// The same on the shocks of one stage.
+    pub fn simulate_stage(&self, thetas: &Matrix, stage: usize) -> Result<Matrix> {
+        self.simulate(thetas, &self.stage_seeds(stage, thetas.len()))
     }
 
     /// Z at one θ, for each seed.
     pub fn repeat(&self, theta: &[f64], seeds: &[Seed]) -> Result<Matrix> {
-        self.simulate(
-            &Matrix::from_rows(theta.len(), seeds.iter().map(|_| theta)),
-            seeds,
-        )
+        self.simulate(&stack(seeds.iter().map(|_| theta)), seeds)
     }
 
     /// The shocks of the few simulations that show whether a θ is possible.
@@ -156,14 +170,10 @@ impl Problem<'_> {
     pub fn works_at(&self, thetas: &Matrix) -> Result<Vec<bool>> {
         let mut works = vec![false; thetas.len()];
         for seed in self.trial_seeds() {
-            let open: Vec<usize> = (0..works.len()).filter(|&i| !works[i]).collect();
-            let seeds = open
-                .iter()
-                .map(|&i| seed.child(Purpose::Retry, i))
-                .collect::<Vec<_>>();
-            let statistics = self
-                .simulator
-                .simulate(&thetas.select_rows(open.clone()), &seeds)?;
+            let open = indices_where(works.len(), |i| !works[i]);
+            let seeds = Vec::from_iter(open.iter().map(|&i| seed.child(Purpose::Retry, i)));
+            let thetas = thetas.select_rows(open.clone());
+            let statistics = self.simulator.simulate(&thetas, &seeds)?;
             for (i, row) in open.into_iter().zip(statistics.rows()) {
                 works[i] = is_finite(row);
             }
@@ -180,11 +190,7 @@ impl Problem<'_> {
 
     /// One heavy-tailed law on the unbounded coordinates, `scale` times as wide as `thetas`.
     pub fn around(&self, thetas: &Matrix, scale: f64) -> Result<Proposal> {
-        Proposal::around(
-            &self.coordinates.unbounded_rows(thetas),
-            &vec![1.0; thetas.len()],
-            scale,
-        )
+        Proposal::over(&self.coordinates.unbounded_rows(thetas), scale)
     }
 
     /// The same problem with a seed of its own and a new count of simulations. What is found with it is part of the
@@ -230,23 +236,17 @@ impl Problem<'_> {
 
     /// The moments' own estimate of θ, moved inside the prior, if they are an estimate.
     pub fn guess(&self) -> Result<Option<Vec<f64>>> {
-        self.moments
-            .estimates_theta()
-            .then(|| self.pull_inside(&self.observed, &mut self.sampler_seed().rng()))
-            .transpose()
+        let guess = || self.pull_inside(&self.observed, &mut self.sampler_seed().rng());
+        self.moments.estimates_theta().then(guess).transpose()
     }
 
     /// A value beyond the prior's edge goes to a random place just inside it, so that a cloud does not flatten there.
     fn pull_inside(&self, estimate: &[f64], rng: &mut Rng) -> Result<Vec<f64>> {
-        let within = |(parameter, &x): (&crate::Parameter, &f64)| {
-            let (margin, (lower, upper)) =
-                (rng.random_range(0.002..0.02), parameter.marginal.span());
-            if x > lower && x < upper {
-                x
-            } else {
-                parameter
-                    .marginal
-                    .quantile(if x <= lower { margin } else { 1.0 - margin })
+        let within = |(Parameter { marginal, .. }, &x): (&Parameter, &f64)| {
+            let margin = rng.random_range(0.002..0.02);
+            match marginal.span() {
+                (lower, upper) if x > lower && x < upper => x,
+                (lower, _) => marginal.quantile(if x <= lower { margin } else { 1.0 - margin }),
             }
         };
         let theta: Vec<f64> = self.prior().free().zip(estimate).map(within).collect();
@@ -254,18 +254,10 @@ impl Problem<'_> {
             return Ok(theta);
         }
         let anchor = self.prior().draw(rng)?;
-        let towards = |share: f64| {
-            theta
-                .iter()
-                .zip(&anchor)
-                .map(|(x, a)| x + share * (a - x))
-                .collect::<Vec<f64>>()
-        };
-        Ok((1..=8)
-            .rev()
-            .map(|halvings| towards(0.5f64.powi(halvings)))
-            .find(|point| self.prior().contains(point))
-            .unwrap_or(anchor))
+        let way = difference(&anchor, &theta);
+        let mut points = (-8..0).map(|power| stepped(&theta, 2f64.powi(power), &way));
+        let inside = points.find(|point| self.prior().contains(point));
+        Ok(inside.unwrap_or(anchor))
     }
 
     /// Values of θ spread roughly as the posterior is, the most promising first.
@@ -281,18 +273,15 @@ impl Problem<'_> {
             if estimates.len() > CLOUD / 2 {
                 let centre = Gaussian::of(&estimates).mean;
                 let mut rng = self.seed.child(Purpose::Sampler, 1).rng();
-                let mut cloud = Matrix::from_rows(guess.len(), [&guess]);
+                let mut cloud = stack([&guess]);
                 for estimate in estimates.rows() {
-                    let shifted: Vec<f64> = (0..guess.len())
-                        .map(|j| guess[j] + estimate[j] - centre[j])
-                        .collect();
+                    let shifted = difference(&stepped(&guess, 1.0, estimate), &centre);
                     cloud.push(&self.pull_inside(&shifted, &mut rng)?);
                 }
                 return Ok(cloud);
             }
         }
         let (thetas, moments) = self.simulate_prior(32 * CLOUD)?;
-        let nearest = Metric::new(self, &moments)?.nearest(&moments, CLOUD);
-        Ok(thetas.select_rows(nearest.into_iter().map(|(_, row)| row)))
+        Ok(thetas.select_rows(Metric::new(self, &moments)?.nearest_rows(&moments, CLOUD)))
     }
 }

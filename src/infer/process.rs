@@ -58,7 +58,7 @@ impl Axes {
     pub fn new(coordinates: Coordinates, thetas: &Matrix, weights: &[f64]) -> Option<Self> {
         let whole = Gaussian::weighted(&coordinates.unbounded_rows(thetas), weights);
         Some(Self {
-            shape: Whitener::regularised(&whole.covariance)?,
+            shape: whole.shape()?,
             centre: whole.mean,
             coordinates,
         })

@@ -8,7 +8,7 @@ use super::abc::Metric;
 use super::rounds::Solve;
 use super::{Posterior, Problem, Route};
 use crate::moments::{Adjusted, Linear, Moments, Stabilised};
-use crate::numeric::range;
+use crate::numeric::{indices_where, range};
 use crate::{Matrix, Result};
 
 const ADJUSTING_PAIRS_PER_STATISTIC: usize = 60;
@@ -38,29 +38,19 @@ pub(super) fn regress(raw: &Problem) -> Result<Linear> {
     let estimates = global.apply(statistics);
     let pilot = raw.clone().with_moments(Arc::new(global), &raw.observed);
     let count = (share * thetas.len() as f64).ceil() as usize;
-    let nearest = Metric::new(&pilot, &estimates)?.nearest(&estimates, count);
-    let inside = within_box_of(
-        &thetas.select_rows(nearest.iter().map(|&(_, row)| row)),
-        thetas,
-    );
-    Linear::fit(
-        raw.prior().names(),
-        &thetas.select_rows(inside.clone()),
-        &statistics.select_rows(inside),
-    )
+    let nearest = Metric::new(&pilot, &estimates)?.nearest_rows(&estimates, count);
+    let inside = within_box_of(&thetas.select_rows(nearest), thetas);
+    let [thetas, statistics] = [thetas, statistics].map(|own| own.select_rows(inside.clone()));
+    Linear::fit(raw.prior().names(), &thetas, &statistics)
 }
 
 /// The rows of `thetas` inside the smallest box that holds `corners`.
 fn within_box_of(corners: &Matrix, thetas: &Matrix) -> Vec<usize> {
-    let sides: Vec<(f64, f64)> = (0..corners.width())
-        .map(|j| range(corners.column(j)))
-        .collect();
-    (0..thetas.len())
-        .filter(|&row| {
-            let mut pairs = thetas.row(row).iter().zip(&sides);
-            pairs.all(|(x, &(low, high))| (low..=high).contains(x))
-        })
-        .collect()
+    let sides = Vec::from_iter((0..corners.width()).map(|j| range(corners.column(j))));
+    let is_inside = |(x, &(low, high))| (low..=high).contains(x);
+    indices_where(thetas.len(), |row| {
+        thetas.row(row).iter().zip(&sides).all(is_inside)
+    })
 }
 
 /// `solve` on the first net's moments, with a regression adjustment near the data.

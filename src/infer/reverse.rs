@@ -4,9 +4,8 @@ use super::abc::require_spread;
 use super::law::Law;
 use super::least_squares::{self, Solution, unidentified};
 use super::smd::singular_jacobian;
-use super::{Posterior, Problem};
-use crate::numeric::{Whitener, normalise_logs};
-use crate::words::setting;
+use super::{Posterior, Problem, failure};
+use crate::numeric::{Whitener, count_where, indices_where, normalise_logs, pick, stack};
 use crate::{Error, Matrix, Result, Seed};
 
 /// Squared distances in sds of the moments: where a solve stops, and the most that counts as a solution. The second
@@ -30,13 +29,8 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     }
     if !problem.simulator.description().seeds_each_sample {
         let cause = "the reverse sampler must hold each sample's shocks fixed, and a batched simulator draws them together";
-        return Err(Error::pairing(
-            cause,
-            format!(
-                "simulate one sample per call, or use {}",
-                setting("method", "cue")
-            ),
-        ));
+        let fix = failure::or_use("simulate one sample per call", "cue");
+        return Err(Error::pairing(cause, fix));
     }
     let cloud = problem.cloud()?;
     let start = cloud.row(0);
@@ -49,54 +43,19 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     let seeds = problem.stage_seeds(2, problem.options.reverse.draws);
     let (first, rest) = seeds.split_at(BATCHES.0.min(seeds.len()));
     let mut solutions = solve(problem, &scale, start, first)?;
-    if solutions
-        .iter()
-        .all(|found| log_weight(problem, found).is_none())
-    {
-        let inside = solutions
-            .iter()
-            .filter(|found| !coordinates.is_at_bound(&found.u));
-        let flat: Vec<(Vec<usize>, &Solution)> = inside
-            .filter_map(|found| Some((unidentified(&found.jacobian)?, found)))
-            .collect();
-        return Err(
-            match flat.first().filter(|_| 2 * flat.len() > solutions.len()) {
-                Some((parameters, found)) => {
-                    singular_jacobian(problem, parameters, &coordinates.theta(&found.u))
-                }
-                None => Error::failed(
-                    format!(
-                        "none of the first {} solves converged inside the prior",
-                        first.len()
-                    ),
-                    format!(
-                        "check the data's units and the prior, or use {}",
-                        setting("method", "cue")
-                    ),
-                ),
-            },
-        );
+    let draw = |found: &Solution| Some((coordinates.theta(&found.u), log_weight(problem, found)?));
+    if solutions.iter().find_map(draw).is_none() {
+        return Err(no_solution(problem, &solutions));
     }
     for batch in rest.chunks(BATCHES.1) {
         solutions.extend(solve(problem, &scale, start, batch)?);
-        problem
-            .simulator
-            .monitor
-            .progress("solving", solutions.len(), seeds.len());
+        problem.progress("solving", solutions.len(), seeds.len());
     }
 
-    let (solved, log_weights): (Vec<_>, Vec<f64>) = solutions
-        .iter()
-        .filter_map(|found| Some((coordinates.theta(&found.u), log_weight(problem, found)?)))
-        .unzip();
-
-    let outside = solutions
-        .iter()
-        .filter(|found| is_outside(problem, found))
-        .count();
+    let (solved, log_weights): (Vec<_>, Vec<f64>) = solutions.iter().filter_map(draw).unzip();
+    let outside = count_where(&solutions, |found| is_outside(problem, found));
     let unconverged = solutions.len() - solved.len() - outside;
-    let mut posterior =
-        Posterior::weighted(Matrix::from_rows(k, &solved), normalise_logs(&log_weights));
+    let mut posterior = Posterior::weighted(stack(&solved), normalise_logs(&log_weights));
     require_spread(&mut posterior)?;
     posterior.note("solves", solutions.len());
     posterior.note("outside_prior", outside);
@@ -107,6 +66,20 @@ pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
     Ok(posterior)
 }
 
+/// Names the parameters that are not identified, if that is why most of these solves failed.
+fn no_solution(problem: &Problem, solutions: &[Solution]) -> Error {
+    let (coordinates, count) = (&problem.coordinates, solutions.len());
+    let inside = (solutions.iter()).filter(|found| !coordinates.is_at_bound(&found.u));
+    let flat = Vec::from_iter(inside.filter_map(|own| Some((unidentified(&own.jacobian)?, own))));
+    match flat.first().filter(|_| 2 * flat.len() > count) {
+        Some((which, found)) => singular_jacobian(problem, which, &coordinates.theta(&found.u)),
+        None => Error::failed(
+            format!("none of the first {count} solves converged inside the prior"),
+            failure::or_use("check the data's units and the prior", "cue"),
+        ),
+    }
+}
+
 fn solve(
     problem: &Problem,
     scale: &Whitener,
@@ -115,28 +88,17 @@ fn solve(
 ) -> Result<Vec<Solution>> {
     let k = start.len();
     let u = problem.coordinates.unbounded(start);
-    least_squares::solve(
-        &Matrix::from_rows(k, seeds.iter().map(|_| &u)),
-        PRECISE,
-        |problems, us| {
-            let thetas = problem.coordinates.thetas(us);
-            let inside: Vec<usize> = (0..thetas.len())
-                .filter(|&i| problem.prior().contains(thetas.row(i)))
-                .collect();
-            let moments = problem.simulate(
-                &thetas.select_rows(inside.clone()),
-                &inside
-                    .iter()
-                    .map(|&i| seeds[problems[i]])
-                    .collect::<Vec<_>>(),
-            )?;
-            let mut residuals = Matrix::new(vec![f64::NAN; thetas.len() * k], k);
-            for (&i, z) in inside.iter().zip(moments.rows()) {
-                scale.whiten_into(z, &problem.observed, residuals.row_mut(i));
-            }
-            Ok(residuals)
-        },
-    )
+    least_squares::solve(&stack(seeds.iter().map(|_| &u)), PRECISE, |problems, us| {
+        let thetas = problem.coordinates.thetas(us);
+        let inside = indices_where(thetas.len(), |i| problem.prior().contains(thetas.row(i)));
+        let seeds = pick(seeds, &pick(problems, &inside));
+        let moments = problem.simulate(&thetas.select_rows(inside.clone()), &seeds)?;
+        let mut residuals = Matrix::new(vec![f64::NAN; thetas.len() * k], k);
+        for (&i, z) in inside.iter().zip(moments.rows()) {
+            scale.whiten_into(z, &problem.observed, residuals.row_mut(i));
+        }
+        Ok(residuals)
+    })
 }
 
 /// A solve that ran to a bound and fell short, however narrowly, has its root outside the prior and no weight.

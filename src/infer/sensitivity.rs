@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::Matrix;
-use crate::numeric::{Gaussian, LinearFit, independent_columns};
+use crate::numeric::{Gaussian, LinearFit, independent_columns, pick, rows_of};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Sensitivity {
@@ -51,37 +51,25 @@ pub(super) fn influence(
     inverse_weight: &DMatrix<f64>,
 ) -> Option<DMatrix<f64>> {
     let weighted = inverse_weight.clone().cholesky()?.solve(jacobian);
-    Some(
-        jacobian
-            .tr_mul(&weighted)
-            .cholesky()?
-            .solve(&weighted.transpose()),
-    )
+    let information = jacobian.tr_mul(&weighted).cholesky()?;
+    Some(information.solve(&weighted.transpose()))
 }
 
 fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    matrix
-        .row_iter()
-        .map(|row| row.iter().copied().collect())
-        .collect()
+    rows_of(matrix).rows().map(Vec::from).collect()
 }
 
 impl Sensitivity {
     pub(super) fn new(matched: Matched, jacobian: &DMatrix<f64>, influence: &DMatrix<f64>) -> Self {
-        let Matched {
-            names,
-            observed,
-            mean,
-            v,
-        } = matched;
+        let v = matched.v;
         let fit = |(j, name): (usize, String)| MomentFit {
             name,
-            observed: observed[j],
-            model: mean[j],
+            observed: matched.observed[j],
+            model: matched.mean[j],
             se: v[(j, j)].sqrt(),
         };
         Self {
-            moments: names.into_iter().enumerate().map(fit).collect(),
+            moments: matched.names.into_iter().enumerate().map(fit).collect(),
             jacobian: rows(jacobian),
             slopes: rows(influence),
             covariance: rows(&(influence * v * influence.transpose())),
@@ -96,11 +84,9 @@ impl Sensitivity {
         moments: &Matrix,
     ) -> Option<Self> {
         let regress = |moments: &Matrix| {
-            let fit = LinearFit::new(thetas, moments, &vec![1.0; thetas.len()], 1e-12)?;
-            Some((
-                Gaussian::of(&fit.residuals(thetas, moments)).covariance,
-                fit,
-            ))
+            let fit = LinearFit::ordinary(thetas, moments, 1e-12)?;
+            let v = Gaussian::of(&fit.residuals(thetas, moments)).covariance;
+            Some((v, fit))
         };
         let kept = independent_columns(&regress(moments)?.0, 1e-9);
         if kept.len() < thetas.width() {
@@ -109,8 +95,8 @@ impl Sensitivity {
         let (v, fit) = regress(&moments.select_columns(&kept))?;
         let jacobian = fit.slopes.transpose();
         let matched = Matched {
-            names: kept.iter().map(|&j| names[j].clone()).collect(),
-            observed: &Vec::from_iter(kept.iter().map(|&j| observed[j])),
+            names: pick(names, &kept),
+            observed: &pick(observed, &kept),
             mean: &fit.predict(&Gaussian::of(thetas).mean),
             v: &v,
         };

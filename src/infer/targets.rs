@@ -8,8 +8,8 @@ use neural_moments_models::Purpose;
 
 use super::law::{Law, Noise};
 use super::problem::CLOUD;
-use super::{Options, Posterior, Problem, SmdOptions, smd};
-use crate::numeric::{Whitener, independent_columns};
+use super::{Posterior, Problem, failure, smd};
+use crate::numeric::{Whitener, ascending, independent_columns, stack};
 use crate::simulate::shock_seeds;
 use crate::{Error, Matrix, Result, words};
 
@@ -145,24 +145,14 @@ pub(super) fn estimate(
 ) -> Result<Posterior> {
     let start = (plain.start.clone()).map_or_else(|| nearest_draws(plain, targets), Ok)?;
     let rough = with_noise(plain, targets, start)?;
-    let (first, findings) = match smd::fit(&rough) {
-        Ok(first) => first,
-        // A chain needs no Jacobian, and `smd` will fail again with its own error.
-        Err(Error::Failed { .. }) => return solve(&rough),
-        Err(error) => return Err(error),
+    // A chain needs no Jacobian, and `smd` will fail again with its own error.
+    let Some((first, findings)) = failure::unless_failed(smd::fit(&rough))? else {
+        return solve(&rough);
     };
-    let mut cloud = Matrix::from_rows(
-        first.draws.width(),
-        first.point.iter().map(|point| &point.theta),
-    );
-    cloud.append(&first.draws.select_rows(0..CLOUD));
-    let options = Options {
-        smd: SmdOptions {
-            starts: 1,
-            ..plain.options.smd.clone()
-        },
-        ..plain.options.clone()
-    };
+    let peak = first.point.iter().map(|point| &point.theta[..]);
+    let cloud = stack(peak.chain(first.draws.rows().take(CLOUD)));
+    let mut options = plain.options.clone();
+    options.smd.starts = 1;
     let problem = Problem {
         options: &options,
         ..with_noise(plain, targets, cloud)?
@@ -178,41 +168,24 @@ fn nearest_draws(problem: &Problem, targets: &Targets) -> Result<Matrix> {
     let count = DRAWS_PER_PARAMETER * problem.prior().dimension();
     let (thetas, moments) = problem.simulate_prior(count)?;
     let errors = Whitener::new(&DMatrix::from_diagonal(&targets.covariance.diagonal()));
-    let distance = |row: usize| {
-        errors.as_ref().map_or(0.0, |errors| {
-            errors.distance(moments.row(row), &problem.observed)
-        })
-    };
-    let mut rows: Vec<usize> = (0..thetas.len()).collect();
-    rows.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
-    Ok(thetas.select_rows(rows.into_iter().take(count / 8)))
+    let errors = errors.ok_or_else(|| problem.simulator.hopeless())?;
+    let distances = errors.distances(&moments, &problem.observed);
+    Ok(thetas.select_rows(ascending(&distances, count / 8)))
 }
 
 /// The problem with the data's noise, and the simulator's as it is at the first point of `cloud`.
 fn with_noise<'a>(problem: &Problem<'a>, targets: &Targets, cloud: Matrix) -> Result<Problem<'a>> {
     let all: Vec<usize> = (0..targets.values.len()).collect();
-    let populations = problem.repeat(
-        cloud.row(0),
-        &shock_seeds(problem.seed.child(Purpose::Check, 0), 0..PILOT),
-    )?;
+    let seeds = shock_seeds(problem.seed.child(Purpose::Check, 0), 0..PILOT);
+    let populations = problem.repeat(cloud.row(0), &seeds)?;
     let law = Law::of(&populations, &all, false).ok_or_else(|| problem.simulator.hopeless())?;
-    let ratio = law
-        .covariance
-        .diagonal()
-        .component_div(&targets.covariance.diagonal())
-        .max();
-    let samples = problem
-        .options
-        .msm
-        .samples
-        .unwrap_or(((ratio / NOISE_SHARE).ceil() as usize).clamp(1, MOST_SAMPLES));
+    let ratios = (law.covariance.diagonal()).component_div(&targets.covariance.diagonal());
+    let enough = ((ratios.max() / NOISE_SHARE).ceil() as usize).clamp(1, MOST_SAMPLES);
+    let samples = problem.options.msm.samples.unwrap_or(enough);
     let noise = Noise {
         covariance: &targets.covariance + law.covariance / samples as f64,
         samples,
-        inverse_weight: targets
-            .weights
-            .clone()
-            .and_then(|weights| Some(weights.cholesky()?.inverse())),
+        inverse_weight: (targets.weights.clone()).and_then(|own| Some(own.cholesky()?.inverse())),
     };
     Ok(Problem {
         noise: Some(noise.into()),

@@ -7,7 +7,9 @@ use rayon::prelude::*;
 
 use crate::Matrix;
 use crate::learn::are_many;
-use crate::numeric::{Gaussian, Whitener, quantile, range, sorted, spread};
+use crate::numeric::{
+    Gaussian, Rows, Whitener, quantile, range, share_where, sorted, spread, stack,
+};
 
 /// Added to the correlation matrix's diagonal, so that a near identity among statistics cannot decide the test alone.
 const RIDGE: f64 = 1e-3;
@@ -39,14 +41,10 @@ impl Tamer {
     /// For the `used` statistics alone.
     pub fn of(sorted_columns: &[Vec<f64>], used: Vec<usize>) -> Self {
         let columns = used.iter().map(|&j| &sorted_columns[j]);
+        let unit = |column: &Vec<f64>| spread(column).max(1e-12 * column[0].abs()).max(1e-100);
         Self {
-            medians: columns
-                .clone()
-                .map(|column| quantile(column, 0.5))
-                .collect(),
-            spreads: columns
-                .map(|column| spread(column).max(1e-12 * column[0].abs()).max(1e-100))
-                .collect(),
+            medians: columns.clone().map(|own| quantile(own, 0.5)).collect(),
+            spreads: columns.map(unit).collect(),
             used,
         }
     }
@@ -68,11 +66,8 @@ fn distances(law: &Gaussian, ridge: f64, rows: &[Vec<f64>]) -> Option<Vec<f64>> 
         covariance[(j, j)] = covariance[(j, j)] * (1.0 + ridge) + 1e-6;
     }
     let shape = Whitener::new(&covariance)?;
-    Some(
-        rows.par_iter()
-            .map(|row| shape.distance(row, &law.mean))
-            .collect(),
-    )
+    let distances = rows.par_iter().map(|row| shape.distance(row, &law.mean));
+    Some(distances.collect())
 }
 
 /// The distance of each row's farthest statistic from its median.
@@ -99,10 +94,7 @@ pub(crate) fn p_value(
 ) -> Option<f64> {
     let tamer = Tamer::new(sorted_columns);
     let jointly = share_as_unusual(simulated, &tamer, observed)?;
-    let each = tamer
-        .used
-        .iter()
-        .map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
+    let each = (tamer.used.iter()).map(|&j| chance_beyond(&sorted_columns[j], observed[j]));
     // Bonferroni's bound over both tails of each, doubled since it is a second test.
     let singly = range(each).0 * 4.0 * tamer.used.len() as f64;
     Some(jointly.min(singly.max(least_p_value(simulated.len()))))
@@ -134,28 +126,25 @@ fn chance_beyond(sorted: &[f64], x: f64) -> f64 {
 }
 
 fn share_as_unusual(simulated: &Matrix, tamer: &Tamer, observed: &[f64]) -> Option<f64> {
-    let rows = simulated.values().par_chunks(simulated.width());
-    let mut defining: Vec<Vec<f64>> = rows.map(|row| tamer.tame(row)).collect();
+    let mut defining = Vec::from_par_iter(simulated.par_rows().map(|row| tamer.tame(row)));
     let mut judged = defining.split_off(simulated.len() / 2);
     judged.push(tamer.tame(observed));
     if tamer.used.is_empty() {
         return None;
     }
-    let law = Gaussian::of(&Matrix::from_rows(tamer.used.len(), defining));
+    let law = Gaussian::of(&stack(defining));
     let mut scores = distances(&law, RIDGE, &judged)?;
     if are_many(observed.len()) {
         // A fault in a few statistics is lost in a distance over hundreds, so a row counts by its worst of three.
         let fine = std::mem::replace(&mut scores, vec![f64::MIN; judged.len()]);
         for distances in [fine, distances(&law, BROAD_RIDGE, &judged)?] {
-            raise(
-                &mut scores,
-                &distances.iter().map(|d| d.ln_1p()).collect::<Vec<_>>(),
-            );
+            let logs = Vec::from_iter(distances.into_iter().map(f64::ln_1p));
+            raise(&mut scores, &logs);
         }
         raise(&mut scores, &farthest(&judged));
     }
     let own = scores[scores.len() - 1];
-    Some(scores.iter().filter(|&&score| score >= own).count() as f64 / scores.len() as f64)
+    Some(share_where(&scores, |&score| score >= own))
 }
 
 #[cfg(test)]

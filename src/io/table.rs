@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::data::{self, ReadOptions};
 use super::files::{self, in_file};
 use super::tensors::{Reader, Values, Writer};
-use crate::numeric::is_finite;
+use crate::numeric::{Rows, is_finite};
 use crate::simulate::Shard;
 use crate::words::flag;
 use crate::{Error, Matrix, Result, Table, limits, words};
@@ -193,8 +193,8 @@ impl Table {
                 ));
             }
         }
-        let thetas = self.thetas.values().par_chunks(self.thetas.width());
-        let statistics = self.statistics.values().par_chunks(self.statistics.width());
+        let thetas = self.thetas.par_rows();
+        let statistics = self.statistics.par_rows();
         let keep: Vec<bool> = thetas
             .zip(statistics)
             .map(|(theta, w)| is_finite(theta) && is_finite(w))

@@ -13,7 +13,7 @@ use super::identity::{frame_fingerprint, table_fingerprint};
 use super::output::publish;
 use super::rerun::selected_names;
 use crate::check::Depth;
-use crate::infer::{Estimator, Method};
+use crate::infer::{Ability, Estimator, Method};
 use crate::io::checkpoint::Checkpoint;
 use crate::io::files::{self, fingerprint};
 use crate::io::folder::{Draft, Folder};
@@ -82,7 +82,8 @@ impl Job {
         }
         job.keeps_first_net = begun.is_some_and(|Checkpoint { plan, .. }| {
             let may_skip = |label: &Label| {
-                Method::named(&label.method).is_ok_and(|own| own.can_zoom && !own.corrects)
+                Method::named(&label.method)
+                    .is_ok_and(|own| own.can(Ability::Zoom) && !own.can(Ability::Correct))
             };
             let mut methods = plan.methods.iter().enumerate();
             methods

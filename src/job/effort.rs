@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::Job;
 use crate::check::Workload;
-use crate::infer::{Effort, Estimator, Schedule, correction};
+use crate::infer::{Ability, Effort, Estimator, Schedule, correction};
 use crate::io::files;
 use crate::moments::MomentKind;
 use crate::simulate::shock_seeds;
@@ -130,7 +130,7 @@ impl Job {
         let is_wanted = self.keeps_first_net || self.table.is_some() || self.has_own_training();
         is_too_slow
             && !is_wanted
-            && !estimator.method.corrects
+            && !estimator.method.can(Ability::Correct)
             && self.zoom_schedule(estimator) == Some(Schedule::AsNeeded)
     }
 
@@ -168,7 +168,7 @@ impl Job {
         let (training, simulations) = match budget {
             Some(budget) => (0, budget),
             None if !method.uses_moments() => (0, 0),
-            None if method.corrects => (
+            None if method.can(Ability::Correct) => (
                 self.for_proposal(frame).training_pairs(frame.n),
                 correction::affordable(correction::SIMULATIONS, cells),
             ),
@@ -183,8 +183,8 @@ impl Job {
             None if method.takes_budget() => (pairs, method.simulations(options)),
             None => (pairs, criterion),
         };
-        let likelihood =
-            (method.corrects || !method.uses_moments()).then(|| self.likelihood_at(frame));
+        let likelihood = (method.can(Ability::Correct) || !method.uses_moments())
+            .then(|| self.likelihood_at(frame));
         let evaluation = likelihood.and_then(|found| found.ok()??.cost(1));
         Workload {
             method: method.to_string(),

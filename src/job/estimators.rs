@@ -7,7 +7,7 @@ use super::identity::frame_fingerprint;
 use super::posterior_nets::gives_posteriors;
 use super::training::middle;
 use crate::check::{Depth, noise};
-use crate::infer::{Estimator, Method, Observed, Schedule, correction};
+use crate::infer::{Ability, Estimator, Method, Observed, Schedule, correction};
 use crate::moments::MomentKind;
 use crate::option::Choice;
 use crate::simulate::TableModel;
@@ -53,7 +53,7 @@ impl Job {
         }
         let method = self.settings.method.unwrap_or_else(|| self.usual_method());
         Pair {
-            may_correct: self.may_correct() && !method.reads_table,
+            may_correct: self.may_correct() && !method.can(Ability::ReadTable),
             ..Pair::new(method, self.settings.moments.unwrap_or_default())
         }
     }
@@ -206,7 +206,7 @@ impl Job {
         let mut estimator = self.bare_estimator(pair)?;
         estimator.is_alone = observed.is_some();
         if let Some(solves) = estimator.options.msm.solves {
-            if !pair.method.can_zoom {
+            if !pair.method.can(Ability::Zoom) {
                 let cause = format!(
                     "`{}` keeps to {} only for moments with a covariance",
                     pair.method,
@@ -240,7 +240,7 @@ impl Job {
     /// The pair with its options, if they can work together.
     pub(super) fn bare_estimator(&self, pair: &Pair) -> Result<Estimator> {
         let &Pair { method, kind, .. } = pair;
-        if !self.can_simulate() && !method.reads_table {
+        if !self.can_simulate() && !method.can(Ability::ReadTable) {
             let fix = format!("use {}, or name a model", Method::table_readers());
             return Err(TableModel::refusal(&format!("`{method}`"), &fix));
         }
@@ -362,7 +362,7 @@ impl Job {
         let chosen = match at_hand {
             Some(chosen) => Ok(chosen),
             // For many samples a net's cost is shared, and a full one can stand in where a correction fails.
-            None if estimator.method.corrects && estimator.is_alone => {
+            None if estimator.method.can(Ability::Correct) && estimator.is_alone => {
                 self.for_proposal(frame).cached_net(frame)
             }
             None => self.cached_net(frame),
@@ -371,14 +371,14 @@ impl Job {
         let chosen = match chosen {
             // Where too few simulations from the prior work to train on, rounds or the likelihood may yet find those that do.
             Err(Error::Failed { .. })
-                if may_zoom && (observed.is_some() || estimator.method.corrects) =>
+                if may_zoom && (observed.is_some() || estimator.method.can(Ability::Correct)) =>
             {
                 return Ok(());
             }
             chosen => chosen?,
         };
         estimator.net = Some(chosen.net);
-        if !estimator.method.corrects {
+        if !estimator.method.can(Ability::Correct) {
             estimator.warnings.extend(chosen.doubts);
         }
         let budget = &mut estimator.options.msm.surrogate;
@@ -387,7 +387,8 @@ impl Job {
     }
 
     fn add_table(&self, estimator: &mut Estimator, frame: &Frame) -> Result<()> {
-        let is_reference = estimator.method.reads_table && estimator.kind.are_of_statistics();
+        let is_reference =
+            estimator.method.can(Ability::ReadTable) && estimator.kind.are_of_statistics();
         if is_reference || estimator.kind == MomentKind::Linear {
             estimator.table = self.matching_table()?;
         }

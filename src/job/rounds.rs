@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::Job;
 use super::identity::frame_fingerprint;
-use crate::infer::{Effort, Estimator, Memory, Rounds, Schedule};
+use crate::infer::{Ability, Effort, Estimator, Memory, Rounds, Schedule};
 use crate::io::rounds::RoundFiles;
 use crate::moments::PosteriorRecipe;
 use crate::study::RELEASE;
@@ -70,7 +70,7 @@ impl Job {
             schedule == Schedule::OutOfReach
         ]);
         Ok(Rounds {
-            has_shapes: estimator.method.has_shapes
+            has_shapes: estimator.method.can(Ability::FitShapes)
                 && estimator.options.msm.stabilise != Some(false),
             recipe: recipe.transpose()?.map(PosteriorRecipe::quickened),
             memory: self.memory(key, frame, observed)?,

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use super::{Moments, keep_failures};
-use crate::learn::Scaling;
-use crate::learn::Targets;
-use crate::numeric::{LinearFit, Whitener, dense};
+use crate::learn::{Scaling, Targets};
+use crate::numeric::{LinearFit, Rows, Whitener, dense};
 use crate::{Error, Matrix, Result};
 
 /// Fearnhead and Prangle's (2012) summaries: the fitted values of a regression of θ on W.
@@ -29,13 +28,9 @@ impl Linear {
             return Err(failure());
         }
         let scaling = Scaling::fit(statistics);
-        let fit = LinearFit::new(
-            &scaling.apply(statistics),
-            &Targets::new(thetas).thetas,
-            &vec![1.0; thetas.len()],
-            1e-9,
-        )
-        .ok_or_else(failure)?;
+        let targets = Targets::new(thetas).thetas;
+        let fit =
+            LinearFit::ordinary(&scaling.apply(statistics), &targets, 1e-9).ok_or_else(failure)?;
         Ok(Self {
             parameters,
             scaling,
@@ -50,11 +45,8 @@ impl Moments for Linear {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let fitted = |row: &[f64]| {
-            self.fit
-                .predict(&self.scaling.scale(row).collect::<Vec<_>>())
-        };
-        let mut moments = Matrix::from_rows(self.parameters.len(), statistics.rows().map(fitted));
+        let fitted = |row: &[f64]| self.fit.predict(&Vec::from_iter(self.scaling.scale(row)));
+        let mut moments = statistics.map_rows(self.parameters.len(), fitted);
         keep_failures(statistics, &mut moments);
         moments
     }
@@ -122,13 +114,7 @@ impl Moments for Weighed {
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let origin = vec![0.0; self.names.len()];
-        Matrix::from_rows(
-            origin.len(),
-            statistics
-                .rows()
-                .map(|row| self.whitener.whiten(row, &origin)),
-        )
+        self.whitener.whiten_rows(statistics)
     }
 
     fn is_weighted(&self) -> bool {

@@ -21,6 +21,7 @@ pub(crate) use train::train;
 pub(crate) use train_posterior::{Care, PosteriorRecipe, Trained};
 
 use crate::Matrix;
+use crate::numeric::{is_finite, pick, stack};
 
 /// A map from W to Z.
 pub(crate) trait Moments: Send + Sync {
@@ -45,9 +46,7 @@ pub(crate) trait Moments: Send + Sync {
     }
 
     fn apply_one(&self, statistics: &[f64]) -> Vec<f64> {
-        self.apply(&Matrix::new(statistics.to_vec(), statistics.len()))
-            .values()
-            .to_vec()
+        self.apply(&stack([statistics])).values().to_vec()
     }
 }
 
@@ -60,7 +59,7 @@ pub(crate) struct Subset {
 impl Subset {
     pub fn new(all: &[String], indices: Vec<usize>) -> Self {
         Self {
-            names: indices.iter().map(|&j| all[j].clone()).collect(),
+            names: pick(all, &indices),
             indices,
         }
     }
@@ -82,11 +81,7 @@ impl Moments for Subset {
 
 /// Marks the rows of Z whose W is not finite, which clipping or selection could otherwise hide.
 pub(crate) fn keep_failures(statistics: &Matrix, moments: &mut Matrix) {
-    for (index, _) in statistics
-        .rows()
-        .enumerate()
-        .filter(|(_, row)| !crate::numeric::is_finite(row))
-    {
-        moments.row_mut(index).fill(f64::NAN);
+    for row in (0..statistics.len()).filter(|&row| !is_finite(statistics.row(row))) {
+        moments.row_mut(row).fill(f64::NAN);
     }
 }

@@ -3,7 +3,7 @@
 use super::posterior::{Calibration, Density, PosteriorHead, with_size};
 use super::{Link, Moments, keep_failures};
 use crate::learn::{self, Layer, Scaling};
-use crate::numeric::is_finite;
+use crate::numeric::{Rows, is_finite, stack};
 use crate::simulate::Origin;
 use crate::{Matrix, Warning};
 
@@ -85,7 +85,7 @@ impl Net {
     /// The posterior for a sample of `n` rows, if this is a net of posteriors and its outputs are finite.
     pub(crate) fn density(&self, statistics: &[f64], n: usize) -> Option<Density> {
         let head = self.posterior.as_ref()?;
-        let outputs = self.outputs(&Matrix::from_rows(statistics.len(), [statistics]), n);
+        let outputs = self.outputs(&stack([statistics]), n);
         is_finite(outputs.values()).then(|| head.read(outputs.values()))
     }
 
@@ -94,9 +94,15 @@ impl Net {
         learn::forward(&self.scaling, &self.layers, &with_size(statistics, n))
     }
 
+    /// The posterior means in the `head`'s unbounded coordinates, for samples of the net's own size.
+    pub(crate) fn means(&self, head: &PosteriorHead, statistics: &Matrix) -> Matrix {
+        let outputs = self.outputs(statistics, self.info.origin.n);
+        outputs.map_rows(head.warps.len(), |row| head.mean(row))
+    }
+
     fn centres(&self, head: &PosteriorHead, statistics: &Matrix) -> Matrix {
         let outputs = self.outputs(statistics, self.info.origin.n);
-        Matrix::from_rows(head.warps.len(), outputs.rows().map(|row| head.centre(row)))
+        outputs.map_rows(head.warps.len(), |row| head.centre(row))
     }
 
     fn estimates(&self, statistics: &Matrix) -> Matrix {

@@ -27,13 +27,8 @@ pub(crate) struct Stepwise {
 
 impl Stepwise {
     pub fn new(statistics: &Matrix, targets: &Matrix) -> Self {
-        let rows = statistics
-            .rows()
-            .zip(targets.rows())
-            .map(|(w, t)| [w, t].concat());
-        let joined = Matrix::from_rows(statistics.width() + targets.width(), rows);
         Self {
-            covariance: Gaussian::of(&joined).covariance,
+            covariance: Gaussian::of(&statistics.beside(targets)).covariance,
             statistics: statistics.width(),
         }
     }

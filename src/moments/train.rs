@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use super::loss::{self, Estimates};
 use super::{Link, Net, NetInfo};
 use crate::learn::{Descent, Pairs, Perceptron, Targets, TrainOptions};
-use crate::{Monitor, Result, Seed};
+use crate::numeric::{rmse, widened};
+use crate::{Matrix, Monitor, Result, Seed};
 
 /// The pairs that training visits, for each unit of a layer's width.
 const VISITS_PER_UNIT: usize = 40_000;
@@ -43,40 +44,21 @@ pub(crate) fn train(
     let trained = descent.run(start, &objective, &mut rng, monitor)?;
     net.layers = loss::without_error_outputs(&trained.layers(inputs));
 
+    // For each parameter, its estimates and its true values in these pairs.
     let columns = |rows: &[usize]| {
-        let outputs = trained.outputs(inputs, rows);
-        let column = |j: usize| Column {
-            estimates: (outputs.chunks(trained.width()))
-                .map(|outputs| net.output_centre[j] + net.output_scale[j] * f64::from(outputs[j]))
-                .collect(),
-            truths: rows.iter().map(|&row| targets.thetas.row(row)[j]).collect(),
+        let outputs = Matrix::new(widened(&trained.outputs(inputs, rows)), trained.width());
+        let truths = targets.thetas.select_rows(rows.iter().copied());
+        let estimates = |j: usize| {
+            let own = outputs.rows().map(|row| row[j]);
+            Vec::from_iter(own.map(|x| net.output_centre[j] + net.output_scale[j] * x))
         };
-        Vec::from_iter((0..k).map(column))
+        Vec::from_iter((0..k).map(|j| (estimates(j), truths.column(j))))
     };
     // From evenly spaced pairs, fitted ones too: only the shape of the error matters.
     let count = targets.thetas.len();
-    let spaced = columns(&Vec::from_iter(
-        (0..count).step_by(count.div_ceil(LINK_PAIRS)),
-    ));
-    net.info.held_out_rmse = columns(&descent.held_out)
-        .iter()
-        .map(Column::rmse)
-        .collect();
-    net.links = (spaced.par_iter())
-        .map(|column| Link::fit(&column.estimates, &column.truths))
-        .collect();
+    let spaced = Vec::from_iter((0..count).step_by(count.div_ceil(LINK_PAIRS)));
+    let (spaced, held_out) = (columns(&spaced), columns(&descent.held_out));
+    net.info.held_out_rmse = Vec::from_iter(held_out.iter().map(|(z, theta)| rmse(z, theta)));
+    net.links = Vec::from_par_iter(spaced.par_iter().map(|(z, theta)| Link::fit(z, theta)));
     Ok(net)
-}
-
-/// One parameter in some pairs.
-struct Column {
-    estimates: Vec<f64>,
-    truths: Vec<f64>,
-}
-
-impl Column {
-    fn rmse(&self) -> f64 {
-        (crate::numeric::squared_distance(&self.estimates, &self.truths) / self.truths.len() as f64)
-            .sqrt()
-    }
 }

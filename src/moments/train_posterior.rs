@@ -11,8 +11,9 @@ use super::posterior::{
 };
 use super::{Net, NetInfo};
 use crate::learn::{Descent, Pairs, Perceptron, Targets, TrainOptions};
+use crate::numeric::{Rows, difference, rmse, stack, stepped, widened};
 use crate::words::setting;
-use crate::{Error, Matrix, Monitor, Prior, Result, Rng, Seed, limits};
+use crate::{Error, Matrix, Monitor, Parameter, Prior, Result, Rng, Seed, limits};
 
 /// The layers and the pairs visited, for many pairs; and for few, or for a draft.
 const LARGE: ([usize; 3], usize) = ([128; 3], 3_000_000);
@@ -158,14 +159,11 @@ impl PosteriorRecipe {
         monitor: &Monitor,
     ) -> Result<Trained> {
         let (net, trained, held_out) = self.fit(pairs, prior, warps, monitor)?;
-        let inputs = with_size(
-            &Matrix::from_rows(statistics.len(), [statistics]),
-            self.info.origin.n,
-        );
+        let inputs = with_size(&stack([statistics]), self.info.origin.n);
         let outputs = trained.outputs(&pairs.inputs.nearest_to(inputs.values()), &[0]);
         Ok(Trained {
             net,
-            outputs: outputs.into_iter().map(f64::from).collect(),
+            outputs: widened(&outputs),
             held_out,
         })
     }
@@ -183,13 +181,9 @@ impl PosteriorRecipe {
             .rng();
         // A whole number needs a density. A narrow bump is one that a normal can fit without spilling over to the next.
         let mut bump = || rng.random_range(-0.15..0.15) + rng.random_range(-0.15..0.15);
-        let targets = pairs
-            .thetas
-            .rows()
-            .map(|theta| unbounded(theta, prior, &warps, &mut bump));
-        let objective = Likelihood {
-            targets: Matrix::from_rows(k, targets),
-        };
+        let targets =
+            (pairs.thetas).map_rows(k, |theta| unbounded(theta, prior, &warps, &mut bump));
+        let objective = Likelihood { targets };
         let mut head = PosteriorHead {
             components: self.components,
             warps,
@@ -216,39 +210,14 @@ impl PosteriorRecipe {
         let trained = descent.run(start, &objective, &mut rng, monitor)?;
 
         let rows = &descent.held_out[..descent.held_out.len().min(CALIBRATION_PAIRS)];
-        let outputs: Vec<f64> = trained
-            .outputs(&pairs.inputs, rows)
-            .into_iter()
-            .map(f64::from)
-            .collect();
-        let held_out = || outputs.par_chunks(head.outputs()).zip(rows);
-        let lots: Vec<f64> = rows.iter().map(|_| rng.random()).collect();
-        let ranks: Vec<Vec<f64>> = (held_out().zip(lots))
-            .map(|((outputs, &row), lot)| {
-                ranks(
-                    &Mixture::new(outputs, k),
-                    pairs.thetas.row(row),
-                    prior,
-                    &head.warps,
-                    lot,
-                )
-            })
-            .collect();
-        let centres: Vec<Vec<f64>> = held_out()
-            .map(|(outputs, _)| head.centre(outputs))
-            .collect();
-        head.calibration = (0..k)
-            .map(|j| Calibration::of(ranks.iter().map(|ranks| ranks[j]).collect()))
-            .collect();
-        let rmse = |j: usize| {
-            let squares = centres
-                .iter()
-                .zip(rows)
-                .map(|(centre, &row)| (centre[j] - pairs.thetas.row(row)[j]).powi(2));
-            (squares.sum::<f64>() / rows.len() as f64)
-                .sqrt()
-                .min(f64::MAX)
-        };
+        let outputs = Matrix::new(
+            widened(&trained.outputs(&pairs.inputs, rows)),
+            head.outputs(),
+        );
+        let truths = pairs.thetas.select_rows(rows.iter().copied());
+        head.calibration = calibrate(&head, &outputs, &truths, prior, &mut rng);
+        let centres = outputs.map_rows(k, |own| head.centre(own));
+        let rmse = |j: usize| rmse(&centres.column(j), &truths.column(j)).min(f64::MAX);
         let Targets { centre, scale, .. } = Targets::new(&pairs.thetas);
         let net = Net {
             info: NetInfo {
@@ -274,25 +243,34 @@ fn unbounded(
     warps: &[Warp],
     mut offset: impl FnMut() -> f64,
 ) -> Vec<f64> {
-    let each = theta.iter().zip(warps).zip(prior.free());
-    each.map(
-        |((&x, warp), parameter)| match parameter.marginal.is_whole() {
-            true => warp.unbounded(parameter.marginal.settle(x) + offset()),
-            false => warp.unbounded(x),
-        },
-    )
-    .collect()
+    let value = |((&x, warp), Parameter { marginal, .. }): ((&f64, &Warp), &Parameter)| {
+        warp.unbounded(if marginal.is_whole() {
+            marginal.settle(x) + offset()
+        } else {
+            x
+        })
+    };
+    Vec::from_iter(theta.iter().zip(warps).zip(prior.free()).map(value))
 }
 
-/// The posterior probability below θ. A whole number is placed within its own probability by `lot`, from 0 to 1.
-fn ranks(mixture: &Mixture, theta: &[f64], prior: &Prior, warps: &[Warp], lot: f64) -> Vec<f64> {
-    let [below, through] =
-        [-0.5, 0.5].map(|side| mixture.ranks(&unbounded(theta, prior, warps, || side)));
-    below
-        .iter()
-        .zip(through)
-        .map(|(below, through)| below + lot * (through - below))
-        .collect()
+/// From the posterior probability below each of the `truths`. A whole number is placed by lot within its own.
+fn calibrate(
+    head: &PosteriorHead,
+    outputs: &Matrix,
+    truths: &Matrix,
+    prior: &Prior,
+    rng: &mut Rng,
+) -> Vec<Calibration> {
+    let lots: Vec<f64> = truths.rows().map(|_| rng.random()).collect();
+    let ranks = |((outputs, theta), lot)| {
+        let mixture = Mixture::new(outputs, truths.width());
+        let [below, through] =
+            [-0.5, 0.5].map(|side| mixture.ranks(&unbounded(theta, prior, &head.warps, || side)));
+        stepped(&below, lot, &difference(&through, &below))
+    };
+    let pairs = outputs.par_rows().zip(truths.par_rows());
+    let ranks = stack(Vec::from_par_iter(pairs.zip(lots).map(ranks)));
+    Vec::from_iter((0..truths.width()).map(|j| Calibration::of(ranks.column(j))))
 }
 
 /// Outputs that put the components' means at random over the prior, so that each can find its own mode.

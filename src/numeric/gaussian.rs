@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::Rows;
 use crate::{Matrix, Rng};
 
 /// Compiles `$body` apart for each small `$size`. Loops that short cost more than their arithmetic, unless unrolled.
@@ -69,6 +70,15 @@ impl Gaussian {
         let mut fit = Self::weighted(rows, &vec![1.0; rows.len()]);
         fit.covariance *= rows.len() as f64 / (rows.len() - 1).max(1) as f64;
         fit
+    }
+
+    pub fn sds(&self) -> Vec<f64> {
+        self.covariance.diagonal().map(f64::sqrt).data.into()
+    }
+
+    /// The factor of its covariance, regularised.
+    pub fn shape(&self) -> Option<Whitener> {
+        Whitener::regularised(&self.covariance)
     }
 }
 
@@ -143,7 +153,18 @@ impl Whitener {
         })
     }
 
-    /// The same for each of the `rows`.
+    /// The same from the origin.
+    pub fn squared_length(&self, x: &[f64]) -> f64 {
+        self.distance(x, &vec![0.0; x.len()])
+    }
+
+    /// L⁻¹x for each of the `rows`.
+    pub fn whiten_rows(&self, rows: &Matrix) -> Matrix {
+        let origin = vec![0.0; rows.width()];
+        rows.map_rows(origin.len(), |row| self.whiten(row, &origin))
+    }
+
+    /// The squared Mahalanobis distance of each of the `rows`.
     pub fn distances(&self, rows: &Matrix, centre: &[f64]) -> Vec<f64> {
         let mut distances = vec![0.0; rows.len()];
         unrolled!(p = self.inverse_diagonal.len() => match p {

@@ -2,14 +2,18 @@
 
 mod gaussian;
 mod shape;
+mod slices;
 mod weighted;
 
 use nalgebra::DMatrix;
 use rand::RngExt;
+use rand::seq::SliceRandom;
 use rayon::prelude::*;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 pub(crate) use gaussian::{Gaussian, Whitener, independent_columns, inverse_root};
 pub(crate) use shape::Shape;
+pub(crate) use slices::*;
 pub(crate) use weighted::Weighted;
 
 use crate::{Matrix, Rng};
@@ -101,6 +105,10 @@ pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
 
+pub(crate) fn rmse(estimates: &[f64], truths: &[f64]) -> f64 {
+    (squared_distance(estimates, truths) / truths.len() as f64).sqrt()
+}
+
 pub(crate) fn log_sum_exp(terms: impl Iterator<Item = f64>) -> f64 {
     let (top, sum) = terms.fold((f64::NEG_INFINITY, 0.0), |(top, sum), term| match term {
         f64::NEG_INFINITY => (top, sum),
@@ -114,6 +122,35 @@ pub(crate) fn log_sum_exp(terms: impl Iterator<Item = f64>) -> f64 {
 pub(crate) fn normalise_logs(log_weights: &[f64]) -> Vec<f64> {
     let total = log_sum_exp(log_weights.iter().copied());
     log_weights.iter().map(|log| (log - total).exp()).collect()
+}
+
+/// The same for the weights to this `power`.
+pub(crate) fn tempered(log_weights: &[f64], power: f64) -> Vec<f64> {
+    normalise_logs(&Vec::from_iter(log_weights.iter().map(|log| log * power)))
+}
+
+/// The Metropolis–Hastings rule.
+pub(crate) fn accepts(log_ratio: f64, rng: &mut Rng) -> bool {
+    rng.random::<f64>().ln() < log_ratio
+}
+
+/// The chance that a χ² with this many degrees of freedom is above `x`.
+pub(crate) fn chi_square_tail(x: f64, freedom: usize) -> f64 {
+    ChiSquared::new(freedom as f64).map_or(1.0, |law| law.sf(x.max(0.0)))
+}
+
+/// The last point, after so many `halvings`, at which something holds that does so at `low` and not at `high`.
+pub(crate) fn bisect(
+    mut low: f64,
+    mut high: f64,
+    halvings: usize,
+    holds: impl Fn(f64) -> bool,
+) -> f64 {
+    for _ in 0..halvings {
+        let middle = 0.5 * (low + high);
+        *(if holds(middle) { &mut low } else { &mut high }) = middle;
+    }
+    low
 }
 
 /// Kish's effective sample size.
@@ -137,6 +174,13 @@ pub(crate) fn resample(weights: &[f64], count: usize, rng: &mut Rng) -> Vec<usiz
         index
     };
     (0..count).map(next).collect()
+}
+
+/// The same in a random order.
+pub(crate) fn shuffled(weights: &[f64], count: usize, rng: &mut Rng) -> Vec<usize> {
+    let mut indices = resample(weights, count, rng);
+    indices.shuffle(rng);
+    indices
 }
 
 pub(crate) fn dense(matrix: &Matrix) -> DMatrix<f64> {
@@ -181,14 +225,7 @@ impl LinearFit {
     pub fn new(x: &Matrix, y: &Matrix, weights: &[f64], ridge: f64) -> Option<Self> {
         let p = x.width();
         let k = y.width();
-        let joined = Matrix::new(
-            x.rows()
-                .zip(y.rows())
-                .flat_map(|(x, y)| x.iter().chain(y).copied())
-                .collect(),
-            p + k,
-        );
-        let Gaussian { mean, covariance } = Gaussian::weighted(&joined, weights);
+        let Gaussian { mean, covariance } = Gaussian::weighted(&x.beside(y), weights);
         let mut gram = covariance.view((0, 0), (p, p)).into_owned();
         (0..p).for_each(|j| {
             gram[(j, j)] = if gram[(j, j)] > 0.0 {
@@ -205,11 +242,14 @@ impl LinearFit {
         })
     }
 
+    /// With equal weights.
+    pub fn ordinary(x: &Matrix, y: &Matrix, ridge: f64) -> Option<Self> {
+        Self::new(x, y, &vec![1.0; x.len()], ridge)
+    }
+
     /// Each row of `y` less its prediction.
     pub fn residuals(&self, x: &Matrix, y: &Matrix) -> Matrix {
-        let residual = |(x, y): (&[f64], &[f64])| {
-            Vec::from_iter(y.iter().zip(self.predict(x)).map(|(y, fitted)| y - fitted))
-        };
+        let residual = |(x, y)| difference(y, &self.predict(x));
         Matrix::from_rows(y.width(), x.rows().zip(y.rows()).map(residual))
     }
 

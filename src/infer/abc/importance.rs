@@ -1,7 +1,8 @@
 //! `sbil-is` (Creel and Kristensen, Algorithms 2 and 3): SBIL on draws from a mixture built near the data.
 
+use super::neighbourhood::{SBIL, weigh};
 use super::perturbation::Perturbation;
-use super::{Metric, neighbourhood, particle_count};
+use super::{Metric, particle_count};
 use crate::infer::{Posterior, Problem};
 use crate::{Matrix, Result};
 
@@ -15,11 +16,7 @@ pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posteri
     let (mut thetas, mut moments) = problem.simulate_prior(budget / 5)?;
     let metric = Metric::new(problem, &moments)?;
     let select = |thetas: &Matrix, moments: &Matrix| {
-        let best: Vec<usize> = metric
-            .nearest(moments, particles)
-            .into_iter()
-            .map(|(_, row)| row)
-            .collect();
+        let best = metric.nearest_rows(moments, particles);
         (thetas.select_rows(best.clone()), moments.select_rows(best))
     };
     // Noise as wide as the particles themselves keeps the mixture's tails above the posterior's.
@@ -28,21 +25,14 @@ pub(in crate::infer) fn importance_sampling(problem: &Problem) -> Result<Posteri
     (thetas, moments) = select(&thetas, &moments);
     for round in 1..=ROUNDS {
         let children = around(&thetas)?.explore(budget / 20, &mut rng);
-        let simulated = problem.simulate(&children, &problem.stage_seeds(round, children.len()))?;
-        children.rows().for_each(|theta| thetas.push(theta));
-        simulated.rows().for_each(|z| moments.push(z));
+        moments.append(&problem.simulate_stage(&children, round)?);
+        thetas.append(&children);
         (thetas, moments) = select(&thetas, &moments);
     }
     let mixture = around(&thetas)?;
     let mut thetas = mixture.draw(budget / 2, &mut rng);
-    let mut moments = problem.simulate(&thetas, &problem.stage_seeds(ROUNDS + 1, thetas.len()))?;
+    let mut moments = problem.simulate_stage(&thetas, ROUNDS + 1)?;
     problem.simulator.drop_failed(&mut thetas, &mut moments)?;
-    neighbourhood::weigh(
-        problem,
-        neighbourhood::SBIL,
-        &thetas,
-        &moments,
-        metric,
-        |theta| mixture.log_importance(theta),
-    )
+    let log_importance = |theta: &[f64]| mixture.log_importance(theta);
+    weigh(problem, SBIL, &thetas, &moments, metric, log_importance)
 }

@@ -2,10 +2,9 @@
 
 use rayon::prelude::*;
 
-use crate::infer::{Problem, Scale};
-use crate::numeric::{NORMAL_QUARTILES, sorted, spread, variance};
-use crate::words::command;
-use crate::{Error, Matrix, Result};
+use crate::infer::{Problem, Scale, failure};
+use crate::numeric::{NORMAL_QUARTILES, Rows, sorted, spread, variance};
+use crate::{Matrix, Result};
 
 /// Rows enough to fix a robust scale.
 const SCALE_ROWS: usize = 20_000;
@@ -27,13 +26,8 @@ impl Metric {
                 _ if problem.moments.is_weighted() => 1.0,
                 Scale::Sd => variance(&moments.column(j)).sqrt(),
                 Scale::Robust => {
-                    spread(&sorted(
-                        moments
-                            .rows()
-                            .step_by(moments.len().div_ceil(SCALE_ROWS))
-                            .map(|row| row[j])
-                            .collect(),
-                    )) / NORMAL_QUARTILES
+                    let rows = moments.rows().step_by(moments.len().div_ceil(SCALE_ROWS));
+                    spread(&sorted(rows.map(|row| row[j]).collect())) / NORMAL_QUARTILES
                 }
             };
             if spread.is_normal() {
@@ -44,9 +38,8 @@ impl Metric {
         };
         let factors: Vec<f64> = (0..moments.width()).into_par_iter().map(factor).collect();
         if factors.iter().all(|&factor| factor == 0.0) {
-            return Err(Error::failed(
+            return Err(failure::of_model(
                 "every moment is the same in all simulations",
-                format!("run {} on the model", command("check")),
             ));
         }
         Ok(Self {
@@ -57,42 +50,31 @@ impl Metric {
 
     /// The same on moment `j` alone.
     pub fn only(&self, j: usize) -> Self {
-        Self {
-            factors: (0..self.factors.len())
-                .map(|i| if i == j { self.factors[i] } else { 0.0 })
-                .collect(),
-            ..self.clone()
-        }
+        let mut own = self.clone();
+        own.factors.fill(0.0);
+        own.factors[j] = self.factors[j];
+        own
     }
 
     pub fn offsets<'a>(&'a self, z: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        z.iter()
-            .zip(&self.observed)
-            .zip(&self.factors)
-            .map(|((z, observed), factor)| (z - observed) * factor)
+        let cells = z.iter().zip(&self.observed).zip(&self.factors);
+        cells.map(|((z, observed), factor)| (z - observed) * factor)
     }
 
-    /// Infinite for a failed simulation.
+    /// Infinite for a failed simulation, whose NaN `min` passes over.
     pub fn distance(&self, z: &[f64]) -> f64 {
-        let distance = self
-            .offsets(z)
-            .map(|offset| offset * offset)
-            .sum::<f64>()
-            .sqrt();
-        if distance.is_nan() {
-            f64::INFINITY
-        } else {
-            distance
-        }
+        let squares: f64 = self.offsets(z).map(|offset| offset * offset).sum();
+        squares.sqrt().min(f64::INFINITY)
     }
 
     pub fn distances(&self, moments: &Matrix) -> Vec<f64> {
-        moments
-            .values()
-            .par_chunks(moments.width())
-            .with_min_len(4_096)
-            .map(|z| self.distance(z))
-            .collect()
+        let rows = moments.par_rows().with_min_len(4_096);
+        rows.map(|z| self.distance(z)).collect()
+    }
+
+    /// The rows of the [`nearest`](Self::nearest).
+    pub fn nearest_rows(&self, moments: &Matrix, k: usize) -> Vec<usize> {
+        Vec::from_iter(self.nearest(moments, k).into_iter().map(|(_, row)| row))
     }
 
     /// The distances and rows of the `k` nearest, nearest first. Ties go to the earlier row.
@@ -108,21 +90,11 @@ impl Metric {
             found
         };
         let scan = |(block, rows): (usize, &[f64])| {
-            keep_best(
-                rows.chunks(moments.width())
-                    .map(|z| self.distance(z))
-                    .zip(block * BLOCK..)
-                    .collect(),
-            )
+            let distances = rows.chunks(moments.width()).map(|z| self.distance(z));
+            keep_best(distances.zip(block * BLOCK..).collect())
         };
-        let mut best = keep_best(
-            moments
-                .values()
-                .par_chunks(BLOCK * moments.width())
-                .enumerate()
-                .flat_map_iter(scan)
-                .collect(),
-        );
+        let blocks = moments.values().par_chunks(BLOCK * moments.width());
+        let mut best = keep_best(blocks.enumerate().flat_map_iter(scan).collect());
         best.retain(|(distance, _)| distance.is_finite());
         best.sort_unstable_by(order);
         best
@@ -134,17 +106,14 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::numeric::stack;
 
     #[test]
     fn the_search_matches_a_full_sort() {
         let mut rng = crate::Seed::new(1).rng();
         // Few distinct values, so that there are many ties.
-        let mut moments = Matrix::new(
-            (0..3 * 70_001)
-                .map(|_| f64::from(rng.random_range(0..30)))
-                .collect(),
-            3,
-        );
+        let mut row = |_| [(); 3].map(|()| f64::from(rng.random_range(0..30)));
+        let mut moments = stack((0..70_001).map(&mut row));
         moments.row_mut(5).fill(f64::NAN);
         let metric = Metric {
             observed: vec![3.0, 17.0, 9.0],
@@ -156,12 +125,7 @@ mod tests {
         let mut rows: Vec<usize> = (0..moments.len()).filter(|&row| row != 5).collect();
         rows.sort_by(|&a, &b| squared(moments.row(a)).total_cmp(&squared(moments.row(b))));
         for k in [1, 700, 40_000, 100_000] {
-            let found: Vec<usize> = metric
-                .nearest(&moments, k)
-                .into_iter()
-                .map(|(_, row)| row)
-                .collect();
-            assert_eq!(found, rows[..k.min(rows.len())]);
+            assert_eq!(metric.nearest_rows(&moments, k), rows[..k.min(rows.len())]);
         }
     }
 }

@@ -16,7 +16,7 @@ pub(super) use pmc::population_monte_carlo;
 pub(super) use smc::sequential_monte_carlo;
 
 use super::{Posterior, Problem};
-use crate::numeric::effective_size;
+use crate::numeric::{Gaussian, Whitener, effective_size};
 use crate::words::significant;
 use crate::{Error, Result};
 
@@ -67,18 +67,13 @@ fn settle_tolerance(
     problem: &Problem,
     posterior: &mut Posterior,
     reached: f64,
-    distances: &[f64],
+    nearest: f64,
 ) -> Result<()> {
     posterior.note("tolerance", reached);
-    let Some(wanted) = problem
-        .options
-        .abc
-        .tolerance
-        .filter(|&wanted| wanted < reached)
-    else {
+    let wanted = problem.options.abc.tolerance;
+    let Some(wanted) = wanted.filter(|&wanted| wanted < reached) else {
         return Ok(());
     };
-    let nearest = distances.iter().copied().fold(f64::INFINITY, f64::min);
     if nearest > wanted {
         return Err(nothing_accepted(wanted, problem.spent(), nearest));
     }
@@ -90,14 +85,18 @@ fn settle_tolerance(
     Ok(())
 }
 
+/// The law of a step, with `spread` times the covariance of the `particles`.
+fn step_law(particles: &Gaussian, spread: f64) -> Result<Whitener> {
+    let cause = "the particles have collapsed to a point";
+    Whitener::regularised(&(&particles.covariance * spread))
+        .ok_or_else(|| Error::failed(cause, "use more particles"))
+}
+
 /// The number of particles, which the budget must cover several times.
 fn particle_count(problem: &Problem, default: usize) -> Result<usize> {
     let budget = problem.budget;
-    let particles = problem
-        .options
-        .abc
-        .particles
-        .unwrap_or(default.min(budget / 10).max(20));
+    let usual = default.min(budget / 10).max(20);
+    let particles = problem.options.abc.particles.unwrap_or(usual);
     if budget < 4 * particles {
         return Err(Error::input(
             format!("{budget} simulations are too few for {particles} particles"),

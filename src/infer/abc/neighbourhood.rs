@@ -1,12 +1,14 @@
 //! `sbil` (Creel and Kristensen, Algorithm 1) and `rejection`: weigh the pairs that lie nearest the data.
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use rand_distr::{Beta, StandardNormal};
 
 use super::{Metric, nothing_accepted, require_spread};
 use crate::infer::{Kernel, Posterior, Problem};
-use crate::numeric::{LinearFit, effective_size, normalise_logs, resample};
+use crate::numeric::{
+    LinearFit, count_where, difference, effective_size, indices_where, minimum, normalise_logs,
+    shuffled, squared_norm, stack, stepped,
+};
 use crate::{Error, Matrix, Result, Rng};
 
 impl Kernel {
@@ -25,12 +27,9 @@ impl Kernel {
         if self == Self::Gaussian {
             return normal;
         }
-        let squared_radius = Beta::new(
-            0.5 * p as f64,
-            if self == Self::Uniform { 1.0 } else { 2.0 },
-        )
-        .map_or(1.0, |law| rng.sample(law));
-        let scale = (squared_radius / normal.iter().map(|z| z * z).sum::<f64>()).sqrt();
+        let edge = if self == Self::Uniform { 1.0 } else { 2.0 };
+        let squared_radius = Beta::new(0.5 * p as f64, edge).map_or(1.0, |law| rng.sample(law));
+        let scale = (squared_radius / squared_norm(&normal)).sqrt();
         normal.iter().map(|z| z * scale).collect()
     }
 }
@@ -74,18 +73,17 @@ fn from_reference(problem: &Problem, style: Style) -> Result<Posterior> {
     let marginals = (0..thetas.width())
         .map(|j| weigh(problem, style, &thetas, &moments, metric.only(j), |_| 0.0))
         .collect::<Result<Vec<_>>>()?;
-    let sizes = marginals
-        .iter()
-        .map(|part| effective_size(&part.weights).round() as usize);
-    let size = sizes.min().unwrap_or(0);
+    let size_of = |part: &Posterior| effective_size(&part.weights).round() as usize;
+    let size = marginals.iter().map(size_of).min().unwrap_or(0);
     let mut draws = Matrix::zeros(size, thetas.width());
     let mut rng = problem.sampler_seed().rng();
     for (j, part) in marginals.iter().enumerate() {
-        let mut rows = resample(&part.weights, size, &mut rng);
-        rows.shuffle(&mut rng);
-        rows.into_iter()
+        for (i, row) in shuffled(&part.weights, size, &mut rng)
+            .into_iter()
             .enumerate()
-            .for_each(|(i, row)| draws.row_mut(i)[j] = part.draws.row(row)[j]);
+        {
+            draws.row_mut(i)[j] = part.draws.row(row)[j];
+        }
     }
     let mut posterior = Posterior::weighted(draws, vec![1.0; size]);
     require_spread(&mut posterior)?;
@@ -113,10 +111,7 @@ fn tolerance_for(kept: usize, kernel: Kernel, metric: &Metric, moments: &Matrix)
     }
     // Pairs are tied on the edge. All go in or all stay out, whichever count is nearer in ratio.
     let distances = metric.distances(moments);
-    let with_ties = distances
-        .iter()
-        .filter(|&&distance| distance <= edge)
-        .count();
+    let with_ties = count_where(&distances, |&distance| distance <= edge);
     let takes_ties = with_ties * inside < kept * kept;
     Ok(match (takes_ties, is_smooth) {
         (true, true) => distances
@@ -140,22 +135,16 @@ pub(super) fn weigh(
     let options = &problem.options.abc;
     let count = thetas.len();
     let kernel = options.kernel.unwrap_or(style.kernel);
-    let by_share = options
-        .quantile
-        .map(|share| (share * count as f64).round() as usize);
-    let kept = options
-        .neighbours
-        .or(by_share)
-        .unwrap_or((style.kept)(count));
+    let share = |share: f64| (share * count as f64).round() as usize;
+    let given = options.neighbours.or(options.quantile.map(share));
+    let kept = given.unwrap_or((style.kept)(count));
     let tolerance = match options.tolerance {
         Some(tolerance) => tolerance,
         None => tolerance_for(kept, kernel, &metric, moments)?,
     };
     if options.noisy {
         // Fearnhead and Prangle's noisy ABC: perturbing the data by the kernel makes the posterior calibrated.
-        let used: Vec<usize> = (0..metric.factors.len())
-            .filter(|&j| metric.factors[j] > 0.0)
-            .collect();
+        let used = indices_where(metric.factors.len(), |j| metric.factors[j] > 0.0);
         let noise = kernel.draw(used.len(), &mut problem.sampler_seed().rng());
         used.iter()
             .zip(noise)
@@ -163,35 +152,21 @@ pub(super) fn weigh(
     }
     let distances = metric.distances(moments);
     // Discrete moments can match exactly, and then a tolerance of zero is meaningful.
-    let weight = |row: usize| {
-        kernel.weight(if distances[row] == 0.0 {
-            0.0
-        } else {
-            distances[row] / tolerance
-        })
+    let weight = |row: usize| match distances[row] {
+        0.0 => kernel.weight(0.0),
+        distance => kernel.weight(distance / tolerance),
     };
-    let rows: Vec<usize> = (0..count).filter(|&row| weight(row) > 0.0).collect();
+    let rows = indices_where(count, |row| weight(row) > 0.0);
     if rows.is_empty() {
-        return Err(nothing_accepted(
-            tolerance,
-            count,
-            distances.iter().copied().fold(f64::INFINITY, f64::min),
-        ));
+        return Err(nothing_accepted(tolerance, count, minimum(&distances)));
     }
-    let log_weights: Vec<f64> = rows
-        .iter()
-        .map(|&row| weight(row).ln() + log_importance(thetas.row(row)))
-        .collect();
+    let log_weight = |&row: &usize| weight(row).ln() + log_importance(thetas.row(row));
+    let weights = normalise_logs(&Vec::from_iter(rows.iter().map(log_weight)));
     let mut draws = thetas.select_rows(rows.clone());
-    let weights = normalise_logs(&log_weights);
     let mut is_unadjusted = false;
     if options.adjust.unwrap_or(style.adjusts && !options.noisy) {
-        let offsets = Matrix::new(
-            rows.iter()
-                .flat_map(|&row| metric.offsets(moments.row(row)))
-                .collect(),
-            moments.width(),
-        );
+        let offsets = |&row: &usize| Vec::from_iter(metric.offsets(moments.row(row)));
+        let offsets = stack(rows.iter().map(offsets));
         is_unadjusted = adjust(problem, &mut draws, &offsets, &weights).is_none();
     }
     let mut posterior = Posterior::weighted(draws, weights);
@@ -215,12 +190,7 @@ fn adjust(problem: &Problem, draws: &mut Matrix, offsets: &Matrix, weights: &[f6
     let fit = LinearFit::new(offsets, &us, weights, 1e-6).filter(|_| has_enough)?;
     let at_data = fit.predict(&vec![0.0; offsets.width()]);
     for (i, (u, offset)) in us.rows().zip(offsets.rows()).enumerate() {
-        let mut moved: Vec<f64> = u
-            .iter()
-            .zip(fit.predict(offset))
-            .zip(&at_data)
-            .map(|((u, fitted), at_data)| u - fitted + at_data)
-            .collect();
+        let mut moved = stepped(&difference(u, &fit.predict(offset)), 1.0, &at_data);
         // A whole number has no line to move along.
         for (j, parameter) in problem.prior().free().enumerate() {
             if parameter.marginal.is_whole() {

@@ -1,14 +1,12 @@
 //! Adaptive sequential Monte Carlo ABC (Del Moral, Doucet and Jasra 2012), with one simulation per particle.
 
 use neural_moments_models::Purpose;
-use rand::RngExt;
 
-use super::{Metric, particle_count, require_spread, settle_tolerance};
+use super::{Metric, particle_count, require_spread, settle_tolerance, step_law};
 use crate::infer::law::successes;
-use crate::infer::{Posterior, Problem};
-use crate::numeric::{Gaussian, Whitener, effective_size, resample};
-use crate::words::command;
-use crate::{Error, Matrix, Result, Rng, Seed};
+use crate::infer::{Posterior, Problem, failure};
+use crate::numeric::{Gaussian, Whitener, accepts, effective_size, pick, resample, stack};
+use crate::{Matrix, Result, Rng, Seed};
 
 /// The share of particles that each cut in the tolerance keeps: the paper's α.
 const SURVIVAL: f64 = 0.8;
@@ -18,8 +16,8 @@ const DIVERSITY: f64 = 0.3;
 /// A distance with a random number that breaks its ties, so that a tolerance can fall smoothly
 /// through a value that many simulations share, as those of counts do.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) struct Reach {
-    pub distance: f64,
+struct Reach {
+    distance: f64,
     lot: u64,
 }
 
@@ -54,7 +52,7 @@ pub(super) struct Particle {
     pub theta: Vec<f64>,
     u: Vec<f64>,
     log_prior: f64,
-    pub reach: Reach,
+    reach: Reach,
 }
 
 /// The ABC Metropolis move (Marjoram, Molitor, Plagnol and Tavaré 2003) at one tolerance.
@@ -109,8 +107,7 @@ impl Move<'_> {
     fn offer(&self, particle: &Particle, rng: &mut Rng) -> Option<Particle> {
         let u = self.step.draw(&particle.u, 1.0, rng);
         let (theta, log_prior) = self.problem.coordinates.locate(&u)?;
-        let is_accepted = rng.random::<f64>().ln() < log_prior - particle.log_prior;
-        is_accepted.then_some(Particle {
+        accepts(log_prior - particle.log_prior, rng).then_some(Particle {
             theta,
             u,
             log_prior,
@@ -122,34 +119,21 @@ impl Move<'_> {
 /// Equally weighted particles within `tolerance` of the data, nearest first.
 pub(super) struct Population {
     pub particles: Vec<Particle>,
-    pub tolerance: Reach,
+    tolerance: Reach,
     metric: Metric,
     pub steps: usize,
 }
 
 /// Each distinct particle with its number of copies. Copies are adjacent.
 fn distinct(particles: &[Particle]) -> (Vec<&Particle>, Vec<f64>) {
-    particles
-        .chunk_by(|a, b| a.u == b.u)
-        .map(|copies| (&copies[0], copies.len() as f64))
-        .unzip()
+    let copies = particles.chunk_by(|a, b| a.u == b.u);
+    copies.map(|own| (&own[0], own.len() as f64)).unzip()
 }
 
 impl Population {
     pub fn mover<'a>(&'a self, problem: &'a Problem<'a>) -> Result<Move<'a>> {
-        let us = Matrix::from_rows(
-            problem.prior().dimension(),
-            self.particles.iter().map(|particle| &particle.u),
-        );
-        let step = Whitener::regularised(
-            &(Gaussian::of(&us).covariance * (2.0 / us.width() as f64).min(1.0)),
-        );
-        let step = step.ok_or_else(|| {
-            Error::failed(
-                "the particles have collapsed to a point",
-                "use more particles",
-            )
-        })?;
+        let us = stack(self.particles.iter().map(|particle| &particle.u));
+        let step = step_law(&Gaussian::of(&us), (2.0 / us.width() as f64).min(1.0))?;
         Ok(Move {
             problem,
             metric: &self.metric,
@@ -176,12 +160,8 @@ impl Population {
             }
         }
         sort(&mut particles);
-        let Some(farthest) = particles.last() else {
-            return Err(Error::failed(
-                "every simulation failed",
-                format!("run {} on the model", command("check")),
-            ));
-        };
+        let farthest = particles.last();
+        let farthest = farthest.ok_or_else(|| failure::of_model("every simulation failed"))?;
         let tolerance = Reach::all_at(farthest.reach.distance.max(goal));
         Ok(Self {
             particles,
@@ -189,6 +169,11 @@ impl Population {
             metric,
             steps: 0,
         })
+    }
+
+    pub fn settle_tolerance(&self, problem: &Problem, posterior: &mut Posterior) -> Result<()> {
+        let nearest = self.particles[0].reach.distance;
+        settle_tolerance(problem, posterior, self.tolerance.distance, nearest)
     }
 
     /// Whether `particles` are worth this share of the whole population, once copies are allowed for.
@@ -200,12 +185,9 @@ impl Population {
     fn tighten(&mut self, count: usize, goal: f64, rng: &mut Rng) {
         let last = (SURVIVAL * (self.particles.len() - 1) as f64) as usize;
         let next = self.particles[last].reach.at_least(goal);
-        let alive = self
-            .particles
-            .partition_point(|particle| particle.reach <= next);
+        let alive = self.particles.partition_point(|own| own.reach <= next);
         if self.is_diverse(&self.particles[..alive], DIVERSITY) {
-            let copies = resample(&vec![1.0; alive], count, rng).into_iter();
-            self.particles = copies.map(|i| self.particles[i].clone()).collect();
+            self.particles = pick(&self.particles, &resample(&vec![1.0; alive], count, rng));
             self.tolerance = next;
         }
     }
@@ -214,12 +196,12 @@ impl Population {
     /// `least_acceptance` of moves succeed.
     pub fn evolve(
         problem: &Problem,
-        count: usize,
+        usual_count: usize,
         budget: usize,
         least_acceptance: f64,
     ) -> Result<Self> {
         let goal = problem.options.abc.tolerance.unwrap_or(0.0);
-        let monitor = &problem.simulator.monitor;
+        let count = particle_count(problem, usual_count)?;
         let mut rng = problem.sampler_seed().rng();
         let mut population = Self::from_prior(problem, count, goal)?;
         let mut acceptance = 1.0;
@@ -236,15 +218,14 @@ impl Population {
             population.steps += 1;
             let mut moved = population.particles.clone();
             let seeds = problem.stage_seeds(population.steps, count);
-            let outcome = population
-                .mover(problem)?
-                .apply(&mut moved, &seeds, &mut rng)?;
+            let mover = population.mover(problem)?;
+            let outcome = mover.apply(&mut moved, &seeds, &mut rng)?;
             acceptance = 0.7 * acceptance + 0.3 * outcome.nearness;
             sort(&mut moved);
             population.particles = moved;
-            monitor.progress("sampling", problem.spent().min(budget - 1), budget);
+            problem.progress("sampling", problem.spent().min(budget - 1), budget);
         }
-        monitor.progress("sampling", budget, budget);
+        problem.progress("sampling", budget, budget);
         Ok(population)
     }
 }
@@ -258,27 +239,11 @@ fn sort(particles: &mut [Particle]) {
 }
 
 pub(in crate::infer) fn sequential_monte_carlo(problem: &Problem) -> Result<Posterior> {
-    let population = Population::evolve(
-        problem,
-        particle_count(problem, 1_000)?,
-        problem.budget,
-        0.0,
-    )?;
+    let population = Population::evolve(problem, 1_000, problem.budget, 0.0)?;
     let (particles, copies) = distinct(&population.particles);
-    let mut posterior = Posterior::weighted(
-        Matrix::from_rows(
-            problem.prior().dimension(),
-            particles.iter().map(|p| &p.theta),
-        ),
-        copies,
-    );
+    let mut posterior = Posterior::weighted(stack(particles.iter().map(|own| &own.theta)), copies);
     posterior.note("steps", population.steps);
-    settle_tolerance(
-        problem,
-        &mut posterior,
-        population.tolerance.distance,
-        &[particles[0].reach.distance],
-    )?;
+    population.settle_tolerance(problem, &mut posterior)?;
     require_spread(&mut posterior)?;
     Ok(posterior)
 }

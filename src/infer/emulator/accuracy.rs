@@ -2,11 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::design::{Design, DesignPoint};
+use super::design::Design;
 use super::emulated::Emulated;
 use super::tilt;
 use crate::infer::sampler::{Sampler, WarmUp};
-use crate::numeric::{Weighted, effective_size, normalise_logs, range, resample};
+use crate::numeric::{
+    Rows, Weighted, difference, effective_size, normalise_logs, pick, range, resample,
+};
 use crate::{Matrix, Result, Rng};
 
 /// The tails whose probabilities are checked, as those of the tail ESS are.
@@ -35,10 +37,8 @@ impl Accuracy {
         let points = &design.points;
         let intensities = Vec::from_iter(points.iter().map(|point| design.log_intensity(&point.u)));
         let weights_by = |log_criterion: &dyn Fn(usize) -> f64| {
-            let logs: Vec<f64> = (0..points.len())
-                .map(|i| log_criterion(i) + points[i].log_prior - intensities[i])
-                .collect();
-            normalise_logs(&logs)
+            let log_weight = |i| log_criterion(i) + points[i].log_prior - intensities[i];
+            normalise_logs(&Vec::from_iter((0..points.len()).map(log_weight)))
         };
         let truly = weights_by(&|i| points[i].evaluation.log_criterion);
         // Without a point that is lonelier than all those with mass, the fit there is an extrapolation that the
@@ -53,22 +53,16 @@ impl Accuracy {
             }
         });
         // Near each other, the weights' squared gap over the larger is the weight times the squared error of its log.
-        let misses: Vec<f64> = truly
-            .iter()
-            .zip(&predicted)
-            .map(|(a, b)| (a - b).powi(2) / a.max(*b).max(1e-300))
-            .collect();
-
-        let shortfalls = Vec::from_iter(truly.iter().zip(&predicted).map(|(a, b)| a - b));
+        let miss = |(a, b): (&f64, &f64)| (a - b).powi(2) / a.max(*b).max(1e-300);
+        let misses = Vec::from_iter(truly.iter().zip(&predicted).map(miss));
+        let shortfalls = difference(&truly, &predicted);
 
         let variances = (0..points[0].theta.len()).flat_map(|j| {
             let values: Vec<f64> = points.iter().map(|point| point.theta[j]).collect();
             let marginal = Weighted::new(&values, &truly);
             let of_fit = error_variances(&values, &marginal, &misses);
             let of_fit = of_fit.map(|variance| variance / emulated.informative_points);
-            of_fit
-                .into_iter()
-                .chain(tilt::noise(&values, &marginal, &shortfalls))
+            (of_fit.into_iter()).chain(tilt::noise(&values, &marginal, &shortfalls))
         });
         // The second finds emulated mass where there are no points to contradict it.
         let expected_size = emulation.size_under(|u| design.log_intensity(u));
@@ -110,13 +104,12 @@ pub(super) fn holds_at(
     direct: &Sampler,
     rng: &mut Rng,
 ) -> Result<bool> {
-    let rows = us.values().par_chunks(us.width());
-    let (candidates, log_scarcities): (Vec<&[f64]>, Vec<f64>) = rows
+    let (candidates, log_scarcities): (Vec<Vec<f64>>, Vec<f64>) = (us.par_rows())
         .step_by(us.len().div_ceil(CANDIDATES))
         .filter_map(|u| {
             let (theta, log_prior) = direct.coordinates.locate(u)?;
             let log_target = emulated.at(&theta).log_criterion + log_prior;
-            Some((u, log_target - design.log_intensity(u)))
+            Some((u.to_vec(), log_target - design.log_intensity(u)))
         })
         .unzip();
     if candidates.is_empty() {
@@ -124,17 +117,10 @@ pub(super) fn holds_at(
     }
     let chances = normalise_logs(&log_scarcities);
     let chosen = resample(&chances, TRIALS, rng);
-    let points = design.evaluate(
-        direct,
-        chosen.iter().map(|&i| candidates[i].to_vec()).collect(),
-    )?;
-    let is_false = |point: &DesignPoint| {
-        (point.evaluation.log_criterion - emulated.at(&point.theta).log_criterion).abs()
-            > GROSS_ERROR
-    };
+    let points = design.evaluate(direct, pick(&candidates, &chosen))?;
     // A trial stands for one over its expected count of the candidates (Hansen and Hurwitz).
     let false_count: f64 = (points.iter().zip(chosen))
-        .filter(|(point, _)| is_false(point))
+        .filter(|(point, _)| emulated.error_at(point).abs() > GROSS_ERROR)
         .map(|(_, i)| 1.0 / (TRIALS as f64 * chances[i]))
         .sum();
     Ok(false_count <= MOST_FALSE_MASS * candidates.len() as f64)

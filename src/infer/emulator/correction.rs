@@ -3,16 +3,16 @@
 //! An emulator that is too coarse to stand in for the criterion still follows its edges and bends, which a mixture of a
 //! few t laws does not. In many dimensions that saves most of the evaluations.
 
-use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::design::Design;
 use super::edges::Edged;
 use super::emulated::Emulated;
+use crate::infer::Posterior;
 use crate::infer::convergence::Convergence;
-use crate::infer::sampler::{MAX_RHAT, Proposal, Run, Sampler};
-use crate::infer::{Posterior, SamplerOptions};
-use crate::{Matrix, Result, Rng};
+use crate::infer::sampler::{Proposal, Run, Sampler};
+use crate::numeric::{accepts, stack};
+use crate::{Result, Rng};
 
 /// The ESS of the emulator's draws, over the goal. No more than that many are offered, so they are nearly independent.
 const POOL: f64 = 8.0;
@@ -46,8 +46,7 @@ pub(super) fn sample(
         let points = design.evaluate(direct, us.to_vec())?;
         for (point, chain) in points.into_iter().zip((0..count).cycle()) {
             let offer = Offer {
-                log_weight: point.evaluation.log_criterion
-                    - emulated.at(&point.theta).log_criterion,
+                log_weight: emulated.error_at(&point),
                 log_volume: point.evaluation.log_volume,
                 theta: point.theta,
             };
@@ -57,8 +56,8 @@ pub(super) fn sample(
             return Ok(None);
         };
         let worst = Convergence::worst(&run.posterior.draws, count);
-        if worst.least_ess() >= goal && worst.rhat <= MAX_RHAT {
-            run.posterior.note("evaluations", design.evaluations());
+        if worst.meets(goal) {
+            run.posterior.note("evaluations", design.evaluations);
             return Ok(Some(run));
         }
         // The first few draws of each chain can halve an early ESS.
@@ -66,11 +65,7 @@ pub(super) fn sample(
         if foreseen < goal {
             break;
         }
-        (direct.monitor).progress(
-            "sampling",
-            worst.least_ess().min(goal - 1.0) as usize,
-            goal as usize,
-        );
+        direct.progress(worst, goal);
     }
     Ok(None)
 }
@@ -87,11 +82,7 @@ fn pool(
     if !edged.is_sharp(design)? {
         return Ok(None);
     }
-    let options = SamplerOptions {
-        ess: POOL * direct.options.ess,
-        budget: Some(8 * direct.options.budget()),
-        ..direct.options.clone()
-    };
+    let options = direct.options.longer(POOL * direct.options.ess, 8);
     let sampler = direct.on(&edged, &options);
     let Run { posterior, .. } = sampler.run_from(sampler.warm_up_from(start)?)?;
     let thetas = posterior.draws.rows();
@@ -103,12 +94,11 @@ fn pool(
 
 /// One step of the independence sampler. A chain starts at its first possible offer.
 fn step(chain: &mut Vec<Offer>, offer: Offer, rng: &mut Rng) {
-    let level = rng.random::<f64>().ln();
+    let current = chain.last().map_or(0.0, |own| own.log_weight);
+    let is_accepted = accepts(offer.log_weight - current, rng);
     match chain.last() {
         None if !offer.log_weight.is_finite() => {}
-        Some(state) if !(offer.log_weight - state.log_weight).gt(&level) => {
-            chain.push(state.clone())
-        }
+        Some(state) if !is_accepted => chain.push(state.clone()),
         _ => chain.push(offer),
     }
 }
@@ -116,22 +106,9 @@ fn step(chain: &mut Vec<Offer>, offer: Offer, rng: &mut Rng) {
 /// The chains without their first steps, which are the emulator's draws more than the criterion's.
 fn run_of(chains: &[Vec<Offer>]) -> Option<Run> {
     let length = chains.iter().map(Vec::len).min()? * 19 / 20;
-    let draws = || {
-        chains
-            .iter()
-            .flat_map(|chain| &chain[chain.len() - length..])
-    };
-    let first = draws().next().filter(|_| length >= 8)?;
-    let thetas = Matrix::from_rows(first.theta.len(), draws().map(|draw| &draw.theta));
-    let moves = thetas
-        .rows()
-        .zip(thetas.rows().skip(1))
-        .filter(|(a, b)| a != b);
-    let acceptance = moves.count() as f64 / thetas.len() as f64;
-    let mut posterior = Posterior::from_chains(thetas, chains.len());
-    posterior.note("acceptance", acceptance);
-    Some(Run {
-        posterior,
+    let draws = || chains.iter().flat_map(|own| &own[own.len() - length..]);
+    (length >= 8).then(|| Run {
+        posterior: Posterior::with_repeats(stack(draws().map(|draw| &draw.theta)), chains.len()),
         log_volumes: draws().map(|draw| draw.log_volume).collect(),
     })
 }

@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::infer::sampler::{Effort, Evaluation, Proposal, Sampler};
-use crate::numeric::log_sum_exp;
+use crate::infer::sampler::{Effort, Evaluation, Proposal, Sampler, log_intensity};
 use crate::{Result, Rng};
 
 pub(super) struct DesignPoint {
@@ -25,20 +24,13 @@ pub(super) struct Design {
     pub points: Vec<DesignPoint>,
     /// Design points where the criterion is undefined, though the prior allows them.
     pub impossible: Vec<DesignPoint>,
-    /// Each proposal, with the number of points drawn from it.
-    stages: Vec<(usize, Proposal)>,
-    evaluations: usize,
+    /// Each proposal, with the log of the number of points drawn from it.
+    stages: Vec<(f64, Proposal)>,
+    pub draws: usize,
+    pub evaluations: usize,
 }
 
 impl Design {
-    /// No points, with `evaluations` already made.
-    pub fn after(evaluations: usize) -> Self {
-        Self {
-            evaluations,
-            ..Self::default()
-        }
-    }
-
     /// Evaluates the target of `direct` at those of `count` draws from `proposal` that the prior allows.
     pub fn extend(
         &mut self,
@@ -47,14 +39,15 @@ impl Design {
         proposal: Proposal,
         rng: &mut Rng,
     ) -> Result<()> {
-        for point in self.evaluate(direct, (0..count).map(|_| proposal.draw(rng)).collect())? {
+        for point in self.evaluate(direct, proposal.draws(count, rng))? {
             if point.log_target().is_finite() {
                 self.points.push(point);
             } else {
                 self.impossible.push(point);
             }
         }
-        self.stages.push((count, proposal));
+        self.stages.push(((count as f64).ln(), proposal));
+        self.draws += count;
         Ok(())
     }
 
@@ -76,17 +69,7 @@ impl Design {
         Ok(points)
     }
 
-    pub fn evaluations(&self) -> usize {
-        self.evaluations
-    }
-
-    pub fn draws(&self) -> usize {
-        self.stages.iter().map(|(count, _)| count).sum()
-    }
-
-    /// The log of the expected number of points in a unit of volume at `u`.
     pub fn log_intensity(&self, u: &[f64]) -> f64 {
-        let stages = self.stages.iter();
-        log_sum_exp(stages.map(|(count, stage)| (*count as f64).ln() + stage.log_density(u)))
+        log_intensity(&self.stages, u)
     }
 }

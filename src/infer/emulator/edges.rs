@@ -6,7 +6,7 @@ use super::design::{Design, DesignPoint};
 use super::emulated::Emulated;
 use crate::Result;
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::{range, squared_distance};
+use crate::numeric::{range, share_where, squared_distance};
 
 /// An undefined point matters if the emulator puts its log density within this, plus the dimension, of the best one's.
 const RELEVANT_FALL: f64 = 8.0;
@@ -30,12 +30,8 @@ impl<'a> Edged<'a> {
         };
         let has_edge = design.impossible.iter().any(matters);
         let points = design.points.iter().chain(&design.impossible);
-        let mark = |point: &DesignPoint| {
-            (
-                emulated.axes.place(&point.theta),
-                point.log_target().is_finite(),
-            )
-        };
+        let place = |point: &DesignPoint| emulated.axes.place(&point.theta);
+        let mark = |point| (place(point), point.log_target().is_finite());
         Self {
             emulated,
             direct,
@@ -48,16 +44,9 @@ impl<'a> Edged<'a> {
         if self.points.is_empty() {
             return Ok(true);
         }
-        let trials = design
-            .points
-            .par_iter()
-            .map(|point| self.direct.seems_defined(&point.theta));
+        let trials = (design.points.par_iter()).map(|own| self.direct.seems_defined(&own.theta));
         let trials: Vec<bool> = trials.collect::<Result<_>>()?;
-        let misses = trials
-            .iter()
-            .filter(|&&seems_defined| !seems_defined)
-            .count();
-        Ok(misses as f64 <= MOST_MISSES * trials.len() as f64)
+        Ok(share_where(&trials, |&seems_defined| !seems_defined) <= MOST_MISSES)
     }
 
     fn is_defined(&self, theta: &[f64], effort: Effort) -> Result<bool> {

@@ -3,13 +3,11 @@
 //! A criterion is a level less half the squared length of some residuals. Those are nearly linear in θ, so they are
 //! learnt from far fewer points than the criterion itself would be.
 
-use nalgebra::DMatrix;
-
 use super::design::{Design, DesignPoint};
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Axes, Process, Responses, Smoothness};
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::{Weighted, range};
+use crate::numeric::{Rows, Weighted, dense, difference, range, squared_norm, stack};
 use crate::{Matrix, Result};
 
 /// A point this many sds beyond the posterior's usual radius begins to matter less.
@@ -23,13 +21,9 @@ fn kurtosis(values: &[f64], weights: &[f64]) -> f64 {
     law.expect(|x| (x - mean).powi(4)) / law.expect(|x| (x - mean).powi(2)).powi(2)
 }
 
-fn half_square(residuals: &[f64]) -> f64 {
-    0.5 * residuals.iter().map(|r| r * r).sum::<f64>()
-}
-
 /// The level and the log volume, then the residuals.
 fn parts(evaluation: &Evaluation) -> Vec<f64> {
-    let level = evaluation.log_criterion + half_square(&evaluation.residuals);
+    let level = evaluation.log_criterion + 0.5 * squared_norm(&evaluation.residuals);
     [&[level, evaluation.log_volume], &evaluation.residuals[..]].concat()
 }
 
@@ -72,17 +66,12 @@ impl Emulated {
         let points = &design.points;
         let best = (points.iter()).max_by(|a, b| a.log_target().total_cmp(&b.log_target()))?;
         let origin = parts(&best.evaluation);
-        let places: Vec<Vec<f64>> = (points.iter())
-            .map(|point| axes.place(&point.theta))
-            .collect();
-        let values: Vec<Vec<f64>> = points
-            .iter()
-            .map(|point| parts(&point.evaluation))
-            .collect();
+        let places = stack(points.iter().map(|point| axes.place(&point.theta)));
+        let values = stack(points.iter().map(|point| parts(&point.evaluation)));
         let excesses = excesses(points);
         let responses = Responses {
-            points: DMatrix::from_fn(points.len(), us.width(), |i, j| places[i][j]),
-            values: DMatrix::from_fn(points.len(), origin.len(), |i, j| values[i][j] - origin[j]),
+            points: dense(&places),
+            values: dense(&values.map_rows(origin.len(), |own| difference(own, &origin))),
             slack: excesses.iter().map(|x| (SLACK * x * x).powi(2)).collect(),
             importance: excesses.iter().map(|x| (1.0 + x * x).powi(-2)).collect(),
         };
@@ -91,7 +80,7 @@ impl Emulated {
             interpolant: Process::fit(&responses, start)?,
             informative_points: responses.importance.iter().sum(),
             origin,
-            highest_level: range(values.iter().map(|parts| parts[0])).1,
+            highest_level: range(values.column(0)).1,
         })
     }
 
@@ -105,11 +94,16 @@ impl Emulated {
             .collect();
         // A trend in the level must not make a mode where nothing has been simulated.
         let level = parts[0].min(self.highest_level + 1.0);
-        Evaluation::new(level - half_square(&parts[2..]), parts[1])
+        Evaluation::new(level - 0.5 * squared_norm(&parts[2..]), parts[1])
     }
 
     pub fn at(&self, theta: &[f64]) -> Evaluation {
         self.assemble(&self.interpolant.predict(self.axes.place(theta)))
+    }
+
+    /// The log criterion less the emulated one.
+    pub fn error_at(&self, point: &DesignPoint) -> f64 {
+        point.evaluation.log_criterion - self.at(&point.theta).log_criterion
     }
 
     /// The log criterion at a point, as the other points predict it.

@@ -16,12 +16,12 @@ mod tilt;
 
 use neural_moments_models::Purpose;
 
-use super::SamplerOptions;
 use super::coordinates::Coordinates;
 use super::process::Smoothness;
 use super::sampler::{Proposal, Run, Sampler, WarmUp};
+use super::{SamplerOptions, failure};
 use crate::numeric::resample;
-use crate::{Error, Matrix, Result, Rng};
+use crate::{Matrix, Result, Rng};
 use accuracy::{Accuracy, holds_at};
 use design::Design;
 use edges::Edged;
@@ -55,15 +55,15 @@ enum Outcome {
 
 /// Draws from the target of `direct`: through an emulator if an accurate one can be had, and otherwise directly.
 pub(super) fn sample(direct: &Sampler, cloud: &Matrix) -> Result<Run> {
-    let mut design = Design::after(direct.spent());
-    let outcome = emulate(direct, cloud, &mut design);
-    let direct = direct.after(design.evaluations());
+    let mut design = Design::default();
+    design.evaluations = direct.spent();
+    let outcome = failure::unless_failed(emulate(direct, cloud, &mut design))?;
+    let direct = direct.after(design.evaluations);
     match outcome {
-        Ok(Outcome::Drawn(run)) => Ok(*run),
-        Ok(Outcome::OtherAxes(coordinates, cloud)) => sample(&direct.along(&coordinates), &cloud),
+        Some(Outcome::Drawn(run)) => Ok(*run),
+        Some(Outcome::OtherAxes(coordinates, cloud)) => sample(&direct.along(&coordinates), &cloud),
         // The direct sampler either succeeds, or names the criterion's own fault.
-        Ok(Outcome::Failed) | Err(Error::Failed { .. }) => direct.run(cloud),
-        Err(error) => Err(error),
+        Some(Outcome::Failed) | None => direct.run(cloud),
     }
 }
 
@@ -102,24 +102,15 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
     let mut so_far = Approximation::from_draws(direct.coordinates.unbounded_rows(cloud), &mut rng)?;
     let mut last: Option<Emulated> = None;
     let mut last_progress = 0.0;
-    while design.draws() + round_size(d) <= most {
-        let count = (design.draws() / 3).clamp(round_size(d), most - design.draws());
+    while design.draws + round_size(d) <= most {
+        let count = (design.draws / 3).clamp(round_size(d), most - design.draws);
         // A third of the points lie wider than the posterior, so that its tails are interpolated too.
-        design.extend(
-            direct,
-            count / 3,
-            so_far.widened(1.0 + 1.0 / (d as f64).sqrt())?,
-            &mut rng,
-        )?;
+        let wider = so_far.widened(1.0 + 1.0 / (d as f64).sqrt())?;
+        design.extend(direct, count / 3, wider, &mut rng)?;
         design.extend(direct, count - count / 3, so_far.fitted.clone(), &mut rng)?;
-        let emulated = Emulated::fit(
-            design,
-            (&so_far.us, &so_far.weights),
-            direct.coordinates,
-            last.as_ref()
-                .map_or(Smoothness::USUAL, Emulated::smoothness),
-        );
-        let Some(emulated) = emulated else {
+        let near = (&so_far.us, &so_far.weights[..]);
+        let start = (last.as_ref()).map_or(Smoothness::USUAL, Emulated::smoothness);
+        let Some(emulated) = Emulated::fit(design, near, direct.coordinates, start) else {
             break;
         };
         let emulated = &*last.insert(emulated);
@@ -145,7 +136,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
             if run.posterior.warnings.is_empty()
                 && holds_at(&us, design, emulated, direct, &mut rng)?
             {
-                run.posterior.note("evaluations", design.evaluations());
+                run.posterior.note("evaluations", design.evaluations);
                 return Ok(Outcome::Drawn(run.into()));
             }
             so_far = Approximation::from_draws(us, &mut rng)?;
@@ -154,7 +145,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
         direct
             .monitor
             .progress("simulating", (100.0 * progress) as usize, 100);
-        if support < WELL_PLACED * design.draws() as f64 {
+        if support < WELL_PLACED * design.draws as f64 {
             let rows = resample(&weights, SHOWN_BY, &mut rng);
             let thetas = direct.coordinates.thetas(&us.select_rows(rows));
             if let Some(coordinates) = direct.coordinates.straightened(&thetas) {
@@ -168,7 +159,7 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
         };
         // Accuracy seldom grows faster than the cube of the number of points. One bad fit says little, since the
         // next round's points go to whatever mode it invented.
-        let room = most as f64 / design.draws() as f64;
+        let room = most as f64 / design.draws as f64;
         if room < 2.5 && progress.max(last_progress) * room.powi(3) < 1.0 {
             break;
         }
@@ -184,14 +175,10 @@ fn emulate(direct: &Sampler, cloud: &Matrix, design: &mut Design) -> Result<Outc
 /// Chains on the emulator, long enough that with its own `ess` they meet the goal.
 fn draw(direct: &Sampler, emulated: &Tilted, emulation: WarmUp, ess: f64) -> Result<Run> {
     let goal = direct.options.ess;
-    let options = SamplerOptions {
-        // Their errors' variances add. A draw costs far less than a point, so the chains' is kept the smaller.
-        ess: (1.0 / (1.0 / goal - 1.0 / ess)).max(3.0 * goal),
-        budget: Some(4 * direct.options.budget()),
-        ..direct.options.clone()
-    };
+    // Their errors' variances add. A draw costs far less than a point, so the chains' is kept the smaller.
+    let of_chains = (1.0 / (1.0 / goal - 1.0 / ess)).max(3.0 * goal);
+    let options = direct.options.longer(of_chains, 4);
     let mut run = direct.on(emulated, &options).run_from(emulation)?;
-
     run.posterior.note("emulator_ess", ess);
     Ok(run)
 }

@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::design::DesignPoint;
 use crate::infer::sampler::{Effort, Evaluation, Target};
-use crate::numeric::{Gaussian, Weighted};
+use crate::numeric::{Gaussian, Rows, Weighted};
 use crate::{Matrix, Result};
 
 /// The tilt grows no further beyond this many sds, so it cannot make a mode.
@@ -52,12 +52,12 @@ impl<'a> Tilted<'a> {
         points: &[DesignPoint],
         shortfalls: &[f64],
     ) -> Self {
-        let Gaussian { mean, covariance } = Gaussian::weighted(thetas, weights);
-        let count = 2 * mean.len();
+        let whole = Gaussian::weighted(thetas, weights);
+        let count = 2 * thetas.width();
         let mut tilted = Self {
             emulated,
-            centre: mean,
-            sds: covariance.diagonal().iter().map(|v| v.sqrt()).collect(),
+            sds: whole.sds(),
+            centre: whole.mean,
             slopes: DVector::zeros(count),
         };
         let mut bias = DVector::zeros(count);
@@ -65,10 +65,8 @@ impl<'a> Tilted<'a> {
             bias += shortfall * DVector::from_iterator(count, tilted.features(&point.theta));
         }
         // To first order, a tilt moves the features' means by their covariance times its slopes.
-        let features = thetas
-            .rows()
-            .map(|theta| Vec::from_iter(tilted.features(theta)));
-        let spread = Gaussian::weighted(&Matrix::from_rows(count, features), weights).covariance;
+        let features = thetas.map_rows(count, |theta| Vec::from_iter(tilted.features(theta)));
+        let spread = Gaussian::weighted(&features, weights).covariance;
         if let Some(spread) = (spread + RIDGE * DMatrix::identity(count, count)).cholesky() {
             tilted.slopes = spread.solve(&bias);
         }

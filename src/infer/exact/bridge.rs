@@ -2,12 +2,12 @@
 //!
 //! An estimated likelihood is tempered as it stands. While β is small its noise hardly matters, so few particles serve.
 
-use rand::RngExt;
-
 use super::target::Target;
-use crate::infer::sampler::{Point, Proposal};
-use crate::numeric::{effective_size, log_sum_exp, normalise_logs, resample};
-use crate::{Error, Matrix, Result, Rng};
+use crate::infer::sampler::{Point, Proposal, positions};
+use crate::numeric::{
+    bisect, effective_size, log_sum_exp, normalise_logs, pick, resample, share_where, tempered,
+};
+use crate::{Error, Result, Rng};
 
 /// Each rise in β leaves this share of the points effective.
 const KEPT: f64 = 0.5;
@@ -37,12 +37,12 @@ impl Origin {
     fn log_ratio(&self, point: &Point) -> f64 {
         match self {
             Self::Prior => point.log_criterion,
-            Self::Near(proposal) => point.log_target - proposal.log_density(&point.u),
+            Self::Near(proposal) => point.log_weight(proposal),
         }
     }
 
     fn log_tempered(&self, point: &Point, power: f64) -> f64 {
-        if is_possible(point) {
+        if point.is_possible() {
             point.log_target - (1.0 - power) * self.log_ratio(point)
         } else {
             f64::NEG_INFINITY
@@ -59,10 +59,6 @@ pub(super) struct Population {
     pub temperatures: usize,
 }
 
-fn is_possible(point: &Point) -> bool {
-    point.log_target.is_finite()
-}
-
 pub(super) fn cross(target: &mut Target, origin: &Origin, rng: &mut Rng) -> Result<Population> {
     let size = target.population();
     let (mut points, mut log_evidence) = first_points(target, origin, size, rng)?;
@@ -75,7 +71,7 @@ pub(super) fn cross(target: &mut Target, origin: &Origin, rng: &mut Rng) -> Resu
         let weights = normalise_logs(&logs);
         if rise == 1.0 - power || !target.affords(2 * size) {
             target.require_time()?;
-            target.simulator.monitor.progress("bridging", 100, 100);
+            target.progress("bridging", 100.0);
             return Ok(Population {
                 points,
                 weights,
@@ -84,29 +80,21 @@ pub(super) fn cross(target: &mut Target, origin: &Origin, rng: &mut Rng) -> Resu
             });
         }
         power += rise;
-        let positions = Matrix::from_rows(points[0].u.len(), points.iter().map(|point| &point.u));
-        let proposal = Proposal::fit(&positions, &weights, rng)?;
-        points = Vec::from_iter(
-            resample(&weights, size, rng)
-                .into_iter()
-                .map(|i| points[i].clone()),
-        );
+        let proposal = Proposal::fit(&positions(&points), &weights, rng)?;
+        points = pick(&points, &resample(&weights, size, rng));
         let effort = target.effort;
         target.sharpen(&points, power)?;
         // Old estimates that were lucky would never be given up for new ones.
         if target.effort > effort {
             let again = target.evaluate(points.iter().map(|point| point.u.clone()).collect())?;
             (points.iter_mut().zip(again))
-                .filter(|(_, new)| is_possible(new))
+                .filter(|(_, new)| new.is_possible())
                 .for_each(|(old, new)| *old = new);
         }
         let height = |point: &Point| origin.log_tempered(point, power);
         rejuvenate(target, &mut points, &proposal, height, rng)?;
         target.require_time()?;
-        target
-            .simulator
-            .monitor
-            .progress("bridging", (99.0 * power.powf(0.25)) as usize, 100);
+        target.progress("bridging", 99.0 * power.powf(0.25));
     }
     Err(Error::failed(
         format!(
@@ -129,7 +117,12 @@ fn first_points(
         let us = (0..size)
             .map(|_| origin.draw(target, rng))
             .collect::<Result<Vec<_>>>()?;
-        points.extend(target.evaluate(us.clone())?.into_iter().filter(is_possible));
+        points.extend(
+            target
+                .evaluate(us.clone())?
+                .into_iter()
+                .filter(Point::is_possible),
+        );
         tried += size;
         // Every particle may have died where more would not.
         if points.is_empty() && target.is_estimated() {
@@ -148,24 +141,14 @@ fn first_points(
 
 /// The largest rise in β, up to `most`, that keeps enough of the points effective.
 fn largest_rise(log_ratios: &[f64], most: f64) -> f64 {
-    let keeps_enough = |rise: f64| {
-        let weights = normalise_logs(&Vec::from_iter(log_ratios.iter().map(|ratio| rise * ratio)));
-        effective_size(&weights) >= KEPT * weights.len() as f64
-    };
+    let least = KEPT * log_ratios.len() as f64;
+    let keeps_enough = |rise| effective_size(&tempered(log_ratios, rise)) >= least;
     if keeps_enough(most) {
         return most;
     }
     // In logs, since under a vague prior the likelihood spans hundreds of orders of magnitude.
-    let (mut low, mut high) = (f64::MIN_POSITIVE.ln(), most.ln());
-    for _ in 0..14 {
-        let middle = 0.5 * (low + high);
-        *(if keeps_enough(middle.exp()) {
-            &mut low
-        } else {
-            &mut high
-        }) = middle;
-    }
-    low.exp()
+    let (low, high) = (f64::MIN_POSITIVE.ln(), most.ln());
+    bisect(low, high, 14, |log| keeps_enough(log.exp())).exp()
 }
 
 /// Metropolis–Hastings moves to fresh draws from the `proposal`, and random walks where it fits too poorly for those.
@@ -179,39 +162,20 @@ fn rejuvenate(
     let log_weight = |point: &Point| log_height(point) - proposal.log_density(&point.u);
     let mut is_renewed = vec![false; points.len()];
     for _ in 0..MOST_SWEEPS {
-        let offers = target.evaluate(points.iter().map(|_| proposal.draw(rng)).collect())?;
+        let offers = target.evaluate(proposal.draws(points.len(), rng))?;
         for ((point, offer), is_renewed) in points.iter_mut().zip(offers).zip(&mut is_renewed) {
-            *is_renewed |= consider(point, offer, log_weight, rng);
+            *is_renewed |= point.consider(offer, log_weight, rng);
         }
-        let renewed = is_renewed.iter().filter(|&&flag| flag).count() as f64 / points.len() as f64;
+        let renewed = share_where(&is_renewed, |&flag| flag);
         if renewed >= RENEWED || !target.affords(2 * points.len()) {
             break;
         }
         if renewed < RENEWED / 2.0 {
-            let steps = target.evaluate(
-                points
-                    .iter()
-                    .map(|point| proposal.step(&point.u, rng))
-                    .collect(),
-            )?;
-            for (point, step) in points.iter_mut().zip(steps) {
-                consider(point, step, &log_height, rng);
+            let steps = Vec::from_iter(points.iter().map(|point| proposal.step(&point.u, rng)));
+            for (point, step) in points.iter_mut().zip(target.evaluate(steps)?) {
+                point.consider(step, &log_height, rng);
             }
         }
     }
     Ok(())
-}
-
-/// Whether the point has moved to the `offer`.
-fn consider(
-    point: &mut Point,
-    offer: Point,
-    log_weight: impl Fn(&Point) -> f64,
-    rng: &mut Rng,
-) -> bool {
-    let accepts = rng.random::<f64>().ln() < log_weight(&offer) - log_weight(point);
-    if accepts {
-        *point = offer;
-    }
-    accepts
 }

@@ -6,11 +6,12 @@ use rayon::prelude::*;
 
 use super::target::Target;
 use super::{pareto, patches};
-use crate::infer::Posterior;
-use crate::infer::convergence::Convergence;
-use crate::infer::sampler::{Archive, MAX_RHAT, Point, Proposal, stage_size};
-use crate::numeric::{Gaussian, effective_size, log_sum_exp, normalise_logs, resample};
-use crate::words::setting;
+use crate::infer::convergence::{Convergence, MAX_RHAT};
+use crate::infer::sampler::{Archive, Point, Proposal, positions, stage_size};
+use crate::infer::{Posterior, failure};
+use crate::numeric::{
+    Gaussian, ascending, effective_size, indices_where, log_sum_exp, normalise_logs, pick, resample,
+};
 use crate::{Error, Matrix, Result, Rng};
 
 const MOST_PILOTS: usize = 8;
@@ -49,14 +50,10 @@ pub(super) fn sample(target: &mut Target, proposal: Proposal, rng: &mut Rng) -> 
             let reached =
                 (sample.ess / target.goal()).min(sample.worst.least_ess() / target.aims.ess);
             if reached >= 1.0 && sample.is_reliable() && sample.worst.rhat <= MAX_RHAT {
-                target.simulator.monitor.progress("weighing", 100, 100);
+                target.progress("weighing", 100.0);
                 return Ok(sample);
             }
-            (target.simulator.monitor).progress(
-                "weighing",
-                (99.0 * reached.min(1.0)) as usize,
-                100,
-            );
+            target.progress("weighing", 99.0 * reached.min(1.0));
             count = (drawn * (1.05 / reached - 1.0).clamp(0.15, 3.0)) as usize;
             let is_efficient = sample.ess >= POOR_EFFICIENCY * 0.5f64.powi(round as i32) * drawn;
             // Early proposals are cheap to give up. For later ones, more draws may yet show the tail to be light.
@@ -73,7 +70,7 @@ pub(super) fn sample(target: &mut Target, proposal: Proposal, rng: &mut Rng) -> 
         target.sharpen(&archive.points, 1.0)?;
         proposal = refit(&archive, rng)?;
     }
-    target.simulator.monitor.progress("weighing", 100, 100);
+    target.progress("weighing", 100.0);
     best.ok_or_else(no_weight)
 }
 
@@ -127,8 +124,8 @@ impl Draws {
         rng: &mut Rng,
     ) -> Result<()> {
         let count = count.min(target.left_in_budget().max(16 * target.aims.chains));
-        let points = target.evaluate((0..count).map(|_| proposal.draw(rng)).collect())?;
-        let log_weight = |point: &Point| point.log_target - proposal.log_density(&point.u);
+        let points = target.evaluate(proposal.draws(count, rng))?;
+        let log_weight = |point: &Point| point.log_weight(proposal);
         (self.log_weights).par_extend(points.par_iter().with_min_len(256).map(log_weight));
         self.points.extend(points);
         Ok(())
@@ -138,39 +135,27 @@ impl Draws {
 fn no_weight() -> Error {
     Error::failed(
         "the likelihood is zero at nearly every θ drawn near its peak",
-        format!(
-            "allow for measurement error, or use {}",
-            setting("method", "synthetic")
-        ),
+        failure::or_use("allow for measurement error", "synthetic"),
     )
 }
 
 /// The resampling whose variances are nearest the weighted ones. In a heavy tail, a draw that is worth a tenth of a
 /// copy and gets a whole one can add a fifth to an sd.
-fn likest(resamplings: Vec<Matrix>, thetas: &Matrix, weights: &[f64]) -> Matrix {
-    let possible = Vec::from_iter((0..weights.len()).filter(|&i| weights[i] > 0.0));
-    let weights = Vec::from_iter(possible.iter().map(|&i| weights[i]));
+fn likest(mut resamplings: Vec<Matrix>, thetas: &Matrix, weights: &[f64]) -> Matrix {
+    let possible = indices_where(weights.len(), |i| weights[i] > 0.0);
+    let weights = pick(weights, &possible);
     let wanted = Gaussian::weighted(&thetas.select_rows(possible), &weights).covariance;
     let error = |own: &Matrix| {
-        let ratios = Gaussian::of(own)
-            .covariance
-            .diagonal()
-            .component_div(&wanted.diagonal());
-        ratios.add_scalar(-1.0).norm()
+        let variances = Gaussian::of(own).covariance.diagonal();
+        (variances.component_div(&wanted.diagonal()).add_scalar(-1.0)).norm()
     };
-    let judged = resamplings.into_iter().map(|own| (error(&own), own));
-    judged
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .unwrap_or_default()
-        .1
+    let errors = Vec::from_iter(resamplings.iter().map(error));
+    resamplings.swap_remove(ascending(&errors, 1)[0])
 }
 
 impl Sample {
     fn new(target: &Target, draws: &Draws, rng: &mut Rng) -> Result<Self> {
-        let Draws {
-            points,
-            log_weights,
-        } = draws;
+        let (points, log_weights) = (&draws.points, &draws.log_weights);
         let chains = target.aims.chains;
         let offers = points.len() / chains;
         let groups = || log_weights.chunks_exact(offers).take(chains);
@@ -180,10 +165,7 @@ impl Sample {
         let weights = normalise_logs(log_weights);
         let ess = effective_size(&weights);
         let length = ((DRAWS_KEPT * ess) as usize / chains).min(offers).max(16);
-        let all = points
-            .iter()
-            .map(|point| target.coordinates.theta(&point.u));
-        let all = Matrix::from_rows(points[0].u.len(), all);
+        let all = target.coordinates.thetas(&positions(points));
         let shares = Vec::from_iter(groups().map(normalise_logs));
         // Repeats stand side by side, so the autocorrelations count them.
         let resampled = |_| {
@@ -192,11 +174,7 @@ impl Sample {
             });
             all.select_rows(Vec::from_iter(chains))
         };
-        let thetas = likest(
-            Vec::from_iter((0..RESAMPLINGS).map(resampled)),
-            &all,
-            &weights,
-        );
+        let thetas = likest((0..RESAMPLINGS).map(resampled).collect(), &all, &weights);
         Ok(Self {
             log_weights: log_weights.clone(),
             ess,
@@ -228,17 +206,11 @@ impl Sample {
         if ess < LEAST_ESS.min(goal) && !is_budgeted {
             return Err(Error::failed(
                 format!("importance sampling ended with only {state}"),
-                format!(
-                    "check that the data identify every parameter, or use {}",
-                    setting("method", "synthetic")
-                ),
+                failure::or_use("check that the data identify every parameter", "synthetic"),
             ));
         }
-        let moves = self.thetas.rows().zip(self.thetas.rows().skip(1));
-        let acceptance = moves.filter(|(a, b)| a != b).count() as f64 / self.thetas.len() as f64;
         let is_reliable = self.is_reliable();
-        let mut posterior = Posterior::from_chains(self.thetas, target.aims.chains);
-        posterior.note("acceptance", acceptance);
+        let mut posterior = Posterior::with_repeats(self.thetas, target.aims.chains);
         posterior.note("pareto_k", pareto_k);
         if is_budgeted && self.worst.least_ess() < goal {
             posterior.warn("budget-exhausted", format!("The budget of evaluations ran out with {state}. The intervals are rough; raise sampler.budget."));

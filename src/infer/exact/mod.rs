@@ -14,6 +14,7 @@ mod tests;
 
 use neural_moments_models::{Likelihood, Purpose};
 
+use super::coordinates::is_continuous;
 use super::sampler::Proposal;
 use super::{Evidence, Observed, Posterior, SamplerOptions};
 use crate::numeric::normalise_logs;
@@ -60,10 +61,7 @@ pub(super) fn likelihood(
     prior: &Prior,
     observed: &Observed,
 ) -> Result<Box<dyn Likelihood>> {
-    let found = observed
-        .sample
-        .as_ref()
-        .map(|sample| model.likelihood(sample, prior));
+    let found = (observed.sample.as_ref()).map(|sample| model.likelihood(sample, prior));
     found.transpose()?.flatten().ok_or_else(|| {
         let cause = format!("`{}` has no exact likelihood", model.description().name);
         Error::pairing(cause, "use a simulation-based method, such as cue")
@@ -92,20 +90,14 @@ pub(crate) fn from_prior(
 /// What is nearer to the posterior than the prior is, if anything.
 fn origin(target: &mut Target, neural: Option<&Posterior>) -> Result<Option<Proposal>> {
     let prior = &target.simulator.prior;
-    let is_smooth = !target.is_estimated() && !prior.free().any(|own| own.marginal.is_whole());
+    let is_smooth = !target.is_estimated() && is_continuous(prior);
     if is_smooth && prior.dimension() >= MANY_PARAMETERS {
         let mut starts = prior.trial_points(CLIMBS)?;
         let design = target.simulator.description().design.as_ref();
-        starts.extend(
-            design
-                .map(|own| prior.reduce(own))
-                .filter(|own| prior.contains(own)),
-        );
+        let design = design.map(|own| prior.reduce(own));
+        starts.extend(design.filter(|own| prior.contains(own)));
         starts.extend(neural.map(|own| own.draws.row(0).to_vec()));
-        let starts = starts
-            .iter()
-            .map(|own| target.coordinates.unbounded(own))
-            .collect();
+        let starts = Vec::from_iter(starts.iter().map(|own| target.coordinates.unbounded(own)));
         return peaks::laplace(target, starts);
     }
     Ok(neural.and_then(|own| {

@@ -3,9 +3,9 @@
 
 use rayon::prelude::*;
 
-use crate::infer::sampler::{Point, Proposal};
-use crate::numeric::{Gaussian, Whitener, resample};
-use crate::{Matrix, Result, Rng};
+use crate::infer::sampler::{Point, Proposal, positions};
+use crate::numeric::{Gaussian, ascending, resample};
+use crate::{Result, Rng};
 
 /// The most points that are fitted to.
 const MOST_POINTS: usize = 8_000;
@@ -22,10 +22,9 @@ pub(super) fn fit(points: &[Point], weights: &[f64], rng: &mut Rng) -> Result<Pr
     let (points, weights): (Vec<&Point>, Vec<f64>) = copies
         .map(|own| (&points[own[0]], own.len() as f64))
         .unzip();
-    let positions = Matrix::from_rows(points[0].u.len(), points.iter().map(|point| &point.u));
+    let positions = positions(points.iter().copied());
     let mut proposal = Proposal::fit(&positions, &weights, rng)?;
-    let whole = Gaussian::weighted(&positions, &weights);
-    let Some(metric) = Whitener::regularised(&whole.covariance) else {
+    let Some(metric) = Gaussian::weighted(&positions, &weights).shape() else {
         return Ok(proposal);
     };
     for _ in 0..PATCHES {
@@ -35,9 +34,7 @@ pub(super) fn fit(points: &[Point], weights: &[f64], rng: &mut Rng) -> Result<Pr
             .collect();
         let worst = (0..points.len()).max_by(|&a, &b| shortfalls[a].total_cmp(&shortfalls[b]));
         let distances = metric.distances(&positions, positions.row(worst.unwrap_or(0)));
-        let mut nearest = Vec::from_iter(0..points.len());
-        nearest.sort_unstable_by(|&a, &b| distances[a].total_cmp(&distances[b]));
-        nearest.truncate(NEIGHBOURS * (positions.width() + 1));
+        let nearest = ascending(&distances, NEIGHBOURS * (positions.width() + 1));
         // Half on the point itself, which stretches the patch along the way out to it.
         let mut shares = vec![1.0; nearest.len()];
         shares[0] = nearest.len() as f64;

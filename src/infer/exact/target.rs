@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::Aims;
 use crate::infer::coordinates::Coordinates;
-use crate::infer::sampler::{Point, stage_size};
-use crate::numeric::{effective_size, mean, normalise_logs};
+use crate::infer::sampler::{Evaluation, Point, stage_size};
+use crate::numeric::{average, effective_size, normalise_logs, stack};
 use crate::simulate::Simulator;
 use crate::words::setting;
 use crate::{Error, Matrix, Result, Rng, Seed, words};
@@ -72,6 +72,10 @@ impl<'a> Target<'a> {
             allowed,
             measured: 0.0,
         }
+    }
+
+    pub fn progress(&self, task: &str, percent: f64) {
+        self.simulator.monitor.progress(task, percent as usize, 100);
     }
 
     pub fn is_estimated(&self) -> bool {
@@ -177,24 +181,15 @@ impl<'a> Target<'a> {
 
     /// Each point's criterion is its log likelihood.
     pub fn evaluate(&mut self, us: Vec<Vec<f64>>) -> Result<Vec<Point>> {
-        let located: Vec<_> = us
-            .par_iter()
-            .with_min_len(256)
-            .map(|u| self.locate(u))
-            .collect();
+        let located = Vec::from_par_iter(us.par_iter().with_min_len(256).map(|u| self.locate(u)));
         let thetas = Vec::from_iter(located.iter().flatten().map(|(_, theta)| theta));
         let stream = self.seed.child(Purpose::Stage, self.evaluations);
-        let batches = thetas
-            .par_chunks(self.likelihood.batch())
-            .with_max_len(1)
-            .enumerate();
-        let timed = batches.map(|(index, batch)| {
+        let batches = thetas.par_chunks(self.likelihood.batch()).with_max_len(1);
+        let timed = batches.enumerate().map(|(index, batch)| {
             self.simulator.monitor.check()?;
             let start = Instant::now();
-            let batch = Matrix::from_rows(batch[0].len(), batch);
-            let logs =
-                self.likelihood
-                    .logs(&batch, self.effort, stream.child(Purpose::Shocks, index))?;
+            let seed = stream.child(Purpose::Shocks, index);
+            let logs = self.likelihood.logs(&stack(batch), self.effort, seed)?;
             Ok((logs, start.elapsed().as_secs_f64()))
         });
         let (logs, seconds): (Vec<Vec<f64>>, Vec<f64>) = timed.collect::<Result<_>>()?;
@@ -206,12 +201,7 @@ impl<'a> Target<'a> {
         let point = |(u, located): (Vec<f64>, Option<(f64, Vec<f64>)>)| {
             let found = located.and_then(|(log_prior, _)| Some((log_prior, logs.next()?)));
             let (log_prior, log_criterion) = found.unwrap_or((0.0, f64::NEG_INFINITY));
-            Point {
-                u,
-                log_criterion,
-                log_target: log_criterion + log_prior,
-                log_volume: 0.0,
-            }
+            Point::new(u, &Evaluation::new(log_criterion, 0.0), log_prior)
         };
         Ok(us.into_iter().zip(located).map(point).collect())
     }
@@ -223,14 +213,10 @@ impl<'a> Target<'a> {
         best.dedup_by(|a, b| a.u == b.u);
         best.truncate(NOISE_TRIALS.0);
         while self.is_estimated() {
-            let repeated = best
-                .iter()
-                .flat_map(|point| vec![point.u.clone(); NOISE_TRIALS.1]);
+            let repeated = (best.iter()).flat_map(|point| vec![point.u.clone(); NOISE_TRIALS.1]);
             let estimates = self.evaluate(repeated.collect())?;
-            let each = estimates
-                .chunks(NOISE_TRIALS.1)
-                .map(|own| noise(own, power));
-            let excess = mean(&Vec::from_iter(each)) / MOST_NOISE;
+            let each = estimates.chunks(NOISE_TRIALS.1);
+            let excess = average(each.map(|own| noise(own, power))) / MOST_NOISE;
             if excess <= 1.0 {
                 break;
             }

@@ -53,7 +53,7 @@ fn noise_sds(statistics: &Matrix, thetas: &Matrix) -> Option<Vec<f64>> {
     }
     let scaling = Scaling::fit(statistics);
     let scaled = scaling.apply(statistics);
-    let fit = LinearFit::new(thetas, &scaled, &vec![1.0; thetas.len()], 1e-9)?;
+    let fit = LinearFit::ordinary(thetas, &scaled, 1e-9)?;
     let residuals = fit.residuals(thetas, &scaled);
     let sd = |(j, &factor): (usize, &f64)| {
         if factor > 0.0 {

@@ -48,14 +48,10 @@ pub(super) fn estimate(
         if !(are_unmatched || allows_outliers) {
             break;
         }
-        let allowance = if allows_outliers {
-            Allowance {
-                outliers: true,
-                ..Allowance::default()
-            }
-        } else {
-            found.clone()
-        };
+        let mut allowance = found.clone();
+        if allows_outliers {
+            (allowance.dropped, allowance.outliers) = (Vec::new(), true);
+        }
         posterior = Posterior {
             ignored: allowance.places().collect(),
             allows_outliers: allowance.outliers,

@@ -8,11 +8,13 @@ use neural_moments_models::Purpose;
 use serde::{Deserialize, Serialize};
 
 use super::allowance::{Allowance, BLUR};
+use crate::Result;
 use crate::infer::sampler::Proposal;
 use crate::infer::unusual::Tamer;
 use crate::infer::{Posterior, Problem};
-use crate::numeric::{Gaussian, LinearFit, dense, quantile, resample, sorted, sorted_columns};
-use crate::{Matrix, Result};
+use crate::numeric::{
+    Gaussian, LinearFit, Rows, dense, difference, quantile, sorted, sorted_columns,
+};
 
 /// The pairs come from a law this many times as wide as the posterior, which the misfit has moved.
 const WIDTH: f64 = 2.5;
@@ -54,46 +56,33 @@ impl Neighbourhood {
     pub fn new(problem: &Problem, posterior: &Posterior, pass: usize) -> Result<Option<Self>> {
         let seed = |stream: usize| problem.seed.child(Purpose::Check, 2 * pass + stream);
         let count = 4_096 + 8 * problem.statistics.len();
-        let law = Proposal::around(
-            &problem.coordinates.unbounded_rows(&posterior.draws),
-            &posterior.weights,
-            WIDTH,
-        )?;
-        let (thetas, statistics) = problem
-            .simulator
-            .pairs(problem.draw_from(&law, count, seed(0)), seed(0))?;
-        let rows = resample(&posterior.weights, CONTROLS, &mut seed(1).rng());
-        let (_, controls) = problem
-            .simulator
-            .pairs(posterior.draws.select_rows(rows), seed(1))?;
+        let us = problem.coordinates.unbounded_rows(&posterior.draws);
+        let law = Proposal::around(&us, &posterior.weights, WIDTH)?;
+        let simulator = &problem.simulator;
+        let (thetas, statistics) =
+            simulator.pairs(problem.draw_from(&law, count, seed(0)), seed(0))?;
+        let (_, controls) = simulator.pairs(posterior.resampled(CONTROLS, seed(1)), seed(1))?;
         if 4 * thetas.len() < count || 4 * controls.len() < CONTROLS {
             return Ok(None);
         }
         let tamer = Tamer::new(&sorted_columns(&statistics));
-        let tame = |rows: &Matrix| {
-            Matrix::from_rows(tamer.used.len(), rows.rows().map(|row| tamer.tame(row)))
-        };
         if tamer.used.is_empty() {
             return Ok(None);
         }
-        let tamed = tame(&statistics);
+        let tamed = statistics.map_rows(tamer.used.len(), |row| tamer.tame(row));
         let us = problem.coordinates.unbounded_rows(&thetas);
-        let Some(fit) = LinearFit::new(&us, &tamed, &vec![1.0; us.len()], 1e-9) else {
+        let Some(fit) = LinearFit::ordinary(&us, &tamed, 1e-9) else {
             return Ok(None);
         };
         let noise = Gaussian::of(&fit.residuals(&us, &tamed)).covariance;
         let Gaussian { mean, covariance } = Gaussian::of(&tamed);
-        let mean = DVector::from_vec(mean);
-        let mut controls = dense(&tame(&controls));
-        controls
-            .row_iter_mut()
-            .for_each(|mut row| row -= mean.transpose());
+        let centred = |row: &[f64]| difference(&tamer.tame(row), &mean);
+        let slack = noise.diagonal().map(|variance| SLACK * variance + 1e-8);
         Ok(Some(Self {
-            covariance: covariance
-                + DMatrix::from_diagonal(&noise.diagonal().map(|variance| SLACK * variance + 1e-8)),
+            covariance: covariance + DMatrix::from_diagonal(&slack),
             noise,
-            observed: DVector::from_vec(tamer.tame(problem.statistics)) - mean,
-            controls,
+            observed: centred(problem.statistics).into(),
+            controls: dense(&controls.map_rows(mean.len(), centred)),
             tamer,
         }))
     }
@@ -111,13 +100,8 @@ impl Neighbourhood {
             covariance += DMatrix::from_diagonal(&self.noise.diagonal()) * BLUR.powi(2);
         }
         let kept = self.kept(allowance);
-        Some(
-            covariance
-                .select_rows(&kept)
-                .select_columns(&kept)
-                .cholesky()?
-                .inverse(),
-        )
+        let own = covariance.select_rows(&kept).select_columns(&kept);
+        Some(own.cholesky()?.inverse())
     }
 
     /// A column for each kept statistic, which gives its standardised error, and the limit that chance sets to them all.
@@ -141,22 +125,15 @@ impl Neighbourhood {
         let kept = &self.kept(allowance);
         let (errors, limit) = self.errors(allowance, &self.precision(allowance)?);
         let own = errors.tr_mul(&self.observed.select_rows(kept));
-        let least = if allowance.dropped.is_empty() {
-            0.0
-        } else {
-            FURTHER
-        };
-        (own.amax() > limit.max(least)).then(|| kept[own.iamax()])
+        let is_enough = allowance.dropped.is_empty() || own.amax() > FURTHER;
+        (is_enough && own.amax() > limit).then(|| kept[own.iamax()])
     }
 
     /// Adds to the `allowance`, but leaves a statistic for each of the `parameters`.
     pub fn search(&self, allowance: &mut Allowance, parameters: usize) {
         for _ in 0..MOST_TERMS {
             let kept = self.kept(allowance);
-            let Some(worst) = (kept.len() > parameters)
-                .then(|| self.worst(allowance))
-                .flatten()
-            else {
+            let Some(worst) = self.worst(allowance).filter(|_| kept.len() > parameters) else {
                 return;
             };
             let noise = &self.noise;
@@ -169,27 +146,19 @@ impl Neighbourhood {
             if kept.len() - kindred.len() <= 2 * parameters {
                 kindred.clear();
             }
-            allowance.dropped.extend(
-                [worst]
-                    .into_iter()
-                    .chain(kindred)
-                    .map(|at| (self.tamer.used[at], self.tamer.used[worst])),
-            );
+            for at in [worst].into_iter().chain(kindred) {
+                (allowance.dropped).push((self.tamer.used[at], self.tamer.used[worst]));
+            }
         }
     }
 
     pub fn terms(&self, allowance: &Allowance, names: &[String]) -> Vec<ErrorTerm> {
         let kept = self.kept(allowance);
-        let weights = self
-            .precision(allowance)
-            .map(|precision| precision * self.observed.select_rows(&kept));
+        let weights = (self.precision(allowance)).map(|own| own * self.observed.select_rows(&kept));
         let error = |j: usize| {
             let at = self.tamer.used.iter().position(|&other| other == j)?;
-            let predicted = self
-                .covariance
-                .column(at)
-                .select_rows(&kept)
-                .dot(weights.as_ref()?);
+            let with_kept = self.covariance.column(at).select_rows(&kept);
+            let predicted = with_kept.dot(weights.as_ref()?);
             Some((self.observed[at] - predicted) / (self.noise[(at, at)] + 1e-8).sqrt())
         };
         let term = |&(j, cause): &(usize, usize)| ErrorTerm {

@@ -6,7 +6,7 @@ use neural_moments_models::Purpose;
 use super::allowance::Allowance;
 use super::neighbourhood::Neighbourhood;
 use crate::infer::{Posterior, Problem};
-use crate::numeric::{is_finite, log_sum_exp, quantile, resample, sorted};
+use crate::numeric::{is_finite, log_sum_exp, quantile, sorted};
 use crate::simulate::shock_seeds;
 use crate::{Error, Result};
 
@@ -35,8 +35,7 @@ impl<'a> Moves<'a> {
             return Ok(None);
         };
         let seed = problem.seed.child(Purpose::Stage, 0);
-        let rows = resample(&posterior.weights, SAMPLES, &mut seed.rng());
-        let thetas = posterior.draws.select_rows(rows);
+        let thetas = posterior.resampled(SAMPLES, seed);
         let seeds = shock_seeds(seed, 0..thetas.len());
         let clean = problem.simulator.simulate(&thetas, &seeds)?;
         let moved = match with_outliers.anew().simulate(&thetas, &seeds) {

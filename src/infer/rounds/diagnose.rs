@@ -1,15 +1,18 @@
 //! The figures that a route is chosen by, from samples at a net's estimate.
 
 use neural_moments_models::Purpose;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::Rounds;
 use super::route::{FirstNet, Schedule, THRESHOLDS};
 use super::truncated::FAINT;
+use crate::infer::coordinates::interquartile_range;
 use crate::infer::{Problem, unusual};
 use crate::learn::{Scaling, are_many};
 use crate::moments::Moments;
-use crate::numeric::{Gaussian, LinearFit, Whitener, quantile, sorted_columns, spread, variance};
+use crate::numeric::{
+    Gaussian, LinearFit, Rows, Whitener, chi_square_tail, quantile, sorted_columns, spread, stack,
+    variance,
+};
 use crate::{Matrix, Net, Parameter, Result};
 
 pub(super) const SIMULATIONS: usize = 512;
@@ -43,23 +46,19 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
         return Ok(FirstNet::SOUND);
     };
     let simulate = |count: usize| {
-        let thetas = Matrix::from_rows(guess.len(), vec![&guess; count]);
+        let thetas = stack(vec![&guess; count]);
         Result::Ok(problem.simulator.pairs(thetas, problem.seed)?.1)
     };
     let count = if is_thorough { SIMULATIONS } else { JUDGES };
     let statistics = simulate(count)?;
     let success = statistics.len() as f64 / count as f64;
+    let mut found = FirstNet::SOUND;
+    found.success = success;
     if success < THRESHOLDS.least_success {
-        return Ok(FirstNet {
-            success,
-            ..FirstNet::SOUND
-        });
+        return Ok(found);
     }
-    let mut found = FirstNet {
-        success,
-        may_adjust: rounds.has_shapes && problem.options.msm.polish && are_many(statistics.width()),
-        ..FirstNet::SOUND
-    };
+    found.may_adjust =
+        rounds.has_shapes && problem.options.msm.polish && are_many(statistics.width());
     if is_thorough {
         found.fit_p_value = fit_p_value(&statistics, problem.statistics);
     } else {
@@ -83,10 +82,7 @@ pub(super) fn first_net(rounds: &Rounds, problem: &Problem, net: &Net) -> Result
 fn moments_p_value(problem: &Problem, statistics: &Matrix) -> f64 {
     let Gaussian { mean, covariance } = Gaussian::of(&problem.moments.apply(statistics));
     let distance = Whitener::new(&covariance).map(|v| v.distance(&problem.observed, &mean));
-    let law = ChiSquared::new(mean.len() as f64).ok();
-    distance
-        .zip(law)
-        .map_or(1.0, |(distance, law)| law.sf(distance))
+    distance.map_or(1.0, |distance| chi_square_tail(distance, mean.len()))
 }
 
 /// The `estimates` of each parameter are sorted.
@@ -94,15 +90,9 @@ fn shares(problem: &Problem, net: &Net, estimates: &[Vec<f64>]) -> Vec<f64> {
     let share = |(j, Parameter { marginal, .. }): (usize, &Parameter)| {
         let usual_error = (net.links.get(j)).map_or(0.0, |link| link.error_at(problem.observed[j]));
         let is_learnt = usual_error < UNINFORMED * net.prior_sd()[j] && !marginal.is_whole();
-        is_learnt
-            .then(|| spread(&estimates[j]) / (marginal.quantile(0.75) - marginal.quantile(0.25)))
+        is_learnt.then(|| spread(&estimates[j]) / interquartile_range(marginal))
     };
-    problem
-        .prior()
-        .free()
-        .enumerate()
-        .filter_map(share)
-        .collect()
+    Vec::from_iter(problem.prior().free().enumerate().filter_map(share))
 }
 
 /// Near the estimate, the least share of a parameter's squared error that is left when W is used beside the net.
@@ -126,7 +116,7 @@ fn error_kept(plain: &Problem) -> Result<f64> {
 /// Each target's residual variance in a regression, allowing for the slopes that were fitted.
 fn errors(regressors: &Matrix, targets: &Matrix) -> Vec<f64> {
     let count = targets.len();
-    let Some(fit) = LinearFit::new(regressors, targets, &vec![1.0; count], 1e-7) else {
+    let Some(fit) = LinearFit::ordinary(regressors, targets, 1e-7) else {
         return vec![f64::NAN; targets.width()];
     };
     let inflation = (count - 1) as f64 / (count - regressors.width() - 1) as f64;
@@ -144,7 +134,7 @@ pub(super) fn unevenness(net: &Net, samples: &Matrix) -> Result<f64> {
     let head = net.head()?;
     let k = head.warps.len();
     let outputs = net.outputs(samples, net.info.origin.n);
-    let means = Matrix::from_rows(k, outputs.rows().map(|row| head.mean(row)));
+    let means = outputs.map_rows(k, |row| head.mean(row));
     let log_sds = outputs.rows().map(|row| {
         let sds = head.read(row).pruned(FAINT).sds();
         Vec::from_iter(sds.into_iter().map(f64::ln))

@@ -10,10 +10,10 @@ use super::route::{Route, THRESHOLDS};
 use super::state::{self, State};
 use super::truncated::{Margin, TruncatedPrior, draw_inside};
 use crate::infer::problem::CLOUD;
-use crate::infer::{Posterior, Problem};
+use crate::infer::{Posterior, Problem, failure};
 use crate::moments::posterior::{Density, PosteriorHead};
 use crate::moments::{Link, Moments, keep_failures};
-use crate::{Error, Matrix, Net, Result};
+use crate::{Matrix, Net, Result};
 
 /// A net that was trained for one sample, and what it makes of that.
 pub(super) struct LocalNet<'a> {
@@ -46,16 +46,20 @@ impl<'a> LocalNet<'a> {
         let mut rng = problem.seed.child(Purpose::Sampler, 3).rng();
         let posterior = (self.density.clone(), self.draws);
         let region = TruncatedPrior::new(problem.prior(), posterior, Margin::ROOMY, 0, &mut rng)?;
+        let means = Means {
+            net: self.net.clone(),
+            head: head.clone(),
+            links: vec![Link::identity(); head.warps.len()],
+        };
         let posterior = solve(&Problem {
             observed: head.mean(self.outputs),
-            moments: Arc::new(Means::new(self.net, head)),
+            moments: Arc::new(means),
             start: Some(self.draws.select_rows(0..CLOUD)),
             coordinates: problem.coordinates.within(region.support()),
             ..problem.clone()
         });
-        let posterior = match posterior {
-            Err(Error::Failed { .. }) => return Ok(None),
-            posterior => posterior?,
+        let Some(posterior) = failure::unless_failed(posterior)? else {
+            return Ok(None);
         };
         let means = Vec::from_iter((0..self.draws.width()).map(|j| posterior.marginal(j).mean()));
         let has_strayed = state::distance(&means, self.draws) > THRESHOLDS.strayed;
@@ -102,27 +106,13 @@ struct Means {
     links: Vec<Link>,
 }
 
-impl Means {
-    fn new(net: &Net, head: &PosteriorHead) -> Self {
-        Self {
-            net: net.clone(),
-            head: head.clone(),
-            links: vec![Link::identity(); head.warps.len()],
-        }
-    }
-}
-
 impl Moments for Means {
     fn names(&self) -> Vec<String> {
         self.net.names()
     }
 
     fn apply(&self, statistics: &Matrix) -> Matrix {
-        let outputs = self.net.outputs(statistics, self.net.info.origin.n);
-        let mut moments = Matrix::from_rows(
-            self.links.len(),
-            outputs.rows().map(|row| self.head.mean(row)),
-        );
+        let mut moments = self.net.means(&self.head, statistics);
         keep_failures(statistics, &mut moments);
         moments
     }

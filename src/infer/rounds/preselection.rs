@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::round::Round;
 use crate::infer::Problem;
 use crate::infer::sampler::Proposal;
-use crate::numeric::{quantile, sorted};
+use crate::numeric::{Rows, ascending, indices_where, quantile, sorted};
 use crate::{Matrix, Result, Seed};
 
 /// Enough rows to find a unit.
@@ -77,19 +77,14 @@ pub(super) fn workable_law(
     Ok(law)
 }
 
-/// For each statistic, this quantile of its distances from the data's, leaving out exact matches.
-fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
+/// For each statistic, these quantiles of its distances from the data's, leaving out exact matches.
+fn units<const N: usize>(statistics: &Matrix, observed: &[f64], levels: [f64; N]) -> Vec<[f64; N]> {
     let unit = |(j, centre): (usize, &f64)| {
         let rows = statistics.rows().take(UNIT_ROWS);
-        let distances = sorted(
-            rows.map(|row| (row[j] - centre).abs())
-                .filter(|&d| d > 0.0)
-                .collect(),
-        );
-        if distances.is_empty() {
-            1.0
-        } else {
-            quantile(&distances, level).min(1e300)
+        let distances = rows.map(|row| (row[j] - centre).abs()).filter(|&d| d > 0.0);
+        match &sorted(distances.collect())[..] {
+            [] => [1.0; N],
+            distances => levels.map(|level| quantile(distances, level).min(1e300)),
         }
     };
     observed.par_iter().enumerate().map(unit).collect()
@@ -97,12 +92,12 @@ fn units(statistics: &Matrix, observed: &[f64], level: f64) -> Vec<f64> {
 
 /// Whether, in some statistic, the usual sample is many orders of magnitude further from the data than the best are.
 fn mostly_explode(statistics: &Matrix, observed: &[f64]) -> bool {
-    let [best, usual] = [0.02, 0.6].map(|level| units(statistics, observed, level));
-    (0..observed.len()).any(|j| explodes(observed[j], best[j], usual[j]))
+    let units = units(statistics, observed, [0.02, 0.6]);
+    (0..observed.len()).any(|j| explodes(observed[j], units[j]))
 }
 
 /// Whether a `far` distance from the data's `own` statistic dwarfs a `near` one.
-fn explodes(own: f64, near: f64, far: f64) -> bool {
+fn explodes(own: f64, [near, far]: [f64; 2]) -> bool {
     // A statistic that is mostly flat but for rounding has a tiny near distance, and no large one.
     far > EXPLOSION * near.max(own.abs()).max(1e-3)
 }
@@ -110,11 +105,10 @@ fn explodes(own: f64, near: f64, far: f64) -> bool {
 /// For each row, whether it keeps near the data in every statistic that explodes. Near a unit root a sixth of a design
 /// may not, and its range would squeeze all the other rows into a point.
 pub(super) fn unexploded(statistics: &Matrix, observed: &[f64]) -> Vec<bool> {
-    let [usual, far] = [0.5, RANGE].map(|level| units(statistics, observed, level));
-    let explosive = (0..observed.len()).filter(|&j| explodes(observed[j], usual[j], far[j]));
-    let explosive = Vec::from_iter(explosive);
+    let units = units(statistics, observed, [0.5, RANGE]);
+    let explosive = indices_where(observed.len(), |j| explodes(observed[j], units[j]));
     let is_near = |row: &[f64]| {
-        (explosive.iter()).all(|&j| (row[j] - observed[j]).abs() <= RESOLVED * usual[j])
+        (explosive.iter()).all(|&j| (row[j] - observed[j]).abs() <= RESOLVED * units[j][0])
     };
     statistics.rows().map(is_near).collect()
 }
@@ -125,20 +119,16 @@ fn distance(x: f64, centre: f64, unit: f64) -> f64 {
 
 /// The `count` rows nearest the data, in their own order. A choice by W alone leaves the law of θ given W as it was.
 pub(super) fn nearest(statistics: &Matrix, observed: &[f64], count: usize) -> Vec<usize> {
-    let units = units(statistics, observed, 0.1);
-    let rows = statistics.values().par_chunks(statistics.width());
+    let units = units(statistics, observed, [0.1]);
     let far = |row: &[f64]| -> f64 {
         let cells = row.iter().zip(observed).zip(&units);
         cells
-            .map(|((&x, &centre), &unit)| {
+            .map(|((&x, &centre), &[unit])| {
                 f64::from((distance(x, centre, unit).abs().min(1e30) as f32 + 1.0).ln())
             })
             .sum()
     };
-    let distances: Vec<f64> = rows.map(far).collect();
-    let mut order: Vec<usize> = (0..distances.len()).collect();
-    order.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
-    order.truncate(count);
+    let mut order = ascending(&Vec::from_par_iter(statistics.par_rows().map(far)), count);
     order.sort_unstable();
     order
 }
@@ -154,15 +144,13 @@ pub(super) fn tamed(x: f64) -> f64 {
 
 /// Replaces each statistic by its tamed distance from the data's, which are then all zero.
 pub(super) fn compress(statistics: &mut Matrix, observed: &[f64], in_full: f64) {
-    let units = units(statistics, observed, 0.5);
-    statistics
-        .values_mut()
-        .par_chunks_mut(observed.len())
-        .for_each(|row| {
-            for ((x, &centre), unit) in row.iter_mut().zip(observed).zip(&units) {
-                *x = tamed(distance(*x, centre, in_full * unit));
-            }
-        });
+    let units = units(statistics, observed, [0.5]);
+    let rows = statistics.values_mut().par_chunks_mut(observed.len());
+    rows.for_each(|row| {
+        for ((x, &centre), [unit]) in row.iter_mut().zip(observed).zip(&units) {
+            *x = tamed(distance(*x, centre, in_full * unit));
+        }
+    });
 }
 
 #[cfg(test)]

@@ -73,23 +73,19 @@ impl<'a> Round<'a> {
         let is_linear = matches!(fit, Fit::DraftLinear | Fit::Linear);
         let last = (self.before.posterior.as_ref())
             .filter(|last| matches!(last.source, Source::Linear(_)) == is_linear);
-        let mut next = State {
-            fits: [&self.before.fits[..], &[fit]].concat(),
-            net_diagnostics: self.before.net_diagnostics.clone(),
-            ..State::default()
-        };
+        let mut next = self.before.followed_by(fit);
+        next.net_diagnostics = self.before.net_diagnostics.clone();
         let posterior = if is_linear {
             linear::fit(&mut self, last, fit, count)?
         } else {
-            let Trained { net, outputs, .. } = match (fit, last) {
+            let trained = match (fit, last) {
                 (Fit::Net, Some(last)) => self.net(last, count)?,
                 (Fit::TightNet, Some(last)) => self.tight_net(last, count)?,
                 _ => self.draft_net(last, count)?,
             };
             let mut rng = self.stream().rng();
-            let posterior =
-                Approximation::of_net(net.head()?, outputs, self.problem.prior(), &mut rng)?;
-            next.net = (fit != Fit::DraftNet).then_some(net);
+            let posterior = Approximation::of_net(&trained, self.problem.prior(), &mut rng)?;
+            next.net = (fit != Fit::DraftNet).then_some(trained.net);
             posterior
         };
 
@@ -159,13 +155,8 @@ impl<'a> Round<'a> {
     ) -> Result<TruncatedPrior> {
         let mut rng = self.stream().rng();
         let density = last.density().ok_or_else(no_net)?;
-        TruncatedPrior::new(
-            self.problem.prior(),
-            (density, &last.draws),
-            margin,
-            count,
-            &mut rng,
-        )
+        let prior = self.problem.prior();
+        TruncatedPrior::new(prior, (density, &last.draws), margin, count, &mut rng)
     }
 
     fn design(&mut self, last: &Approximation, margin: Margin, count: usize) -> Result<Matrix> {
@@ -233,27 +224,17 @@ impl<'a> Round<'a> {
         statistics: &Matrix,
         observed: &[f64],
     ) -> Result<Trained> {
-        let simulator = &self.problem.simulator;
+        let (prior, monitor) = (self.problem.prior(), &self.problem.simulator.monitor);
         let pairs = self.pairs(thetas, statistics)?;
-        let warps = recipe.warps_for(&simulator.prior, &pairs.thetas);
-        recipe.train_for_one(
-            &pairs,
-            observed,
-            &simulator.prior,
-            warps,
-            &simulator.monitor,
-        )
+        let warps = recipe.warps_for(prior, &pairs.thetas);
+        recipe.train_for_one(&pairs, observed, prior, warps, monitor)
     }
 
     pub fn pairs(&self, thetas: Matrix, statistics: &Matrix) -> Result<Pairs> {
         let simulator = &self.problem.simulator;
+        let inputs = with_size(statistics, simulator.frame.n);
         // Too few pairs are the region's fault here, not the user's.
-        Pairs::new(
-            thetas,
-            &with_size(statistics, simulator.frame.n),
-            Clip::Loosely,
-        )
-        .map_err(|_| simulator.hopeless())
+        Pairs::new(thetas, &inputs, Clip::Loosely).map_err(|_| simulator.hopeless())
     }
 
     /// A draft has no `net` that could read other samples.

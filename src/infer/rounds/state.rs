@@ -10,8 +10,9 @@ use super::route::{Fit, NetDiagnostics, Route};
 use super::solves::Solves;
 use super::truncated::{self, FAINT};
 use crate::infer::Posterior;
+use crate::moments::Trained;
 use crate::moments::posterior::{Density, PosteriorHead};
-use crate::numeric::{Gaussian, Whitener, as_rows};
+use crate::numeric::{Gaussian, as_rows};
 use crate::{Matrix, Net, Prior, Result, Rng, Warning, words};
 
 /// Enough draws to show a posterior's size and shape.
@@ -61,6 +62,14 @@ pub(super) enum Source {
 }
 
 impl State {
+    /// The next one, before its round has found anything.
+    pub(super) fn followed_by(&self, fit: Fit) -> Self {
+        Self {
+            fits: [&self.fits[..], &[fit]].concat(),
+            ..Self::default()
+        }
+    }
+
     pub(super) fn posterior_so_far(&self) -> Option<Posterior> {
         let Approximation { draws, source } = self.posterior.as_ref()?;
         Some(Posterior::from_chains(draws.clone(), 0).by(match source {
@@ -97,12 +106,8 @@ impl State {
 }
 
 impl Approximation {
-    pub fn of_net(
-        head: &PosteriorHead,
-        outputs: Vec<f64>,
-        prior: &Prior,
-        rng: &mut Rng,
-    ) -> Result<Self> {
+    pub fn of_net(trained: &Trained, prior: &Prior, rng: &mut Rng) -> Result<Self> {
+        let (head, outputs) = (trained.net.head()?, trained.outputs.clone());
         let density = head.read(&outputs).pruned(FAINT);
         Ok(Self {
             draws: truncated::draw_inside(&density, prior, 1.0, DRAWS, rng)?,
@@ -120,7 +125,7 @@ impl Approximation {
 
     /// The log of the volume that it fills, less a constant that depends on its source.
     pub fn entropy(&self) -> f64 {
-        let normal = || Whitener::regularised(&Gaussian::of(&self.draws).covariance);
+        let normal = || Gaussian::of(&self.draws).shape();
         match self.density() {
             Some(density) => density.entropy(&self.draws),
             None => normal().map_or(f64::MAX, |shape| shape.log_volume),

@@ -5,12 +5,11 @@
 
 use std::sync::Arc;
 
-use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 use crate::infer::coordinates::Support;
 use crate::moments::posterior::Density;
-use crate::numeric::{effective_size, grid, normalise_logs, quantile, resample, sorted};
+use crate::numeric::{Rows, effective_size, grid, normalise_logs, quantile, shuffled, sorted};
 use crate::{Error, Matrix, Prior, Result, Rng};
 
 /// Few pairs have shaped a component with less than this share, and it may lie anywhere.
@@ -82,8 +81,7 @@ impl TruncatedPrior {
     fn log_ratios_at(&self, thetas: &Matrix) -> Vec<f64> {
         let log_ratio =
             |theta| self.prior.log_density(theta) - self.density.log_density(theta, self.width);
-        let rows = thetas.values().par_chunks(thetas.width());
-        rows.map(|theta| log_ratio(theta).min(f64::MAX)).collect()
+        Vec::from_par_iter(thetas.par_rows().map(|own| log_ratio(own).min(f64::MAX)))
     }
 
     fn weights(&self, cap: f64) -> Vec<f64> {
@@ -93,9 +91,7 @@ impl TruncatedPrior {
     }
 
     pub fn draw(&self, count: usize, rng: &mut Rng) -> Matrix {
-        let mut rows = resample(&self.weights(self.cap), count, rng);
-        rows.shuffle(rng);
-        self.candidates.select_rows(rows)
+        (self.candidates).select_rows(shuffled(&self.weights(self.cap), count, rng))
     }
 
     /// The rows of `thetas` that lie where its density is the prior's, then the rest from near to far; and how many the first are.
@@ -112,10 +108,7 @@ impl TruncatedPrior {
     /// volume of a vague prior some would match the data's by chance.
     pub fn support(self) -> Support {
         let density = self.density;
-        let heights = self
-            .candidates
-            .rows()
-            .map(|theta| density.log_density(theta, 1.0));
+        let heights = (self.candidates.rows()).map(|theta| density.log_density(theta, 1.0));
         let least = quantile(&sorted(heights.collect()), OUTSIDE);
         Arc::new(move |theta| density.log_density(theta, 1.0) >= least)
     }

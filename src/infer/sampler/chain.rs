@@ -12,10 +12,6 @@ pub(super) struct Chain {
     rng: Rng,
 }
 
-fn log_weight(point: &Point, proposal: &Proposal) -> f64 {
-    point.log_target - proposal.log_density(&point.u)
-}
-
 impl Chain {
     /// `start` must be possible under the target.
     pub fn new(start: Point, rng: Rng) -> Self {
@@ -28,10 +24,8 @@ impl Chain {
 
     /// How many draws differ from the one before.
     pub fn moves(&self) -> usize {
-        self.draws
-            .windows(2)
-            .filter(|pair| pair[0].u != pair[1].u)
-            .count()
+        let neighbours = self.draws.windows(2);
+        neighbours.filter(|pair| pair[0].u != pair[1].u).count()
     }
 
     /// As many draws as offers, shared among them and the current point by importance weight (Calderhead 2014).
@@ -41,10 +35,7 @@ impl Chain {
     /// to half of the ESS. Repeats stand side by side, so the autocorrelations count them.
     pub fn share_out(&mut self, offers: &[Point], proposal: &Proposal) {
         let pool: Vec<&Point> = [&self.current].into_iter().chain(offers).collect();
-        let logs: Vec<f64> = pool
-            .iter()
-            .map(|point| log_weight(point, proposal))
-            .collect();
+        let logs = Vec::from_iter(pool.iter().map(|point| point.log_weight(proposal)));
         let chosen = resample(&normalise_logs(&logs), offers.len(), &mut self.rng);
         self.draws.extend(chosen.iter().map(|&i| pool[i].clone()));
         self.current = pool[chosen[self.rng.random_range(0..chosen.len())]].clone();
@@ -57,20 +48,13 @@ impl Chain {
         proposal: &Proposal,
         evaluate: impl Fn(Vec<f64>) -> Result<Point>,
     ) -> Result<()> {
+        let (current, rng) = (&mut self.current, &mut self.rng);
         for offer in offers {
-            if self.accepts(log_weight(offer, proposal) - log_weight(&self.current, proposal)) {
-                self.current = offer.clone();
-            }
-            let step = evaluate(proposal.step(&self.current.u, &mut self.rng))?;
-            if self.accepts(step.log_target - self.current.log_target) {
-                self.current = step;
-            }
-            self.draws.push(self.current.clone());
+            current.consider(offer.clone(), |own| own.log_weight(proposal), rng);
+            let step = evaluate(proposal.step(&current.u, rng))?;
+            current.consider(step, |own| own.log_target, rng);
+            self.draws.push(current.clone());
         }
         Ok(())
-    }
-
-    fn accepts(&mut self, log_ratio: f64) -> bool {
-        self.rng.random::<f64>().ln() < log_ratio
     }
 }

@@ -17,15 +17,14 @@ use rayon::prelude::*;
 
 use chain::Chain;
 pub(super) use proposal::Proposal;
-pub(super) use warm_up::{Archive, WarmUp, stage_size};
+pub(super) use warm_up::{Archive, WarmUp, log_intensity, stage_size};
 
 use super::convergence::Convergence;
 use super::coordinates::Coordinates;
-use super::{Posterior, SamplerOptions};
-use crate::numeric::resample;
-use crate::{Error, Matrix, Monitor, Result, Rng, Seed};
+use super::{Posterior, SamplerOptions, failure};
+use crate::numeric::{accepts, resample, stack};
+use crate::{Matrix, Monitor, Result, Rng, Seed};
 
-pub(super) const MAX_RHAT: f64 = 1.01;
 /// With fewer effective draws per draw than this, the draws go into a new fit and the chains start again.
 const POOR_EFFICIENCY: f64 = 0.15;
 const MAX_RESTARTS: usize = 4;
@@ -63,10 +62,8 @@ pub(super) trait Target: Sync {
 
     /// Whether it is defined at θ, by a trial that may be cheaper than an evaluation and may wrongly say no.
     fn seems_defined(&self, theta: &[f64]) -> Result<bool> {
-        Ok(self
-            .evaluate(theta, Effort::Rough)?
-            .log_criterion
-            .is_finite())
+        let trial = self.evaluate(theta, Effort::Rough)?;
+        Ok(trial.log_criterion.is_finite())
     }
 }
 
@@ -77,6 +74,45 @@ pub(super) struct Point {
     /// With the prior and the Jacobian.
     pub log_target: f64,
     pub log_volume: f64,
+}
+
+impl Point {
+    pub fn new(u: Vec<f64>, evaluation: &Evaluation, log_prior: f64) -> Self {
+        let log_target = Some(evaluation.log_criterion + log_prior).filter(|own| own.is_finite());
+        Self {
+            u,
+            log_criterion: evaluation.log_criterion,
+            log_target: log_target.unwrap_or(f64::NEG_INFINITY),
+            log_volume: evaluation.log_volume,
+        }
+    }
+
+    pub fn is_possible(&self) -> bool {
+        self.log_target.is_finite()
+    }
+
+    /// Its log importance weight, as a draw from the `proposal`.
+    pub fn log_weight(&self, proposal: &Proposal) -> f64 {
+        self.log_target - proposal.log_density(&self.u)
+    }
+
+    /// A Metropolis–Hastings move. Says whether the `offer` was taken.
+    pub fn consider(
+        &mut self,
+        offer: Self,
+        log_height: impl Fn(&Self) -> f64,
+        rng: &mut Rng,
+    ) -> bool {
+        let is_taken = accepts(log_height(&offer) - log_height(self), rng);
+        if is_taken {
+            *self = offer;
+        }
+        is_taken
+    }
+}
+
+pub(super) fn positions<'a>(points: impl IntoIterator<Item = &'a Point>) -> Matrix {
+    stack(points.into_iter().map(|point| &point.u))
 }
 
 pub(super) struct Run {
@@ -144,45 +180,23 @@ impl<'a> Sampler<'a> {
     fn evaluate(&self, u: Vec<f64>, effort: Effort) -> Result<Point> {
         self.monitor.check()?;
         self.evaluations.fetch_add(1, Ordering::Relaxed);
-        let (
-            Evaluation {
-                log_criterion,
-                log_volume,
-                ..
-            },
-            log_prior,
-        ) = match self.coordinates.locate(&u) {
-            Some((theta, log_prior)) => (self.target.evaluate(&theta, effort)?, log_prior),
-            None => (Evaluation::IMPOSSIBLE, 0.0),
-        };
-        let log_target = if log_criterion.is_finite() {
-            log_criterion + log_prior
-        } else {
-            f64::NEG_INFINITY
-        };
-        Ok(Point {
-            u,
-            log_criterion,
-            log_target,
-            log_volume,
+        Ok(match self.coordinates.locate(&u) {
+            Some((theta, log_prior)) => {
+                Point::new(u, &self.target.evaluate(&theta, effort)?, log_prior)
+            }
+            None => Point::new(u, &Evaluation::IMPOSSIBLE, 0.0),
         })
     }
 
     fn evaluate_all(&self, us: Vec<Vec<f64>>, effort: Effort) -> Result<Vec<Point>> {
-        us.into_par_iter()
-            .with_max_len(4)
-            .map(|u| self.evaluate(u, effort))
-            .collect()
+        let us = us.into_par_iter().with_max_len(4);
+        us.map(|u| self.evaluate(u, effort)).collect()
     }
 
-    fn propose(
-        &self,
-        proposal: &Proposal,
-        count: usize,
-        effort: Effort,
-        rng: &mut Rng,
-    ) -> Result<Vec<Point>> {
-        self.evaluate_all((0..count).map(|_| proposal.draw(rng)).collect(), effort)
+    /// Shows how far chains that are still short of an ESS of `goal` have come.
+    pub fn progress(&self, worst: Convergence, goal: f64) {
+        let done = worst.least_ess().min(goal - 1.0) as usize;
+        self.monitor.progress("sampling", done, goal as usize);
     }
 
     /// Draws until every ESS reaches its goal or the budget runs out.
@@ -210,7 +224,8 @@ impl<'a> Sampler<'a> {
             let walks = restarts > 1;
             let affordable = budget.saturating_sub(self.spent()) / if walks { 2 } else { 1 };
             let steps = ((wanted as usize).min(affordable) / count).max(16);
-            let offers = self.propose(&proposal, steps * count, Effort::Full, &mut rng)?;
+            let offers =
+                self.evaluate_all(proposal.draws(steps * count, &mut rng), Effort::Full)?;
             let rounds = chains.par_iter_mut().zip(offers.par_chunks(steps));
             if walks {
                 let evaluate = |u| self.evaluate(u, Effort::Full);
@@ -221,23 +236,17 @@ impl<'a> Sampler<'a> {
 
             let worst = Convergence::worst(&self.thetas(&chains), count);
             let drawn = (chains[0].draws.len() * count) as f64;
-            if (worst.least_ess() >= goal && worst.rhat <= MAX_RHAT)
-                || self.spent() + count >= budget
-            {
+            if worst.meets(goal) || self.spent() + count >= budget {
                 break worst;
             }
-            self.monitor.progress(
-                "sampling",
-                worst.least_ess().min(goal - 1.0) as usize,
-                goal as usize,
-            );
+            self.progress(worst, goal);
             wanted = drawn * (1.05 * goal / worst.least_ess() - 1.0).clamp(0.15, 1.0);
             archive.add(&proposal, offers);
             let is_poor =
                 worst.least_ess() < POOR_EFFICIENCY * drawn * 0.5f64.powi(restarts as i32);
             if is_poor && restarts < MAX_RESTARTS && self.spent() < budget / 2 {
                 let (weights, _) = archive.weights(floor);
-                proposal = Proposal::fit(&archive.positions(), &weights, &mut rng)?;
+                proposal = Proposal::fit(&positions(&archive.points), &weights, &mut rng)?;
                 chains = self.start(&archive.points, &weights, &mut rng)?;
                 (restarts, wanted) = (restarts + 1, wanted.max(3.0 * goal));
             }
@@ -248,10 +257,8 @@ impl<'a> Sampler<'a> {
         let points = || chains.iter().flat_map(|chain| &chain.draws);
         let mut posterior = Posterior::from_chains(self.thetas(&chains), count);
         posterior.note("evaluations", self.spent());
-        posterior.note(
-            "acceptance",
-            chains.iter().map(Chain::moves).sum::<usize>() as f64 / points().count() as f64,
-        );
+        let moves: usize = chains.iter().map(Chain::moves).sum();
+        posterior.note("acceptance", moves as f64 / points().count() as f64);
         if worst.least_ess() < goal {
             let ess = worst.least_ess();
             let message = format!(
@@ -266,38 +273,23 @@ impl<'a> Sampler<'a> {
     }
 
     fn thetas(&self, chains: &[Chain]) -> Matrix {
-        Matrix::from_rows(
-            chains[0].draws[0].u.len(),
-            chains
-                .iter()
-                .flat_map(|chain| &chain.draws)
-                .map(|point| self.coordinates.theta(&point.u)),
-        )
+        let points = chains.iter().flat_map(|chain| &chain.draws);
+        self.coordinates.thetas(&positions(points))
     }
 
     /// The weighted points already follow the target closely, so chains that start from them need no burn-in.
     fn start(&self, points: &[Point], weights: &[f64], rng: &mut Rng) -> Result<Vec<Chain>> {
         let count = self.options.chains;
-        let mut starts = self.evaluate_all(
-            resample(weights, 2 * count, rng)
-                .into_iter()
-                .map(|i| points[i].u.clone())
-                .collect(),
-            Effort::Full,
-        )?;
-        starts.retain(|point| point.log_target.is_finite());
+        let chosen = resample(weights, 2 * count, rng);
+        let us = chosen.iter().map(|&i| points[i].u.clone());
+        let mut starts = self.evaluate_all(us.collect(), Effort::Full)?;
+        starts.retain(Point::is_possible);
         if starts.is_empty() {
-            return Err(Error::failed(
-                "the criterion is undefined where the warm-up ended",
-                format!("run {} on the model", crate::words::command("check")),
-            ));
+            let cause = "the criterion is undefined where the warm-up ended";
+            return Err(failure::of_model(cause));
         }
-        let chain = |i: usize| {
-            Chain::new(
-                starts[i * starts.len() / count].clone(),
-                Seed::new(rng.random()).rng(),
-            )
-        };
+        let start = |i: usize| starts[i * starts.len() / count].clone();
+        let chain = |i| Chain::new(start(i), Seed::new(rng.random()).rng());
         Ok((0..count).map(chain).collect())
     }
 }

@@ -5,7 +5,9 @@ use rand_distr::ChiSquared;
 use rayon::prelude::*;
 use statrs::function::gamma::ln_gamma;
 
-use crate::numeric::{Gaussian, Whitener, effective_size, log_sum_exp, range, resample};
+use crate::numeric::{
+    Gaussian, Whitener, choose, effective_size, indices_where, log_sum_exp, range, resample,
+};
 use crate::{Error, Matrix, Result, Rng};
 
 const MAX_COMPONENTS: usize = 8;
@@ -29,7 +31,7 @@ struct Component {
 
 impl Component {
     fn new(share: f64, fit: &Gaussian, scale: f64, freedom: u8) -> Option<Self> {
-        let shape = Whitener::regularised(&fit.covariance)?;
+        let shape = fit.shape()?;
         let d = fit.mean.len() as f64;
         let nu = f64::from(freedom);
         let constant = ln_gamma(0.5 * (nu + d))
@@ -94,6 +96,11 @@ impl Proposal {
         Self::shaped(&Gaussian::weighted(points, weights), scale)
     }
 
+    /// The same with equal weights.
+    pub fn over(points: &Matrix, scale: f64) -> Result<Self> {
+        Self::around(points, &vec![1.0; points.len()], scale)
+    }
+
     /// The same from their mean and covariance.
     pub fn shaped(fit: &Gaussian, scale: f64) -> Result<Self> {
         Self::of([Component::new(1.0, fit, scale, 5)])
@@ -104,29 +111,18 @@ impl Proposal {
         let d = points.width();
         let size = effective_size(weights);
         let total = weights.iter().sum::<f64>();
-        let useful: Vec<usize> = (0..points.len())
-            .filter(|&i| weights[i] * size > 0.01 * total)
-            .collect();
-        let (points, weights): (_, Vec<f64>) = (
-            points.select_rows(useful.clone()),
-            useful.iter().map(|&i| weights[i] / total).collect(),
-        );
+        let useful = indices_where(points.len(), |i| weights[i] * size > 0.01 * total);
+        let weights = Vec::from_iter(useful.iter().map(|&i| weights[i] / total));
+        let points = points.select_rows(useful);
         let whole = Gaussian::weighted(&points, &weights);
         let count = ((size / (POINTS_PER_PARAMETER * (d * (d + 3) / 2 + 1) as f64)) as usize)
             .clamp(1, MAX_COMPONENTS);
-        let start = |i: usize| {
-            (
-                1.0 / count as f64,
-                Gaussian {
-                    mean: points.row(i).to_vec(),
-                    covariance: &whole.covariance * 0.6,
-                },
-            )
+        let start = |i: usize| Gaussian {
+            mean: points.row(i).to_vec(),
+            covariance: &whole.covariance * 0.6,
         };
-        let mut parts: Vec<(f64, Gaussian)> = resample(&weights, count, rng)
-            .into_iter()
-            .map(start)
-            .collect();
+        let starts = resample(&weights, count, rng).into_iter().map(start);
+        let mut parts = Vec::from_iter(starts.map(|fit| (1.0 / count as f64, fit)));
         for _ in 0..if count == 1 { 1 } else { EM_STEPS } {
             parts = em_step(&parts, &points, &weights, &whole, size).ok_or_else(degenerate)?;
         }
@@ -168,23 +164,15 @@ impl Proposal {
     }
 
     pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
-        let mut left: f64 = rng.random();
-        let reached = |component: &&Component| {
-            left -= component.share;
-            left < 0.0
-        };
-        let component = self
-            .components
-            .iter()
-            .find(reached)
-            .unwrap_or(&self.components[0]);
+        let component = choose(&self.components, |own| own.share, rng.random());
         let freedom = f64::from(component.freedom);
         let chi_square = ChiSquared::new(freedom).map_or(freedom, |law| rng.sample(law));
-        component.shape.draw(
-            &component.centre,
-            component.scale * (freedom / chi_square).sqrt(),
-            rng,
-        )
+        let scale = component.scale * (freedom / chi_square).sqrt();
+        component.shape.draw(&component.centre, scale, rng)
+    }
+
+    pub fn draws(&self, count: usize, rng: &mut Rng) -> Vec<Vec<f64>> {
+        (0..count).map(|_| self.draw(rng)).collect()
     }
 
     /// A symmetric step from `u`, shaped like a random component and of a random size, so that some fit any region.
@@ -209,9 +197,9 @@ fn em_step(
     whole: &Gaussian,
     size: f64,
 ) -> Option<Vec<(f64, Gaussian)>> {
-    let whole_volume = Whitener::regularised(&whole.covariance)?.log_volume;
+    let whole_volume = whole.shape()?.log_volume;
     let densities = |(share, fit): &(f64, Gaussian)| {
-        let shape = Whitener::regularised(&fit.covariance)?;
+        let shape = fit.shape()?;
         let height = share * (whole_volume - shape.log_volume).exp();
         let mut densities = shape.distances(points, &fit.mean);
         // The limit keeps the power from sinking into subnormal numbers, which are very slow.
@@ -224,11 +212,7 @@ fn em_step(
         .collect();
     let total: f64 = weights.iter().sum();
     let update = |density: &Vec<f64>| {
-        let own: Vec<f64> = density
-            .iter()
-            .zip(&per_density)
-            .map(|(density, weight)| density * weight)
-            .collect();
+        let own = Vec::from_iter(density.iter().zip(&per_density).map(|(a, b)| a * b));
         let share = own.iter().sum::<f64>() / total;
         let mut fit = Gaussian::weighted(points, &own);
         let borrowed = points.width() as f64 / (points.width() as f64 + share * size);

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::{Effort, Point, Proposal, Sampler};
-use crate::numeric::{effective_size, log_sum_exp, normalise_logs};
-use crate::words::command;
-use crate::{Error, Matrix, Result};
+use super::{Effort, Point, Proposal, Sampler, positions};
+use crate::infer::failure;
+use crate::numeric::{bisect, effective_size, log_sum_exp, tempered};
+use crate::{Matrix, Result};
 
 const MAX_STAGES: usize = 60;
 
@@ -18,39 +18,24 @@ pub(in crate::infer) struct Archive {
     log_mixture: Vec<f64>,
 }
 
+/// The log of the expected number of points in a unit of volume at `u`. Each proposal has the log of its number.
+pub(in crate::infer) fn log_intensity(stages: &[(f64, Proposal)], u: &[f64]) -> f64 {
+    log_sum_exp((stages.iter()).map(|(log_count, stage)| log_count + stage.log_density(u)))
+}
+
 impl Archive {
     pub fn add(&mut self, proposal: &Proposal, points: Vec<Point>) {
         let log_count = (points.len() as f64).ln();
-        let earlier = self
-            .log_mixture
-            .par_iter_mut()
-            .zip(&self.points)
-            .with_min_len(128);
+        let earlier = (self.log_mixture.par_iter_mut().zip(&self.points)).with_min_len(128);
         earlier.for_each(|(sum, point)| {
             *sum = log_sum_exp([*sum, log_count + proposal.log_density(&point.u)].into_iter())
         });
         self.stages.push((log_count, proposal.clone()));
-        let possible: Vec<Point> = points
-            .into_iter()
-            .filter(|point| point.log_target.is_finite())
-            .collect();
-        let mixture = |point: &Point| {
-            log_sum_exp(
-                self.stages
-                    .iter()
-                    .map(|(log_count, stage)| log_count + stage.log_density(&point.u)),
-            )
-        };
+        let possible = Vec::from_iter(points.into_iter().filter(Point::is_possible));
+        let mixture = |point: &Point| log_intensity(&self.stages, &point.u);
         self.log_mixture
             .par_extend(possible.par_iter().with_min_len(32).map(mixture));
         self.points.extend(possible);
-    }
-
-    pub fn positions(&self) -> Matrix {
-        Matrix::from_rows(
-            self.points[0].u.len(),
-            self.points.iter().map(|point| &point.u),
-        )
     }
 
     fn log_weights(&self) -> Vec<f64> {
@@ -64,30 +49,14 @@ impl Archive {
     /// The flag says whether that power is 1.
     pub fn weights(&self, floor: f64) -> (Vec<f64>, bool) {
         let logs = self.log_weights();
-        let raised = |log_power: f64| {
-            normalise_logs(
-                &logs
-                    .iter()
-                    .map(|log| log * log_power.exp())
-                    .collect::<Vec<_>>(),
-            )
-        };
+        let raised = |log_power: f64| tempered(&logs, log_power.exp());
         let floor = floor.min(0.6 * logs.len() as f64);
         let plain = raised(0.0);
         if effective_size(&plain) >= floor {
             return (plain, true);
         }
-        let mut low = -40.0;
-        let mut high = 0.0;
-        for _ in 0..10 {
-            let middle = 0.5 * (low + high);
-            *(if effective_size(&raised(middle)) >= floor {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
-        }
-        (raised(low), false)
+        let is_even = |log_power| effective_size(&raised(log_power)) >= floor;
+        (raised(bisect(-40.0, 0.0, 10, is_even)), false)
     }
 }
 
@@ -102,7 +71,10 @@ impl WarmUp {
     /// The points tried, in unbounded coordinates, with weights that follow the target.
     pub fn weighted(&self) -> (Matrix, Vec<f64>) {
         let floor = stage_size(self.best.len()) as f64 / 3.0;
-        (self.archive.positions(), self.archive.weights(floor).0)
+        (
+            positions(&self.archive.points),
+            self.archive.weights(floor).0,
+        )
     }
 
     /// The effective size that other points would be expected to have under the target, given their log intensity.
@@ -124,8 +96,10 @@ pub(in crate::infer) fn stage_size(d: usize) -> usize {
 impl Sampler<'_> {
     /// Moves a proposal from `cloud` to the target. Tempering the weights keeps each move modest.
     pub fn warm_up(&self, cloud: &Matrix) -> Result<WarmUp> {
-        let us = self.coordinates.unbounded_rows(cloud);
-        self.warm_up_from(Proposal::around(&us, &vec![1.0; us.len()], 1.3)?)
+        self.warm_up_from(Proposal::over(
+            &self.coordinates.unbounded_rows(cloud),
+            1.3,
+        )?)
     }
 
     pub fn warm_up_from(&self, mut proposal: Proposal) -> Result<WarmUp> {
@@ -136,20 +110,14 @@ impl Sampler<'_> {
 
         let mut archive = Archive::default();
         for stage in 0..MAX_STAGES {
-            let points = self.propose(&proposal, size, Effort::Rough, &mut rng)?;
+            let points = self.evaluate_all(proposal.draws(size, &mut rng), Effort::Rough)?;
             archive.add(&proposal, points);
             if archive.points.len() <= 2 * d {
                 if stage < 4 {
                     continue;
                 }
                 let cause = "the criterion is undefined at nearly every θ tried: simulations fail there, or V is singular";
-                return Err(Error::failed(
-                    cause,
-                    format!(
-                        "check the data's units and the prior, and run {} on the model",
-                        command("check")
-                    ),
-                ));
+                return Err(failure::near_data(cause));
             }
             let (weights, is_plain) = archive.weights(size as f64 / 3.0);
             if (is_plain && effective_size(&weights) >= goal)
@@ -157,26 +125,17 @@ impl Sampler<'_> {
             {
                 break;
             }
-            proposal = if is_plain {
-                Proposal::fit(&archive.positions(), &weights, &mut rng)?
-            } else {
-                Proposal::around(&archive.positions(), &weights, 1.0)?
+            proposal = match is_plain {
+                true => Proposal::fit(&positions(&archive.points), &weights, &mut rng)?,
+                false => Proposal::around(&positions(&archive.points), &weights, 1.0)?,
             };
         }
-        let proposal = Proposal::fit(
-            &archive.positions(),
-            &archive.weights(size as f64 / 3.0).0,
-            &mut rng,
-        )?;
-        let best = archive
-            .points
-            .iter()
-            .max_by(|a, b| a.log_criterion.total_cmp(&b.log_criterion));
+        let (weights, _) = archive.weights(size as f64 / 3.0);
+        let points = &archive.points;
+        let best = (points.iter()).max_by(|a, b| a.log_criterion.total_cmp(&b.log_criterion));
         Ok(WarmUp {
-            proposal,
-            best: self
-                .coordinates
-                .theta(&best.unwrap_or(&archive.points[0]).u),
+            proposal: Proposal::fit(&positions(points), &weights, &mut rng)?,
+            best: self.coordinates.theta(&best.unwrap_or(&points[0]).u),
             archive,
         })
     }

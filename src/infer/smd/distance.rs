@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::undefined;
 use crate::infer::law::{Law, Simulated};
 use crate::infer::{Problem, Weight, least_squares, sensitivity};
-use crate::numeric::Whitener;
+use crate::numeric::{Rows, Whitener, squared_norm, stack, stepped};
 use crate::{Matrix, Result};
 
 const NEWTON_STEPS: usize = 8;
@@ -58,7 +58,7 @@ impl<'a> Distance<'a> {
     }
 
     fn at(&self, theta: &[f64]) -> Result<f64> {
-        Ok(self.residuals(theta)?.iter().map(|r| r * r).sum())
+        Ok(squared_norm(&self.residuals(theta)?))
     }
 
     /// Where each search ends under the config's weight, which the distance then keeps. The first is the best.
@@ -66,11 +66,7 @@ impl<'a> Distance<'a> {
         let options = &self.problem.options.smd;
         let p = self.observed.len();
         let mut starts = cloud.select_rows(0..options.starts.min(cloud.len()));
-        let given = self
-            .problem
-            .noise
-            .as_ref()
-            .and_then(|noise| noise.inverse_weight.clone());
+        let given = (self.problem.noise.as_ref()).and_then(|own| own.inverse_weight.clone());
         if given.is_some() || options.weight == Weight::Identity {
             self.inverse_weight = Some(given.unwrap_or_else(|| DMatrix::identity(p, p)));
             // In the moments' own units, no loss is known to be small.
@@ -99,19 +95,16 @@ impl<'a> Distance<'a> {
 
     fn minima_from(&self, starts: &Matrix, enough: f64) -> Result<Matrix> {
         let coordinates = &self.problem.coordinates;
-        let mut solutions =
-            least_squares::solve(&coordinates.unbounded_rows(starts), enough, |_, us| {
-                let points = us.values().par_chunks(us.width());
-                let rows: Result<Vec<_>> = points
-                    .map(|u| self.residuals(&coordinates.theta(u)))
-                    .collect();
-                Ok(Matrix::from_rows(self.observed.len(), rows?))
-            })?;
+        let residuals = |_: &[usize], us: &Matrix| {
+            let rows = us.par_rows().map(|u| self.residuals(&coordinates.theta(u)));
+            Ok(stack(rows.collect::<Result<Vec<_>>>()?))
+        };
+        let starts = coordinates.unbounded_rows(starts);
+        let mut solutions = least_squares::solve(&starts, enough, residuals)?;
         solutions.retain(|found| found.loss().is_finite());
         solutions.sort_by(|a, b| a.loss().total_cmp(&b.loss()));
         solutions.first().ok_or_else(undefined)?;
-        let thetas = solutions.iter().map(|found| coordinates.theta(&found.u));
-        Ok(Matrix::from_rows(starts.width(), thetas))
+        Ok(stack(solutions.iter().map(|own| coordinates.theta(&own.u))))
     }
 
     pub fn influence(&self, jacobian: &DMatrix<f64>, at: &Law) -> Option<DMatrix<f64>> {
@@ -130,7 +123,7 @@ impl<'a> Distance<'a> {
                 break;
             };
             let step = influence * self.gap(&at);
-            let size = v.distance((jacobian * &step).as_slice(), &vec![0.0; at.mean.len()]);
+            let size = v.squared_length((jacobian * &step).as_slice());
             if size < SETTLED {
                 break;
             }
@@ -146,11 +139,7 @@ impl<'a> Distance<'a> {
     fn descend(&self, theta: &mut Vec<f64>, step: &DVector<f64>) -> Result<Option<f64>> {
         let before = self.at(theta)?;
         for share in SHARES {
-            let moved: Vec<f64> = theta
-                .iter()
-                .zip(step)
-                .map(|(x, dx)| x + share * dx)
-                .collect();
+            let moved = stepped(theta, share, step.as_slice());
             if self.at(&moved)? < before {
                 *theta = moved;
                 return Ok(Some(share));

@@ -2,11 +2,10 @@
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Value, json};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::infer::posterior::Point;
 use crate::infer::{Posterior, Sensitivity};
-use crate::numeric::Whitener;
+use crate::numeric::{Whitener, chi_square_tail, difference};
 use crate::{Warning, words};
 
 const SIGNIFICANCE: f64 = 0.01;
@@ -19,14 +18,9 @@ pub(in crate::infer) struct Findings {
     warnings: Vec<Warning>,
 }
 
-/// The chance that a χ² with this many degrees of freedom is above `x`.
-fn above(x: f64, freedom: usize) -> f64 {
-    ChiSquared::new(freedom as f64).map_or(1.0, |law| law.sf(x.max(0.0)))
-}
-
 /// The squared length of `x` in the units of a `covariance`.
 fn squared_length(x: &[f64], covariance: &DMatrix<f64>) -> f64 {
-    Whitener::new(covariance).map_or(0.0, |shape| shape.distance(x, &vec![0.0; x.len()]))
+    Whitener::new(covariance).map_or(0.0, |shape| shape.squared_length(x))
 }
 
 impl Findings {
@@ -44,15 +38,9 @@ impl Findings {
         if let Some(test) = self.j_test {
             posterior.details.entry("j_test").or_insert(test);
         }
-        for warning in self.warnings {
-            if posterior
-                .warnings
-                .iter()
-                .all(|own| own.code != warning.code)
-            {
-                posterior.warnings.push(warning);
-            }
-        }
+        let is_new = |new: &Warning| posterior.warnings.iter().all(|own| own.code != new.code);
+        let new = Vec::from_iter(self.warnings.into_iter().filter(is_new));
+        posterior.warnings.extend(new);
     }
 
     /// At an ordinary minimum the `fitted` part of the gap is zero. At a bound, or where a moment peaks, it is not.
@@ -64,7 +52,7 @@ impl Findings {
         v: &DMatrix<f64>,
     ) {
         let freedom = self.sensitivity.slopes.len();
-        if above(squared_length(fitted.as_slice(), v), freedom) >= SIGNIFICANCE {
+        if chi_square_tail(squared_length(fitted.as_slice(), v), freedom) >= SIGNIFICANCE {
             return;
         }
         let errors = gap.component_div(&v.diagonal().map(f64::sqrt));
@@ -90,13 +78,10 @@ impl Findings {
         }
         let lower = v.clone().cholesky()?.unpack();
         let gap = lower.solve_lower_triangular(gap)?;
-        let fitted = lower
-            .solve_lower_triangular(jacobian)?
-            .qr()
-            .q()
-            .tr_mul(&gap);
+        let directions = lower.solve_lower_triangular(jacobian)?.qr().q();
+        let fitted = directions.tr_mul(&gap);
         let j = gap.norm_squared() - fitted.norm_squared();
-        let p_value = above(j, df);
+        let p_value = chi_square_tail(j, df);
         self.j_test = Some(json!({"statistic": j, "df": df, "p_value": p_value}));
         if p_value < SIGNIFICANCE {
             let message = format!(
@@ -118,9 +103,9 @@ impl Findings {
         let k = point.theta.len();
         let least = squared_length(gap.as_slice(), v);
         let is_rival = |(theta, gap): &&(&[f64], DVector<f64>)| {
-            let step = Vec::from_iter(theta.iter().zip(&point.theta).map(|(a, b)| a - b));
-            above(squared_length(gap.as_slice(), v) - least, k) > 0.05
-                && above(squared_length(&step, &point.covariance), k) < APART
+            let step = difference(theta, &point.theta);
+            chi_square_tail(squared_length(gap.as_slice(), v) - least, k) > 0.05
+                && chi_square_tail(squared_length(&step, &point.covariance), k) < APART
         };
         if let Some((theta, _)) = others.iter().find(is_rival) {
             let message = format!(

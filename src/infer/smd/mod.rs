@@ -10,9 +10,8 @@ use nalgebra::DMatrix;
 use super::law::{Kept, Simulated};
 use super::posterior::Point;
 use super::sensitivity::{Matched, Sensitivity};
-use super::{Posterior, Problem};
-use crate::numeric::{Gaussian, Whitener};
-use crate::words::{command, setting};
+use super::{Posterior, Problem, failure};
+use crate::numeric::{Gaussian, Whitener, pick};
 use crate::{Error, Matrix, Result, words};
 use distance::Distance;
 pub(super) use doubts::Findings;
@@ -33,9 +32,9 @@ pub(super) fn singular_jacobian(problem: &Problem, parameters: &[usize], theta: 
     let at = words::assignment(&names, theta);
     Error::failed(
         format!("the Jacobian of the moments is singular at {at}: they do not identify {flat}"),
-        format!(
-            "fix such a parameter, add statistics that respond to it, or use {}",
-            setting("method", "cue")
+        failure::or_use(
+            "fix such a parameter, add statistics that respond to it",
+            "cue",
         ),
     )
 }
@@ -45,10 +44,7 @@ fn all_singular(problem: &Problem, theta: &[f64]) -> Error {
 }
 
 fn undefined() -> Error {
-    Error::failed(
-        "the distance is undefined at every start",
-        format!("run {} on the model", command("check")),
-    )
+    failure::of_model("the distance is undefined at every start")
 }
 
 pub(super) fn estimate(problem: &Problem) -> Result<Posterior> {
@@ -99,8 +95,7 @@ pub(super) fn fit(problem: &Problem) -> Result<(Posterior, Findings)> {
     let mut posterior =
         normal_draws(problem, &theta, &covariance).ok_or_else(|| all_singular(problem, &theta))?;
     posterior.note("samples_per_evaluation", law.samples);
-    let names = problem.moments.names();
-    let names = Vec::from_iter(kept.indices.iter().map(|&j| names[j].clone()));
+    let names = pick(&problem.moments.names(), &kept.indices);
     let matched = Matched {
         names: names.clone(),
         observed: &kept.observed,
@@ -113,11 +108,8 @@ pub(super) fn fit(problem: &Problem) -> Result<(Posterior, Findings)> {
     findings
         .test_restrictions(&gap, &jacobian, &v)
         .ok_or_else(undefined)?;
-    let others = minima
-        .rows()
-        .skip(1)
-        .map(|other| Ok((other, distance.gap(&distance.law_at(other)?))));
-    let others = others.collect::<Result<Vec<_>>>()?;
+    let with_gap = |other| Ok((other, distance.gap(&distance.law_at(other)?)));
+    let others: Vec<_> = minima.rows().skip(1).map(with_gap).collect::<Result<_>>()?;
     if let Some(point) = &posterior.point {
         findings.test_uniqueness(point, &gap, &others, &v);
     }

@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::{all_singular, singular_jacobian, undefined};
 use crate::Result;
 use crate::infer::Problem;
+use crate::infer::coordinates::interquartile_range;
 use crate::infer::law::{Law, Simulated};
 use crate::infer::least_squares::unidentified;
 
@@ -45,10 +46,8 @@ struct Around<'a> {
 impl<'a> Around<'a> {
     fn new(problem: &'a Problem<'a>, theta: &[f64], law_at: LawAt<'a>) -> Result<Self> {
         let at = law_at(theta)?.ok_or_else(undefined)?;
-        let marginals = problem.prior().free().map(|parameter| parameter.marginal);
-        let spreads: Vec<f64> = marginals
-            .map(|m| m.quantile(0.75) - m.quantile(0.25))
-            .collect();
+        let free = problem.prior().free();
+        let spreads = Vec::from_iter(free.map(|own| interquartile_range(&own.marginal)));
         Ok(Self {
             problem,
             law_at,
@@ -108,13 +107,8 @@ impl<'a> Around<'a> {
 
 /// The Jacobian that turns `steps` into `changes`.
 fn per_unit(changes: &DMatrix<f64>, steps: &DMatrix<f64>) -> Option<DMatrix<f64>> {
-    Some(
-        steps
-            .transpose()
-            .lu()
-            .solve(&changes.transpose())?
-            .transpose(),
-    )
+    let transposed = steps.transpose().lu().solve(&changes.transpose())?;
+    Some(transposed.transpose())
 }
 
 impl Slopes {
@@ -154,10 +148,7 @@ impl Slopes {
         law_at: LawAt,
     ) -> Result<DMatrix<f64>> {
         let around = Around::new(problem, theta, law_at)?;
-        let changes = self
-            .steps
-            .column_iter()
-            .map(|step| around.change(&step.into()));
+        let changes = (self.steps.column_iter()).map(|step| around.change(&step.into()));
         let changes = DMatrix::from_columns(&changes.collect::<Result<Vec<_>>>()?);
         per_unit(&changes, &self.steps).ok_or_else(|| all_singular(problem, theta))
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::sorted;
+use crate::numeric::{share_where, sorted};
 use crate::words::setting;
 use crate::{Warning, words};
 
@@ -34,11 +34,7 @@ impl Calibration {
             .map(|(i, rank)| (rank - (i as f64 + 0.5) / count).abs());
         Self {
             pairs: ranks.len(),
-            coverage: ranks
-                .iter()
-                .filter(|rank| (0.05..0.95).contains(*rank))
-                .count() as f64
-                / count,
+            coverage: share_where(&ranks, |rank| (0.05..0.95).contains(rank)),
             rank_error: gaps.fold(0.0, f64::max),
         }
     }

@@ -3,6 +3,7 @@
 use super::mixture::{LOG_PRECISIONS, Mixture, numbers_in_component, row};
 use crate::Matrix;
 use crate::learn::Objective;
+use crate::numeric::widened;
 
 /// A pair whose squared shocks sum to more than this, and twice the dimension, pulls no harder than one that far out.
 const FAR: f32 = 40.0;
@@ -101,7 +102,7 @@ impl Objective for Likelihood {
 
     fn loss(&self, outputs: &[f32], row: usize) -> f64 {
         let u = self.targets.row(row);
-        let outputs: Vec<f64> = outputs.iter().map(|&x| f64::from(x)).collect();
+        let outputs = widened(outputs);
         // One freak pair must not choose the epoch.
         (-Mixture::new(&outputs, u.len()).log_density(u, 1.0))
             .min(f64::from(FAR) + 2.0 * u.len() as f64)

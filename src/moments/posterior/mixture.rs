@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 
 use super::warp::normal_cdf;
 use crate::Rng;
-use crate::numeric::{log_sum_exp, normalise_logs, range};
+use crate::numeric::{add_scaled, choose, dot, log_sum_exp, normalise_logs, range, stepped};
 
 /// The range of a log precision.
 pub(super) const LOG_PRECISIONS: [f32; 2] = [-6.0, 12.0];
@@ -37,12 +37,7 @@ impl Component {
     /// δ from its shocks.
     fn colour(&self, mut shocks: Vec<f64>) -> Vec<f64> {
         for i in 0..shocks.len() {
-            let earlier: f64 = row(&self.triangle, i)
-                .iter()
-                .zip(&shocks)
-                .map(|(a, x)| a * x)
-                .sum();
-            shocks[i] = shocks[i] / self.precisions[i] - earlier;
+            shocks[i] = shocks[i] / self.precisions[i] - dot(row(&self.triangle, i), &shocks);
         }
         shocks
     }
@@ -123,9 +118,7 @@ impl Mixture {
         let blocks = outputs.chunks_exact(numbers_in_component(k));
         let mut mean = vec![0.0; k];
         for (block, share) in blocks.zip(shares(outputs, k)) {
-            mean.iter_mut()
-                .zip(&block[1..])
-                .for_each(|(sum, x)| *sum += share * x);
+            add_scaled(&mut mean, share, &block[1..]);
         }
         mean
     }
@@ -146,31 +139,18 @@ impl Mixture {
             .collect()
     }
 
-    /// `level`, between 0 and 1, chooses the component.
-    pub fn draw(&self, mut level: f64, width: f64, rng: &mut Rng) -> Vec<f64> {
-        let reached = self.0.iter().find(|part| {
-            level -= part.share;
-            level < 0.0
-        });
-        let part = reached.unwrap_or(&self.0[0]);
-        let shocks = part
-            .mean
-            .iter()
-            .map(|_| width * rng.sample::<f64, _>(StandardNormal));
-        let mut u = part.colour(shocks.collect());
-        u.iter_mut()
-            .zip(&part.mean)
-            .for_each(|(u, mean)| *u += mean);
-        u
+    pub fn draw(&self, width: f64, rng: &mut Rng) -> Vec<f64> {
+        let part = choose(&self.0, |own| own.share, rng.random());
+        let shock = |_| width * rng.sample::<f64, _>(StandardNormal);
+        let deviation = part.colour(part.mean.iter().map(shock).collect());
+        stepped(&part.mean, 1.0, &deviation)
     }
 
     /// Less the constant −(k/2) log 2π.
     pub fn log_density(&self, u: &[f64], width: f64) -> f64 {
-        let terms = self
-            .0
-            .iter()
-            .map(|part| part.log_height - 0.5 * part.squared_shocks(u) / (width * width));
-        log_sum_exp(terms) - u.len() as f64 * width.ln()
+        let log_part =
+            |own: &Component| own.log_height - 0.5 * own.squared_shocks(u) / (width * width);
+        log_sum_exp(self.0.iter().map(log_part)) - u.len() as f64 * width.ln()
     }
 
     /// For each coordinate, the probability below `u`.
@@ -198,9 +178,7 @@ mod tests {
         let mixture = Mixture::new(&outputs, 2);
         let at = [0.3, -0.4];
         let count = 20_000;
-        let draws: Vec<Vec<f64>> = (0..count)
-            .map(|_| mixture.draw(rng.random(), 1.0, &mut rng))
-            .collect();
+        let draws: Vec<Vec<f64>> = (0..count).map(|_| mixture.draw(1.0, &mut rng)).collect();
         for (j, sd) in mixture.sds().into_iter().enumerate() {
             let drawn = crate::numeric::variance(&Vec::from_iter(draws.iter().map(|u| u[j])));
             // With a kurtosis under 9, an sd is uncertain by under 1%.

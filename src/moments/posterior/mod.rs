@@ -5,7 +5,6 @@ mod likelihood;
 mod mixture;
 mod warp;
 
-use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use calibration::Calibration;
@@ -13,7 +12,7 @@ pub(super) use likelihood::Likelihood;
 pub(super) use mixture::{Mixture, numbers_in_component};
 pub(crate) use warp::Warp;
 
-use crate::numeric::{Gaussian, Whitener, inverse_root, mean};
+use crate::numeric::{Gaussian, Rows, average, inverse_root};
 use crate::{Matrix, Prior, Rng};
 
 /// What a net of posteriors holds beside its layers. Its last input is the log of the sample size.
@@ -37,24 +36,11 @@ pub(crate) struct Scope {
 
 /// Each row of `statistics`, followed by the log of `n`.
 pub(crate) fn with_size(statistics: &Matrix, n: usize) -> Matrix {
-    let p = statistics.width();
-    let mut joined = Matrix::zeros(statistics.len(), p + 1);
-    for (out, row) in joined
-        .values_mut()
-        .chunks_exact_mut(p + 1)
-        .zip(statistics.rows())
-    {
-        out[..p].copy_from_slice(row);
-        out[p] = (n.max(1) as f64).ln();
-    }
-    joined
+    statistics.beside(&vec![(n.max(1) as f64).ln(); statistics.len()].into())
 }
 
-fn theta(warps: &[Warp], mut u: Vec<f64>) -> Vec<f64> {
-    u.iter_mut()
-        .zip(warps)
-        .for_each(|(u, warp)| *u = warp.theta(*u));
-    u
+fn theta(warps: &[Warp], u: Vec<f64>) -> Vec<f64> {
+    (u.into_iter().zip(warps).map(|(u, warp)| warp.theta(u))).collect()
 }
 
 fn unbounded(warps: &[Warp], theta: &[f64]) -> Vec<f64> {
@@ -96,7 +82,7 @@ impl Density {
     /// The normal, in unbounded coordinates, with the mean and covariance of these `draws`.
     pub fn normal(prior: &Prior, draws: &Matrix) -> Option<Self> {
         let warps = Warp::for_each(prior, draws);
-        let us = Matrix::from_rows(warps.len(), draws.rows().map(|own| unbounded(&warps, own)));
+        let us = draws.map_rows(warps.len(), |own| unbounded(&warps, own));
         let Gaussian { mean, covariance } = Gaussian::of(&us);
         let mixture = Mixture::normal(&mean, &inverse_root(covariance)?);
         Some(Self { warps, mixture })
@@ -115,8 +101,7 @@ impl Density {
 
     /// A draw, with each component `width` times as wide as it is.
     pub fn draw(&self, width: f64, rng: &mut Rng) -> Vec<f64> {
-        let level = rng.random();
-        theta(&self.warps, self.mixture.draw(level, width, rng))
+        theta(&self.warps, self.mixture.draw(width, rng))
     }
 
     /// The log density of such draws, up to a constant that does not depend on `width`.
@@ -137,20 +122,18 @@ impl Density {
 
     /// The log of the volume that it fills, less a constant, from its own `draws`.
     pub fn entropy(&self, draws: &Matrix) -> f64 {
-        -mean(&Vec::from_iter(
-            draws.rows().map(|theta| self.log_density(theta, 1.0)),
-        ))
+        -average(draws.rows().map(|theta| self.log_density(theta, 1.0)))
     }
 
     /// Its Kullback–Leibler distance from the nearest normal, as θ or in unbounded coordinates, from its own `draws`.
     pub fn irregularity(&self, draws: &Matrix) -> f64 {
         let k = draws.width();
         let normal_entropy = |points: &Matrix| {
-            let shape = Whitener::regularised(&Gaussian::of(points).covariance);
+            let shape = Gaussian::of(points).shape();
             shape.map_or(f64::MAX, |shape| shape.log_volume + 0.5 * k as f64)
         };
-        let us = Matrix::from_rows(k, draws.rows().map(|theta| self.unbounded(theta)));
-        let heights = Vec::from_iter(us.rows().map(|u| self.log_height(u)));
-        (normal_entropy(draws) - self.entropy(draws)).min(normal_entropy(&us) + mean(&heights))
+        let us = draws.map_rows(k, |theta| self.unbounded(theta));
+        let height = average(us.rows().map(|u| self.log_height(u)));
+        (normal_entropy(draws) - self.entropy(draws)).min(normal_entropy(&us) + height)
     }
 }

@@ -7,7 +7,7 @@ use super::distances::{Distances, Points};
 use super::{Criterion, Loss, SelectOptions};
 use crate::Matrix;
 use crate::learn::Targets;
-use crate::numeric::{log_sum_exp, mean};
+use crate::numeric::{Rows, average, log_sum_exp};
 
 /// The split sample, scaled. Shared by all runs.
 pub(super) struct Design {
@@ -30,25 +30,12 @@ impl Design {
         observed: Option<Matrix>,
         options: &SelectOptions,
     ) -> Self {
-        let Targets {
-            thetas, scale: sds, ..
-        } = Targets::new(thetas);
-        let thetas = Matrix::new(
-            thetas
-                .rows()
-                .flat_map(|row| row.iter().zip(&sds).map(|(x, sd)| x / sd))
-                .collect(),
-            sds.len(),
-        );
-        let split = |matrix: &Matrix| {
-            let cut = matrix.len() - options.tests;
-            (
-                matrix.select_rows(0..cut),
-                matrix.select_rows(cut..matrix.len()),
-            )
-        };
-        let ((reference_thetas, test_thetas), (references, tests)) =
-            (split(&thetas), split(statistics));
+        let Targets { thetas, scale, .. } = Targets::new(thetas);
+        let in_sds = |row: &[f64]| Vec::from_iter(row.iter().zip(&scale).map(|(x, sd)| x / sd));
+        let cut = thetas.len() - options.tests;
+        let split = |own: &Matrix| [0..cut, cut..own.len()].map(|rows| own.select_rows(rows));
+        let [reference_thetas, test_thetas] = split(&thetas.map_rows(scale.len(), in_sds));
+        let [references, tests] = split(statistics);
         Self {
             reference_thetas,
             test_thetas,
@@ -78,74 +65,39 @@ impl Design {
     /// The paper's ⌊S^¼⌋ for a mean; a density needs more.
     fn neighbours(&self) -> usize {
         let count = self.reference_thetas.len();
-        let rule = (count as f64).powf(0.25).floor() as usize
-            * if self.options.criterion == Criterion::Kl {
-                4
-            } else {
-                1
-            };
+        let is_density = self.options.criterion == Criterion::Kl;
+        let rule = (count as f64).powf(0.25).floor() as usize * if is_density { 4 } else { 1 };
         self.options.neighbours.unwrap_or(rule).clamp(2, count)
     }
 
-    fn average(&self, rows: &[u32], j: usize) -> f64 {
-        rows.iter()
-            .map(|&row| self.reference_thetas.row(row as usize)[j])
-            .sum::<f64>()
-            / rows.len() as f64
+    fn thetas_of(&self, rows: &[u32]) -> impl Iterator<Item = &[f64]> {
+        (rows.iter()).map(|&row| self.reference_thetas.row(row as usize))
     }
 
     /// The loss of the neighbours' mean as an estimate of `theta`.
     fn error(&self, theta: &[f64], rows: &[u32]) -> f64 {
-        let errors = theta
-            .iter()
-            .enumerate()
-            .map(|(j, truth)| (truth - self.average(rows, j)).abs());
-        errors
-            .map(|error| {
-                if self.options.loss == Loss::Squared {
-                    error * error
-                } else {
-                    error
-                }
-            })
-            .sum::<f64>()
-            / theta.len() as f64
+        let miss = |j: usize| theta[j] - average(self.thetas_of(rows).map(|own| own[j]));
+        average((0..theta.len()).map(|j| match self.options.loss {
+            Loss::Squared => miss(j).powi(2),
+            Loss::Absolute => miss(j).abs(),
+        }))
     }
 
     /// Minus the log of the neighbours' kernel density at `theta`, per parameter. Bandwidths follow Scott's rule.
     fn surprise(&self, theta: &[f64], rows: &[u32]) -> f64 {
-        let k = theta.len() as f64;
-        let count = rows.len() as f64;
-        let neighbours = || {
-            rows.iter()
-                .map(|&row| self.reference_thetas.row(row as usize))
-        };
+        let (k, count) = (theta.len(), rows.len() as f64);
         let bandwidth = |j: usize| {
-            let centre = self.average(rows, j);
-            (neighbours()
-                .map(|row| (row[j] - centre).powi(2))
-                .sum::<f64>()
-                / count
-                + 1e-12)
-                .sqrt()
-                * count.powf(-1.0 / (k + 4.0))
+            let centre = average(self.thetas_of(rows).map(|own| own[j]));
+            let variance = average(self.thetas_of(rows).map(|own| (own[j] - centre).powi(2)));
+            (variance + 1e-12).sqrt() * count.powf(-1.0 / (k as f64 + 4.0))
         };
-        let bandwidths: Vec<f64> = (0..theta.len()).map(bandwidth).collect();
-        let kernel = |row: &[f64]| {
-            -0.5 * row
-                .iter()
-                .zip(theta)
-                .zip(&bandwidths)
-                .map(|((x, t), h)| ((x - t) / h).powi(2))
-                .sum::<f64>()
+        let bandwidths = Vec::from_iter((0..k).map(bandwidth));
+        let kernel = |own: &[f64]| {
+            let squares = (0..k).map(|j| ((own[j] - theta[j]) / bandwidths[j]).powi(2));
+            -0.5 * squares.sum::<f64>()
         };
-        (bandwidths
-            .iter()
-            .map(|h| (h * TAU.sqrt()).ln())
-            .sum::<f64>()
-            + count.ln()
-            - log_sum_exp(neighbours().map(kernel)))
-            / k
+        let log_volume: f64 = bandwidths.iter().map(|h| (h * TAU.sqrt()).ln()).sum();
+        (log_volume + count.ln() - log_sum_exp(self.thetas_of(rows).map(kernel))) / k as f64
     }
 }
 
@@ -177,7 +129,7 @@ impl<'a> Block<'a> {
             let estimate = neighbours.next().unwrap_or_default();
             let near = tests.neighbours(on, switched).flatten();
             let errors = near.map(|&row| design.error(truth(row as usize), estimate));
-            return vec![mean(&Vec::from_iter(errors))];
+            return vec![average(errors)];
         }
         let error = |(row, near)| match design.options.criterion {
             Criterion::Kl => design.surprise(truth(row), near),
@@ -195,23 +147,14 @@ mod tests {
     use super::*;
     use crate::Seed;
     use crate::moments::select::race::Race;
+    use crate::numeric::stack;
     use crate::numeric::variance;
 
     fn pairs() -> (Matrix, Matrix) {
         let mut rng = Seed::new(3).rng();
-        let statistics = Matrix::new(
-            (0..1103 * 7).map(|_| rng.random_range(-2.0..2.0)).collect(),
-            7,
-        );
-        (
-            Matrix::from_rows(
-                2,
-                statistics
-                    .rows()
-                    .map(|w| [w[0] + rng.random::<f64>(), w[1] * w[2]]),
-            ),
-            statistics,
-        )
+        let statistics = stack((0..1103).map(|_| [(); 7].map(|()| rng.random_range(-2.0..2.0))));
+        let thetas = statistics.map_rows(2, |w| [w[0] + rng.random::<f64>(), w[1] * w[2]]);
+        (thetas, statistics)
     }
 
     #[test]

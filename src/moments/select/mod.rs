@@ -15,11 +15,11 @@ use serde_json::{Map, Value};
 
 use super::shortlist;
 use crate::learn::Scaling;
+use crate::numeric::{ascending, share_where};
 use crate::option::{named_enum, options};
 use crate::simulate::Origin;
-use crate::words;
 use crate::words::blank;
-use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits};
+use crate::{Error, Matrix, Monitor, Result, Seed, Table, limits, words};
 use loss::Design;
 use race::Race;
 
@@ -131,32 +131,20 @@ pub(crate) fn select(
     let name = |j: usize| table.statistic_names[candidates[j]].clone();
     let p = design.statistics;
     let sweeps = AtomicUsize::new(0);
+    let total = options.runs * options.sweeps;
     let tick = || {
         monitor.progress(
             "annealing",
             sweeps.fetch_add(1, Ordering::Relaxed) + 1,
-            options.runs * options.sweeps,
+            total,
         )
     };
-    let run = |index: usize| {
-        anneal(
-            &design,
-            options,
-            seed.child(Purpose::Sampler, index),
-            monitor,
-            &tick,
-        )
-    };
-    let runs: Vec<(f64, Vec<bool>)> = (0..options.runs)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(run)
-        .collect::<Result<_>>()?;
-    let (loss, best) = runs.iter().fold(
-        &runs[0],
-        |best, run| if run.0 < best.0 { run } else { best },
-    );
-    let share = |j: usize| runs.iter().filter(|(_, on)| on[j]).count() as f64 / runs.len() as f64;
+    let seeds = (0..options.runs).into_par_iter().with_max_len(1);
+    let seeds = seeds.map(|run| seed.child(Purpose::Sampler, run));
+    let runs = seeds.map(|seed| anneal(&design, options, seed, monitor, &tick));
+    let (losses, subsets): (Vec<f64>, Vec<Vec<bool>>) = runs.collect::<Result<_>>()?;
+    let best = ascending(&losses, 1)[0];
+    let share = |j: usize| share_where(&subsets, |on| on[j]);
     Ok(Selection {
         format: 1,
         model: origin.model,
@@ -165,8 +153,8 @@ pub(crate) fn select(
         seed: origin.seed,
         simulator: origin.simulator,
         runs: options.runs,
-        selected: (0..p).filter(|&j| best[j]).map(name).collect(),
-        loss: *loss,
+        selected: (0..p).filter(|&j| subsets[best][j]).map(name).collect(),
+        loss: losses[best],
         loss_with_all: Race::new(&design).loss(&vec![true; p]),
         frequency: (0..p).map(|j| (name(j), share(j).into())).collect(),
     })
@@ -179,25 +167,17 @@ fn design(
     options: &SelectOptions,
     seed: Seed,
 ) -> Result<(Design, Vec<usize>)> {
+    let names = &table.parameters;
     let position = |name: &String| {
-        let unknown = || {
-            Error::input(
-                format!("`{name}` is not a free parameter"),
-                words::suggest(name, table.parameters.iter().map(String::as_str)),
-            )
-        };
-        table
-            .parameters
-            .iter()
-            .position(|known| known == name)
-            .ok_or_else(unknown)
+        names.iter().position(|own| own == name).ok_or_else(|| {
+            let fix = words::suggest(name, names.iter().map(String::as_str));
+            Error::input(format!("`{name}` is not a free parameter"), fix)
+        })
     };
-    let targets = if options.target.is_empty() {
-        &table.parameters
-    } else {
-        &options.target
+    let targets = match &options.target[..] {
+        [] => Vec::from_iter(0..names.len()),
+        given => given.iter().map(position).collect::<Result<_>>()?,
     };
-    let targets: Vec<usize> = targets.iter().map(position).collect::<Result<_>>()?;
     if table.thetas.len() < 100 {
         return Err(Error::input(
             format!(
@@ -235,12 +215,8 @@ fn design(
     // A sweep costs a scan for each, and in a distance over hundreds no single one is missed.
     let candidates = shortlist(&scaled, &thetas);
     let observed = observed.map(|observed| observed.select_columns(&candidates));
-    let design = Design::new(
-        &thetas,
-        &scaled.select_columns(&candidates),
-        observed,
-        &options,
-    );
+    let scaled = scaled.select_columns(&candidates);
+    let design = Design::new(&thetas, &scaled, observed, &options);
     Ok((design, candidates))
 }
 

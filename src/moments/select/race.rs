@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::loss::{Block, Design};
-use crate::numeric::{mean, variance};
+use crate::numeric::{difference, mean, variance};
 
 /// The test rows between one look and the next.
 const BLOCK: usize = 64;
@@ -65,7 +65,7 @@ impl<'a> Race<'a> {
             let after = self.errors(to, from, count);
             let (current, slope) = self.design.loss(mean(&before), size(from));
             let excess = self.design.loss(mean(&after), size(to)).0 - current - allowed;
-            let changes = Vec::from_iter(after.iter().zip(&before).map(|(a, b)| a - b));
+            let changes = difference(&after, &before);
             // The rows are drawn without replacement from the test sample.
             let share = 1.0 / count as f64 - 1.0 / all as f64;
             if count == all || excess.abs() > MARGIN * slope * (variance(&changes) * share).sqrt() {

@@ -14,11 +14,12 @@ use super::route::{Fit, Route};
 use super::state::{Approximation, State};
 use super::truncated::Margin;
 use super::{linear, region};
-use crate::infer::{Posterior, Problem};
+use crate::infer::{Posterior, Problem, failure};
 use crate::learn::LEAST_PAIRS;
 use crate::moments::posterior::{Warp, with_size};
 use crate::moments::{Care, Trained};
-use crate::{Error, Matrix, Net, Result};
+use crate::numeric::ascending;
+use crate::{Matrix, Net, Result};
 use contest::Contest;
 pub(super) use law::PooledLaw;
 pub(crate) use pool::{Journal, Pool};
@@ -87,10 +88,9 @@ pub(super) fn run(mut round: Round, budget: PoolBudget) -> Result<State> {
 
     let simulator = &round.problem.simulator;
     let mut next = State {
-        fits: [&before.fits[..], &[Fit::Pooled]].concat(),
         simulations: before.simulations + simulator.spent(),
         failures: simulator.failures().or(before.failures.clone()),
-        ..State::default()
+        ..before.followed_by(Fit::Pooled)
     };
     let is_last = next.fits.len() == budget.rounds;
     if worked.len() < LEAST_PAIRS && !is_last {
@@ -113,17 +113,12 @@ pub(super) fn run(mut round: Round, budget: PoolBudget) -> Result<State> {
     }
     let mut rng = round.stream().rng();
     let problem = &round.problem;
-    let by_law = (law.filter(|_| next.net_diagnostics.favours_law()))
-        .map(|law| law.approximation(problem, &mut rng));
-    let posterior = match by_law {
-        None | Some(Err(Error::Failed { .. })) => Approximation::of_net(
-            trained.net.head()?,
-            trained.outputs,
-            problem.prior(),
-            &mut rng,
-        )?,
-        Some(posterior) => posterior?,
+    let by_law = match law.filter(|_| next.net_diagnostics.favours_law()) {
+        Some(law) => failure::unless_failed(law.approximation(problem, &mut rng))?,
+        None => None,
     };
+    let by_net = || Approximation::of_net(&trained, problem.prior(), &mut rng);
+    let posterior = by_law.map_or_else(by_net, Ok)?;
     Ok(State {
         posterior: Some(posterior),
         net: Some(trained.net),
@@ -143,18 +138,11 @@ fn train(round: &Round, worked: &Pool, inside: usize, is_last: bool) -> Result<T
         each.all(|(&x, warp)| warp.unbounded(x).abs() < FARTHEST)
     };
     let near = worked.select((pairs.thetas.len()..worked.len()).filter(is_near).collect());
-    pairs.extend(
-        &near.thetas,
-        &with_size(&near.statistics, simulator.frame.n),
-    );
+    let inputs = with_size(&near.statistics, simulator.frame.n);
+    pairs.extend(&near.thetas, &inputs);
     let recipe = round.recipe(if is_last { Care::Full } else { Care::Draft })?;
-    recipe.train_for_one(
-        &pairs,
-        &round.observed,
-        &simulator.prior,
-        warps,
-        &simulator.monitor,
-    )
+    let (prior, monitor) = (&simulator.prior, &simulator.monitor);
+    recipe.train_for_one(&pairs, &round.observed, prior, warps, monitor)
 }
 
 /// The rows that the law is fitted to: the first that were `tried`, and any others that tell of the `last` posterior.
@@ -195,23 +183,20 @@ pub(super) fn draw(law: &PooledLaw, net: Option<&Net>, problem: &Problem) -> Res
     let mut posterior = Posterior::from_chains(chains.draws.select_rows(thinned), 0);
     posterior.warnings = chains.warnings;
     posterior.note("held_out_coverage", net.and_then(Net::held_out_coverage));
-    if law.fit.dispersion > 1.0 {
-        posterior.note("dispersion", law.fit.dispersion);
-    }
+    posterior.note_dispersion(law.fit.dispersion);
     Ok(posterior.by(Route::Linear))
 }
 
 /// θ and W of the pairs nearest the posterior, which spare the check of its fit any new simulations.
 pub(super) fn replicas(state: &State) -> Option<(Matrix, Matrix)> {
     let (pool, density) = (&state.pool, state.posterior.as_ref()?.density()?);
-    let worked = (0..pool.len()).filter(|&row| pool.has_worked(row));
-    let height = |row| (density.log_density(pool.thetas.row(row), 1.0), row);
-    let mut ranked = Vec::from_iter(worked.map(height));
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    ranked.truncate((pool.len() / 4).max(REPLICAS[0]));
-    let evenly = ranked
-        .iter()
-        .step_by(ranked.len().div_ceil(REPLICAS[1]).max(1));
-    let nearest = pool.select(evenly.map(|&(_, row)| row).collect());
+    let worked = pool.worked();
+    let depths = worked
+        .thetas
+        .rows()
+        .map(|own| -density.log_density(own, 1.0));
+    let ranked = ascending(&Vec::from_iter(depths), (pool.len() / 4).max(REPLICAS[0]));
+    let stride = ranked.len().div_ceil(REPLICAS[1]).max(1);
+    let nearest = worked.select(ranked.into_iter().step_by(stride).collect());
     Some((nearest.thetas, nearest.statistics))
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use crate::infer::rounds::round::Round;
-use crate::numeric::is_finite;
+use crate::numeric::{indices_where, is_finite};
 use crate::simulate::shock_seeds;
 use crate::{Matrix, Result};
 
@@ -53,11 +53,7 @@ impl Pool {
     }
 
     pub(super) fn worked(&self) -> Self {
-        self.select(
-            (0..self.len())
-                .filter(|&row| self.has_worked(row))
-                .collect(),
-        )
+        self.select(indices_where(self.len(), |row| self.has_worked(row)))
     }
 
     pub(super) fn append(&mut self, other: &Self) {

@@ -6,16 +6,16 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Process, Responses, Smoothness};
 use crate::infer::rounds::region::{LEAST_VARIANCE, Region, extended};
 use crate::infer::sampler::{Effort, Evaluation, Target};
+use crate::infer::{Problem, failure};
 use crate::numeric::{
-    Gaussian, LinearFit, Whitener, as_rows, dense, inverse_root, mean, range, rows_of,
+    Gaussian, LinearFit, Rows, as_rows, ascending, average, dense, indices_where, inverse_root,
+    range, rows_of,
 };
-use crate::words::command;
-use crate::{Error, Matrix, Result};
+use crate::{Matrix, Result};
 
 /// The least share of a moment's usual variance at a point.
 const LEAST_RATIO: f64 = 1e-4;
@@ -58,7 +58,7 @@ impl Design {
     }
 
     fn worked(&self) -> Vec<usize> {
-        Vec::from_iter((0..self.successes.len()).filter(|&i| self.successes[i] > 0))
+        indices_where(self.successes.len(), |i| self.successes[i] > 0)
     }
 }
 
@@ -91,11 +91,8 @@ impl Scales {
             logs.values_mut().fill(0.0);
         }
         let places = places.select_rows(points.clone());
-        let logs = LinearFit::new(&places, &logs, &vec![1.0; points.len()], 1e-6)?;
-        let fitted = dense(&Matrix::from_rows(
-            k,
-            places.rows().map(|own| logs.predict(own)),
-        ));
+        let logs = LinearFit::ordinary(&places, &logs, 1e-6)?;
+        let fitted = dense(&places.map_rows(k, |own| logs.predict(own)));
         let squares = fitted.map(|log| (2.0 * log).exp());
         let shares = DVector::from_fn(rows.len(), |i, _| design.shares[rows[i]]);
         let ratios = variances.component_div(&squares);
@@ -133,15 +130,8 @@ pub(super) struct NormalLaw<'a> {
 
 impl<'a> NormalLaw<'a> {
     pub fn fit(design: &'a Design, problem: &Problem) -> Result<Self> {
-        Self::try_fit(design, problem.coordinates.bent_only(&design.are_bent)).ok_or_else(|| {
-            Error::failed(
-                "near the data, the statistics do not vary with θ",
-                format!(
-                    "check the data's units, and run {} on the model",
-                    command("check")
-                ),
-            )
-        })
+        Self::try_fit(design, problem.coordinates.bent_only(&design.are_bent))
+            .ok_or_else(|| failure::near_data("near the data, the statistics do not vary with θ"))
     }
 
     fn try_fit(design: &'a Design, coordinates: Coordinates) -> Option<Self> {
@@ -173,12 +163,8 @@ impl<'a> NormalLaw<'a> {
         let mut misses = values - &process.left_out;
         let mut own_noise = 0.0;
         for ((mut miss, &point), share) in misses.row_iter_mut().zip(&worked).zip(&design.shares) {
-            miss.component_mul_assign(
-                &scales
-                    .at(places.row(point))
-                    .map(|own| share.sqrt() / own)
-                    .transpose(),
-            );
+            let factors = scales.at(places.row(point)).map(|own| share.sqrt() / own);
+            miss.component_mul_assign(&factors.transpose());
             own_noise += share / design.successes[point] as f64;
         }
         let misses = misses * root.transpose();
@@ -203,18 +189,15 @@ impl<'a> NormalLaw<'a> {
 
     /// The moments' variance at the design points nearest the posterior's `draws`, over the law's.
     pub fn variance_ratio(&self, draws: &Matrix) -> f64 {
-        let Gaussian {
-            mean: centre,
-            covariance,
-        } = Gaussian::of(draws);
-        let shape = Whitener::regularised(&covariance);
-        let distance = |i: usize| {
-            (shape.as_ref()).map_or(0.0, |own| own.distance(self.design.thetas.row(i), &centre))
-        };
-        let mut nearest = self.scales.ratios.clone();
-        nearest.sort_by(|a, b| distance(a.0).total_cmp(&distance(b.0)));
-        nearest.truncate(nearest.len().div_ceil(NEAREST));
-        mean(&Vec::from_iter(nearest.into_iter().map(|(_, ratio)| ratio)))
+        let (posterior, ratios) = (Gaussian::of(draws), &self.scales.ratios);
+        let thetas = self
+            .design
+            .thetas
+            .select_rows(ratios.iter().map(|own| own.0));
+        let distances = (posterior.shape()).map(|own| own.distances(&thetas, &posterior.mean));
+        let distances = distances.unwrap_or(vec![0.0; ratios.len()]);
+        let nearest = ascending(&distances, ratios.len().div_ceil(NEAREST));
+        average(nearest.into_iter().map(|i| ratios[i].1))
     }
 
     /// Of these moments at a `place`.

@@ -9,7 +9,6 @@ mod regression;
 mod stabiliser;
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use serde_json::json;
 
 use super::region::Region;
@@ -18,9 +17,9 @@ use super::route::{Fit, Route, Schedule};
 use super::state::{Approximation, DRAWS, Source};
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::MOST_POINTS;
-use crate::infer::sampler::{Sampler, Target};
+use crate::infer::sampler::Target;
 use crate::infer::{Posterior, Problem, SamplerOptions};
-use crate::numeric::{Gaussian, Whitener, is_finite, resample};
+use crate::numeric::{Gaussian, Whitener, is_finite, shuffled};
 use crate::{Error, Matrix, Result, Rng};
 pub(super) use law::Design;
 use law::NormalLaw;
@@ -111,11 +110,10 @@ pub(super) fn rough_draws(
     rng: &mut Rng,
 ) -> Result<Matrix> {
     let options = generous(&SamplerOptions::default());
-    let sampler = sampler(emulator, region, problem, &options);
+    let coordinates = &region.axes.coordinates;
+    let sampler = problem.sampler(emulator, coordinates, &options);
     let (us, weights) = sampler.warm_up(thetas)?.weighted();
-    let mut rows = resample(&weights, DRAWS, rng);
-    rows.shuffle(rng);
-    Ok(region.axes.coordinates.thetas(&us.select_rows(rows)))
+    Ok(coordinates.thetas(&us.select_rows(shuffled(&weights, DRAWS, rng))))
 }
 
 /// Up to `count` design points around the `draws`, in these `coordinates`.
@@ -136,14 +134,10 @@ pub(super) fn around(
         let widened = (us.row(row).iter().zip(&mean)).map(|(u, mean)| mean + WIDENING * (u - mean));
         let mut theta = coordinates.theta(&shape.draw(&Vec::from_iter(widened), BLUR, rng));
         // With many parameters near their bounds, hardly any point would keep within them all.
-        for ((x, own), parameter) in theta
-            .iter_mut()
-            .zip(draws.row(row))
-            .zip(problem.prior().free())
-        {
+        for (j, parameter) in problem.prior().free().enumerate() {
             let (lower, upper) = parameter.marginal.span();
-            if !(lower..=upper).contains(x) {
-                *x = *own;
+            if !(lower..=upper).contains(&theta[j]) {
+                theta[j] = draws.row(row)[j];
             }
         }
         theta
@@ -155,25 +149,7 @@ pub(super) fn around(
 }
 
 fn generous(options: &SamplerOptions) -> SamplerOptions {
-    SamplerOptions {
-        budget: Some(BUDGETS * options.budget()),
-        ..options.clone()
-    }
-}
-
-fn sampler<'a>(
-    emulator: &'a dyn Target,
-    region: &'a Region,
-    problem: &'a Problem,
-    options: &'a SamplerOptions,
-) -> Sampler<'a> {
-    Sampler::new(
-        emulator,
-        &region.axes.coordinates,
-        options,
-        problem.sampler_seed(),
-        &problem.simulator.monitor,
-    )
+    options.longer(options.ess, BUDGETS)
 }
 
 /// On an emulator, from a start around the `thetas`.
@@ -184,7 +160,7 @@ pub(super) fn chains(
     problem: &Problem,
 ) -> Result<Posterior> {
     let options = generous(&problem.options.sampler);
-    let sampler = sampler(emulator, region, problem, &options);
+    let sampler = problem.sampler(emulator, &region.axes.coordinates, &options);
     Ok(sampler.run_from(sampler.warm_up(thetas)?)?.posterior)
 }
 
@@ -192,9 +168,7 @@ pub(super) fn chains(
 pub(super) fn draw(design: &Design, problem: &Problem) -> Result<Posterior> {
     let law = NormalLaw::fit(design, problem)?;
     let mut posterior = chains(&law, &law.region, &design.thetas, problem)?;
-    if law.dispersion > 1.0 {
-        posterior.note("dispersion", law.dispersion);
-    }
+    posterior.note_dispersion(law.dispersion);
     if let Some((j, sds)) = law.greatest_shift(&posterior.draws) {
         posterior.note(
             "statistic_shift",

@@ -12,7 +12,9 @@ use crate::Matrix;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::unusual::Tamer;
 use crate::learn::are_many;
-use crate::numeric::{dense, independent_columns, inverse_root, quantile, rows_of, sorted_columns};
+use crate::numeric::{
+    Rows, dense, independent_columns, inverse_root, quantile, rows_of, sorted_columns, stack,
+};
 
 /// The design points are left out a fold at a time, so that no sample's moments have been fitted to it.
 const FOLDS: usize = 8;
@@ -68,10 +70,7 @@ fn standardise(
     let tamer = Tamer::of(&columns, (0..observed.len()).filter(varies).collect());
     let p = Some(tamer.used.len()).filter(|&p| p > 0)?;
     let mut values = DMatrix::zeros(p, count + 1);
-    let samples = statistics
-        .values()
-        .par_chunks(observed.len())
-        .chain([observed]);
+    let samples = statistics.par_rows().chain([observed]);
     (values.as_mut_slice().par_chunks_mut(p).zip(samples))
         .for_each(|(out, row)| out.copy_from_slice(&tamer.tame(row)));
     let noise = groups
@@ -239,16 +238,12 @@ pub(super) fn reduce(
         thetas: groups.tried,
         are_bent,
         are_collinear,
-        means: Matrix::from_rows(
-            k,
+        means: stack(
             at_points
                 .clone()
                 .map(|own| Vec::from(own.column_mean().data)),
         ),
-        variances: Matrix::from_rows(
-            k,
-            at_points.map(|own| Vec::from(own.column_variance().data)),
-        ),
+        variances: stack(at_points.map(|own| Vec::from(own.column_variance().data))),
         shares: noise.shares,
         noise: rows_of(&noise.covariance),
         discrepancy: rows_of(&errors),

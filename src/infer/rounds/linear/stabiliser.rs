@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use crate::Matrix;
 use crate::numeric::{LinearFit, range};
 
 /// For each moment, the slope of its log sd in its mean, and the range of that mean over the design.
@@ -26,8 +25,8 @@ impl Stabiliser {
             let (means, log_sds): (Vec<f64>, Vec<f64>) = noisy
                 .map(|own| (own.mean(), 0.5 * own.variance().ln()))
                 .unzip();
-            let (span, weights) = (range(means.iter().copied()), vec![1.0; means.len()]);
-            let fit = LinearFit::new(&Matrix::from(means), &Matrix::from(log_sds), &weights, 1e-6);
+            let span = range(means.iter().copied());
+            let fit = LinearFit::ordinary(&means.into(), &log_sds.into(), 1e-6);
             fit.map_or((0.0, (0.0, 0.0)), |fit| (fit.slopes[0], span))
         });
         Self(each.collect())

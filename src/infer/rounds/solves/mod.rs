@@ -15,9 +15,9 @@ use super::round::{Round, no_width};
 use super::route::Fit;
 use super::state::{self, Approximation, Source, State};
 use super::{linear, region};
-use crate::infer::Problem;
 use crate::infer::process::MOST_POINTS;
-use crate::numeric::{Gaussian, Whitener};
+use crate::infer::{Problem, failure};
+use crate::numeric::{Gaussian, Whitener, count_where};
 use crate::{Error, Matrix, Result};
 use emulator::Emulator;
 use ledger::Ledger;
@@ -60,14 +60,9 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
     let made = before.solves.len();
     // Rounds grow with the solves, so that a large budget does not take thousands of fits.
     let count = (SolveBudget::round_size(k).max(made / 8)).min(budget.solves - made);
+    let coordinates = region::coordinates(problem);
     let thetas = match &before.posterior {
-        Some(last) => linear::around(
-            &last.draws,
-            &region::coordinates(problem),
-            problem,
-            count,
-            &mut rng,
-        ),
+        Some(last) => linear::around(&last.draws, &coordinates, problem, count, &mut rng),
         None => Matrix::from_rows(k, &problem.prior().trial_points(made + count)?[made..]),
     };
     if thetas.is_empty() {
@@ -100,30 +95,22 @@ pub(super) fn run(mut round: Round, budget: SolveBudget) -> Result<State> {
 
     let near = nearest(&solves, before.posterior.as_ref(), problem);
     let posterior = match worked.len() >= SolveBudget::least_worked(k) {
-        true => fit(&mut round, near, budget.samples),
-        false => Ok(None),
-    };
-    let posterior = match posterior {
-        Err(Error::Failed { .. }) => None,
-        posterior => posterior?,
+        true => failure::unless_failed(fit(&mut round, near, budget.samples))?.flatten(),
+        false => None,
     };
     let settled_within = Fit::Emulator.settling().sds;
     let has_stayed = (before.posterior.as_ref().zip(posterior.as_ref()))
         .is_some_and(|(last, next)| state::gap(&last.draws, &next.draws) < settled_within);
     // A few more solves leave a fit much as it was, right or wrong.
-    let added = solves[made..]
-        .iter()
-        .filter(|solve| solve.has_worked())
-        .count();
+    let added = count_where(&solves[made..], |solve| solve.has_worked());
     let is_settled = has_stayed && (before.is_settled || 2 * added >= SolveBudget::round_size(k));
     Ok(State {
-        fits: [&before.fits[..], &[Fit::Emulator]].concat(),
         simulations: solves.len() * budget.samples,
         posterior: posterior.or_else(|| before.posterior.clone()),
         is_settled,
         failures,
         solves,
-        ..State::default()
+        ..before.followed_by(Fit::Emulator)
     })
 }
 

@@ -9,7 +9,7 @@ use super::{Solve, SolveBudget, population};
 use crate::infer::rounds::state::{Approximation, Source, State};
 use crate::infer::rounds::{self, Route, linear};
 use crate::infer::{Posterior, Problem, Targets};
-use crate::numeric::mean;
+use crate::numeric::{mean, stack};
 use crate::{Error, Matrix, Result, Warning};
 
 /// The last solves, which test the emulator.
@@ -40,9 +40,7 @@ pub(in crate::infer::rounds) fn draw(
         Some(targets) => population::estimate(emulator, draws, targets, problem, solve)?,
         None => {
             let mut posterior = linear::chains(&emulator, &emulator.region, draws, problem)?;
-            if emulator.dispersion > 1.0 {
-                posterior.note("dispersion", emulator.dispersion);
-            }
+            posterior.note_dispersion(emulator.dispersion);
             let count = REPLICA_SOLVES.max(REPLICAS / budget.samples);
             posterior.replicas = Some(pairs(&near[..count.min(near.len())]));
             posterior
@@ -55,18 +53,9 @@ pub(in crate::infer::rounds) fn draw(
 
 /// θ and W for each sample that worked.
 fn pairs(solves: &[Arc<Solve>]) -> (Matrix, Matrix) {
-    let Solve {
-        theta, statistics, ..
-    } = &*solves[0];
-    let mut pairs = (
-        Matrix::zeros(0, theta.len()),
-        Matrix::zeros(0, statistics.width()),
-    );
-    for solve in solves {
-        (0..solve.statistics.len()).for_each(|_| pairs.0.push(&solve.theta));
-        pairs.1.append(&solve.statistics);
-    }
-    pairs
+    let thetas = (solves.iter()).flat_map(|own| own.statistics.rows().map(|_| &own.theta));
+    let statistics = solves.iter().flat_map(|own| own.statistics.rows());
+    (stack(thetas), stack(statistics))
 }
 
 fn no_emulator(state: &State) -> Error {
