@@ -2,17 +2,13 @@
 
 use super::arrays::{Choice, element, fixed_element};
 use super::fault::{Checked, Fault, Span};
-use super::laws::{LAWS, Law};
+use super::laws::LAWS;
 use super::limits;
-use super::ode;
 use super::op::Op;
-use super::resolve::{fold, operation};
+use super::resolve::operation;
 use super::scope::{Axis, Place, Scope, Variable};
-use super::syntax::{Argument, Expression, Form, Loop, Name, Statement, Target};
+use super::syntax::{Expression, Form, Loop, Name, Statement};
 use super::tree::{ROW, Step, Term};
-
-/// Probabilities whose sum is this near to 1 leave nothing over, whatever the rounding.
-const WHOLE: f64 = 1.0 - 1e-5;
 
 type Visit<'v, 'a> = dyn FnMut(&mut Scope<'a>, &Statement) -> Checked<()> + 'v;
 
@@ -172,13 +168,13 @@ impl<'a> Scope<'a> {
     }
 
     /// Adds a step that works `term` out once, and gives what reads it.
-    fn kept(&mut self, term: Term, span: &Span, steps: &mut Vec<Step>) -> Term {
+    pub fn kept(&mut self, term: Term, span: &Span, steps: &mut Vec<Step>) -> Term {
         let spare = self.spare();
         steps.push(Step::Set(spare, term, span.clone()));
         Term::Variable(spare)
     }
 
-    fn step(&mut self, statement: &Statement, place: Place) -> Checked<Vec<Step>> {
+    pub fn step(&mut self, statement: &Statement, place: Place) -> Checked<Vec<Step>> {
         let span = statement.span();
         match statement {
             Statement::Draw(_, _, Some([lower, _])) => Err(Fault::new(
@@ -242,7 +238,7 @@ impl<'a> Scope<'a> {
     }
 
     /// All the values are worked out before any is set.
-    fn set_all(
+    pub fn set_all(
         &mut self,
         array: &Name,
         targets: Vec<Vec<Choice>>,
@@ -326,50 +322,6 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    /// Each count is binomial among those that are left. Probabilities that sum to under 1 leave some in no category.
-    fn multinomial(
-        &mut self,
-        target: &Target,
-        (name, arguments): (&Name, &[Argument]),
-        span: &Span,
-        place: Place,
-    ) -> Checked<Vec<Step>> {
-        let targets = self.targets(target, place)?;
-        let mut steps = Vec::new();
-        let terms = self.multinomial_arguments(name, arguments, targets.len(), place)?;
-        let mut shares = Vec::from_iter(
-            terms
-                .into_iter()
-                .map(|term| self.kept(term, span, &mut steps)),
-        );
-        let mut left = shares.remove(0);
-        let total = self.kept(fold("+", shares.clone()), span, &mut steps);
-        let is_short = operation("<", vec![total.clone(), Term::Number(WHOLE)]);
-        let over = operation("-", vec![Term::Number(1.0), total]);
-        let mut rest = Term::Op(Op::Select, vec![is_short, over, Term::Number(0.0)]);
-        for share in shares.iter_mut().rev() {
-            rest = self.kept(operation("+", vec![rest, share.clone()]), span, &mut steps);
-            let among_rest = operation("/", vec![share.clone(), rest.clone()]);
-            *share = Term::Op(
-                Op::Select,
-                vec![rest.clone(), among_rest, Term::Number(0.0)],
-            );
-        }
-        let mut counts = Vec::new();
-        for share in shares {
-            let count = self.kept(
-                Term::Draw(Law::Binomial, vec![left.clone(), share]),
-                span,
-                &mut steps,
-            );
-            left = self.kept(operation("-", vec![left, count.clone()]), span, &mut steps);
-            counts.push(count);
-        }
-        self.lengthen(8 * steps.len(), span)?;
-        steps.extend(self.set_all(&target.name, targets, counts, span)?);
-        Ok(steps)
-    }
-
     /// The count of a loop that runs within the row, and what `body` makes inside it.
     fn repeated<T>(
         &mut self,
@@ -409,94 +361,6 @@ impl<'a> Scope<'a> {
         })?;
         let raise = Step::Set(going, Term::Number(1.0), span.clone());
         Ok(vec![raise, Step::Repeat(count, body, Some(going))])
-    }
-
-    /// The other variables that it sets are then worked out where it ends.
-    fn ode(
-        &mut self,
-        length: &Expression,
-        body: &[Statement],
-        span: Span,
-        place: Place,
-    ) -> Checked<Vec<Step>> {
-        let length = self.term(length, place)?;
-        let (mut lines, mut moved, mut helpers) = (Vec::new(), Vec::new(), Vec::new());
-        self.unroll(body, place, &mut |scope, statement| {
-            let own = statement.span();
-            let steps = match statement {
-                Statement::Slope(target, value) => {
-                    let names = scope.named_targets(target)?;
-                    let slopes = scope.values_for(names.len(), value, place)?;
-                    let mut steps = Vec::new();
-                    for (name, slope) in names.iter().zip(slopes) {
-                        let j = scope.moved_variable(name, &moved, place)?;
-                        moved.push((j, scope.kept(slope, &own, &mut steps)));
-                    }
-                    steps
-                }
-                _ => {
-                    let steps = scope.step(statement, place)?;
-                    helpers.extend(steps.clone());
-                    steps
-                }
-            };
-            for step in steps {
-                match step {
-                    Step::Set(j, term, _) if !term.has(&|own| matches!(own, Term::Draw(..))) => {
-                        lines.push((j, term))
-                    }
-                    _ => {
-                        let fix = "draw before the block, and write a branch as if(c, a, b)";
-                        return Err(Fault::new(
-                            &own,
-                            "an ode holds only slopes and plain values",
-                            fix,
-                        ));
-                    }
-                }
-            }
-            Ok(())
-        })?;
-        if moved.is_empty()
-            || moved
-                .iter()
-                .any(|own| lines.iter().any(|line| line.0 == own.0))
-        {
-            let fix = "give each variable that it moves one line, as in x' = -k * x, and set those outside it";
-            return Err(Fault::new(
-                &span,
-                "this ode has no slope, or sets what it moves",
-                fix,
-            ));
-        }
-        limits::ODE_TERMS.check(lines.iter().map(|line| line.1.size()).sum(), &span)?;
-        let (system, inputs) = ode::system(length, &moved, &lines);
-        self.lengthen(system.attempt.len(), &span)?;
-        let variables = moved.into_iter().map(|own| own.0).collect();
-        Ok([
-            vec![Step::Solve(system.into(), inputs, variables, span)],
-            helpers,
-        ]
-        .concat())
-    }
-
-    fn moved_variable(
-        &mut self,
-        name: &Name,
-        moved: &[(usize, Term)],
-        place: Place,
-    ) -> Checked<usize> {
-        match self.name(name, place) {
-            Ok(Term::Variable(j)) if j > self.held && moved.iter().all(|own| own.0 != j) => Ok(j),
-            _ => Err(Fault::new(
-                &name.span,
-                format!(
-                    "`{}` has no value to move on from, or has two slopes",
-                    name.text
-                ),
-                "set it in start, and give it one slope",
-            )),
-        }
     }
 }
 
