@@ -30,23 +30,25 @@ impl Noise {
         Self::weighted(moments, groups, &vec![1.0; moments.ncols()])
     }
 
+    /// From all pairs of samples in a group, each weighted by the product of their `weights`. Those may depend on the
+    /// moments, which would bias a weighted variance in small groups.
     fn weighted(moments: &DMatrix<f64>, groups: &[Range<usize>], weights: &[f64]) -> Self {
         let mut deviations = moments.clone();
-        let freedom = |group: &Range<usize>| {
+        let of_pairs = |group: &Range<usize>| {
             let weights = DVector::from_column_slice(&weights[group.clone()]);
             let total = weights.sum().max(f64::MIN_POSITIVE);
             let mut own = deviations.columns_range_mut(group.clone());
             let mean = &own * &weights / total;
             for (mut sample, weight) in own.column_iter_mut().zip(&weights) {
                 sample -= &mean;
-                sample *= weight.sqrt();
+                sample *= (weight * total).sqrt();
             }
-            (total - weights.norm_squared() / total).max(0.0)
+            (total * total - weights.norm_squared()).max(0.0)
         };
-        let freedoms = DVector::from_iterator(groups.len(), groups.iter().map(freedom));
+        let pairs = DVector::from_iterator(groups.len(), groups.iter().map(of_pairs));
         Self {
-            covariance: &deviations * deviations.transpose() / freedoms.sum(),
-            shares: (&freedoms / freedoms.sum()).data.into(),
+            covariance: &deviations * deviations.transpose() / pairs.sum(),
+            shares: (&pairs / pairs.sum()).data.into(),
         }
     }
 
@@ -65,7 +67,7 @@ impl Noise {
         let least = (moments.ncols() / LEAST_SHARE).max(LEAST_SAMPLES) as f64;
         let under_kernel = |width: f64| {
             let weights = normalise_logs((&distances * (-0.5 / width)).as_slice());
-            let seen = (effective_size(&weights) >= least)
+            let seen = (effective_samples(&weights, groups) >= least)
                 .then(|| Self::weighted(&offsets, groups, &weights))?;
             // A kernel with the covariance H shows V as (V⁻¹ + H⁻¹)⁻¹, which tells little of a V beyond H.
             let mut parts = seen.covariance.symmetric_eigen();
@@ -81,6 +83,16 @@ impl Noise {
     }
 }
 
+/// A sample counts by its own weight times those of the others in its group.
+fn effective_samples(weights: &[f64], groups: &[Range<usize>]) -> f64 {
+    let in_pairs = groups.iter().flat_map(|group| {
+        let own = &weights[group.clone()];
+        let total: f64 = own.iter().sum();
+        own.iter().map(move |weight| weight * (total - weight))
+    });
+    effective_size(&Vec::from_iter(in_pairs))
+}
+
 #[cfg(test)]
 mod tests {
     use rand::RngExt;
@@ -88,10 +100,10 @@ mod tests {
 
     use super::*;
 
-    /// The sd near zero of moments with means from −4 to 4, and these sds.
-    fn local_sd(sd_at: fn(f64) -> f64) -> f64 {
-        let (mut rng, size) = (crate::Seed::new(1).rng(), 200);
-        let means = crate::numeric::grid(-4.0, 4.0, 256);
+    /// The sd near zero of moments with means from −4 to 4, and these sds, in groups of this `size`.
+    fn local_sd(sd_at: fn(f64) -> f64, size: usize) -> f64 {
+        let mut rng = crate::Seed::new(1).rng();
+        let means = crate::numeric::grid(-4.0, 4.0, 200_000 / size);
         let moments = DMatrix::from_fn(1, means.len() * size, |_, i| {
             means[i / size] + sd_at(means[i / size]) * rng.sample::<f64, _>(StandardNormal)
         });
@@ -102,10 +114,11 @@ mod tests {
 
     #[test]
     fn the_noise_is_that_near_the_data_and_the_kernel_does_not_shrink_it() {
-        // The kernel leaves over 8,000 effective samples, and undoing it multiplies their error by up to 1.5.
-        let error = 1.5 / (2.0 * 8_000f64).sqrt();
-        let uneven = local_sd(|mean| if mean.abs() < 2.0 { 0.1 } else { 0.4 });
-        for ratio in [uneven / 0.1, local_sd(|_| 0.5) / 0.5] {
+        // The kernel leaves 12,500 effective samples or more, and undoing it multiplies their error by up to 1.5.
+        let error = 1.5 / (2.0 * 12_500f64).sqrt();
+        let uneven = local_sd(|mean| if mean.abs() < 2.0 { 0.1 } else { 0.4 }, 200);
+        let [large, small] = [200, 4].map(|size| local_sd(|_| 0.5, size));
+        for ratio in [uneven / 0.1, large / 0.5, small / 0.5] {
             assert!(ratio.ln().abs() < 4.0 * error, "{ratio}");
         }
     }
