@@ -35,16 +35,16 @@ impl Tamer {
             // A general set counts things that the model rules out, and one rounded zero should not fail it.
             used.retain(|&j| spread(&sorted_columns[j]) > 0.0);
         }
-        Self::of(sorted_columns, used)
+        Self::of(sorted_columns, used, 1.0)
     }
 
-    /// For the `used` statistics alone.
-    pub fn of(sorted_columns: &[Vec<f64>], used: Vec<usize>) -> Self {
+    /// For the `used` statistics alone, with the bend so many times as far out.
+    pub fn of(sorted_columns: &[Vec<f64>], used: Vec<usize>, reach: f64) -> Self {
         let columns = used.iter().map(|&j| &sorted_columns[j]);
         let unit = |column: &Vec<f64>| spread(column).max(1e-12 * column[0].abs()).max(1e-100);
         Self {
             medians: columns.clone().map(|own| quantile(own, 0.5)).collect(),
-            spreads: columns.map(unit).collect(),
+            spreads: columns.map(|own| reach * unit(own)).collect(),
             used,
         }
     }
