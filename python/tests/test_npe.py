@@ -105,6 +105,16 @@ def test_the_methods_on_moments_keep_to_a_budget_that_suffices(capsys):
     assert not result.approximate and "does not keep" in capsys.readouterr().err
 
 
+def test_linear_rounds_give_a_normal_mean_its_own_width():
+    model, seeds = Means({"m": (-5, 5)}).model, range(1, 17)
+    options = {"method": "synthetic", "moments": "raw", "surrogate": 20_000, "ess": 4_000, "check_fit": False}
+    results = [nm.estimate(model, np.full(25, 1.0), seed=seed, **options) for seed in seeds]
+    assert all(result.to_dict()["details"]["route"] == "linear" for result in results)
+    # In each, the chains and the 4,000 or more samples near the data that give the noise.
+    error = np.sqrt(1 / 8_000 + 1.5**2 / 8_000) / np.sqrt(len(seeds))
+    assert abs(np.mean([result["m"].sd for result in results]) / 0.2 - 1) < 4 * error
+
+
 def test_a_crash_loses_little_and_the_same_call_resumes():
     means = Means({"m": (-5, 5)})
     options = SMALL | {"simulations": 4_000, "check_fit": False}
