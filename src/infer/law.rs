@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::{Problem, failure};
 use crate::numeric::{
-    Gaussian, Shape, finite_rows, independent_columns, indices_where, is_finite, pick,
+    Gaussian, Shape, finite_rows, independent_columns, indices_where, is_finite, mean, pick,
 };
 use crate::{Error, FixedShocks, Matrix, Result, Warning, words};
 
@@ -216,7 +216,7 @@ impl<'a> Simulated<'a> {
         if let Some(noise) = &self.problem.noise {
             let usable = finite_rows(&first);
             return Ok((!usable.is_empty()).then(|| Law {
-                mean: Gaussian::of(&usable).mean,
+                mean: Vec::from_iter((0..usable.width()).map(|j| mean(&usable.column(j)))),
                 covariance: noise.covariance.clone(),
                 shapes: Vec::new(),
                 success: 1.0,

@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use crate::numeric::ascending;
 use crate::option::{named_enum, options};
 use crate::words::flag;
 use crate::{Error, Result, Rng, limits};
@@ -84,8 +85,7 @@ impl Resampler {
             (Scheme::Cluster, Some(labels))
                 if labels.len() == rows && !labels.iter().any(|label| label.is_nan()) =>
             {
-                let mut order: Vec<usize> = (0..rows).collect();
-                order.sort_by(|&a, &b| labels[a].total_cmp(&labels[b]));
+                let order = ascending(labels, rows);
                 Units::Clusters(
                     order
                         .chunk_by(|&a, &b| labels[a] == labels[b])

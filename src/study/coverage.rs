@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use statrs::distribution::{Binomial, ChiSquared, ContinuousCDF, DiscreteCDF};
+use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::replication::Record;
 use super::{FORMAT, Label, Replication};
 use crate::infer::LEVELS;
-use crate::numeric::{mean, variance};
+use crate::numeric::{chi_square_tail, mean, variance};
 use crate::simulate::Shard;
 use crate::words::command;
 use crate::{Error, Result};
@@ -280,10 +280,7 @@ impl ParameterCoverage {
                 average(&|_, record| record.intervals[i][1] - record.intervals[i][0])
             }),
             outside_band: by_level(|i| !(bands[i][0]..=bands[i][1]).contains(&covered(i))),
-            rank_p_value: ChiSquared::new((RANK_BINS - 1) as f64)
-                .ok()
-                .filter(|_| !is_fixed)
-                .map(|law| law.sf(chi_square)),
+            rank_p_value: (!is_fixed).then(|| chi_square_tail(chi_square, RANK_BINS - 1)),
             ranks: (!is_fixed).then_some(ranks),
             mass: where_known(|record| record.mass),
             gap: where_known(|record| record.gap.map(|gap| gap * gap)).map(f64::sqrt),

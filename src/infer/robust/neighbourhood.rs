@@ -133,7 +133,10 @@ impl Neighbourhood {
     pub fn search(&self, allowance: &mut Allowance, parameters: usize) {
         for _ in 0..MOST_TERMS {
             let kept = self.kept(allowance);
-            let Some(worst) = self.worst(allowance).filter(|_| kept.len() > parameters) else {
+            if kept.len() <= parameters {
+                return;
+            }
+            let Some(worst) = self.worst(allowance) else {
                 return;
             };
             let noise = &self.noise;

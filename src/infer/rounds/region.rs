@@ -6,7 +6,7 @@ use crate::Matrix;
 use crate::infer::Problem;
 use crate::infer::coordinates::Coordinates;
 use crate::infer::process::{Axes, Process, Responses, Smoothness};
-use crate::numeric::dense;
+use crate::numeric::{dense, squared_norm};
 
 /// A design point is fitted if its squared distance from the posterior is under about this many times a usual draw's.
 pub(super) const REACH: f64 = 6.0;
@@ -67,7 +67,7 @@ impl Region {
 
 /// That of a `place`, and that within which an emulator is trusted.
 fn radii(place: &[f64]) -> (f64, f64) {
-    let radius = place.iter().map(|x| x * x).sum::<f64>().sqrt();
+    let radius = squared_norm(place).sqrt();
     (radius, (place.len() as f64).sqrt() + TRUST)
 }
 

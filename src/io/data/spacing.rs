@@ -6,6 +6,7 @@ use neural_moments_models::Timing;
 use super::cell::{Cell, Kind, shown};
 use super::sheet::Sheet;
 use super::{Notes, Wanted, dates};
+use crate::numeric::ascending;
 use crate::study::RowNames;
 use crate::{Error, Result};
 
@@ -129,8 +130,7 @@ impl Sheet<'_> {
         let times = self.times(column)?.values;
         if !times.is_sorted() {
             notes.push(format!("the rows were sorted by `{}`", self.name(column)));
-            let mut order = Vec::from_iter(0..times.len());
-            order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+            let order = ascending(&times, times.len());
             self.rows = order.into_iter().map(|i| self.rows[i]).collect();
         }
         Ok(())

@@ -147,8 +147,7 @@ mod tests {
     use super::*;
     use crate::Seed;
     use crate::moments::select::race::Race;
-    use crate::numeric::stack;
-    use crate::numeric::variance;
+    use crate::numeric::{stack, variance};
 
     fn pairs() -> (Matrix, Matrix) {
         let mut rng = Seed::new(3).rng();

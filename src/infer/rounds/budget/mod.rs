@@ -18,7 +18,7 @@ use crate::infer::{Posterior, Problem, failure};
 use crate::learn::LEAST_PAIRS;
 use crate::moments::posterior::{Warp, with_size};
 use crate::moments::{Care, Trained};
-use crate::numeric::ascending;
+use crate::numeric::{ascending, indices_where};
 use crate::{Matrix, Net, Result};
 use contest::Contest;
 pub(super) use law::PooledLaw;
@@ -190,13 +190,10 @@ pub(super) fn draw(law: &PooledLaw, net: Option<&Net>, problem: &Problem) -> Res
 /// θ and W of the pairs nearest the posterior, which spare the check of its fit any new simulations.
 pub(super) fn replicas(state: &State) -> Option<(Matrix, Matrix)> {
     let (pool, density) = (&state.pool, state.posterior.as_ref()?.density()?);
-    let worked = pool.worked();
-    let depths = worked
-        .thetas
-        .rows()
-        .map(|own| -density.log_density(own, 1.0));
+    let worked = indices_where(pool.len(), |row| pool.has_worked(row));
+    let depths = (worked.iter()).map(|&row| -density.log_density(pool.thetas.row(row), 1.0));
     let ranked = ascending(&Vec::from_iter(depths), (pool.len() / 4).max(REPLICAS[0]));
     let stride = ranked.len().div_ceil(REPLICAS[1]).max(1);
-    let nearest = worked.select(ranked.into_iter().step_by(stride).collect());
+    let nearest = pool.select(ranked.iter().step_by(stride).map(|&i| worked[i]).collect());
     Some((nearest.thetas, nearest.statistics))
 }

@@ -28,7 +28,7 @@ const BENT_GAIN: f64 = 0.9;
 /// The statistics are left out in this many runs of neighbours, to show how the estimate depends on them.
 const RUNS: usize = 5;
 /// Taming flattens the moments' mean in the posterior's tails, so the last rounds bend their statistics this much
-/// further out. That takes 3% to 5% off intervals that were too wide, on `normal`, `ma2`, `arma` and `mixture`.
+/// further out. That takes 2% to 5% off intervals that were too wide, on `normal`, `ma2`, `arma` and `mixture`.
 const LAST_REACH: f64 = 3.0;
 /// Enough rows to find a statistic's scale.
 const SCALE_ROWS: usize = 2_000;

@@ -9,7 +9,7 @@ use super::{Solve, SolveBudget, population};
 use crate::infer::rounds::state::{Approximation, Source, State};
 use crate::infer::rounds::{self, Route, linear};
 use crate::infer::{Posterior, Problem, Targets};
-use crate::numeric::{mean, stack};
+use crate::numeric::mean;
 use crate::{Error, Matrix, Result, Warning};
 
 /// The last solves, which test the emulator.
@@ -55,7 +55,11 @@ pub(in crate::infer::rounds) fn draw(
 fn pairs(solves: &[Arc<Solve>]) -> (Matrix, Matrix) {
     let thetas = (solves.iter()).flat_map(|own| own.statistics.rows().map(|_| &own.theta));
     let statistics = solves.iter().flat_map(|own| own.statistics.rows());
-    (stack(thetas), stack(statistics))
+    // All of them may have failed, which leaves no row to give a width.
+    (
+        Matrix::from_rows(solves[0].theta.len(), thetas),
+        Matrix::from_rows(solves[0].statistics.width(), statistics),
+    )
 }
 
 fn no_emulator(state: &State) -> Error {
